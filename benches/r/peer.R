@@ -1,0 +1,37 @@
+# Times one call of an installed R package. Usage: Rscript peer.R request.json answer.json
+files <- commandArgs(trailingOnly = TRUE)
+request <- jsonlite::fromJSON(files[1])
+suppressMessages(library(request$package, character.only = TRUE))
+x <- request$x
+y <- request$y
+set.seed(1)
+
+path_of <- function(fit) {
+  # Release 2.5 lists several minima per penalty, the best first.
+  best <- lapply(fit$estimates, function(e) if (is.null(e$lambda)) e[[1]] else e)
+  ordered <- best[order(-vapply(best, function(e) e$lambda, 0))]
+  list(
+    alphas = vapply(ordered, function(e) e$lambda, 0),
+    intercepts = vapply(ordered, function(e) e$intercept, 0),
+    coefs = t(vapply(ordered, function(e) as.numeric(e$beta), numeric(ncol(x))))
+  )
+}
+
+# Each task is the timed call and how to read its result.
+tasks <- list(
+  pense = list(
+    run = function() pense(x, y, alpha = request$l1_ratio, standardize = FALSE),
+    read = path_of
+  ),
+  pense_cv = list(
+    run = function() {
+      pense_cv(x, y, alpha = request$l1_ratio, cv_k = request$folds, cv_repl = request$repeats)
+    },
+    read = function(fit) list(coef = as.numeric(coef(fit))[-1])
+  )
+)
+
+task <- tasks[[request$task]]
+spent <- system.time(fit <- suppressWarnings(task$run()))
+answer <- c(list(seconds = spent[["user.self"]] + spent[["sys.self"]]), task$read(fit))
+jsonlite::write_json(answer, files[2], digits = NA, auto_unbox = TRUE)

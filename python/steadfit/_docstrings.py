@@ -1,0 +1,173 @@
+"""The documentation of parameters and attributes, written once for all estimators."""
+
+import inspect
+import textwrap
+from dataclasses import fields
+from typing import Any
+
+PARAMETERS = {
+    "alpha": ("float", "The penalty; 0 gives the unpenalized estimator."),
+    "alphas": (
+        "int or array-like",
+        "The penalties to compare, or their number, log-spaced down from the smallest at which "
+        "the empty model is stationary.",
+    ),
+    "l1_ratio": (
+        "float",
+        "From 0 (ridge) to 1 (lasso). A tuned estimator also takes a list to choose from.",
+    ),
+    "exponent": (
+        "float or list",
+        "Each penalty weight is ``|b| ** -exponent`` for the first stage's ``b``.",
+    ),
+    "cv": (
+        "int, splitter or list of (train, test) indices",
+        "The folds. Consecutive splits count as one repeat until a row is held out again.",
+    ),
+    "n_repeats": (
+        "int",
+        "How often a number of folds is drawn afresh. None is 3, or 1 above 2,000 rows.",
+    ),
+    "criterion": (
+        "str or callable",
+        'By resampling: "tau", "mae", "mse", "loss", "ris" (PENSE only; its folds start from the '
+        "full-data fits, so it can favour dense models), or a function of the held-out residuals "
+        'that is lower for a better fit. Without: "bic", "ebic", "aic". None is "loss" for MTNet '
+        'and "tau" otherwise.',
+    ),
+    "n_se": (
+        "float",
+        "Take the largest penalty within this many standard errors of the best score.",
+    ),
+    "random_state": (
+        "int, RandomState or None",
+        "Seeds the folds and, in MTNet, the bootstrap of the outlier rule.",
+    ),
+    "breakdown": ("float", "The share of outliers that the fit withstands, up to 0.5."),
+    "rho": ("str", 'The shape of the loss: "bisquare", "quartic" or "optimal".'),
+    "tuning": (
+        "float",
+        "The constant c of rho. None takes it from `breakdown` (PENSE), `efficiency` (PENSEM) or `family` (MTNet).",
+    ),
+    "n_solutions": ("int", "How many local minima are kept per penalty."),
+    "starts": (
+        "list of (intercept, coefficients)",
+        "More starts for the search, in the units of the data.",
+    ),
+    "exact_sensitivity": (
+        "bool",
+        "Make starts from one refit per row rather than from the closed form.",
+    ),
+    "en_correction": ("bool", "Multiply the coefficients by ``sqrt(1 + (1 - l1_ratio) * alpha)``."),
+    "efficiency": ("float", "The efficiency of the M-step for normal errors."),
+    "scale": (
+        "float",
+        "A known residual scale in the units of y. None takes it from a tuned PENSE fit.",
+    ),
+    "epsilon": ("float", "Where the loss turns linear, in units of the scale. Up to 1 it is LAD."),
+    "family": ("str", '"poisson", "binomial", "exponential" or "gamma".'),
+    "shape": ("float", "The known shape of the gamma family."),
+    "leverage_weights": (
+        "bool",
+        "Down-weight rows with outlying continuous features (the WMT-estimator).",
+    ),
+    "penalty_weights": (
+        "array-like of shape (n_features,)",
+        "A factor on each feature's penalty: 0 forces it in, and inf keeps it out.",
+    ),
+    "fit_intercept": ("bool", "Whether there is an intercept, which is never penalized."),
+    "standardize": (
+        "bool",
+        "Penalize on the scale of robustly standardized data, so that units do not matter.",
+    ),
+    "tol": (
+        "float",
+        "The relative duality gap of a convex family, or the relative gain of the last step of another.",
+    ),
+    "max_iter": ("int", "The most Newton steps towards one minimum."),
+    "n_jobs": (
+        "int",
+        "Threads. None is every core, capped by RAYON_NUM_THREADS or else OMP_NUM_THREADS. Results do not depend on it.",
+    ),
+    "verbose": ("int", "1 shows a progress bar on long fits."),
+}
+
+ATTRIBUTES = {
+    "coef_": ("ndarray of shape (n_features,)", "The coefficients, in the units of the data."),
+    "intercept_": ("float", "The intercept."),
+    "scale_": ("float", "The family's residual scale in the units of y: 0 for LAD, 1 for MTNet."),
+    "objective_": ("float", "The minimum found, on the standardized scale if `standardize`."),
+    "n_iter_": ("int", "Newton steps on the last leg to that minimum."),
+    "converged_": ("bool", "Whether `tol` was met."),
+    "fitted_values_": ("ndarray of shape (n_samples,)", "The fitted means."),
+    "residuals_": (
+        "ndarray of shape (n_samples,)",
+        "y minus the fit; for MTNet, deviance residuals.",
+    ),
+    "weights_": ("ndarray of shape (n_samples,)", "Robustness weights, from 0 (rejected) to 1."),
+    "outliers_": (
+        "ndarray of shape (n_samples,)",
+        "Whether each residual is outside `outlier_bounds_`.",
+    ),
+    "outlier_labels_": ("list", "The index labels of the outliers, or their positions."),
+    "outlier_bounds_": (
+        "ndarray of shape (2,)",
+        "2.5 times `residual_sd_` either way; for MTNet, bootstrap quantiles.",
+    ),
+    "residual_sd_": ("float", "A robust standard deviation of the residuals; 1 for MTNet."),
+    "prediction_scale_": (
+        "float",
+        "The standard deviation behind prediction intervals; 1 for MTNet.",
+    ),
+    "robust_r2_": ("float", "R squared on the rows that are not outliers."),
+    "degrees_of_freedom_": ("float", "Effective degrees of freedom, intercept included."),
+    "sample_size_": (
+        "float",
+        "The sum of the row weights, or the number of weighted rows if that is more.",
+    ),
+    "covariance_": (
+        "ndarray or None",
+        "Of the intercept and the nonzero coefficients. Only unpenalized fits have one, and "
+        "adaptive fits conditional on the features that they chose.",
+    ),
+    "standard_errors_": (
+        "ndarray of shape (1 + n_features,) or None",
+        "From `covariance_`: of the intercept, then of each coefficient; 0 for a feature left out.",
+    ),
+    "n_features_in_": ("int", "The number of features."),
+    "feature_names_in_": ("ndarray of shape (n_features,)", "Their names, if X had names."),
+    "alpha_": ("float", "The chosen penalty."),
+    "l1_ratio_": ("float", "The chosen `l1_ratio`."),
+    "path_": ("RegularizationPath", "The path on which the chosen fit lies."),
+    "cv_results_": (
+        "dict of ndarray",
+        "One entry per point of the grid in: alpha, l1_ratio, exponent (if adaptive), mean_score, "
+        "std_error, n_nonzero, converged, and holdout_scale or degrees_of_freedom.",
+    ),
+    "best_index_": ("int", "The chosen entry of `cv_results_`."),
+    "exponent_": ("float", "The chosen `exponent`."),
+    "penalty_weights_": (
+        "ndarray of shape (n_features,)",
+        "The penalty weights of the second stage.",
+    ),
+}
+
+
+def document(cls: Any) -> str:
+    """The class's own docstring, followed by its parameters and attributes."""
+    defaults = {field.name: field.default for field in fields(cls)}
+    parameters = [
+        _entry(name, f"{PARAMETERS[name][0]}, default={defaults[name]!r}", PARAMETERS[name][1])
+        for name in sorted(defaults, key=list(PARAMETERS).index)
+    ]
+    attributes = [
+        _entry(name, *entry) for name, entry in ATTRIBUTES.items() if name in cls._attributes
+    ]
+    sections = ["Parameters\n----------", *parameters, "\nAttributes\n----------", *attributes]
+    return inspect.cleandoc(cls.__doc__ or "") + "\n\n" + "\n".join(sections) + "\n"
+
+
+def _entry(name: str, kind: str, text: str) -> str:
+    return f"{name} : {kind}\n" + textwrap.fill(
+        text, 88, initial_indent="    ", subsequent_indent="    "
+    )

@@ -1,0 +1,14 @@
+"""Type aliases."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Bools: TypeAlias = NDArray[np.bool_]
+Ints: TypeAlias = NDArray[np.int64]
+# Arrays, lists, pandas and polars objects, and SciPy sparse matrices share no static type.
+Table: TypeAlias = Any
+Column: TypeAlias = Any
+Seed: TypeAlias = int | np.random.RandomState | None

@@ -1,0 +1,252 @@
+"""Seeded generators for the simulation designs of the papers behind steadfit.
+
+Contaminated rows come first. The truth does not depend on `contamination`, so the same
+`random_state` with ``contamination=0`` and more rows gives clean test data for the same model.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, signal, stats
+
+from . import _parameters
+from ._types import Bools, Floats
+from .robust import tau_scale
+
+__all__ = [
+    "Simulation",
+    "make_adaptive_pense",
+    "make_amr",
+    "make_avy",
+    "make_huber",
+    "make_mt",
+    "make_pense",
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Simulated data with the truth behind them.
+
+    Attributes
+    ----------
+    X, y : ndarray
+        The features and the response.
+    coef : ndarray
+        The true coefficients.
+    intercept : float
+        The true intercept.
+    outliers : ndarray of bool
+        The contaminated rows.
+    """
+
+    X: Floats
+    y: Floats
+    coef: Floats
+    intercept: float
+    outliers: Bools
+
+
+def _streams(random_state: int | None) -> list[np.random.Generator]:
+    """One generator for the truth and one for the sample."""
+    return np.random.default_rng(random_state).spawn(2)
+
+
+def _leading(n_samples: int, contamination: float) -> Bools:
+    if not 0 <= _parameters.number("contamination", contamination) < 1:
+        raise _parameters.invalid("contamination", "at least 0 and below 1", contamination)
+    return np.arange(_parameters.count("n_samples", n_samples)) < int(
+        contamination * n_samples + 1e-9
+    )
+
+
+def _autoregressive(rng: np.random.Generator, n: int, p: int, correlation: float) -> Floats:
+    """Standard normal columns whose correlation is ``correlation ** |j - k|``."""
+    shocks = rng.standard_normal((n, p))
+    shocks[:, 1:] *= np.sqrt(1 - correlation**2)
+    columns: Floats = signal.lfilter([1.0], [1.0, -correlation], shocks, axis=1)
+    return columns
+
+
+def _padded(leading: list[float], n_features: int) -> Floats:
+    return np.pad(
+        np.array(leading, dtype=float),
+        (0, _parameters.count("n_features", n_features, len(leading)) - len(leading)),
+    )
+
+
+def make_pense(
+    setting: str = "a",
+    *,
+    n_samples: int | None = None,
+    contamination: float = 0.1,
+    leverage: float = 2.0,
+    slope: float = 10.0,
+    random_state: int | None = 0,
+) -> Simulation:
+    """The settings of Cohen Freue et al. (2019), section 5.2.
+
+    "a" (50 x 40) and "b" (50 x 400) have three groups of nearly equal features, "c" (100 x 81) has
+    27 correlated ones, and "d" (100 x 995) has 15 spread out. Contaminated rows cluster at the
+    Mahalanobis distance `leverage` and follow coefficients that are off by the factor `slope`.
+    """
+    sizes = {"a": (50, 40, 15.0), "b": (50, 400, 15.0), "c": (100, 81, 6.0), "d": (100, 995, 1.0)}
+    n, p, noise = sizes[_parameters.choice("setting", setting, sizes)]
+    bad, (truth, rng) = (
+        _leading(n if n_samples is None else n_samples, contamination),
+        _streams(random_state),
+    )
+    if setting in "ab":
+        width = 5 if setting == "a" else 20
+        coef = _padded([3.0] * (3 * width), p)
+        covariance = linalg.block_diag(
+            *[np.ones((width, width)) + 1e-4 * np.eye(width)] * 3, np.eye(p - 3 * width)
+        )
+        x = rng.standard_normal((len(bad), p)) @ np.linalg.cholesky(covariance).T
+    else:
+        correlation, coef = (0.75, _padded([3.0] * 27, p)) if setting == "c" else (0.5, np.zeros(p))
+        if setting == "d":
+            direction = truth.standard_normal(15)
+            coef[::71] = 2 * direction / np.linalg.norm(direction)
+        covariance = linalg.toeplitz(correlation ** np.arange(p))
+        x = _autoregressive(rng, len(bad), p, correlation)
+    y = x @ coef + noise * rng.standard_normal(len(bad))
+    axis = rng.uniform(-1, 1, p)
+    axis -= axis.mean()
+    x[bad] = 0.1 * rng.standard_normal((bad.sum(), p)) + leverage * axis / np.sqrt(
+        axis @ np.linalg.solve(covariance, axis)
+    )
+    y[bad] = x[bad] @ np.where(coef != 0, coef * (1 + slope), slope * np.abs(coef).max())
+    return Simulation(x, y, coef, 0.0, bad)
+
+
+def make_adaptive_pense(
+    n_samples: int = 200,
+    n_features: int = 32,
+    *,
+    stability: float = 2.0,
+    contamination: float = 0.1,
+    good_leverage: float = 0.2,
+    random_state: int | None = 0,
+) -> Simulation:
+    """The design of Kepplinger (2021), section 5.1.
+
+    The features form highly correlated groups, and the first ``log2(n_features)`` explain a
+    quarter of the variation. Errors are symmetric stable: `stability` 2 is normal and 1 is Cauchy.
+    Contaminated rows are bad leverage points that follow a model in irrelevant features; the share
+    `good_leverage` of rows is extreme in other irrelevant features, and follows the true model.
+    """
+    bad, (_, rng) = _leading(n_samples, contamination), _streams(random_state)
+    n, p = n_samples, _parameters.count("n_features", n_features, least=8)
+    relevant, n_groups = int(np.log2(p)), int(1 + np.sqrt(p) / 2)
+    shared = np.sqrt(0.1) * rng.standard_normal((n, 1)) + np.sqrt(0.9) * rng.standard_normal(
+        (n, n_groups)
+    )
+    latent = shared / np.sqrt(rng.chisquare(4, (n, 1)) / 4)
+    group = np.append(
+        np.zeros(relevant, int), 1 + np.arange(p - relevant) * (n_groups - 1) // (p - relevant)
+    )
+    x, coef = latent[:, group] + 0.2 * rng.standard_normal((n, p)), _padded([1.0] * relevant, p)
+    if not 0 < _parameters.number("stability", stability) <= 2:
+        raise _parameters.invalid("stability", "above 0 and at most 2", stability)
+    errors = stats.levy_stable.rvs(stability, 0, size=n, random_state=rng)
+    # The SD of the signal follows from the variance 2 of a t variable with 4 degrees of freedom.
+    signal_sd = np.sqrt(2 * relevant**2 + 0.04 * relevant)
+    y = x @ coef + errors * np.sqrt(3) * signal_sd / (
+        np.std(errors) if stability == 2 else tau_scale(errors)
+    )
+    distance = np.where(bad, -1.0, np.linalg.norm(latent, axis=1))
+    extreme = np.argsort(-distance)[: _leading(n, good_leverage).sum()]
+    x[extreme, p - (p - relevant) // 2 :] *= 4
+    if bad.any():
+        block = np.ix_(
+            np.flatnonzero(bad), rng.choice(np.arange(relevant, p), relevant, replace=False)
+        )
+        lengths = np.linalg.norm(x[:, block[1].ravel()], axis=1)
+        x[block] *= (2 * lengths.max() / lengths[bad])[:, None]
+        other = -x[block].sum(axis=1)
+        y[bad] = other + np.sqrt(0.1 * np.mean(other**2)) * rng.standard_normal(bad.sum())
+    return Simulation(x, y, coef, 0.0, bad)
+
+
+def make_huber(model: int = 1, n_samples: int = 100, *, random_state: int | None = 0) -> Simulation:
+    """Models 1 to 4 of Lambert-Lacroix and Zwald (2011), section 4.1, with 8 features.
+
+    1 and 2 have normal errors of SD 2, with weak and strong correlation. 3 and 4 have errors of SD
+    9.67: a normal mixture whose wide tenth, anywhere among the rows, are the outliers; and Laplace.
+    """
+    if model not in (1, 2, 3, 4):
+        raise _parameters.invalid("model", "1, 2, 3 or 4", model)
+    n, (_, rng) = _parameters.count("n_samples", n_samples), _streams(random_state)
+    x, coef = _autoregressive(rng, n, 8, 0.95 if model == 2 else 0.5), _padded([3, 1.5, 0, 0, 2], 8)
+    bad = (rng.random(n) < 0.1) & (model == 3)
+    errors = (
+        rng.laplace(0, 9.67 / np.sqrt(2), n)
+        if model == 4
+        else np.where(bad, 30, 2) * rng.standard_normal(n)
+    )
+    return Simulation(x, 1 + x @ coef + errors, coef, 1.0, bad)
+
+
+def _with_point_mass(
+    x: Floats, intercept: float, slope: float, bad: Bools, response: float, rng: np.random.Generator
+) -> Simulation:
+    """Poisson counts that follow the first feature, with the bad rows at 3 on that axis."""
+    coef = _padded([slope], x.shape[1])
+    y = rng.poisson(np.exp(intercept + x @ coef)).astype(float)
+    x[bad], y[bad] = _padded([3.0], x.shape[1]), response
+    return Simulation(x, y, coef, intercept, bad)
+
+
+def make_mt(
+    model: int = 1,
+    n_samples: int = 100,
+    *,
+    contamination: float = 0.1,
+    response: float = 0.0,
+    random_state: int | None = 0,
+) -> Simulation:
+    """The Poisson models 1 to 3 of Valdora and Yohai (2014), section 6, with 5 features.
+
+    Contaminated rows have the first feature at 3, the others at 0, and the count `response`.
+    """
+    if model not in (1, 2, 3):
+        raise _parameters.invalid("model", "1, 2 or 3", model)
+    bad, (_, rng) = _leading(n_samples, contamination), _streams(random_state)
+    intercept, slope = [(0.0, 1.0), (2.0, 1.0), (2.0, 1.5)][model - 1]
+    return _with_point_mass(
+        rng.standard_normal((n_samples, 5)), intercept, slope, bad, response, rng
+    )
+
+
+def make_avy(
+    n_samples: int = 100,
+    n_features: int = 10,
+    *,
+    contamination: float = 0.1,
+    response: float = 0.0,
+    random_state: int | None = 0,
+) -> Simulation:
+    """The AVY design of Valdora and Agostinelli (2023): `make_mt`'s model 1, with correlation."""
+    bad, (_, rng) = _leading(n_samples, contamination), _streams(random_state)
+    x = _autoregressive(rng, n_samples, _parameters.count("n_features", n_features), 0.5)
+    return _with_point_mass(x, 0.0, 1.0, bad, response, rng)
+
+
+def make_amr(
+    n_samples: int = 100,
+    n_features: int = 400,
+    *,
+    contamination: float = 0.1,
+    inflation: float = 10.0,
+    random_state: int | None = 0,
+) -> Simulation:
+    """The AMR design of Valdora and Agostinelli (2023): counts and correlated uniform features.
+
+    The means of contaminated rows are multiplied by `inflation`.
+    """
+    bad, (_, rng) = _leading(n_samples, contamination), _streams(random_state)
+    coef = _padded([1.8, 1, 0, 0, 1.5], n_features)
+    x = stats.norm.cdf(_autoregressive(rng, n_samples, n_features, 0.5))
+    y = rng.poisson(np.exp(x @ coef) * np.where(bad, inflation, 1)).astype(float)
+    return Simulation(x, y, coef, 0.0, bad)

@@ -1,0 +1,213 @@
+"""Plots of fitted estimators. They need matplotlib, and each draws on `ax` and returns it."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import stats
+from sklearn.utils.validation import check_is_fitted
+
+from . import _core
+from ._path import RegularizationPath
+from ._runtime import running
+from ._summary import feature_names
+from ._types import Floats, Table
+from ._validation import Data
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["coefficient_path", "outlier_map", "residuals", "selection_frequencies", "tuning_curve"]
+
+_GUIDE: dict[str, Any] = {"color": "0.4", "linestyle": "--", "linewidth": 0.9}
+# Names and labels are the user's text, never a formula.
+_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def coefficient_path(model: Any, *, max_labels: int = 8, ax: "Axes | None" = None) -> "Axes":
+    """Each coefficient against the penalty, for a tuned estimator or a `RegularizationPath`.
+
+    The `max_labels` largest at the chosen penalty, or else at the smallest, are named.
+    """
+    tuned = not isinstance(model, RegularizationPath)
+    path = _attribute(model, "path_", "a tuned estimator or a path") if tuned else model
+    names = feature_names(model) if tuned else [f"x{j}" for j in range(path.coefs.shape[1])]
+    sizes = np.abs(model.coef_ if tuned else path.coefs[-1])
+    named = [j for j in np.argsort(-sizes)[:max_labels] if sizes[j] > 0]
+    others = path.coefs.any(axis=0)
+    others[named] = False
+    ax = _axes(ax)
+    if others.any():
+        ax.plot(path.alphas, path.coefs[:, others], color="0.8", linewidth=0.7)
+    lines = [ax.plot(path.alphas, path.coefs[:, j])[0] for j in named]
+    if lines:
+        # Labels are set afterwards, as a legend would hide names that start with an underscore.
+        legend = ax.legend(lines, ["name"] * len(lines), fontsize="small", loc="upper left")
+        for text, j in zip(legend.get_texts(), named, strict=True):
+            text.set(text=names[j], **_LITERAL)
+    _penalty_axis(ax, path.alphas, model.alpha_ if tuned else None)
+    ax.set_ylabel("coefficient")
+    return ax
+
+
+def tuning_curve(model: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """The criterion against the penalty, with error bars and the choice."""
+    results = _attribute(model, "cv_results_", "a tuned estimator")
+    keys = [key for key in ("l1_ratio", "exponent") if len(set(results.get(key, []))) > 1]
+    labels = np.array(
+        [
+            ", ".join(f"{key} {results[key][i]:g}" for key in keys)
+            for i in range(len(results["alpha"]))
+        ]
+    )
+    ax = _axes(ax)
+    for label in dict.fromkeys(labels):
+        rows = (labels == label) & np.isfinite(results["mean_score"] + results["std_error"])
+        alphas, scores, errors = (
+            results[key][rows] for key in ("alpha", "mean_score", "std_error")
+        )
+        ax.errorbar(
+            alphas, scores, errors, marker=".", linewidth=1, elinewidth=0.6, label=label or None
+        )
+    best = results["mean_score"][model.best_index_]
+    ax.plot(
+        model.alpha_,
+        best,
+        "o",
+        color="black",
+        fillstyle="none",
+        markersize=10,
+        label="chosen",
+        zorder=3,
+    )
+    _penalty_axis(ax, results["alpha"], model.alpha_)
+    default = "tau" if model._distribution() is None else "loss"
+    ax.set_ylabel(
+        f"criterion ({getattr(model.criterion, '__name__', model.criterion or default)})",
+        **_LITERAL,
+    )
+    ax.legend(fontsize="small")
+    return ax
+
+
+def residuals(model: Any, *, max_labels: int = 10, ax: "Axes | None" = None) -> "Axes":
+    """Residuals against fitted values, with the `max_labels` worst outliers labelled."""
+    fitted = _attribute(model, "fitted_values_", "a fit with its training data")
+    ax = _residual_scatter(model, fitted, max_labels, ax)
+    ax.set_xlabel("fitted value")
+    return ax
+
+
+def outlier_map(model: Any, X: Table, *, max_labels: int = 10, ax: "Axes | None" = None) -> "Axes":
+    """Residuals against the robust distance of each training row X in the chosen features.
+
+    Rows to the right of the vertical line are leverage points: good ones between the horizontal
+    lines, and bad ones outside them. Dummies do not count towards the distance. If the features
+    are too many or too collinear for a robust scatter matrix, their leading principal components
+    stand in for them.
+    """
+    _attribute(model, "residuals_", "a fit with its training data")
+    x = model._checked(X)[1][:, model.coef_ != 0]
+    if len(x) != len(model.residuals_):
+        raise ValueError(f"X must be the training data, which had {len(model.residuals_)} rows")
+    try:
+        squares, dimension = _distances(_leading_components(x) if 5 * x.shape[1] > len(x) else x)
+    except ValueError:
+        squares, dimension = _distances(_leading_components(x))
+    ax = _residual_scatter(model, np.sqrt(squares), max_labels, ax)
+    if dimension:
+        ax.axvline(np.sqrt(stats.chi2.ppf(0.975, dimension)), **_GUIDE)
+    ax.set_xlabel("robust distance in the chosen features")
+    return ax
+
+
+def selection_frequencies(
+    selector: Any, *, max_features: int = 20, ax: "Axes | None" = None
+) -> "Axes":
+    """How often a fitted `StabilitySelection` saw its most frequent features chosen."""
+    frequencies = _attribute(selector, "frequencies_", "a StabilitySelection")
+    top = np.argsort(-frequencies, kind="stable")[:max_features][::-1]
+    names, kept, ax = feature_names(selector), selector.get_support(), _axes(ax)
+    ax.barh(range(len(top)), frequencies[top], color=["C0" if kept[j] else "0.7" for j in top])
+    ax.set_yticks(range(len(top)), [names[j] for j in top], **_LITERAL)
+    ax.axvline(selector.threshold, **_GUIDE)
+    ax.set(xlim=(0, 1), xlabel="share of subsamples")
+    return ax
+
+
+def _axes(ax: "Axes | None") -> "Axes":
+    if ax is not None:
+        return ax
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError("plots need matplotlib: pip install matplotlib") from error
+    return plt.subplots(layout="constrained")[1]
+
+
+def _attribute(model: Any, name: str, needed: str) -> Any:
+    check_is_fitted(model)
+    if getattr(model, name, None) is None:
+        raise ValueError(f"this plot needs {needed}, but this {type(model).__name__} has no {name}")
+    return getattr(model, name)
+
+
+def _penalty_axis(ax: "Axes", alphas: Floats, chosen: float | None) -> None:
+    if alphas.min() > 0:
+        ax.set_xscale("log")
+    elif alphas.max() > 0:
+        ax.set_xscale("symlog", linthresh=alphas[alphas > 0].min())
+    ax.xaxis.set_inverted(True)
+    if chosen is not None:
+        ax.axvline(chosen, **_GUIDE)
+    ax.set_xlabel("alpha")
+
+
+def _residual_scatter(model: Any, x: Floats, max_labels: int, ax: "Axes | None") -> "Axes":
+    y, flagged, ax = model.residuals_, model.outliers_, _axes(ax)
+    ax.scatter(x[~flagged], y[~flagged], s=12, color="C0", alpha=0.7, linewidths=0)
+    ax.scatter(x[flagged], y[flagged], s=20, color="C3", marker="x", linewidths=1)
+    for bound in model.outlier_bounds_:
+        ax.axhline(bound, **_GUIDE)
+    points = np.column_stack([x, y])
+    spans, placed = np.maximum(np.ptp(points, axis=0), 1e-300), list[Floats]()
+    for index in np.argsort(-np.abs(y[flagged])):
+        point = points[flagged][index]
+        if len(placed) >= max_labels:
+            break
+        # A label that would cover another is left out.
+        if all((np.abs(point - other) / spans > (0.08, 0.04)).any() for other in placed):
+            placed.append(point)
+            label = str(model.outlier_labels_[index])
+            ax.annotate(
+                label,
+                tuple(point),
+                xytext=(4, 2),
+                textcoords="offset points",
+                fontsize="small",
+                **_LITERAL,
+            )
+    ax.margins(0.08)
+    ax.set_ylabel("residual" if model._distribution() is None else "deviance residual")
+    return ax
+
+
+def _distances(x: Floats) -> tuple[list[float], int]:
+    if not x.shape[1]:
+        return [0.0] * len(x), 0
+    with running(None) as runtime:
+        return _core.leverage_distances(
+            Data(x, np.zeros(len(x))), {}, runtime, list(range(x.shape[1]))
+        )
+
+
+def _leading_components(x: Floats) -> Floats:
+    """Spherical principal components, on which no row has more say than another."""
+    centred = x - np.median(x, axis=0)
+    spread = np.median(np.abs(centred), axis=0)
+    scaled = centred[:, spread > 0] / spread[spread > 0]
+    lengths = np.maximum(np.linalg.norm(scaled, axis=1, keepdims=True), 1e-300)
+    _, sizes, axes = np.linalg.svd(scaled / lengths, full_matrices=False)
+    components: Floats = (
+        scaled @ axes[sizes > 1e-6 * sizes.max(initial=0)][: max(min(len(x) // 10, 10), 1)].T
+    )
+    return components

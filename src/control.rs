@@ -1,0 +1,103 @@
+//! Cancellation, deadlines, progress, and the one place where work is spread over threads.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+use rayon::prelude::*;
+
+use crate::error::{Error, Result};
+
+/// A flag that stops every fit that holds a clone of it.
+#[derive(Debug, Clone, Default)]
+pub struct CancelToken(Arc<AtomicBool>);
+
+impl CancelToken {
+    /// A token that is not cancelled yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Makes running and later fits return [`Error::Cancelled`].
+    pub fn cancel(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether [`cancel`](Self::cancel) has been called.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
+/// How far one stage of a fit has come.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// A label for people, such as `"ridge stage"`.
+    pub stage: &'static str,
+    /// Finished pieces of work.
+    pub done: usize,
+    /// All pieces of work in this stage.
+    pub total: usize,
+}
+
+pub(crate) type Observer = Arc<dyn Fn(Progress) + Send + Sync>;
+
+#[derive(Clone, Default)]
+pub(crate) struct Control {
+    pub token: CancelToken,
+    pub deadline: Option<Instant>,
+    pub observer: Option<Observer>,
+    /// Stay on the current thread, and so never start rayon's global pool.
+    pub serial: bool,
+}
+
+impl fmt::Debug for Control {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Control").field("deadline", &self.deadline).finish_non_exhaustive()
+    }
+}
+
+impl Control {
+    pub fn check(&self) -> Result<()> {
+        if self.token.is_cancelled() {
+            return Err(Error::Cancelled);
+        }
+        match self.deadline {
+            Some(deadline) if Instant::now() >= deadline => Err(Error::DeadlineExceeded),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn report(&self, stage: &'static str, done: usize, total: usize) {
+        if let Some(observer) = &self.observer {
+            observer(Progress { stage, done, total });
+        }
+    }
+
+    pub fn threads(&self) -> usize {
+        if self.serial { 1 } else { rayon::current_num_threads() }
+    }
+
+    /// The control for one of many tasks, whose own progress nobody follows.
+    pub fn nested(&self, serial: bool) -> Self {
+        Self { observer: None, serial: self.serial || serial, ..self.clone() }
+    }
+
+    /// Maps independent tasks in order. They share no state, so threads cannot change a result.
+    pub fn map<T: Send, R: Send>(
+        &self,
+        items: impl IntoIterator<Item = T>,
+        task: impl Fn(T) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
+        let items: Vec<T> = items.into_iter().collect();
+        let checked = |item| self.check().and_then(|()| task(item));
+        if self.threads() == 1 || items.len() < 2 {
+            return items.into_iter().map(checked).collect();
+        }
+        // Collected in two steps so that the error reported is the first in order.
+        let results: Vec<_> = items.into_par_iter().with_max_len(1).map(checked).collect();
+        results.into_iter().collect()
+    }
+}

@@ -1,0 +1,20 @@
+//! The public builders and fitted models, and the way from the user's data to a search and back.
+
+pub(crate) mod builder;
+pub(crate) mod components;
+pub(crate) mod data;
+mod diagnostics;
+mod inference;
+pub(crate) mod job;
+pub(crate) mod limits;
+mod m_step;
+pub(crate) mod model;
+mod problem;
+pub(crate) mod response;
+pub(crate) mod results;
+pub(crate) mod run;
+mod score;
+pub(crate) mod settings;
+mod solve;
+pub(crate) mod tune;
+pub(crate) mod tuning;

@@ -1,0 +1,259 @@
+//! One optimization problem in working units, and the way between those and the user's.
+
+use faer::Mat;
+
+use super::data::{Dataset, Sample};
+use super::response::{Response, convert, method};
+use super::settings::{Point, Spec};
+use crate::control::Control;
+use crate::error::{Error, Result, require_rows};
+use crate::linalg::{Design, Rotation};
+use crate::robust::standardize::Units;
+use crate::solver::{Objective, Penalty, Solution};
+
+/// Columns standardized by one task.
+const COLUMN_BATCH: usize = 1 << 15;
+
+pub(crate) struct Problem {
+    /// The intercept if there is one, then `features`; or after a rotation the free ones of these,
+    /// then the reduced columns.
+    design: Design,
+    penalty: Penalty,
+    pub response: Response,
+    pub size: f64,
+    /// The user's columns that can enter the model, ascending.
+    pub features: Vec<usize>,
+    pub units: Vec<Units>,
+    pub intercept: bool,
+    /// The user's objective over the working one.
+    pub objective_unit: f64,
+    reduction: Option<Reduction>,
+}
+
+struct Reduction {
+    rotation: Rotation,
+    free: Vec<usize>,
+    /// Each penalized column, with the root of its ridge weight.
+    penalized: Vec<(usize, f64)>,
+}
+
+impl Problem {
+    pub fn new(
+        spec: &Spec,
+        data: &Dataset<'_>,
+        sample: &Sample,
+        control: &Control,
+    ) -> Result<Self> {
+        let allowed = (0..data.x.ncols()).filter(|&j| spec.penalty_weight(j).is_finite());
+        Self::with_features(spec, data, sample, &allowed.collect::<Vec<_>>(), control)
+    }
+
+    pub fn with_features(
+        spec: &Spec,
+        data: &Dataset<'_>,
+        sample: &Sample,
+        allowed: &[usize],
+        control: &Control,
+    ) -> Result<Self> {
+        let settings = &spec.settings;
+        let response = Response::new(spec, data, sample, sample, control)?;
+        let (n, first) = (sample.rows.len(), usize::from(settings.fit_intercept));
+        let mut matrix = Mat::zeros(n, first + allowed.len());
+        let mut columns = matrix
+            .col_iter_mut()
+            .filter_map(|column| Some(column.try_as_col_major_mut()?.as_slice_mut()));
+        columns.by_ref().take(first).for_each(|ones| ones.fill(1.0));
+        let mut tasks: Vec<_> = columns.zip(allowed).collect();
+        let standardize = |(values, j): &mut (&mut [f64], &usize)| {
+            let column = data.x.column(**j);
+            values.iter_mut().zip(&sample.rows).for_each(|(value, &row)| *value = column[row]);
+            let units =
+                Units::estimate(values, &sample.weights, method(spec), settings.fit_intercept);
+            if units.scale != 0.0 {
+                convert(values, units, sample, || format!("column {j} of X"))?;
+            }
+            Ok(units)
+        };
+        let batches = tasks.chunks_mut(COLUMN_BATCH.div_ceil(n));
+        let estimates = control
+            .map(batches, |batch| batch.iter_mut().map(standardize).collect::<Result<Vec<_>>>())?;
+
+        let y_scale = response.units.scale;
+        let objective_unit =
+            if settings.standardize { 1.0 } else { y_scale.powi(response.family.degree()) };
+        let mut penalty = Penalty { l1: vec![0.0; first], l2: vec![0.0; first] };
+        let (mut features, mut units) = (Vec::new(), Vec::new());
+        for (position, (&j, estimate)) in
+            allowed.iter().zip(estimates.into_iter().flatten()).enumerate()
+        {
+            if estimate.scale == 0.0 {
+                continue;
+            }
+            if position != features.len() {
+                let (mut kept, rest) = matrix.as_mut().split_at_col_mut(first + position);
+                kept.as_mut().col_mut(first + features.len()).copy_from(rest.col(0));
+            }
+            let unit = if settings.standardize { 1.0 } else { y_scale / estimate.scale };
+            let weight = spec.penalty_weight(j) * (unit / objective_unit);
+            if !(weight * unit).is_finite() || !objective_unit.is_normal() {
+                return Err(unrepresentable());
+            }
+            penalty.l1.push(weight * settings.l1_ratio);
+            penalty.l2.push(weight * unit * (1.0 - settings.l1_ratio));
+            features.push(j);
+            units.push(estimate);
+        }
+        matrix.truncate(n, first + features.len());
+        let (design, intercept) = (Design::new(matrix), settings.fit_intercept);
+        Ok(Self {
+            design,
+            penalty,
+            response,
+            size: sample.size,
+            features,
+            units,
+            intercept,
+            objective_unit,
+            reduction: None,
+        })
+    }
+
+    pub fn objective(&self, alpha: f64) -> Objective<'_> {
+        let Response { rows, family, .. } = &self.response;
+        Objective {
+            design: &self.design,
+            rows,
+            loss: family.as_ref(),
+            penalty: &self.penalty,
+            alpha,
+        }
+    }
+
+    /// Fails if the coefficients that `alpha` leaves unpenalized could fit the rows exactly.
+    pub fn require_determined(&self, alpha: f64) -> Result<()> {
+        let free =
+            (0..self.design.columns()).filter(|&j| alpha == 0.0 || self.penalty.is_free(j)).count();
+        let needed = (free as f64 / self.response.family.capacity() + 1e-9) as usize + 1;
+        let needed = if free > 1 { needed } else { 0 };
+        require_rows(
+            format_args!("a fit with {free} unpenalized coefficients"),
+            needed,
+            self.size as usize,
+        )
+    }
+
+    /// Replaces a ridge problem that has more columns than rows by its n-by-n form.
+    pub fn reduced(mut self, control: &Control) -> Result<Self> {
+        let n = self.design.rows();
+        let (free, penalized): (Vec<usize>, Vec<usize>) =
+            (0..self.design.columns()).partition(|&j| self.penalty.is_free(j));
+        if penalized.len() <= n + n / 8 || self.penalty.l1.iter().any(|&l1| l1 > 0.0) {
+            return Ok(self);
+        }
+        // The smallest weight is taken out, so that no column grows.
+        let least = penalized.iter().map(|&j| self.penalty.l2[j]).fold(f64::INFINITY, f64::min);
+        let penalized: Vec<(usize, f64)> =
+            penalized.iter().map(|&j| (j, (self.penalty.l2[j] / least).sqrt())).collect();
+        let mut transposed = Mat::zeros(penalized.len(), n);
+        for (slot, &(j, root)) in penalized.iter().enumerate() {
+            self.design
+                .column(j)
+                .iter()
+                .enumerate()
+                .for_each(|(i, x)| transposed[(slot, i)] = x / root);
+        }
+        let kept = Mat::from_fn(n, free.len(), |i, slot| self.design.column(free[slot])[i]);
+        drop(self.design);
+        let rotation = Rotation::new(transposed, control)?;
+        let entry = |i, j: usize| {
+            j.checked_sub(free.len()).map_or_else(|| kept[(i, j)], |j| rotation.entry(i, j))
+        };
+        self.design = Design::new(Mat::from_fn(n, free.len() + n, entry));
+        self.penalty = Penalty {
+            l1: vec![0.0; free.len() + n],
+            l2: [vec![0.0; free.len()], vec![least; n]].concat(),
+        };
+        self.reduction = Some(Reduction { rotation, free, penalized });
+        Ok(self)
+    }
+
+    /// Solutions in the user's units.
+    pub fn points(&self, solutions: &[Solution]) -> Result<Vec<Point>> {
+        let Some(Reduction { rotation, free, penalized }) = &self.reduction else {
+            return solutions.iter().map(|solution| self.point(solution, solution)).collect();
+        };
+        let mut reduced = Mat::zeros(self.design.columns(), solutions.len());
+        for (index, solution) in solutions.iter().enumerate() {
+            solution
+                .columns
+                .iter()
+                .zip(&solution.coefs)
+                .for_each(|(&j, &coef)| reduced[(j, index)] = coef);
+        }
+        let expanded = rotation.expand(reduced.get(free.len().., ..));
+        let point = |(index, solution)| {
+            let mut dense = vec![0.0; free.len() + penalized.len()];
+            free.iter().enumerate().for_each(|(slot, &j)| dense[j] = reduced[(slot, index)]);
+            penalized
+                .iter()
+                .enumerate()
+                .for_each(|(slot, &(j, root))| dense[j] = expanded[(slot, index)] / root);
+            self.point(&Solution::from_dense(dense), solution)
+        };
+        solutions.iter().enumerate().map(point).collect()
+    }
+
+    fn point(&self, coefficients: &Solution, solution: &Solution) -> Result<Point> {
+        let y = self.response.units;
+        let mut point = Point {
+            intercept: y.centre,
+            scale: solution.scale * y.scale,
+            objective: solution.objective * self.objective_unit,
+            steps: solution.steps.max(1),
+            converged: solution.converged,
+            ..Point::default()
+        };
+        for (&column, coef) in coefficients.columns.iter().zip(&coefficients.coefs) {
+            let Some(slot) = column.checked_sub(usize::from(self.intercept)) else {
+                point.intercept += y.scale * coef;
+                continue;
+            };
+            let coef = coef * (y.scale / self.units[slot].scale);
+            point.intercept -= coef * self.units[slot].centre;
+            point.features.push(self.features[slot]);
+            point.coefs.push(coef);
+        }
+        let finite = point
+            .coefs
+            .iter()
+            .chain([&point.intercept, &point.scale, &point.objective])
+            .all(|v| v.is_finite());
+        if finite { Ok(point) } else { Err(unrepresentable()) }
+    }
+
+    /// A fit in working units. The terms of features that cannot enter are dropped.
+    pub fn solution(&self, point: &Point) -> Solution {
+        let (y, first) = (self.response.units, usize::from(self.intercept));
+        let mut dense = vec![0.0; first + self.features.len()];
+        let mut level = point.intercept - y.centre;
+        for (feature, coef) in point.features.iter().zip(&point.coefs) {
+            if let Ok(slot) = self.features.binary_search(feature) {
+                dense[first + slot] = coef * (self.units[slot].scale / y.scale);
+                level += coef * self.units[slot].centre;
+            }
+        }
+        dense[..first].fill(level / y.scale);
+        if let Some(Reduction { rotation, free, penalized }) = &self.reduction {
+            let scaled: Vec<f64> = penalized.iter().map(|&(j, root)| dense[j] * root).collect();
+            dense = free.iter().map(|&j| dense[j]).chain(rotation.reduce(&scaled)).collect();
+        }
+        Solution { scale: point.scale / y.scale, ..Solution::from_dense(dense) }
+    }
+}
+
+fn unrepresentable() -> Error {
+    Error::Degenerate(
+        "the fit overflows in the units of the data; bring X, y and penalty_weights closer to 1"
+            .into(),
+    )
+}

@@ -1,0 +1,228 @@
+//! What fits return.
+
+use std::fmt;
+
+use ndarray::{Array1, Array2};
+
+use super::model::Model;
+use super::settings::Point;
+
+/// A fit at one penalty.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+#[must_use]
+pub struct Fit {
+    /// The part that predicts, and that can be stored.
+    pub model: Model,
+    /// The penalty.
+    pub alpha: f64,
+    /// The share of the lasso in the penalty.
+    pub l1_ratio: f64,
+    /// The family's residual scale, in the units of `y`; 1 in a generalized linear model.
+    pub scale: f64,
+    /// The minimum found, on the standardized scale unless standardization is off.
+    pub objective: f64,
+    /// Newton steps on the last leg to this minimum.
+    pub n_iter: usize,
+    /// Whether the tolerance was met.
+    pub converged: bool,
+    /// What the fit says about the rows and about its own precision.
+    pub diagnostics: Diagnostics,
+    /// What the caller should know before trusting the fit. Usually empty.
+    pub warnings: Vec<Warning>,
+}
+
+/// Residuals, outliers and inference. The arrays have one entry per row of the data.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Diagnostics {
+    /// The fitted means.
+    pub fitted: Array1<f64>,
+    /// `y` minus the fit; deviance residuals in a generalized linear model.
+    pub residuals: Array1<f64>,
+    /// Robustness weights, from 0 (rejected) to 1.
+    pub weights: Array1<f64>,
+    /// Whether each residual is outside `outlier_bounds`.
+    pub outliers: Array1<bool>,
+    /// 2.5 times `residual_sd` either way; bootstrap quantiles in a generalized linear model.
+    pub outlier_bounds: (f64, f64),
+    /// A robust standard deviation of the residuals; 1 in a generalized linear model.
+    pub residual_sd: f64,
+    /// The SD of the prediction error of a regular row: from held-out residuals after
+    /// cross-validation, and otherwise of the noise alone. 1 in a generalized linear model.
+    pub prediction_scale: f64,
+    /// R squared on the rows that are not outliers.
+    pub r_squared: f64,
+    /// The effective degrees of freedom, intercept included.
+    pub degrees_of_freedom: f64,
+    /// The sum of the row weights, or the number of weighted rows if that is more.
+    pub sample_size: f64,
+    /// For unpenalized fits, and for adaptive ones conditional on the chosen features. `None`
+    /// otherwise, or if those features are collinear or as many as the rows.
+    pub covariance: Option<Covariance>,
+}
+
+/// The covariance of the estimates.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Covariance {
+    /// The features with nonzero coefficients.
+    pub features: Vec<usize>,
+    /// Of the intercept, then the coefficients of `features`.
+    pub matrix: Array2<f64>,
+}
+
+/// Fits at descending penalties. Each array has one entry, or row, per penalty.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+#[must_use]
+pub struct Path {
+    /// The penalties.
+    pub alphas: Array1<f64>,
+    /// The coefficients.
+    pub coefs: Array2<f64>,
+    /// The intercepts.
+    pub intercepts: Array1<f64>,
+    /// As [`Fit::scale`].
+    pub scales: Array1<f64>,
+    /// As [`Fit::objective`].
+    pub objectives: Array1<f64>,
+    /// As [`Fit::n_iter`].
+    pub n_iter: Array1<usize>,
+    /// As [`Fit::converged`].
+    pub converged: Array1<bool>,
+    /// As [`Fit::warnings`].
+    pub warnings: Vec<Warning>,
+}
+
+impl Path {
+    pub(crate) fn new(
+        alphas: &[f64],
+        points: &[Point],
+        n_features: usize,
+        warning: Option<Warning>,
+    ) -> Self {
+        let mut coefs = Array2::zeros((points.len(), n_features));
+        for (mut row, point) in coefs.rows_mut().into_iter().zip(points) {
+            point.features.iter().zip(&point.coefs).for_each(|(&j, &coef)| row[j] = coef);
+        }
+        let unconverged = Warning::unconverged(points.iter().map(|point| point.converged));
+        Self {
+            alphas: alphas.to_vec().into(),
+            coefs,
+            intercepts: points.iter().map(|point| point.intercept).collect(),
+            scales: points.iter().map(|point| point.scale).collect(),
+            objectives: points.iter().map(|point| point.objective).collect(),
+            n_iter: points.iter().map(|point| point.steps).collect(),
+            converged: points.iter().map(|point| point.converged).collect(),
+            warnings: warning.into_iter().chain(unconverged).collect(),
+        }
+    }
+}
+
+/// The outcome of tuning.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+#[must_use]
+pub struct Tuned {
+    /// The chosen fit.
+    pub fit: Fit,
+    /// The path that it lies on.
+    pub path: Path,
+    /// One entry per point of the grid.
+    pub scores: Vec<Score>,
+    /// Which of `scores` was chosen.
+    pub chosen: usize,
+    /// The penalty weights of an adaptive fit.
+    pub penalty_weights: Option<Array1<f64>>,
+}
+
+/// How one point of the grid fared.
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize)]
+#[non_exhaustive]
+pub struct Score {
+    /// The penalty.
+    pub alpha: f64,
+    /// The share of the lasso in the penalty.
+    pub l1_ratio: f64,
+    /// The exponent of an adaptive fit.
+    pub exponent: Option<f64>,
+    /// The criterion; infinite where an information criterion rules out a saturated fit.
+    pub score: f64,
+    /// The SD of the repeats' scores; with one repeat, the standard error across its folds; 0
+    /// for an information criterion.
+    pub std_error: f64,
+    /// The number of nonzero coefficients.
+    pub n_nonzero: usize,
+    /// Whether the fit and all its folds converged.
+    pub converged: bool,
+    /// The SD of the regular held-out residuals, after cross-validation.
+    pub holdout_scale: Option<f64>,
+    /// The effective degrees of freedom, after an information criterion.
+    pub degrees_of_freedom: Option<f64>,
+}
+
+/// A reason for caution about a result.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// Some fits stopped before they met the tolerance.
+    NotConverged {
+        /// At how many penalties.
+        failed: usize,
+        /// Out of how many.
+        total: usize,
+    },
+    /// Most responses are equal.
+    TiedResponse {
+        /// Their value.
+        value: f64,
+        /// Their share.
+        share: f64,
+    },
+    /// Nearly all counts are 0.
+    MostlyZeros {
+        /// Their share.
+        share: f64,
+    },
+}
+
+impl Warning {
+    pub(crate) fn unconverged(converged: impl Iterator<Item = bool>) -> Option<Self> {
+        let (failed, total) =
+            converged.fold((0, 0), |(failed, total), ok| (failed + usize::from(!ok), total + 1));
+        (failed > 0).then_some(Self::NotConverged { failed, total })
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::NotConverged { failed, total } => {
+                write!(
+                    f,
+                    "the solver did not converge at {failed} of {total} penalties; raise max_iter or tol"
+                )
+            }
+            Self::TiedResponse { value, share } if share > 1.0 - 1e-9 => {
+                write!(
+                    f,
+                    "y is constant (all rows are tied at {value}), so the fit is that constant; check the response column"
+                )
+            }
+            Self::TiedResponse { value, share } => write!(
+                f,
+                "{:.0}% of y is tied at {value}, so a robust fit may be that constant and treat all other rows as \
+                 outliers; fit the untied rows separately, use MTNet for counts, or for PENSE set breakdown below {:.2}",
+                100.0 * share,
+                1.0 - share
+            ),
+            Self::MostlyZeros { share } => write!(
+                f,
+                "{:.0}% of y is zero; the MT-estimator loses its robustness at such small means, so aggregate rows \
+                 to larger counts if you can",
+                100.0 * share
+            ),
+        }
+    }
+}

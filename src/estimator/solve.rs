@@ -1,0 +1,132 @@
+//! From a problem to its path, in working units.
+
+use super::data::{Dataset, Sample};
+use super::problem::Problem;
+use super::settings::{Alphas, Point, Spec};
+use crate::control::Control;
+use crate::error::Result;
+use crate::linalg::dot;
+use crate::search::{Effort, Search, grid};
+use crate::solver::{Goal, Solution};
+
+/// A fold's fits only have to be accurate enough to rank the penalties.
+const FOLD_TOL: f64 = 1e-4;
+
+/// What a path is solved for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    Final,
+    Fold,
+}
+
+pub(crate) struct Solver<'a> {
+    pub spec: &'a Spec,
+    pub problem: &'a Problem,
+    pub purpose: Purpose,
+    pub control: &'a Control,
+}
+
+impl Solver<'_> {
+    pub fn search(&self) -> Search<'_> {
+        let (settings, family) = (&self.spec.settings, self.problem.response.family.as_ref());
+        let mut effort = Effort::full(settings.n_solutions, settings.exact_sensitivity);
+        let mut goal = Goal::new(settings.tol, settings.max_iter);
+        if self.purpose == Purpose::Fold {
+            effort = effort.light();
+            // A duality gap bounds the whole error; a Newton step leaves about its square.
+            goal.tol = goal.tol.max(if family.is_convex() { FOLD_TOL / 100.0 } else { FOLD_TOL });
+        }
+        Search {
+            objective: self.problem.objective(0.0),
+            family,
+            goal,
+            effort,
+            control: self.control,
+        }
+    }
+
+    /// Descending.
+    pub fn grid(&self, alphas: &Alphas) -> Result<Vec<f64>> {
+        match alphas {
+            Alphas::Values(values) => {
+                let mut values = values.clone();
+                values.sort_by(|a, b| b.total_cmp(a));
+                Ok(values)
+            }
+            Alphas::Count(count) => {
+                self.problem.require_determined(1.0)?;
+                let search = self.search();
+                Ok(grid::default(
+                    &search.objective,
+                    &search.empty_model()?.1,
+                    *count,
+                    self.problem.size,
+                ))
+            }
+        }
+    }
+
+    /// Up to `kept` minima per penalty, best first.
+    pub fn path(&self, alphas: &[f64], kept: usize) -> Result<Vec<Vec<Solution>>> {
+        let (search, problem) = (self.search(), self.problem);
+        problem.require_determined(alphas[alphas.len() - 1])?;
+        let given = |(intercept, coefs): &(f64, Vec<f64>)| {
+            problem.solution(&Point::from_dense(*intercept, coefs.iter().copied()))
+        };
+        let starts: Vec<Solution> = self.spec.settings.starts.iter().map(given).collect();
+        match &self.spec.origin {
+            // The lowest M-loss can belong to a fit through the outliers, so an M-step stays local.
+            Some(origin) => search.path_from(alphas, &problem.solution(&origin.point)),
+            None => search.path(alphas, &starts, kept),
+        }
+    }
+
+    /// In the user's units, with the elastic-net correction if it is asked for.
+    pub fn points(&self, alphas: &[f64], minima: &[Vec<Solution>]) -> Result<Vec<Vec<Point>>> {
+        let corrected = |(&alpha, minima): (&f64, &'_ Vec<Solution>)| {
+            minima.iter().map(|minimum| self.corrected(alpha, minimum)).collect::<Vec<_>>()
+        };
+        let flat: Vec<Solution> = alphas.iter().zip(minima).flat_map(corrected).collect();
+        let mut points = self.problem.points(&flat)?.into_iter();
+        Ok(minima.iter().map(|minima| points.by_ref().take(minima.len()).collect()).collect())
+    }
+
+    /// Undoes the double shrinkage of the elastic net, keeping the weighted residuals centred.
+    fn corrected(&self, alpha: f64, minimum: &Solution) -> Solution {
+        let (settings, objective) = (&self.spec.settings, self.problem.objective(alpha));
+        if !settings.en_correction {
+            return minimum.clone();
+        }
+        let factor = (1.0 + (1.0 - settings.l1_ratio) * alpha).sqrt();
+        let mut dense = vec![0.0; objective.design.columns()];
+        minimum.columns.iter().zip(&minimum.coefs).for_each(|(&j, coef)| dense[j] = factor * coef);
+        if settings.fit_intercept {
+            let (fit, rows) = (minimum.fit(objective.design), objective.rows);
+            let mut weights = self.problem.response.family.weights(rows, &fit, minimum.scale);
+            weights.iter_mut().zip(&rows.weight).for_each(|(weight, row)| *weight *= row);
+            dense[0] -= (factor - 1.0) * dot(&weights, &fit)
+                / weights.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        }
+        let Solution { columns, coefs, .. } = Solution::from_dense(dense);
+        let mut corrected = Solution { columns, coefs, ..minimum.clone() };
+        corrected.assess(&objective);
+        Solution { objective: minimum.objective, ..corrected }
+    }
+}
+
+/// The grid, and the best fit at each of its penalties.
+pub(crate) fn best_path(
+    spec: &Spec,
+    data: &Dataset<'_>,
+    sample: &Sample,
+    alphas: &Alphas,
+    purpose: Purpose,
+    control: &Control,
+) -> Result<(Vec<f64>, Vec<Point>)> {
+    let problem = Problem::new(spec, data, sample, control)?;
+    let alphas = Solver { spec, problem: &problem, purpose, control }.grid(alphas)?;
+    problem.require_determined(alphas[alphas.len() - 1])?;
+    let solver = Solver { spec, problem: &problem.reduced(control)?, purpose, control };
+    let points = solver.points(&alphas, &solver.path(&alphas, 1)?)?;
+    Ok((alphas, points.into_iter().flatten().collect()))
+}

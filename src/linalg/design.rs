@@ -1,0 +1,126 @@
+//! The design matrix, stored by columns. An intercept is a column of ones like any other.
+
+use faer::Mat;
+use pulp::Simd;
+
+use super::kernels::{axpy_with, axpys_with, dot, dot_with, dots_with};
+use crate::simd::dispatch;
+
+/// Rows handled at once, so that the vector stays in cache while the columns stream past.
+const ROW_BLOCK: usize = 8192;
+
+pub(crate) struct Design {
+    matrix: Mat<f64>,
+    norms: Vec<f64>,
+}
+
+impl Design {
+    pub fn new(matrix: Mat<f64>) -> Self {
+        let norm = |j| dot(matrix.col_as_slice(j), matrix.col_as_slice(j)).sqrt();
+        let norms = (0..matrix.ncols()).map(norm).collect();
+        Self { matrix, norms }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.matrix.nrows()
+    }
+
+    pub fn columns(&self) -> usize {
+        self.matrix.ncols()
+    }
+
+    #[inline(always)]
+    pub fn column(&self, j: usize) -> &[f64] {
+        self.matrix.col_as_slice(j)
+    }
+
+    pub fn norm(&self, j: usize) -> f64 {
+        self.norms[j]
+    }
+
+    pub fn select_rows(&self, rows: &[usize]) -> Self {
+        Self::new(Mat::from_fn(rows.len(), self.columns(), |i, j| self.matrix[(rows[i], j)]))
+    }
+
+    /// `out = X[:, columns]' vector`.
+    pub fn correlate(&self, columns: &[usize], vector: &[f64], out: &mut Vec<f64>) {
+        out.clear();
+        out.resize(columns.len(), 0.0);
+        dispatch!(correlate_with(self, columns, vector, out));
+    }
+
+    /// `out += X[:, columns] factors`, skipping zero factors.
+    pub fn accumulate(&self, columns: &[usize], factors: &[f64], out: &mut [f64]) {
+        dispatch!(accumulate_with(self, columns, factors, out));
+    }
+}
+
+#[inline(always)]
+fn correlate_with<S: Simd>(simd: S, x: &Design, columns: &[usize], v: &[f64], out: &mut [f64]) {
+    let (groups, rest) = columns.as_chunks::<4>();
+    let (out_groups, out_rest) = out.as_chunks_mut::<4>();
+    for (block, v) in v.chunks(ROW_BLOCK).enumerate() {
+        let part = |j: usize| &x.column(j)[block * ROW_BLOCK..][..v.len()];
+        for (&[a, b, c, d], out) in groups.iter().zip(out_groups.iter_mut()) {
+            let totals = dots_with(simd, [part(a), part(b), part(c), part(d)], v);
+            for (out, total) in out.iter_mut().zip(totals) {
+                *out += total;
+            }
+        }
+        for (&j, out) in rest.iter().zip(out_rest.iter_mut()) {
+            *out += dot_with(simd, part(j), v);
+        }
+    }
+}
+
+#[inline(always)]
+fn accumulate_with<S: Simd>(simd: S, x: &Design, columns: &[usize], by: &[f64], out: &mut [f64]) {
+    for (block, out) in out.chunks_mut(ROW_BLOCK).enumerate() {
+        let (mut factors, mut parts, mut filled) = ([0.0; 4], [&[] as &[f64]; 4], 0);
+        for (&j, &factor) in columns.iter().zip(by) {
+            if factor != 0.0 {
+                factors[filled] = factor;
+                parts[filled] = &x.column(j)[block * ROW_BLOCK..][..out.len()];
+                filled += 1;
+            }
+            if filled == 4 {
+                axpys_with(simd, factors, parts, out);
+                filled = 0;
+            }
+        }
+        for c in 0..filled {
+            axpy_with(simd, factors[c], parts[c], out);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::sum;
+    use crate::simd::testing::assert_paths_agree;
+    use crate::testing::noise;
+
+    #[test]
+    fn products_match_plain_loops_on_every_instruction_set() {
+        for n in [1, 7, 8, 33, ROW_BLOCK + 5] {
+            let x = noise(n, 11, 1);
+            let (design, v) = (Design::new(x.clone()), x.col_as_slice(3));
+            let columns = [9, 0, 4, 5, 2, 10];
+            let factors = [0.5, 0.0, -2.0, 1.0, 3.0, 0.25];
+            let compute = || {
+                let (mut products, mut combined) = (Vec::new(), vec![0.0; n]);
+                design.correlate(&columns, v, &mut products);
+                design.accumulate(&columns, &factors, &mut combined);
+                [products, combined, vec![sum(v)]].concat()
+            };
+            assert_paths_agree(compute);
+            let products = columns.iter().map(|&j| (0..n).map(|i| x[(i, j)] * v[i]).sum());
+            let row = |i| columns.iter().zip(factors).map(|(&j, f)| x[(i, j)] * f).sum();
+            let plain = products.chain((0..n).map(row)).chain([v.iter().sum()]);
+            for (found, expected) in compute().into_iter().zip(plain) {
+                crate::testing::assert_close(found, expected, 1e-11);
+            }
+        }
+    }
+}

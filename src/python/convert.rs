@@ -1,0 +1,123 @@
+//! Python objects to the crate's types and back.
+
+use ndarray::ArrayView1;
+use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyTimeoutError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use serde::de::DeserializeOwned;
+
+use crate::{Dataset, Error, Fit, Path, Tuned, Warning};
+
+pyo3::create_exception!(
+    steadfit,
+    FitCancelledError,
+    PyRuntimeError,
+    "The fit was cancelled through its `fit_control`."
+);
+
+impl From<Error> for PyErr {
+    fn from(error: Error) -> Self {
+        let message = error.to_string();
+        match error {
+            Error::Memory { .. } => PyMemoryError::new_err(message),
+            Error::Cancelled => FitCancelledError::new_err(message),
+            Error::DeadlineExceeded => PyTimeoutError::new_err(message),
+            _ => PyValueError::new_err(message),
+        }
+    }
+}
+
+/// The arrays of a fit. Python makes private copies, so nothing else can write to them.
+#[derive(FromPyObject)]
+pub(super) struct Arrays<'py> {
+    x: PyReadonlyArray2<'py, f64>,
+    y: PyReadonlyArray1<'py, f64>,
+    sample_weight: Option<PyReadonlyArray1<'py, f64>>,
+    offset: Option<PyReadonlyArray1<'py, f64>>,
+    trials: Option<PyReadonlyArray1<'py, f64>>,
+}
+
+pub(super) fn view<'a>(
+    array: &'a Option<PyReadonlyArray1<'_, f64>>,
+) -> Option<ArrayView1<'a, f64>> {
+    array.as_ref().map(PyReadonlyArray1::as_array)
+}
+
+impl Arrays<'_> {
+    pub fn dataset(&self) -> Dataset<'_> {
+        let (sample_weight, offset, trials) =
+            (view(&self.sample_weight), view(&self.offset), view(&self.trials));
+        Dataset { x: self.x.as_array(), y: self.y.as_array(), sample_weight, offset, trials }
+    }
+}
+
+pub(super) fn parse<T: DeserializeOwned>(object: &Bound<'_, PyAny>) -> PyResult<T> {
+    pythonize::depythonize(object).map_err(|error| PyValueError::new_err(error.to_string()))
+}
+
+macro_rules! dict {
+    ($py:expr, $($key:literal: $value:expr),* $(,)?) => {{
+        let dict = PyDict::new($py);
+        $(dict.set_item($key, $value)?;)*
+        Ok(dict)
+    }};
+}
+
+/// Each warning as whether it is about convergence, and its text.
+fn warnings(warnings: &[Warning]) -> Vec<(bool, String)> {
+    warnings
+        .iter()
+        .map(|warning| (matches!(warning, Warning::NotConverged { .. }), warning.to_string()))
+        .collect()
+}
+
+pub(super) fn fit_dict(py: Python<'_>, fit: Fit) -> PyResult<Bound<'_, PyDict>> {
+    let found = fit.diagnostics;
+    dict! {
+        py,
+        "coef": fit.model.coef().to_owned().into_pyarray(py),
+        "intercept": fit.model.intercept(),
+        "scale": fit.scale,
+        "objective": fit.objective,
+        "n_iter": fit.n_iter,
+        "converged": fit.converged,
+        "fitted_values": found.fitted.into_pyarray(py),
+        "residuals": found.residuals.into_pyarray(py),
+        "weights": found.weights.into_pyarray(py),
+        "outliers": found.outliers.into_pyarray(py),
+        "outlier_bounds": <[f64; 2]>::from(found.outlier_bounds).to_vec().into_pyarray(py),
+        "residual_sd": found.residual_sd,
+        "prediction_scale": found.prediction_scale,
+        "robust_r2": found.r_squared,
+        "degrees_of_freedom": found.degrees_of_freedom,
+        "sample_size": found.sample_size,
+        "covariance": found.covariance.map(|covariance| covariance.matrix.into_pyarray(py)),
+        "warnings": warnings(&fit.warnings),
+    }
+}
+
+pub(super) fn path_dict(py: Python<'_>, path: Path) -> PyResult<Bound<'_, PyDict>> {
+    dict! {
+        py,
+        "alphas": path.alphas.into_pyarray(py),
+        "coefs": path.coefs.into_pyarray(py),
+        "intercepts": path.intercepts.into_pyarray(py),
+        "scales": path.scales.into_pyarray(py),
+        "objectives": path.objectives.into_pyarray(py),
+        "n_iter": path.n_iter.mapv(|steps| steps as i64).into_pyarray(py),
+        "converged": path.converged.into_pyarray(py),
+        "warnings": warnings(&path.warnings),
+    }
+}
+
+pub(super) fn tuned_dict(py: Python<'_>, tuned: Tuned) -> PyResult<Bound<'_, PyDict>> {
+    dict! {
+        py,
+        "fit": fit_dict(py, tuned.fit)?,
+        "path": path_dict(py, tuned.path)?,
+        "scores": pythonize::pythonize(py, &tuned.scores)?,
+        "chosen": tuned.chosen,
+        "penalty_weights": tuned.penalty_weights.map(|weights| weights.into_pyarray(py)),
+    }
+}

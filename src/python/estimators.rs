@@ -1,0 +1,214 @@
+//! Fitting and prediction.
+
+use std::sync::Arc;
+
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyDict};
+
+use super::convert::{Arrays, fit_dict, parse, path_dict, tuned_dict, view};
+use super::runtime::{Caller, Runtime};
+use crate::error::{Error, Result, require_finite, require_length};
+use crate::estimator::job::{Job, Outcome};
+use crate::estimator::response::leverage;
+use crate::estimator::run::Run;
+use crate::estimator::settings::{Kind, Point, Settings};
+use crate::{Criterion, Distribution, Model, Tuning};
+
+type Dict<'py> = PyResult<Bound<'py, PyDict>>;
+type Vector<'py> = PyResult<Bound<'py, PyArray1<f64>>>;
+
+/// Runs `work` on checked settings and data. `cluster` maps encoded jobs to encoded outcomes.
+fn with_run<T: Send>(
+    (arrays, settings, runtime): (Arrays<'_>, &Bound<'_, PyAny>, Runtime<'_>),
+    cluster: Option<Py<PyAny>>,
+    work: impl FnOnce(Run<'_>, &Caller) -> Result<T> + Send,
+) -> PyResult<T> {
+    let (settings, data, cluster) =
+        (parse::<Settings>(settings)?, arrays.dataset(), cluster.map(Arc::new));
+    runtime.run(|control, caller| {
+        let remote = cluster.as_ref().map(|cluster| {
+            move |stage: &'static str, jobs: &[Job]| {
+                let (cluster, jobs) =
+                    (cluster.clone(), jobs.iter().map(encode).collect::<Result<Vec<_>>>()?);
+                let outcomes = caller
+                    .ask(move |py| cluster.call1(py, (stage, jobs))?.extract::<Vec<Vec<u8>>>(py))?;
+                outcomes.iter().map(|bytes| decode(bytes)).collect::<Result<Vec<Outcome>>>()
+            }
+        });
+        work(
+            Run::new(&settings, &data, control, remote.as_ref().map(|remote| remote as _))?,
+            caller,
+        )
+    })
+}
+
+fn encode(value: &impl serde::Serialize) -> Result<Vec<u8>> {
+    postcard::to_allocvec(value)
+        .map_err(|error| Error::Degenerate(format!("cannot encode a job: {error}")))
+}
+
+fn decode<T: serde::de::DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    postcard::from_bytes(bytes)
+        .map_err(|error| Error::Degenerate(format!("cannot decode a job: {error}")))
+}
+
+#[pyfunction]
+pub(super) fn fit<'py>(
+    data: Arrays<'py>,
+    settings: &Bound<'py, PyAny>,
+    runtime: Runtime<'py>,
+    alpha: f64,
+) -> Dict<'py> {
+    fit_dict(settings.py(), with_run((data, settings, runtime), None, |run, _| run.fit(alpha))?)
+}
+
+#[pyfunction]
+pub(super) fn path<'py>(
+    data: Arrays<'py>,
+    settings: &Bound<'py, PyAny>,
+    runtime: Runtime<'py>,
+    alphas: &Bound<'py, PyAny>,
+) -> Dict<'py> {
+    let alphas = parse(alphas)?;
+    path_dict(settings.py(), with_run((data, settings, runtime), None, |run, _| run.path(&alphas))?)
+}
+
+#[pyfunction]
+pub(super) fn tune<'py>(
+    data: Arrays<'py>,
+    settings: &Bound<'py, PyAny>,
+    runtime: Runtime<'py>,
+    tuning: &Bound<'py, PyAny>,
+    scorer: Option<Py<PyAny>>,
+    cluster: Option<Py<PyAny>>,
+) -> Dict<'py> {
+    let (mut tuning, scorer) = (parse::<Tuning>(tuning)?, scorer.map(Arc::new));
+    let tuned = with_run((data, settings, runtime), cluster, |run, caller| {
+        if let Some(scorer) = scorer.clone() {
+            let caller = caller.clone();
+            tuning = tuning.criterion(Criterion::Custom(Arc::new(move |errors, weights| {
+                let (scorer, errors, weights) = (scorer.clone(), errors.to_vec(), weights.to_vec());
+                let score = move |py: Python<'_>| {
+                    scorer
+                        .call1(py, (errors.into_pyarray(py), weights.into_pyarray(py)))?
+                        .extract(py)
+                };
+                caller.ask(score).unwrap_or(f64::NAN)
+            })));
+        }
+        run.tune(&tuning)
+    })?;
+    tuned_dict(settings.py(), tuned)
+}
+
+/// One job of [`tune`], on a cluster's worker.
+#[pyfunction]
+pub(super) fn run_job<'py>(
+    py: Python<'py>,
+    data: Arrays<'py>,
+    runtime: Runtime<'py>,
+    job: &[u8],
+) -> PyResult<Bound<'py, PyBytes>> {
+    let data = data.dataset();
+    Ok(PyBytes::new(
+        py,
+        &runtime.run(|control, _| encode(&decode::<Job>(job)?.run(&data, control)?))?,
+    ))
+}
+
+/// The diagnostics of given coefficients.
+#[pyfunction]
+pub(super) fn describe<'py>(
+    data: Arrays<'py>,
+    settings: &Bound<'py, PyAny>,
+    runtime: Runtime<'py>,
+    point: (f64, f64, Vec<f64>, f64),
+    selected: bool,
+) -> Dict<'py> {
+    let (alpha, intercept, coef, scale) = point;
+    let point = Point { scale, ..Point::from_dense(intercept, coef.iter().copied()) };
+    let fit = with_run((data, settings, runtime), None, |run, _| {
+        require_length("coef", run.session.data.x.ncols(), coef.len())?;
+        let mut spec = run.spec.clone();
+        spec.settings.scale = (spec.settings.kind == Kind::Pensem).then_some(scale);
+        run.describe(&spec, alpha, &point, selected)
+    })?;
+    fit_dict(settings.py(), fit)
+}
+
+#[pyfunction]
+pub(super) fn choose(scores: Vec<f64>, std_errors: Vec<f64>, n_se: f64) -> PyResult<usize> {
+    require_length("std_errors", scores.len().max(1), std_errors.len())?;
+    crate::error::require_non_negative("n_se", n_se)?;
+    Ok(crate::select::choose(&scores, &std_errors, n_se))
+}
+
+/// Squared robust Mahalanobis distances in the continuous ones of `features`, and how many those are.
+#[pyfunction]
+pub(super) fn leverage_distances<'py>(
+    data: Arrays<'py>,
+    settings: &Bound<'py, PyAny>,
+    runtime: Runtime<'py>,
+    features: Vec<usize>,
+) -> PyResult<(Vec<f64>, usize)> {
+    with_run((data, settings, runtime), None, |Run { session, .. }, _| {
+        let (data, n) = (&session.data, session.data.y.len());
+        let every_row = crate::estimator::data::Sample::plain(data, (0..n).collect());
+        let found = leverage(data, &features, &session.whole, &every_row, session.control)?;
+        Ok(found.map_or((vec![0.0; n], 0), |(ellipsoid, points)| {
+            (ellipsoid.squared_distances(&points), points.nrows())
+        }))
+    })
+}
+
+/// A model as its intercept, coefficients and distribution.
+type Parts<'py> = (f64, PyReadonlyArray1<'py, f64>, Bound<'py, PyAny>);
+
+fn model((intercept, coef, distribution): Parts<'_>) -> PyResult<Model> {
+    Ok(Model::new(
+        intercept,
+        coef.as_array().to_owned(),
+        parse::<Option<Distribution>>(&distribution)?,
+    ))
+}
+
+#[pyfunction]
+pub(super) fn predict<'py>(
+    parts: Parts<'py>,
+    x: PyReadonlyArray2<'py, f64>,
+    offset: Option<PyReadonlyArray1<'py, f64>>,
+    trials: Option<PyReadonlyArray1<'py, f64>>,
+) -> Vector<'py> {
+    let (py, model) = (x.py(), model(parts)?);
+    let (x, offset, trials) = (x.as_array(), view(&offset), view(&trials));
+    Ok(py.detach(|| model.predict_with(x, offset, trials))?.into_pyarray(py))
+}
+
+#[pyfunction]
+pub(super) fn deviance_residuals<'py>(
+    py: Python<'py>,
+    parts: Parts<'py>,
+    data: Arrays<'py>,
+) -> Vector<'py> {
+    let (model, data) = (model(parts)?, data.dataset());
+    let distribution = model.distribution().unwrap_or_default();
+    require_length("y", data.x.nrows(), data.y.len())?;
+    require_finite("y", data.y)?;
+    data.check_response(distribution)?;
+    let mut values = model.linear_predictor(data.x)?;
+    for (row, eta) in values.iter_mut().enumerate() {
+        *eta = distribution.deviance_residual(
+            data.y[row],
+            *eta + data.offset_of(row),
+            data.trials_of(row),
+        );
+    }
+    Ok(values.into_pyarray(py))
+}
+
+/// Fails unless the crate reads this model file.
+#[pyfunction]
+pub(super) fn check_model(py: Python<'_>, text: &str) -> PyResult<()> {
+    Ok(py.detach(|| Model::from_json(text).map(drop))?)
+}

@@ -1,0 +1,27 @@
+//! The `steadfit._core` extension: conversion, the GIL, threads and errors. No statistics.
+
+mod convert;
+mod estimators;
+mod runtime;
+mod statistics;
+
+use pyo3::prelude::*;
+
+#[pymodule(gil_used = true)]
+mod _core {
+    #[pymodule_export]
+    use super::convert::FitCancelledError;
+    #[pymodule_export]
+    use super::estimators::{
+        check_model, choose, describe, deviance_residuals, fit, leverage_distances, path, predict,
+        run_job, tune,
+    };
+    #[pymodule_export]
+    use super::statistics::{
+        components, m_location, m_scale, rho_constants, rho_values, tau_scale, tuning_constant,
+    };
+
+    #[pymodule_export]
+    #[allow(non_upper_case_globals)]
+    const __version__: &str = env!("CARGO_PKG_VERSION");
+}

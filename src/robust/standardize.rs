@@ -1,0 +1,63 @@
+//! The centre and scale of one column.
+
+use super::univariate::{
+    HALF_RHO, LOCATION_RHO, equal_weights, m_location, m_scale, mad, mean, median, root_mean_square,
+};
+
+/// Rows that a [`Method::Rough`] estimate looks at.
+const ROUGH_ROWS: usize = 15;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Method {
+    /// Bisquare M-location, and M-scale with breakdown point one half.
+    Robust,
+    /// Mean and standard deviation.
+    Classical,
+    /// Median and MAD of a few rows: enough where the units only condition the arithmetic.
+    Rough,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Units {
+    pub centre: f64,
+    /// Zero for a constant column, or without centring for a column of zeros.
+    pub scale: f64,
+}
+
+impl Units {
+    pub const IDENTITY: Self = Self { centre: 0.0, scale: 1.0 };
+
+    /// A column whose robust scale is 0, such as a dummy, gets the classical estimates.
+    pub fn estimate(values: &[f64], weights: &[f64], method: Method, centred: bool) -> Self {
+        let level = if centred { values[0] } else { 0.0 };
+        if values.iter().all(|&value| value == level) {
+            return Self { centre: level, scale: 0.0 };
+        }
+        let quartiles = |values: &[f64], weights: &[f64]| {
+            let centre = if centred { median(values, weights) } else { 0.0 };
+            Some(Self { centre, scale: mad(values, weights, centre) }).filter(|u| u.scale > 0.0)
+        };
+        let robust = || {
+            let Self { mut centre, scale } = quartiles(values, weights)?;
+            if centred {
+                centre = m_location(|t| LOCATION_RHO.slopes(t), (values, weights), centre, scale);
+            }
+            let scale = m_scale(&HALF_RHO, 0.5, (values, weights), centre, scale);
+            (scale > 0.0).then_some(Self { centre, scale })
+        };
+        let found = match method {
+            Method::Classical => None,
+            Method::Robust => robust(),
+            Method::Rough => {
+                let stride = values.len().div_ceil(ROUGH_ROWS);
+                let few: Vec<f64> =
+                    values.iter().copied().skip(stride / 2).step_by(stride).collect();
+                quartiles(&few, &equal_weights(few.len())).or_else(robust)
+            }
+        };
+        found.unwrap_or_else(|| {
+            let centre = if centred { mean(values, weights) } else { 0.0 };
+            Self { centre, scale: root_mean_square(values, weights, centre) }
+        })
+    }
+}

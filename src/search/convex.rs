@@ -1,0 +1,152 @@
+//! The path of a convex loss, each solution certified by its duality gap.
+//!
+//! Huber's loss has kinks where its scale is 0, and absolute deviations always do. There the
+//! method of multipliers solves a sequence of smooth problems, in which the scale has a floor and
+//! the response is shifted by the floor times the dual variables. It ends at the exact optimum
+//! without the floor having to reach 0.
+
+use super::{Search, grid};
+use crate::error::Result;
+use crate::loss::{Huber, Shape};
+use crate::solver::{Descent, Goal, Loss, Objective, Rows, Solution};
+
+pub(super) fn path(search: &Search<'_>, alphas: &[f64]) -> Result<Vec<Vec<Solution>>> {
+    let mut walk = Walk::new(search, &search.centre());
+    let design = search.objective.design;
+    // Wide data are approached through larger penalties, which keeps the working sets small.
+    if alphas[0] > 0.0 && 2 * design.columns() > design.rows() {
+        walk.advance(f64::INFINITY)?;
+        let mut alpha =
+            grid::largest_penalty(&search.objective, &walk.pull()).min(1e6 * alphas[0]) / 2.0;
+        while alpha > 1.5 * alphas[0] {
+            walk.advance(alpha)?;
+            alpha /= 2.0;
+        }
+    }
+    let solve = |(index, &alpha): (usize, &f64)| {
+        let solution = walk.advance(alpha)?;
+        search.control.report("path", index + 1, alphas.len());
+        Ok(vec![solution])
+    };
+    let path = alphas.iter().enumerate().map(solve).collect();
+    crate::phase("convex");
+    path
+}
+
+pub(super) struct Walk<'a> {
+    search: &'a Search<'a>,
+    descent: Descent,
+    /// The rows with the shifted response.
+    shifted: Rows,
+    multipliers: Vec<f64>,
+    residuals: Vec<f64>,
+    /// The scale at the last solution.
+    scale: f64,
+    /// The floor at which the next penalty starts if that scale is 0.
+    floor: f64,
+}
+
+impl<'a> Walk<'a> {
+    pub fn new(search: &'a Search<'a>, start: &Solution) -> Self {
+        let Objective { design, rows, .. } = search.objective;
+        let multipliers = vec![0.0; design.rows()];
+        let descent = Descent::new(design, start);
+        Self {
+            search,
+            descent,
+            shifted: rows.clone(),
+            multipliers,
+            residuals: Vec::new(),
+            scale: 0.0,
+            floor: 0.3,
+        }
+    }
+
+    /// Minus a subgradient of the loss at the last solution, which certifies it.
+    pub fn pull(&self) -> Vec<f64> {
+        self.multipliers.iter().zip(&self.shifted.weight).map(|(u, w)| u * w).collect()
+    }
+
+    pub fn advance(&mut self, alpha: f64) -> Result<Solution> {
+        let (search, objective) = (self.search, self.search.objective.at(alpha));
+        if let Shape::Kinked(huber) = search.family.shape() {
+            return self.method_of_multipliers(huber, &objective);
+        }
+        let solution = self.descent.minimize(&objective, search.goal, search.control)?;
+        objective.rows.residuals(self.descent.fit(), &mut self.multipliers);
+        Ok(solution)
+    }
+
+    fn method_of_multipliers(
+        &mut self,
+        huber: &Huber,
+        objective: &Objective<'_>,
+    ) -> Result<Solution> {
+        let (rows, Goal { tol, max_steps, .. }) = (objective.rows, self.search.goal);
+        // While the scale stays above the floor, the smooth problem is the problem itself.
+        let mut smooth = self.scale > 0.0;
+        let mut floor = if smooth { self.scale / 4.0 } else { self.floor };
+        let (mut steps, mut last_gap) = (0, f64::INFINITY);
+        let mut rounds = 0;
+        loop {
+            rounds += 1;
+            let shift = if smooth { 0.0 } else { floor };
+            for ((shifted, y), u) in self.shifted.y.iter_mut().zip(&rows.y).zip(&self.multipliers) {
+                *shifted = y + shift * u;
+            }
+            let inner =
+                Objective { rows: &self.shifted, loss: &huber.smoothed(floor), ..*objective };
+            let goal = Goal::new(tol / 2.0, max_steps - steps);
+            let mut solution = self.descent.minimize(&inner, goal, self.search.control)?;
+            steps += solution.steps.max(1);
+            let fit = self.descent.fit();
+            for ((u, shifted), fit) in self.multipliers.iter_mut().zip(&self.shifted.y).zip(fit) {
+                *u = huber.multiplier(shifted - fit, solution.scale);
+            }
+            // What the scale has beyond the shift is the scale of the unsmoothed loss.
+            let scale = if solution.scale > floor { solution.scale - shift } else { 0.0 };
+            let value = huber.value(
+                rows,
+                fit,
+                if scale > 0.0 { scale } else { floor },
+                &mut self.residuals,
+            );
+            solution.objective = value.loss
+                + objective.weigh(objective.penalty.value(&solution.columns, &solution.coefs));
+            rows.residuals(fit, &mut self.residuals);
+            let gap = huber.gap(&self.residuals, &self.multipliers, &rows.weight, value.scale);
+            if knob!("TRACE", 0.0) > 0.0 {
+                eprintln!(
+                    "a={:.4e} round {rounds} floor {floor:.1e} steps {} conv {} k {} scale {scale:.2e} gap {gap:.2e}",
+                    objective.alpha,
+                    solution.steps,
+                    solution.converged,
+                    solution.columns.len()
+                );
+            }
+            let closed = gap <= tol / 2.0 * solution.objective.min(1.0) + 1e-13;
+            let converged = (closed && solution.converged) || solution.objective <= 1e-14;
+            if converged || steps >= max_steps || !gap.is_finite() || (closed && rounds > 40) {
+                self.scale = if scale > 0.0 { value.scale } else { 0.0 };
+                self.floor =
+                    (floor * knob!("FUP", 10.0)).clamp(knob!("FMIN", 1e-4), knob!("FMAX", 0.03));
+                return Ok(Solution {
+                    scale: self.scale,
+                    steps: steps.min(max_steps),
+                    converged,
+                    ..solution
+                });
+            }
+            smooth = scale > floor;
+            if closed {
+                // The dual variables are right, but a small floor amplifies their rounding error.
+                floor *= 4.0;
+            } else if gap > knob!("FRATE", 0.02) * last_gap
+                || rounds == 1 && knob!("FFIRST", 0.0) > 0.0
+            {
+                floor = (floor * knob!("FDOWN", 0.25)).max(1e-12);
+            }
+            last_gap = gap;
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! Grids of penalties.
+
+use crate::solver::Objective;
+
+/// The widest step between penalties that a minimum is carried across.
+const WIDEST_RATIO: f64 = 1.25;
+/// At most this many penalties are put into one gap.
+const FILLERS: f64 = 50.0;
+/// No penalty empties a ridge fit. This multiple of the pull's length leaves it nearly empty.
+const RIDGE_REACH: f64 = 100.0;
+
+/// The penalized columns, and the size of the pull on each.
+fn pulls(objective: &Objective<'_>, pull: &[f64]) -> (Vec<usize>, Vec<f64>) {
+    let penalized: Vec<usize> =
+        (0..objective.design.columns()).filter(|&j| !objective.penalty.is_free(j)).collect();
+    let mut sizes = Vec::new();
+    objective.design.correlate(&penalized, pull, &mut sizes);
+    sizes.iter_mut().for_each(|size| *size = size.abs());
+    (penalized, sizes)
+}
+
+/// The smallest penalty at which the empty model, whose rows exert `pull`, is stationary.
+pub(crate) fn largest_penalty(objective: &Objective<'_>, pull: &[f64]) -> f64 {
+    let ((columns, sizes), penalty) = (pulls(objective, pull), objective.penalty);
+    let columns = columns.iter().zip(sizes);
+    if penalty.l1.iter().all(|&l1| l1 == 0.0) {
+        return RIDGE_REACH
+            * columns.map(|(&j, size)| (size / penalty.l2[j]).powi(2)).sum::<f64>().sqrt();
+    }
+    // The margin keeps rounding from letting a feature in.
+    (1.0 + 1e-9) * columns.map(|(&j, size)| size / penalty.l1[j]).fold(0.0, f64::max)
+}
+
+/// `count` log-spaced penalties, from the largest down to a nearly unpenalized or saturated fit.
+/// `rows` is the sample size.
+pub(crate) fn default(
+    objective: &Objective<'_>,
+    pull: &[f64],
+    count: usize,
+    rows: f64,
+) -> Vec<f64> {
+    let ((columns, sizes), penalty) = (pulls(objective, pull), objective.penalty);
+    let depth = if rows > columns.len() as f64 { 1e-3 } else { 1e-2 };
+    let mut top = largest_penalty(objective, pull);
+    let mut bottom = depth * top;
+    if top > 1e-200 && top.is_finite() {
+        // Unequal weights spread out the penalties at which features enter, so the end is set by
+        // a typical weight among the features that the rows leave room for.
+        let mut strengths: Vec<f64> =
+            columns.iter().map(|&j| penalty.l1[j] + penalty.l2[j]).collect();
+        let rank = (columns.len().min(rows as usize / 2).max(1) - 1) / 2;
+        let typical = *strengths.select_nth_unstable_by(rank, f64::total_cmp).1;
+        bottom =
+            (depth * sizes.into_iter().fold(0.0, f64::max) / typical).clamp(1e-10 * top, bottom);
+    } else {
+        // Nothing is penalized or nothing pulls, so every penalty gives the same fit.
+        (top, bottom) = (1.0, depth);
+    }
+    (0..count)
+        .map(|index| top * (bottom / top).powf(index as f64 / (count.max(2) - 1) as f64))
+        .collect()
+}
+
+/// Descending `alphas` with penalties added from `top` down, in every wide gap, and past the end
+/// of a short list, so that each is reached from both sides. Also where each of `alphas` went.
+pub(super) fn fill_gaps(alphas: &[f64], top: f64) -> (Vec<f64>, Vec<usize>) {
+    let (mut walked, mut positions) = (Vec::new(), Vec::new());
+    let mut previous = top;
+    if alphas[0] > 0.0 && top > WIDEST_RATIO * alphas[0] && top.is_finite() {
+        walked.push(top);
+    }
+    for &alpha in alphas {
+        let gap = previous / alpha;
+        if gap.is_finite() {
+            let steps = (gap.ln() / WIDEST_RATIO.ln()).ceil().min(FILLERS);
+            walked.extend(
+                (1..steps as usize).map(|step| previous * gap.powf(-(step as f64) / steps)),
+            );
+        }
+        positions.push(walked.len());
+        walked.push(alpha);
+        previous = alpha.min(top);
+    }
+    if alphas.len() < 10 && previous > 0.0 {
+        walked.extend((1..=6).map(|step| previous * WIDEST_RATIO.powi(-step)));
+    }
+    (walked, positions)
+}
+
+/// Up to `count` evenly spread indices below `length`, the last among them.
+pub(super) fn spread(length: usize, count: usize) -> Vec<usize> {
+    let first = knob!("FIRST", 0.08);
+    let share = |step: usize| first + (1.0 - first) * step as f64 / (count - 1) as f64;
+    let mut indices: Vec<usize> =
+        (0..count).map(|step| (share(step) * (length - 1) as f64).round() as usize).collect();
+    indices.dedup();
+    indices
+}

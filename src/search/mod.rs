@@ -1,0 +1,230 @@
+//! From local descent to the best minima along a path of penalties.
+
+mod convex;
+mod exchange;
+pub(crate) mod grid;
+mod pool;
+pub(crate) mod sensitivity;
+mod starts;
+mod sweep;
+mod tall;
+
+use crate::control::Control;
+use crate::error::Result;
+use crate::loss::{Family, Shape};
+use crate::robust::univariate::median;
+use crate::solver::{Descent, Goal, Objective, Solution};
+use pool::Pool;
+
+/// While exploring, minima need only be accurate enough to rank them and tell them apart.
+fn explore() -> Goal {
+    Goal::new(knob!("ETOL", 1e-4), knob!("ESTEPS", 60.0) as usize)
+}
+
+/// How hard a bounded loss is searched.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Effort {
+    /// Local minima kept per penalty.
+    pub minima: usize,
+    /// Penalties at which starts are made.
+    pub anchors: usize,
+    /// Sensitivity components per round of starts.
+    pub components: usize,
+    pub rounds: usize,
+    /// Starts per anchor that are followed to a minimum.
+    pub finalists: usize,
+    /// Trials per round of the exchange search.
+    pub exchanges: usize,
+    /// Leave each row out by refitting, rather than in closed form.
+    pub exact_sensitivity: bool,
+}
+
+impl Effort {
+    pub fn full(minima: usize, exact_sensitivity: bool) -> Self {
+        Self {
+            minima: knob!("KEEP", minima as f64) as usize,
+            anchors: knob!("ANCH", 6.0) as usize,
+            components: knob!("COMP", 4.0) as usize,
+            rounds: knob!("ROUNDS", 2.0) as usize,
+            finalists: knob!("FINAL", 8.0) as usize,
+            exchanges: knob!("EXCH", 8.0) as usize,
+            exact_sensitivity,
+        }
+    }
+
+    /// For a training fold, which needs the right basin rather than its lowest point.
+    pub fn light(self) -> Self {
+        Self {
+            minima: self.minima.min(knob!("LKEEP", 2.0) as usize),
+            anchors: knob!("LANCH", 3.0) as usize,
+            components: knob!("LCOMP", 2.0) as usize,
+            rounds: knob!("LROUNDS", 1.0) as usize,
+            finalists: knob!("LFINAL", 3.0) as usize,
+            exchanges: 0,
+            ..self
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Search<'a> {
+    /// Its `alpha` is set for each penalty in turn.
+    pub objective: Objective<'a>,
+    pub family: &'a dyn Family,
+    /// The accuracy of the results.
+    pub goal: Goal,
+    pub effort: Effort,
+    pub control: &'a Control,
+}
+
+impl Search<'_> {
+    /// The best fit with every penalized coefficient at 0, and the pull of each row on it.
+    pub fn empty_model(&self) -> Result<(Solution, Vec<f64>)> {
+        let objective = self.objective.at(f64::INFINITY);
+        let centre = self.centre();
+        if !matches!(self.family.shape(), Shape::Bounded) {
+            let mut walk = convex::Walk::new(self, &centre);
+            return Ok((walk.advance(f64::INFINITY)?, walk.pull()));
+        }
+        let free =
+            (0..objective.design.columns()).filter(|&j| objective.penalty.is_free(j)).count();
+        let mut empty = self.descend(f64::INFINITY, &centre, self.goal)?;
+        if free > centre.columns.len().max(1) {
+            empty = self.bounded_minima(&[f64::INFINITY], &empty, &[], 1)?.remove(0).remove(0);
+        }
+        let mut expansion = Default::default();
+        objective.loss.expand(
+            objective.rows,
+            &empty.fit(objective.design),
+            empty.scale,
+            &mut expansion,
+        );
+        Ok((empty, expansion.pull))
+    }
+
+    /// The constant fit at the median, if the first column is an intercept.
+    fn centre(&self) -> Solution {
+        let Objective { design, rows, penalty, .. } = self.objective;
+        let intercept = design.columns() > 0
+            && penalty.is_free(0)
+            && design.column(0).iter().all(|&x| x == 1.0);
+        Solution::from_dense(
+            intercept.then(|| median(&self.family.saturated_fit(rows), &rows.weight)),
+        )
+    }
+
+    /// Up to `kept` local minima, best first, for each of the descending `alphas`.
+    pub fn path(
+        &self,
+        alphas: &[f64],
+        starts: &[Solution],
+        kept: usize,
+    ) -> Result<Vec<Vec<Solution>>> {
+        if !matches!(self.family.shape(), Shape::Bounded) {
+            return convex::path(self, alphas);
+        }
+        let (empty, pull) = self.empty_model()?;
+        let top = grid::largest_penalty(&self.objective, &pull);
+        let (walked, wanted) = grid::fill_gaps(alphas, top);
+        if tall::is_tall(self.objective.design) || walked.len() == alphas.len() {
+            let minima = self.bounded_minima(&walked, &empty, starts, kept)?;
+            return Ok(wanted.iter().map(|&index| minima[index].clone()).collect());
+        }
+        let pools = self.explore(&walked, &empty, starts, &wanted)?;
+        self.polish(alphas, wanted.iter().map(|&index| &pools[index]).collect(), kept)
+    }
+
+    /// For each penalty, the one minimum that `start` leads to.
+    pub fn path_from(&self, alphas: &[f64], start: &Solution) -> Result<Vec<Vec<Solution>>> {
+        self.control.map(alphas, |&alpha| Ok(vec![self.descend(alpha, start, self.goal)?]))
+    }
+
+    fn bounded_minima(
+        &self,
+        alphas: &[f64],
+        empty: &Solution,
+        starts: &[Solution],
+        kept: usize,
+    ) -> Result<Vec<Vec<Solution>>> {
+        let pools = match tall::is_tall(self.objective.design) {
+            true => tall::explore(self, alphas, empty, starts)?,
+            false => self.explore(alphas, empty, starts, &[])?,
+        };
+        self.polish(alphas, pools.iter().collect(), kept)
+    }
+
+    /// Fills a pool for each penalty. A few `focus` indices get starts of their own.
+    fn explore(
+        &self,
+        alphas: &[f64],
+        empty: &Solution,
+        starts: &[Solution],
+        focus: &[usize],
+    ) -> Result<Vec<Pool>> {
+        let mut pools = vec![Pool::new(self.effort.minima); alphas.len()];
+        let mut anchors = grid::spread(alphas.len(), self.effort.anchors);
+        if focus.len() < self.effort.anchors {
+            anchors.extend(focus);
+            anchors.sort_unstable();
+            anchors.dedup();
+        }
+        let report = |done| self.control.report("search", done, 4);
+        report(0);
+        pools[0].offer(self.descend(alphas[0], empty, explore())?);
+        let found = self.control.map(anchors.iter().rev(), |&index| {
+            starts::minima(self, alphas[index], empty, starts)
+        })?;
+        for (&index, minima) in anchors.iter().rev().zip(found) {
+            minima.into_iter().for_each(|minimum| _ = pools[index].offer(minimum));
+        }
+        crate::phase("starts");
+        report(1);
+        sweep::settle(self, alphas, &mut pools)?;
+        crate::phase("sweep");
+        report(2);
+        exchange::improve(self, alphas, &mut pools, &anchors)?;
+        crate::phase("exchange");
+        report(3);
+        Ok(pools)
+    }
+
+    fn polish(&self, alphas: &[f64], pools: Vec<&Pool>, kept: usize) -> Result<Vec<Vec<Solution>>> {
+        let tasks: Vec<(f64, &Pool)> = alphas.iter().copied().zip(pools).collect();
+        // Neighbours share most of a Gram matrix, so each task takes several in turn.
+        let polished = self.control.map(tasks.chunks(7), |chunk| {
+            let mut descent = Descent::new(self.objective.design, &Solution::default());
+            let mut polish = |&(alpha, pool): &(f64, &Pool)| {
+                let mut minima = Vec::new();
+                for rough in pool.solutions().take(kept) {
+                    if rough.converged
+                        && self.goal.tol >= explore().tol
+                        && rough.steps <= self.goal.max_steps
+                    {
+                        minima.push(rough.clone());
+                        continue;
+                    }
+                    descent.restart(self.objective.design, rough);
+                    let fine =
+                        descent.minimize(&self.objective.at(alpha), self.goal, self.control)?;
+                    minima.push(Solution {
+                        steps: (rough.steps + fine.steps).min(self.goal.max_steps),
+                        ..fine
+                    });
+                }
+                minima.sort_by(|a, b| a.objective.total_cmp(&b.objective));
+                Ok(minima)
+            };
+            chunk.iter().map(&mut polish).collect::<Result<Vec<_>>>()
+        })?;
+        crate::phase("polish");
+        self.control.report("search", 4, 4);
+        Ok(polished.into_iter().flatten().collect())
+    }
+
+    /// The minimum that `start` leads to.
+    pub fn descend(&self, alpha: f64, start: &Solution, goal: Goal) -> Result<Solution> {
+        let mut descent = Descent::new(self.objective.design, start);
+        descent.distrust();
+        descent.minimize(&self.objective.at(alpha), goal, self.control)
+    }
+}

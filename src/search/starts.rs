@@ -1,0 +1,157 @@
+//! The elastic-net Peña-Yohai starts: classical fits to subsets that are likely to be clean.
+//!
+//! Cohen Freue et al. (2019), section 2.2; for generalized linear models, Valdora and
+//! Agostinelli's appendix B.2.
+
+use super::pool::Pool;
+use super::sensitivity::{Influence, refitted_components};
+use super::{Search, explore};
+use crate::error::Result;
+use crate::robust::univariate::quantile;
+use crate::solver::{Descent, Goal, Objective, Solution};
+
+/// Components and leverages come from at most this many columns.
+pub(super) const INFLUENTIAL_COLUMNS: usize = 300;
+
+/// The minima at one penalty that its starts, and the `given` ones, lead to.
+pub(super) fn minima(
+    search: &Search<'_>,
+    alpha: f64,
+    empty: &Solution,
+    given: &[Solution],
+) -> Result<Vec<Solution>> {
+    let maker = Maker { search, objective: search.objective.at(alpha) };
+    let mut candidates = maker.candidates(empty)?;
+    candidates.truncate(search.effort.finalists);
+    let mut pool = Pool::new(search.effort.minima);
+    // In batches, so that the early ones set a bar at which later ones give up.
+    for batch in candidates.iter().chain(given).collect::<Vec<_>>().chunks(2) {
+        let goal = Goal { cutoff: pool.cutoff(), ..explore() };
+        for minimum in search.control.map(batch, |start| search.descend(alpha, start, goal))? {
+            pool.offer(minimum);
+        }
+    }
+    Ok(pool.solutions().cloned().collect())
+}
+
+struct Maker<'a> {
+    search: &'a Search<'a>,
+    objective: Objective<'a>,
+}
+
+impl Maker<'_> {
+    /// Best first.
+    fn candidates(&self, empty: &Solution) -> Result<Vec<Solution>> {
+        let search = self.search;
+        let (design, rows) = (self.objective.design, self.objective.rows);
+        let plausible = |solution: &Solution| search.family.plausible(rows, &solution.fit(design));
+        let mut candidates: Vec<Solution> = Vec::new();
+        let mut kept = vec![true; design.rows()];
+        let mut base = empty.clone();
+        for round in 0..search.effort.rounds {
+            base = self.classical_fit(&kept, &base, 30)?;
+            let mut subsets = self.halves(&kept, &base)?;
+            if round == 0 {
+                // These two need no classical fit to all rows, which gross outliers make useless.
+                subsets.extend([self.central_rows(&plausible(empty)), plausible(empty)]);
+            }
+            let fresh = if knob!("FRESH", 0.0) > 0.0 {
+                0
+            } else {
+                subsets.len() - 2 * usize::from(round == 0)
+            };
+            let fits = search.control.map(subsets.iter().enumerate(), |(index, subset)| {
+                let from = if index < fresh { &base } else { empty };
+                self.concentrate(self.classical_fit(
+                    subset,
+                    from,
+                    if index < fresh { knob!("LSSTEPS", 2.0) } else { knob!("LSCOLD", 5.0) }
+                        as usize,
+                )?)
+            })?;
+            candidates.extend(fits);
+            candidates.push(self.concentrate(base.clone())?);
+            candidates.sort_by(|a, b| a.objective.total_cmp(&b.objective));
+            let next = plausible(&candidates[0]);
+            if next == kept {
+                break;
+            }
+            (kept, base) = (next, candidates[0].clone());
+        }
+        // The second stage: refit on the rows that the best start explains, then on all that this explains.
+        let refit = self.classical_fit(&kept, &base, 3)?;
+        let restored: Vec<bool> =
+            plausible(&refit).iter().zip(&kept).map(|(now, before)| now | before).collect();
+        candidates.push(self.concentrate(self.classical_fit(&restored, &refit, 3)?)?);
+        candidates.sort_by(|a, b| a.objective.total_cmp(&b.objective));
+        candidates.dedup_by(|a, b| super::pool::coincide(a, b));
+        Ok(candidates)
+    }
+
+    /// A few steps on the robust objective, after which starts can be compared.
+    fn concentrate(&self, start: Solution) -> Result<Solution> {
+        self.search.descend(
+            self.objective.alpha,
+            &start,
+            Goal { max_steps: knob!("CONC", 1.0) as usize, ..explore() },
+        )
+    }
+
+    fn classical_fit(&self, kept: &[bool], from: &Solution, max_steps: usize) -> Result<Solution> {
+        let rows = self.objective.rows.masked(kept);
+        let objective =
+            Objective { rows: &rows, loss: self.search.family.classical(), ..self.objective };
+        Descent::new(objective.design, from).minimize(
+            &objective,
+            Goal::new(1e-3, max_steps),
+            self.search.control,
+        )
+    }
+
+    /// Three subsets per component: without its lowest, its highest and its most extreme half.
+    fn halves(&self, kept: &[bool], base: &Solution) -> Result<Vec<Vec<bool>>> {
+        let rows = self.objective.rows.masked(kept);
+        let objective =
+            Objective { rows: &rows, loss: self.search.family.classical(), ..self.objective };
+        let effort = self.search.effort;
+        let components = if effort.exact_sensitivity {
+            refitted_components(&objective, base, effort.components, self.search.control)?
+        } else {
+            let Some(influence) = Influence::new(&objective, base, INFLUENTIAL_COLUMNS) else {
+                return Ok(Vec::new());
+            };
+            influence.components(effort.components, false)
+        };
+        let mut subsets = Vec::new();
+        for j in 0..components.ncols() {
+            // A row that stands for several has the entry of one of them.
+            let entry = |(z, w): (&f64, &f64)| if *w > 0.0 { z / w.sqrt() } else { 0.0 };
+            let component: Vec<f64> =
+                components.col_as_slice(j).iter().zip(&rows.weight).map(entry).collect();
+            for key in [|z: f64| z, |z: f64| -z, f64::abs] {
+                let middle =
+                    quantile(component.iter().map(|&z| key(z)), &rows.weight, knob!("HALF", 0.5));
+                subsets.push(
+                    component
+                        .iter()
+                        .zip(kept)
+                        .map(|(&z, &kept)| kept && key(z) <= middle)
+                        .collect(),
+                );
+            }
+        }
+        Ok(subsets)
+    }
+
+    /// Those of the `kept` rows whose features are closest to the centre.
+    fn central_rows(&self, kept: &[bool]) -> Vec<bool> {
+        let design = self.objective.design;
+        let mut sizes = vec![0.0; design.rows()];
+        for j in (0..design.columns()).filter(|&j| self.objective.l1(j).is_finite()) {
+            sizes.iter_mut().zip(design.column(j)).for_each(|(size, x)| *size += x * x);
+        }
+        let limit =
+            quantile(sizes.iter().copied(), &self.objective.rows.weight, knob!("CENTRAL", 0.55));
+        sizes.iter().zip(kept).map(|(&size, &kept)| kept && size <= limit).collect()
+    }
+}

@@ -1,0 +1,55 @@
+//! The weighted elastic net by coordinate descent on the rows, for large working sets.
+
+use super::{Objective, soft_threshold};
+use crate::control::Control;
+use crate::error::Result;
+use crate::linalg::dot;
+use crate::simd::vectorized;
+
+const MAX_SWEEPS: usize = 60;
+
+/// Moves `coefs` towards the minimum of the model with these row weights and pull. True if it
+/// came close, and false if it crawled.
+pub(super) fn descend(
+    objective: &Objective<'_>,
+    columns: &[usize],
+    (weights, pull): (&[f64], &[f64]),
+    coefs: &mut [f64],
+    control: &Control,
+) -> Result<bool> {
+    let x = objective.design;
+    let mut pull = pull.to_vec();
+    let mut weighted = vec![0.0; pull.len()];
+    let curvature = |&j: &usize| {
+        weighted
+            .iter_mut()
+            .zip(x.column(j).iter().zip(weights))
+            .for_each(|(out, (x, w))| *out = x * w);
+        dot(&weighted, x.column(j)).max(1e-200)
+    };
+    let curvatures: Vec<f64> = columns.iter().map(curvature).collect();
+    let mut total = 0.0;
+    for _ in 0..MAX_SWEEPS {
+        control.check()?;
+        let mut gain = 0.0;
+        for ((&j, coef), &curvature) in columns.iter().zip(coefs.iter_mut()).zip(&curvatures) {
+            let free = curvature * *coef + dot(x.column(j), &pull);
+            let new = soft_threshold(free, objective.l1(j)) / (curvature + objective.l2(j));
+            let change = new - *coef;
+            if change != 0.0 {
+                *coef = new;
+                gain += curvature * change * change;
+                let terms = pull.iter_mut().zip(x.column(j).iter().zip(weights));
+                vectorized(
+                    #[inline(always)]
+                    || terms.for_each(|(pull, (x, w))| *pull -= change * w * x),
+                );
+            }
+        }
+        total += gain;
+        if gain <= 1e-5 * total {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}

@@ -1,0 +1,177 @@
+//! How much of a step to take.
+
+use super::step::Step;
+use super::{Expansion, Objective, Value};
+use crate::linalg::dot;
+
+/// A fit with its loss and objective.
+#[derive(Clone, Default)]
+pub(super) struct Point {
+    pub fit: Vec<f64>,
+    pub value: Value,
+    pub objective: f64,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct LineSearch {
+    /// The accepted point, and its coefficients on the step's columns.
+    pub point: Point,
+    pub coefs: Vec<f64>,
+    /// The change of the fit under a full step.
+    direction: Vec<f64>,
+    expansion: Expansion,
+    pub scratch: Vec<f64>,
+}
+
+impl LineSearch {
+    /// The length taken, or `None` if no length helps. `predicted` is the decrease that the
+    /// gradient promises for a full step.
+    pub fn run(
+        &mut self,
+        objective: &Objective<'_>,
+        step: &Step,
+        from: &Point,
+        predicted: f64,
+    ) -> Option<f64> {
+        self.coefs.clone_from(&step.to);
+        self.point.fit.clear();
+        self.point.fit.resize(from.fit.len(), 0.0);
+        objective.design.accumulate(&step.columns, &step.to, &mut self.point.fit);
+        self.evaluate(objective, step, from);
+        let rounding = 1e-15 * from.objective;
+        let enough = |length: f64, reached: f64| {
+            reached <= from.objective - 0.05 * length * predicted + rounding
+        };
+        let full = enough(1.0, self.point.objective);
+        if full && (predicted > 1e3 * rounding || !objective.loss.is_convex()) {
+            return Some(self.extend(objective, step, from, predicted));
+        }
+        self.direction.clear();
+        self.direction.extend(self.point.fit.iter().zip(&from.fit).map(|(to, from)| to - from));
+        if objective.loss.is_convex() {
+            return self.flatten(objective, step, from, predicted);
+        }
+        let mut length = 1.0;
+        for _ in 0..12 {
+            let excess = self.point.objective - from.objective + length * predicted;
+            let parabola = length * predicted / (2.0 * excess);
+            length *= if parabola > 0.1 { parabola.min(0.5) } else { 0.1 };
+            self.move_to(length, objective, step, from);
+            if enough(length, self.point.objective) {
+                return Some(length);
+            }
+        }
+        None
+    }
+
+    /// Goes further while the objective falls almost as fast as its tangent, as it does where
+    /// the model overstates the curvature. Stops where a coefficient would change sign.
+    fn extend(
+        &mut self,
+        objective: &Objective<'_>,
+        step: &Step,
+        from: &Point,
+        predicted: f64,
+    ) -> f64 {
+        let straight = |length: f64, reached: f64| {
+            from.objective - reached > knob!("EXT", 0.7) * length * predicted
+        };
+        if predicted < 1e-12 * from.objective || !straight(1.0, self.point.objective) {
+            return 1.0;
+        }
+        let moves = step.columns.iter().zip(step.from.iter().zip(&step.to));
+        let shrinking =
+            moves.filter(|&(&j, (from, to))| objective.l1(j) > 0.0 && from * (to - from) < 0.0);
+        let limit = shrinking.map(|(_, (from, to))| from / (from - to)).fold(64.0, f64::min);
+        if limit < 1.3 {
+            return 1.0;
+        }
+        self.direction.clear();
+        self.direction.extend(self.point.fit.iter().zip(&from.fit).map(|(to, from)| to - from));
+        let mut length = 1.0;
+        while length < limit && straight(length, self.point.objective) {
+            let (reached, longer) = (self.point.objective, (2.0 * length).min(limit));
+            self.move_to(longer, objective, step, from);
+            if self.point.objective >= reached || self.point.objective.is_nan() {
+                self.move_to(length, objective, step, from);
+                break;
+            }
+            length = longer;
+        }
+        length
+    }
+
+    /// For a convex objective, the length at which its slope is about 0. Slopes keep their
+    /// precision when a gross outlier swamps the value.
+    fn flatten(
+        &mut self,
+        objective: &Objective<'_>,
+        step: &Step,
+        from: &Point,
+        predicted: f64,
+    ) -> Option<f64> {
+        let (mut low, mut high) = ((0.0, -predicted), (1.0, self.slope(objective, step)));
+        if high.1 <= 0.3 * predicted {
+            return Some(1.0);
+        }
+        for round in 0..60 {
+            let secant = low.1 / (low.1 - high.1);
+            let share = if low.0 == 0.0 {
+                secant.clamp(0.01, 0.3)
+            } else if round % 3 == 2 {
+                0.5
+            } else {
+                secant
+            };
+            let length = low.0 + (high.0 - low.0) * if share.is_nan() { 0.01 } else { share };
+            self.move_to(length, objective, step, from);
+            let slope = self.slope(objective, step);
+            let narrow = high.0 - low.0 < 0.05 * low.0;
+            let lower = slope <= 0.0 || self.point.objective < from.objective;
+            if lower && (slope.abs() <= 0.2 * predicted || narrow) {
+                return Some(length);
+            }
+            if slope < 0.0 { low = (length, slope) } else { high = (length, slope) }
+        }
+        None
+    }
+
+    /// The slope of the objective along the step, from the left.
+    fn slope(&mut self, objective: &Objective<'_>, step: &Step) -> f64 {
+        objective.loss.expand(
+            objective.rows,
+            &self.point.fit,
+            self.point.value.scale,
+            &mut self.expansion,
+        );
+        let mut slope = -dot(&self.expansion.pull, &self.direction);
+        for (((&j, from), to), coef) in
+            step.columns.iter().zip(&step.from).zip(&step.to).zip(&self.coefs)
+        {
+            if to != from {
+                let sign = if *coef == 0.0 { from.signum() } else { coef.signum() };
+                slope += (to - from) * (objective.l1(j) * sign + objective.l2(j) * coef);
+            }
+        }
+        slope
+    }
+
+    fn move_to(&mut self, length: f64, objective: &Objective<'_>, step: &Step, from: &Point) {
+        for ((coef, from), to) in self.coefs.iter_mut().zip(&step.from).zip(&step.to) {
+            let moved = from + length * (to - from);
+            *coef = if moved.abs() > 1e-14 * from.abs() { moved } else { 0.0 };
+        }
+        for ((fit, from), change) in self.point.fit.iter_mut().zip(&from.fit).zip(&self.direction) {
+            *fit = from + length * change;
+        }
+        self.evaluate(objective, step, from);
+    }
+
+    fn evaluate(&mut self, objective: &Objective<'_>, step: &Step, from: &Point) {
+        let point = &mut self.point;
+        point.value =
+            objective.loss.value(objective.rows, &point.fit, from.value.scale, &mut self.scratch);
+        point.objective =
+            point.value.loss + objective.weigh(objective.penalty.value(&step.columns, &self.coefs));
+    }
+}

@@ -1,0 +1,198 @@
+//! What the solver minimizes, and what it needs to know about a loss.
+
+use crate::linalg::Design;
+
+/// All that is known about the rows apart from their features.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Rows {
+    /// The response, on the scale where the loss compares it with the fit.
+    pub y: Vec<f64>,
+    /// Row weights, which sum to 1.
+    pub weight: Vec<f64>,
+    /// One entry per row of a generalized linear model, and none otherwise.
+    pub glm: Vec<GlmRow>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct GlmRow {
+    /// The response before it was transformed.
+    pub observed: f64,
+    pub offset: f64,
+    /// Multiplies the row's weight without counting in their sum.
+    pub leverage_weight: f64,
+    /// Which of the loss's distributions the row follows.
+    pub group: usize,
+}
+
+impl Rows {
+    pub fn select(&self, rows: &[usize]) -> Self {
+        let mut selected = Self {
+            y: rows.iter().map(|&i| self.y[i]).collect(),
+            weight: rows.iter().map(|&i| self.weight[i]).collect(),
+            glm: rows.iter().filter_map(|&i| self.glm.get(i).copied()).collect(),
+        };
+        selected.normalize();
+        selected
+    }
+
+    /// The same rows, with weight 0 on those that `keep` turns down.
+    pub fn masked(&self, keep: &[bool]) -> Self {
+        let mut masked = self.clone();
+        masked.weight.iter_mut().zip(keep).for_each(|(w, &keep)| *w *= f64::from(keep));
+        masked.normalize();
+        masked
+    }
+
+    pub fn normalize(&mut self) {
+        let total = self.weight.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        self.weight.iter_mut().for_each(|weight| *weight /= total);
+    }
+
+    pub fn residuals(&self, fit: &[f64], out: &mut Vec<f64>) {
+        out.clear();
+        out.extend(self.y.iter().zip(fit).map(|(y, fit)| y - fit));
+    }
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Value {
+    pub loss: f64,
+    /// The residual scale that goes with the loss, if it has one.
+    pub scale: f64,
+}
+
+/// How a scale that moves with the fit enters the Hessian.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) enum Coupling {
+    #[default]
+    None,
+    /// The loss is half the square of an M-scale.
+    Constrained,
+    /// The loss is minimized over the scale.
+    Profiled,
+}
+
+/// A loss to second order around one fit, row by row. Row weights are included.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Expansion {
+    /// Minus the derivative with respect to the linear predictor.
+    pub pull: Vec<f64>,
+    /// Times `factor`, the weights of a least-squares surrogate that is safe to step with.
+    pub surrogate: Vec<f64>,
+    /// Times `factor`, the second derivative at a fixed scale.
+    pub curvature: Vec<f64>,
+    pub factor: f64,
+    pub coupling: Coupling,
+    /// Residuals over the scale, where there is a coupling.
+    pub standardized: Vec<f64>,
+}
+
+impl Expansion {
+    /// Sets the rows from `(pull, surrogate, curvature)` as a function of the residual times
+    /// `precision`, before the row's weight.
+    #[inline(always)]
+    pub fn fill(
+        &mut self,
+        rows: &Rows,
+        fit: &[f64],
+        precision: f64,
+        terms: impl Fn(f64) -> (f64, f64, f64),
+    ) {
+        let n = fit.len();
+        self.resize(n);
+        let (y, weight) = (&rows.y[..n], &rows.weight[..n]);
+        let (pull, surrogate) = (&mut self.pull[..n], &mut self.surrogate[..n]);
+        let (curvature, standardized) = (&mut self.curvature[..n], &mut self.standardized[..n]);
+        crate::simd::vectorized(
+            #[inline(always)]
+            || {
+                for ((t, y), fit) in standardized.iter_mut().zip(y).zip(fit) {
+                    *t = (y - fit) * precision;
+                }
+                let outputs = pull.iter_mut().zip(surrogate).zip(curvature);
+                for (((pull, surrogate), curvature), (&t, &w)) in
+                    outputs.zip(standardized.iter().zip(weight))
+                {
+                    let terms = terms(t);
+                    (*pull, *surrogate, *curvature) = (w * terms.0, w * terms.1, w * terms.2);
+                }
+            },
+        );
+    }
+
+    pub fn resize(&mut self, n: usize) {
+        for vector in
+            [&mut self.pull, &mut self.surrogate, &mut self.curvature, &mut self.standardized]
+        {
+            vector.resize(n, 0.0);
+        }
+        (self.factor, self.coupling) = (1.0, Coupling::None);
+    }
+}
+
+/// A differentiable loss of the linear predictor `fit`.
+pub(crate) trait Loss: Sync {
+    /// `guess` is a scale from nearby, or 0. `scratch` saves an allocation.
+    fn value(&self, rows: &Rows, fit: &[f64], guess: f64, scratch: &mut Vec<f64>) -> Value;
+
+    /// `scale` is the one that [`value`](Self::value) returned for this fit.
+    fn expand(&self, rows: &Rows, fit: &[f64], scale: f64, out: &mut Expansion);
+
+    fn is_convex(&self) -> bool {
+        false
+    }
+}
+
+/// `sum_j l1[j] |b_j| + l2[j] b_j^2 / 2`.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Penalty {
+    pub l1: Vec<f64>,
+    pub l2: Vec<f64>,
+}
+
+impl Penalty {
+    pub fn is_free(&self, j: usize) -> bool {
+        self.l1[j] == 0.0 && self.l2[j] == 0.0
+    }
+
+    pub fn term(&self, j: usize, coef: f64) -> f64 {
+        coef.abs() * (self.l1[j] + self.l2[j] * coef.abs() / 2.0)
+    }
+
+    pub fn value(&self, columns: &[usize], coefs: &[f64]) -> f64 {
+        columns.iter().zip(coefs).map(|(&j, &coef)| self.term(j, coef)).sum()
+    }
+}
+
+/// `loss + alpha * penalty`. An infinite `alpha` holds every penalized coefficient at 0.
+#[derive(Clone, Copy)]
+pub(crate) struct Objective<'a> {
+    pub design: &'a Design,
+    pub rows: &'a Rows,
+    pub loss: &'a dyn Loss,
+    pub penalty: &'a Penalty,
+    pub alpha: f64,
+}
+
+impl Objective<'_> {
+    pub fn at(self, alpha: f64) -> Self {
+        Self { alpha, ..self }
+    }
+
+    pub fn l1(&self, j: usize) -> f64 {
+        match (self.penalty.is_free(j), self.alpha.is_infinite()) {
+            (true, _) => 0.0,
+            (false, true) => f64::INFINITY,
+            (false, false) => self.alpha * self.penalty.l1[j],
+        }
+    }
+
+    pub fn l2(&self, j: usize) -> f64 {
+        self.weigh(self.penalty.l2[j])
+    }
+
+    /// `alpha` times a value of the penalty.
+    pub fn weigh(&self, penalty: f64) -> f64 {
+        if penalty == 0.0 { 0.0 } else { self.alpha * penalty }
+    }
+}
