@@ -27,43 +27,12 @@
 #![deny(unsafe_code)]
 #![cfg_attr(not(test), warn(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
 
-// KNOBS
-macro_rules! knob {
-    ($name:literal, $default:expr) => {{
-        static V: std::sync::OnceLock<Option<f64>> = std::sync::OnceLock::new();
-        V.get_or_init(|| std::env::var(concat!("K_", $name)).ok().map(|s| s.parse().unwrap()))
-            .unwrap_or($default as f64)
-    }};
-}
-static STEPS: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
-static CALLS: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
-fn count(steps: usize) {
-    if knob!("PHASE", 0.0) > 0.0 {
-        STEPS.fetch_add(steps, std::sync::atomic::Ordering::Relaxed);
-        CALLS.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
-    }
-}
-fn phase(name: &str) {
-    static LAST: std::sync::Mutex<Option<std::time::Instant>> = std::sync::Mutex::new(None);
-    if knob!("PHASE", 0.0) > 0.0 {
-        let t = LAST
-            .lock()
-            .unwrap()
-            .replace(std::time::Instant::now())
-            .map_or(0.0, |t| t.elapsed().as_secs_f64());
-        eprint!(
-            "[{name} {}c {}s {:.0}ms] ",
-            CALLS.swap(0, std::sync::atomic::Ordering::Relaxed),
-            STEPS.swap(0, std::sync::atomic::Ordering::Relaxed),
-            t * 1e3
-        );
-    }
-}
-// END KNOBS
-
 mod control;
 mod error;
 mod estimator;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
 mod linalg;
 mod loss;
 #[cfg(feature = "python")]

@@ -1,23 +1,39 @@
 //! Run-time choice of the vector instruction set.
 
-use pulp::Arch;
+use pulp::{Arch, Simd};
 
 /// Calls an `#[inline(always)]` kernel, whose first argument is a [`pulp::Simd`], compiled for
 /// the widest instruction set of this processor.
 macro_rules! dispatch {
     ($kernel:ident($($argument:expr),* $(,)?)) => {
-        match $crate::simd::instruction_set() {
-            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-            pulp::Arch::V4(simd) => simd.vectorize(#[inline(always)] || $kernel(simd, $($argument),*)),
-            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-            pulp::Arch::V3(simd) => simd.vectorize(#[inline(always)] || $kernel(simd, $($argument),*)),
-            #[cfg(target_arch = "aarch64")]
-            pulp::Arch::Neon(simd) => simd.vectorize(#[inline(always)] || $kernel(simd, $($argument),*)),
-            _ => $kernel(pulp::Scalar::new(), $($argument),*),
+        {
+            let arch = $crate::simd::instruction_set();
+            match arch {
+                #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+                pulp::Arch::V4(simd) => simd.vectorize($crate::simd::once(
+                    #[inline(always)]
+                    || $kernel(simd, $($argument),*),
+                )),
+                #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+                pulp::Arch::V3(simd) => simd.vectorize($crate::simd::once(
+                    #[inline(always)]
+                    || $kernel(simd, $($argument),*),
+                )),
+                #[cfg(target_arch = "aarch64")]
+                pulp::Arch::Neon(simd) => $kernel(simd, $($argument),*),
+                _ => $kernel(pulp::Scalar::new(), $($argument),*),
+            }
         }
     };
 }
 pub(crate) use dispatch;
+
+/// Makes a closure `FnOnce` alone. Any other is called through a shim that may not be inlined,
+/// and its kernel would then be compiled without the wider instructions.
+#[inline(always)]
+pub(crate) fn once<R, F: FnOnce() -> R>(closure: F) -> F {
+    closure
+}
 
 /// Runs a plain loop where the compiler may vectorize it. Mark the closure `#[inline(always)]`.
 #[inline(always)]
@@ -27,6 +43,24 @@ pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
         work()
     }
     dispatch!(run(work))
+}
+
+/// The last whole vector of `values`, which are padded in front with zeros if they are fewer.
+#[inline(always)]
+pub(crate) fn last_vector<S: Simd>(_: S, values: &[f64]) -> S::f64s {
+    if let Some(first) = values.len().checked_sub(S::F64_LANES) {
+        return S::as_simd_f64s(&values[first..]).0[0];
+    }
+    let mut padded = [0.0; 8];
+    padded[S::F64_LANES - values.len()..S::F64_LANES].copy_from_slice(values);
+    S::as_simd_f64s(&padded).0[0]
+}
+
+/// 1 in the lanes of a [`last_vector`] that the whole vectors before it leave over, else 0.
+#[inline(always)]
+pub(crate) fn remainder_mask<S: Simd>(_: S, length: usize) -> S::f64s {
+    const STEP: [f64; 16] = [0., 0., 0., 0., 0., 0., 0., 0., 1., 1., 1., 1., 1., 1., 1., 1.];
+    S::as_simd_f64s(&STEP[8 - S::F64_LANES + length % S::F64_LANES..]).0[0]
 }
 
 #[inline]

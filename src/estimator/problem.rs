@@ -147,7 +147,7 @@ impl Problem {
         let n = self.design.rows();
         let (free, penalized): (Vec<usize>, Vec<usize>) =
             (0..self.design.columns()).partition(|&j| self.penalty.is_free(j));
-        if penalized.len() <= n + n / 8 || self.penalty.l1.iter().any(|&l1| l1 > 0.0) {
+        if penalized.len() <= n + n / 8 || self.penalty.has_lasso() {
             return Ok(self);
         }
         // The smallest weight is taken out, so that no column grows.

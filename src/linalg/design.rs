@@ -97,7 +97,7 @@ fn accumulate_with<S: Simd>(simd: S, x: &Design, columns: &[usize], by: &[f64], 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::linalg::sum;
+
     use crate::simd::testing::assert_paths_agree;
     use crate::testing::noise;
 
@@ -112,12 +112,12 @@ mod tests {
                 let (mut products, mut combined) = (Vec::new(), vec![0.0; n]);
                 design.correlate(&columns, v, &mut products);
                 design.accumulate(&columns, &factors, &mut combined);
-                [products, combined, vec![sum(v)]].concat()
+                [products, combined].concat()
             };
             assert_paths_agree(compute);
             let products = columns.iter().map(|&j| (0..n).map(|i| x[(i, j)] * v[i]).sum());
             let row = |i| columns.iter().zip(factors).map(|(&j, f)| x[(i, j)] * f).sum();
-            let plain = products.chain((0..n).map(row)).chain([v.iter().sum()]);
+            let plain = products.chain((0..n).map(row));
             for (found, expected) in compute().into_iter().zip(plain) {
                 crate::testing::assert_close(found, expected, 1e-11);
             }

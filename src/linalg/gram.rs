@@ -50,6 +50,7 @@ impl Gram {
         &self.weights
     }
 
+    #[inline(always)]
     pub fn column(&self, slot: usize) -> &[f64] {
         &self.entries[slot * self.stride..][..self.columns.len()]
     }
@@ -87,7 +88,7 @@ impl Gram {
         }
     }
 
-    fn rebuild(&mut self, x: &Design, wanted: &[usize], weights: &[f64]) {
+    pub fn rebuild(&mut self, x: &Design, wanted: &[usize], weights: &[f64]) {
         for j in self.columns.drain(..) {
             self.slots[j] = ABSENT;
         }

@@ -1,15 +1,14 @@
 //! Vector kernels on slices of equal length. The order of each sum depends on the length alone.
+//!
+//! A remainder is covered by one more whole vector that overlaps the last, because masked loads
+//! cost as much as the rest of a short column.
 
 use pulp::Simd;
 
-use crate::simd::dispatch;
+use crate::simd::{dispatch, last_vector, remainder_mask};
 
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     dispatch!(dot_with(a, b))
-}
-
-pub(crate) fn sum(values: &[f64]) -> f64 {
-    dispatch!(sum_with(values))
 }
 
 /// `y += factor * x`.
@@ -18,30 +17,8 @@ pub(crate) fn axpy(factor: f64, x: &[f64], y: &mut [f64]) {
 }
 
 #[inline(always)]
-fn sum_with<S: Simd>(simd: S, values: &[f64]) -> f64 {
-    let (head, tail) = S::as_simd_f64s(values);
-    let mut total = simd.partial_load_f64s(tail);
-    for &value in head {
-        total = simd.add_f64s(total, value);
-    }
-    simd.reduce_sum_f64s(total)
-}
-
-#[inline(always)]
 pub(crate) fn dot_with<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
-    let (a, a_tail) = S::as_simd_f64s(a);
-    let (b, b_tail) = S::as_simd_f64s(b);
-    let mut even = simd.mul_f64s(simd.partial_load_f64s(a_tail), simd.partial_load_f64s(b_tail));
-    let mut odd = simd.splat_f64s(0.0);
-    let ((a_pairs, a_last), (b_pairs, b_last)) = (a.as_chunks::<2>(), b.as_chunks::<2>());
-    for (a, b) in a_pairs.iter().zip(b_pairs) {
-        even = simd.mul_add_e_f64s(a[0], b[0], even);
-        odd = simd.mul_add_e_f64s(a[1], b[1], odd);
-    }
-    for (&a, &b) in a_last.iter().zip(b_last) {
-        odd = simd.mul_add_e_f64s(a, b, odd);
-    }
-    simd.reduce_sum_f64s(simd.add_f64s(even, odd))
+    dots_with(simd, [a], b)[0]
 }
 
 #[inline(always)]
@@ -57,17 +34,20 @@ pub(super) fn dots_with<S: Simd, const N: usize>(
     vector: &[f64],
 ) -> [f64; N] {
     let (head, tail) = S::as_simd_f64s(vector);
-    let tail = simd.partial_load_f64s(tail);
     let mut heads = [head; N];
-    let mut totals = [tail; N];
+    let mut totals = [simd.splat_f64s(0.0); N];
     for c in 0..N {
-        let (column, column_tail) = S::as_simd_f64s(columns[c]);
-        heads[c] = &column[..head.len()];
-        totals[c] = simd.mul_f64s(simd.partial_load_f64s(column_tail), tail);
+        heads[c] = &S::as_simd_f64s(columns[c]).0[..head.len()];
     }
     for (i, &value) in head.iter().enumerate() {
         for c in 0..N {
             totals[c] = simd.mul_add_e_f64s(heads[c][i], value, totals[c]);
+        }
+    }
+    if !tail.is_empty() {
+        let value = simd.mul_f64s(last_vector(simd, vector), remainder_mask(simd, vector.len()));
+        for c in 0..N {
+            totals[c] = simd.mul_add_e_f64s(last_vector(simd, columns[c]), value, totals[c]);
         }
     }
     let mut out = [0.0; N];
@@ -85,15 +65,19 @@ pub(super) fn axpys_with<S: Simd, const N: usize>(
     columns: [&[f64]; N],
     vector: &mut [f64],
 ) {
+    let n = vector.len();
+    if n < S::F64_LANES {
+        for c in 0..N {
+            vector.iter_mut().zip(columns[c]).for_each(|(y, x)| *y += factors[c] * x);
+        }
+        return;
+    }
+    let mut last = last_vector(simd, vector);
     let (head, tail) = S::as_mut_simd_f64s(vector);
-    let mut last = simd.partial_load_f64s(tail);
-    let mut heads: [&[S::f64s]; N] = [&[]; N];
-    let mut splats = [last; N];
+    let (mut heads, mut splats) = ([&[] as &[S::f64s]; N], [last; N]);
     for c in 0..N {
-        let (column, column_tail) = S::as_simd_f64s(columns[c]);
-        heads[c] = &column[..head.len()];
+        heads[c] = &S::as_simd_f64s(columns[c]).0[..head.len()];
         splats[c] = simd.splat_f64s(factors[c]);
-        last = simd.mul_add_e_f64s(splats[c], simd.partial_load_f64s(column_tail), last);
     }
     for (i, value) in head.iter_mut().enumerate() {
         let mut total = *value;
@@ -102,5 +86,10 @@ pub(super) fn axpys_with<S: Simd, const N: usize>(
         }
         *value = total;
     }
-    simd.partial_store_f64s(tail, last);
+    if !tail.is_empty() {
+        for c in 0..N {
+            last = simd.mul_add_e_f64s(splats[c], last_vector(simd, columns[c]), last);
+        }
+        S::as_mut_simd_f64s(&mut vector[n - S::F64_LANES..]).0[0] = last;
+    }
 }

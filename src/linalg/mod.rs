@@ -1,22 +1,30 @@
 //! The column-major design, vector kernels and factorizations.
 
-mod cholesky;
 mod design;
 mod gram;
 mod kernels;
 mod rotation;
+mod tableau;
 
-pub(crate) use cholesky::{Cholesky, inverse_of_definite};
 pub(crate) use design::Design;
 pub(crate) use gram::{Gram, weighted_gram};
-pub(crate) use kernels::{axpy, dot, sum};
+pub(crate) use kernels::{axpy, axpy_with, dot, dot_with};
 pub(crate) use rotation::Rotation;
+pub(crate) use tableau::{PANEL, Tableau};
 
 use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatRef, Par};
+use faer::linalg::solvers::DenseSolveCore;
+use faer::{Accum, Mat, MatRef, Par, Side};
 
 pub(crate) fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Mat<f64> {
     let mut out = Mat::zeros(left.nrows(), right.ncols());
     matmul(out.as_mut(), Accum::Replace, left, right, 1.0, Par::Seq);
     out
+}
+
+/// The inverse of a symmetric matrix, or `None` unless it is safely positive definite.
+pub(crate) fn inverse_of_definite(matrix: MatRef<'_, f64>) -> Option<Mat<f64>> {
+    let factor = matrix.llt(Side::Lower).ok()?;
+    let independent = |j| factor.L()[(j, j)].powi(2) > 1e-12 * matrix[(j, j)];
+    (0..matrix.nrows()).all(independent).then(|| factor.inverse())
 }

@@ -8,7 +8,7 @@ use pulp::Simd;
 use super::{EXACT_FIT, Family, Shape, log_scale};
 use crate::linalg::dot;
 use crate::robust::numeric::concave_root;
-use crate::simd::{dispatch, vectorized};
+use crate::simd::{dispatch, last_vector, remainder_mask, vectorized};
 use crate::solver::{Coupling, Expansion, Loss, Rows, Value};
 
 /// The scale at which an unsmoothed loss is expanded, and below which residuals count as 0.
@@ -67,8 +67,9 @@ impl Huber {
 /// The weighted sum of `min(precision r^2, cap)`, and the part of it from rows below the cap.
 #[inline(always)]
 fn capped_squares<S: Simd>(simd: S, r: &[f64], w: &[f64], precision: f64, cap: f64) -> (f64, f64) {
-    let ((r, r_tail), (w, w_tail)) = (S::as_simd_f64s(r), S::as_simd_f64s(w));
-    let tail = (simd.partial_load_f64s(r_tail), simd.partial_load_f64s(w_tail));
+    let tail =
+        (last_vector(simd, r), simd.mul_f64s(last_vector(simd, w), remainder_mask(simd, w.len())));
+    let (r, w) = (S::as_simd_f64s(r).0, S::as_simd_f64s(w).0);
     let (precision, cap, zero) =
         (simd.splat_f64s(precision), simd.splat_f64s(cap), simd.splat_f64s(0.0));
     let (mut all, mut inner) = (zero, zero);

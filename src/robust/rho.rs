@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::numeric::{bisect, normal_expectation};
 use crate::error::{Result, invalid, require, require_positive};
-use crate::simd::dispatch;
+use crate::simd::{dispatch, last_vector, remainder_mask};
 
 /// The shape of a rho function.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Default, Serialize, Deserialize)]
@@ -215,14 +215,15 @@ fn sums_with<S: Simd>(
     w: &[f64],
     precision: f64,
 ) -> (f64, f64) {
-    let (r, r_tail) = S::as_simd_f64s(r);
-    let (w, w_tail) = S::as_simd_f64s(w);
+    let tail =
+        (last_vector(simd, r), simd.mul_f64s(last_vector(simd, w), remainder_mask(simd, w.len())));
+    let (r, w) = (S::as_simd_f64s(r).0, S::as_simd_f64s(w).0);
     let rate = simd.splat_f64s(rho.rate * precision);
     let mut totals = (simd.splat_f64s(0.0), simd.splat_f64s(0.0));
     for (&r, &w) in r.iter().zip(w) {
         totals = add_terms(simd, rho, rate, (r, w), totals);
     }
-    let tail = (simd.partial_load_f64s(r_tail), simd.partial_load_f64s(w_tail));
+
     totals = add_terms(simd, rho, rate, tail, totals);
     (simd.reduce_sum_f64s(totals.0), simd.reduce_sum_f64s(totals.1))
 }

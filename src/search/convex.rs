@@ -10,6 +10,9 @@ use crate::error::Result;
 use crate::loss::{Huber, Shape};
 use crate::solver::{Descent, Goal, Loss, Objective, Rows, Solution};
 
+/// After this many steps, new dual variables help more than further steps.
+const STEPS_PER_ROUND: usize = 50;
+
 pub(super) fn path(search: &Search<'_>, alphas: &[f64]) -> Result<Vec<Vec<Solution>>> {
     let mut walk = Walk::new(search, &search.centre());
     let design = search.objective.design;
@@ -28,9 +31,7 @@ pub(super) fn path(search: &Search<'_>, alphas: &[f64]) -> Result<Vec<Vec<Soluti
         search.control.report("path", index + 1, alphas.len());
         Ok(vec![solution])
     };
-    let path = alphas.iter().enumerate().map(solve).collect();
-    crate::phase("convex");
-    path
+    alphas.iter().enumerate().map(solve).collect()
 }
 
 pub(super) struct Walk<'a> {
@@ -96,7 +97,7 @@ impl<'a> Walk<'a> {
             }
             let inner =
                 Objective { rows: &self.shifted, loss: &huber.smoothed(floor), ..*objective };
-            let goal = Goal::new(tol / 2.0, max_steps - steps);
+            let goal = Goal::new(tol / 2.0, (max_steps - steps).min(STEPS_PER_ROUND));
             let mut solution = self.descent.minimize(&inner, goal, self.search.control)?;
             steps += solution.steps.max(1);
             let fit = self.descent.fit();
@@ -115,21 +116,11 @@ impl<'a> Walk<'a> {
                 + objective.weigh(objective.penalty.value(&solution.columns, &solution.coefs));
             rows.residuals(fit, &mut self.residuals);
             let gap = huber.gap(&self.residuals, &self.multipliers, &rows.weight, value.scale);
-            if knob!("TRACE", 0.0) > 0.0 {
-                eprintln!(
-                    "a={:.4e} round {rounds} floor {floor:.1e} steps {} conv {} k {} scale {scale:.2e} gap {gap:.2e}",
-                    objective.alpha,
-                    solution.steps,
-                    solution.converged,
-                    solution.columns.len()
-                );
-            }
             let closed = gap <= tol / 2.0 * solution.objective.min(1.0) + 1e-13;
             let converged = (closed && solution.converged) || solution.objective <= 1e-14;
             if converged || steps >= max_steps || !gap.is_finite() || (closed && rounds > 40) {
                 self.scale = if scale > 0.0 { value.scale } else { 0.0 };
-                self.floor =
-                    (floor * knob!("FUP", 10.0)).clamp(knob!("FMIN", 1e-4), knob!("FMAX", 0.03));
+                self.floor = (floor * 10.0).clamp(1e-4, 0.03);
                 return Ok(Solution {
                     scale: self.scale,
                     steps: steps.min(max_steps),
@@ -138,13 +129,11 @@ impl<'a> Walk<'a> {
                 });
             }
             smooth = scale > floor;
-            if closed {
+            if closed && solution.steps < 4 {
                 // The dual variables are right, but a small floor amplifies their rounding error.
                 floor *= 4.0;
-            } else if gap > knob!("FRATE", 0.02) * last_gap
-                || rounds == 1 && knob!("FFIRST", 0.0) > 0.0
-            {
-                floor = (floor * knob!("FDOWN", 0.25)).max(1e-12);
+            } else if !closed && gap > 0.02 * last_gap {
+                floor = (floor * 0.25).max(1e-12);
             }
             last_gap = gap;
         }

@@ -23,7 +23,7 @@ fn pulls(objective: &Objective<'_>, pull: &[f64]) -> (Vec<usize>, Vec<f64>) {
 pub(crate) fn largest_penalty(objective: &Objective<'_>, pull: &[f64]) -> f64 {
     let ((columns, sizes), penalty) = (pulls(objective, pull), objective.penalty);
     let columns = columns.iter().zip(sizes);
-    if penalty.l1.iter().all(|&l1| l1 == 0.0) {
+    if !penalty.has_lasso() {
         return RIDGE_REACH
             * columns.map(|(&j, size)| (size / penalty.l2[j]).powi(2)).sum::<f64>().sqrt();
     }
@@ -89,7 +89,8 @@ pub(super) fn fill_gaps(alphas: &[f64], top: f64) -> (Vec<f64>, Vec<usize>) {
 
 /// Up to `count` evenly spread indices below `length`, the last among them.
 pub(super) fn spread(length: usize, count: usize) -> Vec<usize> {
-    let first = knob!("FIRST", 0.08);
+    // The very first penalty leaves nothing to search for.
+    let first = 0.08;
     let share = |step: usize| first + (1.0 - first) * step as f64 / (count - 1) as f64;
     let mut indices: Vec<usize> =
         (0..count).map(|step| (share(step) * (length - 1) as f64).round() as usize).collect();

@@ -17,9 +17,7 @@ use crate::solver::{Descent, Goal, Objective, Solution};
 use pool::Pool;
 
 /// While exploring, minima need only be accurate enough to rank them and tell them apart.
-fn explore() -> Goal {
-    Goal::new(knob!("ETOL", 1e-4), knob!("ESTEPS", 60.0) as usize)
-}
+const ROUGH: Goal = Goal::new(1e-4, 60);
 
 /// How hard a bounded loss is searched.
 #[derive(Debug, Clone, Copy)]
@@ -33,7 +31,7 @@ pub(crate) struct Effort {
     pub rounds: usize,
     /// Starts per anchor that are followed to a minimum.
     pub finalists: usize,
-    /// Trials per round of the exchange search.
+    /// Failed trials in a row after which the exchange search typically stops.
     pub exchanges: usize,
     /// Leave each row out by refitting, rather than in closed form.
     pub exact_sensitivity: bool,
@@ -42,12 +40,12 @@ pub(crate) struct Effort {
 impl Effort {
     pub fn full(minima: usize, exact_sensitivity: bool) -> Self {
         Self {
-            minima: knob!("KEEP", minima as f64) as usize,
-            anchors: knob!("ANCH", 6.0) as usize,
-            components: knob!("COMP", 4.0) as usize,
-            rounds: knob!("ROUNDS", 2.0) as usize,
-            finalists: knob!("FINAL", 8.0) as usize,
-            exchanges: knob!("EXCH", 8.0) as usize,
+            minima,
+            anchors: 6,
+            components: 3,
+            rounds: 2,
+            finalists: 8,
+            exchanges: 8,
             exact_sensitivity,
         }
     }
@@ -55,11 +53,11 @@ impl Effort {
     /// For a training fold, which needs the right basin rather than its lowest point.
     pub fn light(self) -> Self {
         Self {
-            minima: self.minima.min(knob!("LKEEP", 2.0) as usize),
-            anchors: knob!("LANCH", 3.0) as usize,
-            components: knob!("LCOMP", 2.0) as usize,
-            rounds: knob!("LROUNDS", 1.0) as usize,
-            finalists: knob!("LFINAL", 3.0) as usize,
+            minima: self.minima.min(2),
+            anchors: 3,
+            components: 2,
+            rounds: 1,
+            finalists: 3,
             exchanges: 0,
             ..self
         }
@@ -90,7 +88,9 @@ impl Search<'_> {
             (0..objective.design.columns()).filter(|&j| objective.penalty.is_free(j)).count();
         let mut empty = self.descend(f64::INFINITY, &centre, self.goal)?;
         if free > centre.columns.len().max(1) {
-            empty = self.bounded_minima(&[f64::INFINITY], &empty, &[], 1)?.remove(0).remove(0);
+            // Features that are forced in make this a robust regression of its own.
+            let pools = self.pools(&[f64::INFINITY], &empty, &[], &[0])?;
+            empty = self.descend(f64::INFINITY, &pools[0].entries[0].solution, self.goal)?;
         }
         let mut expansion = Default::default();
         objective.loss.expand(
@@ -126,11 +126,7 @@ impl Search<'_> {
         let (empty, pull) = self.empty_model()?;
         let top = grid::largest_penalty(&self.objective, &pull);
         let (walked, wanted) = grid::fill_gaps(alphas, top);
-        if tall::is_tall(self.objective.design) || walked.len() == alphas.len() {
-            let minima = self.bounded_minima(&walked, &empty, starts, kept)?;
-            return Ok(wanted.iter().map(|&index| minima[index].clone()).collect());
-        }
-        let pools = self.explore(&walked, &empty, starts, &wanted)?;
+        let pools = self.pools(&walked, &empty, starts, &wanted)?;
         self.polish(alphas, wanted.iter().map(|&index| &pools[index]).collect(), kept)
     }
 
@@ -139,21 +135,25 @@ impl Search<'_> {
         self.control.map(alphas, |&alpha| Ok(vec![self.descend(alpha, start, self.goal)?]))
     }
 
-    fn bounded_minima(
+    fn pools(
         &self,
         alphas: &[f64],
         empty: &Solution,
         starts: &[Solution],
-        kept: usize,
-    ) -> Result<Vec<Vec<Solution>>> {
-        let pools = match tall::is_tall(self.objective.design) {
-            true => tall::explore(self, alphas, empty, starts)?,
-            false => self.explore(alphas, empty, starts, &[])?,
-        };
-        self.polish(alphas, pools.iter().collect(), kept)
+        wanted: &[usize],
+    ) -> Result<Vec<Pool>> {
+        if tall::is_tall(self.objective.design) {
+            return tall::explore(self, alphas, empty, starts);
+        }
+        self.explore(
+            alphas,
+            empty,
+            starts,
+            if wanted.len() < self.effort.anchors { wanted } else { &[] },
+        )
     }
 
-    /// Fills a pool for each penalty. A few `focus` indices get starts of their own.
+    /// Fills a pool for each penalty. The `focus` indices get starts and exchanges of their own.
     fn explore(
         &self,
         alphas: &[f64],
@@ -163,27 +163,23 @@ impl Search<'_> {
     ) -> Result<Vec<Pool>> {
         let mut pools = vec![Pool::new(self.effort.minima); alphas.len()];
         let mut anchors = grid::spread(alphas.len(), self.effort.anchors);
-        if focus.len() < self.effort.anchors {
-            anchors.extend(focus);
-            anchors.sort_unstable();
-            anchors.dedup();
-        }
+
+        anchors.extend(focus);
+        anchors.sort_unstable();
+        anchors.dedup();
         let report = |done| self.control.report("search", done, 4);
         report(0);
-        pools[0].offer(self.descend(alphas[0], empty, explore())?);
+        pools[0].offer(self.descend(alphas[0], empty, ROUGH)?);
         let found = self.control.map(anchors.iter().rev(), |&index| {
             starts::minima(self, alphas[index], empty, starts)
         })?;
         for (&index, minima) in anchors.iter().rev().zip(found) {
             minima.into_iter().for_each(|minimum| _ = pools[index].offer(minimum));
         }
-        crate::phase("starts");
         report(1);
         sweep::settle(self, alphas, &mut pools)?;
-        crate::phase("sweep");
         report(2);
-        exchange::improve(self, alphas, &mut pools, &anchors)?;
-        crate::phase("exchange");
+        exchange::improve(self, alphas, &mut pools, focus)?;
         report(3);
         Ok(pools)
     }
@@ -197,7 +193,7 @@ impl Search<'_> {
                 let mut minima = Vec::new();
                 for rough in pool.solutions().take(kept) {
                     if rough.converged
-                        && self.goal.tol >= explore().tol
+                        && self.goal.tol >= ROUGH.tol
                         && rough.steps <= self.goal.max_steps
                     {
                         minima.push(rough.clone());
@@ -216,7 +212,6 @@ impl Search<'_> {
             };
             chunk.iter().map(&mut polish).collect::<Result<Vec<_>>>()
         })?;
-        crate::phase("polish");
         self.control.report("search", 4, 4);
         Ok(polished.into_iter().flatten().collect())
     }

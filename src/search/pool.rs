@@ -2,6 +2,9 @@
 
 use crate::solver::Solution;
 
+/// A minimum this many times higher than the best is not worth following.
+const MARGIN: f64 = 1.3;
+
 #[derive(Clone)]
 pub(super) struct Entry {
     pub solution: Solution,
@@ -9,8 +12,6 @@ pub(super) struct Entry {
     pub id: usize,
     /// Whether it has been followed to the next smaller and the next larger penalty.
     pub followed: [bool; 2],
-    /// Whether the exchange search has failed to improve on it.
-    pub exchanged: bool,
 }
 
 #[derive(Clone)]
@@ -36,11 +37,7 @@ impl Pool {
             .entries
             .get(self.capacity - 1)
             .map_or(f64::INFINITY, |entry| entry.solution.objective);
-        last.min(
-            self.solutions()
-                .next()
-                .map_or(f64::INFINITY, |best| best.objective * knob!("MARGIN", 1.3)),
-        )
+        last.min(self.solutions().next().map_or(f64::INFINITY, |best| best.objective * MARGIN))
     }
 
     /// Returns the entry that now stands for `solution`, unless it is not good enough.
@@ -54,12 +51,7 @@ impl Pool {
                 entry.id
             }
             None => {
-                self.entries.push(Entry {
-                    solution,
-                    id: self.offers,
-                    followed: [false; 2],
-                    exchanged: false,
-                });
+                self.entries.push(Entry { solution, id: self.offers, followed: [false; 2] });
                 self.offers
             }
         };
@@ -77,11 +69,11 @@ pub(super) fn coincide(a: &Solution, b: &Solution) -> bool {
     if apart.is_nan() || apart <= 1e-6 * a.objective + 1e-28 {
         return true;
     }
-    if apart > knob!("SAMEO", 1e-3) * a.objective {
+    if apart > 1e-3 * a.objective {
         return false;
     }
     let square = |solution: &Solution| solution.coefs.iter().map(|coef| coef * coef).sum::<f64>();
     let shared = |(j, coef): (&usize, &f64)| Some(coef * b.coefs[b.columns.binary_search(j).ok()?]);
     let product: f64 = a.columns.iter().zip(&a.coefs).filter_map(shared).sum();
-    square(a) + square(b) - 2.0 * product <= knob!("SAMEC", 1e-3) * square(a)
+    square(a) + square(b) - 2.0 * product <= 1e-3 * square(a)
 }

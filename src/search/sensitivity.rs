@@ -13,6 +13,8 @@ use crate::error::Result;
 use crate::linalg::{dot, inverse_of_definite, product, weighted_gram};
 use crate::solver::{Descent, Expansion, Goal, Objective, Solution};
 
+/// A search takes components and leverages from at most this many columns.
+pub(super) const INFLUENTIAL_COLUMNS: usize = 300;
 /// Keeps a Gram matrix with duplicated columns positive definite.
 const JITTER: f64 = 1e-10;
 

@@ -1,17 +1,14 @@
 //! The elastic-net Peña-Yohai starts: classical fits to subsets that are likely to be clean.
 //!
 //! Cohen Freue et al. (2019), section 2.2; for generalized linear models, Valdora and
-//! Agostinelli's appendix B.2.
+//! Agostinelli (2023), appendix B.2.
 
 use super::pool::Pool;
-use super::sensitivity::{Influence, refitted_components};
-use super::{Search, explore};
+use super::sensitivity::{INFLUENTIAL_COLUMNS, Influence, refitted_components};
+use super::{ROUGH, Search};
 use crate::error::Result;
 use crate::robust::univariate::quantile;
 use crate::solver::{Descent, Goal, Objective, Solution};
-
-/// Components and leverages come from at most this many columns.
-pub(super) const INFLUENTIAL_COLUMNS: usize = 300;
 
 /// The minima at one penalty that its starts, and the `given` ones, lead to.
 pub(super) fn minima(
@@ -26,7 +23,7 @@ pub(super) fn minima(
     let mut pool = Pool::new(search.effort.minima);
     // In batches, so that the early ones set a bar at which later ones give up.
     for batch in candidates.iter().chain(given).collect::<Vec<_>>().chunks(2) {
-        let goal = Goal { cutoff: pool.cutoff(), ..explore() };
+        let goal = Goal { cutoff: pool.cutoff(), ..ROUGH };
         for minimum in search.control.map(batch, |start| search.descend(alpha, start, goal))? {
             pool.offer(minimum);
         }
@@ -50,24 +47,17 @@ impl Maker<'_> {
         let mut base = empty.clone();
         for round in 0..search.effort.rounds {
             base = self.classical_fit(&kept, &base, 30)?;
-            let mut subsets = self.halves(&kept, &base)?;
+            let mut subsets: Vec<_> =
+                self.halves(&kept, &base)?.into_iter().map(|subset| (subset, &base, 1)).collect();
             if round == 0 {
                 // These two need no classical fit to all rows, which gross outliers make useless.
-                subsets.extend([self.central_rows(&plausible(empty)), plausible(empty)]);
+                subsets.extend(
+                    [self.central_rows(&plausible(empty)), plausible(empty)]
+                        .map(|subset| (subset, empty, 5)),
+                );
             }
-            let fresh = if knob!("FRESH", 0.0) > 0.0 {
-                0
-            } else {
-                subsets.len() - 2 * usize::from(round == 0)
-            };
-            let fits = search.control.map(subsets.iter().enumerate(), |(index, subset)| {
-                let from = if index < fresh { &base } else { empty };
-                self.concentrate(self.classical_fit(
-                    subset,
-                    from,
-                    if index < fresh { knob!("LSSTEPS", 2.0) } else { knob!("LSCOLD", 5.0) }
-                        as usize,
-                )?)
+            let fits = search.control.map(subsets, |(subset, from, steps)| {
+                self.concentrate(self.classical_fit(&subset, from, steps)?)
             })?;
             candidates.extend(fits);
             candidates.push(self.concentrate(base.clone())?);
@@ -88,13 +78,9 @@ impl Maker<'_> {
         Ok(candidates)
     }
 
-    /// A few steps on the robust objective, after which starts can be compared.
+    /// One step on the robust objective, after which starts can be compared.
     fn concentrate(&self, start: Solution) -> Result<Solution> {
-        self.search.descend(
-            self.objective.alpha,
-            &start,
-            Goal { max_steps: knob!("CONC", 1.0) as usize, ..explore() },
-        )
+        self.search.descend(self.objective.alpha, &start, Goal { max_steps: 1, ..ROUGH })
     }
 
     fn classical_fit(&self, kept: &[bool], from: &Solution, max_steps: usize) -> Result<Solution> {
@@ -129,8 +115,7 @@ impl Maker<'_> {
             let component: Vec<f64> =
                 components.col_as_slice(j).iter().zip(&rows.weight).map(entry).collect();
             for key in [|z: f64| z, |z: f64| -z, f64::abs] {
-                let middle =
-                    quantile(component.iter().map(|&z| key(z)), &rows.weight, knob!("HALF", 0.5));
+                let middle = quantile(component.iter().map(|&z| key(z)), &rows.weight, 0.5);
                 subsets.push(
                     component
                         .iter()
@@ -150,8 +135,7 @@ impl Maker<'_> {
         for j in (0..design.columns()).filter(|&j| self.objective.l1(j).is_finite()) {
             sizes.iter_mut().zip(design.column(j)).for_each(|(size, x)| *size += x * x);
         }
-        let limit =
-            quantile(sizes.iter().copied(), &self.objective.rows.weight, knob!("CENTRAL", 0.55));
+        let limit = quantile(sizes.iter().copied(), &self.objective.rows.weight, 0.55);
         sizes.iter().zip(kept).map(|(&size, &kept)| kept && size <= limit).collect()
     }
 }

@@ -1,11 +1,13 @@
 //! Carries every minimum to the neighbouring penalties, in both directions.
 
 use super::pool::Pool;
-use super::{Search, explore};
+use super::{ROUGH, Search};
 use crate::error::Result;
 use crate::solver::{Descent, Goal};
 
 const MAX_SWEEPS: usize = 6;
+/// A change in a robustness weight beyond this means that a minimum may have left its basin.
+const JUMP: f64 = 0.2;
 
 /// A minimum on its way along the path.
 struct Track {
@@ -14,9 +16,9 @@ struct Track {
     weights: Vec<f64>,
 }
 
-/// Sweeps down and up until a sweep has nothing new to carry.
+/// Sweeps down and up a few times. A sweep that has nothing new to carry costs nothing.
 pub(super) fn settle(search: &Search<'_>, alphas: &[f64], pools: &mut [Pool]) -> Result<()> {
-    for round in 0..knob!("SWEEPS", MAX_SWEEPS as f64) as usize {
+    for round in 0..MAX_SWEEPS {
         sweep(search, alphas, pools, round % 2)?;
     }
     Ok(())
@@ -30,14 +32,13 @@ fn sweep(search: &Search<'_>, alphas: &[f64], pools: &mut [Pool], direction: usi
     for position in 0..alphas.len() {
         let index = if direction == 0 { position } else { alphas.len() - 1 - position };
         let (objective, pool) = (search.objective.at(alphas[index]), &mut pools[index]);
-        let goal = Goal { cutoff: pool.cutoff(), ..explore() };
+        let goal = Goal { cutoff: pool.cutoff(), ..ROUGH };
         let arrivals =
             search.control.map(tracks.drain(..), |Track { mut descent, weights: before }| {
                 let solution = descent.minimize(&objective, goal, search.control)?;
                 let weights = search.family.weights(rows, descent.fit(), solution.scale);
                 let shift = |(a, b): (&f64, &f64)| (a - b).abs();
-                let jumped =
-                    before.iter().zip(&weights).map(shift).any(|shift| shift > knob!("JUMP", 0.4));
+                let jumped = before.iter().zip(&weights).map(shift).any(|shift| shift > JUMP);
                 Ok((solution, Track { descent, weights }, jumped))
             })?;
         let mut arrived = Vec::new();

@@ -1,7 +1,7 @@
 //! Many rows: search a subsample, then follow what it found on all rows.
 
 use super::pool::Pool;
-use super::{Effort, Search, explore as rough, grid, sweep};
+use super::{Effort, ROUGH, Search, grid, sweep};
 use crate::error::Result;
 use crate::linalg::Design;
 use crate::solver::{Goal, Objective, Solution};
@@ -40,7 +40,7 @@ pub(super) fn explore(
     let found = Search { objective, effort, ..*search }.explore(alphas, empty, starts, &[])?;
 
     let mut pools = vec![Pool::new(search.effort.minima.min(2)); alphas.len()];
-    pools[0].offer(search.descend(alphas[0], empty, rough())?);
+    pools[0].offer(search.descend(alphas[0], empty, ROUGH)?);
     // From the smallest penalty up, so that a basin which the path has reached is not entered again.
     let mut anchors = grid::spread(alphas.len(), 2 * search.effort.anchors);
     anchors.reverse();
@@ -57,7 +57,7 @@ pub(super) fn explore(
                 (differing as f64) < 0.01 * size
             });
             if !known {
-                let goal = Goal { cutoff: pools[index].cutoff(), ..rough() };
+                let goal = Goal { cutoff: pools[index].cutoff(), ..ROUGH };
                 pools[index].offer(search.descend(objective.alpha, start, goal)?);
             }
         }

@@ -14,6 +14,11 @@ use crate::linalg::Design;
 /// The floors on the curvature that a descent falls back on, from none to plain reweighting.
 const CONVEX_FLOORS: &[Option<f64>] = &[None, Some(1e-3), Some(1e-2), Some(0.1), Some(1.0)];
 
+const BOUNDED_FLOORS: &[Option<f64>] = &[None, Some(0.05), Some(1.0)];
+
+/// A descent gives up if this many more steps like its last would not reach the cutoff.
+const HOPE: f64 = 10.0;
+
 /// A penalty below this is too close to the rounding error of the pull to bound the gap with.
 const NEGLIGIBLE_PENALTY: f64 = 1e-5;
 
@@ -125,7 +130,7 @@ impl Descent {
 
     /// Makes the next steps cautious, so that a rough start stays in its own basin.
     pub fn distrust(&mut self) {
-        self.level = knob!("DISTRUST", 2.0) as usize;
+        self.level = 1;
     }
 
     pub fn fit(&self) -> &[f64] {
@@ -170,12 +175,11 @@ impl Descent {
                 (Outcome::Exhausted, Outcome::Exhausted) => Outcome::Stuck,
                 (_, outcome) => outcome,
             };
-            let hope = self.point.objective - knob!("HOPE", 6.0) * (before - self.point.objective);
-            if steps >= knob!("HOPES", 3.0) as usize && hope > goal.cutoff {
+            let hope = self.point.objective - HOPE * (before - self.point.objective);
+            if steps >= 3 && hope > goal.cutoff {
                 break;
             }
         }
-        crate::count(steps);
         Ok(self.solution(steps, converged))
     }
 
@@ -190,8 +194,7 @@ impl Descent {
             self.working.iter().filter(|&&j| self.coef[j] == 0.0 && objective.l1(j) > 0.0);
         // Below the rounding error of the pull, a threshold decides nothing.
         let excess = |&j: &usize| (self.pulls[j].abs() - 1e-13) / objective.l1(j) - 1.0;
-        let patient =
-            || waiting.map(excess).all(|excess| excess <= knob!("VIOL", 100.0) * goal.tol);
+        let patient = || waiting.map(excess).all(|excess| excess <= 100.0 * goal.tol);
         last == Outcome::Exhausted || (last == Outcome::Settled && patient())
     }
 
@@ -243,11 +246,10 @@ impl Descent {
         control: &Control,
     ) -> Result<Outcome> {
         let convex = objective.loss.is_convex();
-        let bounded = [None, Some(knob!("FLOOR", 0.1)), Some(1.0)];
-        let floors = if convex { CONVEX_FLOORS } else { &bounded };
+        let floors = if convex { CONVEX_FLOORS } else { BOUNDED_FLOORS };
         let yardstick = if convex { self.yardstick() } else { self.point.objective };
-        let negligible = if convex { 1e-15 } else { goal.tol } * yardstick + 1e-30;
-        let slack = if goal.tol > 1e-7 { knob!("SLACK", 0.15) } else { 0.01 };
+        let negligible = if convex { 1e-22 } else { goal.tol } * yardstick + 1e-30;
+        let slack = if goal.tol > 1e-7 { 0.25 } else { 0.01 };
         let mut predicted = f64::INFINITY;
         for level in self.level.min(floors.len() - 1)..floors.len() {
             let mut origin = Origin {
@@ -268,15 +270,14 @@ impl Descent {
                 None
             };
             // A damped step understates how far the minimum is.
-            let small = predicted
-                <= negligible * if level == 0 || convex { 1.0 } else { knob!("DSMALL", 0.1) };
+            let small = predicted <= negligible * if level == 0 || convex { 1.0 } else { 0.1 };
             match length {
                 Some(length) => {
                     self.accept();
                     self.level = if length >= 1.0 {
                         level.saturating_sub(1)
                     } else {
-                        level + usize::from(length < knob!("SHORT", 0.3))
+                        level + usize::from(length < 0.15)
                     };
                     let done = small && (length >= 1.0 || predicted <= 1e-2 * negligible);
                     let settled = if convex { Outcome::Exhausted } else { Outcome::Settled };

@@ -43,6 +43,12 @@ impl LineSearch {
             reached <= from.objective - 0.05 * length * predicted + rounding
         };
         let full = enough(1.0, self.point.objective);
+        // A gain too small to measure still removes rounding error from the gradient.
+        if predicted < 1e-13 * from.objective.min(1.0) + 1e-28
+            && self.point.objective <= from.objective + 1e3 * rounding
+        {
+            return Some(1.0);
+        }
         if full && (predicted > 1e3 * rounding || !objective.loss.is_convex()) {
             return Some(self.extend(objective, step, from, predicted));
         }
@@ -73,9 +79,8 @@ impl LineSearch {
         from: &Point,
         predicted: f64,
     ) -> f64 {
-        let straight = |length: f64, reached: f64| {
-            from.objective - reached > knob!("EXT", 0.7) * length * predicted
-        };
+        let straight =
+            |length: f64, reached: f64| from.objective - reached > 0.7 * length * predicted;
         if predicted < 1e-12 * from.objective || !straight(1.0, self.point.objective) {
             return 1.0;
         }

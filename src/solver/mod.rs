@@ -1,7 +1,7 @@
 //! The penalty, and the weighted elastic net that every loss reduces to.
 //!
 //! [`Descent`] finds a local minimum of `loss + alpha * penalty` by proximal Newton steps. Each
-//! step minimizes a quadratic model on a working set of columns: from its Gram matrix
+//! step minimizes a quadratic model on a working set of columns: exactly from its Gram matrix
 //! (`quadratic`), or by coordinate descent on the rows where that matrix is too large
 //! (`coordinate`).
 

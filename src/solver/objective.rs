@@ -155,6 +155,10 @@ impl Penalty {
         self.l1[j] == 0.0 && self.l2[j] == 0.0
     }
 
+    pub fn has_lasso(&self) -> bool {
+        self.l1.iter().any(|&l1| l1 > 0.0)
+    }
+
     pub fn term(&self, j: usize, coef: f64) -> f64 {
         coef.abs() * (self.l1[j] + self.l2[j] * coef.abs() / 2.0)
     }

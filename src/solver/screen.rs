@@ -6,8 +6,9 @@
 use super::Objective;
 use crate::linalg::dot;
 
-/// Up to this many columns, a list saves less than it costs.
+/// Up to this many columns and entries, a list saves less than it costs.
 const FEW_COLUMNS: usize = 192;
+const FEW_ENTRIES: usize = 1 << 17;
 
 #[derive(Clone, Default)]
 pub(super) struct Screen {
@@ -24,7 +25,7 @@ impl Screen {
     /// Draws up the list afresh. False if it cannot have changed.
     pub fn refresh(&mut self, objective: &Objective<'_>, coef: &[f64], pull: &[f64]) -> bool {
         let x = objective.design;
-        if x.columns() <= FEW_COLUMNS {
+        if x.columns() <= FEW_COLUMNS && x.rows() * x.columns() <= FEW_ENTRIES {
             let changed = self.candidates.len() < x.columns();
             if changed {
                 self.candidates = (0..x.columns()).collect();
@@ -52,7 +53,8 @@ impl Screen {
                 self.ranked.push((pull.abs() / threshold, j));
             }
         }
-        keep_largest(&mut self.ranked, 64 + self.candidates.len() + self.examined.len() / 64);
+        let spare = (x.columns() / 6).clamp(8, 64) + self.examined.len() / 64;
+keep_largest(&mut self.ranked, spare + self.candidates.len());
         self.candidates.extend(self.ranked.iter().map(|entry| entry.1));
         self.candidates.sort_unstable();
         true
@@ -77,10 +79,7 @@ impl Screen {
                 self.ranked.push((pull.abs() / threshold, j));
             }
         }
-        keep_largest(
-            &mut self.ranked,
-            knob!("GROW", 16.0) as usize + out.len() / knob!("GROWD", 3.0) as usize,
-        );
+        keep_largest(&mut self.ranked, 8 + out.len() / 6);
         out.extend(self.ranked.iter().map(|entry| entry.1));
     }
 }

@@ -1,11 +1,10 @@
 //! One proximal Newton step: the quadratic model of the objective, and its minimum.
 
-use super::quadratic::Quadratic;
+use super::quadratic::{Hessian, Quadratic};
 use super::{Coupling, Expansion, Objective, coordinate};
 use crate::control::Control;
 use crate::error::Result;
-use crate::linalg::{Design, Gram, dot, sum};
-use crate::simd::vectorized;
+use crate::linalg::{Design, Gram, dot};
 
 /// The largest working set whose Gram matrix is ever formed.
 pub(crate) const MAX_GRAM: usize = 1500;
@@ -41,8 +40,7 @@ pub(super) struct Step {
     gram: Gram,
     model: Quadratic,
     weights: Vec<f64>,
-    scratch: Vec<f64>,
-    products: Vec<f64>,
+
     rows_crawl: bool,
 }
 
@@ -55,8 +53,7 @@ impl Step {
             gram: Gram::new(design),
             model: Quadratic::default(),
             weights: Vec::new(),
-            scratch: Vec::new(),
-            products: Vec::new(),
+
             rows_crawl: false,
         }
     }
@@ -100,7 +97,9 @@ impl Step {
         }
         let moves = self.columns.iter().zip(self.from.iter().zip(&self.to));
         let gain = |(&j, (&from, &to)): (&usize, (&f64, &f64))| {
-            let relief = objective.penalty.term(j, from) - objective.penalty.term(j, to);
+            // Factored, so that a tiny step keeps its precision.
+            let (l1, l2) = (objective.penalty.l1[j], objective.penalty.l2[j]);
+            let relief = l1 * (from.abs() - to.abs()) + l2 * (from - to) * (from + to) / 2.0;
             origin.pulls[j] * (to - from) + objective.weigh(relief)
         };
         Ok(Some(moves.map(gain).sum::<f64>()).filter(|gain| gain.is_finite()))
@@ -124,52 +123,44 @@ impl Step {
                 origin.pulls[j] = dot(x.column(j), &local.pull);
             }
         }
-        let k = self.columns.len();
-        self.model.start.clone_from(&self.from);
         self.model.l1.clear();
         self.model.l1.extend(self.columns.iter().map(|&j| objective.l1(j)));
-        self.model.gradient.clear();
-        self.model.gradient.extend(self.columns.iter().map(|&j| origin.pulls[j]));
-        self.assemble_hessian(x, origin);
-        for (slot, &j) in self.columns.iter().enumerate() {
+        self.couple(x, origin);
+        // A trace of curvature keeps a column that no weighted row touches solvable.
+        let least =
+            1e-15 * local.factor * dot(&local.surrogate, &objective.rows.weight) * x.rows() as f64
+                + 1e-200;
+        let Quadratic { hessian, gradient, .. } = &mut self.model;
+        gradient.clear();
+        hessian.ridge.clear();
+        for (&j, from) in self.columns.iter().zip(&self.from) {
             let ridge = if objective.alpha.is_finite() { objective.l2(j) } else { 0.0 };
-            self.model.gradient[slot] = ridge * self.from[slot] - origin.pulls[j];
-            self.model.hessian[slot * k + slot] += ridge;
+            gradient.push(ridge * from - origin.pulls[j]);
+            hessian.ridge.push(ridge + least);
         }
-        // A little on the diagonal makes a singular model solvable and leaves its fixed points.
-        let least = 1e-15 * local.factor * sum(&local.surrogate) + 1e-200;
-        let last_resort = damping.floor == Some(1.0);
-        for &jitter in &[1e-12, 1e-8, 1e-4][..if last_resort { 3 } else { 1 }] {
-            for diagonal in self.model.hessian.iter_mut().step_by(k + 1) {
-                *diagonal += jitter * diagonal.abs() + least;
-            }
-            let sweeps =
-                if k > knob!("SWEEPK", 64.0) as usize && k < x.rows() / 3 { 30 } else { 0 };
-            if self.model.solve(sweeps) {
-                self.to.clone_from(&self.model.solution);
-                return true;
-            }
-        }
-        false
+        let convex = damping.floor.is_some() || objective.loss.is_convex();
+        let solved = self.model.solve(&self.gram, &self.from, convex);
+        self.to.clone_from(&self.model.solution);
+        solved
     }
 
-    /// The Hessian is `factor * G + a b' + b a'`, where the rank-two part comes from the scale.
-    /// With `u` the standardized residuals and `D` the curvature, it is the Gram matrix of the
-    /// rows `x_i - u_i a`, plus `a a'` for an M-scale.
-    fn assemble_hessian(&mut self, x: &Design, origin: &Origin<'_>) {
-        let (local, k) = (origin.expansion, self.columns.len());
-        let (a, b) = (&mut self.scratch, &mut self.products);
+    /// The part of the Hessian that comes from the scale. With `u` the standardized residuals, the
+    /// whole is the weighted Gram matrix of the rows `x_i - u_i a`, plus `a a'` for an M-scale.
+    fn couple(&mut self, x: &Design, origin: &Origin<'_>) {
+        let (local, Hessian { factor, a, b, .. }) = (origin.expansion, &mut self.model.hessian);
+        *factor = local.factor;
         let mut spread = 0.0;
         if local.coupling != Coupling::None {
-            a.clear();
-            a.extend(self.gram.weights().iter().zip(&local.standardized).map(|(d, u)| d * u));
-            spread = dot(a, &local.standardized);
-            x.correlate(&self.columns, a, b);
+            self.weights.clear();
+            self.weights
+                .extend(self.gram.weights().iter().zip(&local.standardized).map(|(d, u)| d * u));
+            spread = dot(&self.weights, &local.standardized);
+            x.correlate(&self.columns, &self.weights, b);
         }
         a.clear();
         match local.coupling {
             Coupling::Constrained => {
-                a.extend(self.model.gradient.iter().map(|pull| pull / origin.scale));
+                a.extend(self.columns.iter().map(|&j| origin.pulls[j] / origin.scale));
                 let square = (local.factor * spread + 1.0) / 2.0;
                 b.iter_mut().zip(a.iter()).for_each(|(b, a)| *b = square * a - local.factor * *b);
             }
@@ -177,23 +168,9 @@ impl Step {
                 a.extend(b.iter().map(|b| -local.factor * b / (2.0 * spread)));
             }
             _ => {
-                a.resize(k, 0.0);
+                a.resize(self.columns.len(), 0.0);
                 b.clone_from(a);
             }
         }
-        self.model.hessian.resize(k * k, 0.0);
-        let (hessian, gram, factor) = (&mut self.model.hessian, &self.gram, local.factor);
-        vectorized(
-            #[inline(always)]
-            || {
-                for (j, column) in hessian.chunks_exact_mut(k.max(1)).enumerate() {
-                    let (a_j, b_j) = (a[j], b[j]);
-                    let terms = gram.column(j).iter().zip(a.iter().zip(b.iter()));
-                    for (entry, (g, (a, b))) in column.iter_mut().zip(terms) {
-                        *entry = factor * g + (a * b_j + b * a_j);
-                    }
-                }
-            },
-        );
     }
 }
