@@ -8,7 +8,9 @@ use steadfit::internals::Kernels;
 fn kernels(criterion: &mut Criterion) {
     let mut run = |name: &str, (rows, columns), kernel: fn(&mut Kernels) -> f64| {
         let mut data = Kernels::new(rows, columns);
-        criterion.bench_function(&format!("{name}-{rows}x{columns}"), |timer| timer.iter(|| kernel(&mut data)));
+        criterion.bench_function(&format!("{name}-{rows}x{columns}"), |timer| {
+            timer.iter(|| kernel(&mut data))
+        });
     };
     for shape in [(200, 500), (200, 20_000), (100_000, 100)] {
         run("gradient", shape, Kernels::gradient);

@@ -97,7 +97,11 @@ fn results_have_the_same_bits_on_any_pool() {
     let (x, y) = contaminated(60, 40, 1);
     let on = |threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        pool.install(|| Pense::new().tune(&Dataset::new(x.view(), y.view()), &Tuning::new().adaptive([1.0, 2.0])).unwrap())
+        pool.install(|| {
+            Pense::new()
+                .tune(&Dataset::new(x.view(), y.view()), &Tuning::new().adaptive([1.0, 2.0]))
+                .unwrap()
+        })
     };
     assert_eq!(on(1), on(5));
 }
@@ -108,7 +112,12 @@ fn a_fit_can_be_watched_cancelled_and_timed_out() {
     let (data, tuning) = (Dataset::new(x.view(), y.view()), Tuning::new());
     let seen = Arc::new(Mutex::new(Vec::new()));
     let log = seen.clone();
-    assert!(Pense::new().on_progress(move |at| log.lock().unwrap().push((at.done, at.total))).tune(&data, &tuning).is_ok());
+    assert!(
+        Pense::new()
+            .on_progress(move |at| log.lock().unwrap().push((at.done, at.total)))
+            .tune(&data, &tuning)
+            .is_ok()
+    );
     assert_eq!(seen.lock().unwrap().iter().max(), Some(&(16, 16)));
 
     let token = CancelToken::new();
@@ -118,7 +127,10 @@ fn a_fit_can_be_watched_cancelled_and_timed_out() {
         }
     });
     assert_eq!(cancelling.tune(&data, &tuning), Err(Error::Cancelled));
-    assert_eq!(LadNet::new().deadline(Instant::now()).fit(&data, 0.1), Err(Error::DeadlineExceeded));
+    assert_eq!(
+        LadNet::new().deadline(Instant::now()).fit(&data, 0.1),
+        Err(Error::DeadlineExceeded)
+    );
 }
 
 #[test]
@@ -130,23 +142,44 @@ fn errors_are_typed_and_name_their_cause() {
         message(Pense::new().fit(&Dataset::new(x.view(), y.view()), 0.1)),
         "column 1 of X must be free of NaN and infinity, but row 1 holds NaN"
     );
-    assert_eq!(message(MtNet::new().fit(&column, 0.1)), "y must be a count of at least 0, but row 2 holds -3");
-    assert!(matches!(Pense::new().breakdown(0.7).fit(&column, 0.1), Err(Error::Parameter { name: "breakdown", .. })));
-    assert!(matches!(Pense::new().fit(&column.sample_weight(y.slice(s![..2])), 0.1), Err(Error::Shape { .. })));
-    assert!(matches!(Pense::new().tune(&column, &Tuning::new()), Err(Error::TooFewRows { needed: 5, found: 3, .. })));
+    assert_eq!(
+        message(MtNet::new().fit(&column, 0.1)),
+        "y must be a count of at least 0, but row 2 holds -3"
+    );
+    assert!(matches!(
+        Pense::new().breakdown(0.7).fit(&column, 0.1),
+        Err(Error::Parameter { name: "breakdown", .. })
+    ));
+    assert!(matches!(
+        Pense::new().fit(&column.sample_weight(y.slice(s![..2])), 0.1),
+        Err(Error::Shape { .. })
+    ));
+    assert!(matches!(
+        Pense::new().tune(&column, &Tuning::new()),
+        Err(Error::TooFewRows { needed: 5, found: 3, .. })
+    ));
 }
 
 #[test]
-fn models_stored_by_python_predict_as_they_did_there() -> std::result::Result<(), Box<dyn std::error::Error>> {
+fn models_stored_by_python_predict_as_they_did_there()
+-> std::result::Result<(), Box<dyn std::error::Error>> {
     let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v1");
-    let expected: serde_json::Value = serde_json::from_str(&std::fs::read_to_string(folder.join("expected.json"))?)?;
+    let expected: serde_json::Value =
+        serde_json::from_str(&std::fs::read_to_string(folder.join("expected.json"))?)?;
     let rows: Vec<Vec<f64>> = serde_json::from_value(expected["X"].clone())?;
     let x = Array2::from_shape_vec((rows.len(), rows[0].len()), rows.concat())?;
-    let predictions: std::collections::BTreeMap<String, Vec<f64>> = serde_json::from_value(expected["predictions"].clone())?;
+    let predictions: std::collections::BTreeMap<String, Vec<f64>> =
+        serde_json::from_value(expected["predictions"].clone())?;
     assert_eq!(predictions.len(), 18);
     for (name, predicted) in predictions {
-        let model = Model::from_json(&std::fs::read_to_string(folder.join(format!("{name}.json")))?)?;
-        assert!((model.predict(x.view())? - Array1::from(predicted)).iter().all(|error| error.abs() < 1e-12), "{name}");
+        let model =
+            Model::from_json(&std::fs::read_to_string(folder.join(format!("{name}.json")))?)?;
+        assert!(
+            (model.predict(x.view())? - Array1::from(predicted))
+                .iter()
+                .all(|error| error.abs() < 1e-12),
+            "{name}"
+        );
         assert_eq!(model.feature_names().map(<[String]>::len), Some(x.ncols()));
         assert_eq!(Model::from_json(&model.to_json())?, model);
     }

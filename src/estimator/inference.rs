@@ -83,9 +83,14 @@ fn working_covariance(
     }
     let total = |values: &[f64]| values.iter().sum::<f64>();
     let slope = Some(total(&local.curvature)).filter(|&slope| slope > 0.0)?;
+    // Huber's small-sample correction, from the variance of psi'.
+    let unevenness =
+        local.curvature.iter().zip(&rows.weight).map(|(c, w)| (c / slope).powi(2) / w).sum::<f64>()
+            - 1.0;
+    let correction = (1.0 + columns.len() as f64 / n * unevenness) / slope;
     Some(
         inverse(&local.surrogate)?
-            * (total(&local.surrogate) * total(&squares) / (slope * slope * spare)),
+            * (total(&local.surrogate) * total(&squares) * correction * correction / spare),
     )
 }
 

@@ -176,25 +176,23 @@ impl Tuning {
         let (n, rows) = (data.y.len(), data.weighted_rows());
         let repeats = self.repeats.unwrap_or(default_repeats(rows.len()));
         let count = self.splits.as_ref().map_or(self.folds.saturating_mul(repeats), Vec::len);
+        let paths = count.saturating_mul(self.candidates());
+        limits::require_count(
+            "the number of splits of cv times the l1_ratio and exponent pairs",
+            paths,
+            limits::PATHS,
+        )?;
         let Some(given) = &self.splits else {
             let purpose = format_args!("{}-fold cross-validation", self.folds);
             require_rows(purpose, self.folds.max(4), rows.len())?;
-            limits::require_count(
-                "the number of paths to fit",
-                count.saturating_mul(self.candidates()),
-                limits::PATHS,
-            )?;
+
             limits::require_memory(count as f64 * n as f64)?;
             return Ok(k_fold(&rows, self.folds, repeats, settings.seed)
                 .into_iter()
                 .map(Arc::new)
                 .collect());
         };
-        limits::require_count(
-            "the number of paths to fit",
-            count.saturating_mul(self.candidates()),
-            limits::PATHS,
-        )?;
+
         let mut splits = Vec::new();
         for split in given {
             let last = split.train.iter().chain(&split.test).copied().max().unwrap_or(0);

@@ -1,9 +1,8 @@
 //! Weighted Gram matrices `X' D X`, kept up to date as weights and columns change.
 
-use faer::linalg::matmul::triangular::{BlockStructure, matmul};
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use faer::{Mat, MatMut, MatRef};
 
-use super::Design;
+use super::{Design, add_outer_product};
 use crate::simd::vectorized;
 
 /// Rows packed for one matrix product: enough to reach its full speed, few enough for the cache.
@@ -124,18 +123,7 @@ impl Gram {
                     m += 1;
                 }
                 let block = pack(x, &self.columns, &rows[..m], &roots[..m], &mut self.packed);
-                let (full, lower) = (BlockStructure::Rectangular, BlockStructure::TriangularLower);
-                matmul(
-                    matrix.as_mut(),
-                    lower,
-                    Accum::Add,
-                    block,
-                    full,
-                    block.transpose(),
-                    full,
-                    sign,
-                    Par::Seq,
-                );
+                add_outer_product(matrix.as_mut(), block, sign);
             }
             for (j, peak) in self.peaks.iter_mut().enumerate() {
                 *peak = peak.max(matrix[(j, j)].abs());

@@ -13,8 +13,9 @@ pub(crate) use rotation::Rotation;
 pub(crate) use tableau::{PANEL, Tableau};
 
 use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::solvers::DenseSolveCore;
-use faer::{Accum, Mat, MatRef, Par, Side};
+use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 
 pub(crate) fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Mat<f64> {
     let mut out = Mat::zeros(left.nrows(), right.ncols());
@@ -27,4 +28,20 @@ pub(crate) fn inverse_of_definite(matrix: MatRef<'_, f64>) -> Option<Mat<f64>> {
     let factor = matrix.llt(Side::Lower).ok()?;
     let independent = |j| factor.L()[(j, j)].powi(2) > 1e-12 * matrix[(j, j)];
     (0..matrix.nrows()).all(independent).then(|| factor.inverse())
+}
+
+/// Adds `factor * block * block'` to the lower triangle of `matrix`.
+pub(crate) fn add_outer_product(matrix: MatMut<'_, f64>, block: MatRef<'_, f64>, factor: f64) {
+    let (full, lower) = (BlockStructure::Rectangular, BlockStructure::TriangularLower);
+    triangular::matmul(
+        matrix,
+        lower,
+        Accum::Add,
+        block,
+        full,
+        block.transpose(),
+        full,
+        factor,
+        Par::Seq,
+    );
 }

@@ -16,8 +16,8 @@ const STEPS_PER_ROUND: usize = 50;
 pub(super) fn path(search: &Search<'_>, alphas: &[f64]) -> Result<Vec<Vec<Solution>>> {
     let mut walk = Walk::new(search, &search.centre());
     let design = search.objective.design;
-    // Wide data are approached through larger penalties, which keeps the working sets small.
-    if alphas[0] > 0.0 && 2 * design.columns() > design.rows() {
+    if alphas[0] > 0.0 && (alphas.len() > 1 || 2 * design.columns() > design.rows()) {
+        // Coming from the empty model keeps its zeros exact, and the working sets of wide data small.
         walk.advance(f64::INFINITY)?;
         let mut alpha =
             grid::largest_penalty(&search.objective, &walk.pull()).min(1e6 * alphas[0]) / 2.0;

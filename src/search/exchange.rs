@@ -8,7 +8,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::pool::{Pool, coincide};
-use super::sensitivity::{INFLUENTIAL_COLUMNS, Influence};
+use super::sensitivity::Influence;
 use super::{ROUGH, Search, sweep};
 use crate::error::Result;
 use crate::solver::{Descent, Goal, Objective, Rows, Solution};
@@ -118,7 +118,7 @@ struct Ranking {
 
 impl Ranking {
     fn new(search: &Search<'_>, objective: &Objective<'_>, minimum: &Solution) -> Option<Self> {
-        let influence = Influence::new(objective, minimum, INFLUENTIAL_COLUMNS)?;
+        let influence = Influence::rough(objective, minimum)?;
         let (rows, fit) = (objective.rows, minimum.fit(objective.design));
         let (weights, errors) =
             (search.family.weights(rows, &fit, minimum.scale), search.family.errors(rows, &fit));

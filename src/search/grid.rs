@@ -28,7 +28,7 @@ pub(crate) fn largest_penalty(objective: &Objective<'_>, pull: &[f64]) -> f64 {
             * columns.map(|(&j, size)| (size / penalty.l2[j]).powi(2)).sum::<f64>().sqrt();
     }
     // The margin keeps rounding from letting a feature in.
-    (1.0 + 1e-9) * columns.map(|(&j, size)| size / penalty.l1[j]).fold(0.0, f64::max)
+    (1.0 + 1e-6) * columns.map(|(&j, size)| size / penalty.l1[j]).fold(0.0, f64::max)
 }
 
 /// `count` log-spaced penalties, from the largest down to a nearly unpenalized or saturated fit.

@@ -13,8 +13,6 @@ use crate::error::Result;
 use crate::linalg::{dot, inverse_of_definite, product, weighted_gram};
 use crate::solver::{Descent, Expansion, Goal, Objective, Solution};
 
-/// A search takes components and leverages from at most this many columns.
-pub(super) const INFLUENTIAL_COLUMNS: usize = 300;
 /// Keeps a Gram matrix with duplicated columns positive definite.
 const JITTER: f64 = 1e-10;
 
@@ -29,6 +27,11 @@ pub(crate) struct Influence {
 }
 
 impl Influence {
+    /// From the largest coefficients alone, which is close enough for a search.
+    pub(super) fn rough(objective: &Objective<'_>, solution: &Solution) -> Option<Self> {
+        Self::new(objective, solution, (2 * objective.design.rows()).min(300))
+    }
+
     /// Uses the `limit` largest coefficients. `None` if the arithmetic overflows.
     pub fn new(objective: &Objective<'_>, solution: &Solution, limit: usize) -> Option<Self> {
         let (x, local) = (objective.design, expansion(objective, solution));

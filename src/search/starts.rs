@@ -4,7 +4,7 @@
 //! Agostinelli (2023), appendix B.2.
 
 use super::pool::Pool;
-use super::sensitivity::{INFLUENTIAL_COLUMNS, Influence, refitted_components};
+use super::sensitivity::{Influence, refitted_components};
 use super::{ROUGH, Search};
 use crate::error::Result;
 use crate::robust::univariate::quantile;
@@ -103,7 +103,7 @@ impl Maker<'_> {
         let components = if effort.exact_sensitivity {
             refitted_components(&objective, base, effort.components, self.search.control)?
         } else {
-            let Some(influence) = Influence::new(&objective, base, INFLUENTIAL_COLUMNS) else {
+            let Some(influence) = Influence::rough(&objective, base) else {
                 return Ok(Vec::new());
             };
             influence.components(effort.components, false)

@@ -2,11 +2,12 @@
 //!
 //! [`Descent`] finds a local minimum of `loss + alpha * penalty` by proximal Newton steps. Each
 //! step minimizes a quadratic model on a working set of columns: exactly from its Gram matrix
-//! (`quadratic`), or by coordinate descent on the rows where that matrix is too large
-//! (`coordinate`).
+//! (`quadratic`) or, for many more columns than rows, from its dual (`dual`); and by coordinate
+//! descent (`coordinate`) where both would be large.
 
 mod coordinate;
 mod descent;
+mod dual;
 mod line_search;
 mod objective;
 mod quadratic;

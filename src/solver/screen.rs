@@ -54,7 +54,7 @@ impl Screen {
             }
         }
         let spare = (x.columns() / 6).clamp(8, 64) + self.examined.len() / 64;
-keep_largest(&mut self.ranked, spare + self.candidates.len());
+        keep_largest(&mut self.ranked, spare + self.candidates.len());
         self.candidates.extend(self.ranked.iter().map(|entry| entry.1));
         self.candidates.sort_unstable();
         true

@@ -1,7 +1,7 @@
 //! One proximal Newton step: the quadratic model of the objective, and its minimum.
 
 use super::quadratic::{Hessian, Quadratic};
-use super::{Coupling, Expansion, Objective, coordinate};
+use super::{Coupling, Expansion, Objective, coordinate, dual};
 use crate::control::Control;
 use crate::error::Result;
 use crate::linalg::{Design, Gram, dot};
@@ -41,7 +41,9 @@ pub(super) struct Step {
     model: Quadratic,
     weights: Vec<f64>,
 
+    /// Which methods let the last step down.
     rows_crawl: bool,
+    dual_failed: bool,
 }
 
 impl Step {
@@ -55,6 +57,7 @@ impl Step {
             weights: Vec::new(),
 
             rows_crawl: false,
+            dual_failed: false,
         }
     }
 
@@ -73,9 +76,19 @@ impl Step {
         control: &Control,
     ) -> Result<Option<f64>> {
         let (local, size) = (origin.expansion, origin.working.len());
-        let on_rows = size > MAX_GRAM || (size > CHEAP_GRAM && !self.rows_crawl);
+        let n = objective.design.rows();
+        let ridged = |&j: &usize| objective.l2(j) > 0.0 || objective.penalty.is_free(j);
+        let wide = size > 2 * n + 64
+            && n <= MAX_GRAM
+            && origin.working.iter().all(ridged)
+            && !self.dual_failed;
+        let on_rows = wide || size > MAX_GRAM || (size > CHEAP_GRAM && !self.rows_crawl);
         self.weights.clear();
-        match damping.floor.or(on_rows.then_some(0.1)) {
+        match damping.floor.or(on_rows.then_some(if objective.loss.is_convex() {
+            0.0
+        } else {
+            0.1
+        })) {
             None => self.weights.extend(&local.curvature),
             Some(floor) => {
                 let rows = local.curvature.iter().zip(&local.surrogate);
@@ -90,8 +103,12 @@ impl Step {
             self.weights.iter_mut().for_each(|weight| *weight *= local.factor);
             self.to.clone_from(&self.from);
             let rows = (&self.weights[..], &local.pull[..]);
-            self.rows_crawl =
-                !coordinate::descend(objective, &self.columns, rows, &mut self.to, control)?;
+            self.dual_failed =
+                wide && !dual::solve(objective, &self.columns, rows, &mut self.to, control)?;
+            if !wide || self.dual_failed {
+                self.rows_crawl =
+                    !coordinate::descend(objective, &self.columns, rows, &mut self.to, control)?;
+            }
         } else if !self.solve_from_gram(objective, origin, damping) {
             return Ok(None);
         }

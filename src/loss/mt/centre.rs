@@ -4,7 +4,7 @@
 //! pieces on first use and shared between fits.
 
 use std::collections::BTreeMap;
-use std::f64::consts::FRAC_PI_2;
+
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::distribution::{Distribution, MAX_PREDICTOR};
@@ -106,7 +106,7 @@ impl Table {
             [root + bias, (root - bias) / 2.0, (root + bias) / 4.0]
         } else {
             let [mirrored, slope, bend] = self.at(-eta);
-            [self.trials.sqrt() * FRAC_PI_2 - mirrored, slope, -bend]
+            [self.distribution.transform(self.trials, self.trials) - mirrored, slope, -bend]
         }
     }
 
@@ -167,7 +167,8 @@ mod tests {
 
     #[test]
     fn tables_match_direct_sums_from_tiny_to_huge_means() -> Result<()> {
-        let binomials = [2.0, 7.0, 300.0, 1e6].map(|trials| (Distribution::Binomial, trials));
+        let binomials =
+            [1.0, 2.0, 3.0, 7.0, 300.0, 1e6].map(|trials| (Distribution::Binomial, trials));
         for (distribution, trials) in binomials.into_iter().chain([(Distribution::Poisson, 1.0)]) {
             for family in [RhoFamily::Bisquare, RhoFamily::Quartic, RhoFamily::Optimal] {
                 let rho = default_rho(distribution, family)?;

@@ -56,7 +56,8 @@ impl Distribution {
         match self.shape() {
             Some(shape) => y.ln() * log_gamma::stabilizer(shape),
             None if self == Self::Poisson => y.sqrt(),
-            None => trials.sqrt() * y.sqrt().atan2((trials - y).sqrt()),
+            // The factor is about `sqrt(trials)`, less what few trials add to the spread.
+            None => trials / (trials + 1.5).sqrt() * y.sqrt().atan2((trials - y).sqrt()),
         }
     }
 

@@ -1,0 +1,98 @@
+//! The weighted elastic net through its dual, for working sets much larger than the rows.
+//!
+//! With a ridge, each coefficient is a soft-thresholded function of the rows' pull. Newton's
+//! method on that pull solves one n-by-n system per step, however many coefficients are active.
+
+use faer::linalg::solvers::Solve;
+use faer::{Mat, MatMut, Side};
+
+use super::{Objective, soft_threshold};
+use crate::control::Control;
+use crate::error::Result;
+use crate::linalg::{add_outer_product, dot};
+
+const MAX_STEPS: usize = 50;
+/// Columns scaled and multiplied at once.
+const BLOCK: usize = 256;
+
+/// Moves `coefs` to the minimum of the model with these row weights and pull. Every column must
+/// be free or have a ridge. False, with `coefs` unchanged, if the method broke down.
+pub(super) fn solve(
+    objective: &Objective<'_>,
+    columns: &[usize],
+    (weights, pull): (&[f64], &[f64]),
+    coefs: &mut [f64],
+    control: &Control,
+) -> Result<bool> {
+    let (x, n) = (objective.design, pull.len());
+    let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
+    // A free coefficient is tied loosely to where it is, which leaves the fixed points alone.
+    let tie = 1e-7 * weights.iter().sum::<f64>() + 1e-100;
+    let terms = |(&j, &coef): (&usize, &f64)| match objective.l2(j) {
+        0.0 => (0.0, tie, tie * coef),
+        ridge => (objective.l1(j), ridge, 0.0),
+    };
+    let terms: Vec<(f64, f64, f64)> = columns.iter().zip(coefs.iter()).map(terms).collect();
+    // The coefficients that go with a weighted change of the fit, and the gradient of the dual.
+    let evaluate = |change: &[f64]| {
+        let remaining: Vec<f64> = (0..n).map(|i| pull[i] - roots[i] * change[i]).collect();
+        let (mut found, mut moved) = (Vec::new(), vec![0.0; n]);
+        x.correlate(columns, &remaining, &mut found);
+        found
+            .iter_mut()
+            .zip(&terms)
+            .for_each(|(z, (l1, l2, anchor))| *z = soft_threshold(*z + anchor, *l1) / l2);
+        let steps: Vec<f64> = found.iter().zip(coefs.iter()).map(|(new, old)| new - old).collect();
+        x.accumulate(columns, &steps, &mut moved);
+        (found, (0..n).map(|i| change[i] - roots[i] * moved[i]).collect::<Vec<f64>>())
+    };
+    let mut change = vec![0.0; n];
+    let (mut found, mut gradient) = evaluate(&change);
+    for _ in 0..MAX_STEPS {
+        let active: Vec<usize> =
+            (0..columns.len()).filter(|&slot| found[slot] != 0.0 || terms[slot].0 == 0.0).collect();
+        let mut hessian = Mat::identity(n, n);
+        for slots in active.chunks(BLOCK) {
+            control.check()?;
+            let mut block = Mat::zeros(n, slots.len());
+            for (c, &slot) in slots.iter().enumerate() {
+                let (column, factor) = (x.column(columns[slot]), terms[slot].1.sqrt().recip());
+                block
+                    .col_as_slice_mut(c)
+                    .iter_mut()
+                    .zip(column.iter().zip(&roots))
+                    .for_each(|(out, (x, root))| *out = factor * root * x);
+            }
+            add_outer_product(hessian.as_mut(), block.as_ref(), 1.0);
+        }
+        let Ok(factor) = hessian.llt(Side::Lower) else { return Ok(false) };
+        let mut direction = gradient.clone();
+        factor.solve_in_place(MatMut::from_column_major_slice_mut(&mut direction, n, 1));
+        // The dual is convex, so the step is shortened until its slope is no longer far uphill.
+        let (slope, mut length) = (dot(&gradient, &direction), 1.0);
+        let before = std::mem::take(&mut found);
+        loop {
+            let trial: Vec<f64> =
+                change.iter().zip(&direction).map(|(at, step)| at - length * step).collect();
+            (found, gradient) = evaluate(&trial);
+            let same_piece = length == 1.0
+                && found
+                    .iter()
+                    .zip(&before)
+                    .all(|(a, b)| a.partial_cmp(&0.0) == b.partial_cmp(&0.0));
+            if same_piece && found.iter().all(|coef| coef.is_finite()) {
+                coefs.copy_from_slice(&found);
+                return Ok(true);
+            }
+            if dot(&gradient, &direction) >= -0.3 * slope {
+                change = trial;
+                break;
+            }
+            length /= 2.0;
+            if length < 1e-9 {
+                return Ok(false);
+            }
+        }
+    }
+    Ok(false)
+}

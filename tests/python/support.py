@@ -1,0 +1,66 @@
+"""Data and estimator lists that the tests share."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import steadfit
+
+ROOT = Path(__file__).resolve().parents[2]
+LINEAR = ["PENSE", "PENSEM", "HuberNet", "LADNet", "LeastSquaresNet"]
+FAMILIES = [*LINEAR, "MTNet"]
+TUNED = [f"{family}CV" for family in FAMILIES]
+ADAPTIVE = [f"Adaptive{family}CV" for family in FAMILIES]
+ALL = FAMILIES + TUNED + ADAPTIVE
+
+
+def make(name, **params):
+    """An estimator with settings that keep a test quick."""
+    quick = {"alphas": 12, "n_repeats": 1} if name.endswith("CV") else {}
+    quick |= {"alpha": 0.02} if name in ("MTNet", "PENSEM") else {}
+    return getattr(steadfit, name)(**quick | params)
+
+
+def data(name="", n=60, p=6, bad=0, seed=0):
+    """Features 0 and 1 matter. The first `bad` rows are bad leverage points."""
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal((n, p))
+    signal = x[:, 0] - 0.5 * x[:, min(1, p - 1)]
+    if "MT" in name:
+        y = rng.poisson(np.exp(2 + 0.5 * signal)).astype(float)
+    else:
+        y = 1 + 2 * signal + 0.5 * rng.standard_normal(n)
+    x[:bad, 0] += 6
+    y[:bad] = 0 if "MT" in name else -20
+    return x, y
+
+
+def shared(relative):
+    path = ROOT.parent / "shared" / relative
+    if not path.exists():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"../shared/{relative} is absent")
+    return path
+
+
+def shared_data(name):
+    table = np.loadtxt(shared(f"data/{name}.csv"), delimiter=",", skiprows=1)
+    return table[:, 1:], table[:, 0]
+
+
+def assert_same_state(a, b):
+    """Equal to the bit, at any depth."""
+    assert type(a) is type(b)
+    if isinstance(a, dict):
+        assert a.keys() == b.keys()
+        for key in a:
+            assert_same_state(a[key], b[key])
+    elif hasattr(a, "__dataclass_fields__"):
+        assert_same_state(vars(a), vars(b))
+    else:
+        np.testing.assert_array_equal(a, b, strict=True)
+
+
+def fitted_state(model):
+    return {name: value for name, value in vars(model).items() if name.endswith("_")}

@@ -1,0 +1,134 @@
+"""Summaries, intervals, plots and the simulated designs."""
+
+import io
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from support import ADAPTIVE, ALL, LINEAR, data, make
+
+import steadfit
+from steadfit import datasets, plot
+
+NAMES = ["<script>&", r"$\broken{$", "_hidden", "d", "e", "f"]
+
+
+def fitted(name):
+    x, y = data(name, bad=3)
+    x[:3, 0], y[:3] = 0, 200
+    frame = pd.DataFrame(x, columns=NAMES, index=[f"$row{i}" for i in range(60)])
+    return make(name).fit(frame, y), frame
+
+
+@pytest.mark.parametrize("name", [name for name in ALL if "LeastSquares" not in name])
+def test_summary_names_features_and_rows(name):
+    model, _ = fitted(name)
+    summary = model.summary()
+    assert all(
+        part in str(summary) for part in (NAMES[0], "$row0, $row1, $row2", "robust R²", "converged")
+    )
+    assert "&lt;script&gt;&amp;" in summary._repr_html_()
+    assert "<script>" not in summary._repr_html_()
+    assert ("conditional on the selection" in " ".join(str(summary).split())) == (name in ADAPTIVE)
+    frame = summary.to_frame()
+    assert frame["coef"].tolist() == [model.intercept_, *model.coef_[model.coef_ != 0]]
+    assert frame.attrs["outliers"][:3] == ["$row0", "$row1", "$row2"]
+    assert model.robust_r2_ > 0.6
+
+
+def test_a_penalized_fit_explains_why_it_has_no_intervals():
+    with pytest.raises(ValueError, match="alpha=0"):
+        make("PENSE").fit(*data()).confidence_intervals()
+
+
+@pytest.mark.parametrize("name", LINEAR)
+def test_intervals_cover_about_95_percent(name):
+    covered, predicted = [], []
+    for seed in range(200):
+        x, y = data(n=200, p=2, seed=seed)
+        model = make(name, alpha=0).fit(x[:100], y[:100])
+        lower, upper = model.confidence_intervals().T
+        covered.append((lower <= [1, 2, -1]) & (upper >= [1, 2, -1]))
+        lower, upper = model.predict_interval(x[100:]).T
+        predicted.append((lower <= y[100:]) & (y[100:] <= upper))
+    assert 0.92 <= np.mean(covered) <= 0.98
+    assert 0.93 <= np.mean(predicted) <= 0.965
+
+
+@pytest.mark.parametrize("name", ADAPTIVE)
+def test_plots_render_and_show_names_literally(name):
+    model, frame = fitted(name)
+    figure, axes = plt.subplots(1, 4)
+    drawn = [
+        plot.coefficient_path(model, ax=axes[0]),
+        plot.tuning_curve(model, ax=axes[1]),
+        plot.residuals(model, ax=axes[2]),
+        plot.outlier_map(model, frame, ax=axes[3]),
+    ]
+    figure.savefig(io.BytesIO())
+    plt.close(figure)
+    assert drawn == list(axes)
+    assert {text.get_text() for text in axes[0].findobj(plt.Text)} >= set(
+        model.feature_names_in_[model.coef_ != 0]
+    )
+    assert {text.get_text() for text in axes[2].texts} <= set(model.outlier_labels_)
+    assert axes[2].texts
+    assert len(axes[3].collections[1].get_offsets()) == model.outliers_.sum()
+
+
+@pytest.mark.parametrize(("p", "l1_ratio"), [(4, 0.75), (100, 0.0)])
+def test_outlier_map_puts_leverage_points_to_the_right(p, l1_ratio):
+    x, y = data(p=p)
+    x[:4] += 8
+    ax = plot.outlier_map(steadfit.PENSE(l1_ratio=l1_ratio).fit(x, y), x)
+    distances = np.concatenate([points.get_offsets()[:, 0] for points in ax.collections])
+    assert (distances > 2 * ax.lines[-1].get_xdata()[0]).sum() == 4
+    plt.close("all")
+
+
+def test_selection_frequencies_and_bare_paths():
+    x, y = data()
+    selector = steadfit.StabilitySelection(steadfit.HuberNet(), n_subsamples=5).fit(
+        pd.DataFrame(x, columns=NAMES), y
+    )
+    ax = plot.selection_frequencies(selector)
+    ax.figure.savefig(io.BytesIO())
+    assert [label.get_text() for label in ax.get_yticklabels()][-2:] == NAMES[1::-1]
+    assert plot.coefficient_path(steadfit.LADNet().path(x, y)).get_xscale() == "log"
+    with pytest.raises(ValueError, match="tuned estimator"):
+        plot.tuning_curve(steadfit.LADNet().fit(x, y))
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    ("setting", "shape", "noise"),
+    [("a", (50, 40), 15), ("b", (50, 400), 15), ("c", (100, 81), 6), ("d", (100, 995), 1)],
+)
+def test_pense_settings(setting, shape, noise):
+    sim, clean = (
+        datasets.make_pense(setting),
+        datasets.make_pense(setting, n_samples=3000, contamination=0),
+    )
+    assert (sim.X.shape, sim.outliers.mean()) == (shape, 0.1)
+    np.testing.assert_array_equal(sim.X, datasets.make_pense(setting).X)
+    assert np.std(clean.y - clean.X @ sim.coef) == pytest.approx(noise, rel=0.05)
+    assert np.corrcoef(clean.X[:, :2].T)[0, 1] == pytest.approx(
+        {"c": 0.75, "d": 0.5}.get(setting, 1), abs=0.04
+    )
+
+
+def test_other_designs_follow_their_models():
+    for model, noise in [(1, 2), (2, 2), (3, 9.67), (4, 9.67)]:
+        sim = datasets.make_huber(model, 50_000)
+        assert np.std(sim.y - sim.intercept - sim.X @ sim.coef) == pytest.approx(noise, rel=0.03)
+    for sim in (
+        datasets.make_mt(2, 20_000),
+        datasets.make_avy(20_000),
+        datasets.make_amr(20_000, 6),
+    ):
+        ratios = sim.y / np.exp(sim.intercept + sim.X @ sim.coef)
+        assert ratios[~sim.outliers].mean() == pytest.approx(1, abs=0.03)
+        assert abs(ratios[sim.outliers].mean() - 1) > 0.9
+    sim = datasets.make_adaptive_pense(50_000, 32, contamination=0)
+    assert np.var(sim.X @ sim.coef) / np.var(sim.y) == pytest.approx(0.25, abs=0.03)

@@ -1,0 +1,159 @@
+import numpy as np
+import pytest
+from sklearn.model_selection import KFold, RepeatedKFold
+from support import ADAPTIVE, FAMILIES, TUNED, data, make
+
+import steadfit
+from steadfit import robust
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_default_grid_starts_where_the_empty_model_stops_being_stationary(name):
+    x, y = data(name)
+    model = make(name, **({"scale": 2.5} if name == "PENSEM" else {}))
+    path = model.path(x, y, alphas=8)
+    np.testing.assert_allclose(np.diff(np.log(path.alphas), 2), 0, atol=1e-9)
+    assert path.coefs.shape == (8, 6)
+    assert not path.coefs.flags.writeable
+    assert model.path(x, y, alphas=[0.98 * path.alphas[0]]).coefs.any()
+    # A bounded loss may have a better minimum than the empty model even there.
+    empty = model.set_params(penalty_weights=[np.inf] * 6).fit(x, y)
+    assert path.objectives[0] < empty.objective_ - 1e-7 or not path.coefs[0].any()
+
+
+@pytest.mark.parametrize("name", ["HuberNet", "PENSE"])
+@pytest.mark.parametrize(
+    ("criterion", "measure"),
+    [
+        ("tau", robust.tau_scale),
+        ("mae", lambda r: np.abs(r).mean()),
+        ("mse", lambda r: r @ r / len(r)),
+        (np.ptp, np.ptp),
+    ],
+)
+def test_scores_match_a_plain_loop_over_the_folds(name, criterion, measure):
+    (x, y), alphas = data(bad=4), [0.3, 0.1, 0.03]
+    cv = RepeatedKFold(n_splits=4, n_repeats=2, random_state=0)
+    fold_params = {"breakdown": 0.25 * 4 / 3} if name == "PENSE" else {}
+    held_out = np.empty((2, 3, 60))
+    for index, (train, test) in enumerate(cv.split(x)):
+        path = make(name, **fold_params).path(x[train], y[train], alphas)
+        held_out[index // 4][:, test] = y[test] - path.intercepts[:, None] - path.coefs @ x[test].T
+    scores = np.apply_along_axis(measure, 2, held_out)
+    model = make(f"{name}CV", alphas=alphas, cv=cv, criterion=criterion).fit(x, y)
+    np.testing.assert_allclose(model.cv_results_["mean_score"], scores.mean(axis=0), rtol=5e-3)
+    np.testing.assert_allclose(
+        model.cv_results_["std_error"], scores.std(axis=0, ddof=1), atol=5e-3 * scores.max()
+    )
+    assert model.alpha_ == alphas[scores.mean(axis=0).argmin()]
+
+
+def test_information_criteria_match_their_formulas():
+    x, y = data()
+    centred = x - x.mean(axis=0)
+    squares = np.linalg.svd(centred, compute_uv=False) ** 2
+    for criterion, price in [("aic", 2), ("bic", np.log(60)), ("ebic", np.log(60) + np.log(6))]:
+        model = make("LeastSquaresNetCV", l1_ratio=0, criterion=criterion, standardize=False).fit(
+            x, y
+        )
+        path = model.path_
+        freedom = 1 + (squares / (squares + 60 * path.alphas[:, None])).sum(axis=1)
+        variances = np.mean((y - path.intercepts[:, None] - path.coefs @ x.T) ** 2, axis=1)
+        np.testing.assert_allclose(
+            model.cv_results_["mean_score"], 60 * np.log(variances) + price * freedom, atol=1e-6
+        )
+
+
+@pytest.mark.parametrize("name", TUNED)
+@pytest.mark.parametrize("criterion", ["aic", "bic", "ebic"])
+def test_information_criteria_avoid_the_saturated_end(name, criterion):
+    model = make(name, criterion=criterion, l1_ratio=1.0, alphas=30).fit(*data(name, n=60, p=150))
+    assert model.coef_[0] > 0
+    assert np.count_nonzero(model.coef_) <= (30 if criterion == "aic" else 20)
+
+
+@pytest.mark.parametrize("criterion", ["ris", "loss"])
+def test_other_criteria_see_through_leverage_points(criterion):
+    model = make("PENSECV", criterion=criterion, alphas=25).fit(*data(n=80, p=20, bad=10))
+    np.testing.assert_allclose(model.coef_, [2, -1] + [0] * 18, atol=0.35)
+    assert model.outliers_[:10].all()
+
+
+def test_ris_weights_held_out_errors_by_the_full_fit():
+    x, y = data(bad=5)
+    model = make("PENSECV", criterion="ris", alphas=[0.05], cv=KFold(4), n_solutions=1).fit(x, y)
+    errors = np.empty(60)
+    for train, test in KFold(4).split(x):
+        errors[test] = y[test] - steadfit.PENSE(alpha=0.05, breakdown=1 / 3).fit(
+            x[train], y[train]
+        ).predict(x[test])
+    expected = np.sqrt(np.average(errors**2, weights=model.weights_))
+    assert model.cv_results_["mean_score"][0] == pytest.approx(expected, rel=2e-3)
+
+
+@pytest.mark.parametrize("name", ["PENSE", "HuberNet", "MTNet"])
+def test_adaptive_fit_is_a_weighted_fit_after_a_first_stage(name):
+    x, y = data(name)
+    model = make(f"Adaptive{name}CV", exponent=2.0, standardize=False).fit(x, y)
+    first = (
+        make(name, alpha=0)
+        if name == "HuberNet"
+        else make(f"{name}CV", l1_ratio=0, standardize=False)
+    )
+    np.testing.assert_allclose(model.penalty_weights_, first.fit(x, y).coef_ ** -2, rtol=1e-5)
+    second = make(
+        name, alpha=model.alpha_, penalty_weights=model.penalty_weights_, standardize=False
+    ).fit(x, y)
+    np.testing.assert_allclose(model.coef_, second.coef_, atol=1e-5)
+
+
+def test_adaptive_stage_keeps_forced_and_excluded_features():
+    model = make("AdaptivePENSECV", penalty_weights=[1, np.inf, 0, 1, 1, 1], n_se=3).fit(*data())
+    assert model.coef_[1] == 0 != model.coef_[2]
+
+
+@pytest.mark.parametrize("name", TUNED + ADAPTIVE)
+def test_another_rule_without_refitting_equals_a_refit(name):
+    x, y = data(name, bad=3)
+    grid = {"l1_ratio": [0.3, 1.0]} | ({"exponent": [1, 2]} if name in ADAPTIVE else {})
+    model, refit = (make(name, n_se=n_se, **grid).fit(x, y) for n_se in (0, 2))
+    assert len(model.cv_results_["alpha"]) == 12 * 2 ** len(grid)
+    assert refit.alpha_ >= model.alpha_
+    for other in (
+        model.at_penalty(n_se=2, X=x, y=y),
+        model.at_penalty(refit.alpha_ * 1.01, X=x, y=y),
+    ):
+        assert str(other.summary()) == str(refit.summary())
+        np.testing.assert_allclose(other.weights_, refit.weights_, atol=1e-9)
+        assert other.prediction_scale_ == refit.prediction_scale_
+    bare = model.at_penalty(n_se=2)
+    np.testing.assert_array_equal(bare.predict(x), refit.predict(x))
+    assert bare.outliers_ is None
+    assert "alpha" in str(bare.summary())
+
+
+def test_an_error_in_a_criterion_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        make("PENSECV", criterion=lambda residuals: 1 / 0).fit(*data())
+
+
+def test_stability_selection_keeps_the_true_features():
+    x, y = data(n=120, p=15, bad=10)
+    selector = steadfit.StabilitySelection(n_subsamples=12, threshold=0.9, n_jobs=2).fit(x, y)
+    assert selector.get_support(indices=True).tolist() == [0, 1]
+    np.testing.assert_array_equal(selector.transform(x), x[:, :2])
+    serial = steadfit.StabilitySelection(n_subsamples=12, n_jobs=1).fit(x, y)
+    np.testing.assert_array_equal(serial.frequencies_, selector.frequencies_)
+
+
+def test_comparison_matches_a_plain_loop():
+    (x, y), cv = data(bad=6), KFold(3, shuffle=True, random_state=0)
+    estimators = {name: make(name) for name in ("PENSECV", "LeastSquaresNetCV")}
+    table = steadfit.compare_estimators(estimators, x, y, cv=cv)
+    for name, tau in zip(table["estimator"], table["tau"], strict=True):
+        errors = [
+            y[test] - make(name).fit(x[train], y[train]).predict(x[test])
+            for train, test in cv.split(x)
+        ]
+        assert tau == pytest.approx(robust.tau_scale(np.concatenate(errors)))
+    assert table["tau"][0] < table["tau"][1] / 2
