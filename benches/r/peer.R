@@ -28,10 +28,40 @@ tasks <- list(
       pense_cv(x, y, alpha = request$l1_ratio, cv_k = request$folds, cv_repl = request$repeats)
     },
     read = function(fit) list(coef = as.numeric(coef(fit))[-1])
+  ),
+  regmest = list(
+    run = function() {
+      arguments <- list(
+        x, y, alpha = request$l1_ratio, lambda = request$alphas / request$scale^2,
+        scale = request$scale, cc = request$tuning, standardize = FALSE
+      )
+      do.call(regmest, c(arguments, if ("rho" %in% names(formals(regmest))) list(rho = "bisquare")))
+    },
+    read = path_of
+  ),
+  hqreg = list(
+    # hqreg always standardizes, which the penalty factors undo.
+    run = function() {
+      spread <- sqrt(colMeans(sweep(x, 2, colMeans(x))^2))
+      hqreg(x, y, gamma = request$threshold, lambda = request$alphas, penalty.factor = 1 / spread)
+    },
+    read = function(fit) list(intercepts = fit$beta[1, ], coefs = t(fit$beta[-1, ]))
+  ),
+  poissonMT = list(
+    run = function() {
+      design <- cbind(1, x)
+      poissonMT(design, y, start = poissonMTinitial(design, y)$coefficients)
+    },
+    read = function(fit) list(coef = ifelse(is.na(fit$coefficients), 0, fit$coefficients))
   )
 )
 
 task <- tasks[[request$task]]
-spent <- system.time(fit <- suppressWarnings(task$run()))
-answer <- c(list(seconds = spent[["user.self"]] + spent[["sys.self"]]), task$read(fit))
+# A quick call is repeated, and its best time counts.
+times <- c()
+while (sum(times) < 2 && length(times) < 10) {
+  spent <- system.time(fit <- suppressWarnings(task$run()))
+  times <- c(times, spent[["user.self"]] + spent[["sys.self"]])
+}
+answer <- c(list(seconds = min(times)), task$read(fit))
 jsonlite::write_json(answer, files[2], digits = NA, auto_unbox = TRUE)

@@ -98,7 +98,15 @@ impl<'a> Dataset<'a> {
         let used = rows.into_iter().filter(|&row| self.weight_of(row) > 0.0);
         let mut keyed: Vec<(f64, usize)> = used.map(|row| (self.y[row], row)).collect();
         keyed.sort_unstable_by(compare);
-        keyed.chunk_by(|a, b| compare(a, b).is_eq()).for_each(visit);
+        let mut groups: Vec<_> = keyed.chunk_by(|a, b| compare(a, b).is_eq()).collect();
+        // The longer tail goes last, so that the sign of the response does not change the order.
+        let level = |index: usize| groups[index][0].0 / 4.0;
+        if let Some(last) = groups.len().checked_sub(1)
+            && level(0) + level(last) < level(last / 2) + level(last.div_ceil(2))
+        {
+            groups.reverse();
+        }
+        groups.into_iter().for_each(visit);
     }
 
     pub(crate) fn check(&self, settings: &Settings) -> Result<()> {

@@ -74,7 +74,10 @@ impl Job {
                 best.scale,
                 &mut Vec::new(),
             );
-            Ok((problem.response.family.deviance(value), degrees_of_freedom(&objective, best)))
+            Ok((
+                problem.response.family.deviance(value, problem.response.units.scale),
+                degrees_of_freedom(&objective, best),
+            ))
         })?;
         let converged = minima.iter().map(|minima| minima[0].converged).collect();
         Ok(Outcome {

@@ -26,7 +26,7 @@ pub(crate) struct Problem {
     pub units: Vec<Units>,
     pub intercept: bool,
     /// The user's objective over the working one.
-    pub objective_unit: f64,
+    objective_unit: f64,
     reduction: Option<Reduction>,
 }
 

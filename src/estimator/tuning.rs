@@ -108,14 +108,15 @@ impl Tuning {
         let copies = data.copies(0..data.y.len());
         require_rows(
             "the tuned PENSE fit behind PENSEM (counting distinct rows)",
-            5,
+            3,
             copies.len(),
         )?;
         let distinct: Vec<usize> = (0..copies.len()).collect();
         let rows = |members: Vec<usize>| {
             members.into_iter().flat_map(|member| copies[member].clone()).collect()
         };
-        let splits = k_fold(&distinct, 5, default_repeats(distinct.len()), seed);
+        let splits =
+            k_fold(&distinct, distinct.len().min(5), default_repeats(distinct.len()), seed);
         Ok(Self::new()
             .splits(splits.into_iter().map(|split| (rows(split.train), rows(split.test)))))
     }

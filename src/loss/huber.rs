@@ -128,8 +128,8 @@ impl Family for Huber {
         (self.epsilon * scale.max(KINK_WIDTH) / error.abs()).min(1.0)
     }
 
-    fn deviance(&self, value: Value) -> f64 {
-        2.0 * log_scale(value.loss)
+    fn deviance(&self, value: Value, unit: f64) -> f64 {
+        2.0 * log_scale(value.loss, unit)
     }
 
     fn degree(&self) -> i32 {

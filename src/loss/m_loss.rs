@@ -57,7 +57,7 @@ impl Family for MLoss {
         self.rho.weight(standardized(error, scale))
     }
 
-    fn deviance(&self, value: Value) -> f64 {
+    fn deviance(&self, value: Value, _: f64) -> f64 {
         2.0 * self.likelihood_factor * value.loss / self.height()
     }
 }

@@ -36,8 +36,9 @@ pub(crate) trait Family: Loss + Send {
     /// The robustness weight in [0, 1] of one error.
     fn weight(&self, error: f64, scale: f64) -> f64;
 
-    /// What stands for -2 log-likelihood per row in an information criterion.
-    fn deviance(&self, value: Value) -> f64;
+    /// What stands for -2 log-likelihood per row in an information criterion. `unit` is the
+    /// response's working unit in the user's.
+    fn deviance(&self, value: Value, unit: f64) -> f64;
 
     /// The power of the response's unit that the loss is measured in.
     fn degree(&self) -> i32 {
@@ -79,8 +80,8 @@ pub(crate) trait Family: Loss + Send {
 }
 
 /// The log of a scale, which stops falling once the fit is exact.
-fn log_scale(scale: f64) -> f64 {
-    scale.max(1e3 * EXACT_FIT).ln()
+fn log_scale(scale: f64, unit: f64) -> f64 {
+    scale.max(1e3 * EXACT_FIT).ln() + unit.ln()
 }
 
 /// An error over a scale, where an exact fit's rounding errors count as 0.

@@ -61,8 +61,8 @@ impl Family for SLoss {
         self.rho.weight(standardized(error, scale))
     }
 
-    fn deviance(&self, value: Value) -> f64 {
-        2.0 * log_scale(value.scale)
+    fn deviance(&self, value: Value, unit: f64) -> f64 {
+        2.0 * log_scale(value.scale, unit)
     }
 
     fn capacity(&self) -> f64 {

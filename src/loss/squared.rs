@@ -32,7 +32,7 @@ impl Family for Squared {
         1.0
     }
 
-    fn deviance(&self, value: Value) -> f64 {
-        2.0 * log_scale(value.scale)
+    fn deviance(&self, value: Value, unit: f64) -> f64 {
+        2.0 * log_scale(value.scale, unit)
     }
 }

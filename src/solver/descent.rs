@@ -251,7 +251,7 @@ impl Descent {
         let negligible = if convex { 1e-22 } else { goal.tol } * yardstick + 1e-30;
         let slack = if goal.tol > 1e-7 { 0.25 } else { 0.01 };
         let mut predicted = f64::INFINITY;
-        for level in self.level.min(floors.len() - 1)..floors.len() {
+        for (level, &floor) in floors.iter().enumerate().skip(self.level.min(floors.len() - 1)) {
             let mut origin = Origin {
                 coef: &self.coef,
                 expansion: &self.expansion,
@@ -259,7 +259,7 @@ impl Descent {
                 pulls: &mut self.pulls,
                 working: &self.working,
             };
-            let damping = Damping { floor: floors[level], slack };
+            let damping = Damping { floor, slack };
             let Some(gain) = self.step.find(objective, &mut origin, damping, control)? else {
                 continue;
             };

@@ -210,7 +210,7 @@ def test_small_and_wide_shapes(name):
     wide = make(name, **({} if name in FAMILIES else {"cv": 4})).fit(*data(name, n=40, p=100))
     assert wide.coef_[0] > 0
     assert make(name).fit(*data(name, p=1)).coef_[0] > 0
-    if name in FAMILIES and name != "PENSEM":
+    if name in FAMILIES:
         assert np.isfinite(make(name).fit(*data(name, n=3)).coef_).all()
     else:
         with pytest.raises(ValueError, match="at least 5 rows, got 3"):

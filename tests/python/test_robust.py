@@ -78,7 +78,7 @@ def test_bad_input_names_its_cause(call, cause):
 
 
 @pytest.mark.parametrize(
-    ("alpha", "l1_ratio", "p"), [(1e-14, 0.0, 4), (0.5, 0.0, 50), (0.3, 0.9, 2)]
+    ("alpha", "l1_ratio", "p"), [(1e-14, 0.0, 4), (0.5, 0.0, 50), (0.1, 0.9, 2)]
 )
 @pytest.mark.filterwarnings("ignore:Linear regression models with a zero l1")
 def test_sensitivity_components_match_leave_one_out_refits(alpha, l1_ratio, p):

@@ -116,7 +116,7 @@ impl Family for MtLoss {
         self.bounded.rho.weight(error)
     }
 
-    fn deviance(&self, value: Value) -> f64 {
+    fn deviance(&self, value: Value, _: f64) -> f64 {
         4.0 * self.likelihood_factor * value.loss
     }
 

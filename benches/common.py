@@ -1,0 +1,102 @@
+"""What the benchmarks and studies share."""
+
+import argparse
+import importlib
+import math
+import platform
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import joblib
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal
+
+T = TypeVar("T")
+Floats = NDArray[np.float64]
+
+ACCEPTANCE = Path(__file__).resolve().parents[2] / "shared" / "acceptance"
+
+
+def acceptance(module: str) -> Any:
+    """The shared data (`cases`) or the independent objectives (`objectives`)."""
+    if not ACCEPTANCE.exists():
+        sys.exit("This benchmark needs the data and references in ../shared.")
+    sys.path.insert(0, str(ACCEPTANCE))
+    return importlib.import_module(module)
+
+
+def print_hardware() -> None:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    name = next(
+        (line.split(": ")[1] for line in lines if "model name" in line), platform.processor()
+    )
+    print(f"{name}, {joblib.cpu_count()} cores, {platform.system()}")
+
+
+def timed(call: Callable[[], T], budget: float = 2.0, rounds: int = 10) -> tuple[float, T]:
+    """The best time of up to `rounds` calls, made until `budget` seconds have passed."""
+    times: list[float] = []
+    while not times or (sum(times) < budget and len(times) < rounds):
+        started = time.perf_counter()
+        result = call()
+        times.append(time.perf_counter() - started)
+    return min(times), result
+
+
+def geometric_mean(values: Iterable[float]) -> float:
+    return math.exp(np.mean(np.log(list(values))))
+
+
+def header(*names: str) -> None:
+    print("\n| " + " | ".join(names) + " |\n|" + "---|" * len(names))
+
+
+def row(*cells: object) -> None:
+    texts = (
+        f"{cell:.3g}"
+        if isinstance(cell, float) and cell < 999
+        else f"{cell:.0f}"
+        if isinstance(cell, float)
+        else str(cell)
+        for cell in cells
+    )
+    print("| " + " | ".join(texts) + " |", flush=True)
+
+
+def leverage_data(n: int, p: int, share: float, shift: float = 10.0) -> tuple[Floats, Floats]:
+    """Correlated features, five coefficients of 1 and t(3) errors. The leading `share` of the rows
+    is shifted in five other features and follows those instead."""
+    rng = np.random.default_rng(0)
+    x = signal.lfilter([np.sqrt(0.75)], [1, -0.5], rng.standard_normal((n, p)), axis=1)
+    y, bad = x[:, :5].sum(axis=1) + rng.standard_t(3, n), int(share * n)
+    others = rng.choice(np.arange(5, p), 5, replace=False)
+    x[:bad, others] += shift
+    y[:bad] = -x[:bad, others].sum(axis=1) + 0.3 * rng.standard_normal(bad)
+    return x, y
+
+
+def replications(description: str | None, default: int) -> int:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--replications", type=int, default=default)
+    count: int = parser.parse_args().replications
+    print(f"{count} replications; the Monte Carlo standard error follows ±")
+    return count
+
+
+def replicate(one: Callable[..., Any], count: int, *arguments: object) -> Floats:
+    """`one(*arguments, seed)` for each seed, stacked."""
+    return np.array(
+        joblib.Parallel(-1)(joblib.delayed(one)(*arguments, seed) for seed in range(count)),
+        dtype=float,
+    )
+
+
+def mean_and_error(values: Sequence[float] | Floats, digits: int = 2) -> str:
+    return (
+        f"{np.mean(values):.{digits}f} ± {np.std(values, ddof=1) / np.sqrt(len(values)):.{digits}f}"
+    )

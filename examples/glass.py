@@ -1,0 +1,56 @@
+"""The analysis of archaeological glass in Kepplinger (2021), section 5.2.
+
+Takes a comma-separated file with a header row and the response in its first column.
+"""
+
+import argparse
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+
+from steadfit import AdaptivePENSECV
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("csv")
+    path = parser.parse_args().csv
+    model = AdaptivePENSECV(
+        breakdown=0.28, cv=6, n_repeats=10, l1_ratio=[0.5, 0.75, 1], exponent=[1, 2], verbose=1
+    )
+    try:
+        table = pd.read_csv(path).dropna(how="all")
+        if table.shape[1] < 2 or not isinstance(table.index[0], int | np.integer):
+            raise ValueError("the header must be the first line, with commas between the columns")
+        x, y = table.iloc[:, 1:], table.iloc[:, 0]
+        started = time.perf_counter()
+        model.fit(x, y)
+    except (OSError, ValueError, IndexError) as error:
+        sys.exit(f"{path}: {error}")
+
+    print(f"Fitted in {time.perf_counter() - started:.1f} s", file=sys.stderr)
+    if sys.platform == "linux":
+        import resource
+
+        print(
+            f"Peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB",
+            file=sys.stderr,
+        )
+    print(f"Chosen: l1_ratio {model.l1_ratio_:g}, exponent {model.exponent_:g}")
+    for rule, fit in [
+        ("Best score", model),
+        ("One standard error", model.at_penalty(n_se=1, X=x, y=y)),
+    ]:
+        far = np.sum(np.abs(fit.residuals_) > 3 * fit.scale_)
+        print(
+            f"{rule}: {np.count_nonzero(fit.coef_)} features; {fit.outliers_.sum()} rows flagged, {far} beyond 3 scales"
+        )
+    print("The paper: 43 features; about 14 rows beyond 3 scales")
+    print("Features:", *x.columns[model.coef_ != 0])
+    print("Flagged rows:", *model.outlier_labels_)
+
+
+if __name__ == "__main__":
+    main()
