@@ -50,8 +50,8 @@ def clarabel(x: Floats, y: Floats, path: Any) -> Answer:
 
 
 def fixed_scale(path: Any) -> float:
-    """For the peers that need one: the scale that steadfit finds a third of the way down."""
-    return float(path.scales[len(path.scales) // 3])
+    """For the peers that need one: the median of the positive scales that steadfit finds."""
+    return float(np.median(path.scales[path.scales > 0]))
 
 
 def skglm(x: Floats, y: Floats, path: Any) -> Answer:
@@ -121,7 +121,7 @@ def sklearn_path(x: Floats, y: Floats, path: Any) -> Answer:
             l1_ratio=1,
             alphas=path.alphas,
             tol=0.5e-8,
-            max_iter=10**5,
+            max_iter=10**4,
         )[1].T
 
     seconds, coefs = timed(solve)

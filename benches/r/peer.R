@@ -49,6 +49,7 @@ tasks <- list(
   ),
   poissonMT = list(
     run = function() {
+      poissonMTsetwd(tempdir())
       design <- cbind(1, x)
       poissonMT(design, y, start = poissonMTinitial(design, y)$coefficients)
     },
@@ -59,7 +60,7 @@ tasks <- list(
 task <- tasks[[request$task]]
 # A quick call is repeated, and its best time counts.
 times <- c()
-while (sum(times) < 2 && length(times) < 10) {
+while (sum(times) < 10 && length(times) < 5) {
   spent <- system.time(fit <- suppressWarnings(task$run()))
   times <- c(times, spent[["user.self"]] + spent[["sys.self"]])
 }

@@ -62,8 +62,8 @@ impl Job {
     ) -> Result<Outcome> {
         let problem =
             Problem::new(&self.spec, data, &Sample::whole(data), control)?.reduced(control)?;
-        let solver =
-            Solver { spec: &self.spec, problem: &problem, purpose: Purpose::Final, control };
+        let purpose = if information { Purpose::Information } else { Purpose::Final };
+        let solver = Solver { spec: &self.spec, problem: &problem, purpose, control };
         let minima = solver.path(&self.alphas, kept)?;
         let measured = self.alphas.iter().zip(&minima).filter(|_| information);
         let information = control.map(measured, |(&alpha, minima)| {

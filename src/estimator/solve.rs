@@ -16,6 +16,8 @@ const FOLD_TOL: f64 = 1e-4;
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Purpose {
     Final,
+    /// To be ranked by an information criterion.
+    Information,
     Fold,
 }
 
@@ -31,6 +33,13 @@ impl Solver<'_> {
         let (settings, family) = (&self.spec.settings, self.problem.response.family.as_ref());
         let mut effort = Effort::full(settings.n_solutions, settings.exact_sensitivity);
         let mut goal = Goal::new(settings.tol, settings.max_iter);
+        if self.purpose == Purpose::Information
+            && settings.l1_ratio == 1.0
+            && self.problem.features.len() as f64 >= self.problem.size
+        {
+            // The criterion rules out denser fits, however low their minimum.
+            effort.densest = 0.5;
+        }
         if self.purpose == Purpose::Fold {
             effort = effort.light();
             // A duality gap bounds the whole error; a Newton step leaves about its square.

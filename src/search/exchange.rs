@@ -37,20 +37,24 @@ pub(super) fn improve(
     let wide = design.columns() > design.rows() && penalty.has_lasso();
     for pass in 0..PASSES {
         let due = |&index: &usize| {
+            let density =
+                pools[index].entries[0].solution.columns.len() as f64 / design.rows() as f64;
             // Every other pass leaves out dense fits, whose trials cost the most.
-            let sparse =
-                wide || 5 * pools[index].entries[0].solution.columns.len() <= 2 * design.rows();
+            let worthwhile =
+                density <= search.effort.densest && (wide || density <= 0.4 || pass % 2 == 0);
             let turn = (alphas.len() - 1 - index) % STRIDE == pass * STRIDE / PASSES;
-            (turn || focus.contains(&index)) && (sparse || pass % 2 == 0)
+            turn && worthwhile || focus.contains(&index)
         };
         let chosen: Vec<usize> = (0..alphas.len()).rev().filter(due).collect();
         let found = search.control.map(&chosen, |&index| {
-            climb(
-                search,
-                alphas[index],
-                &pools[index].entries[0].solution,
-                (pass * alphas.len() + index) as u64,
-            )
+            let best = &pools[index].entries[0].solution;
+            // A penalty that is wanted on its own has no path to share the work with.
+            let patience = patience(search, best).max(if focus.contains(&index) {
+                search.effort.exchanges * 3 / 2
+            } else {
+                0
+            });
+            climb(search, alphas[index], best, patience, (pass * alphas.len() + index) as u64)
         })?;
         for (&index, found) in chosen.iter().zip(found) {
             found.solutions().for_each(|minimum| _ = pools[index].offer(minimum.clone()));
@@ -70,12 +74,18 @@ fn patience(search: &Search<'_>, minimum: &Solution) -> usize {
 }
 
 /// The best minima on a walk of exchanges from `from`.
-fn climb(search: &Search<'_>, alpha: f64, from: &Solution, seed: u64) -> Result<Pool> {
+fn climb(
+    search: &Search<'_>,
+    alpha: f64,
+    from: &Solution,
+    patience: usize,
+    seed: u64,
+) -> Result<Pool> {
     let (objective, mut rng) = (search.objective.at(alpha), ChaCha8Rng::seed_from_u64(seed));
     let (mut pool, mut descent) = (Pool::new(2), Descent::new(objective.design, from));
     let (mut current, mut ranking) = (from.clone(), Ranking::new(search, &objective, from));
     let (mut record, mut failures, mut rivalled) = (from.objective, 0, false);
-    let patience = patience(search, from);
+
     for trial in 0..5 * patience {
         let Some(ranked) = &ranking else { break };
         if failures >= if rivalled { patience } else { UNRIVALLED } {

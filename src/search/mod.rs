@@ -33,6 +33,8 @@ pub(crate) struct Effort {
     pub finalists: usize,
     /// Failed trials in a row after which the exchange search typically stops.
     pub exchanges: usize,
+    /// The most coefficients per row that a fit may have for the exchange search to work on it.
+    pub densest: f64,
     /// Leave each row out by refitting, rather than in closed form.
     pub exact_sensitivity: bool,
 }
@@ -46,6 +48,7 @@ impl Effort {
             rounds: 2,
             finalists: 8,
             exchanges: 8,
+            densest: f64::INFINITY,
             exact_sensitivity,
         }
     }

@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCES := Cargo.toml Cargo.lock $(shell find src -name '*.rs')
+export PYO3_PYTHON := $(abspath $(BIN)/python)
+
+.PHONY: build demo test lint acceptance package-check bench-setup
+
+build: .venv/built
+
+demo: build
+	$(BIN)/python examples/demo.py
+
+# Unoptimized, the solvers are too slow to test.
+test: build .venv/test-group
+	cargo test --release --locked
+	$(BIN)/pytest -q
+
+lint: build .venv/test-group .venv/lint-group
+	cargo fmt --check
+	cargo clippy --locked --all-targets --all-features -- -D warnings
+	$(BIN)/ruff format --check .
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+
+acceptance: build .venv/test-group
+	$(BIN)/pytest -q -p no:cacheprovider ../shared/acceptance
+
+package-check: build
+	PYTHON=$(abspath $(BIN)/python) bash .ci/package-check
+
+bench-setup: build .venv/test-group .venv/bench-group
+
+.venv/created: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q 'pip>=25.1' 'maturin>=1.9,<2'
+	touch $@
+
+.venv/%-group: .venv/created
+	$(BIN)/pip install -q --group $*
+	touch $@
+
+.venv/built: .venv/created $(SOURCES)
+	VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin develop --release --locked
+	touch $@

@@ -1,0 +1,42 @@
+"""The manual's code, the examples and the example server."""
+
+import re
+import subprocess
+import sys
+
+import manual
+import pytest
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def python(*arguments):
+    return subprocess.run([sys.executable, *arguments], cwd=ROOT, capture_output=True, text=True, timeout=1200)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if manual.blocks(page, "python")], ids=lambda page: page.name)
+def test_python_blocks_run(page):
+    done = python("tests/python/manual.py", page)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_resolve_and_no_block_escapes_the_checks(page):
+    text = page.read_text("utf-8")
+    assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#]+)[^)]*\)", text))
+    languages = set(re.findall(r"^```(\w+)", text, re.M))
+    assert languages <= {"python", "sh", "text"} | ({"rust"} if page.name == "rust.md" else set())
+
+
+def test_glass_example_reads_a_csv_and_explains_a_bad_one(tmp_path):
+    file = tmp_path / "data.csv"
+    manual.write_example_csv(file)
+    assert "Flagged rows:" in python("examples/glass.py", file).stdout
+    file.write_text(file.read_text().replace(",", ";"))
+    assert "commas between the columns" in python("examples/glass.py", file).stderr
+
+
+def test_server_gives_no_wrong_answer_under_load():
+    done = python("benches/server_load.py")
+    assert "1000 requests: 0 wrong" in done.stdout, done.stderr
