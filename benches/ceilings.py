@@ -1,4 +1,4 @@
-"""The Criterion benchmarks of the hot kernels, each beside OpenBLAS on the same shape and one thread."""
+"""Criterion benchmarks of the hot kernels, each beside OpenBLAS on the same shape."""
 
 import json
 import subprocess

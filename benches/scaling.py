@@ -11,9 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import header, leverage_data, print_hardware, row, timed
-
 import steadfit
+from common import header, leverage_data, print_hardware, row, timed
 
 FAMILIES = ("PENSE", "PENSEM", "HuberNet", "LADNet", "LeastSquaresNet", "MTNet")
 
@@ -25,7 +24,7 @@ def megabytes(field: str) -> float:
 def measure(
     name: str, params: dict[str, Any], shape: tuple[int, int], share: float, whole_path: bool
 ) -> Any:
-    """Seconds, the peak memory of the input and the fit over its allowance, that peak, the error."""
+    """Seconds; peak memory, input included, over its allowance and in MB; the error."""
     x, y = leverage_data(*shape, share)
     if name == "MTNet":
         y = np.random.default_rng(0).poisson(np.exp(2 + np.clip(y, -20, 8) / 4)).astype(float)

@@ -12,7 +12,6 @@ from typing import Any
 import httpx
 import numpy as np
 import psutil
-
 import steadfit
 
 SERVER = Path(__file__).resolve().parents[1] / "examples" / "server.py"
@@ -32,7 +31,7 @@ def make_cases() -> list[Case]:
             {"estimator": name, "X": x.tolist(), "y": y.tolist()},
         )
         stored = json.loads(model.to_json())
-        faults = [
+        faults: list[dict[str, Any]] = [
             {"y": [None, *y[1:]]},
             {"y": [1.0]},
             {"params": {"l1_ratio": 7}},

@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 import r_peer
+import steadfit
 from common import Floats, acceptance, header, print_hardware, row, timed
 from sklearn.linear_model import HuberRegressor, QuantileRegressor, enet_path
 from threadpoolctl import threadpool_limits
-
-import steadfit
 
 cases, objectives = acceptance("cases"), acceptance("objectives")
 EPSILON, TUNING = 1.345, 3.883
@@ -114,7 +113,7 @@ def quantile_regressor(x: Floats, y: Floats, path: Any) -> Answer:
 
 def sklearn_path(x: Floats, y: Floats, path: Any) -> Answer:
     def solve() -> Any:
-        # Its tolerance is on twice the empty model's objective, so this is never stricter than ours.
+        # Its gap is relative to the empty model's objective, so it is never stricter than ours.
         return enet_path(
             x - x.mean(axis=0),
             y - y.mean(),
@@ -185,7 +184,8 @@ def main() -> None:
         for model in (steadfit.HuberNet(), HuberRegressor())
     )
     print(
-        f"\nOne fit at 100 x 10: HuberNet {1e3 * ours:.2f} ms, HuberRegressor {1e3 * theirs:.2f} ms ({theirs / ours:.1f}x)"
+        f"\nOne fit at 100 x 10: HuberNet {1e3 * ours:.2f} ms, "
+        f"HuberRegressor {1e3 * theirs:.2f} ms ({theirs / ours:.1f}x)"
     )
 
 

@@ -4,9 +4,8 @@ from functools import partial
 
 import numpy as np
 import r_peer
-from common import acceptance, header, print_hardware, row, timed
-
 import steadfit
+from common import acceptance, header, print_hardware, row, timed
 
 
 def main() -> None:
@@ -31,7 +30,8 @@ def main() -> None:
             partial(steadfit.MTNetCV(l1_ratio=1.0, criterion=criterion).fit, sim.X, sim.y)
         )
         print(
-            f"Lasso on AMR 200 x 1600 tuned by {criterion}, all cores: {seconds:.2f} s, features {np.flatnonzero(fit.coef_)[:8]} of {np.count_nonzero(fit.coef_)}"
+            f"Lasso on AMR 200 x 1600 tuned by {criterion}, all cores: {seconds:.2f} s, "
+            f"features {np.flatnonzero(fit.coef_)[:8]} of {np.count_nonzero(fit.coef_)}"
         )
 
 

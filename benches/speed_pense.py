@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 import r_peer
-from common import acceptance, geometric_mean, header, print_hardware, row, timed
-
 import steadfit
+from common import acceptance, geometric_mean, header, print_hardware, row, timed
 
 cases, objectives = acceptance("cases"), acceptance("objectives")
 RELEASES = r_peer.releases("pense")
@@ -35,7 +34,8 @@ def path_case(case: dict[str, Any]) -> float | None:
     over, against_timed = "> " if answer.get("stopped") else "", ""
     if not over and len(answer["alphas"]) == len(ours):
         theirs = SimpleNamespace(**{key: np.array(value) for key, value in answer.items()})
-        against_timed = f"{geometric_mean(ours / cases.path_objectives(theirs, x, y, loss, case['l1_ratio'])):.3f}"
+        timed_objectives = cases.path_objectives(theirs, x, y, loss, case["l1_ratio"])
+        against_timed = f"{geometric_mean(ours / timed_objectives):.3f}"
     ratio: float = answer["seconds"] / seconds
     row(
         cases.label(case),
@@ -67,9 +67,8 @@ def main() -> None:
     if found := r_peer.fastest(
         RELEASES, "pense_cv", LIMIT_SECONDS, x=x, y=y, l1_ratio=0.75, folds=5, repeats=3
     ):
-        print(
-            f"pense_cv {found[0].version}: {found[1]['seconds']:.1f} s ({found[1]['seconds'] / one:.0f}x)"
-        )
+        version, seconds = found[0].version, found[1]["seconds"]
+        print(f"pense_cv {version}: {seconds:.1f} s ({seconds / one:.0f}x)")
 
 
 if __name__ == "__main__":

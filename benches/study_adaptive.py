@@ -1,9 +1,8 @@
-"""The simulation of Kepplinger (2021): selection by Matthews' correlation, and prediction by tau-scale."""
-
-from common import header, mean_and_error, replicate, replications, row
-from sklearn.metrics import matthews_corrcoef
+"""The simulation of Kepplinger (2021): selection by MCC, and prediction by tau-scale."""
 
 import steadfit
+from common import header, mean_and_error, replicate, replications, row
+from sklearn.metrics import matthews_corrcoef
 from steadfit.datasets import make_adaptive_pense
 from steadfit.metrics import tau_error
 
@@ -32,7 +31,7 @@ def scores(p: int, stability: float, contamination: float, seed: int) -> list[li
 
 
 def main() -> None:
-    count = replications(__doc__, 15)
+    count = replications(__doc__, 12)
     header("Features", "Errors", "Outliers", *(f"{name}: MCC (tau)" for name in NAMES))
     for p in (32, 64):
         for errors, stability in (("normal", 2.0), ("Cauchy", 1.0)):

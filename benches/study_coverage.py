@@ -1,9 +1,8 @@
-"""How often 95% intervals cover: confidence intervals of the true features, and prediction intervals."""
+"""How often 95% confidence intervals (of the true features) and prediction intervals cover."""
 
 import numpy as np
-from common import header, mean_and_error, replicate, replications, row
-
 import steadfit
+from common import header, mean_and_error, replicate, replications, row
 
 COEF = np.array([1.0, -0.7, 0.5, 0, 0, 0, 0, 0])
 FAMILIES = ("PENSE", "PENSEM", "HuberNet", "LADNet", "LeastSquaresNet", "MTNet")

@@ -3,17 +3,16 @@
 import warnings
 from typing import Any
 
+import steadfit
 from common import acceptance, header, replications, row
 from sklearn.linear_model import ElasticNetCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
-import steadfit
-
 
 def main() -> None:
-    count = replications(__doc__, 3)
+    count = replications(__doc__, 2)
     inner: dict[str, Any] = {"l1_ratio": 0.75, "cv": 6, "n_repeats": 1}
     estimators = {
         "adaptive PENSE": steadfit.AdaptivePENSECV(breakdown=0.28, **inner),

@@ -1,9 +1,8 @@
-"""Tables 1 and 2 of Lambert-Lacroix and Zwald (2011): the relative prediction error of adaptive lassos."""
+"""Tables 1 and 2 of Lambert-Lacroix and Zwald (2011): relative prediction errors."""
 
 import numpy as np
 from common import header, mean_and_error, replicate, replications, row
 from scipy import linalg
-
 from steadfit import AdaptiveHuberNetCV, AdaptiveLADNetCV, AdaptiveLeastSquaresNetCV, datasets
 
 # In thousandths, for n = 50, 100, 200: least squares, LAD and Huber, each on models 1 to 4.

@@ -1,22 +1,53 @@
-"""Tables 1 to 4 of Valdora and Yohai (2014), the AVY design, and the default tunings' efficiency."""
+"""Tables 1 to 4 of Valdora and Yohai (2014), the AVY design, and default efficiencies."""
 
 import numpy as np
 from common import Floats, header, mean_and_error, replicate, replications, row
 from scipy import special
 from sklearn.linear_model import PoissonRegressor
-
 from steadfit import MTNet, MTNetCV, datasets
 
 # By model: the paper's efficiencies of MT and WMT, and its errors by the outliers' count.
 EFFICIENCIES = {1: (0.74, 0.70), 2: (0.87, 0.79), 3: (0.86, 0.78)}
 ERRORS = {
-    1: {0: (0.13, 0.26), 1: (0.46, 0.60), 2: (0.43, 0.45), 3: (0.35, 0.36), 4: (0.29, 0.30), 5: (0.24, 0.25),
-        10: (0.12, 0.11), 30: (0.11, 0.11), 35: (0.15, 0.16), 40: (0.21, 0.21), 45: (0.27, 0.27)},
-    2: {0: (0.01, 0.01), 10: (0.01, 0.01), 20: (0.01, 0.01), 30: (0.02, 0.05), 40: (0.04, 0.10), 50: (0.08, 0.12),
-        60: (0.09, 0.11), 70: (0.08, 0.09), 280: (0.09, 0.09), 320: (0.11, 0.13), 360: (0.12, 0.16), 400: (0.10, 0.17)},
-    3: {0: (0.01, 0.01), 50: (0.01, 0.01), 100: (0.01, 0.01), 150: (0.01, 0.04), 200: (0.06, 0.06),
-        1200: (0.11, 0.11), 1400: (0.13, 0.16), 1600: (0.12, 0.18), 1800: (0.10, 0.18)},
-}  # fmt: skip
+    1: {
+        0: (0.13, 0.26),
+        1: (0.46, 0.60),
+        2: (0.43, 0.45),
+        3: (0.35, 0.36),
+        4: (0.29, 0.30),
+        5: (0.24, 0.25),
+        10: (0.12, 0.11),
+        30: (0.11, 0.11),
+        35: (0.15, 0.16),
+        40: (0.21, 0.21),
+        45: (0.27, 0.27),
+    },
+    2: {
+        0: (0.01, 0.01),
+        10: (0.01, 0.01),
+        20: (0.01, 0.01),
+        30: (0.02, 0.05),
+        40: (0.04, 0.10),
+        50: (0.08, 0.12),
+        60: (0.09, 0.11),
+        70: (0.08, 0.09),
+        280: (0.09, 0.09),
+        320: (0.11, 0.13),
+        360: (0.12, 0.16),
+        400: (0.10, 0.17),
+    },
+    3: {
+        0: (0.01, 0.01),
+        50: (0.01, 0.01),
+        100: (0.01, 0.01),
+        150: (0.01, 0.04),
+        200: (0.06, 0.06),
+        1200: (0.11, 0.11),
+        1400: (0.13, 0.16),
+        1600: (0.12, 0.18),
+        1800: (0.10, 0.18),
+    },
+}
 
 
 def squared_errors(sim: datasets.Simulation, *models: MTNet | MTNetCV) -> list[float]:
@@ -53,7 +84,7 @@ def efficiency(robust: Floats, classical: Floats) -> str:
 
 
 def default_efficiency(family: str, size: float) -> float:
-    """From the variance of the intercept on one large sample. `size` is the mean, trials or shape."""
+    """From the intercept's variance on a large sample. `size` is the mean, trials or shape."""
     rng, n = np.random.default_rng(0), 200_000
     x = rng.standard_normal((n, 1))
     if family == "binomial":
@@ -69,10 +100,10 @@ def default_efficiency(family: str, size: float) -> float:
 
 
 def main() -> None:
-    count = replications(__doc__, 200)
+    count = replications(__doc__, 100)
     header("Model", "MT efficiency", "Paper", "WMT efficiency", "Paper")
     for model, (mt, wmt) in EFFICIENCIES.items():
-        errors = replicate(unpenalized, 5 * count, model, None).T
+        errors = replicate(unpenalized, 10 * count, model, None).T
         row(model, efficiency(errors[0], errors[2]), mt, efficiency(errors[1], errors[2]), wmt)
     header("Model", "Outliers' count", "MT error", "Paper", "WMT error", "Paper", "ML error")
     for model, published in ERRORS.items():

@@ -1,14 +1,13 @@
-"""Settings (a) to (d) of Cohen Freue et al. (2019): root mean squared prediction error over the noise's."""
+"""Settings (a) to (d) of Cohen Freue et al. (2019): prediction error over the noise's."""
 
 import warnings
 
 import numpy as np
 from common import header, mean_and_error, replicate, replications, row
 from sklearn.linear_model import ElasticNetCV
-
 from steadfit import PENSECV, PENSEMCV, datasets
 
-L1_RATIOS = {"a": 0.5, "b": 0.5, "c": 0.7, "d": 1.0}
+L1_RATIOS = {"a": 0.5, "b": 0.9, "c": 0.7, "d": 1.0}
 
 
 def errors(setting: str, contamination: float, seed: int) -> list[float]:
@@ -20,9 +19,9 @@ def errors(setting: str, contamination: float, seed: int) -> list[float]:
     larger = datasets.make_pense(setting, n_samples=1100, contamination=0, random_state=seed)
     x, y, l1_ratio = larger.X[100:], larger.y[100:], L1_RATIOS[setting]
     models = [
-        PENSECV(l1_ratio=l1_ratio, n_repeats=1),
-        PENSECV(l1_ratio=l1_ratio, n_repeats=1, criterion="ris"),
-        PENSEMCV(l1_ratio=l1_ratio, n_repeats=1),
+        PENSECV(l1_ratio=l1_ratio, cv=10, n_repeats=1),
+        PENSECV(l1_ratio=l1_ratio, cv=10, n_repeats=1, criterion="ris"),
+        PENSEMCV(l1_ratio=l1_ratio, cv=10, n_repeats=1),
         ElasticNetCV(l1_ratio=l1_ratio, alphas=30, tol=1e-3),
     ]
     warnings.filterwarnings("ignore", module="sklearn")
@@ -34,7 +33,7 @@ def errors(setting: str, contamination: float, seed: int) -> list[float]:
 
 
 def main() -> None:
-    count = replications(__doc__, 15)
+    count = replications(__doc__, 10)
     header("Setting", "Outliers", "PENSE", 'PENSE, "ris"', "PENSEM", "ElasticNetCV")
     for setting in L1_RATIOS:
         for contamination in (0.0, 0.1):

@@ -9,7 +9,6 @@ import time
 
 import numpy as np
 import pandas as pd
-
 from steadfit import AdaptivePENSECV
 
 
@@ -45,7 +44,8 @@ def main() -> None:
     ]:
         far = np.sum(np.abs(fit.residuals_) > 3 * fit.scale_)
         print(
-            f"{rule}: {np.count_nonzero(fit.coef_)} features; {fit.outliers_.sum()} rows flagged, {far} beyond 3 scales"
+            f"{rule}: {np.count_nonzero(fit.coef_)} features; "
+            f"{fit.outliers_.sum()} rows flagged, {far} beyond 3 scales"
         )
     print("The paper: 43 features; about 14 rows beyond 3 scales")
     print("Features:", *x.columns[model.coef_ != 0])

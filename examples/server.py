@@ -7,12 +7,11 @@ import json
 import sys
 from typing import Any, Literal
 
+import steadfit
 import uvicorn
 from fastapi import FastAPI, Request
 from fastapi.responses import JSONResponse, Response
 from pydantic import BaseModel
-
-import steadfit
 
 FIT_SECONDS = 30
 STATUS = {ValueError: 422, MemoryError: 413, TimeoutError: 504}

@@ -106,8 +106,8 @@ class Estimator(_Fitted, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         if self.standard_errors_ is None:
             raise ValueError(
-                "this fit has no covariance: only unpenalized fits (alpha=0) and adaptive fits have "
-                "one, and only if their features are fewer than the rows and not collinear"
+                "this fit has no covariance: only unpenalized fits (alpha=0) and adaptive fits "
+                "have one, and only if their features are fewer than the rows and not collinear"
             )
         estimates = np.append(self.intercept_, self.coef_)
         margin = self._quantile(level) * self.standard_errors_
@@ -160,12 +160,12 @@ class Estimator(_Fitted, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """An unfitted copy that knows the columns of X. A fit fills it in, then `_adopt`s it."""
         draft = copy.copy(self)
         for name in self._attributes:
-            vars(draft).pop(name, None)
+            draft.__dict__.pop(name, None)
         validate_data(draft, X, skip_check_array=True)
         return draft
 
     def _record(self, fit: dict[str, Any], X: Table) -> None:
-        vars(self).update({f"{key}_": value for key, value in fit.items() if key != "warnings"})
+        self.__dict__.update({f"{key}_": value for key, value in fit.items() if key != "warnings"})
         self.outlier_labels_ = row_labels(X, np.flatnonzero(self.outliers_).tolist())
         self.standard_errors_ = None
         if self.covariance_ is not None:
@@ -177,14 +177,14 @@ class Estimator(_Fitted, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def _adopt(self, draft: Self, messages: list[tuple[bool, str]]) -> Self:
         """Take on a finished fit in one step, so that no thread and no failure sees half of it."""
         warn(messages, stacklevel=4)
-        self.__dict__ = vars(draft)
+        self.__dict__ = draft.__dict__
         return self
 
     def _checked(self, X: Table) -> tuple[Self, Floats]:
-        """This estimator as it is now, whatever other threads do to it, and X checked against it."""
+        """This estimator as it is now, whatever other threads do, and X checked against it."""
         check_is_fitted(self)
         frozen = object.__new__(type(self))
-        frozen.__dict__ = vars(self)
+        frozen.__dict__ = self.__dict__
         # Wrong names explain more than the missing values that come with them.
         if hasattr(X, "columns"):
             validate_data(frozen, X, reset=False, skip_check_array=True)

@@ -55,8 +55,8 @@ def compare_estimators(
     -------
     dict of list
         Columns for ``pandas.DataFrame``, with one entry per estimator: ``estimator``; ``tau`` and
-        ``trimmed_error`` of the pooled errors, averaged over repeats; ``tau_se``, the standard error
-        of the folds' tau; ``n_nonzero`` (None without ``coef_``); and ``fit_seconds``.
+        ``trimmed_error`` of the pooled errors, averaged over repeats; ``tau_se``, the standard
+        error of the folds' tau; ``n_nonzero`` (None without ``coef_``); and ``fit_seconds``.
     """
     if not isinstance(estimators, Mapping) or not estimators:
         raise _parameters.invalid("estimators", "a dict of estimators by name", estimators)

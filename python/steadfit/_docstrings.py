@@ -47,7 +47,8 @@ PARAMETERS = {
     "rho": ("str", 'The shape of the loss: "bisquare", "quartic" or "optimal".'),
     "tuning": (
         "float",
-        "The constant c of rho. None takes it from `breakdown` (PENSE), `efficiency` (PENSEM) or `family` (MTNet).",
+        "The constant c of rho. None takes it from `breakdown` (PENSE), `efficiency` (PENSEM) "
+        "or `family` (MTNet).",
     ),
     "n_solutions": ("int", "How many local minima are kept per penalty."),
     "starts": (
@@ -82,12 +83,14 @@ PARAMETERS = {
     ),
     "tol": (
         "float",
-        "The relative duality gap of a convex family, or the relative gain of the last step of another.",
+        "The relative duality gap of a convex family, or the relative gain of the last "
+        "step of another.",
     ),
     "max_iter": ("int", "The most Newton steps towards one minimum."),
     "n_jobs": (
         "int",
-        "Threads. None is every core, capped by RAYON_NUM_THREADS or else OMP_NUM_THREADS. Results do not depend on it.",
+        "Threads. None is every core, capped by RAYON_NUM_THREADS or else OMP_NUM_THREADS. "
+        "Results do not depend on it.",
     ),
     "verbose": ("int", "1 shows a progress bar on long fits."),
 }

@@ -27,4 +27,4 @@ class LeastSquaresNetCV(_LeastSquaresFamily, Tuned):
 
 @public
 class AdaptiveLeastSquaresNetCV(_LeastSquaresFamily, Adaptive):
-    """`LeastSquaresNetCV` with penalty weights from an unpenalized or, for wide data, a ridge fit."""
+    """`LeastSquaresNetCV` with penalty weights from a first fit: the adaptive lasso."""

@@ -1,4 +1,7 @@
-"""MT-estimators of generalized linear models (Valdora and Yohai 2014; Valdora and Agostinelli 2023)."""
+"""MT-estimators of generalized linear models.
+
+Valdora and Yohai (2014); Valdora and Agostinelli (2023).
+"""
 
 from dataclasses import replace
 from typing import Any, ClassVar, Self
@@ -103,7 +106,7 @@ class MTNet(_MTFamily, Single):
         offset: Column = None,
         trials: Column = None,
     ) -> Self:
-        """Fit at `alpha`. `offset` is on the link scale; a binomial y counts successes in `trials`."""
+        """Fit at `alpha`. `offset` is on the link scale; a binomial y is out of `trials`."""
         return self._fit(X, y, sample_weight=sample_weight, offset=offset, trials=trials)
 
     def path(

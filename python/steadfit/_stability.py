@@ -92,7 +92,7 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
         with running(self.n_jobs, self.verbose) as runtime:
             chosen = map_fits(_chosen, Rows.of(data.x, data.y, columns), tasks, runtime)
         draft.frequencies_ = np.mean(chosen, axis=0)
-        self.__dict__ = vars(draft)
+        self.__dict__ = draft.__dict__
         return self
 
     def __sklearn_tags__(self) -> Any:

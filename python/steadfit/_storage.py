@@ -43,8 +43,8 @@ def to_json(estimator: Any) -> str:
             params[field.name] = _encode(state[field.name])
         except TypeError:
             warnings.warn(
-                f"JSON cannot hold the value of {field.name}, which will be read back as its default. "
-                "The fit itself is stored whole; pickle keeps the parameter too.",
+                f"JSON cannot hold the value of {field.name}, which will be read back as its "
+                "default. The fit itself is stored whole; pickle keeps the parameter too.",
                 stacklevel=3,
             )
     names = state.get("feature_names_in_")

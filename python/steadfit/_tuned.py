@@ -93,7 +93,7 @@ class Tuned(_Chosen, Estimator):
         else:
             index = int(np.abs(path.alphas - alpha).argmin())
         other = copy.deepcopy(self)
-        vars(other).update(dict.fromkeys(DIAGNOSTICS))
+        other.__dict__.update(dict.fromkeys(DIAGNOSTICS))
         other.alpha_, other.best_index_ = float(path.alphas[index]), first + index
         other.coef_, other.intercept_ = path.coefs[index].copy(), float(path.intercepts[index])
         other.scale_ = float(path.scales[index])

@@ -104,7 +104,7 @@ def row_labels(table: Table, rows: list[int]) -> list[int | str]:
 
 def _array_values(values: Any, name: str) -> Any:
     if isinstance(values, np.ma.MaskedArray):
-        return values.astype(np.float64).filled(np.nan)
+        return np.ma.filled(values.astype(np.float64), np.nan)
     try:
         array = np.asarray(values)
     except ValueError as error:

@@ -2,7 +2,7 @@
 
 use super::data::{Dataset, Sample};
 use super::problem::Problem;
-use super::settings::{Alphas, Point, Spec};
+use super::settings::{Alphas, Kind, Point, Spec};
 use crate::control::Control;
 use crate::error::Result;
 use crate::linalg::dot;
@@ -39,6 +39,10 @@ impl Solver<'_> {
         {
             // The criterion rules out denser fits, however low their minimum.
             effort.densest = 0.5;
+        }
+        if settings.kind == Kind::Pensem {
+            // An M-step is meant to settle in a robust basin, not to hunt for the best rows to reject.
+            effort = Effort { minima: effort.minima, ..effort.light() };
         }
         if self.purpose == Purpose::Fold {
             effort = effort.light();

@@ -129,9 +129,9 @@ impl<'a> Walk<'a> {
                 });
             }
             smooth = scale > floor;
-            if closed && solution.steps < 4 {
-                // The dual variables are right, but a small floor amplifies their rounding error.
-                floor *= 4.0;
+            if !solution.converged && (closed || solution.steps < goal.max_steps) {
+                // A small floor holds the descent back: it amplifies rounding error and leaves flat directions.
+                floor = (floor * 3.0).min(1.0);
             } else if !closed && gap > 0.02 * last_gap {
                 floor = (floor * 0.25).max(1e-12);
             }

@@ -7,6 +7,7 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use super::pairs::Pairs;
 use super::pool::{Pool, coincide};
 use super::sensitivity::Influence;
 use super::{ROUGH, Search, sweep};
@@ -16,6 +17,11 @@ use crate::solver::{Descent, Goal, Objective, Rows, Solution};
 /// Rows with a robustness weight up to this count as rejected.
 const REJECTED: f64 = 0.3;
 
+/// With more coefficients per row than this, a fit is dense.
+const DENSE: f64 = 0.4;
+/// How many kept rows, and how many rejected ones, a chain of swaps chooses from.
+const PAIRED_ROWS: usize = 60;
+const RESTART_PATIENCE: usize = 4;
 const PASSES: usize = 4;
 /// Each pass works on every this many penalties, and sweeps carry its finds to the others.
 const STRIDE: usize = 8;
@@ -33,30 +39,35 @@ pub(super) fn improve(
     if search.effort.exchanges == 0 {
         return Ok(());
     }
-    let Objective { design, penalty, .. } = search.objective;
-    let wide = design.columns() > design.rows() && penalty.has_lasso();
     for pass in 0..PASSES {
-        let due = |&index: &usize| {
-            let density =
-                pools[index].entries[0].solution.columns.len() as f64 / design.rows() as f64;
-            // Every other pass leaves out dense fits, whose trials cost the most.
-            let worthwhile =
-                density <= search.effort.densest && (wide || density <= 0.4 || pass % 2 == 0);
-            let turn = (alphas.len() - 1 - index) % STRIDE == pass * STRIDE / PASSES;
-            turn && worthwhile || focus.contains(&index)
+        let plan = |index: usize| {
+            let place =
+                Place { pass, from_end: alphas.len() - 1 - index, focused: focus.contains(&index) };
+            (index, patience(search, &pools[index].entries[0].solution, place))
         };
-        let chosen: Vec<usize> = (0..alphas.len()).rev().filter(due).collect();
-        let found = search.control.map(&chosen, |&index| {
-            let best = &pools[index].entries[0].solution;
-            // A penalty that is wanted on its own has no path to share the work with.
-            let patience = patience(search, best).max(if focus.contains(&index) {
-                search.effort.exchanges * 3 / 2
-            } else {
-                0
-            });
-            climb(search, alphas[index], best, patience, (pass * alphas.len() + index) as u64)
-        })?;
-        for (&index, found) in chosen.iter().zip(found) {
+        let due = (0..alphas.len()).rev().map(plan).filter(|task| task.1 > 0);
+        let mut tasks: Vec<_> = due.map(|(index, patience)| (index, index, patience)).collect();
+        let last = alphas.len() - 1;
+        let end_density = density(search, &pools[last].entries[0].solution);
+        if end_density > DENSE && end_density <= search.effort.densest && last > 0 {
+            // At the dense end, climbs from afar reach valleys that no climb from the best one
+            // does, and what they find holds far up the path.
+            let count = (search.objective.design.rows() / 40).clamp(2, 5);
+            let origin =
+                |restart: usize| last * (restart * PASSES + pass + 2) / (count * PASSES + 4);
+            tasks.splice(..0, (0..count).map(|restart| (last, origin(restart), RESTART_PATIENCE)));
+        }
+        let found = search.control.map(
+            tasks.iter().enumerate(),
+            |(task, &(index, origin, patience))| {
+                let mut from = pools[origin].entries[0].solution.clone();
+                if origin != index {
+                    from = search.descend(alphas[index], &from, ROUGH)?;
+                }
+                climb(search, alphas[index], &from, patience, (task * PASSES + pass) as u64)
+            },
+        )?;
+        for (&(index, ..), found) in tasks.iter().zip(found) {
             found.solutions().for_each(|minimum| _ = pools[index].offer(minimum.clone()));
         }
         sweep::settle(search, alphas, pools)?;
@@ -64,13 +75,41 @@ pub(super) fn improve(
     Ok(())
 }
 
-/// How many trials in a row may fail. Sparse fits, which are cheap to try and are the ones that
-/// tuning picks, get more, and so do wide data, which have more rival minima.
-fn patience(search: &Search<'_>, minimum: &Solution) -> usize {
-    let design = search.objective.design;
+struct Place {
+    pass: usize,
+    /// How many smaller penalties there are.
+    from_end: usize,
+    /// Whether the penalty is wanted on its own, and so has no path to share the work with.
+    focused: bool,
+}
+
+fn density(search: &Search<'_>, minimum: &Solution) -> f64 {
+    minimum.columns.len() as f64 / search.objective.design.rows() as f64
+}
+
+/// How many trials in a row may fail; 0 to leave the minimum alone in this pass.
+fn patience(search: &Search<'_>, minimum: &Solution, place: Place) -> usize {
+    let Objective { design, penalty, .. } = search.objective;
+    let (n, density) = (design.rows() as f64, density(search, minimum));
+    // Sparse fits are cheap to try and are the ones that tuning picks. Wide data have more rivals.
     let cheapness = (45.0 / (minimum.columns.len() as f64 + 5.0)).clamp(0.6, 2.0);
-    let width = (design.columns() as f64 / design.rows() as f64).sqrt().clamp(1.0, 2.0);
-    (search.effort.exchanges as f64 * cheapness * width) as usize
+    let width = if penalty.has_lasso() {
+        (design.columns() as f64 / n).sqrt().clamp(1.0, 2.0)
+    } else {
+        1.0
+    };
+    let factor = if place.focused {
+        (cheapness * width).max(1.5)
+    } else if density > search.effort.densest {
+        0.0
+    } else if place.from_end % STRIDE == place.pass * STRIDE / PASSES
+        && (density <= DENSE || width > 1.0 || place.pass.is_multiple_of(2))
+    {
+        cheapness * width
+    } else {
+        0.0
+    };
+    (search.effort.exchanges as f64 * factor) as usize
 }
 
 /// The best minima on a walk of exchanges from `from`.
@@ -84,18 +123,29 @@ fn climb(
     let (objective, mut rng) = (search.objective.at(alpha), ChaCha8Rng::seed_from_u64(seed));
     let (mut pool, mut descent) = (Pool::new(2), Descent::new(objective.design, from));
     let (mut current, mut ranking) = (from.clone(), Ranking::new(search, &objective, from));
+    pool.offer(from.clone());
     let (mut record, mut failures, mut rivalled) = (from.objective, 0, false);
 
+    // A dense fit follows its rows so closely that a shake only undoes it.
+    let moves: &[Move] = if density(search, from) > DENSE {
+        &[Move::Chain, Move::Swap, Move::Chain, Move::Admit]
+    } else {
+        &[Move::Swap, Move::Shake, Move::Swap, Move::Admit]
+    };
     for trial in 0..5 * patience {
         let Some(ranked) = &ranking else { break };
-        if failures >= if rivalled { patience } else { UNRIVALLED } {
+        if failures >= if rivalled { patience } else { patience.min(UNRIVALLED) } {
             break;
         }
-        let shake = trial % 3 == 1;
-        let rows = ranked.exchanged(objective.rows, shake, &mut rng);
+        let kind = moves[trial % moves.len()];
+        let rows = ranked.exchanged(objective.rows, kind, &mut rng);
         let classical = Objective { rows: &rows, loss: search.family.classical(), ..objective };
         descent.restart(objective.design, &current);
-        descent.minimize(&classical, Goal::new(1e-3, 1 + usize::from(shake)), search.control)?;
+        descent.minimize(
+            &classical,
+            Goal::new(1e-3, if matches!(kind, Move::Swap | Move::Chain) { 1 } else { 2 }),
+            search.control,
+        )?;
         descent.distrust();
         let found = descent.minimize(
             &objective,
@@ -118,10 +168,24 @@ fn climb(
     Ok(pool)
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Move {
+    /// Makes a few arbitrary swaps of pairs of rows, then the best ones that follow from them.
+    Chain,
+    /// Drops a few kept rows, and takes in up to as many.
+    Swap,
+    /// Changes many rows, and hardly heeds their appeal.
+    Shake,
+    /// Takes in a few rejected rows.
+    Admit,
+}
+
 /// The rows of a minimum, each with the log of its appeal for an exchange.
 struct Ranking {
     kept: Vec<(f64, usize)>,
     rejected: Vec<(f64, usize)>,
+    /// Of a dense fit.
+    pairs: Option<Pairs>,
     /// The weight of the loss's surrogate over that of the classical loss.
     stiffness: f64,
 }
@@ -145,26 +209,37 @@ impl Ranking {
                 rejected.push((-cost.ln(), i));
             }
         }
+        let pairs = (density(search, minimum) > DENSE).then(|| {
+            let leading = |side: &mut Vec<(f64, usize)>| {
+                side.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
+                side.iter().take(PAIRED_ROWS).map(|row| row.1).collect::<Vec<_>>()
+            };
+            let rows = [leading(&mut kept), leading(&mut rejected)].concat();
+            let (errors, hat) = (
+                rows.iter().map(|&i| errors[i]).collect(),
+                influence.products(&rows) * full_weight,
+            );
+            Pairs { kept: kept.len().min(PAIRED_ROWS), rows, errors, hat }
+        });
         let stiffness = if rows.glm.is_empty() { total } else { 1.0 };
         (minimum.objective > 0.0 && stiffness.is_finite()).then_some(Self {
             kept,
             rejected,
+            pairs,
             stiffness,
         })
     }
 
-    /// The rows for one trial. A shake changes many, and hardly heeds their appeal.
-    fn exchanged(&self, rows: &Rows, shake: bool, rng: &mut ChaCha8Rng) -> Rows {
-        let n = rows.y.len() as f64;
-        let (dropped, added, noise) = if shake {
-            (
-                0.3 * self.kept.len() as f64,
-                0.5 * rng.random::<f64>() * self.rejected.len() as f64,
-                6.0,
-            )
-        } else {
-            let count = (0.1 * n).max(2.0).powf(rng.random());
-            (count, 0.5 * count, 1.5)
+    /// The rows for one trial.
+    fn exchanged(&self, rows: &Rows, kind: Move, rng: &mut ChaCha8Rng) -> Rows {
+        let (kept, rejected, draw) =
+            (self.kept.len() as f64, self.rejected.len() as f64, rng.random::<f64>());
+        let few = (0.1 * (kept + rejected)).max(2.0).powf(draw);
+        let (dropped, added, noise) = match kind {
+            Move::Swap => (few, few * rng.random_range(0.4..1.0), 1.5),
+            Move::Shake => (0.3 * kept, draw * rejected / 2.0, 6.0),
+            Move::Chain => (0.0, 0.0, 0.0),
+            Move::Admit => (0.0, few.sqrt(), 1.5),
         };
         let mut keep = vec![false; rows.y.len()];
         self.kept.iter().for_each(|row| keep[row.1] = true);
@@ -175,6 +250,10 @@ impl Ranking {
                 .collect();
             drawn.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
             drawn.iter().take(count.round() as usize).for_each(|row| keep[row.1] ^= true);
+        }
+        if let (Move::Chain, Some(pairs)) = (kind, &self.pairs) {
+            let (random, greedy) = (rng.random_range(0..=3), 1 + few as usize);
+            pairs.clone().chain(random, greedy, rng).into_iter().for_each(|row| keep[row] ^= true);
         }
         let mut exchanged = rows.masked(&keep);
         exchanged.weight.iter_mut().for_each(|weight| *weight *= self.stiffness);

@@ -3,6 +3,7 @@
 mod convex;
 mod exchange;
 pub(crate) mod grid;
+mod pairs;
 mod pool;
 pub(crate) mod sensitivity;
 mod starts;

@@ -56,6 +56,13 @@ impl Influence {
         Some(Self { whitened, weights, pull: local.pull, variances })
     }
 
+    /// `x_i' (L L')^-1 x_j` for some rows.
+    pub(super) fn products(&self, rows: &[usize]) -> Mat<f64> {
+        let block =
+            Mat::from_fn(rows.len(), self.whitened.ncols(), |i, j| self.whitened[(rows[i], j)]);
+        product(block.as_ref(), block.transpose())
+    }
+
     /// One minus a row's leverage.
     pub fn freedom(&self, i: usize) -> f64 {
         (1.0 - self.weights[i] * self.variances[i]).max(1e-8)

@@ -17,7 +17,6 @@ def blocks(page, language):
 def write_example_csv(path):
     """The kind of file that the README's example expects."""
     import pandas as pd
-
     from steadfit.datasets import make_huber
 
     sim = make_huber(3, 120)

@@ -5,11 +5,10 @@ import json
 
 import numpy as np
 import pytest
-from sklearn.exceptions import ConvergenceWarning
-from support import data, make, shared, shared_data
-
 import steadfit
+from sklearn.exceptions import ConvergenceWarning
 from steadfit import robust
+from support import data, make, shared, shared_data
 
 
 def s_violation(model, x, y):

@@ -11,9 +11,8 @@ import joblib
 import numpy as np
 import psutil
 import pytest
-from support import ALL, assert_same_state, data, fitted_state, make
-
 import steadfit
+from support import ALL, assert_same_state, data, fitted_state, make
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 

@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
+import steadfit
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 from sklearn.linear_model import ElasticNet, HuberRegressor, QuantileRegressor
 from support import data
-
-import steadfit
 
 SHAPES = st.tuples(st.integers(4, 50), st.integers(1, 70), st.integers(0, 999))
 

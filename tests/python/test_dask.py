@@ -8,10 +8,9 @@ import joblib
 import numpy as np
 import psutil
 import pytest
+import steadfit
 from distributed import Client, LocalCluster, get_task_stream
 from support import assert_same_state, data, fitted_state, make
-
-import steadfit
 
 
 @pytest.fixture(scope="module")

@@ -12,10 +12,14 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def python(*arguments):
-    return subprocess.run([sys.executable, *arguments], cwd=ROOT, capture_output=True, text=True, timeout=1200)
+    return subprocess.run(
+        [sys.executable, *arguments], cwd=ROOT, capture_output=True, text=True, timeout=1200
+    )
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if manual.blocks(page, "python")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if manual.blocks(page, "python")], ids=lambda page: page.name
+)
 def test_python_blocks_run(page):
     done = python("tests/python/manual.py", page)
     assert done.returncode == 0, done.stderr

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import steadfit
 from scipy import sparse
 from sklearn.model_selection import KFold
 from support import ADAPTIVE, ALL, FAMILIES, LINEAR, TUNED, data, make
-
-import steadfit
 
 NAMES = list("abcdef")
 LINEAR_ALL = [name for name in ALL if "MT" not in name]

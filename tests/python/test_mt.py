@@ -2,13 +2,12 @@ import json
 
 import numpy as np
 import pytest
+import steadfit
 from scipy import optimize, special, stats
 from sklearn.linear_model import PoissonRegressor
 from sklearn.metrics import d2_tweedie_score
-from support import data, make, shared, shared_data
-
-import steadfit
 from steadfit import datasets, robust
+from support import data, make, shared, shared_data
 
 TRUTH = np.array([1.0, 0.5, -0.3])
 FAMILIES = [

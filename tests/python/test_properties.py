@@ -2,12 +2,11 @@ import warnings
 
 import numpy as np
 import pytest
+import steadfit
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from support import ALL, FAMILIES, LINEAR, data, make
-
-import steadfit
 
 SEEDS = st.integers(0, 999)
 

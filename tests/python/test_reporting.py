@@ -6,10 +6,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from support import ADAPTIVE, ALL, LINEAR, data, make
-
 import steadfit
 from steadfit import datasets, plot
+from support import ADAPTIVE, ALL, LINEAR, data, make
 
 NAMES = ["<script>&", r"$\broken{$", "_hidden", "d", "e", "f"]
 

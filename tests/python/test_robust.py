@@ -6,9 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 from sklearn.linear_model import ElasticNet
-from support import data, shared
-
 from steadfit import metrics, robust
+from support import data, shared
 
 
 def test_scales_and_rho_match_the_reference():

@@ -3,13 +3,12 @@ import inspect
 import numpy as np
 import pytest
 import sklearn
+import steadfit
 from sklearn.model_selection import GridSearchCV, GroupKFold, LeaveOneGroupOut, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, check_estimator
 from support import ALL, FAMILIES, data, make
-
-import steadfit
 
 
 @pytest.mark.filterwarnings(

@@ -8,14 +8,13 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+import steadfit
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import KFold
 from support import ALL, ROOT, assert_same_state, data, fitted_state, make
-
-import steadfit
 
 FIXTURES = ROOT / "tests" / "fixtures" / "v1"
 STORED = (FIXTURES / "AdaptivePENSECV.json").read_text()

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-from sklearn.model_selection import KFold, RepeatedKFold
-from support import ADAPTIVE, FAMILIES, TUNED, data, make
-
 import steadfit
+from sklearn.model_selection import KFold, RepeatedKFold
 from steadfit import robust
+from support import ADAPTIVE, FAMILIES, TUNED, data, make
 
 
 @pytest.mark.parametrize("name", FAMILIES)
