@@ -41,7 +41,7 @@ def coefficient_path(model: Any, *, max_labels: int = 8, ax: "Axes | None" = Non
     lines = [ax.plot(path.alphas, path.coefs[:, j])[0] for j in named]
     if lines:
         # Labels are set afterwards, as a legend would hide names that start with an underscore.
-        legend = ax.legend(lines, ["name"] * len(lines), fontsize="small", loc="upper left")
+        legend = ax.legend(lines, ["name"] * len(lines), fontsize="small", loc="best")
         for text, j in zip(legend.get_texts(), named, strict=True):
             text.set(text=names[j], **_LITERAL)
     _penalty_axis(ax, path.alphas, model.alpha_ if tuned else None)
