@@ -56,12 +56,21 @@ def large() -> None:
     )
     for name, params, shape, share in [
         ("PENSECV", {}, (100_000, 100), 0.2),
+        ("PENSECV", {"breakdown": 0.35}, (100_000, 100), 0.2),
         ("AdaptivePENSECV", {}, (200, 20_000), 0.1),
         ("HuberNet", {"alpha": 0.001}, (1_000_000, 20), 0.0),
         ("LADNet", {"alpha": 0.001}, (1_000_000, 20), 0.0),
     ]:
         seconds, used, peak, error = isolated(name, params, shape, share, False)
-        row(name, "{:,} x {:,}".format(*shape), f"{share:.0%}", seconds, peak, f"{used:.0%}", error)
+        row(
+            repr(getattr(steadfit, name)(**params)),
+            "{:,} x {:,}".format(*shape),
+            f"{share:.0%}",
+            seconds,
+            peak,
+            f"{used:.0%}",
+            error,
+        )
 
 
 def growth() -> None:

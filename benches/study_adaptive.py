@@ -31,7 +31,7 @@ def scores(p: int, stability: float, contamination: float, seed: int) -> list[li
 
 
 def main() -> None:
-    count = replications(__doc__, 12)
+    count = replications(__doc__, 8)
     header("Features", "Errors", "Outliers", *(f"{name}: MCC (tau)" for name in NAMES))
     for p in (32, 64):
         for errors, stability in (("normal", 2.0), ("Cauchy", 1.0)):
