@@ -119,7 +119,7 @@ def main() -> None:
                 f"{errors[2].mean():.2f}",
             )
     header("AVY: outliers' count", "MT lasso", "MT ridge", "Maximum likelihood")
-    for response in (0, 50, 100, 400, 10_000):
+    for response in (0, 50, 100, 400, 10**4, 10**6, 10**9):
         row(response, *map(mean_and_error, replicate(avy, max(count // 5, 2), response).T))
     header("Family", "Mean, trials or shape", "Efficiency at the default tuning")
     for family, sizes in {

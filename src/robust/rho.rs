@@ -157,6 +157,11 @@ impl BoundedRho {
         self.rate.sqrt().recip()
     }
 
+    /// Whether two polynomial pieces meet before rho reaches 1.
+    pub fn has_inner_knot(&self) -> bool {
+        self.knot > 0.0
+    }
+
     /// The second derivative at 0.
     pub fn curvature(&self) -> f64 {
         2.0 * self.rate * self.linear

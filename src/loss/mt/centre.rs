@@ -13,13 +13,12 @@ use crate::error::{Result, require};
 use crate::robust::rho::BoundedRho;
 use crate::robust::{Rho, RhoFamily};
 
-const NODES_PER_UNIT: f64 = 64.0;
 const PIECE: usize = 16;
 /// Below this log mean, `m` is proportional to the mean.
 const LOWEST_LOG_MEAN: f64 = -20.0;
 /// Above this log mean, the Poisson `m` is `sqrt(mean) - a / sqrt(mean)`.
 const HIGHEST_LOG_MEAN: f64 = 10.0;
-const CACHED_TABLES: usize = 4096;
+const CACHED_TABLES: usize = 1024;
 
 #[derive(Clone)]
 pub(super) enum Centre {
@@ -81,6 +80,7 @@ pub(super) struct Table {
     trials: f64,
     lowest: f64,
     highest: f64,
+    nodes_per_unit: f64,
     pieces: Vec<OnceLock<Piece>>,
 }
 
@@ -90,8 +90,18 @@ impl Table {
             Distribution::Poisson => (LOWEST_LOG_MEAN, HIGHEST_LOG_MEAN),
             _ => ((LOWEST_LOG_MEAN - trials.ln()).floor(), 0.0),
         };
-        let count = ((highest - lowest) * NODES_PER_UNIT) as usize / PIECE + 1;
-        Self { distribution, rho, trials, lowest, highest, pieces: vec![OnceLock::new(); count] }
+        // A kink among the likely counts ripples `m` once per count, which takes finer nodes.
+        let nodes_per_unit = if rho.has_inner_knot() { 4096.0 } else { 64.0 };
+        let count = ((highest - lowest) * nodes_per_unit) as usize / PIECE + 1;
+        Self {
+            distribution,
+            rho,
+            trials,
+            lowest,
+            highest,
+            nodes_per_unit,
+            pieces: vec![OnceLock::new(); count],
+        }
     }
 
     #[inline]
@@ -112,7 +122,7 @@ impl Table {
 
     #[inline]
     fn interpolate(&self, eta: f64) -> [f64; 3] {
-        let position = (eta - self.lowest) * NODES_PER_UNIT;
+        let position = (eta - self.lowest) * self.nodes_per_unit;
         let node = position as u32 as usize;
         let piece = self.pieces[node / PIECE].get().unwrap_or_else(|| self.fill(node / PIECE));
         let ([left, left_slope], [right, right_slope]) =
@@ -122,8 +132,8 @@ impl Table {
         let cube = left_slope + right_slope - 2.0 * rise;
         [
             left + t * (left_slope + t * (square + t * cube)),
-            (left_slope + t * (2.0 * square + 3.0 * t * cube)) * NODES_PER_UNIT,
-            (2.0 * square + 6.0 * t * cube) * NODES_PER_UNIT * NODES_PER_UNIT,
+            (left_slope + t * (2.0 * square + 3.0 * t * cube)) * self.nodes_per_unit,
+            (2.0 * square + 6.0 * t * cube) * self.nodes_per_unit * self.nodes_per_unit,
         ]
     }
 
@@ -131,9 +141,9 @@ impl Table {
     #[cold]
     fn fill(&self, index: usize) -> &Piece {
         let piece = Box::new(std::array::from_fn(|node| {
-            let eta = self.lowest + (index * PIECE + node) as f64 / NODES_PER_UNIT;
+            let eta = self.lowest + (index * PIECE + node) as f64 / self.nodes_per_unit;
             let [value, slope] = counts::location(self.distribution, self.trials, &self.rho, eta);
-            [value, slope / NODES_PER_UNIT]
+            [value, slope / self.nodes_per_unit]
         }));
         self.pieces[index].get_or_init(|| piece)
     }

@@ -16,7 +16,7 @@ pub(super) fn location(
     let mean = distribution.mean(eta, trials);
     let sd = if poisson { mean } else { mean * logistic(-eta) }.sqrt();
     // Summing a smooth, bell-shaped term over every few counts loses nothing.
-    let stride = (sd / 8.0).floor().max(1.0);
+    let stride = (sd / if rho.has_inner_knot() { 100.0 } else { 24.0 }).floor().max(1.0);
     let first = (mean - 8.5 * sd).floor().max(0.0);
     let last = (mean + 8.5 * sd + 12.0).min(if poisson { f64::INFINITY } else { trials });
     let log_mass = |k: f64| {
