@@ -22,9 +22,11 @@ def test_equivariant_under_units_origins_signs_and_row_order(name, seed, powers,
     units = 10**powers * np.where(np.append(shifts[:6], 1) < 0, -1, 1)
     unit, shift = (1, 0) if name == "MTNet" else (units[6], shifts[6])
     moved_x = (x + shifts[:6]) * units[:6]
-    moved = make(name).fit(moved_x[order], ((y + shift) * unit)[order])
+    # A penalized PENSEM hides a cross-validation, whose near ties a change of sign can tip.
+    params = {"alpha": 0} if name == "PENSEM" else {}
+    moved = make(name, **params).fit(moved_x[order], ((y + shift) * unit)[order])
     np.testing.assert_allclose(
-        moved.predict(moved_x) / unit - shift, make(name).fit(x, y).predict(x), atol=1e-4
+        moved.predict(moved_x) / unit - shift, make(name, **params).fit(x, y).predict(x), atol=1e-4
     )
 
 
