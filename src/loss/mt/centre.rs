@@ -35,7 +35,7 @@ impl Centre {
         }
         // With less, rho cannot span the gap between the counts 0 and 1, and `m` jumps.
         let least = match rho.family() {
-            RhoFamily::Optimal => 0.45,
+            RhoFamily::Optimal => 0.52,
             RhoFamily::Quartic => 1.8,
             _ => 1.6,
         };

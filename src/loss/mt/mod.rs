@@ -25,9 +25,11 @@ pub(crate) fn default_rho(distribution: Distribution, family: RhoFamily) -> Resu
     let unit = if family == RhoFamily::Optimal { 1.060 / 4.685 } else { 1.0 };
     match distribution.shape() {
         Some(shape) => log_gamma::default_rho(shape, family),
-        None => {
-            Rho::new(family, unit * if distribution == Distribution::Poisson { 2.3 } else { 2.0 })
+        // The optimal rho falls steeply, and with less reach the centre of few counts would jump.
+        None if distribution == Distribution::Poisson || family == RhoFamily::Optimal => {
+            Rho::new(family, unit * 2.3)
         }
+        None => Rho::new(family, 2.0),
     }
 }
 
