@@ -28,7 +28,7 @@ impl Kernels {
     /// `X' W X` from scratch.
     pub fn gram(&mut self) -> f64 {
         self.gram.rebuild(&self.design, &self.columns, &self.weights);
-        self.gram.column(0)[0]
+        self.gram.matrix().get(0, 0)
     }
 
     /// One pass of the M-scale's root-finding, over the first column and the weights.

@@ -12,15 +12,17 @@ const ROW_BLOCK: usize = 8192;
 pub(crate) struct Design {
     matrix: Mat<f64>,
     norms: Vec<f64>,
+    zeros: Vec<f64>,
 }
 
 impl Design {
     pub fn new(matrix: Mat<f64>) -> Self {
         let norm = |j| dot(matrix.col_as_slice(j), matrix.col_as_slice(j)).sqrt();
         let norms = (0..matrix.ncols()).map(norm).collect();
-        Self { matrix, norms }
+        Self { zeros: vec![0.0; matrix.nrows()], matrix, norms }
     }
 
+    #[inline]
     pub fn rows(&self) -> usize {
         self.matrix.nrows()
     }
@@ -34,6 +36,12 @@ impl Design {
         self.matrix.col_as_slice(j)
     }
 
+    /// A column of zeros, to pad a group of columns with.
+    pub(super) fn zeros(&self) -> &[f64] {
+        &self.zeros
+    }
+
+    #[inline]
     pub fn norm(&self, j: usize) -> f64 {
         self.norms[j]
     }

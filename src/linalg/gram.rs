@@ -1,12 +1,13 @@
 //! Weighted Gram matrices `X' D X`, kept up to date as weights and columns change.
 
-use faer::{Mat, MatMut, MatRef};
+use faer::Mat;
+use pulp::Simd;
 
-use super::{Design, add_outer_product};
-use crate::simd::vectorized;
+use super::{Design, Lower, Padded, positions, scaled};
+use crate::simd::dispatch;
 
 /// Rows packed for one matrix product: enough to reach its full speed, few enough for the cache.
-const PACKED_ROWS: usize = 256;
+const PACKED_ROWS: usize = 96;
 const ABSENT: u32 = u32::MAX;
 /// Removing a row this many times larger than all that remain would leave only rounding error.
 const CANCELLATION: f64 = 1e4;
@@ -17,13 +18,13 @@ pub(crate) struct Gram {
     columns: Vec<usize>,
     slots: Vec<u32>,
     weights: Vec<f64>,
-    /// Symmetric, with `stride` entries per column.
-    entries: Vec<f64>,
-    stride: usize,
+    matrix: Lower,
     /// The largest that each diagonal entry has been since it was computed afresh.
     peaks: Vec<f64>,
-    changes: Vec<(usize, f64)>,
-    packed: Vec<f64>,
+    /// The rows whose weights are about to change.
+    changes: Vec<usize>,
+    packed: Padded,
+    products: Vec<f64>,
 }
 
 impl Gram {
@@ -32,11 +33,11 @@ impl Gram {
             columns: Vec::new(),
             slots: vec![ABSENT; design.columns()],
             weights: vec![0.0; design.rows()],
-            entries: Vec::new(),
-            stride: 0,
+            matrix: Lower::default(),
             peaks: Vec::new(),
             changes: Vec::new(),
-            packed: Vec::new(),
+            packed: Padded::default(),
+            products: Vec::new(),
         }
     }
 
@@ -49,9 +50,9 @@ impl Gram {
         &self.weights
     }
 
-    #[inline(always)]
-    pub fn column(&self, slot: usize) -> &[f64] {
-        &self.entries[slot * self.stride..][..self.columns.len()]
+    /// In the order of [`columns`](Self::columns).
+    pub fn matrix(&self) -> &Lower {
+        &self.matrix
     }
 
     /// Covers `wanted` under `weights`. A row keeps its old weight if that is off by no more than
@@ -64,21 +65,26 @@ impl Gram {
         size: &[f64],
         slack: f64,
     ) {
-        self.changes.clear();
-        let mut weighted = 0;
-        for (i, ((&new, &old), &size)) in weights.iter().zip(&self.weights).zip(size).enumerate() {
-            weighted += usize::from(new != 0.0);
-            if (new - old).abs() > slack * new.abs().max(size) {
-                self.changes.push((i, new - old));
-            }
-        }
         let missing = wanted.iter().filter(|&&j| self.slots[j] == ABSENT).count();
-        let (held, needed) = (self.columns.len(), wanted.len());
+        let needed = wanted.len();
+        if self.columns.len() + missing > needed + needed / 4 + 8 {
+            self.retain(wanted);
+        }
+        let held = self.columns.len();
+        if held == 0 {
+            return self.rebuild(x, wanted, weights);
+        }
+        let (old, size) = (&self.weights[..weights.len()], &size[..weights.len()]);
+        let stale = |i: usize| {
+            let error = (weights[i] - old[i]).abs();
+            (error > slack * weights[i].abs()) & (error > slack * size[i])
+        };
+        positions(&mut self.changes, weights.len(), stale);
+        let weighted = weights.iter().filter(|&&weight| weight != 0.0).count();
         // A column added alone runs at about a quarter of the speed of a matrix product.
         let patching = self.changes.len() * held * held + 4 * missing * x.rows() * (held + missing);
-        let bloated = held + missing > needed + needed / 4 + 8;
-        if bloated || patching >= weighted * needed * needed || !self.patch(x, weights) {
-            self.rebuild(x, wanted, weights);
+        if patching >= weighted * needed * needed || !self.patch(x, weights) {
+            return self.rebuild(x, wanted, weights);
         }
         for &j in wanted {
             if self.slots[j] == ABSENT {
@@ -88,122 +94,130 @@ impl Gram {
     }
 
     pub fn rebuild(&mut self, x: &Design, wanted: &[usize], weights: &[f64]) {
-        for j in self.columns.drain(..) {
-            self.slots[j] = ABSENT;
-        }
-        self.reserve(wanted.len());
-        for (slot, &j) in wanted.iter().enumerate() {
-            self.slots[j] = slot as u32;
-            self.entries[slot * self.stride..][..wanted.len()].fill(0.0);
-        }
+        self.truncate(0);
+        wanted.iter().enumerate().for_each(|(slot, &j)| self.slots[j] = slot as u32);
         self.columns.extend(wanted);
-        self.peaks.clear();
+        self.matrix.resize(wanted.len());
         self.peaks.resize(wanted.len(), 0.0);
-        self.changes.clear();
-        self.changes.extend(weights.iter().copied().enumerate().filter(|&(_, w)| w != 0.0));
+        positions(&mut self.changes, weights.len(), |i| weights[i] != 0.0);
         self.weights.fill(0.0);
         self.patch(x, weights);
     }
 
-    /// Applies the pending changes of weight; false if cancellation spoiled the result.
+    /// Moves the columns that are `chosen` before the others, and returns their number.
+    pub fn put_first(&mut self, chosen: impl Fn(usize) -> bool) -> usize {
+        let (mut front, mut back) = (0, self.columns.len());
+        while front < back {
+            if chosen(self.columns[front]) {
+                front += 1;
+                continue;
+            }
+            back -= 1;
+            if chosen(self.columns[back]) {
+                self.slots.swap(self.columns[front], self.columns[back]);
+                self.columns.swap(front, back);
+                self.peaks.swap(front, back);
+                self.matrix.swap(front, back);
+            }
+        }
+        front
+    }
+
+    fn retain(&mut self, wanted: &[usize]) {
+        let mut sorted = wanted.to_vec();
+        sorted.sort_unstable();
+        let kept = self.put_first(|j| sorted.binary_search(&j).is_ok());
+        self.truncate(kept);
+    }
+
+    fn truncate(&mut self, count: usize) {
+        self.columns.drain(count..).for_each(|j| self.slots[j] = ABSENT);
+        self.peaks.truncate(count);
+        self.matrix.resize(count);
+    }
+
+    /// Gives the changed rows their new weights; false if cancellation spoiled the result.
     fn patch(&mut self, x: &Design, weights: &[f64]) -> bool {
-        let (k, stride) = (self.columns.len(), self.stride);
-        if self.changes.is_empty() || k == 0 {
-            return k > 0;
-        }
-        let mut matrix =
-            MatMut::from_column_major_slice_with_stride_mut(&mut self.entries, k, k, stride);
-        let (mut rows, mut roots) = ([0; PACKED_ROWS], [0.0; PACKED_ROWS]);
-        for sign in [1.0, -1.0] {
-            let mut pending = self.changes.iter().filter(|change| change.1 * sign > 0.0).peekable();
-            while pending.peek().is_some() {
-                let mut m = 0;
-                for &(i, change) in pending.by_ref().take(PACKED_ROWS) {
-                    (rows[m], roots[m], self.weights[i]) = (i, change.abs().sqrt(), weights[i]);
-                    m += 1;
-                }
-                let block = pack(x, &self.columns, &rows[..m], &roots[..m], &mut self.packed);
-                add_outer_product(matrix.as_mut(), block, sign);
-            }
-            for (j, peak) in self.peaks.iter_mut().enumerate() {
-                *peak = peak.max(matrix[(j, j)].abs());
-            }
-        }
-        for j in 1..k {
-            let (before, column) = self.entries.split_at_mut(j * stride);
-            for (entry, source) in column[..j].iter_mut().zip(before.chunks_exact(stride)) {
-                *entry = source[j];
-            }
-        }
-        let intact =
-            |(j, peak): (usize, &f64)| *peak <= CANCELLATION * self.entries[j * stride + j].abs();
-        self.peaks.iter().enumerate().all(intact)
+        self.changes.is_empty()
+            || self.columns.is_empty()
+            || dispatch!(patch_with(self, x, weights))
     }
 
     fn append(&mut self, x: &Design, j: usize) {
-        let slot = self.columns.len();
-        self.reserve(slot + 1);
-        self.slots[j] = slot as u32;
+        self.slots[j] = self.columns.len() as u32;
         self.columns.push(j);
-        self.packed.clear();
-        self.packed.extend(x.column(j).iter().zip(&self.weights).map(|(x, w)| x * w));
-        let mut products = Vec::new();
-        x.correlate(&self.columns, &self.packed, &mut products);
-        for (other, &product) in products.iter().enumerate() {
-            self.entries[slot * self.stride + other] = product;
-            self.entries[other * self.stride + slot] = product;
-        }
-        self.peaks.push(products[slot].abs());
+        self.packed.grow(x.rows());
+        let weighted = &mut self.packed[..x.rows()];
+        let terms = x.column(j).iter().zip(&self.weights);
+        weighted.iter_mut().zip(terms).for_each(|(out, (x, w))| *out = x * w);
+        x.correlate(&self.columns, weighted, &mut self.products);
+        self.matrix.push(&self.products);
+        self.peaks.push(self.products[self.columns.len() - 1].abs());
     }
 
-    fn reserve(&mut self, size: usize) {
-        if size > self.stride {
-            let stride = (size + size / 4).next_multiple_of(8);
-            let mut entries = vec![0.0; stride * stride];
-            for slot in 0..self.columns.len() {
-                entries[slot * stride..][..self.columns.len()].copy_from_slice(self.column(slot));
+    /// Adds `sign` times the outer products of some rows, each scaled by its root.
+    #[inline(always)]
+    fn add_rows<S: Simd>(&mut self, simd: S, x: &Design, rows: &[usize], roots: &[f64], sign: f64) {
+        let length = rows.len() * self.matrix.strips();
+        self.packed.grow(8 * length);
+        let packed = &mut self.packed.octets_mut()[..length];
+        for (strip, members) in packed.chunks_exact_mut(rows.len()).zip(self.columns.chunks(8)) {
+            let mut sources = [x.zeros(); 8];
+            for (source, &j) in sources.iter_mut().zip(members) {
+                *source = x.column(j);
             }
-            (self.entries, self.stride) = (entries, stride);
+            sources.iter_mut().for_each(|source| *source = &source[..x.rows()]);
+            for (octet, (&i, &root)) in strip.iter_mut().zip(rows.iter().zip(roots)) {
+                let mut entries = [0.0; 8];
+                entries.iter_mut().zip(sources).for_each(|(entry, source)| *entry = source[i]);
+                *octet = scaled(simd, root, entries);
+            }
         }
+        self.matrix.add_outer_product(simd, packed, sign);
     }
 }
 
-/// The chosen rows, scaled by `roots`, as the columns of a matrix.
-fn pack<'a>(
-    x: &Design,
-    columns: &[usize],
-    rows: &[usize],
-    roots: &[f64],
-    buffer: &'a mut Vec<f64>,
-) -> MatRef<'a, f64> {
-    let (k, m) = (columns.len(), rows.len());
-    let stride = k.next_multiple_of(8);
-    if buffer.len() < stride * m {
-        buffer.resize(stride * m, 0.0);
-    }
-    vectorized(
-        #[inline(always)]
-        || {
-            for (group, members) in columns.chunks(8).enumerate() {
-                let sources: [&[f64]; 8] = std::array::from_fn(|c| {
-                    &x.column(members[c.min(members.len() - 1)])[..x.rows()]
-                });
-                for ((target, &i), &root) in buffer.chunks_exact_mut(stride).zip(rows).zip(roots) {
-                    for (entry, source) in target[8 * group..][..8].iter_mut().zip(sources) {
-                        *entry = root * source[i];
-                    }
-                }
+#[inline(always)]
+fn patch_with<S: Simd>(simd: S, gram: &mut Gram, x: &Design, weights: &[f64]) -> bool {
+    let (mut rows, mut roots, mut intact) = ([0; PACKED_ROWS], [0.0; PACKED_ROWS], true);
+    for sign in [1.0, -1.0] {
+        let mut next = 0;
+        while next < gram.changes.len() {
+            let mut count = 0;
+            while count < PACKED_ROWS && next < gram.changes.len() {
+                let i = gram.changes[next];
+                let change = sign * (weights[i] - gram.weights[i]);
+                (rows[count], roots[count]) = (i, change);
+                count += usize::from(change > 0.0);
+                next += 1;
             }
-        },
-    );
-    MatRef::from_column_major_slice_with_stride(buffer, k, m, stride)
+            roots[..count.next_multiple_of(8)].iter_mut().for_each(|root| *root = root.sqrt());
+            if count > 0 {
+                gram.add_rows(simd, x, &rows[..count], &roots, sign);
+            }
+        }
+        for (j, peak) in gram.peaks.iter_mut().enumerate() {
+            let size = gram.matrix.get(j, j).abs();
+            *peak = if size > *peak { size } else { *peak };
+            intact &= *peak <= CANCELLATION * size;
+        }
+    }
+    gram.changes.iter().for_each(|&i| gram.weights[i] = weights[i]);
+    intact
 }
 
 /// `X[:, columns]' diag(weights) X[:, columns]`.
 pub(crate) fn weighted_gram(x: &Design, columns: &[usize], weights: &[f64]) -> Mat<f64> {
     let mut gram = Gram::new(x);
     gram.rebuild(x, columns, weights);
-    Mat::from_fn(columns.len(), columns.len(), |i, j| gram.column(j)[i])
+    let (k, mut column) = (columns.len(), Padded::default());
+    let mut matrix = Mat::zeros(k, k);
+    column.resize(k);
+    for j in 0..k {
+        gram.matrix.column(j, &mut column);
+        matrix.col_as_slice_mut(j).copy_from_slice(&column[..k]);
+    }
+    matrix
 }
 
 #[cfg(test)]
@@ -222,13 +236,14 @@ mod tests {
         for round in 0..12 {
             weights[round] = 0.0;
             weights[100 + round] += 1.0;
-            let wanted: Vec<usize> = (round / 2..15 + round).collect();
+            let wanted: Vec<usize> = (round * round / 6..15 + round).collect();
             gram.update(&design, &wanted, &weights, &weights, 0.0);
+            gram.put_first(|j| (j + round) % 3 == 0);
             assert!(wanted.iter().all(|j| gram.columns().contains(j)));
             for (a, &j) in gram.columns().iter().enumerate() {
                 for (b, &l) in gram.columns().iter().enumerate() {
                     let plain = (0..300).map(|i| weights[i] * x[(i, j)] * x[(i, l)]).sum();
-                    assert_close(gram.column(a)[b], plain, 1e-10);
+                    assert_close(gram.matrix().get(a, b), plain, 1e-10);
                 }
             }
         }

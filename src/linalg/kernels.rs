@@ -16,13 +16,25 @@ pub(crate) fn axpy(factor: f64, x: &[f64], y: &mut [f64]) {
     dispatch!(axpy_with(factor, x, y));
 }
 
+/// The positions below `count` that are `chosen`, found without a branch to mispredict.
 #[inline(always)]
-pub(crate) fn dot_with<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
+pub(crate) fn positions(out: &mut Vec<usize>, count: usize, chosen: impl Fn(usize) -> bool) {
+    out.resize(count, 0);
+    let mut found = 0;
+    for i in 0..count {
+        out[found] = i;
+        found += usize::from(chosen(i));
+    }
+    out.truncate(found);
+}
+
+#[inline(always)]
+pub(super) fn dot_with<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
     dots_with(simd, [a], b)[0]
 }
 
 #[inline(always)]
-pub(crate) fn axpy_with<S: Simd>(simd: S, factor: f64, x: &[f64], y: &mut [f64]) {
+pub(super) fn axpy_with<S: Simd>(simd: S, factor: f64, x: &[f64], y: &mut [f64]) {
     axpys_with(simd, [factor], [x], y);
 }
 
@@ -59,7 +71,7 @@ pub(super) fn dots_with<S: Simd, const N: usize>(
 
 /// Adds multiples of `N` columns to one vector, which is written once for all of them.
 #[inline(always)]
-pub(super) fn axpys_with<S: Simd, const N: usize>(
+pub(crate) fn axpys_with<S: Simd, const N: usize>(
     simd: S,
     factors: [f64; N],
     columns: [&[f64]; N],

@@ -1,16 +1,22 @@
 //! The column-major design, vector kernels and factorizations.
 
+mod cholesky;
 mod design;
 mod gram;
 mod kernels;
+mod lower;
+mod padded;
 mod rotation;
 mod tableau;
 
+pub(crate) use cholesky::Pivot;
 pub(crate) use design::Design;
 pub(crate) use gram::{Gram, weighted_gram};
-pub(crate) use kernels::{axpy, axpy_with, dot, dot_with};
+pub(crate) use kernels::{axpy, axpys_with, dot, positions};
+pub(crate) use lower::{Block, Lower};
+pub(crate) use padded::{Padded, add_scaled, add_squares, largest, scaled};
 pub(crate) use rotation::Rotation;
-pub(crate) use tableau::{PANEL, Tableau};
+pub(crate) use tableau::Tableau;
 
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};

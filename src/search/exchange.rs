@@ -4,24 +4,20 @@
 //! on a good one. A trial drops some rows that cost the fit much, takes in some rejected rows that
 //! would cost it little, refits classically and descends again.
 
-use rand::{RngExt, SeedableRng};
+use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
-use super::pairs::Pairs;
 use super::pool::{Pool, coincide};
-use super::sensitivity::Influence;
+use super::ranking::{Move, Ranking};
+use super::sensitivity::expansion;
+use super::trimmed::Trimmed;
 use super::{ROUGH, Search, sweep};
 use crate::error::Result;
-use crate::solver::{Descent, Goal, Objective, Rows, Solution};
-
-/// Rows with a robustness weight up to this count as rejected.
-const REJECTED: f64 = 0.3;
+use crate::solver::{Descent, Goal, Objective, Solution};
 
 /// With more coefficients per row than this, a fit is dense.
 const DENSE: f64 = 0.4;
-/// How many kept rows, and how many rejected ones, a chain of swaps chooses from.
-const PAIRED_ROWS: usize = 60;
-const RESTART_PATIENCE: usize = 4;
+const RESTART_PATIENCE: usize = 3;
 const PASSES: usize = 4;
 /// Each pass works on every this many penalties, and sweeps carry its finds to the others.
 const STRIDE: usize = 8;
@@ -70,6 +66,7 @@ pub(super) fn improve(
         for (&(index, ..), found) in tasks.iter().zip(found) {
             found.solutions().for_each(|minimum| _ = pools[index].offer(minimum.clone()));
         }
+
         sweep::settle(search, alphas, pools)?;
     }
     Ok(())
@@ -105,7 +102,7 @@ fn patience(search: &Search<'_>, minimum: &Solution, place: Place) -> usize {
     } else if place.from_end % STRIDE == place.pass * STRIDE / PASSES
         && (density <= DENSE || width > 1.0 || place.pass.is_multiple_of(2))
     {
-        cheapness * width
+        cheapness * width * if density > DENSE { 0.75 } else { 1.0 }
     } else {
         0.0
     };
@@ -122,30 +119,22 @@ fn climb(
 ) -> Result<Pool> {
     let (objective, mut rng) = (search.objective.at(alpha), ChaCha8Rng::seed_from_u64(seed));
     let (mut pool, mut descent) = (Pool::new(2), Descent::new(objective.design, from));
-    let (mut current, mut ranking) = (from.clone(), Ranking::new(search, &objective, from));
+    let dense = density(search, from) > DENSE;
+    let (mut current, mut guide) = (from.clone(), None);
     pool.offer(from.clone());
     let (mut record, mut failures, mut rivalled) = (from.objective, 0, false);
-
-    // A dense fit follows its rows so closely that a shake only undoes it.
-    let moves: &[Move] = if density(search, from) > DENSE {
-        &[Move::Chain, Move::Swap, Move::Chain, Move::Admit]
-    } else {
-        &[Move::Swap, Move::Shake, Move::Swap, Move::Admit]
-    };
     for trial in 0..5 * patience {
-        let Some(ranked) = &ranking else { break };
         if failures >= if rivalled { patience } else { patience.min(UNRIVALLED) } {
             break;
         }
-        let kind = moves[trial % moves.len()];
-        let rows = ranked.exchanged(objective.rows, kind, &mut rng);
+        guide = guide.or_else(|| Guide::new(search, &objective, &current, dense));
+        let Some(Guide { proposer, stiffness }) = &guide else { break };
+        let (keep, steps) = proposer.propose(trial, &mut rng);
+        let mut rows = objective.rows.masked(&keep);
+        rows.weight.iter_mut().for_each(|weight| *weight *= stiffness);
         let classical = Objective { rows: &rows, loss: search.family.classical(), ..objective };
         descent.restart(objective.design, &current);
-        descent.minimize(
-            &classical,
-            Goal::new(1e-3, if matches!(kind, Move::Swap | Move::Chain) { 1 } else { 2 }),
-            search.control,
-        )?;
+        descent.minimize(&classical, Goal::start(1e-3, steps), search.control)?;
         descent.distrust();
         let found = descent.minimize(
             &objective,
@@ -162,101 +151,56 @@ fn climb(
         }
         if found.objective < record * TOLERATED {
             pool.offer(found.clone());
-            (ranking, current) = (Ranking::new(search, &objective, &found), found);
+            (guide, current) = (None, found);
         }
     }
     Ok(pool)
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Move {
-    /// Makes a few arbitrary swaps of pairs of rows, then the best ones that follow from them.
-    Chain,
-    /// Drops a few kept rows, and takes in up to as many.
-    Swap,
-    /// Changes many rows, and hardly heeds their appeal.
-    Shake,
-    /// Takes in a few rejected rows.
-    Admit,
-}
-
-/// The rows of a minimum, each with the log of its appeal for an exchange.
-struct Ranking {
-    kept: Vec<(f64, usize)>,
-    rejected: Vec<(f64, usize)>,
-    /// Of a dense fit.
-    pairs: Option<Pairs>,
+/// What the trials from one minimum are drawn from.
+struct Guide {
+    proposer: Proposer,
     /// The weight of the loss's surrogate over that of the classical loss.
     stiffness: f64,
 }
 
-impl Ranking {
-    fn new(search: &Search<'_>, objective: &Objective<'_>, minimum: &Solution) -> Option<Self> {
-        let influence = Influence::rough(objective, minimum)?;
-        let (rows, fit) = (objective.rows, minimum.fit(objective.design));
-        let (weights, errors) =
-            (search.family.weights(rows, &fit, minimum.scale), search.family.errors(rows, &fit));
-        let total: f64 = influence.weights.iter().sum();
-        let full_weight = total / weights.iter().sum::<f64>();
-        let (mut kept, mut rejected) = (Vec::new(), Vec::new());
-        for (i, &weight) in weights.iter().enumerate() {
-            if weight > REJECTED {
-                let saving =
-                    influence.pull[i].powi(2) / (influence.weights[i] * influence.freedom(i));
-                kept.push((saving.ln(), i));
-            } else {
-                let cost = errors[i].powi(2) / (1.0 + full_weight * influence.variances[i]);
-                rejected.push((-cost.ln(), i));
+enum Proposer {
+    Sparse(Ranking),
+    Dense(Box<Trimmed>),
+}
+
+impl Guide {
+    /// `None` if the fit is exact or the arithmetic overflows.
+    fn new(
+        search: &Search<'_>,
+        objective: &Objective<'_>,
+        minimum: &Solution,
+        dense: bool,
+    ) -> Option<Self> {
+        let local = expansion(objective, minimum);
+        let total = local.factor * local.surrogate.iter().sum::<f64>();
+        let stiffness = if objective.rows.glm.is_empty() { total } else { 1.0 };
+        if minimum.objective <= 0.0 || !total.is_finite() {
+            return None;
+        }
+        let proposer = if dense {
+            Proposer::Dense(Box::new(Trimmed::new(search, objective, minimum)?))
+        } else {
+            Proposer::Sparse(Ranking::new(search, objective, minimum)?)
+        };
+        Some(Self { proposer, stiffness })
+    }
+}
+
+impl Proposer {
+    /// The rows to keep, and how many steps the classical fit to them takes.
+    fn propose(&self, trial: usize, rng: &mut ChaCha8Rng) -> (Vec<bool>, usize) {
+        match self {
+            Self::Dense(trimmed) => (trimmed.propose(rng), 1),
+            Self::Sparse(ranking) => {
+                let kind = [Move::Swap, Move::Shake, Move::Swap, Move::Admit][trial % 4];
+                (ranking.propose(kind, rng), if kind == Move::Swap { 1 } else { 2 })
             }
         }
-        let pairs = (density(search, minimum) > DENSE).then(|| {
-            let leading = |side: &mut Vec<(f64, usize)>| {
-                side.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
-                side.iter().take(PAIRED_ROWS).map(|row| row.1).collect::<Vec<_>>()
-            };
-            let rows = [leading(&mut kept), leading(&mut rejected)].concat();
-            let (errors, hat) = (
-                rows.iter().map(|&i| errors[i]).collect(),
-                influence.products(&rows) * full_weight,
-            );
-            Pairs { kept: kept.len().min(PAIRED_ROWS), rows, errors, hat }
-        });
-        let stiffness = if rows.glm.is_empty() { total } else { 1.0 };
-        (minimum.objective > 0.0 && stiffness.is_finite()).then_some(Self {
-            kept,
-            rejected,
-            pairs,
-            stiffness,
-        })
-    }
-
-    /// The rows for one trial.
-    fn exchanged(&self, rows: &Rows, kind: Move, rng: &mut ChaCha8Rng) -> Rows {
-        let (kept, rejected, draw) =
-            (self.kept.len() as f64, self.rejected.len() as f64, rng.random::<f64>());
-        let few = (0.1 * (kept + rejected)).max(2.0).powf(draw);
-        let (dropped, added, noise) = match kind {
-            Move::Swap => (few, few * rng.random_range(0.4..1.0), 1.5),
-            Move::Shake => (0.3 * kept, draw * rejected / 2.0, 6.0),
-            Move::Chain => (0.0, 0.0, 0.0),
-            Move::Admit => (0.0, few.sqrt(), 1.5),
-        };
-        let mut keep = vec![false; rows.y.len()];
-        self.kept.iter().for_each(|row| keep[row.1] = true);
-        for (candidates, count) in [(&self.kept, dropped), (&self.rejected, added)] {
-            let mut drawn: Vec<_> = candidates
-                .iter()
-                .map(|&(appeal, i)| (appeal + noise * rng.random_range(-1.0..1.0), i))
-                .collect();
-            drawn.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
-            drawn.iter().take(count.round() as usize).for_each(|row| keep[row.1] ^= true);
-        }
-        if let (Move::Chain, Some(pairs)) = (kind, &self.pairs) {
-            let (random, greedy) = (rng.random_range(0..=3), 1 + few as usize);
-            pairs.clone().chain(random, greedy, rng).into_iter().for_each(|row| keep[row] ^= true);
-        }
-        let mut exchanged = rows.masked(&keep);
-        exchanged.weight.iter_mut().for_each(|weight| *weight *= self.stiffness);
-        exchanged
     }
 }

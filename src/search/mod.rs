@@ -3,12 +3,14 @@
 mod convex;
 mod exchange;
 pub(crate) mod grid;
-mod pairs;
 mod pool;
+mod ranking;
 pub(crate) mod sensitivity;
 mod starts;
 mod sweep;
+mod tabu;
 mod tall;
+mod trimmed;
 
 use crate::control::Control;
 use crate::error::Result;

@@ -6,11 +6,11 @@
 //! n by n, apart from the exact refits that stand behind the shortcut.
 
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
-use faer::{Mat, MatRef, Par, Side};
+use faer::{ColRef, Mat, MatRef, Par, Side};
 
 use crate::control::Control;
 use crate::error::Result;
-use crate::linalg::{dot, inverse_of_definite, product, weighted_gram};
+use crate::linalg::{axpy, dot, inverse_of_definite, product, weighted_gram};
 use crate::solver::{Descent, Expansion, Goal, Objective, Solution};
 
 /// Keeps a Gram matrix with duplicated columns positive definite.
@@ -29,18 +29,45 @@ pub(crate) struct Influence {
 impl Influence {
     /// From the largest coefficients alone, which is close enough for a search.
     pub(super) fn rough(objective: &Objective<'_>, solution: &Solution) -> Option<Self> {
-        Self::new(objective, solution, (2 * objective.design.rows()).min(300))
+        Self::new(objective, solution, rough_limit(objective))
     }
 
     /// Uses the `limit` largest coefficients. `None` if the arithmetic overflows.
     pub fn new(objective: &Objective<'_>, solution: &Solution, limit: usize) -> Option<Self> {
-        let (x, local) = (objective.design, expansion(objective, solution));
-        let weights: Vec<f64> =
-            local.surrogate.iter().map(|weight| weight * local.factor).collect();
+        let local = expansion(objective, solution);
+        let weights = local.surrogate.iter().map(|weight| weight * local.factor).collect();
+        let influence = Self::weighted(objective, solution, limit, weights, 0.0)?;
+        Some(Self { pull: local.pull, ..influence })
+    }
+
+    /// For long moves under the given row weights, and without a pull. The lasso adds half the
+    /// curvature of the parabola that bounds it, since it would stop a coefficient at 0.
+    pub(super) fn along_lasso(
+        objective: &Objective<'_>,
+        solution: &Solution,
+        weights: Vec<f64>,
+    ) -> Option<Self> {
+        Self::weighted(objective, solution, rough_limit(objective), weights, 0.5)
+    }
+
+    fn weighted(
+        objective: &Objective<'_>,
+        solution: &Solution,
+        limit: usize,
+        weights: Vec<f64>,
+        lasso_share: f64,
+    ) -> Option<Self> {
+        let x = objective.design;
         let mut ranked: Vec<_> = solution.columns.iter().zip(&solution.coefs).collect();
         ranked.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
-        let columns: Vec<usize> = ranked.iter().take(limit).map(|entry| *entry.0).collect();
-        let factor = hessian(objective, &columns, &weights).0.llt(Side::Lower).ok()?;
+        ranked.truncate(limit);
+        let columns: Vec<usize> = ranked.iter().map(|entry| *entry.0).collect();
+        let mut matrix = hessian(objective, &columns, &weights).0;
+        for (slot, (&j, coef)) in ranked.into_iter().enumerate() {
+            let lasso = objective.weigh(lasso_share * objective.penalty.l1[j]);
+            matrix[(slot, slot)] += lasso / coef.abs().max(1e-9);
+        }
+        let factor = matrix.llt(Side::Lower).ok()?;
         let mut whitened = Mat::zeros(x.rows(), columns.len());
         for (slot, &j) in columns.iter().enumerate() {
             whitened.col_as_slice_mut(slot).copy_from_slice(x.column(j));
@@ -53,13 +80,25 @@ impl Influence {
                 .zip(whitened.col_as_slice(slot))
                 .for_each(|(sum, z)| *sum += z * z);
         }
-        Some(Self { whitened, weights, pull: local.pull, variances })
+        Some(Self { whitened, weights, pull: Vec::new(), variances })
     }
 
-    /// `x_i' (L L')^-1 x_j` for some rows.
-    pub(super) fn products(&self, rows: &[usize]) -> Mat<f64> {
-        let block =
-            Mat::from_fn(rows.len(), self.whitened.ncols(), |i, j| self.whitened[(rows[i], j)]);
+    /// How the fit moves under an extra pull on the rows.
+    pub(super) fn response_to(&self, pull: &[f64]) -> Vec<f64> {
+        let mut response = vec![0.0; pull.len()];
+        for column in (0..self.whitened.ncols()).map(|j| self.whitened.col_as_slice(j)) {
+            axpy(dot(column, pull), column, &mut response);
+        }
+        response
+    }
+
+    /// `x_i' (L L')^-1 x_j` for some rows, each scaled by its entry of `roots`.
+    pub(super) fn hat(&self, rows: &[usize], roots: &[f64]) -> Mat<f64> {
+        let mut block = Mat::zeros(rows.len(), self.whitened.ncols());
+        for j in 0..block.ncols() {
+            let (column, entries) = (self.whitened.col_as_slice(j), block.col_as_slice_mut(j));
+            entries.iter_mut().zip(rows).for_each(|(z, &i)| *z = roots[i] * column[i]);
+        }
         product(block.as_ref(), block.transpose())
     }
 
@@ -73,7 +112,7 @@ impl Influence {
     pub fn components(&self, count: usize, precise: bool) -> Mat<f64> {
         let (n, k) = self.whitened.shape();
         let roots: Vec<f64> = self.weights.iter().map(|weight| weight.sqrt()).collect();
-        let z = Mat::from_fn(n, k, |i, j| roots[i] * self.whitened[(i, j)]);
+        let z = ColRef::from_slice(&roots).as_diagonal() * &self.whitened;
         let effect = |i: usize| {
             if roots[i] > 0.0 { self.pull[i] / (roots[i] * self.freedom(i)) } else { 0.0 }
         };
@@ -90,7 +129,8 @@ impl Influence {
             // The columns of the sensitivity matrix for the most influential rows seed the subspace.
             let mut order: Vec<usize> = (0..n).collect();
             let size = |i: usize| effects[i].powi(2) * (1.0 - self.freedom(i));
-            order.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
+            let sizes: Vec<f64> = (0..n).map(size).collect();
+            order.select_nth_unstable_by(width.min(n) - 1, |&a, &b| sizes[b].total_cmp(&sizes[a]));
             basis =
                 orthonormal(hat(&Mat::from_fn(n, width.min(n), |i, j| f64::from(order[j] == i))));
             for _ in 0..3 {
@@ -100,6 +140,10 @@ impl Influence {
         let directions = leading_directions(scaled(hat(&basis)).transpose(), count);
         product(basis.as_ref(), directions.as_ref())
     }
+}
+
+fn rough_limit(objective: &Objective<'_>) -> usize {
+    (2 * objective.design.rows()).min(300)
 }
 
 /// The components from one refit per row, in the same form as [`Influence::components`].
@@ -178,7 +222,7 @@ fn orthonormal(mut matrix: Mat<f64>) -> Mat<f64> {
         let mut column = matrix.col_as_slice(j).to_vec();
         let before = dot(&column, &column);
         for earlier in (0..j).chain(0..j).map(|earlier| matrix.col_as_slice(earlier)) {
-            crate::linalg::axpy(-dot(earlier, &column), earlier, &mut column);
+            axpy(-dot(earlier, &column), earlier, &mut column);
         }
         let after = dot(&column, &column);
         let independent = after > 1e-24 * before && after.is_finite();

@@ -56,11 +56,11 @@ impl Maker<'_> {
                         .map(|subset| (subset, empty, 5)),
                 );
             }
-            let fits = search.control.map(subsets, |(subset, from, steps)| {
-                self.concentrate(self.classical_fit(&subset, from, steps)?)
-            })?;
+            let fits = search
+                .control
+                .map(subsets, |(subset, from, steps)| self.start(&subset, from, steps))?;
             candidates.extend(fits);
-            candidates.push(self.concentrate(base.clone())?);
+            candidates.push(self.concentrate(Descent::new(design, &base))?);
             candidates.sort_by(|a, b| a.objective.total_cmp(&b.objective));
             let next = plausible(&candidates[0]);
             if next == kept {
@@ -72,26 +72,33 @@ impl Maker<'_> {
         let refit = self.classical_fit(&kept, &base, 3)?;
         let restored: Vec<bool> =
             plausible(&refit).iter().zip(&kept).map(|(now, before)| now | before).collect();
-        candidates.push(self.concentrate(self.classical_fit(&restored, &refit, 3)?)?);
+        candidates.push(self.start(&restored, &refit, 3)?);
         candidates.sort_by(|a, b| a.objective.total_cmp(&b.objective));
         candidates.dedup_by(|a, b| super::pool::coincide(a, b));
         Ok(candidates)
     }
 
+    fn start(&self, kept: &[bool], from: &Solution, max_steps: usize) -> Result<Solution> {
+        let mut descent = Descent::new(self.objective.design, from);
+        self.refit(&mut descent, kept, max_steps)?;
+        self.concentrate(descent)
+    }
+
     /// One step on the robust objective, after which starts can be compared.
-    fn concentrate(&self, start: Solution) -> Result<Solution> {
-        self.search.descend(self.objective.alpha, &start, Goal { max_steps: 1, ..ROUGH })
+    fn concentrate(&self, mut descent: Descent) -> Result<Solution> {
+        descent.distrust();
+        descent.minimize(&self.objective, Goal::start(ROUGH.tol, 1), self.search.control)
     }
 
     fn classical_fit(&self, kept: &[bool], from: &Solution, max_steps: usize) -> Result<Solution> {
+        self.refit(&mut Descent::new(self.objective.design, from), kept, max_steps)
+    }
+
+    fn refit(&self, descent: &mut Descent, kept: &[bool], max_steps: usize) -> Result<Solution> {
         let rows = self.objective.rows.masked(kept);
         let objective =
             Objective { rows: &rows, loss: self.search.family.classical(), ..self.objective };
-        Descent::new(objective.design, from).minimize(
-            &objective,
-            Goal::new(1e-3, max_steps),
-            self.search.control,
-        )
+        descent.minimize(&objective, Goal::start(1e-3, max_steps), self.search.control)
     }
 
     /// Three subsets per component: without its lowest, its highest and its most extreme half.

@@ -30,11 +30,18 @@ pub(crate) struct Goal {
     pub max_steps: usize,
     /// Give up once the objective is unlikely to fall below this.
     pub cutoff: f64,
+    /// Whether to find out if the last step allowed has reached a minimum.
+    pub judge_last: bool,
 }
 
 impl Goal {
     pub const fn new(tol: f64, max_steps: usize) -> Self {
-        Self { tol, max_steps, cutoff: f64::INFINITY }
+        Self { tol, max_steps, cutoff: f64::INFINITY, judge_last: true }
+    }
+
+    /// For a start, of which nobody asks whether it has converged.
+    pub const fn start(tol: f64, max_steps: usize) -> Self {
+        Self { judge_last: false, ..Self::new(tol, max_steps) }
     }
 }
 
@@ -128,9 +135,11 @@ impl Descent {
         self.level = 0;
     }
 
-    /// Makes the next steps cautious, so that a rough start stays in its own basin.
+    /// Makes the next steps cautious, so that a rough start stays in its own basin, and has them
+    /// look at every column.
     pub fn distrust(&mut self) {
         self.level = 1;
+        self.screen.candidates.clear();
     }
 
     pub fn fit(&self) -> &[f64] {
@@ -176,7 +185,7 @@ impl Descent {
                 (_, outcome) => outcome,
             };
             let hope = self.point.objective - HOPE * (before - self.point.objective);
-            if steps >= 3 && hope > goal.cutoff {
+            if (steps >= 3 && hope > goal.cutoff) || (steps >= goal.max_steps && !goal.judge_last) {
                 break;
             }
         }
@@ -279,6 +288,7 @@ impl Descent {
                     } else {
                         level + usize::from(length < 0.15)
                     };
+
                     let done = small && (length >= 1.0 || predicted <= 1e-2 * negligible);
                     let settled = if convex { Outcome::Exhausted } else { Outcome::Settled };
                     return Ok(if done { settled } else { Outcome::Moved });
@@ -295,11 +305,11 @@ impl Descent {
         std::mem::swap(&mut self.point, &mut self.line.point);
         self.support.clear();
         for (&j, &coef) in self.step.columns.iter().zip(&self.line.coefs) {
-            self.coef[j] = coef;
+            let before = std::mem::replace(&mut self.coef[j], coef);
             if coef != 0.0 {
                 self.support.push(j);
-                if let Err(position) = self.screen.candidates.binary_search(&j) {
-                    self.screen.candidates.insert(position, j);
+                if before == 0.0 && !self.screen.candidates.contains(&j) {
+                    self.screen.candidates.push(j);
                 }
             }
         }

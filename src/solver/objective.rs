@@ -151,6 +151,7 @@ pub(crate) struct Penalty {
 }
 
 impl Penalty {
+    #[inline]
     pub fn is_free(&self, j: usize) -> bool {
         self.l1[j] == 0.0 && self.l2[j] == 0.0
     }
@@ -159,6 +160,7 @@ impl Penalty {
         self.l1.iter().any(|&l1| l1 > 0.0)
     }
 
+    #[inline]
     pub fn term(&self, j: usize, coef: f64) -> f64 {
         coef.abs() * (self.l1[j] + self.l2[j] * coef.abs() / 2.0)
     }
@@ -183,19 +185,24 @@ impl Objective<'_> {
         Self { alpha, ..self }
     }
 
+    #[inline]
     pub fn l1(&self, j: usize) -> f64 {
-        match (self.penalty.is_free(j), self.alpha.is_infinite()) {
-            (true, _) => 0.0,
-            (false, true) => f64::INFINITY,
-            (false, false) => self.alpha * self.penalty.l1[j],
+        if self.alpha.is_finite() {
+            self.alpha * self.penalty.l1[j]
+        } else if self.penalty.is_free(j) {
+            0.0
+        } else {
+            f64::INFINITY
         }
     }
 
+    #[inline]
     pub fn l2(&self, j: usize) -> f64 {
         self.weigh(self.penalty.l2[j])
     }
 
     /// `alpha` times a value of the penalty.
+    #[inline]
     pub fn weigh(&self, penalty: f64) -> f64 {
         if penalty == 0.0 { 0.0 } else { self.alpha * penalty }
     }

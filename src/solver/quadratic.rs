@@ -6,11 +6,15 @@
 
 use pulp::Simd;
 
-use crate::linalg::{Gram, PANEL, Tableau, axpy_with, dot_with};
+use crate::linalg::{
+    Block, Lower, Padded, Pivot, Tableau, add_scaled, add_squares, largest, scaled,
+};
 use crate::simd::dispatch;
 
 /// A pivot below this share of its diagonal entry counts as 0.
 const SINGULAR: f64 = 1e-11;
+/// A variable of the support whose pivot is below this share waits until the face has settled.
+const SAFE: f64 = 1e-8;
 /// A pivot further below 0 than this share is no rounding error.
 const INDEFINITE: f64 = 1e-7;
 
@@ -24,16 +28,24 @@ pub(super) struct Hessian {
 }
 
 impl Hessian {
+    /// `a` and `b` must be padded to whole strips.
     #[inline(always)]
-    fn column(&self, gram: &Gram, j: usize, out: &mut [f64]) {
-        let (factor, a_j, b_j) = (self.factor, self.a[j], self.b[j]);
-        out[self.a.len()..].fill(0.0);
-        for (entry, (g, (a, b))) in
-            out.iter_mut().zip(gram.column(j).iter().zip(self.a.iter().zip(&self.b)))
-        {
-            *entry = factor * g + (a * b_j + b * a_j);
+    fn block<S: Simd>(&self, simd: S, gram: &Lower, strip: usize, panel: usize) -> Block {
+        let (a, b) = (self.a.as_chunks::<8>().0, self.b.as_chunks::<8>().0);
+        let mut block = *gram.block(strip, panel);
+        for (c, column) in block.iter_mut().enumerate() {
+            *column = scaled(simd, self.factor, *column);
+            add_scaled(simd, column, b[panel][c], &a[strip]);
+            add_scaled(simd, column, a[panel][c], &b[strip]);
         }
-        out[j] += self.ridge[j];
+        if strip == panel {
+            for (c, column) in block.iter_mut().enumerate() {
+                let mut unit = [0.0; 8];
+                unit[c] = 1.0;
+                add_scaled(simd, column, self.ridge[8 * panel + c], &unit);
+            }
+        }
+        block
     }
 }
 
@@ -42,117 +54,173 @@ pub(super) struct Quadratic {
     pub hessian: Hessian,
     pub gradient: Vec<f64>,
     pub l1: Vec<f64>,
-    pub solution: Vec<f64>,
+
+    solution: Padded,
     tableau: Tableau,
-    /// The size of each diagonal entry before any sweep, and its value now.
-    sizes: Vec<f64>,
-    diagonal: Vec<f64>,
+    /// The size of each diagonal entry before any sweep, and outside the face its value now.
+    sizes: Padded,
+    diagonal: Padded,
     /// In the face, minus the step to the face's minimum; outside, the slope after that step.
-    slopes: Vec<f64>,
+    slopes: Padded,
     /// 1 in the face, else 0.
-    inside: Vec<f64>,
+    inside: Padded,
     /// The sign that a variable of the face has to keep; 0 for any other.
-    signs: Vec<f64>,
+    signs: Padded,
     /// The slope at which a variable may enter; infinite for one that cannot.
-    thresholds: Vec<f64>,
-    column: Vec<f64>,
-    scores: Vec<f64>,
-    queue: Vec<usize>,
+    thresholds: Padded,
+    /// The direction of the current move, and the tableau's latest term.
+    column: Padded,
+    term: Padded,
+    scores: Padded,
+    /// The variables of the support that depend on the first face.
+    dependent: Vec<usize>,
 }
 
 impl Quadratic {
-    /// Fills `solution`. False if the model is not convex on the support of `start`, unless it
-    /// is `known_convex` and only rounding can make it seem otherwise.
-    pub fn solve(&mut self, gram: &Gram, start: &[f64], known_convex: bool) -> bool {
-        let (k, h) = (start.len(), &self.hessian);
-        self.tableau.reset(k);
-        let height = self.tableau.height;
-        let refill = |vector: &mut Vec<f64>, values: &mut dyn Iterator<Item = f64>, padding| {
-            vector.clear();
-            vector.extend(values);
-            vector.resize(height, padding);
-        };
-        let entry = |j: usize| h.factor * gram.column(j)[j] + 2.0 * h.a[j] * h.b[j] + h.ridge[j];
-        refill(&mut self.diagonal, &mut (0..k).map(entry), 1.0);
-        refill(
-            &mut self.sizes,
-            &mut self.diagonal.iter().zip(&h.ridge).map(|(d, ridge)| d.abs().max(*ridge)),
-            1.0,
-        );
-        refill(&mut self.slopes, &mut self.gradient.iter().copied(), 0.0);
-        refill(&mut self.solution, &mut start.iter().copied(), 0.0);
-        refill(&mut self.thresholds, &mut self.l1.iter().copied(), f64::INFINITY);
-        refill(&mut self.inside, &mut std::iter::empty(), 0.0);
-        refill(&mut self.signs, &mut std::iter::empty(), 0.0);
-        self.scores.resize(height, 0.0);
+    /// The minimum, or `None` if the model is not convex on the support of `start`, unless it is
+    /// `known_convex` and only rounding can make it seem otherwise. It is quickest if the
+    /// variables that are nonzero or have no lasso come first.
+    pub fn solve(&mut self, gram: &Lower, start: &[f64], known_convex: bool) -> Option<&[f64]> {
         let lowest = if known_convex { f64::NEG_INFINITY } else { -INDEFINITE };
-        let solved = match self.l1.iter().all(|&l1| l1 == 0.0) {
-            true => dispatch!(solve_linear(self, gram, lowest)),
-            false => dispatch!(solve_lasso(self, gram, lowest)),
-        };
-        self.solution.truncate(k);
-        solved
+        let solved = dispatch!(solve_with(self, gram, start, lowest));
+        solved.then(|| &self.solution[..start.len()])
     }
 
+    /// Makes the leading variables of the support the face. False if they are not convex.
     #[inline(always)]
-    fn fetch(&mut self, gram: &Gram, variables: &[usize], first: usize) {
-        self.tableau.fetch(
-            variables,
-            first,
+    fn factor<S: Simd>(&mut self, simd: S, gram: &Lower, start: &[f64], lowest: f64) -> bool {
+        let (k, hessian) = (start.len(), &mut self.hessian);
+        self.sizes.reset(k, 1.0);
+        for (j, size) in self.sizes[..k].iter_mut().enumerate() {
+            let entry = hessian.factor * gram.get(j, j) + 2.0 * hessian.a[j] * hessian.b[j];
+            *size = (entry + hessian.ridge[j]).abs().max(hessian.ridge[j]);
+        }
+        for vector in [&mut hessian.a, &mut hessian.b, &mut hessian.ridge] {
+            vector.resize(self.sizes.len(), 0.0);
+        }
+        let wanted = start.iter().zip(&self.l1).take_while(|&(&at, &l1)| at != 0.0 || l1 == 0.0);
+        // Without a lasso no variable can give way to a dependent one, which gets some curvature.
+        let linear = self.l1.iter().all(|&l1| l1 == 0.0);
+        let sizes = &self.sizes;
+        self.tableau.base.factor(
+            simd,
+            (k, wanted.count()),
             #[inline(always)]
-            |j, out| self.hessian.column(gram, j, out),
-        );
+            |strip, panel| hessian.block(simd, gram, strip, panel),
+            #[inline(always)]
+            |j, pivot| match pivot {
+                _ if pivot > SAFE * sizes[j] => Pivot::Use(pivot),
+                _ if pivot.is_nan() || pivot < lowest * sizes[j] => Pivot::Fail,
+                _ if linear => Pivot::Use(pivot.max(0.01 * SINGULAR * sizes[j])),
+                _ => Pivot::Stop,
+            },
+        )
     }
 
-    /// Sweeps `j`, whose column was fetched first, into the face with `sign`.
+    /// Sets up the state that goes with the factored face.
     #[inline(always)]
-    fn enter<S: Simd>(&mut self, simd: S, j: usize, sign: f64, pivot: f64, waiting: &[usize]) {
+    fn begin(&mut self, start: &[f64]) {
+        let (k, rank) = (start.len(), self.tableau.base.rank());
+        self.tableau.reset(k);
+        self.solution.assign(start, 0.0);
+        self.slopes.assign(&self.gradient, 0.0);
+        self.thresholds.assign(&self.l1, f64::INFINITY);
+        for vector in [&mut self.inside, &mut self.signs, &mut self.diagonal, &mut self.scores] {
+            vector.reset(k, 0.0);
+        }
+        self.inside[..rank].fill(1.0);
+        self.thresholds[..rank].fill(f64::INFINITY);
+        let face = self.signs[..rank].iter_mut().zip(&mut self.slopes[..]);
+        for ((sign, slope), (&l1, &value)) in face.zip(self.l1.iter().zip(start)) {
+            *sign = if l1 > 0.0 { 1.0_f64.copysign(value) } else { 0.0 };
+            *slope += l1 * *sign;
+        }
+        (rank..k).for_each(|j| self.diagonal[j] = self.tableau.base.remainder(j));
+        self.tableau.base.solve(&mut self.slopes);
+    }
+
+    /// Sweeps `j`, whose column is at hand, into the face with `sign`.
+    #[inline(always)]
+    fn enter<S: Simd>(&mut self, simd: S, j: usize, sign: f64) {
         self.slopes[j] += self.l1[j] * sign;
         (self.inside[j], self.thresholds[j]) = (1.0, f64::INFINITY);
         self.signs[j] = if self.l1[j] > 0.0 { sign } else { 0.0 };
-        self.sweep(simd, j, 1.0, pivot, waiting);
+        std::mem::swap(&mut self.column, &mut self.term);
+        self.sweep(simd, j, 1.0);
     }
 
-    /// Sweeps `j`, which has reached 0, out of the face.
+    /// Sweeps `j`, which has reached 0, out of the face. Returns the reciprocal of its pivot.
     #[inline(always)]
-    fn leave<S: Simd>(&mut self, simd: S, gram: &Gram, j: usize) {
-        self.fetch(gram, &[j], 0);
-        self.sweep(simd, j, -1.0, self.tableau.column(self.tableau.len())[j], &[]);
+    fn leave<S: Simd>(&mut self, simd: S, j: usize) -> f64 {
+        self.tableau.column(j, &mut self.term);
+        let reciprocal = self.sweep(simd, j, -1.0);
         self.slopes[j] -= self.l1[j] * self.signs[j];
         (self.solution[j], self.inside[j], self.signs[j], self.thresholds[j]) =
             (0.0, 0.0, 0.0, self.l1[j]);
+        reciprocal
     }
 
+    /// `term` holds the column of `j` before, and the tableau's new term after.
     #[inline(always)]
-    fn sweep<S: Simd>(&mut self, simd: S, j: usize, direction: f64, pivot: f64, waiting: &[usize]) {
-        self.tableau.sweep(simd, j, direction, pivot, waiting);
-        let (term, reciprocal) = (self.tableau.column(self.tableau.len() - 1), pivot.recip());
-        axpy_with(simd, -std::mem::take(&mut self.slopes[j]) * reciprocal, term, &mut self.slopes);
+    fn sweep<S: Simd>(&mut self, simd: S, j: usize, direction: f64) -> f64 {
+        let (reciprocal, slope) = (self.term[j].recip(), std::mem::take(&mut self.slopes[j]));
         self.diagonal[j] = 0.0;
-        self.diagonal.iter_mut().zip(term).for_each(|(entry, u)| *entry -= u * u * reciprocal);
+        self.tableau.sweep(j, direction, &mut self.term);
+        add_scaled(simd, &mut self.slopes, -slope * reciprocal, &self.term);
+        add_squares(simd, &mut self.diagonal, -reciprocal, &self.term);
+        reciprocal
     }
 
-    /// How far the face can move along `-scale * direction`, up to `length`, and what stops it.
+    /// Moves the face along `-way * column` by up to `length`, until a variable reaches 0. Returns
+    /// how far, and that variable.
     #[inline(always)]
-    fn ratio_test(&self, direction: &[f64], scale: f64, mut length: f64) -> (f64, Option<usize>) {
-        let mut blocker = None;
-        for (j, ((step, sign), value)) in
-            direction.iter().zip(&self.signs).zip(&self.solution).enumerate()
-        {
-            let (shrinkage, room) = (scale * step * sign, (value * sign).max(0.0));
-            if room < length * shrinkage {
-                (length, blocker) = (room / shrinkage, Some(j));
-            }
+    fn advance<S: Simd>(&mut self, simd: S, way: f64, length: f64) -> (f64, Option<usize>) {
+        let (zero, tiny) = (simd.splat_f64s(0.0), simd.splat_f64s(1e-300));
+        let rows = self.signs.vectors::<S>().iter().zip(self.solution.vectors::<S>());
+        let scores = self.scores.vectors_mut::<S>().iter_mut().zip(self.column.vectors::<S>());
+        for ((urgency, &step), (&sign, &value)) in scores.zip(rows) {
+            let shrinkage = simd.mul_f64s(simd.mul_f64s(simd.splat_f64s(way), step), sign);
+            let room = simd.max_f64s(simd.mul_f64s(value, sign), tiny);
+            *urgency = simd.div_f64s(simd.max_f64s(shrinkage, zero), room);
+        }
+        let blocker = largest(simd, &self.scores, length.recip());
+        let length = blocker
+            .map_or(length, |j| (self.solution[j] * self.signs[j]).max(0.0) / self.column[j].abs());
+        let factor = simd.splat_f64s(-way * length);
+        let face = self.column.vectors::<S>().iter().zip(self.inside.vectors::<S>());
+        for (value, (&entry, &inside)) in self.solution.vectors_mut::<S>().iter_mut().zip(face) {
+            *value = simd.mul_add_e_f64s(simd.mul_f64s(entry, inside), factor, *value);
         }
         (length, blocker)
     }
 
+    /// Adds `factor * column` to the slopes in the face (`side` 1) or outside it (0).
+    #[inline(always)]
+    fn tilt<S: Simd>(&mut self, simd: S, side: f64, factor: f64) {
+        let (side, factor) = (simd.splat_f64s(side), simd.splat_f64s(factor));
+        let rows = self.column.vectors::<S>().iter().zip(self.inside.vectors::<S>());
+        for (slope, (&entry, &inside)) in self.slopes.vectors_mut::<S>().iter_mut().zip(rows) {
+            let moved = simd.mul_add_e_f64s(entry, factor, *slope);
+            *slope = simd.select_f64s(simd.equal_f64s(inside, side), moved, *slope);
+        }
+    }
+
+    /// Moves to the minimum of the face, dropping each variable that reaches 0 on the way.
+    #[inline(always)]
+    fn settle<S: Simd>(&mut self, simd: S) {
+        loop {
+            self.column.assign(&self.slopes, 0.0);
+            let (length, blocker) = self.advance(simd, 1.0, 1.0);
+            self.tilt(simd, 1.0, -length);
+            let Some(blocker) = blocker else { return };
+            self.leave(simd, blocker);
+        }
+    }
+
     /// Moves variable `j` to its best value while the face stays at its minimum.
     #[inline(always)]
-    fn drive<S: Simd>(&mut self, simd: S, gram: &Gram, j: usize) {
-        self.fetch(gram, &[j], 0);
-        self.column.clear();
-        self.column.extend_from_slice(self.tableau.column(self.tableau.len()));
+    fn drive<S: Simd>(&mut self, simd: S, j: usize) {
+        self.tableau.column(j, &mut self.column);
         loop {
             let value = self.solution[j];
             let sign = if value == 0.0 { -self.slopes[j] } else { value }.signum();
@@ -164,31 +232,20 @@ impl Quadratic {
             let pivot = self.column[j].abs().max(SINGULAR * self.sizes[j]);
             let (way, free) = (-slope.signum(), slope.abs() / pivot);
             let vanishes = self.l1[j] > 0.0 && way != sign && value.abs() <= free;
-            let (length, blocker) =
-                self.ratio_test(&self.column, way, if vanishes { value.abs() } else { free });
             self.column[j] = pivot;
-            let moves = self
-                .solution
-                .iter_mut()
-                .zip(&mut self.slopes)
-                .zip(self.column.iter().zip(&self.inside));
-            for ((value, slope), (entry, inside)) in moves {
-                *value -= way * length * entry * inside;
-                *slope += way * length * entry * (1.0 - inside);
-            }
+            let (length, blocker) =
+                self.advance(simd, way, if vanishes { value.abs() } else { free });
+            self.tilt(simd, 0.0, way * length);
             self.solution[j] += way * length;
             if let Some(blocker) = blocker {
-                self.leave(simd, gram, blocker);
-                let (last, factor) =
-                    (self.tableau.len() - 1, std::mem::take(&mut self.column[blocker]));
-                let term = self.tableau.column(last);
-                axpy_with(simd, -factor * self.tableau.reciprocal(last), term, &mut self.column);
+                let reciprocal = self.leave(simd, blocker);
+                let factor = std::mem::take(&mut self.column[blocker]);
+                add_scaled(simd, &mut self.column, -factor * reciprocal, &self.term);
             } else if vanishes {
                 self.solution[j] = 0.0;
             } else if pivot > SINGULAR * self.sizes[j] {
-                self.tableau.replace_fetched(&self.column);
                 self.slopes[j] = -self.l1[j] * sign;
-                return self.enter(simd, j, sign, pivot, &[]);
+                return self.enter(simd, j, sign);
             } else {
                 // It depends on the face and nothing gives way, so it stays outside for good.
                 self.thresholds[j] = f64::INFINITY;
@@ -199,91 +256,57 @@ impl Quadratic {
 
     /// The variable outside the face whose entry gains the most.
     #[inline(always)]
-    fn best_violator(&mut self) -> Option<usize> {
-        let rows =
-            self.slopes.iter().zip(&self.thresholds).zip(self.diagonal.iter().zip(&self.sizes));
-        for (score, ((slope, threshold), (pivot, size))) in self.scores.iter_mut().zip(rows) {
-            let excess = (slope.abs() - threshold * (1.0 + 1e-11)).max(0.0);
-            *score = excess * excess / (pivot.abs() + 1e-3 * size);
-        }
-        let mut best = (0.0, None);
-        for (j, &score) in self.scores.iter().enumerate() {
-            if score > best.0 {
-                best = (score, Some(j));
-            }
-        }
-        best.1
-    }
-}
-
-#[inline(always)]
-fn solve_lasso<S: Simd>(simd: S, model: &mut Quadratic, gram: &Gram, lowest: f64) -> bool {
-    let k = model.l1.len();
-    let mut queue = std::mem::take(&mut model.queue);
-    queue.clear();
-    queue.extend((0..k).filter(|&j| model.solution[j] != 0.0 || model.l1[j] == 0.0));
-    for panel in queue.chunks(PANEL) {
-        model.fetch(gram, panel, 0);
-        for (slot, &j) in panel.iter().enumerate() {
-            let pivot = model.tableau.column(model.tableau.len())[j];
-            if pivot > 1e3 * SINGULAR * model.sizes[j] {
-                model.enter(simd, j, model.solution[j].signum(), pivot, &panel[slot + 1..]);
-            } else if pivot >= lowest * model.sizes[j] {
-                model.tableau.skip(panel.len() - slot);
-            } else {
-                return false;
-            }
-        }
-    }
-    queue.retain(|&j| model.inside[j] == 0.0);
-    // To the minimum of the face, dropping each variable that reaches 0 on the way.
-    loop {
-        let (length, blocker) = model.ratio_test(&model.slopes, 1.0, 1.0);
-        for ((value, slope), inside) in
-            model.solution.iter_mut().zip(&mut model.slopes).zip(&model.inside)
+    fn best_violator<S: Simd>(&mut self, simd: S) -> Option<usize> {
+        let (margin, least) = (simd.splat_f64s(-1.0 - 1e-11), simd.splat_f64s(1e-3));
+        let pulls = self.slopes.vectors::<S>().iter().zip(self.thresholds.vectors::<S>());
+        let pivots = self.diagonal.vectors::<S>().iter().zip(self.sizes.vectors::<S>());
+        for (score, ((&slope, &threshold), (&pivot, &size))) in
+            self.scores.vectors_mut::<S>().iter_mut().zip(pulls.zip(pivots))
         {
-            let step = length * *slope * inside;
-            (*value, *slope) = (*value - step, *slope - step);
+            let excess = simd.mul_add_e_f64s(threshold, margin, simd.abs_f64s(slope));
+            let excess = simd.max_f64s(excess, simd.splat_f64s(0.0));
+            let curvature = simd.mul_add_e_f64s(size, least, simd.abs_f64s(pivot));
+            *score = simd.div_f64s(simd.mul_f64s(excess, excess), curvature);
         }
-        let Some(blocker) = blocker else { break };
-        model.leave(simd, gram, blocker);
+        largest(simd, &self.scores, 0.0)
     }
-    // Rounding can make a degenerate model cycle; any point on the way is still a descent.
-    for round in 0..queue.len() + 2 * k + 10 {
-        let next = if round < queue.len() { Some(queue[round]) } else { model.best_violator() };
-        let Some(j) = next else { break };
-        model.drive(simd, gram, j);
-    }
-    model.queue = queue;
-    true
 }
 
-/// Without a lasso no variable ever leaves, and `L D L'` takes a third of the work of sweeping.
 #[inline(always)]
-fn solve_linear<S: Simd>(simd: S, model: &mut Quadratic, gram: &Gram, lowest: f64) -> bool {
-    let k = model.l1.len();
-    for first in (0..k).step_by(PANEL) {
-        let panel =
-            &std::array::from_fn::<_, PANEL, _>(|slot| first + slot)[..PANEL.min(k - first)];
-        model.fetch(gram, panel, first);
-        for (slot, &j) in panel.iter().enumerate() {
-            let term = model.tableau.column(j);
-            if term[j].is_nan() || term[j] < lowest * model.sizes[j] {
-                return false;
-            }
-            let pivot = term[j].max(0.01 * SINGULAR * model.sizes[j]);
-            let slope = model.slopes[j];
-            axpy_with(simd, -slope / pivot, &term[j / 8 * 8..], &mut model.slopes[j / 8 * 8..]);
-            model.scores[j] = slope;
-            model.tableau.eliminate(simd, pivot, &panel[slot + 1..]);
+fn solve_with<S: Simd>(
+    simd: S,
+    model: &mut Quadratic,
+    gram: &Lower,
+    start: &[f64],
+    lowest: f64,
+) -> bool {
+    if !model.factor(simd, gram, start, lowest) {
+        return false;
+    }
+    model.begin(start);
+    model.dependent.clear();
+    for (j, &value) in start.iter().enumerate().skip(model.tableau.base.rank()) {
+        let (pivot, size) = (model.diagonal[j], model.sizes[j]);
+        if value == 0.0 && model.l1[j] != 0.0 {
+            continue;
+        } else if pivot > SAFE * size {
+            model.tableau.column(j, &mut model.column);
+            model.enter(simd, j, value.signum());
+        } else if pivot >= lowest * size {
+            model.dependent.push(j);
+        } else {
+            return false;
         }
     }
-    model.slopes.fill(0.0);
-    for j in (0..k).rev() {
-        let later =
-            dot_with(simd, &model.tableau.column(j)[j / 8 * 8..], &model.slopes[j / 8 * 8..]);
-        model.slopes[j] = -(model.scores[j] + later) * model.tableau.reciprocal(j);
-        model.solution[j] += model.slopes[j];
+    model.settle(simd);
+    // Rounding can make a degenerate model cycle; any point on the way is still a descent.
+    for round in 0..model.dependent.len() + 2 * start.len() + 10 {
+        let next = match model.dependent.get(round) {
+            Some(&j) => Some(j),
+            None => model.best_violator(simd),
+        };
+        let Some(j) = next else { break };
+        model.drive(simd, j);
     }
     true
 }
@@ -293,7 +316,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::linalg::{Design, dot};
+    use crate::linalg::{Design, Gram, dot};
     use crate::simd::testing::assert_paths_agree;
     use crate::testing::{noise, seeded};
 
@@ -304,25 +327,28 @@ mod tests {
         let (design, ones) = (Design::new(x.clone()), vec![1.0; n]);
         let mut gram = Gram::new(&design);
         gram.update(&design, &(0..k).collect::<Vec<_>>(), &ones, &ones, 0.0);
-        let start: Vec<f64> = (0..k).map(|j| base[(0, j)].max(0.0)).collect();
+        // The support begins with a leading run of any length, and is scattered after it.
+        let leading = seed as usize % (k + 1);
+        let value = |j: usize| if j < leading { base[(0, j)] } else { base[(0, j)].max(0.0) };
+        let start: Vec<f64> = (0..k).map(value).collect();
         let mut model = Quadratic {
             hessian: Hessian { factor: 1.0, a: vec![0.0; k], b: vec![0.0; k], ridge: vec![0.0; k] },
             gradient: (0..k).map(|j| dot(x.col_as_slice(j), base.col_as_slice(k + 1))).collect(),
             l1: (0..k).map(|j| if j == 1 { 0.0 } else { l1 }).collect(),
             ..Default::default()
         };
-        assert!(model.solve(&gram, &start, true));
-        let change: Vec<f64> =
-            model.solution.iter().zip(&start).map(|(new, old)| new - old).collect();
+        let solution = model.solve(gram.matrix(), &start, true).unwrap().to_vec();
+        let entry = |i, j| gram.matrix().get(i, j);
         let violation = |j: usize| {
-            let slope = model.gradient[j] + dot(gram.column(j), &change);
-            let excess = match model.solution[j] {
-                0.0 => slope.abs() - model.l1[j],
-                value => (slope + model.l1[j] * value.signum()).abs(),
+            let moved: f64 = (0..k).map(|i| entry(i, j) * (solution[i] - start[i])).sum();
+            let excess = match (solution[j], model.gradient[j] + moved) {
+                (0.0, slope) => slope.abs() - model.l1[j],
+                (value, slope) => (slope + model.l1[j] * value.signum()).abs(),
             };
-            excess / gram.column(j)[j].max(1.0)
+            excess / entry(j, j).max(1.0)
         };
-        (model.solution.clone(), (0..k).map(violation).fold(0.0, f64::max))
+        let worst = (0..k).map(violation).fold(0.0, f64::max);
+        (solution, worst)
     }
 
     proptest! {
@@ -341,7 +367,7 @@ mod tests {
     #[test]
     fn every_instruction_set_gives_the_same_solution() {
         for l1 in [0.0, 2.0] {
-            assert_paths_agree(|| solve((200, 121, 1), l1, 0.5).0);
+            assert_paths_agree(|| solve((200, 121, 99), l1, 0.5).0);
         }
     }
 }

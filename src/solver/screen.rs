@@ -3,8 +3,10 @@
 //! Steps take the gradient of a short list of candidates only. The list is drawn up from all
 //! columns now and then, and always before a minimum is accepted.
 
+use std::cmp::Reverse;
+
 use super::Objective;
-use crate::linalg::dot;
+use crate::linalg::{dot, positions};
 
 /// Up to this many columns and entries, a list saves less than it costs.
 const FEW_COLUMNS: usize = 192;
@@ -12,12 +14,13 @@ const FEW_ENTRIES: usize = 1 << 17;
 
 #[derive(Clone, Default)]
 pub(super) struct Screen {
-    /// Ascending; every nonzero coefficient is among them.
+    /// Every nonzero coefficient is among them.
     pub candidates: Vec<usize>,
     /// Roughly the multiplications that the last full pass took.
     pub cost: usize,
     examined: Vec<usize>,
     pulls: Vec<f64>,
+    slots: Vec<usize>,
     ranked: Vec<(f64, usize)>,
 }
 
@@ -32,31 +35,21 @@ impl Screen {
             }
             return changed;
         }
-        self.candidates.clear();
         let reach = dot(pull, pull).sqrt();
-        self.examined.clear();
-        for (j, &coef) in coef.iter().enumerate() {
-            let threshold = objective.l1(j);
-            if coef != 0.0 || threshold == 0.0 {
-                self.candidates.push(j);
-            } else if x.norm(j) * reach > threshold {
-                // By Cauchy-Schwarz, the others cannot reach their thresholds.
-                self.examined.push(j);
-            }
-        }
+        positions(&mut self.candidates, coef.len(), |j| is_in(objective, coef, j));
+        // By Cauchy-Schwarz, the others cannot reach their thresholds.
+        positions(&mut self.examined, coef.len(), |j| {
+            !is_in(objective, coef, j) & (x.norm(j) * reach > objective.l1(j))
+        });
         x.correlate(&self.examined, pull, &mut self.pulls);
         self.cost = x.rows() * self.examined.len();
-        self.ranked.clear();
-        for (&j, pull) in self.examined.iter().zip(&self.pulls) {
-            let threshold = objective.l1(j);
-            if pull.abs() > 0.5 * threshold {
-                self.ranked.push((pull.abs() / threshold, j));
-            }
-        }
-        let spare = (x.columns() / 6).clamp(8, 64) + self.examined.len() / 64;
-        keep_largest(&mut self.ranked, spare + self.candidates.len());
-        self.candidates.extend(self.ranked.iter().map(|entry| entry.1));
-        self.candidates.sort_unstable();
+        let (examined, pulls) = (&self.examined, &self.pulls);
+        positions(&mut self.slots, examined.len(), |slot| {
+            pulls[slot].abs() > 0.5 * objective.l1(examined[slot])
+        });
+        let count = (x.columns() / 6).clamp(8, 64) + examined.len() / 64 + self.candidates.len();
+        let keenest = keenest(objective, &self.slots, (examined, pulls), count, &mut self.ranked);
+        self.candidates.extend(keenest);
         true
     }
 
@@ -69,24 +62,37 @@ impl Screen {
         pulls: &[f64],
         out: &mut Vec<usize>,
     ) {
-        out.clear();
-        self.ranked.clear();
-        for (&j, pull) in self.candidates.iter().zip(pulls) {
-            let threshold = objective.l1(j);
-            if coef[j] != 0.0 || threshold == 0.0 {
-                out.push(j);
-            } else if pull.abs() > threshold {
-                self.ranked.push((pull.abs() / threshold, j));
-            }
-        }
-        keep_largest(&mut self.ranked, 8 + out.len() / 6);
-        out.extend(self.ranked.iter().map(|entry| entry.1));
+        let candidates = &self.candidates;
+        positions(out, candidates.len(), |slot| is_in(objective, coef, candidates[slot]));
+        out.iter_mut().for_each(|slot| *slot = candidates[*slot]);
+        positions(&mut self.slots, candidates.len(), |slot| {
+            let j = candidates[slot];
+            !is_in(objective, coef, j) & (pulls[slot].abs() > objective.l1(j))
+        });
+        let count = 8 + out.len() / 6;
+        out.extend(keenest(objective, &self.slots, (candidates, pulls), count, &mut self.ranked));
     }
 }
 
-fn keep_largest(ranked: &mut Vec<(f64, usize)>, count: usize) {
+#[inline(always)]
+fn is_in(objective: &Objective<'_>, coef: &[f64], j: usize) -> bool {
+    (coef[j] != 0.0) | (objective.l1(j) == 0.0)
+}
+
+/// Among some `slots` of `columns`, the `count` whose pull is largest against their threshold.
+fn keenest<'a>(
+    objective: &Objective<'_>,
+    slots: &[usize],
+    (columns, pulls): (&[usize], &[f64]),
+    count: usize,
+    ranked: &'a mut Vec<(f64, usize)>,
+) -> impl Iterator<Item = usize> + use<'a> {
+    let rank = |&slot: &usize| (pulls[slot].abs() / objective.l1(columns[slot]), columns[slot]);
+    ranked.clear();
+    ranked.extend(slots.iter().map(rank));
     if ranked.len() > count {
-        ranked.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0));
-        ranked.truncate(count);
+        // The bits of positive numbers are in their order, and quicker to compare.
+        ranked.select_nth_unstable_by_key(count, |entry| Reverse(entry.0.to_bits()));
     }
+    ranked.iter().take(count).map(|entry| entry.1)
 }

@@ -130,6 +130,7 @@ impl Step {
     ) -> bool {
         let (x, local) = (objective.design, origin.expansion);
         self.gram.update(x, origin.working, &self.weights, &local.surrogate, damping.slack);
+        self.gram.put_first(|j| origin.coef[j] != 0.0 || objective.l1(j) == 0.0);
         self.columns.clear();
         self.columns.extend(self.gram.columns());
         self.from.clear();
@@ -155,10 +156,10 @@ impl Step {
             gradient.push(ridge * from - origin.pulls[j]);
             hessian.ridge.push(ridge + least);
         }
+
         let convex = damping.floor.is_some() || objective.loss.is_convex();
-        let solved = self.model.solve(&self.gram, &self.from, convex);
-        self.to.clone_from(&self.model.solution);
-        solved
+        let solution = self.model.solve(self.gram.matrix(), &self.from, convex);
+        solution.map(|solution| solution.clone_into(&mut self.to)).is_some()
     }
 
     /// The part of the Hessian that comes from the scale. With `u` the standardized residuals, the

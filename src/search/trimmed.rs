@@ -1,0 +1,83 @@
+//! Which rows a dense fit should keep instead, from a tabu search on its trimmed least squares.
+//!
+//! A dense fit gives nearly every row a weight of 0 or 1, so least squares on the kept rows ranks
+//! its rivals much as the robust objective does.
+
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+
+use super::Search;
+use super::ranking::REJECTED;
+use super::sensitivity::{Influence, expansion};
+use super::tabu::{Swaps, fall};
+use crate::linalg::{axpy, dot};
+use crate::solver::{Objective, Solution};
+
+/// How many rejected rows, and how many kept ones, take part. A swap costs the square of their sum.
+const MEMBERS: [usize; 2] = [48, 104];
+/// Swaps in a walk, per row that takes part.
+const TURNS: f64 = 0.7;
+/// The share of walks that first drop a row, and that first add some.
+const DROPPING: f64 = 0.5;
+const ADDING: f64 = 0.3;
+
+pub(super) struct Trimmed {
+    kept: Vec<bool>,
+    members: Vec<usize>,
+    swaps: Swaps,
+}
+
+impl Trimmed {
+    pub fn new(search: &Search<'_>, objective: &Objective<'_>, minimum: &Solution) -> Option<Self> {
+        let (rows, n) = (objective.rows, objective.design.rows());
+        let robust = expansion(objective, minimum);
+        let classical =
+            expansion(&Objective { loss: search.family.classical(), ..*objective }, minimum);
+        let trust = search.family.weights(rows, &minimum.fit(objective.design), minimum.scale);
+        let kept: Vec<bool> = trust.iter().map(|&trust| trust > REJECTED).collect();
+        let total = robust.factor * robust.surrogate.iter().sum::<f64>();
+        let unit = total / dot(&trust, &classical.surrogate);
+        // What each row would weigh and how it would pull, if it were trusted in full.
+        let (weight, pull) = (|i| unit * classical.surrogate[i], |i| unit * classical.pull[i]);
+        let only_kept = |value: &dyn Fn(usize) -> f64| -> Vec<f64> {
+            (0..n).map(|i| if kept[i] { value(i) } else { 0.0 }).collect()
+        };
+        let influence = Influence::along_lasso(objective, minimum, only_kept(&weight))?;
+        let mut excess = only_kept(&pull);
+        axpy(-1.0, &robust.pull, &mut excess);
+        let shift = influence.response_to(&excess);
+        let roots: Vec<f64> = (0..n).map(|i| weight(i).sqrt()).collect();
+        let error = |i: usize| pull(i) / roots[i] - roots[i] * shift[i];
+        let gain = |i: usize| fall(error(i), weight(i) * influence.variances[i], kept[i]);
+
+        let mut members = Vec::new();
+        for side in [false, true] {
+            let rows = (0..n).filter(|&i| kept[i] == side).map(|i| (gain(i), i));
+            let mut ranked: Vec<_> = rows.filter(|row| row.0.is_finite()).collect();
+            ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
+            members.extend(ranked.iter().take(MEMBERS[usize::from(side)]).map(|row| row.1));
+        }
+        let swaps = Swaps::new(
+            members.iter().map(|&i| kept[i]).collect(),
+            &members.iter().map(|&i| error(i)).collect::<Vec<_>>(),
+            &influence.hat(&members, &roots),
+        );
+
+        (!members.is_empty()).then_some(Self { kept, members, swaps })
+    }
+
+    /// The rows to keep in one trial. Swaps hold their number fixed, so most trials first change it.
+    pub fn propose(&self, rng: &mut ChaCha8Rng) -> Vec<bool> {
+        let (mut swaps, draw) = (self.swaps.clone(), rng.random::<f64>());
+        if draw < DROPPING {
+            swaps.move_one(true);
+        } else if draw < DROPPING + ADDING {
+            let rejected = self.kept.iter().filter(|&&kept| !kept).count().min(MEMBERS[0]);
+            (0..=rng.random_range(0..=rejected) / 20).for_each(|_| swaps.move_one(false));
+        }
+        let mut keep = self.kept.clone();
+        let found = swaps.walk((TURNS * self.members.len() as f64) as usize, rng);
+        self.members.iter().zip(found).for_each(|(&row, kept)| keep[row] = kept);
+        keep
+    }
+}
