@@ -127,6 +127,7 @@ def make_adaptive_pense(
     stability: float = 2.0,
     contamination: float = 0.1,
     good_leverage: float = 0.2,
+    stretch: float = 4.0,
     random_state: int | None = 0,
 ) -> Simulation:
     """The design of Kepplinger (2021), section 5.1.
@@ -134,7 +135,8 @@ def make_adaptive_pense(
     The features form highly correlated groups, and the first ``log2(n_features)`` explain a
     quarter of the variation. Errors are symmetric stable: `stability` 2 is normal and 1 is Cauchy.
     Contaminated rows are bad leverage points that follow a model in irrelevant features; the share
-    `good_leverage` of rows is extreme in other irrelevant features, and follows the true model.
+    `good_leverage` of rows follows the true model, with half of the irrelevant features multiplied
+    by `stretch`. The paper does not give that factor.
     """
     bad, (_, rng) = _leading(n_samples, contamination), _streams(random_state)
     n, p = n_samples, _parameters.count("n_features", n_features, least=8)
@@ -157,7 +159,7 @@ def make_adaptive_pense(
     )
     distance = np.where(bad, -1.0, np.linalg.norm(latent, axis=1))
     extreme = np.argsort(-distance)[: _leading(n, good_leverage).sum()]
-    x[extreme, p - (p - relevant) // 2 :] *= 4
+    x[extreme, p - (p - relevant) // 2 :] *= _parameters.number("stretch", stretch)
     if bad.any():
         block = np.ix_(
             np.flatnonzero(bad), rng.choice(np.arange(relevant, p), relevant, replace=False)

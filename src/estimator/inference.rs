@@ -6,8 +6,8 @@ use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
 use super::problem::Problem;
 use super::results::Covariance;
+use super::session::Session;
 use super::settings::{Kind, Point, Spec};
-use super::tune::Session;
 use crate::error::Result;
 use crate::linalg::{inverse_of_definite, product, weighted_gram};
 use crate::robust::univariate::quantile;

@@ -122,7 +122,11 @@ impl Job {
         let predict = |points: &Vec<Point>| {
             points.iter().map(|point| predictor(point, data.x, &split.test)).collect()
         };
-        let predictions = solver.points(&self.alphas, &minima)?.iter().map(predict).collect();
+        // A ridge path of wide data is as large as the data, so it never stands whole.
+        let mut predictions = Vec::new();
+        for (alphas, minima) in self.alphas.chunks(16).zip(minima.chunks(16)) {
+            predictions.extend(solver.points(alphas, minima)?.iter().map(predict));
+        }
         let converged = minima.iter().map(|minima| minima[0].converged).collect();
         Ok(Outcome { predictions, converged, ..Outcome::default() })
     }
@@ -158,10 +162,15 @@ fn correlation(a: &[f64], b: &[f64], weights: &[f64]) -> f64 {
 
 /// The linear predictor on some rows, without any offset.
 pub(crate) fn predictor(point: &Point, x: ArrayView2<'_, f64>, rows: &[usize]) -> Vec<f64> {
-    let mut predictor = vec![point.intercept; rows.len()];
-    for (&j, coef) in point.features.iter().zip(&point.coefs) {
-        let column = x.column(j);
-        predictor.iter_mut().zip(rows).for_each(|(eta, &row)| *eta += coef * column[row]);
+    let mut predictor = vec![0.0; rows.len()];
+    // A few rows at a time, which suits either memory order.
+    for (predictor, rows) in predictor.chunks_mut(8).zip(rows.chunks(8)) {
+        let rows: [_; 8] = std::array::from_fn(|at| x.row(rows[at.min(rows.len() - 1)]));
+        let mut totals = [point.intercept; 8];
+        for (&j, coef) in point.features.iter().zip(&point.coefs) {
+            totals.iter_mut().zip(&rows).for_each(|(eta, row)| *eta += coef * row[j]);
+        }
+        predictor.copy_from_slice(&totals[..predictor.len()]);
     }
     // Overflow in opposite directions says only that the row is far away.
     predictor

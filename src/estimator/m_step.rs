@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::problem::Problem;
-use super::settings::{Alphas, Kind, Origin, Point, Settings, Spec};
-use super::solve::{Purpose, best_path};
-use super::tune::Session;
+use super::session::Session;
+use super::settings::{Kind, Origin, Point, Settings, Spec};
+use super::solve::unpenalized_fit;
 use super::tuning::Tuning;
 use crate::error::Result;
 use crate::search::sensitivity::degrees_of_freedom;
@@ -28,17 +28,7 @@ impl Session<'_> {
         let pense = pense.check(self.data.x.ncols())?;
         let origin = match tuning {
             None => {
-                let unpenalized = Alphas::Values(vec![0.0]);
-                let point = best_path(
-                    &pense,
-                    &self.data,
-                    &self.whole,
-                    &unpenalized,
-                    Purpose::Final,
-                    self.control,
-                )?
-                .1
-                .remove(0);
+                let point = unpenalized_fit(&pense, &self.data, &self.whole, self.control)?;
                 Origin { spec: pense, alpha: 0.0, point }
             }
             Some((tuning, splits)) => {

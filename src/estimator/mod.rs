@@ -1,5 +1,6 @@
 //! The public builders and fitted models, and the way from the user's data to a search and back.
 
+mod adaptive;
 pub(crate) mod builder;
 pub(crate) mod components;
 pub(crate) mod data;
@@ -14,6 +15,7 @@ pub(crate) mod response;
 pub(crate) mod results;
 pub(crate) mod run;
 mod score;
+pub(crate) mod session;
 pub(crate) mod settings;
 mod solve;
 pub(crate) mod tune;

@@ -33,8 +33,8 @@ pub(crate) struct Problem {
 struct Reduction {
     rotation: Rotation,
     free: Vec<usize>,
-    /// Each penalized column, with the root of its ridge weight.
-    penalized: Vec<(usize, f64)>,
+    /// Of each column's ridge weight; infinite for a free column, which takes it out.
+    roots: Vec<f64>,
 }
 
 impl Problem {
@@ -152,19 +152,14 @@ impl Problem {
         }
         // The smallest weight is taken out, so that no column grows.
         let least = penalized.iter().map(|&j| self.penalty.l2[j]).fold(f64::INFINITY, f64::min);
-        let penalized: Vec<(usize, f64)> =
-            penalized.iter().map(|&j| (j, (self.penalty.l2[j] / least).sqrt())).collect();
-        let mut transposed = Mat::zeros(penalized.len(), n);
-        for (slot, &(j, root)) in penalized.iter().enumerate() {
-            self.design
-                .column(j)
-                .iter()
-                .enumerate()
-                .for_each(|(i, x)| transposed[(slot, i)] = x / root);
-        }
+        let root = |&l2: &f64| if l2 > 0.0 { (l2 / least).sqrt() } else { f64::INFINITY };
+        let roots: Vec<f64> = self.penalty.l2.iter().map(root).collect();
         let kept = Mat::from_fn(n, free.len(), |i, slot| self.design.column(free[slot])[i]);
-        drop(self.design);
-        let rotation = Rotation::new(transposed, control)?;
+        let mut matrix = self.design.into_matrix();
+        for (j, root) in roots.iter().enumerate() {
+            matrix.col_as_slice_mut(j).iter_mut().for_each(|x| *x /= root);
+        }
+        let rotation = Rotation::new(matrix, control)?;
         let entry = |i, j: usize| {
             j.checked_sub(free.len()).map_or_else(|| kept[(i, j)], |j| rotation.entry(i, j))
         };
@@ -173,13 +168,13 @@ impl Problem {
             l1: vec![0.0; free.len() + n],
             l2: [vec![0.0; free.len()], vec![least; n]].concat(),
         };
-        self.reduction = Some(Reduction { rotation, free, penalized });
+        self.reduction = Some(Reduction { rotation, free, roots });
         Ok(self)
     }
 
     /// Solutions in the user's units.
     pub fn points(&self, solutions: &[Solution]) -> Result<Vec<Point>> {
-        let Some(Reduction { rotation, free, penalized }) = &self.reduction else {
+        let Some(Reduction { rotation, free, roots }) = &self.reduction else {
             return solutions.iter().map(|solution| self.point(solution, solution)).collect();
         };
         let mut reduced = Mat::zeros(self.design.columns(), solutions.len());
@@ -192,12 +187,9 @@ impl Problem {
         }
         let expanded = rotation.expand(reduced.get(free.len().., ..));
         let point = |(index, solution)| {
-            let mut dense = vec![0.0; free.len() + penalized.len()];
+            let scaled = expanded.col_as_slice(index).iter().zip(roots);
+            let mut dense: Vec<f64> = scaled.map(|(coef, root)| coef / root).collect();
             free.iter().enumerate().for_each(|(slot, &j)| dense[j] = reduced[(slot, index)]);
-            penalized
-                .iter()
-                .enumerate()
-                .for_each(|(slot, &(j, root))| dense[j] = expanded[(slot, index)] / root);
             self.point(&Solution::from_dense(dense), solution)
         };
         solutions.iter().enumerate().map(point).collect()
@@ -213,6 +205,8 @@ impl Problem {
             converged: solution.converged,
             ..Point::default()
         };
+        point.features.reserve_exact(coefficients.columns.len());
+        point.coefs.reserve_exact(coefficients.columns.len());
         for (&column, coef) in coefficients.columns.iter().zip(&coefficients.coefs) {
             let Some(slot) = column.checked_sub(usize::from(self.intercept)) else {
                 point.intercept += y.scale * coef;
@@ -243,8 +237,10 @@ impl Problem {
             }
         }
         dense[..first].fill(level / y.scale);
-        if let Some(Reduction { rotation, free, penalized }) = &self.reduction {
-            let scaled: Vec<f64> = penalized.iter().map(|&(j, root)| dense[j] * root).collect();
+        if let Some(Reduction { rotation, free, roots }) = &self.reduction {
+            let scale =
+                |(coef, root): (&f64, &f64)| if root.is_finite() { coef * root } else { 0.0 };
+            let scaled: Vec<f64> = dense.iter().zip(roots).map(scale).collect();
             dense = free.iter().map(|&j| dense[j]).chain(rotation.reduce(&scaled)).collect();
         }
         Solution { scale: point.scale / y.scale, ..Solution::from_dense(dense) }

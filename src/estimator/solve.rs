@@ -143,3 +143,13 @@ pub(crate) fn best_path(
     let points = solver.points(&alphas, &solver.path(&alphas, 1)?)?;
     Ok((alphas, points.into_iter().flatten().collect()))
 }
+
+pub(crate) fn unpenalized_fit(
+    spec: &Spec,
+    data: &Dataset<'_>,
+    sample: &Sample,
+    control: &Control,
+) -> Result<Point> {
+    let alphas = Alphas::Values(vec![0.0]);
+    Ok(best_path(spec, data, sample, &alphas, Purpose::Final, control)?.1.remove(0))
+}

@@ -1,36 +1,21 @@
-//! Tuning: the candidate paths, their comparison, and the two stages of an adaptive fit.
+//! Tuning: the candidate paths and their comparison.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::data::{Dataset, Sample};
+use super::adaptive::adaptive_weights;
 use super::job::{Job, Outcome, Task};
 use super::problem::Problem;
 use super::response::Response;
 use super::score::{Judge, Verdict};
+use super::session::Session;
 use super::settings::{Alphas, Kind, Point, Spec};
-use super::solve::{Purpose, Solver, best_path};
+use super::solve::{Purpose, Solver};
 use super::tuning::Tuning;
-use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::select::criterion::Size;
 use crate::select::folds::Split;
 use crate::select::{Criterion, choose, lowest};
 use crate::solver::Solution;
-
-/// A convex family's first stage is unpenalized from this many rows per coefficient on.
-const ROWS_PER_COEFFICIENT: f64 = 3.0;
-
-/// Runs the jobs of one stage somewhere else.
-pub(crate) type Cluster<'a> = &'a (dyn Fn(&'static str, &[Job]) -> Result<Vec<Outcome>> + Sync);
-
-/// The data of one call, and the means to work on them.
-pub(crate) struct Session<'a> {
-    pub data: Dataset<'a>,
-    pub whole: Sample,
-    pub control: &'a Control,
-    pub cluster: Option<Cluster<'a>>,
-}
 
 /// One value of `l1_ratio` and `exponent`, with its path.
 pub(crate) struct Candidate {
@@ -188,78 +173,6 @@ impl Session<'_> {
         }
         Ok(Arc::new(grid))
     }
-
-    /// The sizes of the first stage's coefficients, on the scale that the penalty applies to.
-    fn first_stage(&self, spec: &Spec, tuning: &Tuning, splits: &[Arc<Split>]) -> Result<Vec<f64>> {
-        let problem = Problem::new(spec, &self.data, &self.whole, self.control)?;
-        let (features, units, y_scale) =
-            (problem.features.clone(), problem.units.clone(), problem.response.units.scale);
-        let unpenalized = problem.response.family.is_convex()
-            && problem.size >= ROWS_PER_COEFFICIENT * (features.len() + 1) as f64;
-        drop(problem);
-        let point = if unpenalized {
-            best_path(
-                spec,
-                &self.data,
-                &self.whole,
-                &Alphas::Values(vec![0.0]),
-                Purpose::Final,
-                self.control,
-            )?
-            .1
-            .remove(0)
-        } else {
-            let mut ridge =
-                tuning.clone().l1_ratios([0.0]).n_se(0.0).alphas(tuning.alphas.for_other_stage());
-            ridge.exponents = None;
-            self.tune(spec, &ridge, splits, "ridge stage")?.chosen().2.clone()
-        };
-        let mut sizes = point.dense(self.data.x.ncols());
-        for (&j, units) in features.iter().zip(units) {
-            sizes[j] = sizes[j].abs()
-                * if spec.settings.standardize { units.scale / y_scale } else { 1.0 };
-        }
-        Ok(sizes)
-    }
-
-    fn run(&self, stage: &'static str, jobs: &[Job]) -> Result<Vec<Outcome>> {
-        if let Some(cluster) = self.cluster {
-            return cluster(stage, jobs);
-        }
-        let (control, started, done) = (self.control, AtomicUsize::new(0), AtomicUsize::new(0));
-        if let [job] = jobs {
-            return Ok(vec![job.run(&self.data, control)?]);
-        }
-        control.report(stage, 0, jobs.len());
-        // Each thread takes the next job in order, so the long fits to all rows come first and no
-        // more jobs are in memory than there are threads.
-        let worker = |_| {
-            let mut outcomes = Vec::new();
-            while let Some((index, job)) = Some(started.fetch_add(1, Ordering::Relaxed))
-                .and_then(|at| Some((at, jobs.get(at)?)))
-            {
-                let outcome = job.run(
-                    &self.data,
-                    &control.nested(
-                        matches!(job.task, Task::Fold { .. }) && jobs.len() > control.threads(),
-                    ),
-                );
-                if outcome.is_err() {
-                    started.store(jobs.len(), Ordering::Relaxed);
-                }
-                outcomes.push((index, outcome));
-                control.report(stage, done.fetch_add(1, Ordering::Relaxed) + 1, jobs.len());
-            }
-            Ok(outcomes)
-        };
-        let mut outcomes: Vec<_> = control
-            .map(0..control.threads().min(jobs.len()), worker)?
-            .into_iter()
-            .flatten()
-            .collect();
-        outcomes.sort_by_key(|outcome| outcome.0);
-        outcomes.into_iter().map(|outcome| outcome.1).collect()
-    }
 }
 
 fn is_exact(solver: &Solver<'_>) -> Result<bool> {
@@ -274,17 +187,6 @@ fn is_exact(solver: &Solver<'_>) -> Result<bool> {
     let exact: f64 =
         errors.iter().zip(&rows.weight).filter(|row| row.0.abs() <= 1e-9).map(|row| row.1).sum();
     Ok(exact > 0.5 + 1e-9 && unpenalized.scale <= 1e-9)
-}
-
-fn adaptive_weights(spec: &Spec, sizes: &[f64], exponent: f64) -> Vec<f64> {
-    let weight = |(j, size): (usize, &f64)| match spec.penalty_weight(j) {
-        0.0 => 0.0,
-        given if given.is_infinite() => given,
-        given => Some(given * size.powf(-exponent))
-            .filter(|&weight| weight < 1e200)
-            .unwrap_or(f64::INFINITY),
-    };
-    sizes.iter().enumerate().map(weight).collect()
 }
 
 fn select(candidates: Vec<Candidate>, n_se: f64) -> Result<Selection> {

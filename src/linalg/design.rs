@@ -22,6 +22,10 @@ impl Design {
         Self { zeros: vec![0.0; matrix.nrows()], matrix, norms }
     }
 
+    pub fn into_matrix(self) -> Mat<f64> {
+        self.matrix
+    }
+
     #[inline]
     pub fn rows(&self) -> usize {
         self.matrix.nrows()

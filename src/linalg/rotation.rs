@@ -19,7 +19,7 @@ use crate::error::Result;
 const PANEL: usize = 32;
 
 pub(crate) struct Rotation {
-    /// `R` on and above the diagonal, the reflections of `Q` below it.
+    /// Transposed, `R` on and above the diagonal and the reflections of `Q` below it.
     factors: Mat<f64>,
     /// The triangular factor of each panel's block of reflections.
     blocks: Vec<Mat<f64>>,
@@ -33,14 +33,17 @@ fn reflect(basis: MatRef<'_, f64>, block: &Mat<f64>, target: MatMut<'_, f64>, tr
 }
 
 impl Rotation {
-    /// Takes `X'`, which has at least as many rows as columns.
+    /// Takes `X`, which has at least as many columns as rows, and works in its memory.
     pub fn new(mut factors: Mat<f64>, control: &Control) -> Result<Self> {
-        let (p, n) = factors.shape();
+        let (n, p) = factors.shape();
         let mut blocks = Vec::new();
         for first in (0..n).step_by(PANEL) {
             control.check()?;
             let width = PANEL.min(n - first);
-            let (mut panel, rest) = factors.get_mut(first.., first..).split_at_col_mut(width);
+            let (mut stored, rest) =
+                factors.get_mut(first.., first..).transpose_mut().split_at_col_mut(width);
+            // A panel is factored column by column, which is slow unless each is contiguous.
+            let mut panel = stored.to_owned();
             let mut block = Mat::zeros(width, width);
             let mut scratch = MemBuffer::new(qr_in_place_scratch::<f64>(
                 p,
@@ -57,6 +60,7 @@ impl Rotation {
                 Default::default(),
             );
             reflect(panel.as_ref(), &block, rest, true);
+            stored.copy_from(&panel);
             blocks.push(block);
         }
         Ok(Self { factors, blocks })
@@ -64,19 +68,19 @@ impl Rotation {
 
     /// Row `i` and column `j` of the reduced design.
     pub fn entry(&self, i: usize, j: usize) -> f64 {
-        if j <= i { self.factors[(j, i)] } else { 0.0 }
+        if j <= i { self.factors[(i, j)] } else { 0.0 }
     }
 
     /// Coefficients of the reduced columns with the same fit as `full`.
     pub fn reduce(&self, full: &[f64]) -> Vec<f64> {
         let mut full = Mat::from_fn(full.len(), 1, |j, _| full[j]);
         (0..self.blocks.len()).for_each(|panel| self.reflect(panel, &mut full, true));
-        full.col_as_slice(0)[..self.factors.ncols()].to_vec()
+        full.col_as_slice(0)[..self.factors.nrows()].to_vec()
     }
 
     /// Coefficients of the original columns, from those of the reduced ones in each column.
     pub fn expand(&self, reduced: MatRef<'_, f64>) -> Mat<f64> {
-        let mut full = Mat::zeros(self.factors.nrows(), reduced.ncols());
+        let mut full = Mat::zeros(self.factors.ncols(), reduced.ncols());
         full.get_mut(..reduced.nrows(), ..).copy_from(reduced);
         (0..self.blocks.len()).rev().for_each(|panel| self.reflect(panel, &mut full, false));
         full
@@ -85,7 +89,7 @@ impl Rotation {
     fn reflect(&self, panel: usize, target: &mut Mat<f64>, transpose: bool) {
         let (first, block) = (panel * PANEL, &self.blocks[panel]);
         reflect(
-            self.factors.get(first.., first..first + block.ncols()),
+            self.factors.get(first..first + block.ncols(), first..).transpose(),
             block,
             target.get_mut(first.., ..),
             transpose,
@@ -107,7 +111,7 @@ mod tests {
                 70,
                 |j, i| if i == 11 { 0.0 } else { base[(j, i % 25 + i / 60 * 30)] },
             );
-        let rotation = Rotation::new(transposed.clone(), &Control::default())?;
+        let rotation = Rotation::new(transposed.transpose().to_owned(), &Control::default())?;
         let reduced = noise(70, 1, 10);
         let full = rotation.expand(reduced.as_ref());
         assert_close(full.norm_l2(), reduced.norm_l2(), 1e-12);

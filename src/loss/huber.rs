@@ -94,6 +94,7 @@ impl Loss for Huber {
         vectorized(
             #[inline(always)]
             || {
+                let (m, precision, scale) = (m, precision, scale);
                 for r in scratch.iter_mut() {
                     let u = (r.abs() * precision).min(m);
                     *r = u * (r.abs() - scale * u / 2.0);
@@ -105,7 +106,7 @@ impl Loss for Huber {
 
     fn expand(&self, rows: &Rows, fit: &[f64], scale: f64, out: &mut Expansion) {
         let (m, precision) = (self.epsilon, if scale > 0.0 { scale } else { KINK_WIDTH }.recip());
-        out.fill(rows, fit, precision, |t| {
+        out.fill(rows, fit, precision, move |t| {
             (t.max(-m).min(m), (m / t.abs()).min(1.0), f64::from(t.abs() <= m))
         });
         out.factor = precision;

@@ -41,7 +41,7 @@ impl Loss for MLoss {
 
     fn expand(&self, rows: &Rows, fit: &[f64], _: f64, out: &mut Expansion) {
         let (rho, scale, unit) = (self.rho, self.working_scale(), self.rho.curvature().recip());
-        out.fill(rows, fit, scale.recip(), |t| {
+        out.fill(rows, fit, scale.recip(), move |t| {
             let (weight, curvature) = rho.slopes(t);
             (unit * weight * t * scale, unit * weight, unit * curvature)
         });

@@ -32,7 +32,7 @@ impl Loss for SLoss {
     fn expand(&self, rows: &Rows, fit: &[f64], scale: f64, out: &mut Expansion) {
         let rho = self.rho;
         if scale > 0.0 {
-            out.fill(rows, fit, scale.recip(), |t| {
+            out.fill(rows, fit, scale.recip(), move |t| {
                 let (weight, curvature) = rho.slopes(t);
                 (weight * t, weight, curvature)
             });
@@ -45,7 +45,7 @@ impl Loss for SLoss {
             }
         }
         // At an exact fit the loss is flat, and least squares on the fitted rows stands in for it.
-        out.fill(rows, fit, 1.0, |r| {
+        out.fill(rows, fit, 1.0, move |r| {
             let weight = rho.weight(standardized(r, scale));
             (weight * r, weight, weight)
         });

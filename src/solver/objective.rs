@@ -89,14 +89,15 @@ pub(crate) struct Expansion {
 
 impl Expansion {
     /// Sets the rows from `(pull, surrogate, curvature)` as a function of the residual times
-    /// `precision`, before the row's weight.
+    /// `precision`, before the row's weight. `terms` must own its constants (`move`): read through
+    /// a reference, they could alias the output, and the loop would not be vectorized.
     #[inline(always)]
     pub fn fill(
         &mut self,
         rows: &Rows,
         fit: &[f64],
         precision: f64,
-        terms: impl Fn(f64) -> (f64, f64, f64),
+        terms: impl Fn(f64) -> (f64, f64, f64) + Copy,
     ) {
         let n = fit.len();
         self.resize(n);
@@ -106,6 +107,7 @@ impl Expansion {
         crate::simd::vectorized(
             #[inline(always)]
             || {
+                let (terms, precision) = (terms, precision);
                 for ((t, y), fit) in standardized.iter_mut().zip(y).zip(fit) {
                     *t = (y - fit) * precision;
                 }
