@@ -56,7 +56,6 @@ def large() -> None:
     )
     for name, params, shape, share in [
         ("PENSECV", {}, (100_000, 100), 0.2),
-        ("PENSECV", {"breakdown": 0.35}, (100_000, 100), 0.2),
         ("AdaptivePENSECV", {}, (200, 20_000), 0.1),
         ("HuberNet", {"alpha": 0.001}, (1_000_000, 20), 0.0),
         ("LADNet", {"alpha": 0.001}, (1_000_000, 20), 0.0),

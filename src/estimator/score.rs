@@ -13,6 +13,9 @@ use crate::select::criterion::summarize;
 use crate::select::folds::{Split, repeats};
 use crate::select::{Criterion, lowest};
 
+/// A fit whose score on its own rows is this share above its folds' is in another minimum.
+const MISMATCH: f64 = 0.05;
+
 /// The verdict on one penalty.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Verdict {
@@ -43,37 +46,55 @@ impl Judge<'_> {
     ) -> Result<Vec<Verdict>> {
         let n = self.data.y.len();
         let groups = repeats(self.splits.iter().map(|split| &split.test[..]), n);
+        // The folds of a bounded loss can reach another minimum than the full data do. A fit is no
+        // better on new rows than on its own, so it cannot borrow a score that it does not have there.
+        let bounded = !self.response.family.is_convex();
+        let checked = (bounded && !matches!(self.criterion, Criterion::Ris)).then(|| {
+            let mut rows = self.held_out(&groups.concat());
+            rows.sort_unstable();
+            rows.dedup();
+            rows
+        });
         // A user's function is called in a fixed order.
         let control = control.nested(matches!(self.criterion, Criterion::Custom(_)));
         control.map(minima.iter().enumerate(), |(index, points)| {
             let verdict = |(minimum, point): (usize, &Point)| {
+                let own = |rows: &[usize]| predictor(point, self.data.x, rows);
                 let trust = matches!(self.criterion, Criterion::Ris).then(|| {
                     let Response { rows, family, units } = self.response;
-                    let fit = self.response.working(&predictor(
-                        point,
-                        self.data.x,
-                        &(0..n).collect::<Vec<_>>(),
-                    ));
+                    let fit = self.response.working(&own(&(0..n).collect::<Vec<_>>()));
                     family.weights(rows, &fit, point.scale / units.scale)
                 });
                 let pooled = |members: &[usize]| {
-                    let rows: Vec<usize> =
-                        members.iter().flat_map(|&fold| &self.splits[fold].test).copied().collect();
                     let held_out =
                         members.iter().flat_map(|&fold| &folds[fold].predictions[index][minimum]);
-                    self.score(&rows, &held_out.copied().collect::<Vec<_>>(), trust.as_deref())
+                    self.score(
+                        &self.held_out(members),
+                        &held_out.copied().collect::<Vec<_>>(),
+                        trust.as_deref(),
+                    )
                 };
                 let (scores, scales): (Vec<f64>, Vec<f64>) =
                     groups.iter().map(|members| pooled(members)).unzip();
                 let singles = if groups.len() == 1 { &groups[0][..] } else { &[] };
                 let fold_scores: Vec<f64> = singles.iter().map(|&fold| pooled(&[fold]).0).collect();
-                let (score, std_error) = summarize(&scores, &fold_scores);
-                let holdout_scale = Some(scales.iter().sum::<f64>() / scales.len() as f64);
-                Verdict { score, std_error, minimum, holdout_scale, freedom: None }
+                let (mut score, std_error) = summarize(&scores, &fold_scores);
+                let mut scale = scales.iter().sum::<f64>() / scales.len() as f64;
+                if let Some(rows) = &checked {
+                    let (own_score, own_scale) = self.score(rows, &own(rows), None);
+                    if own_score > score + MISMATCH * score.abs() {
+                        (score, scale) = (own_score, own_scale);
+                    }
+                }
+                Verdict { score, std_error, minimum, holdout_scale: Some(scale), freedom: None }
             };
             let verdicts: Vec<Verdict> = points.iter().enumerate().map(verdict).collect();
             Ok(verdicts[lowest(verdicts.iter().map(|verdict| verdict.score))])
         })
+    }
+
+    fn held_out(&self, folds: &[usize]) -> Vec<usize> {
+        folds.iter().flat_map(|&fold| &self.splits[fold].test).copied().collect()
     }
 
     /// The criterion and the core scale of the residuals on some rows, in the user's units.

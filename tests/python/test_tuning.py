@@ -156,3 +156,19 @@ def test_comparison_matches_a_plain_loop():
         ]
         assert tau == pytest.approx(robust.tau_scale(np.concatenate(errors)))
     assert table["tau"][0] < table["tau"][1] / 2
+
+
+@pytest.mark.parametrize("name", ["PENSECV", "AdaptivePENSECV", "PENSEMCV", "AdaptivePENSEMCV"])
+def test_a_fit_cannot_borrow_the_score_of_another_minimum(name):
+    # At small penalties the lowest S-loss bends towards this cluster. The folds, whose breakdown
+    # point is higher, reject it at every penalty.
+    rng = np.random.default_rng(0)
+    x, coef = rng.standard_normal((1000, 12)), np.arange(12) < 5
+    y = x @ coef + rng.standard_t(3, 1000)
+    x[:200, 7:] += 4
+    y[:200] = -x[:200, 7:].sum(axis=1) + 0.3 * rng.standard_normal(200)
+    assert np.linalg.norm(make("PENSE", alpha=0).fit(x, y).coef_ - coef) > 1.5
+    model = getattr(steadfit, name)(n_repeats=1).fit(x, y)
+    assert np.linalg.norm(model.coef_ - coef) < 0.5
+    assert model.outliers_[:200].all()
+    assert robust.tau_scale(model.residuals_) <= 1.05 * min(model.cv_results_["mean_score"])
