@@ -14,6 +14,7 @@ import joblib
 import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
+from steadfit.robust import m_scale
 
 T = TypeVar("T")
 Floats = NDArray[np.float64]
@@ -78,6 +79,11 @@ def leverage_data(n: int, p: int, share: float, shift: float = 10.0) -> tuple[Fl
     x[:bad, others] += shift
     y[:bad] = -x[:bad, others].sum(axis=1) + 0.3 * rng.standard_normal(bad)
     return x, y
+
+
+def paper_l1_ratio(y: Floats, ratio: float) -> float:
+    """The `l1_ratio` that mixes the penalties as `ratio` does where `y` is not scaled."""
+    return ratio / (ratio + (1 - ratio) * m_scale(y - np.median(y), breakdown=0.5))
 
 
 def replications(description: str | None, default: int) -> int:

@@ -1,48 +1,49 @@
 """The simulation of Kepplinger (2021): selection by MCC, and prediction by tau-scale."""
 
+from itertools import product
+from typing import Any
+
 import steadfit
-from common import header, mean_and_error, replicate, replications, row
+from common import header, mean_and_error, paper_l1_ratio, replicate, replications, row
 from sklearn.metrics import matthews_corrcoef
 from steadfit.datasets import make_adaptive_pense
 from steadfit.metrics import tau_error
 
-NAMES = ("AdaptivePENSECV", "AdaptivePENSEMCV", "PENSECV", "AdaptiveHuberNetCV")
+NAMES = ("PENSECV", "AdaptivePENSECV", "AdaptivePENSEMCV", "AdaptiveHuberNetCV")
+STABILITIES = {"normal": 2.0, "Cauchy": 1.0}
 
 
-def scores(p: int, stability: float, contamination: float, seed: int) -> list[list[float]]:
-    train = make_adaptive_pense(
-        200, p, stability=stability, contamination=contamination, random_state=seed
-    )
-    test = make_adaptive_pense(
-        2000, p, stability=stability, contamination=0, good_leverage=0, random_state=10**6 + seed
-    )
-    fits = [
-        getattr(steadfit, name)(l1_ratio=0.75, alphas=30, n_repeats=2, n_se=1).fit(train.X, train.y)
-        for name in NAMES
-    ]
-    noise = tau_error(test.y, test.X @ test.coef)
-    return [
-        [
-            matthews_corrcoef(train.coef != 0, fit.coef_ != 0),
-            tau_error(test.y, fit.predict(test.X)) / noise,
-        ]
-        for fit in fits
-    ]
+def scores(design: dict[str, Any], seed: int) -> list[list[float]]:
+    train = make_adaptive_pense(200, **design, random_state=seed)
+    clean = design | {"contamination": 0, "good_leverage": 0}
+    test = make_adaptive_pense(2000, **clean, random_state=10**6 + seed)
+    noise, found = tau_error(test.y, test.X @ test.coef), []
+    for name in NAMES:
+        model = getattr(steadfit, name)(l1_ratio=paper_l1_ratio(train.y, 0.75), alphas=30, n_se=1)
+        model.fit(train.X, train.y)
+        mcc = matthews_corrcoef(train.coef != 0, model.coef_ != 0)
+        found.append([mcc, tau_error(test.y, model.predict(test.X)) / noise])
+    return found
 
 
 def main() -> None:
-    count = replications(__doc__, 8)
-    header("Features", "Errors", "Outliers", *(f"{name}: MCC (tau)" for name in NAMES))
-    for p in (32, 64):
-        for errors, stability in (("normal", 2.0), ("Cauchy", 1.0)):
-            for contamination in (0.0, 0.1):
-                found = replicate(scores, count, p, stability, contamination).transpose(1, 2, 0)
-                row(
-                    p,
-                    errors,
-                    f"{contamination:.0%}",
-                    *(f"{mean_and_error(mcc)} ({tau.mean():.2f})" for mcc, tau in found),
-                )
+    count = replications(__doc__, 20)
+    header("Features", "Stretch", "Errors", "Outliers", *NAMES)
+    settings = [(32, *rest) for rest in product((4, 100), STABILITIES, (0.0, 0.1))]
+    for p, stretch, errors, share in [
+        *settings,
+        (128, 4, "Cauchy", 0.1),
+        (128, 100, "Cauchy", 0.1),
+    ]:
+        design = {
+            "n_features": p,
+            "stretch": stretch,
+            "stability": STABILITIES[errors],
+            "contamination": share,
+        }
+        found = replicate(scores, count, design).transpose(1, 2, 0)
+        cells = (f"{mean_and_error(mcc)} ({tau.mean():.2f})" for mcc, tau in found)
+        row(p, stretch, errors, f"{share:.0%}", *cells)
 
 
 if __name__ == "__main__":

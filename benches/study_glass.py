@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 
 def main() -> None:
-    count = replications(__doc__, 2)
+    count = replications(__doc__, 5)
     inner: dict[str, Any] = {"l1_ratio": 0.75, "cv": 6, "n_repeats": 1}
     estimators = {
         "adaptive PENSE": steadfit.AdaptivePENSECV(breakdown=0.28, **inner),

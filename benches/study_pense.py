@@ -1,11 +1,8 @@
 """Settings (a) to (d) of Cohen Freue et al. (2019): prediction error over the noise's."""
 
-import warnings
-
 import numpy as np
-from common import header, mean_and_error, replicate, replications, row
-from sklearn.linear_model import ElasticNetCV
-from steadfit import PENSECV, PENSEMCV, datasets
+from common import header, mean_and_error, paper_l1_ratio, replicate, replications, row
+from steadfit import PENSECV, PENSEMCV, LeastSquaresNetCV, datasets
 
 L1_RATIOS = {"a": 0.5, "b": 0.9, "c": 0.7, "d": 1.0}
 
@@ -17,14 +14,14 @@ def errors(setting: str, contamination: float, seed: int) -> list[float]:
         setting, contamination=contamination, slope=slope, random_state=seed
     )
     larger = datasets.make_pense(setting, n_samples=1100, contamination=0, random_state=seed)
-    x, y, l1_ratio = larger.X[100:], larger.y[100:], L1_RATIOS[setting]
+    x, y = larger.X[100:], larger.y[100:]
+    l1_ratio = paper_l1_ratio(train.y, L1_RATIOS[setting])
     models = [
         PENSECV(l1_ratio=l1_ratio, cv=10, n_repeats=1),
         PENSECV(l1_ratio=l1_ratio, cv=10, n_repeats=1, criterion="ris"),
         PENSEMCV(l1_ratio=l1_ratio, cv=10, n_repeats=1),
-        ElasticNetCV(l1_ratio=l1_ratio, alphas=30, tol=1e-3),
+        LeastSquaresNetCV(l1_ratio=l1_ratio, cv=10, n_repeats=1, criterion="mse"),
     ]
-    warnings.filterwarnings("ignore", module="sklearn")
     noise = np.linalg.norm(y - x @ train.coef)
     return [
         float(np.linalg.norm(y - model.fit(train.X, train.y).predict(x)) / noise)
@@ -33,8 +30,8 @@ def errors(setting: str, contamination: float, seed: int) -> list[float]:
 
 
 def main() -> None:
-    count = replications(__doc__, 10)
-    header("Setting", "Outliers", "PENSE", 'PENSE, "ris"', "PENSEM", "ElasticNetCV")
+    count = replications(__doc__, 20)
+    header("Setting", "Outliers", "PENSE", 'PENSE, "ris"', "PENSEM", "Least squares")
     for setting in L1_RATIOS:
         for contamination in (0.0, 0.1):
             row(

@@ -1,15 +1,33 @@
 """The analysis of archaeological glass in Kepplinger (2021), section 5.2.
 
-Takes a comma-separated file with a header row and the response in its first column.
+Takes a CSV file with a header row and the response in its first column.
 """
 
 import argparse
+import codecs
+import io
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from steadfit import AdaptivePENSECV
+
+
+def read_table(path: str) -> pd.DataFrame:
+    """Takes what spreadsheets export: commas, semicolons or tabs, in UTF-8 or UTF-16."""
+    content = Path(path).read_bytes()
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = content.decode("utf-16" if wide else "utf-8-sig")
+    separator = max(",;\t", key=text.partition("\n")[0].count)
+    table = pd.read_csv(io.StringIO(text), sep=separator, skipinitialspace=True).dropna(how="all")
+    if table.empty:
+        raise ValueError("the file has no rows of data")
+    if table.shape[1] < 2 or not isinstance(table.index[0], int | np.integer):
+        raise ValueError("the header must be the first line, and name every column")
+    padding = table.columns.str.startswith("Unnamed: ") & table.isna().all()
+    return table.loc[:, ~padding]
 
 
 def main() -> None:
@@ -20,13 +38,11 @@ def main() -> None:
         breakdown=0.28, cv=6, n_repeats=10, l1_ratio=[0.5, 0.75, 1], exponent=[1, 2], verbose=1
     )
     try:
-        table = pd.read_csv(path).dropna(how="all")
-        if table.shape[1] < 2 or not isinstance(table.index[0], int | np.integer):
-            raise ValueError("the header must be the first line, with commas between the columns")
+        table = read_table(path)
         x, y = table.iloc[:, 1:], table.iloc[:, 0]
         started = time.perf_counter()
         model.fit(x, y)
-    except (OSError, ValueError, IndexError) as error:
+    except (OSError, ValueError) as error:
         sys.exit(f"{path}: {error}")
 
     print(f"Fitted in {time.perf_counter() - started:.1f} s", file=sys.stderr)
@@ -37,6 +53,7 @@ def main() -> None:
             f"Peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB",
             file=sys.stderr,
         )
+    print(f"Response: {y.name}")
     print(f"Chosen: l1_ratio {model.l1_ratio_:g}, exponent {model.exponent_:g}")
     for rule, fit in [
         ("Best score", model),

@@ -5,7 +5,7 @@
 use super::{EXACT_FIT, Family, Shape, standardized};
 use crate::error::Result;
 use crate::robust::Rho;
-use crate::robust::rho::BoundedRho;
+use crate::robust::bounded::BoundedRho;
 use crate::solver::{Expansion, Loss, Rows, Value};
 
 pub(crate) struct MLoss {

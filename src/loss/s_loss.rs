@@ -6,7 +6,7 @@ use super::{EXACT_FIT, Family, Shape, log_scale, standardized};
 use crate::error::Result;
 use crate::linalg::dot;
 use crate::robust::Rho;
-use crate::robust::rho::BoundedRho;
+use crate::robust::bounded::BoundedRho;
 use crate::robust::univariate::solve_scale;
 use crate::solver::{Coupling, Expansion, Loss, Rows, Value};
 

@@ -1,5 +1,6 @@
 //! Robust statistics of one sample: rho functions, M-scale, M-location and tau-scale.
 
+pub(crate) mod bounded;
 pub(crate) mod numeric;
 pub(crate) mod rho;
 pub(crate) mod scatter;

@@ -7,8 +7,8 @@ use rand_chacha::ChaCha8Rng;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 use statrs::function::gamma::gamma_lr;
 
+use super::bounded::BoundedRho;
 use super::numeric::bisect;
-use super::rho::BoundedRho;
 use super::univariate::{median, solve_scale};
 use crate::control::Control;
 use crate::error::{Error, Result};

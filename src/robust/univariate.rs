@@ -1,7 +1,7 @@
 //! Location and scale of one sample. Weights are positive and sum to 1.
 
+use super::bounded::BoundedRho;
 use super::numeric::concave_root;
-use super::rho::BoundedRho;
 use crate::simd::vectorized;
 
 /// The 75% point of the standard normal distribution.

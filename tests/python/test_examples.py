@@ -36,9 +36,12 @@ def test_links_resolve_and_no_block_escapes_the_checks(page):
 def test_glass_example_reads_a_csv_and_explains_a_bad_one(tmp_path):
     file = tmp_path / "data.csv"
     manual.write_example_csv(file)
-    assert "Flagged rows:" in python("examples/glass.py", file).stdout
-    file.write_text(file.read_text().replace(",", ";"))
-    assert "commas between the columns" in python("examples/glass.py", file).stderr
+    text, plain = file.read_text(), python("examples/glass.py", file).stdout
+    assert "Flagged rows:" in plain
+    file.write_text(text.replace(",", "; ").replace("\n", ";\n"), encoding="utf-16")
+    assert python("examples/glass.py", file).stdout == plain
+    file.write_text(text.partition("\n")[0])
+    assert "no rows of data" in python("examples/glass.py", file).stderr
 
 
 def test_server_gives_no_wrong_answer_under_load():

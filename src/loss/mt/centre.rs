@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use super::distribution::{Distribution, MAX_PREDICTOR};
 use super::{counts, log_gamma};
 use crate::error::{Result, require};
-use crate::robust::rho::BoundedRho;
+use crate::robust::bounded::BoundedRho;
 use crate::robust::{Rho, RhoFamily};
 
 const PIECE: usize = 16;

@@ -3,7 +3,7 @@
 use statrs::function::gamma::ln_gamma;
 
 use super::distribution::{Distribution, logistic};
-use crate::robust::rho::BoundedRho;
+use crate::robust::bounded::BoundedRho;
 
 /// The location and its derivative with respect to the linear predictor.
 pub(super) fn location(

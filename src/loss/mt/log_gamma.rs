@@ -3,8 +3,8 @@
 use statrs::function::gamma::ln_gamma;
 
 use crate::error::Result;
+use crate::robust::bounded::BoundedRho;
 use crate::robust::numeric::integrate;
-use crate::robust::rho::BoundedRho;
 use crate::robust::{Rho, RhoFamily};
 
 /// The efficiency, relative to maximum likelihood, that the default tuning aims for.

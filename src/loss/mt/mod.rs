@@ -12,7 +12,7 @@ pub use distribution::Distribution;
 
 use super::{Family, Shape};
 use crate::error::Result;
-use crate::robust::rho::BoundedRho;
+use crate::robust::bounded::BoundedRho;
 use crate::robust::{Rho, RhoFamily};
 use crate::solver::{Expansion, Loss, Rows, Value};
 use centre::Centre;
