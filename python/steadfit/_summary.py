@@ -27,7 +27,7 @@ class Summary:
     outliers : list or None
         The index labels of the flagged rows.
     note : str
-        How to read the intervals.
+        How to read the intervals, and a caution if the fit has few rows per coefficient.
     """
 
     title: str
@@ -92,6 +92,7 @@ def summarize(model: Any, level: float) -> Summary:
     chosen = np.append(model.fit_intercept, model.coef_ != 0)
     linear, tuned = model._distribution() is None, hasattr(model, "alpha_")
     has_rows = model.outliers_ is not None
+    held_out = "holdout_scale" in getattr(model, "cv_results_", {})
     facts = {
         "rows": len(model.outliers_) if has_rows else None,
         "features": f"{np.count_nonzero(model.coef_)} of {model.n_features_in_}",
@@ -99,6 +100,7 @@ def summarize(model: Any, level: float) -> Summary:
         "l1_ratio": model.l1_ratio_ if tuned else float(model.l1_ratio),
         "exponent": getattr(model, "exponent_", None),
         "residual scale": model.residual_sd_ if linear else None,
+        "held-out scale": model.prediction_scale_ if linear and held_out else None,
         "robust R²": model.robust_r2_,
         "flagged rows": len(model.outlier_labels_) if has_rows else None,
         "converged": model.converged_,
@@ -114,6 +116,12 @@ def summarize(model: Any, level: float) -> Summary:
             if selected
             else "."
         )
+    if has_rows and model.degrees_of_freedom_ > (regular := np.sum(~model.outliers_)) / 3:
+        note += (
+            f" Caution: the fit spends {model.degrees_of_freedom_:.0f} degrees of freedom on "
+            f"{regular} regular rows, and may follow their noise. Its R² and any intervals are "
+            "then too good, and it flags regular rows."
+        )
     names = ["(intercept)", *feature_names(model)]
     return Summary(
         title=type(model).__name__ + ("" if linear else f" ({model.family})"),
@@ -121,7 +129,7 @@ def summarize(model: Any, level: float) -> Summary:
         terms=[names[j] for j in np.flatnonzero(chosen)],
         columns={name: values[chosen].tolist() for name, values in columns.items()},
         outliers=list(model.outlier_labels_) if has_rows else None,
-        note=note,
+        note=note.strip(),
     )
 
 

@@ -3,6 +3,7 @@
 The arrays are always copies, so a caller who changes theirs cannot disturb a running fit.
 """
 
+import warnings
 from dataclasses import dataclass
 from datetime import date, time, timedelta
 from typing import Any, Literal
@@ -30,6 +31,7 @@ def as_data(X: Table, y: Column, **columns: Column) -> Data:
     if y is None:
         raise ValueError("this estimator requires y to be passed, but the target y is None")
     x = as_matrix(X, order="F")
+    _warn_of_another_order(X, y)
     given = {name: as_column(c, name, len(x)) for name, c in columns.items() if c is not None}
     return Data(x, as_column(y, "y", len(x), broadcast=False), **given)
 
@@ -102,6 +104,17 @@ def row_labels(table: Table, rows: list[int]) -> list[int | str]:
     return [label if isinstance(label, int | str) else str(label) for label in labels]
 
 
+def _warn_of_another_order(X: Table, y: Column) -> None:
+    if not (hasattr(X, "iloc") and hasattr(y, "iloc")) or X.index.equals(y.index):
+        return
+    if len(X) == len(y) and X.index.isin(y.index).all():
+        warnings.warn(
+            "X and y have the same index labels in different orders, but rows are paired by "
+            "position; to pair them by label, pass y.loc[X.index]",
+            stacklevel=5,
+        )
+
+
 def _array_values(values: Any, name: str) -> Any:
     if isinstance(values, np.ma.MaskedArray):
         return np.ma.filled(values.astype(np.float64), np.nan)
@@ -136,7 +149,7 @@ def _numbers(values: Any, name: str, source: Table) -> Floats:
             row = next((i for i, entry in enumerate(values) if _is_word(entry)), row)
             raise ValueError(
                 f"{name} is not numeric: {_place(row, source)} holds {values[row]!r}; "
-                "convert it to numbers, encode it as dummies, or drop it"
+                "convert it to numbers, encode it as dummies, make it the index, or drop it"
             )
         missing = value is None or type(value).__name__ == "NAType"
         numbers[row] = np.nan if missing else float(value)

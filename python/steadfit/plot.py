@@ -11,7 +11,7 @@ from ._path import RegularizationPath
 from ._runtime import running
 from ._summary import feature_names
 from ._types import Floats, Table
-from ._validation import Data
+from ._validation import Data, row_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +45,7 @@ def coefficient_path(model: Any, *, max_labels: int = 8, ax: "Axes | None" = Non
         for text, j in zip(legend.get_texts(), named, strict=True):
             text.set(text=names[j], **_LITERAL)
     _penalty_axis(ax, path.alphas, model.alpha_ if tuned else None)
-    ax.set_ylabel("coefficient")
+    ax.set_ylabel("coefficient, per unit of its feature")
     return ax
 
 
@@ -109,6 +109,8 @@ def outlier_map(model: Any, X: Table, *, max_labels: int = 10, ax: "Axes | None"
     x = model._checked(X)[1][:, model.coef_ != 0]
     if len(x) != len(model.residuals_):
         raise ValueError(f"X must be the training data, which had {len(model.residuals_)} rows")
+    if not _is_in_training_order(model, X):
+        raise ValueError("X must be the training data, with its rows in the same order")
     try:
         squares, dimension = _distances(_leading_components(x) if 5 * x.shape[1] > len(x) else x)
     except ValueError:
@@ -116,7 +118,8 @@ def outlier_map(model: Any, X: Table, *, max_labels: int = 10, ax: "Axes | None"
     ax = _residual_scatter(model, np.sqrt(squares), max_labels, ax)
     if dimension:
         ax.axvline(np.sqrt(stats.chi2.ppf(0.975, dimension)), **_GUIDE)
-    ax.set_xlabel("robust distance in the chosen features")
+    absent = "" if dimension else " (none that has a distance)"
+    ax.set_xlabel(f"robust distance in the chosen features{absent}")
     return ax
 
 
@@ -151,6 +154,16 @@ def _attribute(model: Any, name: str, needed: str) -> Any:
     return getattr(model, name)
 
 
+def _is_in_training_order(model: Any, X: Table) -> bool:
+    if model._distribution() is None:
+        fitted = model.fitted_values_
+        return bool(np.allclose(model.predict(X), fitted, atol=1e-6 * np.ptp(fitted)))
+    # The fitted values of a GLM depend on offsets and trials too, so only labels can tell.
+    labelled = hasattr(X, "iloc") and hasattr(model, "feature_names_in_")
+    flagged = np.flatnonzero(model.outliers_).tolist()
+    return not labelled or row_labels(X, flagged) == list(model.outlier_labels_)
+
+
 def _penalty_axis(ax: "Axes", alphas: Floats, chosen: float | None) -> None:
     if alphas.min() > 0:
         ax.set_xscale("log")
@@ -165,7 +178,9 @@ def _penalty_axis(ax: "Axes", alphas: Floats, chosen: float | None) -> None:
 def _residual_scatter(model: Any, x: Floats, max_labels: int, ax: "Axes | None") -> "Axes":
     y, flagged, ax = model.residuals_, model.outliers_, _axes(ax)
     ax.scatter(x[~flagged], y[~flagged], s=12, color="C0", alpha=0.7, linewidths=0)
-    ax.scatter(x[flagged], y[flagged], s=20, color="C3", marker="x", linewidths=1)
+    ax.scatter(x[flagged], y[flagged], s=20, color="C3", marker="x", linewidths=1, label="flagged")
+    if flagged.any():
+        ax.legend(fontsize="small")
     for bound in model.outlier_bounds_:
         ax.axhline(bound, **_GUIDE)
     points = np.column_stack([x, y])

@@ -168,7 +168,10 @@ impl Spec {
     pub fn for_fold(&self, share: f64) -> Result<Self> {
         let mut spec = self.clone();
         if self.settings.kind == Kind::Pense {
-            spec.settings.breakdown = (self.settings.breakdown / share.min(1.0)).min(0.5);
+            // The margin keeps the number of rows that a fold bears off a whole number, where the
+            // M-scale jumps and a nearly saturated fit cannot converge.
+            let raised = self.settings.breakdown / share.min(1.0) * (1.0 + 1e-4);
+            spec.settings.breakdown = raised.min(0.5);
             let consistent = |breakdown| {
                 Rho::with_breakdown(self.rho.family(), breakdown).map(|rho| rho.tuning())
             };

@@ -77,7 +77,7 @@ impl Gram {
         let (old, size) = (&self.weights[..weights.len()], &size[..weights.len()]);
         let stale = |i: usize| {
             let error = (weights[i] - old[i]).abs();
-            (error > slack * weights[i].abs()) & (error > slack * size[i])
+            !((error <= slack * weights[i].abs()) | (error <= slack * size[i]))
         };
         positions(&mut self.changes, weights.len(), stale);
         let weighted = weights.iter().filter(|&&weight| weight != 0.0).count();

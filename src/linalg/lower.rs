@@ -55,7 +55,7 @@ impl Lower {
         self.entries[position(i.max(j), i.min(j))]
     }
 
-    /// Sets the last row.
+    /// Adds a row and column.
     pub fn push(&mut self, row: &[f64]) {
         self.resize(row.len());
         for (column, &entry) in row.iter().enumerate() {

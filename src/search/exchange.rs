@@ -1,8 +1,8 @@
 //! Improves a minimum by changing which rows it rejects.
 //!
 //! At small penalties almost every choice of rejected rows is a local minimum, and no start lands
-//! on a good one. A trial drops some rows that cost the fit much, takes in some rejected rows that
-//! would cost it little, refits classically and descends again.
+//! on a good one. A trial takes other rows to keep, from `ranking` for a sparse fit and from
+//! `trimmed` for a dense one, refits classically on them and descends again.
 
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
@@ -170,7 +170,7 @@ enum Proposer {
 }
 
 impl Guide {
-    /// `None` if the fit is exact or the arithmetic overflows.
+    /// `None` if there is nothing to exchange, or the arithmetic breaks down.
     fn new(
         search: &Search<'_>,
         objective: &Objective<'_>,
@@ -178,13 +178,13 @@ impl Guide {
         dense: bool,
     ) -> Option<Self> {
         let local = expansion(objective, minimum);
-        let total = local.factor * local.surrogate.iter().sum::<f64>();
+        let total = local.total_weight();
         let stiffness = if objective.rows.glm.is_empty() { total } else { 1.0 };
         if minimum.objective <= 0.0 || !total.is_finite() {
             return None;
         }
         let proposer = if dense {
-            Proposer::Dense(Box::new(Trimmed::new(search, objective, minimum)?))
+            Proposer::Dense(Box::new(Trimmed::new(search, objective, minimum, &local)?))
         } else {
             Proposer::Sparse(Ranking::new(search, objective, minimum)?)
         };

@@ -169,7 +169,6 @@ impl Search<'_> {
     ) -> Result<Vec<Pool>> {
         let mut pools = vec![Pool::new(self.effort.minima); alphas.len()];
         let mut anchors = grid::spread(alphas.len(), self.effort.anchors);
-
         anchors.extend(focus);
         anchors.sort_unstable();
         anchors.dedup();

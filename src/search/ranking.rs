@@ -38,10 +38,11 @@ impl Ranking {
             if weight > REJECTED {
                 let saving =
                     influence.pull[i].powi(2) / (influence.weights[i] * influence.freedom(i));
-                kept.push((saving.ln(), i));
+                // `max` drops the NaN of a row without weight, whose sign differs by platform.
+                kept.push((saving.max(0.0).ln(), i));
             } else {
                 let cost = errors[i].powi(2) / (1.0 + full_weight * influence.variances[i]);
-                rejected.push((-cost.ln(), i));
+                rejected.push((-cost.min(f64::MAX).ln(), i));
             }
         }
         Some(Self { kept, rejected })

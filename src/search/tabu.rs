@@ -60,7 +60,8 @@ impl Swaps {
         }
     }
 
-    /// Which rows are kept at the best point of a walk of `turns` swaps, other than its start.
+    /// Which rows are kept at the best point of a walk of `turns` swaps. Its start counts only if
+    /// no swap is possible: a descent from there would mostly return to the known minimum.
     pub fn walk(mut self, turns: usize, rng: &mut ChaCha8Rng) -> Vec<bool> {
         let start = self.kept.clone();
         let mut entrants: Vec<usize> = (0..start.len()).filter(|&i| !start[i]).collect();

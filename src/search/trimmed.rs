@@ -11,7 +11,7 @@ use super::ranking::REJECTED;
 use super::sensitivity::{Influence, expansion};
 use super::tabu::{Swaps, fall};
 use crate::linalg::{axpy, dot};
-use crate::solver::{Objective, Solution};
+use crate::solver::{Expansion, Objective, Solution};
 
 /// How many rejected rows, and how many kept ones, take part. A swap costs the square of their sum.
 const MEMBERS: [usize; 2] = [48, 104];
@@ -25,18 +25,24 @@ pub(super) struct Trimmed {
     kept: Vec<bool>,
     members: Vec<usize>,
     swaps: Swaps,
+    may_drop: bool,
 }
 
 impl Trimmed {
-    pub fn new(search: &Search<'_>, objective: &Objective<'_>, minimum: &Solution) -> Option<Self> {
+    /// `robust` is the loss's expansion at the minimum.
+    pub fn new(
+        search: &Search<'_>,
+        objective: &Objective<'_>,
+        minimum: &Solution,
+        robust: &Expansion,
+    ) -> Option<Self> {
         let (rows, n) = (objective.rows, objective.design.rows());
-        let robust = expansion(objective, minimum);
+
         let classical =
             expansion(&Objective { loss: search.family.classical(), ..*objective }, minimum);
         let trust = search.family.weights(rows, &minimum.fit(objective.design), minimum.scale);
         let kept: Vec<bool> = trust.iter().map(|&trust| trust > REJECTED).collect();
-        let total = robust.factor * robust.surrogate.iter().sum::<f64>();
-        let unit = total / dot(&trust, &classical.surrogate);
+        let unit = robust.total_weight() / dot(&trust, &classical.surrogate);
         // What each row would weigh and how it would pull, if it were trusted in full.
         let (weight, pull) = (|i| unit * classical.surrogate[i], |i| unit * classical.pull[i]);
         let only_kept = |value: &dyn Fn(usize) -> f64| -> Vec<f64> {
@@ -50,10 +56,15 @@ impl Trimmed {
         let error = |i: usize| pull(i) / roots[i] - roots[i] * shift[i];
         let gain = |i: usize| fall(error(i), weight(i) * influence.variances[i], kept[i]);
 
+        // A gross outlier can never enter with gain, and would drown the other rows in rounding error.
+        let at_stake: f64 = (0..n).filter(|&i| kept[i]).map(gain).filter(|gain| *gain > 0.0).sum();
+        let eligible = |&(gain, i): &(f64, usize)| {
+            gain.abs() <= 100.0 * at_stake && weight(i) * influence.variances[i] < 1e8
+        };
         let mut members = Vec::new();
         for side in [false, true] {
             let rows = (0..n).filter(|&i| kept[i] == side).map(|i| (gain(i), i));
-            let mut ranked: Vec<_> = rows.filter(|row| row.0.is_finite()).collect();
+            let mut ranked: Vec<_> = rows.filter(eligible).collect();
             ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
             members.extend(ranked.iter().take(MEMBERS[usize::from(side)]).map(|row| row.1));
         }
@@ -63,15 +74,19 @@ impl Trimmed {
             &influence.hat(&members, &roots),
         );
 
-        (!members.is_empty()).then_some(Self { kept, members, swaps })
+        // With exactly its breakdown point rejected, an S-loss is finite only while the other rows are
+        // fitted to the last digit. That is a jump in the loss, and no minimum to converge to.
+        let spare = only_kept(&|i| rows.weight[i]).iter().sum::<f64>() - search.family.capacity();
+        let may_drop = members.iter().all(|&i| (spare - rows.weight[i]).abs() > 1e-9);
+        (!members.is_empty()).then_some(Self { kept, members, swaps, may_drop })
     }
 
     /// The rows to keep in one trial. Swaps hold their number fixed, so most trials first change it.
     pub fn propose(&self, rng: &mut ChaCha8Rng) -> Vec<bool> {
         let (mut swaps, draw) = (self.swaps.clone(), rng.random::<f64>());
-        if draw < DROPPING {
+        if draw < DROPPING && self.may_drop {
             swaps.move_one(true);
-        } else if draw < DROPPING + ADDING {
+        } else if (DROPPING..DROPPING + ADDING).contains(&draw) {
             let rejected = self.kept.iter().filter(|&&kept| !kept).count().min(MEMBERS[0]);
             (0..=rng.random_range(0..=rejected) / 20).for_each(|_| swaps.move_one(false));
         }

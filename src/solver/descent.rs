@@ -135,8 +135,8 @@ impl Descent {
         self.level = 0;
     }
 
-    /// Makes the next steps cautious, so that a rough start stays in its own basin, and has them
-    /// look at every column.
+    /// Makes the next steps cautious, so that a rough start stays in its own basin, and has the
+    /// columns screened afresh.
     pub fn distrust(&mut self) {
         self.level = 1;
         self.screen.candidates.clear();
@@ -288,7 +288,6 @@ impl Descent {
                     } else {
                         level + usize::from(length < 0.15)
                     };
-
                     let done = small && (length >= 1.0 || predicted <= 1e-2 * negligible);
                     let settled = if convex { Outcome::Exhausted } else { Outcome::Settled };
                     return Ok(if done { settled } else { Outcome::Moved });

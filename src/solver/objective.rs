@@ -122,6 +122,11 @@ impl Expansion {
         );
     }
 
+    /// Of the surrogate.
+    pub fn total_weight(&self) -> f64 {
+        self.factor * self.surrogate.iter().sum::<f64>()
+    }
+
     pub fn resize(&mut self, n: usize) {
         for vector in
             [&mut self.pull, &mut self.surrogate, &mut self.curvature, &mut self.standardized]

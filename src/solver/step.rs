@@ -40,7 +40,6 @@ pub(super) struct Step {
     gram: Gram,
     model: Quadratic,
     weights: Vec<f64>,
-
     /// Which methods let the last step down.
     rows_crawl: bool,
     dual_failed: bool,
@@ -55,7 +54,6 @@ impl Step {
             gram: Gram::new(design),
             model: Quadratic::default(),
             weights: Vec::new(),
-
             rows_crawl: false,
             dual_failed: false,
         }
@@ -156,7 +154,6 @@ impl Step {
             gradient.push(ridge * from - origin.pulls[j]);
             hessian.ridge.push(ridge + least);
         }
-
         let convex = damping.floor.is_some() || objective.loss.is_convex();
         let solution = self.model.solve(self.gram.matrix(), &self.from, convex);
         solution.map(|solution| solution.clone_into(&mut self.to)).is_some()

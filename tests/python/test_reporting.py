@@ -131,3 +131,24 @@ def test_other_designs_follow_their_models():
         assert abs(ratios[sim.outliers].mean() - 1) > 0.9
     sim = datasets.make_adaptive_pense(50_000, 32, contamination=0)
     assert np.var(sim.X @ sim.coef) / np.var(sim.y) == pytest.approx(0.25, abs=0.03)
+
+
+def test_summary_cautions_against_a_fit_that_may_follow_the_noise():
+    x, y = data(n=30, p=40)
+    assert "Caution" in str(make("PENSE", alpha=1e-4).fit(x, y).summary())
+    model = make("PENSECV").fit(*data(n=200))
+    summary = model.summary()
+    assert "Caution" not in str(summary)
+    assert summary.facts["held-out scale"] == pytest.approx(model.residual_sd_, rel=0.2)
+
+
+@pytest.mark.parametrize("name", ["PENSE", "MTNet"])
+def test_rows_in_another_order_do_not_pass_silently(name):
+    sim = datasets.make_mt(2, response=3000)
+    x, y = pd.DataFrame(sim.X).add_prefix("x"), pd.Series(sim.y)
+    model = make(name).fit(x, y)
+    plt.close(plot.outlier_map(model, x).figure)
+    with pytest.raises(ValueError, match="same order"):
+        plot.outlier_map(model, x[::-1])
+    with pytest.warns(UserWarning, match="paired by position"):
+        model.fit(x[::-1], y)

@@ -172,3 +172,9 @@ def test_a_fit_cannot_borrow_the_score_of_another_minimum(name):
     assert np.linalg.norm(model.coef_ - coef) < 0.5
     assert model.outliers_[:200].all()
     assert robust.tau_scale(model.residuals_) <= 1.05 * min(model.cv_results_["mean_score"])
+
+
+def test_saturated_folds_converge_where_the_sample_bears_a_whole_number_of_outliers():
+    sim = steadfit.datasets.make_pense("c", slope=1, random_state=0)
+    model = steadfit.PENSECV(l1_ratio=0.08, cv=10, n_repeats=1).fit(sim.X, sim.y)
+    assert model.cv_results_["converged"].all()
