@@ -53,9 +53,10 @@ pub use estimator::builder::{
 pub use estimator::components::principal_sensitivity_components;
 pub use estimator::data::Dataset;
 pub use estimator::model::Model;
-pub use estimator::results::{Covariance, Diagnostics, Fit, Path, Score, Tuned, Warning};
-pub use estimator::settings::Alphas;
+pub use estimator::results::{Covariance, Diagnostics, Fit, Path, Score, Tuned};
+pub use estimator::settings::{Alphas, Scaling};
 pub use estimator::tuning::Tuning;
+pub use estimator::warning::{FeatureList, Warning};
 pub use loss::mt::Distribution;
 pub use ndarray;
 pub use select::Criterion;

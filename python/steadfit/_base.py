@@ -74,6 +74,7 @@ class _Fitted:
     sample_size_: float
     covariance_: Floats | None
     standard_errors_: Floats | None
+    warnings_: list[str]
     n_features_in_: int
     feature_names_in_: Any
 
@@ -87,6 +88,7 @@ class Estimator(_Fitted, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     penalty_weights: Column = None
     fit_intercept: bool = True
     standardize: bool = True
+    scaling: str = "robust"
     tol: float = 1e-8
     max_iter: int = 1000
     n_jobs: int | None = None
@@ -136,6 +138,7 @@ class Estimator(_Fitted, RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         _storage.unpickle(self, state)
+        _storage.add_later_defaults(self)
 
     def _settings(self, l1_ratio: Any) -> dict[str, Any]:
         given = vars(self)
@@ -166,6 +169,7 @@ class Estimator(_Fitted, RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def _record(self, fit: dict[str, Any], X: Table) -> None:
         self.__dict__.update({f"{key}_": value for key, value in fit.items() if key != "warnings"})
+        self.warnings_ = [text for convergence, text in fit["warnings"] if not convergence]
         self.outlier_labels_ = row_labels(X, np.flatnonzero(self.outliers_).tolist())
         self.standard_errors_ = None
         if self.covariance_ is not None:

@@ -10,7 +10,7 @@ PARAMETERS = {
     "alphas": (
         "int or array-like",
         "The penalties to compare, or their number, log-spaced down from the smallest at which "
-        "the empty model is stationary.",
+        "the empty model is stationary. A number reaches further down while the score improves.",
     ),
     "l1_ratio": (
         "float",
@@ -30,10 +30,9 @@ PARAMETERS = {
     ),
     "criterion": (
         "str or callable",
-        'By resampling: "tau", "mae", "mse", "loss", "ris" (PENSE only; its folds start from the '
-        "full-data fits, so it can favour dense models), or a function of the held-out residuals "
-        'that is lower for a better fit. Without: "bic", "ebic", "aic". None is "loss" for MTNet '
-        'and "tau" otherwise.',
+        'By resampling: "tau", "mae", "mse", "loss", "ris" (PENSE only), or a function of the '
+        'held-out residuals that is lower for a better fit. Without: "bic", "ebic", "aic". None '
+        'is "loss" for MTNet and "tau" otherwise.',
     ),
     "n_se": (
         "float",
@@ -80,6 +79,12 @@ PARAMETERS = {
     "standardize": (
         "bool",
         "Penalize on the scale of robustly standardized data, so that units do not matter.",
+    ),
+    "scaling": (
+        "str",
+        'How `standardize` scales a column: "robust" by a 50% M-scale, or "inlier_sd" by its SD on '
+        "the rows that a first, tuned fit does not flag, which also restrains columns that are "
+        "quiet apart from a few spikes. Least squares always uses the SD.",
     ),
     "tol": (
         "float",
@@ -137,6 +142,7 @@ ATTRIBUTES = {
         "ndarray of shape (1 + n_features,) or None",
         "From `covariance_`: of the intercept, then of each coefficient; 0 for a feature left out.",
     ),
+    "warnings_": ("list of str", "The text of each `DataWarning` that the fit gave."),
     "n_features_in_": ("int", "The number of features."),
     "feature_names_in_": ("ndarray of shape (n_features,)", "Their names, if X had names."),
     "alpha_": ("float", "The chosen penalty."),

@@ -89,6 +89,7 @@ SETTINGS: dict[str, Callable[[str, Any], Any]] = {
     "penalty_weights": optional(numbers),
     "fit_intercept": flag,
     "standardize": flag,
+    "scaling": lambda name, value: choice(name, value, ("robust", "inlier_sd")),
     "tol": number,
     "max_iter": count,
     "rho": lambda name, value: choice(name, value, RHO_FAMILIES),

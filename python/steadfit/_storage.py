@@ -3,7 +3,7 @@
 import json
 import math
 import warnings
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,20 @@ def unpickle(estimator: Any, state: dict[str, Any]) -> None:
             f"{FORMAT_VERSION}; upgrade steadfit"
         )
     vars(estimator).update({name: value for name, value in state.items() if name != _VERSION_KEY})
+
+
+def add_later_defaults(estimator: Any) -> None:
+    """Give an estimator from an earlier release the parameters and attributes added since."""
+    state = vars(estimator)
+    for field in fields(estimator):
+        if field.default is not MISSING:
+            state.setdefault(field.name, field.default)
+    if "coef_" in state:
+        state.update(_later_attributes() | state)
+
+
+def _later_attributes() -> dict[str, Any]:
+    return {"warnings_": []}
 
 
 def to_json(estimator: Any) -> str:
@@ -96,9 +110,8 @@ def _restore(document: dict[str, Any]) -> Any:
     estimator._settings(l1_ratio=1.0)  # Checks the types of the parameters.
     if _family(estimator) != {key: document[key] for key in ("family", "shape") if key in document}:
         raise ValueError(f"its family {document['family']!r} is not that of its estimator")
-    state = {
-        key: _decode(stored["state"][key]) for key in estimator._attributes if key not in _SHARED
-    }
+    encoded = _later_attributes() | stored["state"]
+    state = {key: _decode(encoded[key]) for key in estimator._attributes if key not in _SHARED}
     coef = np.array(document["coef"], dtype=np.float64)
     state |= {
         "coef_": coef,

@@ -42,6 +42,9 @@ _RESULTS = {
 
 def check_state(state: dict[str, Any]) -> None:
     _check_types(state, _SCALARS)
+    _check_types(state, {"warnings_": list})
+    if not all(isinstance(text, str) for text in state["warnings_"]):
+        raise ValueError("warnings_ is not a list of texts")
     _check_diagnostics(state)
     if "path_" in state:
         _check_choice(state)

@@ -28,6 +28,8 @@ class Summary:
         The index labels of the flagged rows.
     note : str
         How to read the intervals, and a caution if the fit has few rows per coefficient.
+    warnings : tuple of str
+        What the fit warned of.
     """
 
     title: str
@@ -36,6 +38,7 @@ class Summary:
     columns: dict[str, list[float]]
     outliers: list[int | str] | None
     note: str
+    warnings: tuple[str, ...] = ()
 
     def to_frame(self) -> Any:
         """The coefficients as a pandas data frame, with the facts and outliers in its ``attrs``."""
@@ -75,7 +78,8 @@ class Summary:
         return [["term", *self.columns], *([_text(cell) for cell in row] for row in rows)]
 
     def _remarks(self) -> list[str]:
-        remarks = [self.note] if self.note else []
+        remarks = [f"Warning: {text}." for text in self.warnings]
+        remarks += [self.note] if self.note else []
         if self.outliers:
             hidden = len(self.outliers) - _SHOWN_OUTLIERS
             shown = ", ".join(_text(label) for label in self.outliers[:_SHOWN_OUTLIERS])
@@ -130,6 +134,7 @@ def summarize(model: Any, level: float) -> Summary:
         columns={name: values[chosen].tolist() for name, values in columns.items()},
         outliers=list(model.outlier_labels_) if has_rows else None,
         note=note.strip(),
+        warnings=tuple(model.warnings_),
     )
 
 

@@ -14,7 +14,7 @@ from ._base import DIAGNOSTICS, Estimator, parameters
 from ._cluster import Cluster, active_client
 from ._folds import fold_settings
 from ._path import RegularizationPath
-from ._runtime import running
+from ._runtime import running, warn
 from ._types import Column, Floats, Seed, Table
 from ._validation import as_data
 
@@ -97,8 +97,10 @@ class Tuned(_Chosen, Estimator):
         other.alpha_, other.best_index_ = float(path.alphas[index]), first + index
         other.coef_, other.intercept_ = path.coefs[index].copy(), float(path.intercepts[index])
         other.scale_ = float(path.scales[index])
+        if other.best_index_ != self.best_index_:
+            other.warnings_ = []
         if X is not None or y is not None:
-            other._describe(X, y, columns)
+            warn(other._describe(X, y, columns), stacklevel=2)
         other.objective_, other.n_iter_ = float(path.objectives[index]), int(path.n_iter[index])
         other.converged_ = bool(path.converged[index])
         return other
@@ -166,18 +168,19 @@ class Tuned(_Chosen, Estimator):
             **{key: value for key, value in tuned["path"].items() if key != "warnings"}
         )
 
-    def _describe(self, X: Table, y: Column, columns: dict[str, Column]) -> None:
+    def _describe(self, X: Table, y: Column, columns: dict[str, Column]) -> list[tuple[bool, str]]:
+        """Record the diagnostics of the current coefficients, and return their warnings."""
         self._checked(X)
         settings, adaptive = self._settings(self.l1_ratio_), isinstance(self, Adaptive)
         if adaptive:
             settings["penalty_weights"] = self.penalty_weights_.tolist()
         point = self.alpha_, self.intercept_, self.coef_.tolist(), self.scale_
         with running(self.n_jobs) as runtime:
-            self._record(
-                _core.describe(as_data(X, y, **columns), settings, runtime, point, adaptive), X
-            )
+            fit = _core.describe(as_data(X, y, **columns), settings, runtime, point, adaptive)
+        self._record(fit, X)
         if "holdout_scale" in self.cv_results_ and self._distribution() is None:
             self.prediction_scale_ = float(self.cv_results_["holdout_scale"][self.best_index_])
+        return list(fit["warnings"])
 
 
 class _Weighted:

@@ -24,16 +24,19 @@ class Data:
     sample_weight: Floats | None = None
     offset: Floats | None = None
     trials: Floats | None = None
+    names: list[str] | None = None
 
 
 def as_data(X: Table, y: Column, **columns: Column) -> Data:
-    """`columns` are the optional fields of `Data`."""
+    """`columns` are the optional arrays of `Data`."""
     if y is None:
         raise ValueError("this estimator requires y to be passed, but the target y is None")
     x = as_matrix(X, order="F")
     _warn_of_another_order(X, y)
     given = {name: as_column(c, name, len(x)) for name, c in columns.items() if c is not None}
-    return Data(x, as_column(y, "y", len(x), broadcast=False), **given)
+    labels = X.columns if hasattr(X, "columns") else []
+    names = [str(label).encode(errors="replace").decode() for label in labels] or None
+    return Data(x, as_column(y, "y", len(x), broadcast=False), names=names, **given)
 
 
 def as_matrix(X: Table, order: Literal["F"] | None = None) -> Floats:

@@ -1,56 +1,76 @@
 //! The first stage of an adaptive fit, and the penalty weights that follow from it.
 
-use std::sync::Arc;
-
+use super::data::Sample;
+use super::plan::Plan;
 use super::problem::Problem;
 use super::session::Session;
-use super::settings::Spec;
-use super::solve::unpenalized_fit;
+use super::settings::{Point, Spec};
+use super::solve::{Purpose, Solver};
+use super::tune::Stage;
 use super::tuning::Tuning;
+use crate::control::Control;
 use crate::error::Result;
-use crate::select::folds::Split;
 
 /// A convex family's first stage is unpenalized from this many rows per coefficient on.
 const ROWS_PER_COEFFICIENT: f64 = 3.0;
 
 impl Session<'_> {
-    /// The sizes of the first stage's coefficients, on the scale that the penalty applies to.
-    pub fn first_stage(
+    /// The sizes of the first stage's coefficients on all rows, then in each fold.
+    pub fn first_stage(&self, plan: &Plan, tuning: &Tuning) -> Result<Vec<Vec<f64>>> {
+        let spec = &plan.whole;
+        let problem = Problem::new(spec, &self.data, &self.whole, self.control)?;
+        let coefficients = problem.features.len() + 1;
+        let unpenalized = problem.response.family.is_convex()
+            && problem.size >= ROWS_PER_COEFFICIENT * coefficients as f64
+            && plan.folds_have_room(coefficients, 1.0);
+        drop(problem);
+        let (whole, folds);
+        if unpenalized {
+            let serial = self.control.nested(true);
+            whole = self.unpenalized_sizes(spec, &self.whole, self.control)?;
+            folds = self.control.map(&plan.folds, |fold| {
+                let sample = Sample::training(&self.data, &fold.split);
+                self.unpenalized_sizes(&fold.spec, &sample, &serial)
+            })?;
+        } else {
+            let selection = self.tune(plan, &tuning.for_stage().l1_ratios([0.0]), Stage::Ridge)?;
+            let problem = Problem::new(spec, &self.data, &self.whole, self.control)?;
+            whole = self.sizes(spec, &problem, &selection.chosen().1.point);
+            drop(problem);
+            folds = self.in_each_fold(&selection, |problem, solution| {
+                Ok(self.sizes(spec, problem, &problem.point(solution)?))
+            })?;
+        }
+        Ok([whole].into_iter().chain(folds).collect())
+    }
+
+    fn unpenalized_sizes(
         &self,
         spec: &Spec,
-        tuning: &Tuning,
-        splits: &[Arc<Split>],
+        sample: &Sample,
+        control: &Control,
     ) -> Result<Vec<f64>> {
-        let problem = Problem::new(spec, &self.data, &self.whole, self.control)?;
-        let (features, units, y_scale) =
-            (problem.features.clone(), problem.units.clone(), problem.response.units.scale);
-        let unpenalized = problem.response.family.is_convex()
-            && problem.size >= ROWS_PER_COEFFICIENT * (features.len() + 1) as f64;
-        drop(problem);
-        let point = if unpenalized {
-            unpenalized_fit(spec, &self.data, &self.whole, self.control)?
-        } else {
-            let mut ridge =
-                tuning.clone().l1_ratios([0.0]).n_se(0.0).alphas(tuning.alphas.for_other_stage());
-            ridge.exponents = None;
-            self.tune(spec, &ridge, splits, "ridge stage")?.chosen().2.clone()
-        };
+        let problem = Problem::new(spec, &self.data, sample, control)?.prepared(true, control)?;
+        let solver = Solver { spec, problem: &problem, purpose: Purpose::Final, control };
+        Ok(self.sizes(spec, &problem, &problem.point(&solver.path(&[0.0], 1)?[0][0])?))
+    }
+
+    /// One per feature, on the scale that the penalty applies to.
+    fn sizes(&self, spec: &Spec, problem: &Problem, point: &Point) -> Vec<f64> {
         let mut sizes = point.dense(self.data.x.ncols());
-        for (&j, units) in features.iter().zip(units) {
-            sizes[j] = sizes[j].abs()
-                * if spec.settings.standardize { units.scale / y_scale } else { 1.0 };
+        let y_scale = problem.response.units.scale;
+        for (&j, units) in problem.features.iter().zip(&problem.units) {
+            let unit = if spec.settings.standardize { units.scale / y_scale } else { 1.0 };
+            sizes[j] = sizes[j].abs() * unit;
         }
-        Ok(sizes)
+        sizes
     }
 }
 
-pub(super) fn adaptive_weights(spec: &Spec, sizes: &[f64], exponent: f64) -> Vec<f64> {
-    let weight = |(j, size): (usize, &f64)| match spec.penalty_weight(j) {
-        0.0 => 0.0,
-        given if given.is_infinite() => given,
-        given => Some(given * size.powf(-exponent))
-            .filter(|&weight| weight < 1e200)
-            .unwrap_or(f64::INFINITY),
-    };
-    sizes.iter().enumerate().map(weight).collect()
+/// The user's weight times `size^-exponent`.
+pub(super) fn adaptive_weight(given: f64, size: f64, exponent: f64) -> f64 {
+    if given == 0.0 || given.is_infinite() {
+        return given;
+    }
+    Some(given * size.powf(-exponent)).filter(|&weight| weight < 1e200).unwrap_or(f64::INFINITY)
 }

@@ -7,7 +7,7 @@ use std::time::Instant;
 use super::data::Dataset;
 use super::results::{Fit, Path, Tuned};
 use super::run::Run;
-use super::settings::{Alphas, Kind, Settings};
+use super::settings::{Alphas, Kind, Scaling, Settings};
 use super::tuning::Tuning;
 use crate::control::{CancelToken, Control, Progress};
 use crate::error::Result;
@@ -160,6 +160,9 @@ impl<F> Estimator<F> {
         fit_intercept: bool;
         /// Whether the penalty applies to robustly standardized data. Default on.
         standardize: bool;
+        /// How that standardization scales the columns. Default [`Scaling::Robust`]. Least squares
+        /// always uses the SD.
+        scaling: Scaling;
         /// The relative duality gap of a convex family, or the relative gain of the last step of
         /// another. Default 1e-8.
         tol: f64;

@@ -44,7 +44,7 @@ pub(crate) fn components(
     limits::require_memory(5.0 * n as f64 * if exact { n } else { p.min(n) } as f64)?;
     let problem = Problem::new(&spec, data, &Sample::plain(data, (0..n).collect()), control)?;
     problem.require_determined(alpha)?;
-    let problem = problem.reduced(control)?;
+    let problem = problem.prepared(alpha == 0.0, control)?;
     let mut solution = Solver { spec: &spec, problem: &problem, purpose: Purpose::Final, control }
         .path(&[alpha], 1)?
         .remove(0)

@@ -8,6 +8,7 @@ use super::limits;
 use super::settings::{Kind, Settings};
 use crate::error::{Result, require, require_finite, require_length, require_rows, require_values};
 use crate::loss::mt::Distribution;
+use crate::select::folds::Split;
 
 /// Features and a response, in any memory order. They are checked when a fit starts.
 #[derive(Debug, Clone, Copy)]
@@ -240,10 +241,37 @@ impl Sample {
         Self::canonical(data, 0..data.y.len())
     }
 
+    pub fn training(data: &Dataset<'_>, split: &Split) -> Self {
+        Self::canonical(data, split.train.iter().copied())
+    }
+
     fn normalized(rows: Vec<usize>, mut weights: Vec<f64>, count: usize) -> Self {
         let total: f64 = weights.iter().sum();
         weights.iter_mut().for_each(|weight| *weight /= total);
         Self { rows, weights, size: total.max(count as f64) }
+    }
+
+    /// The rows that `keep` accepts.
+    pub fn only(&self, keep: impl Fn(usize) -> bool) -> Self {
+        self.at((0..self.rows.len()).filter(|&position| keep(self.rows[position])))
+    }
+
+    /// Up to `count` rows at even steps, which in a canonical sample span the response.
+    pub fn thinned(&self, count: usize) -> Self {
+        let (length, count) = (self.rows.len(), count.min(self.rows.len()));
+        self.at((0..count).map(|step| (2 * step + 1) * length / (2 * count)))
+    }
+
+    fn at(&self, positions: impl Iterator<Item = usize>) -> Self {
+        let (rows, weights): (Vec<usize>, Vec<f64>) =
+            positions.map(|at| (self.rows[at], self.size * self.weights[at])).unzip();
+        let count = rows.len();
+        Self::normalized(rows, weights, count)
+    }
+
+    /// As many rows of equal weight would give a mean of the same precision.
+    pub fn effective_rows(&self) -> f64 {
+        self.weights.iter().map(|weight| weight * weight).sum::<f64>().recip() + 1e-6
     }
 
     pub fn gather(&self, values: ArrayView1<'_, f64>) -> Vec<f64> {

@@ -6,19 +6,15 @@ use rand_chacha::ChaCha8Rng;
 
 use super::job::predictor;
 use super::response::Response;
-use super::results::{Diagnostics, Warning};
+use super::results::Diagnostics;
 use super::session::Session;
 use super::settings::{Kind, Point, Spec};
 use crate::error::Result;
-use crate::loss::mt::Distribution;
 use crate::loss::{EXACT_FIT, OUTLIER_CUTOFF};
 use crate::robust::Rho;
 use crate::robust::univariate::{
-    NORMAL_QUARTILE, core_scale, equal_weights, mean, median, quantile, root_mean_square,
+    NORMAL_QUARTILE, core_scale, equal_weights, mean, quantile, root_mean_square,
 };
-
-/// From this share of zero counts on, an MT fit tends to the mean 0 and rejects all other rows.
-const ZERO_SHARE: f64 = 0.8;
 
 impl Session<'_> {
     /// `inference` asks for the covariance of the coefficients.
@@ -48,7 +44,7 @@ impl Session<'_> {
             residuals = all
                 .map(|(y, (eta, trials))| distribution.deviance_residual(y, eta, trials))
                 .collect::<Array1<f64>>();
-            (bounds, spread) = (self.bootstrap_bounds(distribution, settings.seed, at)?, 1.0);
+            (bounds, spread) = (self.bootstrap_bounds(spec, &predictor)?, 1.0);
         } else {
             residuals = data
                 .y
@@ -113,51 +109,38 @@ impl Session<'_> {
         })
     }
 
-    /// The `1/n` and `1 - 1/n` quantiles of deviance residuals drawn from the fitted model
-    /// (Valdora and Agostinelli 2023, section 7).
-    fn bootstrap_bounds(
+    /// Deviance residuals drawn from a fitted generalized linear model: about `draws` of them.
+    pub fn simulated_residuals(
         &self,
-        distribution: Distribution,
-        seed: u64,
-        at: impl Fn(usize) -> (f64, f64),
-    ) -> Result<(f64, f64)> {
-        let size = self.whole.size.min(1e6);
-        let draws = (100.0 * size).clamp(1e4, 1e5).max(5.0 * size);
-        let mut rng = ChaCha8Rng::seed_from_u64(seed);
+        spec: &Spec,
+        predictor: impl Fn(usize) -> f64,
+        draws: f64,
+    ) -> Result<Vec<f64>> {
+        let distribution = spec.settings.distribution;
+        let mut rng = ChaCha8Rng::seed_from_u64(spec.settings.seed);
         let (mut residuals, mut covered) = (Vec::new(), 0.5);
         for (&row, weight) in self.whole.rows.iter().zip(&self.whole.weights) {
             self.control.check()?;
-            let (eta, trials) = at(row);
+            let (eta, trials) =
+                (predictor(row) + self.data.offset_of(row), self.data.trials_of(row));
             covered += draws * weight;
             while residuals.len() < covered as usize {
-                residuals.push(distribution.deviance_residual(
-                    distribution.draw(eta, trials, &mut rng),
-                    eta,
-                    trials,
-                ));
+                let drawn = distribution.draw(eta, trials, &mut rng);
+                residuals.push(distribution.deviance_residual(drawn, eta, trials));
             }
         }
+        Ok(residuals)
+    }
+
+    /// The `1/n` and `1 - 1/n` quantiles of deviance residuals drawn from the fitted model
+    /// (Valdora and Agostinelli 2023, section 7).
+    fn bootstrap_bounds(&self, spec: &Spec, predictor: &[f64]) -> Result<(f64, f64)> {
+        let size = self.whole.size.min(1e6);
+        let draws = (100.0 * size).clamp(1e4, 1e5).max(5.0 * size);
+        let residuals = self.simulated_residuals(spec, |row| predictor[row], draws)?;
         let weights = equal_weights(residuals.len());
         let bound = |share| quantile(residuals.iter().copied(), &weights, share);
         Ok((bound(size.recip()), bound(1.0 - size.recip())))
-    }
-
-    /// What is wrong with the response, as far as that changes what a fit means.
-    pub fn response_warnings(&self, spec: &Spec) -> Option<Warning> {
-        let (settings, weights) = (&spec.settings, &self.whole.weights);
-        let y = self.whole.gather(self.data.y);
-        let share_at = |value: f64| {
-            y.iter().zip(weights).filter(|row| *row.0 == value).map(|row| row.1).sum::<f64>()
-        };
-        if settings.kind == Kind::Mt {
-            return Some(share_at(0.0))
-                .filter(|&share| share >= ZERO_SHARE)
-                .map(|share| Warning::MostlyZeros { share });
-        }
-        let value = median(&y, weights);
-        let share = share_at(value);
-        let limit = if settings.kind == Kind::LeastSquares { 1.0 - 1e-9 } else { 0.5 + 1e-9 };
-        (share > limit).then_some(Warning::TiedResponse { value, share })
     }
 }
 

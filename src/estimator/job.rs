@@ -6,12 +6,13 @@ use ndarray::ArrayView2;
 use serde::{Deserialize, Serialize};
 
 use super::data::{Dataset, Sample};
+use super::depth::End;
 use super::problem::Problem;
-use super::settings::{Alphas, Point, Spec};
-use super::solve::{Purpose, Solver, best_path};
+use super::settings::{Point, Spec};
+use super::solve::{Purpose, Solver};
 use crate::control::Control;
 use crate::error::Result;
-use crate::search::sensitivity::degrees_of_freedom;
+use crate::select::criterion::Complexity;
 use crate::select::folds::Split;
 use crate::select::lowest;
 use crate::solver::Solution;
@@ -20,15 +21,25 @@ use crate::solver::Solution;
 pub(crate) struct Job {
     pub spec: Arc<Spec>,
     pub alphas: Arc<Vec<f64>>,
+    /// The last fit of the same job at larger penalties, which this one goes on from.
+    pub resumed: Option<Solution>,
+    /// How many minima are kept per penalty.
+    pub kept: usize,
     pub task: Task,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum Task {
-    /// Fit all rows, keeping this many minima per penalty.
-    Whole { kept: usize, information: bool },
-    /// Fit the training rows from their own starts, or from the `shared` full-data minima.
-    Fold { split: Arc<Split>, shared: Option<Arc<Vec<Vec<Point>>>> },
+    /// Fit all rows.
+    Whole { information: bool, open_ended: bool },
+    /// Fit the training rows from their own starts.
+    Fold {
+        split: Arc<Split>,
+        /// The minima of all rows, for each of which the fold offers its most similar one.
+        matched: Option<Arc<Vec<Vec<Point>>>>,
+        /// Whether a later stage needs the fold's fit at the penalty that will be chosen.
+        staged: bool,
+    },
 }
 
 /// Each list of lists is by penalty, then by minimum.
@@ -36,120 +47,86 @@ pub(crate) enum Task {
 pub(crate) struct Outcome {
     /// Of a fit to all rows.
     pub minima: Vec<Vec<Point>>,
-    /// The deviance per row and the degrees of freedom at each penalty, if asked for.
-    pub information: Vec<(f64, f64)>,
+    /// At each penalty, if asked for.
+    pub information: Vec<Complexity>,
+    /// Of an open-ended path.
+    pub end: Option<End>,
     /// Of a fold: the linear predictor on its held-out rows.
     pub predictions: Vec<Vec<Vec<f64>>>,
+    /// Of a staged fold: the best minimum at each penalty. These are in its own working units,
+    /// where a ridge fit of wide data is small.
+    pub solutions: Vec<Solution>,
+    pub last: Solution,
     pub converged: Vec<bool>,
 }
 
 impl Job {
     pub fn run(&self, data: &Dataset<'_>, control: &Control) -> Result<Outcome> {
+        let (sample, purpose) = match &self.task {
+            Task::Whole { information: true, .. } => (Sample::whole(data), Purpose::Information),
+            Task::Whole { .. } => (Sample::whole(data), Purpose::Final),
+            Task::Fold { split, matched, .. } => (
+                Sample::training(data, split),
+                if matched.is_some() { Purpose::FoldMinima } else { Purpose::Fold },
+            ),
+        };
+        let unpenalized = self.alphas[0] == 0.0;
+        let problem =
+            Problem::new(&self.spec, data, &sample, control)?.prepared(unpenalized, control)?;
+        drop(sample);
+        let solver = Solver { spec: &self.spec, problem: &problem, purpose, control };
+        // An unpenalized problem has columns of its own, and nothing to gain from the path.
+        let resumed = self.resumed.as_ref().filter(|_| !unpenalized);
+        let mut minima = solver.resume(&self.alphas, resumed, self.kept)?;
+        let best = || minima.iter().map(|minima| &minima[0]);
+        let mut outcome = Outcome {
+            last: minima[minima.len() - 1][0].clone(),
+            converged: best().map(|best| best.converged).collect(),
+            ..Outcome::default()
+        };
         match &self.task {
-            Task::Whole { kept, information } => self.whole(data, *kept, *information, control),
-            Task::Fold { split, shared } => {
-                self.fold(data, split, shared.as_deref().map(Vec::as_slice), control)
+            &Task::Whole { information, open_ended } => {
+                let measured = self.alphas.iter().zip(best()).filter(|_| information);
+                outcome.information =
+                    control.map(measured, |(&alpha, best)| Ok(solver.complexity(alpha, best)))?;
+                let end = self.alphas[self.alphas.len() - 1];
+                if open_ended && end > 0.0 {
+                    outcome.end = Some(End::probe(&solver, end, &outcome.last)?);
+                }
+                outcome.minima = solver.points(&self.alphas, &minima)?;
+            }
+            Task::Fold { split, matched, staged } => {
+                outcome.solutions = best().filter(|_| *staged).cloned().collect();
+                if let Some(matched) = matched {
+                    let pairs = minima.iter().zip(matched.iter());
+                    minima = pairs.map(|(own, points)| matches(&problem, own, points)).collect();
+                }
+                let predict = |points: &Vec<Point>| {
+                    points.iter().map(|point| predictor(point, data.x, &split.test)).collect()
+                };
+                // A ridge path of wide data is as large as the data, so it never stands whole.
+                for (alphas, minima) in self.alphas.chunks(16).zip(minima.chunks(16)) {
+                    outcome.predictions.extend(solver.points(alphas, minima)?.iter().map(predict));
+                }
             }
         }
-    }
-
-    fn whole(
-        &self,
-        data: &Dataset<'_>,
-        kept: usize,
-        information: bool,
-        control: &Control,
-    ) -> Result<Outcome> {
-        let problem =
-            Problem::new(&self.spec, data, &Sample::whole(data), control)?.reduced(control)?;
-        let purpose = if information { Purpose::Information } else { Purpose::Final };
-        let solver = Solver { spec: &self.spec, problem: &problem, purpose, control };
-        let minima = solver.path(&self.alphas, kept)?;
-        let measured = self.alphas.iter().zip(&minima).filter(|_| information);
-        let information = control.map(measured, |(&alpha, minima)| {
-            let (objective, best) = (problem.objective(alpha), &minima[0]);
-            let value = objective.loss.value(
-                objective.rows,
-                &best.fit(objective.design),
-                best.scale,
-                &mut Vec::new(),
-            );
-            Ok((
-                problem.response.family.deviance(value, problem.response.units.scale),
-                degrees_of_freedom(&objective, best),
-            ))
-        })?;
-        let converged = minima.iter().map(|minima| minima[0].converged).collect();
-        Ok(Outcome {
-            minima: solver.points(&self.alphas, &minima)?,
-            information,
-            converged,
-            ..Outcome::default()
-        })
-    }
-
-    fn fold(
-        &self,
-        data: &Dataset<'_>,
-        split: &Split,
-        shared: Option<&[Vec<Point>]>,
-        control: &Control,
-    ) -> Result<Outcome> {
-        let sample = Sample::canonical(data, split.train.iter().copied());
-        let share = sample.size / Sample::plain(data, data.weighted_rows()).size;
-        let mut spec = self.spec.for_fold(share)?;
-        if let Some(origin) = &mut spec.origin {
-            // The full-data start has seen the held-out rows, so the fold finds its own.
-            let alphas = Alphas::Values(vec![origin.alpha]);
-            let (_, mut points) = best_path(
-                &origin.spec.for_fold(share)?,
-                data,
-                &sample,
-                &alphas,
-                Purpose::Fold,
-                control,
-            )?;
-            origin.point = points.remove(0);
-        }
-        let problem = Problem::new(&spec, data, &sample, control)?.reduced(control)?;
-        let solver = Solver { spec: &spec, problem: &problem, purpose: Purpose::Fold, control };
-        let minima = match shared {
-            None => solver.path(&self.alphas, 1)?,
-            Some(shared) => control.map(self.alphas.iter().zip(shared), |(&alpha, points)| {
-                matches(&solver, alpha, points)
-            })?,
-        };
-        let predict = |points: &Vec<Point>| {
-            points.iter().map(|point| predictor(point, data.x, &split.test)).collect()
-        };
-        // A ridge path of wide data is as large as the data, so it never stands whole.
-        let mut predictions = Vec::new();
-        for (alphas, minima) in self.alphas.chunks(16).zip(minima.chunks(16)) {
-            predictions.extend(solver.points(alphas, minima)?.iter().map(predict));
-        }
-        let converged = minima.iter().map(|minima| minima[0].converged).collect();
-        Ok(Outcome { predictions, converged, ..Outcome::default() })
+        Ok(outcome)
     }
 }
 
-/// For each full-data minimum, the fold's minimum whose robustness weights are most like its own.
-fn matches(solver: &Solver<'_>, alpha: f64, points: &[Point]) -> Result<Vec<Solution>> {
-    let search = solver.search();
-    let (design, rows) = (search.objective.design, search.objective.rows);
-    let weights =
-        |solution: &Solution| search.family.weights(rows, &solution.fit(design), solution.scale);
-    let starts: Vec<Solution> = points.iter().map(|point| solver.problem.solution(point)).collect();
-    let found = starts
-        .iter()
-        .map(|start| search.descend(alpha, start, search.goal))
-        .collect::<Result<Vec<_>>>()?;
-    let found_weights: Vec<Vec<f64>> = found.iter().map(weights).collect();
-    let closest = |start: &Solution| {
-        let own = weights(start);
-        found[lowest(found_weights.iter().map(|other| -correlation(&own, other, &rows.weight)))]
-            .clone()
+/// For each of `points`, the one of a fold's `minima` whose robustness weights are most like its own.
+fn matches(problem: &Problem, minima: &[Solution], points: &[Point]) -> Vec<Solution> {
+    let (objective, family) = (problem.objective(0.0), &problem.response.family);
+    let weights = |solution: &Solution| {
+        family.weights(objective.rows, &solution.fit(objective.design), solution.scale)
     };
-    Ok(starts.iter().map(closest).collect())
+    let offered: Vec<Vec<f64>> = minima.iter().map(weights).collect();
+    let closest = |point: &Point| {
+        let own = weights(&problem.solution(point));
+        let unlike = offered.iter().map(|other| -correlation(&own, other, &objective.rows.weight));
+        minima[lowest(unlike)].clone()
+    };
+    points.iter().map(closest).collect()
 }
 
 fn correlation(a: &[f64], b: &[f64], weights: &[f64]) -> f64 {

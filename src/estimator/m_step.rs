@@ -2,47 +2,56 @@
 
 use std::sync::Arc;
 
+use super::plan::Plan;
 use super::problem::Problem;
 use super::session::Session;
-use super::settings::{Kind, Origin, Point, Settings, Spec};
-use super::solve::unpenalized_fit;
+use super::settings::{Kind, Point, Settings, Spec};
+use super::solve::{Purpose, unpenalized_fit};
+use super::tune::Stage;
 use super::tuning::Tuning;
 use crate::error::Result;
 use crate::search::sensitivity::degrees_of_freedom;
 use crate::select::folds::Split;
 
 impl Session<'_> {
-    /// Completes the spec of a PENSEM that has no given scale. Without `tuning` it is the
-    /// classical MM-estimator, which starts from the unpenalized S-estimate.
-    pub fn with_origin(
+    /// The classical MM-estimator, which starts from the unpenalized S-estimate.
+    pub fn with_unpenalized_origin(&self, spec: &Spec) -> Result<Spec> {
+        let pense = self.s_step(spec)?;
+        let point = unpenalized_fit(&pense, &self.data, &self.whole, Purpose::Final, self.control)?;
+        let mut spec = spec.clone();
+        spec.settings.scale = Some(point.scale * self.correction(&pense, 0.0, &point)?);
+        spec.origin = Some(point);
+        Ok(spec)
+    }
+
+    /// The plan of a PENSEM that starts from a tuned PENSE fit, and in each fold from that fold's.
+    pub fn with_tuned_origin(
         &self,
-        mut spec: Spec,
-        tuning: Option<(&Tuning, &[Arc<Split>])>,
-    ) -> Result<Spec> {
+        spec: &Spec,
+        tuning: &Tuning,
+        splits: &[Arc<Split>],
+    ) -> Result<Plan> {
+        let pense = Plan::new(&self.s_step(spec)?, splits, &self.data)?;
+        let selection = self.tune(&pense, &tuning.for_stage(), Stage::Pense)?;
+        let (pense, chosen) = selection.chosen();
+        let scale =
+            chosen.point.scale * self.correction(&pense.whole, chosen.alpha, &chosen.point)?;
+        let mut origins = self.in_each_fold(&selection, Problem::point)?;
+        origins.insert(0, chosen.point.clone());
+        Ok(Plan::new(spec, splits, &self.data)?.changed(|position, spec| {
+            spec.settings.scale = Some(scale);
+            spec.origin = Some(origins[position].clone());
+        }))
+    }
+
+    fn s_step(&self, spec: &Spec) -> Result<Spec> {
         let pense = Settings {
             kind: Kind::Pense,
             tuning: None,
             en_correction: false,
             ..spec.settings.clone()
         };
-        let pense = pense.check(self.data.x.ncols())?;
-        let origin = match tuning {
-            None => {
-                let point = unpenalized_fit(&pense, &self.data, &self.whole, self.control)?;
-                Origin { spec: pense, alpha: 0.0, point }
-            }
-            Some((tuning, splits)) => {
-                let mut tuning = tuning.clone().n_se(0.0).alphas(tuning.alphas.for_other_stage());
-                tuning.exponents = None;
-                let selection = self.tune(&pense, &tuning, splits, "PENSE stage")?;
-                let (spec, alpha, point) = selection.chosen();
-                Origin { spec: spec.clone(), alpha, point: point.clone() }
-            }
-        };
-        spec.settings.scale =
-            Some(origin.point.scale * self.correction(&origin.spec, origin.alpha, &origin.point)?);
-        spec.origin = Some(Box::new(origin));
-        Ok(spec)
+        Ok(Spec { inliers: spec.inliers.clone(), ..pense.check(self.data.x.ncols())? })
     }
 
     /// The factor by which an S-scale falls short, given the fit's effective degrees of freedom

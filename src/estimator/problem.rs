@@ -7,9 +7,9 @@ use super::response::{Response, convert, method};
 use super::settings::{Point, Spec};
 use crate::control::Control;
 use crate::error::{Error, Result, require_rows};
-use crate::linalg::{Design, Rotation};
-use crate::robust::standardize::Units;
-use crate::solver::{Objective, Penalty, Solution};
+use crate::linalg::{Basis, Design, Rotation};
+use crate::robust::standardize::{Method, Units};
+use crate::solver::{MAX_GRAM, Objective, Penalty, Solution};
 
 /// Columns standardized by one task.
 const COLUMN_BATCH: usize = 1 << 15;
@@ -27,6 +27,8 @@ pub(crate) struct Problem {
     pub intercept: bool,
     /// The user's objective over the working one.
     objective_unit: f64,
+    /// Stands in for unpenalized columns that are nearly collinear.
+    pub basis: Option<Basis>,
     reduction: Option<Reduction>,
 }
 
@@ -64,11 +66,23 @@ impl Problem {
             .filter_map(|column| Some(column.try_as_col_major_mut()?.as_slice_mut()));
         columns.by_ref().take(first).for_each(|ones| ones.fill(1.0));
         let mut tasks: Vec<_> = columns.zip(allowed).collect();
+        let inliers = spec.inliers.as_ref().map(|inliers| sample.only(|row| inliers[row]));
+        let inliers = inliers.filter(|inliers| !inliers.rows.is_empty());
         let standardize = |(values, j): &mut (&mut [f64], &usize)| {
             let column = data.x.column(**j);
             values.iter_mut().zip(&sample.rows).for_each(|(value, &row)| *value = column[row]);
-            let units =
-                Units::estimate(values, &sample.weights, method(spec), settings.fit_intercept);
+            let centred = settings.fit_intercept;
+            let on_inliers = inliers.as_ref().map(|inliers| {
+                Units::estimate(
+                    &inliers.gather(column),
+                    &inliers.weights,
+                    Method::Classical,
+                    centred,
+                )
+            });
+            let units = on_inliers
+                .filter(|units| units.scale > 0.0)
+                .unwrap_or_else(|| Units::estimate(values, &sample.weights, method(spec), centred));
             if units.scale != 0.0 {
                 convert(values, units, sample, || format!("column {j} of X"))?;
             }
@@ -114,6 +128,7 @@ impl Problem {
             units,
             intercept,
             objective_unit,
+            basis: None,
             reduction: None,
         })
     }
@@ -142,8 +157,21 @@ impl Problem {
         )
     }
 
+    /// The same problem in the columns that suit the solver. `unpenalized` promises that it will
+    /// be solved at the penalty 0 only.
+    pub fn prepared(mut self, unpenalized: bool, control: &Control) -> Result<Self> {
+        let free: Vec<usize> = (0..self.design.columns())
+            .filter(|&j| unpenalized || self.penalty.is_free(j))
+            .collect();
+        if free.len() <= MAX_GRAM {
+            self.basis =
+                Basis::install(&mut self.design, free, &self.response.rows.weight, control)?;
+        }
+        if unpenalized { Ok(self) } else { self.reduced(control) }
+    }
+
     /// Replaces a ridge problem that has more columns than rows by its n-by-n form.
-    pub fn reduced(mut self, control: &Control) -> Result<Self> {
+    fn reduced(mut self, control: &Control) -> Result<Self> {
         let n = self.design.rows();
         let (free, penalized): (Vec<usize>, Vec<usize>) =
             (0..self.design.columns()).partition(|&j| self.penalty.is_free(j));
@@ -175,7 +203,7 @@ impl Problem {
     /// Solutions in the user's units.
     pub fn points(&self, solutions: &[Solution]) -> Result<Vec<Point>> {
         let Some(Reduction { rotation, free, roots }) = &self.reduction else {
-            return solutions.iter().map(|solution| self.point(solution, solution)).collect();
+            return solutions.iter().map(|solution| self.converted(solution, solution)).collect();
         };
         let mut reduced = Mat::zeros(self.design.columns(), solutions.len());
         for (index, solution) in solutions.iter().enumerate() {
@@ -190,12 +218,22 @@ impl Problem {
             let scaled = expanded.col_as_slice(index).iter().zip(roots);
             let mut dense: Vec<f64> = scaled.map(|(coef, root)| coef / root).collect();
             free.iter().enumerate().for_each(|(slot, &j)| dense[j] = reduced[(slot, index)]);
-            self.point(&Solution::from_dense(dense), solution)
+            self.converted(&Solution::from_dense(dense), solution)
         };
         solutions.iter().enumerate().map(point).collect()
     }
 
-    fn point(&self, coefficients: &Solution, solution: &Solution) -> Result<Point> {
+    pub fn point(&self, solution: &Solution) -> Result<Point> {
+        Ok(self.points(std::slice::from_ref(solution))?.remove(0))
+    }
+
+    fn converted(&self, coefficients: &Solution, solution: &Solution) -> Result<Point> {
+        let expanded = self.basis.as_ref().map(|basis| {
+            let mut dense = coefficients.dense(usize::from(self.intercept) + self.features.len());
+            basis.expand(&mut dense);
+            Solution::from_dense(dense)
+        });
+        let coefficients = expanded.as_ref().unwrap_or(coefficients);
         let y = self.response.units;
         let mut point = Point {
             intercept: y.centre,
@@ -237,6 +275,9 @@ impl Problem {
             }
         }
         dense[..first].fill(level / y.scale);
+        if let Some(basis) = &self.basis {
+            basis.reduce(&mut dense);
+        }
         if let Some(Reduction { rotation, free, roots }) = &self.reduction {
             let scale =
                 |(coef, root): (&f64, &f64)| if root.is_finite() { coef * root } else { 0.0 };

@@ -1,11 +1,10 @@
 //! What fits return.
 
-use std::fmt;
-
 use ndarray::{Array1, Array2};
 
 use super::model::Model;
 use super::settings::Point;
+use super::warning::Warning;
 
 /// A fit at one penalty.
 #[derive(Debug, Clone, PartialEq)]
@@ -98,9 +97,9 @@ pub struct Path {
 impl Path {
     pub(crate) fn new(
         alphas: &[f64],
-        points: &[Point],
+        points: &[&Point],
         n_features: usize,
-        warning: Option<Warning>,
+        warnings: Vec<Warning>,
     ) -> Self {
         let mut coefs = Array2::zeros((points.len(), n_features));
         for (mut row, point) in coefs.rows_mut().into_iter().zip(points) {
@@ -115,7 +114,7 @@ impl Path {
             objectives: points.iter().map(|point| point.objective).collect(),
             n_iter: points.iter().map(|point| point.steps).collect(),
             converged: points.iter().map(|point| point.converged).collect(),
-            warnings: warning.into_iter().chain(unconverged).collect(),
+            warnings: warnings.into_iter().chain(unconverged).collect(),
         }
     }
 }
@@ -149,8 +148,8 @@ pub struct Score {
     pub exponent: Option<f64>,
     /// The criterion; infinite where an information criterion rules out a saturated fit.
     pub score: f64,
-    /// The SD of the repeats' scores; with one repeat, the standard error across its folds; 0
-    /// for an information criterion.
+    /// The SD of the repeats' scores; with one repeat, a robust standard error across its folds;
+    /// 0 for an information criterion.
     pub std_error: f64,
     /// The number of nonzero coefficients.
     pub n_nonzero: usize,
@@ -160,69 +159,4 @@ pub struct Score {
     pub holdout_scale: Option<f64>,
     /// The effective degrees of freedom, after an information criterion.
     pub degrees_of_freedom: Option<f64>,
-}
-
-/// A reason for caution about a result.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub enum Warning {
-    /// Some fits stopped before they met the tolerance.
-    NotConverged {
-        /// At how many penalties.
-        failed: usize,
-        /// Out of how many.
-        total: usize,
-    },
-    /// Most responses are equal.
-    TiedResponse {
-        /// Their value.
-        value: f64,
-        /// Their share.
-        share: f64,
-    },
-    /// Nearly all counts are 0.
-    MostlyZeros {
-        /// Their share.
-        share: f64,
-    },
-}
-
-impl Warning {
-    pub(crate) fn unconverged(converged: impl Iterator<Item = bool>) -> Option<Self> {
-        let (failed, total) =
-            converged.fold((0, 0), |(failed, total), ok| (failed + usize::from(!ok), total + 1));
-        (failed > 0).then_some(Self::NotConverged { failed, total })
-    }
-}
-
-impl fmt::Display for Warning {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match *self {
-            Self::NotConverged { failed, total } => {
-                write!(
-                    f,
-                    "the solver did not converge at {failed} of {total} penalties; raise max_iter or tol"
-                )
-            }
-            Self::TiedResponse { value, share } if share > 1.0 - 1e-9 => {
-                write!(
-                    f,
-                    "y is constant (all rows are tied at {value}), so the fit is that constant; check the response column"
-                )
-            }
-            Self::TiedResponse { value, share } => write!(
-                f,
-                "{:.0}% of y is tied at {value}, so a robust fit may be that constant and treat all other rows as \
-                 outliers; fit the untied rows separately, use MTNet for counts, or for PENSE set breakdown below {:.2}",
-                100.0 * share,
-                1.0 - share
-            ),
-            Self::MostlyZeros { share } => write!(
-                f,
-                "{:.0}% of y is zero; the MT-estimator loses its robustness at such small means, so aggregate rows \
-                 to larger counts if you can",
-                100.0 * share
-            ),
-        }
-    }
 }

@@ -1,14 +1,19 @@
 //! The three things that an estimator does: fit, trace a path, and tune.
 
+use super::candidate::{Candidate, Entry};
+use super::caution::{Choice, Examined};
 use super::data::{Dataset, Sample};
 use super::limits;
 use super::model::Model;
-use super::results::{Fit, Path, Score, Tuned, Warning};
+use super::plan::Plan;
+use super::results::{Fit, Path, Score, Tuned};
 use super::session::{Cluster, Session};
 use super::settings::{Alphas, Kind, Point, Settings, Spec};
 use super::solve::{Purpose, best_path};
-use super::tune::Candidate;
+use super::ties::Ties;
+use super::tune::Stage;
 use super::tuning::Tuning;
+use super::warning::Warning;
 use crate::control::Control;
 use crate::error::Result;
 use crate::solver::MAX_GRAM;
@@ -29,27 +34,21 @@ impl<'a> Run<'a> {
         control.check()?;
         let spec = settings.check(data.x.ncols())?;
         data.check(settings)?;
-        Ok(Self {
-            session: Session {
-                data: data.reborrow(),
-                whole: Sample::whole(data),
-                control,
-                cluster,
-            },
-            spec,
-        })
+        let whole = Sample::whole(data);
+        let ties = Ties::find(data, &whole);
+        Ok(Self { session: Session { data: data.reborrow(), whole, ties, control, cluster }, spec })
     }
 
     pub fn fit(&self, alpha: f64) -> Result<Fit> {
         let (spec, _, points) = self.solve(&Alphas::Values(vec![alpha]))?;
-        let mut fit = self.describe(&spec, alpha, &points[0], false)?;
+        let mut fit = self.describe(&spec, alpha, &points[0], Choice::Given)?;
         fit.warnings.extend(Warning::unconverged([fit.converged].into_iter()));
         Ok(fit)
     }
 
     pub fn path(&self, alphas: &Alphas) -> Result<Path> {
         let (spec, alphas, points) = self.solve(alphas)?;
-        Ok(self.trace(&spec, &alphas, &points))
+        Ok(self.trace(&spec, &alphas, &points.iter().collect::<Vec<_>>()))
     }
 
     pub fn tune(&self, tuning: &Tuning) -> Result<Tuned> {
@@ -61,25 +60,25 @@ impl<'a> Run<'a> {
             tuning.candidates(),
             splits.iter().map(|split| split.test.len()).sum(),
         )?;
-        let spec = match self.needs_origin() {
-            true => session.with_origin(self.spec.clone(), Some((tuning, &splits)))?,
-            false => self.spec.clone(),
+        let spec = session.with_inliers(&self.spec)?;
+        let plan = match self.needs_origin() {
+            true => session.with_tuned_origin(&spec, tuning, &splits)?,
+            false => Plan::new(&spec, &splits, &session.data)?,
         };
-        let selection = session.tune(&spec, tuning, &splits, "tuning")?;
-        let (spec, alpha, point) = selection.chosen();
-        let mut fit = self.describe(spec, alpha, point, tuning.exponents.is_some())?;
+        let selection = session.tune(&plan, tuning, Stage::Final)?;
+        let (Plan { whole: spec, .. }, Entry { alpha, point, .. }) = selection.chosen();
+        let choice = if tuning.exponents.is_some() { Choice::Adaptive } else { Choice::Tuned };
+        let mut fit = self.describe(spec, *alpha, point, choice)?;
         let scores: Vec<Score> = selection.candidates.iter().flat_map(scores).collect();
-        let chosen = selection.index
-            + selection.candidates[..selection.winner]
-                .iter()
-                .map(|c| c.alphas.len())
-                .sum::<usize>();
+        let earlier = &selection.candidates[..selection.winner];
+        let chosen = selection.index + earlier.iter().map(|c| c.entries.len()).sum::<usize>();
         if let Some(scale) = scores[chosen].holdout_scale.filter(|_| settings.kind != Kind::Mt) {
             fit.diagnostics.prediction_scale = scale;
         }
         fit.warnings.extend(Warning::unconverged(scores.iter().map(|score| score.converged)));
         let winner = &selection.candidates[selection.winner];
-        let path = self.trace(spec, &winner.alphas, &winner.points);
+        let points: Vec<&Point> = winner.entries.iter().map(|entry| &entry.point).collect();
+        let path = self.trace(spec, &winner.alphas(), &points);
         let penalty_weights =
             winner.exponent.and(spec.settings.penalty_weights.clone()).map(Into::into);
         Ok(Tuned { fit, path, scores, chosen, penalty_weights })
@@ -92,22 +91,21 @@ impl<'a> Run<'a> {
     fn solve(&self, alphas: &Alphas) -> Result<(Spec, Vec<f64>, Vec<Point>)> {
         let session = &self.session;
         alphas.check()?;
-        let spec = if !self.needs_origin() {
-            self.require_memory(alphas, 1, 0)?;
-            self.spec.clone()
-        } else if *alphas == Alphas::Values(vec![0.0]) {
-            self.require_memory(alphas, 1, 0)?;
-            session.with_origin(self.spec.clone(), None)?
-        } else {
-            let tuning = Tuning::over_distinct_rows(&session.data, self.spec.settings.seed)?;
-            let splits = tuning.make_splits(&self.spec.settings, &session.data)?;
-            self.require_memory(
-                &tuning.alphas,
-                1,
-                splits.iter().map(|split| split.test.len()).sum(),
-            )?;
-            session.with_origin(self.spec.clone(), Some((&tuning, &splits)))?
-        };
+        self.require_memory(alphas, 1, 0)?;
+        let unpenalized = *alphas == Alphas::Values(vec![0.0]);
+        // Scaling matters only to a penalty.
+        let mut spec =
+            if unpenalized { self.spec.clone() } else { session.with_inliers(&self.spec)? };
+        if self.needs_origin() && unpenalized {
+            spec = session.with_unpenalized_origin(&spec)?;
+        } else if self.needs_origin() {
+            let purpose = "the tuned PENSE fit behind PENSEM";
+            let tuning = Tuning::over_distinct_rows(&session.data, spec.settings.seed, purpose)?;
+            let splits = tuning.make_splits(&spec.settings, &session.data)?;
+            let held_out = splits.iter().map(|split| split.test.len()).sum();
+            self.require_memory(&tuning.alphas, 1, held_out)?;
+            spec = Spec::clone(&session.with_tuned_origin(&spec, &tuning, &splits)?.whole);
+        }
         let (alphas, points) = best_path(
             &spec,
             &session.data,
@@ -119,18 +117,17 @@ impl<'a> Run<'a> {
         Ok((spec, alphas, points))
     }
 
-    /// `selected` marks an adaptive fit, whose covariance is that of the oracle.
-    pub fn describe(&self, spec: &Spec, alpha: f64, point: &Point, selected: bool) -> Result<Fit> {
+    pub fn describe(&self, spec: &Spec, alpha: f64, point: &Point, choice: Choice) -> Result<Fit> {
         let (session, settings) = (&self.session, &spec.settings);
         let unpenalized = alpha == 0.0
             || (0..session.data.x.ncols())
                 .all(|j| spec.penalty_weight(j) == 0.0 || spec.penalty_weight(j).is_infinite());
-        let diagnostics = session.diagnose(
-            spec,
-            if unpenalized { 0.0 } else { alpha },
-            point,
-            selected || unpenalized,
-        )?;
+        let effective = if unpenalized { 0.0 } else { alpha };
+        let inference = unpenalized || choice == Choice::Adaptive;
+        let diagnostics = session.diagnose(spec, effective, point, inference)?;
+        let examined =
+            Examined { session, spec, alpha: effective, choice, point, diagnostics: &diagnostics };
+        let warnings = examined.warnings()?;
         let distribution = (settings.kind == Kind::Mt).then_some(settings.distribution);
         Ok(Fit {
             model: Model::new(
@@ -145,12 +142,17 @@ impl<'a> Run<'a> {
             n_iter: point.steps,
             converged: point.converged,
             diagnostics,
-            warnings: session.response_warnings(spec).into_iter().collect(),
+            warnings,
         })
     }
 
-    fn trace(&self, spec: &Spec, alphas: &[f64], points: &[Point]) -> Path {
-        Path::new(alphas, points, self.session.data.x.ncols(), self.session.response_warnings(spec))
+    fn trace(&self, spec: &Spec, alphas: &[f64], points: &[&Point]) -> Path {
+        Path::new(
+            alphas,
+            points,
+            self.session.data.x.ncols(),
+            self.session.response_warnings(spec, None),
+        )
     }
 
     /// Refuses a run whose work space would not fit. `held_out` counts rows over all splits.
@@ -177,14 +179,14 @@ impl<'a> Run<'a> {
 }
 
 fn scores(candidate: &Candidate) -> impl Iterator<Item = Score> {
-    candidate.verdicts.iter().enumerate().map(|(index, verdict)| Score {
-        alpha: candidate.alphas[index],
-        l1_ratio: candidate.spec.settings.l1_ratio,
+    candidate.entries.iter().map(|Entry { alpha, point, verdict, converged, .. }| Score {
+        alpha: *alpha,
+        l1_ratio: candidate.plan.whole.settings.l1_ratio,
         exponent: candidate.exponent,
         score: verdict.score,
         std_error: verdict.std_error,
-        n_nonzero: candidate.points[index].features.len(),
-        converged: candidate.converged[index],
+        n_nonzero: point.features.len(),
+        converged: *converged,
         holdout_scale: verdict.holdout_scale,
         degrees_of_freedom: verdict.freedom,
     })

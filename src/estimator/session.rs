@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::data::{Dataset, Sample};
 use super::job::{Job, Outcome, Task};
+use super::ties::Ties;
 use crate::control::Control;
 use crate::error::Result;
 
@@ -13,6 +14,7 @@ pub(crate) type Cluster<'a> = &'a (dyn Fn(&'static str, &[Job]) -> Result<Vec<Ou
 pub(crate) struct Session<'a> {
     pub data: Dataset<'a>,
     pub whole: Sample,
+    pub ties: Option<Ties>,
     pub control: &'a Control,
     pub cluster: Option<Cluster<'a>>,
 }

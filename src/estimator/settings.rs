@@ -1,5 +1,7 @@
 //! The settings of an estimator as the user gave them, and after they have been checked.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::limits;
@@ -20,6 +22,20 @@ pub(crate) enum Kind {
     Lad,
     LeastSquares,
     Mt,
+}
+
+/// How the robust families scale each column before the penalty applies.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Scaling {
+    /// By a 50% M-scale, as the papers do. It ignores a column's spikes as it does outliers, so a
+    /// column that is quiet apart from a few spikes is hardly penalized.
+    #[default]
+    Robust,
+    /// By the SD on the rows that a first, tuned fit with the robust scaling does not flag. Spikes
+    /// in those rows count, and outliers do not.
+    InlierSd,
 }
 
 /// A fit in the user's units, with only its nonzero coefficients.
@@ -56,6 +72,7 @@ pub(crate) struct Settings {
     pub penalty_weights: Option<Vec<f64>>,
     pub fit_intercept: bool,
     pub standardize: bool,
+    pub scaling: Scaling,
     pub tol: f64,
     pub max_iter: usize,
     pub seed: u64,
@@ -92,6 +109,7 @@ impl Settings {
             penalty_weights: None,
             fit_intercept: true,
             standardize: true,
+            scaling: Scaling::Robust,
             tol: 1e-8,
             max_iter: 1000,
             seed: 0,
@@ -138,7 +156,7 @@ impl Settings {
             (None, _) => Rho::new(self.rho, 1.0)?,
         };
         rho.bounded()?;
-        Ok(Spec { settings: self.clone(), rho, origin: None })
+        Ok(Spec { settings: self.clone(), rho, origin: None, inliers: None })
     }
 }
 
@@ -152,14 +170,9 @@ pub(crate) struct Spec {
     pub settings: Settings,
     pub rho: Rho,
     /// The PENSE fit that an M-step starts from.
-    pub origin: Option<Box<Origin>>,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Origin {
-    pub spec: Spec,
-    pub alpha: f64,
-    pub point: Point,
+    pub origin: Option<Point>,
+    /// By row of the data, once [`Scaling::InlierSd`] has had its first fit.
+    pub inliers: Option<Arc<Vec<bool>>>,
 }
 
 impl Spec {
@@ -168,10 +181,7 @@ impl Spec {
     pub fn for_fold(&self, share: f64) -> Result<Self> {
         let mut spec = self.clone();
         if self.settings.kind == Kind::Pense {
-            // The margin keeps the number of rows that a fold bears off a whole number, where the
-            // M-scale jumps and a nearly saturated fit cannot converge.
-            let raised = self.settings.breakdown / share.min(1.0) * (1.0 + 1e-4);
-            spec.settings.breakdown = raised.min(0.5);
+            spec.settings.breakdown = (self.settings.breakdown / share.min(1.0)).min(0.5);
             let consistent = |breakdown| {
                 Rho::with_breakdown(self.rho.family(), breakdown).map(|rho| rho.tuning())
             };

@@ -6,7 +6,9 @@ use super::settings::{Alphas, Kind, Point, Spec};
 use crate::control::Control;
 use crate::error::Result;
 use crate::linalg::dot;
+use crate::search::sensitivity::degrees_of_freedom;
 use crate::search::{Effort, Search, grid};
+use crate::select::criterion::Complexity;
 use crate::solver::{Goal, Solution};
 
 /// A fold's fits only have to be accurate enough to rank the penalties.
@@ -19,6 +21,8 @@ pub(crate) enum Purpose {
     /// To be ranked by an information criterion.
     Information,
     Fold,
+    /// A fold that offers several minima per penalty.
+    FoldMinima,
 }
 
 pub(crate) struct Solver<'a> {
@@ -44,8 +48,11 @@ impl Solver<'_> {
             // An M-step is meant to settle in a robust basin, not to hunt for the best rows to reject.
             effort = Effort { minima: effort.minima, ..effort.light() };
         }
-        if self.purpose == Purpose::Fold {
+        if matches!(self.purpose, Purpose::Fold | Purpose::FoldMinima) {
             effort = effort.light();
+            if self.purpose == Purpose::FoldMinima {
+                effort.minima = settings.n_solutions;
+            }
             // A duality gap bounds the whole error; a Newton step leaves about its square.
             goal.tol = goal.tol.max(if family.is_convex() { FOLD_TOL / 100.0 } else { FOLD_TOL });
         }
@@ -68,13 +75,7 @@ impl Solver<'_> {
             }
             Alphas::Count(count) => {
                 self.problem.require_determined(1.0)?;
-                let search = self.search();
-                Ok(grid::default(
-                    &search.objective,
-                    &search.empty_model()?.1,
-                    *count,
-                    self.problem.size,
-                ))
+                grid::default(&self.search(), *count, self.problem.size, self.spec.origin.is_some())
             }
         }
     }
@@ -89,8 +90,32 @@ impl Solver<'_> {
         let starts: Vec<Solution> = self.spec.settings.starts.iter().map(given).collect();
         match &self.spec.origin {
             // The lowest M-loss can belong to a fit through the outliers, so an M-step stays local.
-            Some(origin) => search.path_from(alphas, &problem.solution(&origin.point)),
+            Some(origin) => search.path_from(alphas, &problem.solution(origin)),
             None => search.path(alphas, &starts, kept),
+        }
+    }
+
+    /// As [`path`](Self::path), going on from the `last` fit of an earlier one if there is one.
+    pub fn resume(
+        &self,
+        alphas: &[f64],
+        last: Option<&Solution>,
+        kept: usize,
+    ) -> Result<Vec<Vec<Solution>>> {
+        match last.filter(|_| self.spec.origin.is_none()) {
+            Some(last) => self.search().resume(alphas, last, kept),
+            None => self.path(alphas, kept),
+        }
+    }
+
+    /// What an information criterion needs to know about a minimum.
+    pub fn complexity(&self, alpha: f64, minimum: &Solution) -> Complexity {
+        let (objective, response) = (self.problem.objective(alpha), &self.problem.response);
+        let fit = minimum.fit(objective.design);
+        let value = objective.loss.value(objective.rows, &fit, minimum.scale, &mut Vec::new());
+        Complexity {
+            deviance: response.family.deviance(value, response.units.scale),
+            freedom: degrees_of_freedom(&objective, minimum),
         }
     }
 
@@ -111,8 +136,8 @@ impl Solver<'_> {
             return minimum.clone();
         }
         let factor = (1.0 + (1.0 - settings.l1_ratio) * alpha).sqrt();
-        let mut dense = vec![0.0; objective.design.columns()];
-        minimum.columns.iter().zip(&minimum.coefs).for_each(|(&j, coef)| dense[j] = factor * coef);
+        let mut dense = minimum.dense(objective.design.columns());
+        dense.iter_mut().for_each(|coef| *coef *= factor);
         if settings.fit_intercept {
             let (fit, rows) = (minimum.fit(objective.design), objective.rows);
             let mut weights = self.problem.response.family.weights(rows, &fit, minimum.scale);
@@ -139,7 +164,8 @@ pub(crate) fn best_path(
     let problem = Problem::new(spec, data, sample, control)?;
     let alphas = Solver { spec, problem: &problem, purpose, control }.grid(alphas)?;
     problem.require_determined(alphas[alphas.len() - 1])?;
-    let solver = Solver { spec, problem: &problem.reduced(control)?, purpose, control };
+    let problem = problem.prepared(alphas[0] == 0.0, control)?;
+    let solver = Solver { spec, problem: &problem, purpose, control };
     let points = solver.points(&alphas, &solver.path(&alphas, 1)?)?;
     Ok((alphas, points.into_iter().flatten().collect()))
 }
@@ -148,8 +174,9 @@ pub(crate) fn unpenalized_fit(
     spec: &Spec,
     data: &Dataset<'_>,
     sample: &Sample,
+    purpose: Purpose,
     control: &Control,
 ) -> Result<Point> {
     let alphas = Alphas::Values(vec![0.0]);
-    Ok(best_path(spec, data, sample, &alphas, Purpose::Final, control)?.1.remove(0))
+    Ok(best_path(spec, data, sample, &alphas, purpose, control)?.1.remove(0))
 }

@@ -2,30 +2,41 @@
 
 use std::sync::Arc;
 
-use super::adaptive::adaptive_weights;
-use super::job::{Job, Outcome, Task};
+use super::adaptive::adaptive_weight;
+use super::candidate::{Candidate, Entry};
+use super::data::Sample;
+use super::job::Outcome;
+use super::plan::Plan;
 use super::problem::Problem;
 use super::response::Response;
-use super::score::{Judge, Verdict};
+use super::score::Judge;
 use super::session::Session;
-use super::settings::{Alphas, Kind, Point, Spec};
-use super::solve::{Purpose, Solver};
 use super::tuning::Tuning;
 use crate::error::{Error, Result};
-use crate::select::criterion::Size;
-use crate::select::folds::Split;
 use crate::select::{Criterion, choose, lowest};
 use crate::solver::Solution;
 
-/// One value of `l1_ratio` and `exponent`, with its path.
-pub(crate) struct Candidate {
-    pub spec: Arc<Spec>,
-    pub exponent: Option<f64>,
-    pub alphas: Arc<Vec<f64>>,
-    pub points: Vec<Point>,
-    pub verdicts: Vec<Verdict>,
-    /// Whether the fit and all its folds converged.
-    pub converged: Vec<bool>,
+/// What a tuning run is for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Stage {
+    /// The rows that columns are scaled on.
+    Scaling,
+    /// The scale and start of an M-step.
+    Pense,
+    /// The weights of an adaptive fit.
+    Ridge,
+    Final,
+}
+
+impl Stage {
+    fn label(self) -> &'static str {
+        match self {
+            Self::Scaling => "scaling stage",
+            Self::Pense => "PENSE stage",
+            Self::Ridge => "ridge stage",
+            Self::Final => "tuning",
+        }
+    }
 }
 
 pub(crate) struct Selection {
@@ -36,172 +47,113 @@ pub(crate) struct Selection {
 }
 
 impl Selection {
-    pub fn chosen(&self) -> (&Spec, f64, &Point) {
+    pub fn chosen(&self) -> (&Plan, &Entry) {
         let winner = &self.candidates[self.winner];
-        (&winner.spec, winner.alphas[self.index], &winner.points[self.index])
+        (&winner.plan, &winner.entries[self.index])
     }
 }
 
 impl Session<'_> {
-    pub fn tune(
-        &self,
-        spec: &Spec,
-        tuning: &Tuning,
-        splits: &[Arc<Split>],
-        stage: &'static str,
-    ) -> Result<Selection> {
-        let criterion = tuning.criterion_for(spec.settings.kind);
-        let mut weightings = vec![(None, spec.settings.penalty_weights.clone())];
-        if let Some(exponents) = &tuning.exponents {
-            let sizes = self.first_stage(spec, tuning, splits)?;
-            weightings = exponents
-                .iter()
-                .map(|&exponent| (Some(exponent), Some(adaptive_weights(spec, &sizes, exponent))))
-                .collect();
-        }
-        let mut variants = Vec::new();
-        for &l1_ratio in tuning.l1_ratios.as_deref().unwrap_or(&[spec.settings.l1_ratio]) {
-            for (exponent, weights) in &weightings {
-                let mut variant = spec.clone();
-                variant.settings.l1_ratio = l1_ratio;
-                variant.settings.penalty_weights.clone_from(weights);
-                variants.push((Arc::new(variant), *exponent));
+    pub fn tune(&self, plan: &Plan, tuning: &Tuning, stage: Stage) -> Result<Selection> {
+        let mut candidates = self.candidates(plan, tuning)?;
+        let criterion = tuning.criterion_for(plan.whole.settings.kind);
+        loop {
+            let mut due: Vec<&mut Candidate> =
+                candidates.iter_mut().filter(|candidate| candidate.pending.is_some()).collect();
+            if due.is_empty() {
+                break;
             }
-        }
-        let grids = variants
-            .iter()
-            .map(|(spec, _)| self.grid(spec, &tuning.alphas))
-            .collect::<Result<Vec<_>>>()?;
-        let jobs = |task: &dyn Fn(usize) -> Vec<Task>| -> Vec<Job> {
-            let of = |(index, (spec, _)): (usize, &(Arc<Spec>, _))| {
-                let job =
-                    |task| Job { spec: spec.clone(), alphas: Arc::clone(&grids[index]), task };
-                task(index).into_iter().map(job).collect::<Vec<_>>()
-            };
-            variants.iter().enumerate().flat_map(of).collect()
-        };
-        let fold_tasks = |shared: Option<Arc<_>>| {
-            splits
-                .iter()
-                .map(|split| Task::Fold { split: split.clone(), shared: shared.clone() })
-                .collect()
-        };
-        let shares = matches!(criterion, Criterion::Ris);
-        let kept = if shares { spec.settings.n_solutions } else { 1 };
-        let mut batch = jobs(&|_| vec![Task::Whole { kept, information: splits.is_empty() }]);
-        if !shares {
-            batch.extend(jobs(&|_| fold_tasks(None)));
-        }
-        let mut wholes = self.run(stage, &batch)?;
-        let mut folds = wholes.split_off(variants.len());
-        if shares {
-            folds = self.run(
-                "shared folds",
-                &jobs(&|index| fold_tasks(Some(Arc::new(wholes[index].minima.clone())))),
-            )?;
-        }
-
-        let response = Response::of_every_row(spec, &self.data, &self.whole, self.control)?;
-        let judge = Judge {
-            data: &self.data.reborrow(),
-            response: &response,
-            splits,
-            criterion: &criterion,
-        };
-        let mut candidates = Vec::new();
-        for (index, (((spec, exponent), alphas), whole)) in
-            variants.into_iter().zip(grids).zip(wholes).enumerate()
-        {
-            let folds = &folds[index * splits.len()..][..splits.len()];
-            let verdicts = match folds {
-                [] => self.information(&spec, &response, &criterion, &whole),
-                _ => judge.verdicts(&whole.minima, folds, self.control)?,
-            };
-            let converged = (0..alphas.len())
-                .map(|at| folds.iter().chain([&whole]).all(|outcome| outcome.converged[at]))
-                .collect();
-            let points = whole
-                .minima
-                .into_iter()
-                .zip(&verdicts)
-                .map(|(mut minima, verdict)| minima.swap_remove(verdict.minimum))
-                .collect();
-            candidates.push(Candidate { spec, exponent, alphas, points, verdicts, converged });
+            let outcomes = self.fit_pending(&due, &criterion, stage)?;
+            let response =
+                Response::of_every_row(&plan.whole, &self.data, &self.whole, self.control)?;
+            let judge = Judge::new(self, &response, plan, &criterion);
+            for (candidate, (whole, folds)) in due.iter_mut().zip(outcomes) {
+                let verdicts = judge.verdicts(&candidate.plan.whole, &whole, &folds)?;
+                candidate.record(whole, folds, verdicts, &criterion, self.whole.size);
+            }
         }
         select(candidates, tuning.n_se)
     }
 
-    fn information(
+    /// For the fit that an earlier stage has chosen, `describe` of its problem and minimum in
+    /// each fold.
+    pub fn in_each_fold<T: Send>(
         &self,
-        spec: &Spec,
-        response: &Response,
-        criterion: &Criterion,
-        whole: &Outcome,
-    ) -> Vec<Verdict> {
-        let rows = self.whole.size;
-        let features =
-            (0..self.data.x.ncols()).filter(|&j| spec.penalty_weight(j).is_finite()).count() as f64;
-        let size = Size { rows, features, capacity: rows * response.family.capacity() };
-        let verdict = |&(deviance, freedom): &(f64, f64)| Verdict {
-            score: criterion.information(deviance, freedom, &size),
-            freedom: Some(freedom),
-            ..Verdict::default()
-        };
-        whole.information.iter().map(verdict).collect()
+        selection: &Selection,
+        describe: impl Fn(&Problem, &Solution) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let ((plan, entry), serial) = (selection.chosen(), self.control.nested(true));
+        self.control.map(plan.folds.iter().zip(&entry.folds), |(fold, solution)| {
+            let sample = Sample::training(&self.data, &fold.split);
+            let problem = Problem::new(&fold.spec, &self.data, &sample, &serial)?;
+            describe(&problem.prepared(entry.alpha == 0.0, &serial)?, solution)
+        })
     }
 
-    /// A default grid also gets the penalty 0 if the data lie exactly on a plane, which any
-    /// positive penalty would shrink away from.
-    fn grid(&self, spec: &Spec, alphas: &Alphas) -> Result<Arc<Vec<f64>>> {
-        let problem = Problem::new(spec, &self.data, &self.whole, self.control)?;
-        let solver = Solver {
-            spec,
-            problem: &problem,
-            purpose: Purpose::Fold,
-            control: &self.control.nested(false),
-        };
-        let mut grid = Solver { purpose: Purpose::Final, ..solver }.grid(alphas)?;
-        problem.require_determined(grid[grid.len() - 1])?;
-        let coefficients = problem.features.len() + 1;
-        let roomy = (2 * coefficients) as f64 <= problem.size * problem.response.family.capacity();
-        if matches!(alphas, Alphas::Count(_))
-            && spec.settings.kind != Kind::Mt
-            && roomy
-            && is_exact(&solver)?
-        {
-            grid.push(0.0);
+    fn candidates(&self, plan: &Plan, tuning: &Tuning) -> Result<Vec<Candidate>> {
+        let mut weightings = vec![(None, plan.clone())];
+        if let Some(exponents) = &tuning.exponents {
+            let sizes = self.first_stage(plan, tuning)?;
+            let weighted = |exponent: f64| {
+                plan.changed(|position, spec| {
+                    let weight =
+                        |(j, &size)| adaptive_weight(spec.penalty_weight(j), size, exponent);
+                    let weights = sizes[position].iter().enumerate().map(weight).collect();
+                    spec.settings.penalty_weights = Some(weights);
+                })
+            };
+            weightings = exponents.iter().map(|&power| (Some(power), weighted(power))).collect();
         }
-        Ok(Arc::new(grid))
+        let mut candidates = Vec::new();
+        for &l1_ratio in tuning.l1_ratios.as_deref().unwrap_or(&[plan.whole.settings.l1_ratio]) {
+            for (exponent, plan) in &weightings {
+                let plan = plan.changed(|_, spec| spec.settings.l1_ratio = l1_ratio);
+                let grid = self.grid(&plan, &tuning.alphas)?;
+                candidates.push(Candidate::new(plan, *exponent, grid));
+            }
+        }
+        Ok(candidates)
     }
-}
 
-fn is_exact(solver: &Solver<'_>) -> Result<bool> {
-    if solver.spec.settings.kind == Kind::Pensem {
-        return Ok(solver.spec.settings.scale == Some(0.0));
+    /// For each candidate, the outcome on all rows and those of its folds.
+    fn fit_pending(
+        &self,
+        due: &[&mut Candidate],
+        criterion: &Criterion,
+        stage: Stage,
+    ) -> Result<Vec<(Outcome, Vec<Outcome>)>> {
+        let (matching, staged) =
+            (matches!(criterion, Criterion::Ris), matches!(stage, Stage::Pense | Stage::Ridge));
+        let plan = &due[0].plan;
+        let kept = if matching { plan.whole.settings.n_solutions } else { 1 };
+        let mut jobs: Vec<_> = due.iter().map(|candidate| candidate.whole_job(kept)).collect();
+        if !matching {
+            jobs.extend(due.iter().flat_map(|candidate| candidate.fold_jobs(kept, None, staged)));
+        }
+        let mut wholes = self.run(stage.label(), &jobs)?;
+        let mut folds = wholes.split_off(due.len());
+        if matching {
+            let minima = wholes.iter().map(|whole| Some(Arc::new(whole.minima.clone())));
+            let jobs = due.iter().zip(minima);
+            let jobs =
+                jobs.flat_map(|(candidate, minima)| candidate.fold_jobs(kept, minima, staged));
+            folds = self.run("matched folds", &jobs.collect::<Vec<_>>())?;
+        }
+        let mut folds = folds.into_iter();
+        let with_folds = |whole| (whole, folds.by_ref().take(plan.folds.len()).collect());
+        Ok(wholes.into_iter().map(with_folds).collect())
     }
-    let mut search = solver.search();
-    search.goal.tol = search.goal.tol.min(1e-8);
-    let unpenalized: Solution = search.path(&[0.0], &[], 1)?.remove(0).remove(0);
-    let (design, rows) = (search.objective.design, search.objective.rows);
-    let errors = search.family.errors(rows, &unpenalized.fit(design));
-    let exact: f64 =
-        errors.iter().zip(&rows.weight).filter(|row| row.0.abs() <= 1e-9).map(|row| row.1).sum();
-    Ok(exact > 0.5 + 1e-9 && unpenalized.scale <= 1e-9)
 }
 
 fn select(candidates: Vec<Candidate>, n_se: f64) -> Result<Selection> {
-    let best = |candidate: &Candidate| {
-        candidate.verdicts.iter().map(|verdict| verdict.score).fold(f64::INFINITY, f64::min)
-    };
+    let best = |candidate: &Candidate| candidate.scores().into_iter().fold(f64::INFINITY, f64::min);
     let winner = lowest(candidates.iter().map(best));
     if best(&candidates[winner]) == f64::INFINITY {
         let cause = "no penalty has a finite score: the criterion overflows or is undefined, or every fit on the path is saturated";
         return Err(Error::Degenerate(cause.into()));
     }
-    let (scores, errors): (Vec<f64>, Vec<f64>) = candidates[winner]
-        .verdicts
-        .iter()
-        .map(|verdict| (verdict.score, verdict.std_error))
-        .unzip();
+    let verdicts = candidates[winner].entries.iter().map(|entry| entry.verdict);
+    let (scores, errors): (Vec<f64>, Vec<f64>) =
+        verdicts.map(|verdict| (verdict.score, verdict.std_error)).unzip();
     Ok(Selection { index: choose(&scores, &errors, n_se), candidates, winner })
 }

@@ -104,13 +104,9 @@ impl Tuning {
 
     /// The default tuning, with the copies of a row always in one fold. Then neither the order of
     /// the rows matters, nor whether a row is repeated or weighted.
-    pub(crate) fn over_distinct_rows(data: &Dataset<'_>, seed: u64) -> Result<Self> {
+    pub(crate) fn over_distinct_rows(data: &Dataset<'_>, seed: u64, purpose: &str) -> Result<Self> {
         let copies = data.copies(0..data.y.len());
-        require_rows(
-            "the tuned PENSE fit behind PENSEM (counting distinct rows)",
-            3,
-            copies.len(),
-        )?;
+        require_rows(format_args!("{purpose} (counting distinct rows)"), 3, copies.len())?;
         let distinct: Vec<usize> = (0..copies.len()).collect();
         let rows = |members: Vec<usize>| {
             members.into_iter().flat_map(|member| copies[member].clone()).collect()
@@ -119,6 +115,11 @@ impl Tuning {
             k_fold(&distinct, distinct.len().min(5), default_repeats(distinct.len()), seed);
         Ok(Self::new()
             .splits(splits.into_iter().map(|split| (rows(split.train), rows(split.test)))))
+    }
+
+    /// For a stage that comes before the one that these settings were chosen for.
+    pub(crate) fn for_stage(&self) -> Self {
+        Self { alphas: self.alphas.for_other_stage(), exponents: None, n_se: 0.0, ..self.clone() }
     }
 
     pub(crate) fn criterion_for(&self, kind: Kind) -> Criterion {

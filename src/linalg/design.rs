@@ -40,6 +40,11 @@ impl Design {
         self.matrix.col_as_slice(j)
     }
 
+    pub(super) fn set_column(&mut self, j: usize, values: &[f64]) {
+        self.matrix.col_as_slice_mut(j).copy_from_slice(values);
+        self.norms[j] = dot(values, values).sqrt();
+    }
+
     /// A column of zeros, to pad a group of columns with.
     pub(super) fn zeros(&self) -> &[f64] {
         &self.zeros

@@ -1,5 +1,6 @@
 //! The column-major design, vector kernels and factorizations.
 
+mod basis;
 mod cholesky;
 mod design;
 mod gram;
@@ -9,6 +10,7 @@ mod padded;
 mod rotation;
 mod tableau;
 
+pub(crate) use basis::Basis;
 pub(crate) use cholesky::Pivot;
 pub(crate) use design::Design;
 pub(crate) use gram::{Gram, weighted_gram};

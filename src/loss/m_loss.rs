@@ -57,6 +57,10 @@ impl Family for MLoss {
         self.rho.weight(standardized(error, scale))
     }
 
+    fn has_fixed_scale(&self) -> bool {
+        true
+    }
+
     fn deviance(&self, value: Value, _: f64) -> f64 {
         2.0 * self.likelihood_factor * value.loss / self.height()
     }

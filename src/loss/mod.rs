@@ -40,6 +40,11 @@ pub(crate) trait Family: Loss + Send {
     /// response's working unit in the user's.
     fn deviance(&self, value: Value, unit: f64) -> f64;
 
+    /// Whether rho applies at a given scale, however far the fit is from the rows.
+    fn has_fixed_scale(&self) -> bool {
+        false
+    }
+
     /// The power of the response's unit that the loss is measured in.
     fn degree(&self) -> i32 {
         2

@@ -36,6 +36,8 @@ pub(super) struct Arrays<'py> {
     sample_weight: Option<PyReadonlyArray1<'py, f64>>,
     offset: Option<PyReadonlyArray1<'py, f64>>,
     trials: Option<PyReadonlyArray1<'py, f64>>,
+    /// Of the columns, for warnings.
+    pub names: Option<Vec<String>>,
 }
 
 pub(super) fn view<'a>(
@@ -65,14 +67,18 @@ macro_rules! dict {
 }
 
 /// Each warning as whether it is about convergence, and its text.
-fn warnings(warnings: &[Warning]) -> Vec<(bool, String)> {
+fn warnings(warnings: &[Warning], names: Option<&[String]>) -> Vec<(bool, String)> {
     warnings
         .iter()
-        .map(|warning| (matches!(warning, Warning::NotConverged { .. }), warning.to_string()))
+        .map(|warning| (matches!(warning, Warning::NotConverged { .. }), warning.text(names)))
         .collect()
 }
 
-pub(super) fn fit_dict(py: Python<'_>, fit: Fit) -> PyResult<Bound<'_, PyDict>> {
+pub(super) fn fit_dict<'py>(
+    py: Python<'py>,
+    fit: Fit,
+    names: Option<&[String]>,
+) -> PyResult<Bound<'py, PyDict>> {
     let found = fit.diagnostics;
     dict! {
         py,
@@ -93,7 +99,7 @@ pub(super) fn fit_dict(py: Python<'_>, fit: Fit) -> PyResult<Bound<'_, PyDict>> 
         "degrees_of_freedom": found.degrees_of_freedom,
         "sample_size": found.sample_size,
         "covariance": found.covariance.map(|covariance| covariance.matrix.into_pyarray(py)),
-        "warnings": warnings(&fit.warnings),
+        "warnings": warnings(&fit.warnings, names),
     }
 }
 
@@ -107,14 +113,18 @@ pub(super) fn path_dict(py: Python<'_>, path: Path) -> PyResult<Bound<'_, PyDict
         "objectives": path.objectives.into_pyarray(py),
         "n_iter": path.n_iter.mapv(|steps| steps as i64).into_pyarray(py),
         "converged": path.converged.into_pyarray(py),
-        "warnings": warnings(&path.warnings),
+        "warnings": warnings(&path.warnings, None),
     }
 }
 
-pub(super) fn tuned_dict(py: Python<'_>, tuned: Tuned) -> PyResult<Bound<'_, PyDict>> {
+pub(super) fn tuned_dict<'py>(
+    py: Python<'py>,
+    tuned: Tuned,
+    names: Option<&[String]>,
+) -> PyResult<Bound<'py, PyDict>> {
     dict! {
         py,
-        "fit": fit_dict(py, tuned.fit)?,
+        "fit": fit_dict(py, tuned.fit, names)?,
         "path": path_dict(py, tuned.path)?,
         "scores": pythonize::pythonize(py, &tuned.scores)?,
         "chosen": tuned.chosen,

@@ -9,6 +9,7 @@ use pyo3::types::{PyBytes, PyDict};
 use super::convert::{Arrays, fit_dict, parse, path_dict, tuned_dict, view};
 use super::runtime::{Caller, Runtime};
 use crate::error::{Error, Result, require_finite, require_length};
+use crate::estimator::caution::Choice;
 use crate::estimator::job::{Job, Outcome};
 use crate::estimator::response::leverage;
 use crate::estimator::run::Run;
@@ -20,7 +21,7 @@ type Vector<'py> = PyResult<Bound<'py, PyArray1<f64>>>;
 
 /// Runs `work` on checked settings and data. `cluster` maps encoded jobs to encoded outcomes.
 fn with_run<T: Send>(
-    (arrays, settings, runtime): (Arrays<'_>, &Bound<'_, PyAny>, Runtime<'_>),
+    (arrays, settings, runtime): (&Arrays<'_>, &Bound<'_, PyAny>, Runtime<'_>),
     cluster: Option<Py<PyAny>>,
     work: impl FnOnce(Run<'_>, &Caller) -> Result<T> + Send,
 ) -> PyResult<T> {
@@ -60,7 +61,11 @@ pub(super) fn fit<'py>(
     runtime: Runtime<'py>,
     alpha: f64,
 ) -> Dict<'py> {
-    fit_dict(settings.py(), with_run((data, settings, runtime), None, |run, _| run.fit(alpha))?)
+    fit_dict(
+        settings.py(),
+        with_run((&data, settings, runtime), None, |run, _| run.fit(alpha))?,
+        data.names.as_deref(),
+    )
 }
 
 #[pyfunction]
@@ -71,7 +76,10 @@ pub(super) fn path<'py>(
     alphas: &Bound<'py, PyAny>,
 ) -> Dict<'py> {
     let alphas = parse(alphas)?;
-    path_dict(settings.py(), with_run((data, settings, runtime), None, |run, _| run.path(&alphas))?)
+    path_dict(
+        settings.py(),
+        with_run((&data, settings, runtime), None, |run, _| run.path(&alphas))?,
+    )
 }
 
 #[pyfunction]
@@ -84,7 +92,7 @@ pub(super) fn tune<'py>(
     cluster: Option<Py<PyAny>>,
 ) -> Dict<'py> {
     let (mut tuning, scorer) = (parse::<Tuning>(tuning)?, scorer.map(Arc::new));
-    let tuned = with_run((data, settings, runtime), cluster, |run, caller| {
+    let tuned = with_run((&data, settings, runtime), cluster, |run, caller| {
         if let Some(scorer) = scorer.clone() {
             let caller = caller.clone();
             tuning = tuning.criterion(Criterion::Custom(Arc::new(move |errors, weights| {
@@ -99,7 +107,7 @@ pub(super) fn tune<'py>(
         }
         run.tune(&tuning)
     })?;
-    tuned_dict(settings.py(), tuned)
+    tuned_dict(settings.py(), tuned, data.names.as_deref())
 }
 
 /// One job of [`tune`], on a cluster's worker.
@@ -124,17 +132,17 @@ pub(super) fn describe<'py>(
     settings: &Bound<'py, PyAny>,
     runtime: Runtime<'py>,
     point: (f64, f64, Vec<f64>, f64),
-    selected: bool,
+    adaptive: bool,
 ) -> Dict<'py> {
     let (alpha, intercept, coef, scale) = point;
     let point = Point { scale, ..Point::from_dense(intercept, coef.iter().copied()) };
-    let fit = with_run((data, settings, runtime), None, |run, _| {
+    let fit = with_run((&data, settings, runtime), None, |run, _| {
         require_length("coef", run.session.data.x.ncols(), coef.len())?;
-        let mut spec = run.spec.clone();
+        let mut spec = run.session.with_inliers(&run.spec)?;
         spec.settings.scale = (spec.settings.kind == Kind::Pensem).then_some(scale);
-        run.describe(&spec, alpha, &point, selected)
+        run.describe(&spec, alpha, &point, if adaptive { Choice::Adaptive } else { Choice::Tuned })
     })?;
-    fit_dict(settings.py(), fit)
+    fit_dict(settings.py(), fit, data.names.as_deref())
 }
 
 #[pyfunction]
@@ -152,7 +160,7 @@ pub(super) fn leverage_distances<'py>(
     runtime: Runtime<'py>,
     features: Vec<usize>,
 ) -> PyResult<(Vec<f64>, usize)> {
-    with_run((data, settings, runtime), None, |Run { session, .. }, _| {
+    with_run((&data, settings, runtime), None, |Run { session, .. }, _| {
         let (data, n) = (&session.data, session.data.y.len());
         let every_row = crate::estimator::data::Sample::plain(data, (0..n).collect());
         let found = leverage(data, &features, &session.whole, &every_row, session.control)?;

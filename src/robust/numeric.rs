@@ -49,7 +49,7 @@ pub(crate) fn concave_root(
     target: f64,
     start: f64,
     limit: f64,
-    evaluate: impl Fn(f64) -> (f64, f64),
+    mut evaluate: impl FnMut(f64) -> (f64, f64),
 ) -> f64 {
     let (mut low, mut high) = (0.0_f64, f64::INFINITY);
     let (mut t, mut leap) = (start.min(limit), 4.0_f64);

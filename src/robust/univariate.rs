@@ -1,5 +1,9 @@
 //! Location and scale of one sample. Weights are positive and sum to 1.
 
+use std::f64::consts::SQRT_2;
+
+use statrs::function::erf::erf_inv;
+
 use super::bounded::BoundedRho;
 use super::numeric::concave_root;
 use crate::simd::vectorized;
@@ -71,6 +75,10 @@ pub(crate) fn root_mean_square(values: &[f64], weights: &[f64], centre: f64) -> 
 }
 
 /// The `s` with `mean(rho(r / s)) = breakdown`, searched from `guess`; 0 if it is below `floor`.
+///
+/// Where `breakdown * n` is a whole number, that many rejected rows meet the equation by themselves,
+/// and the scale has a cusp at an exact fit of the others, which no descent converges to. Aiming
+/// just below `breakdown` rounds the cusp off, and moves any other scale by about 1e-9 of itself.
 pub(crate) fn solve_scale(
     rho: &BoundedRho,
     breakdown: f64,
@@ -80,10 +88,15 @@ pub(crate) fn solve_scale(
 ) -> f64 {
     let limit = floor.powi(-2);
     let start = if guess > 0.0 { guess.powi(-2).max(1e-280) } else { 1.0 };
-    // The margin settles the case of exactly `breakdown` outliers, where a range of s would do.
-    let target = breakdown + 1e-13;
-    let precision = concave_root(target, start, limit, |t| rho.sums(residuals, weights, t));
-    if precision >= limit { 0.0 } else { precision.sqrt().recip() }
+    let mut slope = 0.0;
+    let precision = concave_root(breakdown * (1.0 - 1e-9), start, limit, |precision| {
+        let sums = rho.sums(residuals, weights, precision);
+        slope = sums.1;
+        sums
+    });
+    // At the cusp itself a range of scales would do, and the smallest is 0.
+    let exact = slope < 1e-3 && rho.sums(residuals, weights, limit).0 <= breakdown + 1e-13;
+    if precision >= limit || exact { 0.0 } else { precision.sqrt().recip() }
 }
 
 /// The M-scale about `centre` of values of any magnitude. `unit` is positive and of its order.
@@ -143,9 +156,20 @@ pub(crate) fn m_location(
     start + scale * shift
 }
 
+/// The size that `share` of the values stay within, scaled to estimate the SD of normal data.
+pub(crate) fn quantile_scale(values: &[f64], weights: &[f64], share: f64) -> f64 {
+    let normal = if share == 0.5 { NORMAL_QUARTILE } else { SQRT_2 * erf_inv(share) };
+    quantile(values.iter().map(|value| value.abs()), weights, share) / normal
+}
+
 /// The uncentred tau-scale of Maronna and Zamar with cutoff 3, consistent at the normal.
 pub(crate) fn tau_scale(values: &[f64], weights: &[f64]) -> f64 {
-    let typical = quantile(values.iter().map(|value| value.abs()), weights, 0.5);
+    tau_scale_from(values, weights, mad(values, weights, 0.0))
+}
+
+/// The tau-scale with `initial` in place of the MAD.
+pub(crate) fn tau_scale_from(values: &[f64], weights: &[f64], initial: f64) -> f64 {
+    let typical = NORMAL_QUARTILE * initial;
     if typical == 0.0 || typical.is_infinite() {
         return typical;
     }
@@ -156,9 +180,13 @@ pub(crate) fn tau_scale(values: &[f64], weights: &[f64]) -> f64 {
 /// The SD of the normal core of a sample about 0. Unlike the M-scale and the MAD, it is not
 /// inflated by the share of gross outliers.
 pub(crate) fn core_scale(values: &[f64], weights: &[f64]) -> f64 {
+    core_scale_from(values, weights, mad(values, weights, 0.0))
+}
+
+/// The core scale that is reached from `scale`.
+pub(crate) fn core_scale_from(values: &[f64], weights: &[f64], mut scale: f64) -> f64 {
     // The SD of a standard normal variable that is cut off at 3.
     const CUT_SD: f64 = 0.986_578_4;
-    let mut scale = mad(values, weights, 0.0);
     for _ in 0..10 {
         if scale == 0.0 || scale.is_infinite() {
             break;

@@ -26,12 +26,7 @@ pub(super) fn path(search: &Search<'_>, alphas: &[f64]) -> Result<Vec<Vec<Soluti
             alpha /= 2.0;
         }
     }
-    let solve = |(index, &alpha): (usize, &f64)| {
-        let solution = walk.advance(alpha)?;
-        search.control.report("path", index + 1, alphas.len());
-        Ok(vec![solution])
-    };
-    alphas.iter().enumerate().map(solve).collect()
+    walk.through(alphas)
 }
 
 pub(super) struct Walk<'a> {
@@ -58,9 +53,18 @@ impl<'a> Walk<'a> {
             shifted: rows.clone(),
             multipliers,
             residuals: Vec::new(),
-            scale: 0.0,
+            scale: start.scale,
             floor: 0.3,
         }
+    }
+
+    pub fn through(mut self, alphas: &[f64]) -> Result<Vec<Vec<Solution>>> {
+        let solve = |(index, &alpha): (usize, &f64)| {
+            let solution = self.advance(alpha)?;
+            self.search.control.report("path", index + 1, alphas.len());
+            Ok(vec![solution])
+        };
+        alphas.iter().enumerate().map(solve).collect()
     }
 
     /// Minus a subgradient of the loss at the last solution, which certifies it.

@@ -1,5 +1,8 @@
 //! Grids of penalties.
 
+use super::Search;
+use super::narrow::Narrow;
+use crate::error::Result;
 use crate::solver::Objective;
 
 /// The widest step between penalties that a minimum is carried across.
@@ -31,34 +34,61 @@ pub(crate) fn largest_penalty(objective: &Objective<'_>, pull: &[f64]) -> f64 {
     (1.0 + 1e-6) * columns.map(|(&j, size)| size / penalty.l1[j]).fold(0.0, f64::max)
 }
 
-/// `count` log-spaced penalties, from the largest down to a nearly unpenalized or saturated fit.
-/// `rows` is the sample size.
-pub(crate) fn default(
-    objective: &Objective<'_>,
-    pull: &[f64],
-    count: usize,
-    rows: f64,
-) -> Vec<f64> {
-    let ((columns, sizes), penalty) = (pulls(objective, pull), objective.penalty);
-    let depth = if rows > columns.len() as f64 { 1e-3 } else { 1e-2 };
-    let mut top = largest_penalty(objective, pull);
-    let mut bottom = depth * top;
-    if top > 1e-200 && top.is_finite() {
+/// The largest pull on a penalized column.
+pub(super) fn strongest(objective: &Objective<'_>, pull: &[f64]) -> f64 {
+    pulls(objective, pull).1.into_iter().fold(0.0, f64::max)
+}
+
+/// The ends of a default grid.
+#[derive(Clone, Copy)]
+pub(super) struct Span {
+    pub top: f64,
+    pub bottom: f64,
+}
+
+impl Span {
+    /// From the largest penalty down to a nearly unpenalized or saturated fit, for the sample size
+    /// `rows`. `None` if nothing is penalized or nothing pulls.
+    pub fn new(objective: &Objective<'_>, pull: &[f64], rows: f64) -> Option<Self> {
+        let top = Some(largest_penalty(objective, pull))
+            .filter(|&top| top > 1e-200 && top.is_finite())?;
+        let ((columns, sizes), penalty) = (pulls(objective, pull), objective.penalty);
+        let depth = if rows > columns.len() as f64 { 1e-3 } else { 1e-2 };
         // Unequal weights spread out the penalties at which features enter, so the end is set by
         // a typical weight among the features that the rows leave room for.
         let mut strengths: Vec<f64> =
             columns.iter().map(|&j| penalty.l1[j] + penalty.l2[j]).collect();
         let rank = (columns.len().min(rows as usize / 2).max(1) - 1) / 2;
         let typical = *strengths.select_nth_unstable_by(rank, f64::total_cmp).1;
-        bottom =
-            (depth * sizes.into_iter().fold(0.0, f64::max) / typical).clamp(1e-10 * top, bottom);
-    } else {
-        // Nothing is penalized or nothing pulls, so every penalty gives the same fit.
-        (top, bottom) = (1.0, depth);
+        let bottom = depth * sizes.into_iter().fold(0.0, f64::max) / typical;
+        Some(Self { top, bottom: bottom.clamp(1e-10 * top, depth * top) })
     }
-    (0..count)
-        .map(|index| top * (bottom / top).powf(index as f64 / (count.max(2) - 1) as f64))
-        .collect()
+
+    /// `count` descending, log-spaced penalties.
+    pub fn spaced(self, count: usize) -> Vec<f64> {
+        let share = |index: usize| index as f64 / (count.max(2) - 1) as f64;
+        (0..count).map(|index| self.top * (self.bottom / self.top).powf(share(index))).collect()
+    }
+}
+
+/// The default grid. `local` says that its path will follow one start, rather than search.
+pub(crate) fn default(
+    search: &Search<'_>,
+    count: usize,
+    rows: f64,
+    local: bool,
+) -> Result<Vec<f64>> {
+    let (objective, (empty, pull)) = (&search.objective, search.empty_model()?);
+    let stationary = Span::new(objective, &pull, rows);
+    let within_reach = Narrow::find(search, &empty)
+        .and_then(|narrow| Span::new(objective, &narrow.grid_pull(objective, &empty, local), rows));
+    let span = match (stationary, within_reach) {
+        (Some(stationary), Some(span)) => Span { top: span.top.max(stationary.top), ..span },
+        (Some(span), None) | (None, Some(span)) => span,
+        // Every penalty gives the same fit.
+        (None, None) => Span { top: 1.0, bottom: 1e-3 },
+    };
+    Ok(span.spaced(count))
 }
 
 /// Descending `alphas` with penalties added from `top` down, in every wide gap, and past the end

@@ -3,6 +3,7 @@
 mod convex;
 mod exchange;
 pub(crate) mod grid;
+mod narrow;
 mod pool;
 mod ranking;
 pub(crate) mod sensitivity;
@@ -17,6 +18,7 @@ use crate::error::Result;
 use crate::loss::{Family, Shape};
 use crate::robust::univariate::median;
 use crate::solver::{Descent, Goal, Objective, Solution};
+use narrow::Narrow;
 use pool::Pool;
 
 /// While exploring, minima need only be accurate enough to rank them and tell them apart.
@@ -132,8 +134,33 @@ impl Search<'_> {
         let (empty, pull) = self.empty_model()?;
         let top = grid::largest_penalty(&self.objective, &pull);
         let (walked, wanted) = grid::fill_gaps(alphas, top);
-        let pools = self.pools(&walked, &empty, starts, &wanted)?;
+        let mut starts = starts.to_vec();
+        if let Some(narrow) = Narrow::find(self, &empty) {
+            starts.extend(narrow.pilot_starts(self)?);
+        }
+        let pools = self.pools(&walked, &empty, &starts, &wanted)?;
         self.polish(alphas, wanted.iter().map(|&index| &pools[index]).collect(), kept)
+    }
+
+    /// Goes on with a path whose last fit is `last`.
+    pub fn resume(
+        &self,
+        alphas: &[f64],
+        last: &Solution,
+        kept: usize,
+    ) -> Result<Vec<Vec<Solution>>> {
+        if !matches!(self.family.shape(), Shape::Bounded) {
+            return convex::Walk::new(self, last).through(alphas);
+        }
+        self.polish(alphas, self.pools(alphas, last, &[], &[])?.iter().collect(), kept)
+    }
+
+    /// The minimum that `start` leads to, for any shape of loss.
+    pub fn follow(&self, alpha: f64, start: &Solution) -> Result<Solution> {
+        match self.family.shape() {
+            Shape::Bounded => self.descend(alpha, start, self.goal),
+            _ => convex::Walk::new(self, start).advance(alpha),
+        }
     }
 
     /// For each penalty, the one minimum that `start` leads to.
@@ -222,7 +249,7 @@ impl Search<'_> {
     }
 
     /// The minimum that `start` leads to.
-    pub fn descend(&self, alpha: f64, start: &Solution, goal: Goal) -> Result<Solution> {
+    fn descend(&self, alpha: f64, start: &Solution, goal: Goal) -> Result<Solution> {
         let mut descent = Descent::new(self.objective.design, start);
         descent.distrust();
         descent.minimize(&self.objective.at(alpha), goal, self.control)

@@ -25,7 +25,6 @@ pub(super) struct Trimmed {
     kept: Vec<bool>,
     members: Vec<usize>,
     swaps: Swaps,
-    may_drop: bool,
 }
 
 impl Trimmed {
@@ -73,18 +72,13 @@ impl Trimmed {
             &members.iter().map(|&i| error(i)).collect::<Vec<_>>(),
             &influence.hat(&members, &roots),
         );
-
-        // With exactly its breakdown point rejected, an S-loss is finite only while the other rows are
-        // fitted to the last digit. That is a jump in the loss, and no minimum to converge to.
-        let spare = only_kept(&|i| rows.weight[i]).iter().sum::<f64>() - search.family.capacity();
-        let may_drop = members.iter().all(|&i| (spare - rows.weight[i]).abs() > 1e-9);
-        (!members.is_empty()).then_some(Self { kept, members, swaps, may_drop })
+        (!members.is_empty()).then_some(Self { kept, members, swaps })
     }
 
     /// The rows to keep in one trial. Swaps hold their number fixed, so most trials first change it.
     pub fn propose(&self, rng: &mut ChaCha8Rng) -> Vec<bool> {
         let (mut swaps, draw) = (self.swaps.clone(), rng.random::<f64>());
-        if draw < DROPPING && self.may_drop {
+        if draw < DROPPING {
             swaps.move_one(true);
         } else if (DROPPING..DROPPING + ADDING).contains(&draw) {
             let rejected = self.kept.iter().filter(|&&kept| !kept).count().min(MEMBERS[0]);

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 type Scorer = Arc<dyn Fn(&[f64], &[f64]) -> f64 + Send + Sync>;
 
@@ -17,8 +17,8 @@ type Scorer = Arc<dyn Fn(&[f64], &[f64]) -> f64 + Send + Sync>;
 pub enum Criterion {
     /// The tau-scale of the held-out residuals.
     Tau,
-    /// Information-sharing cross-validation (Kepplinger and Wei 2025), for PENSE. Folds start from
-    /// the full-data minima, which have seen the held-out rows, so it can favour dense models.
+    /// Information-sharing cross-validation (Kepplinger and Wei 2025), for PENSE. Each minimum is
+    /// scored by the folds' minima that are most like it, with its own robustness weights.
     Ris,
     /// The mean absolute held-out residual.
     Mae,
@@ -61,17 +61,29 @@ pub(crate) struct Size {
     pub capacity: f64,
 }
 
+/// How well a fit does on its own rows, and what it spends on that.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Complexity {
+    /// Per row.
+    pub deviance: f64,
+    pub freedom: f64,
+}
+
 impl Criterion {
     pub(crate) fn resamples(&self) -> bool {
         !matches!(self, Self::Bic | Self::Ebic | Self::Aic)
     }
 
-    /// `deviance` is per row.
-    ///
+    /// The rise in `score` that stands for errors which are larger by `share`.
+    pub(crate) fn margin(&self, score: f64, share: f64, rows: f64) -> f64 {
+        share * if self.resamples() { score.abs() } else { 2.0 * rows }
+    }
+
     /// Where the features are enough to come near an exact fit, the deviance falls without bound
     /// along the path and would outrun any fixed price. There the price of a degree of freedom
     /// grows as in the corrected AIC, and fits that use over half of the capacity are ruled out.
-    pub(crate) fn information(&self, deviance: f64, freedom: f64, size: &Size) -> f64 {
+    pub(crate) fn information(&self, fit: Complexity, size: &Size) -> f64 {
+        let Complexity { deviance, freedom } = fit;
         let price = match self {
             Self::Aic => 2.0,
             Self::Ebic => size.rows.ln() + size.features.max(1.0).ln(),

@@ -9,7 +9,7 @@ use super::step::{Damping, Origin, Step};
 use super::{Expansion, Objective};
 use crate::control::Control;
 use crate::error::Result;
-use crate::linalg::Design;
+use crate::linalg::{Design, dot};
 
 /// The floors on the curvature that a descent falls back on, from none to plain reweighting.
 const CONVEX_FLOORS: &[Option<f64>] = &[None, Some(1e-3), Some(1e-2), Some(0.1), Some(1.0)];
@@ -21,6 +21,9 @@ const HOPE: f64 = 10.0;
 
 /// A penalty below this is too close to the rounding error of the pull to bound the gap with.
 const NEGLIGIBLE_PENALTY: f64 = 1e-5;
+
+/// Terms this many times larger than the fit, and than the response, mostly cancel.
+const CANCELLING: f64 = 300.0;
 
 /// When to stop.
 #[derive(Debug, Clone, Copy)]
@@ -61,6 +64,12 @@ impl Solution {
     pub fn from_dense(coefs: impl IntoIterator<Item = f64>) -> Self {
         let (columns, coefs) = coefs.into_iter().enumerate().filter(|entry| entry.1 != 0.0).unzip();
         Self { columns, coefs, ..Self::default() }
+    }
+
+    pub fn dense(&self, columns: usize) -> Vec<f64> {
+        let mut dense = vec![0.0; columns];
+        self.columns.iter().zip(&self.coefs).for_each(|(&j, &coef)| dense[j] = coef);
+        dense
     }
 
     /// Lists a column even if its coefficient is 0, as an intercept's can be by chance.
@@ -197,7 +206,8 @@ impl Descent {
     fn is_minimum(&self, objective: &Objective<'_>, goal: Goal, last: Outcome) -> bool {
         if objective.loss.is_convex() {
             let rounding = if last == Outcome::Moved { 1e-14 } else { 1e-10 };
-            return self.gap(objective) <= goal.tol * self.yardstick() + rounding;
+            let cancelling = last == Outcome::Exhausted && self.cancellation() > 0.0;
+            return cancelling || self.gap(objective) <= goal.tol * self.yardstick() + rounding;
         }
         let waiting =
             self.working.iter().filter(|&&j| self.coef[j] == 0.0 && objective.l1(j) > 0.0);
@@ -211,6 +221,20 @@ impl Descent {
     /// objective above 1 is the doing of outliers, which must not loosen it.
     fn yardstick(&self) -> f64 {
         self.point.objective.min(1.0)
+    }
+
+    /// The rounding error of the objective where nearly collinear columns have large coefficients
+    /// that cancel, and otherwise 0. It swamps the gap, so only a Newton step can tell the minimum.
+    fn cancellation(&self) -> f64 {
+        let terms: f64 = self.support.iter().map(|&j| self.coef[j].abs()).sum();
+        if terms < CANCELLING {
+            return 0.0;
+        }
+        let fit = &self.point.fit;
+        if terms < CANCELLING * (dot(fit, fit) / fit.len() as f64).sqrt() {
+            return 0.0;
+        }
+        f64::EPSILON * terms * self.expansion.pull.iter().map(|pull| pull.abs()).sum::<f64>()
     }
 
     /// The duality gap, with the pull as the dual point.
@@ -257,7 +281,8 @@ impl Descent {
         let convex = objective.loss.is_convex();
         let floors = if convex { CONVEX_FLOORS } else { BOUNDED_FLOORS };
         let yardstick = if convex { self.yardstick() } else { self.point.objective };
-        let negligible = if convex { 1e-22 } else { goal.tol } * yardstick + 1e-30;
+        let negligible =
+            if convex { 1e-22 } else { goal.tol } * yardstick + 1e-30 + self.cancellation();
         let slack = if goal.tol > 1e-7 { 0.25 } else { 0.01 };
         let mut predicted = f64::INFINITY;
         for (level, &floor) in floors.iter().enumerate().skip(self.level.min(floors.len() - 1)) {

@@ -118,6 +118,10 @@ impl Family for MtLoss {
         self.bounded.rho.weight(error)
     }
 
+    fn has_fixed_scale(&self) -> bool {
+        true
+    }
+
     fn deviance(&self, value: Value, _: f64) -> f64 {
         4.0 * self.likelihood_factor * value.loss
     }

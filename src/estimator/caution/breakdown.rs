@@ -1,0 +1,154 @@
+//! Whether a fit has broken down, by comparison with an S-estimate at the breakdown point 0.5.
+//!
+//! That rival is unpenalized, on few features and a few hundred rows, and lightly searched. It is
+//! inefficient, so it is refined by least squares on the rows that it keeps, and a row counts as
+//! rejected only far beyond what the rival's own uncertainty explains.
+
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
+use super::Examined;
+use crate::control::Control;
+use crate::error::Result;
+use crate::estimator::data::Sample;
+use crate::estimator::job::predictor;
+use crate::estimator::problem::Problem;
+use crate::estimator::settings::{Kind, Settings, Spec};
+use crate::estimator::solve::{Purpose, Solver};
+use crate::estimator::warning::Warning;
+use crate::linalg::dot;
+use crate::loss::{EXACT_FIT, Squared};
+use crate::robust::univariate::{median, root_mean_square};
+use crate::search::sensitivity::Influence;
+use crate::solver::{Descent, Goal, Objective};
+
+const MOST_ROWS: usize = 600;
+/// The chance that a regular row is left out of the refit, and that it counts as rejected.
+const LEFT_OUT: f64 = 2.7e-3;
+const REJECTED: f64 = 2e-5;
+const REFITS: usize = 5;
+/// A fit is drawn to rows if its residuals there are below this share of the rival's,
+const DRAWN: f64 = 0.35;
+/// and on the regular rows above this multiple.
+const WORSE: f64 = 1.5;
+/// A scale this many times the rival's has been inflated by outliers.
+const INFLATED: f64 = 3.0;
+
+/// In the user's units, by row of a sample.
+struct Rival {
+    residuals: Vec<f64>,
+    regular: Vec<bool>,
+    rejected: Vec<bool>,
+    scale: f64,
+}
+
+impl Examined<'_, '_> {
+    pub(super) fn broken_down(&self) -> Result<Option<Warning>> {
+        let (settings, data) = (&self.spec.settings, &self.session.data);
+        let borne = match settings.kind {
+            Kind::Pense | Kind::Pensem if settings.breakdown < 0.5 => settings.breakdown,
+            Kind::Huber | Kind::Lad => 0.25,
+            _ => return Ok(None),
+        };
+        // The rival would be drawn to tied responses itself.
+        if self.session.ties.is_some() {
+            return Ok(None);
+        }
+        let sample = self.session.whole.thinned(MOST_ROWS);
+        let Some(features) = self.features_for_refit(&sample)? else { return Ok(None) };
+        let resistant = Settings {
+            breakdown: 0.5,
+            fit_intercept: settings.fit_intercept,
+            ..Settings::new(Kind::Pense)
+        };
+        let spec = resistant.check(data.x.ncols())?;
+        let control = &self.session.control.nested(true);
+        let problem = self.problem(&spec, &sample, &features)?.prepared(true, control)?;
+        let Some(rival) = Rival::fit(&spec, &problem, sample.effective_rows(), control)? else {
+            return Ok(None);
+        };
+        let share = dot(&indicator(&rival.rejected), &sample.weights);
+        let inflated = share >= 0.9 * borne
+            && share * sample.effective_rows() > 2.5
+            && self.diagnostics.residual_sd > INFLATED * rival.scale;
+        let own = sample.gather(self.diagnostics.residuals.view());
+        let unflagged: Vec<bool> =
+            sample.rows.iter().map(|&row| !self.diagnostics.outliers[row]).collect();
+        let mut drawn = rival.draws(&own, &unflagged, &sample);
+        if drawn && !inflated && self.alpha > 0.0 {
+            let fitted = predictor(&self.unshrunken(&sample, &features)?, data.x, &sample.rows);
+            let residuals: Vec<f64> =
+                sample.gather(data.y).iter().zip(fitted).map(|(y, fit)| y - fit).collect();
+            drawn = rival.draws(&residuals, &unflagged, &sample);
+        }
+        Ok((inflated || drawn).then_some(Warning::BrokenDown { share }))
+    }
+}
+
+impl Rival {
+    /// `None` if it has no rows to spare.
+    fn fit(spec: &Spec, problem: &Problem, n: f64, control: &Control) -> Result<Option<Self>> {
+        let objective = problem.objective(0.0);
+        let (design, rows) = (objective.design, objective.rows);
+        let solver = Solver { spec, problem, purpose: Purpose::Fold, control };
+        let mut solution = solver.search().path(&[0.0], &[], 1)?.remove(0).remove(0);
+        let (k, mut residuals) = (design.columns() as f64, Vec::new());
+        rows.residuals(&solution.fit(design), &mut residuals);
+        let mut scale = (solution.scale / (1.0 - 1.29 * k / n)).max(1e3 * EXACT_FIT);
+        let mut regular: Vec<bool> = residuals.iter().map(|r| r.abs() <= 2.5 * scale).collect();
+        let mut rejected = Vec::new();
+        for _ in 0..REFITS {
+            let kept = rows.masked(&regular);
+            let count = n * dot(&indicator(&regular), &rows.weight);
+            let refit = Objective { rows: &kept, loss: &Squared, ..objective };
+            solution =
+                Descent::new(design, &solution).minimize(&refit, Goal::start(1e-10, 2), control)?;
+            (0..design.columns()).for_each(|j| solution.include(j));
+            let influence = Influence::new(&refit, &solution, usize::MAX);
+            let (Some(influence), Ok(student)) = (influence, StudentsT::new(0.0, 1.0, count - k))
+            else {
+                return Ok(None);
+            };
+            rows.residuals(&solution.fit(design), &mut residuals);
+            scale = (solution.scale * (count / (count - k)).sqrt()).max(1e3 * EXACT_FIT);
+            let beyond = |chance: f64| -> Vec<bool> {
+                let cutoff = scale * student.inverse_cdf(1.0 - chance / 2.0);
+                let is_beyond = |(i, r): (usize, &f64)| {
+                    let leverage = influence.variances[i] / count;
+                    let variance =
+                        if regular[i] { (1.0 - leverage).max(0.1) } else { 1.0 + leverage };
+                    r.abs() > cutoff * variance.sqrt()
+                };
+                residuals.iter().enumerate().map(is_beyond).collect()
+            };
+            let next: Vec<bool> = beyond(LEFT_OUT).iter().map(|beyond| !beyond).collect();
+            rejected = beyond(REJECTED);
+            if std::mem::replace(&mut regular, next) == regular {
+                break;
+            }
+        }
+        let unit = problem.response.units.scale;
+        residuals.iter_mut().for_each(|residual| *residual *= unit);
+        Ok(Some(Self { residuals, regular, rejected, scale: scale * unit }))
+    }
+
+    /// Whether the rejected rows among `accepted` draw a fit with these `residuals` towards them,
+    /// at the cost of the regular rows.
+    fn draws(&self, residuals: &[f64], accepted: &[bool], sample: &Sample) -> bool {
+        let among = |mask: &dyn Fn(usize) -> bool, value: &dyn Fn(usize) -> f64| {
+            let members = (0..residuals.len()).filter(|&i| mask(i));
+            let total: f64 = members.clone().map(|i| sample.weights[i]).sum();
+            members.map(|i| (value(i), sample.weights[i] / total)).unzip::<_, _, Vec<_>, Vec<_>>()
+        };
+        let (ratios, weights) = among(&|i| self.rejected[i] && accepted[i], &|i| {
+            (residuals[i] / self.residuals[i]).abs()
+        });
+        let (regular, regular_weights) = among(&|i| self.regular[i], &|i| residuals[i]);
+        !ratios.is_empty()
+            && median(&ratios, &weights) < DRAWN
+            && root_mean_square(&regular, &regular_weights, 0.0) > WORSE * self.scale
+    }
+}
+
+fn indicator(mask: &[bool]) -> Vec<f64> {
+    mask.iter().map(|&member| f64::from(member)).collect()
+}

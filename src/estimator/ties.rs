@@ -1,0 +1,40 @@
+//! The value that much of the response shares, if there is one.
+
+use super::data::{Dataset, Sample};
+use crate::loss::OUTLIER_CUTOFF;
+use crate::robust::univariate::{mad, median};
+
+/// Fewer ties than this do not sway a robust scale.
+const LEAST_SHARE: f64 = 0.25;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Ties {
+    pub value: f64,
+    pub share: f64,
+}
+
+impl Ties {
+    /// A far value, such as a code for "missing", is a group of outliers and does not count.
+    pub fn find(data: &Dataset<'_>, whole: &Sample) -> Option<Self> {
+        let y = whole.gather(data.y);
+        let (mut commonest, mut first) = (Self { value: 0.0, share: 0.0 }, 0);
+        // The sample is in the order of its response.
+        for run in y.chunk_by(|a, b| a == b) {
+            let share = whole.weights[first..][..run.len()].iter().sum();
+            if share > commonest.share && share * whole.size > 1.5 {
+                commonest = Self { value: run[0], share };
+            }
+            first += run.len();
+        }
+        Some(commonest).filter(|ties| ties.share >= LEAST_SHARE).filter(|ties| {
+            let centre = median(&y, &whole.weights);
+            (ties.value - centre).abs() <= OUTLIER_CUTOFF * mad(&y, &whole.weights, centre)
+        })
+    }
+
+    /// The quantile of the residuals' sizes that stands for their median. A constant fits the
+    /// tied rows exactly, so it is the median of the others.
+    pub fn middle(ties: Option<Self>) -> f64 {
+        ties.map_or(0.5, |ties| ((1.0 + ties.share) / 2.0).min(0.999))
+    }
+}
