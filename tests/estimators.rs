@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use steadfit::ndarray::{Array1, Array2, array, s};
+use steadfit::ndarray::{Array1, Array2, Axis, array, s};
 use steadfit::robust::{Rho, RhoFamily, m_scale};
 use steadfit::*;
 
@@ -89,6 +89,42 @@ fn every_family_finds_the_slope_that_it_should() -> Result<()> {
     let counts = x.column(1).mapv(|x| (2.0 + 0.7 * x).exp().round());
     let fit = MtNet::new().fit(&Dataset::new(x.view(), counts.view()), 0.0)?;
     assert!((fit.model.coef()[1] - 0.7).abs() < 0.05);
+    Ok(())
+}
+
+#[test]
+fn doubtful_fits_carry_typed_warnings() -> Result<()> {
+    let (mut x, y) = contaminated(100, 4, 3);
+    let warnings = HuberNet::new().fit(&Dataset::new(x.view(), y.view()), 0.0)?.warnings;
+    assert!(
+        matches!(warnings[..], [Warning::BrokenDown { share, .. }] if (share - 0.1).abs() < 1e-9)
+    );
+    assert!(warnings[0].to_string().contains("breakdown=0.5"));
+
+    let rates = x.column(1).mapv(f64::exp);
+    let warnings = MtNet::new().path(&Dataset::new(x.view(), rates.view()), 3)?.warnings;
+    assert!(matches!(warnings[..], [Warning::FractionalCounts { .. }]));
+
+    let twice = 2.0 * &x.column(1);
+    x.column_mut(3).assign(&twice);
+    let fit = Pensem::new().fit(&Dataset::new(x.view(), y.view()), 0.0)?;
+    assert!(
+        matches!(fit.warnings[..], [Warning::Collinear { features, .. }] if features.first() == [1, 3])
+    );
+    assert!(fit.model.coef()[3] == 0.0 && fit.diagnostics.covariance.is_some());
+    Ok(())
+}
+
+#[test]
+fn the_inlier_sd_is_the_sd_where_no_row_is_an_outlier() -> Result<()> {
+    let (x, y) = contaminated(100, 4, 4);
+    let (x, y) = (x.slice(s![10.., ..]), y.slice(s![10..]));
+    let data = Dataset::new(x, y);
+    let scaled = LadNet::new().scaling(Scaling::InlierSd).fit(&data, 0.05)?;
+    let by_hand =
+        LadNet::new().standardize(false).penalty_weights(x.std_axis(Axis(0), 0.0).to_vec());
+    let difference = &scaled.model.coef() - &by_hand.fit(&data, 0.05)?.model.coef();
+    assert!(difference.iter().all(|difference| difference.abs() < 1e-6));
     Ok(())
 }
 

@@ -83,8 +83,8 @@ PARAMETERS = {
     "scaling": (
         "str",
         'How `standardize` scales a column: "robust" by a 50% M-scale, or "inlier_sd" by its SD on '
-        "the rows that a first, tuned fit does not flag, which also restrains columns that are "
-        "quiet apart from a few spikes. Least squares always uses the SD.",
+        "the rows that a first, cross-validated fit predicts well, which also restrains columns "
+        "that are quiet apart from a few spikes. Least squares always uses the SD.",
     ),
     "tol": (
         "float",

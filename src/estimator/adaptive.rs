@@ -6,10 +6,11 @@ use super::problem::Problem;
 use super::session::Session;
 use super::settings::{Point, Spec};
 use super::solve::{Purpose, Solver};
-use super::tune::Stage;
+use super::tune::{Selection, Stage};
 use super::tuning::Tuning;
 use crate::control::Control;
 use crate::error::Result;
+use crate::loss::{ACCEPTING, REJECTING};
 
 /// A convex family's first stage is unpenalized from this many rows per coefficient on.
 const ROWS_PER_COEFFICIENT: f64 = 3.0;
@@ -33,8 +34,10 @@ impl Session<'_> {
                 self.unpenalized_sizes(&fold.spec, &sample, &serial)
             })?;
         } else {
-            let selection = self.tune(plan, &tuning.for_stage().l1_ratios([0.0]), Stage::Ridge)?;
+            let ridge = tuning.for_stage().l1_ratios([0.0]);
+            let mut selection = self.tune(plan, &ridge, Stage::Ridge)?;
             let problem = Problem::new(spec, &self.data, &self.whole, self.control)?;
+            selection.index = informative_penalty(&problem, &selection);
             whole = self.sizes(spec, &problem, &selection.chosen().1.point);
             drop(problem);
             folds = self.in_each_fold(&selection, |problem, solution| {
@@ -65,6 +68,19 @@ impl Session<'_> {
         }
         sizes
     }
+}
+
+/// The chosen ridge penalty, unless its fit rejects most rows and a smaller one's does not. At a
+/// small fixed scale, every ridge fit of wide data rejects the held-out rows, so the scores tie.
+fn informative_penalty(problem: &Problem, selection: &Selection) -> usize {
+    let entries = &selection.candidates[selection.winner].entries;
+    let trust = |index: usize| problem.trust_in(&problem.solution(&entries[index].point));
+    if !problem.response.family.has_fixed_scale() || trust(selection.index) >= REJECTING {
+        return selection.index;
+    }
+    (selection.index..entries.len())
+        .find(|&index| trust(index) > ACCEPTING)
+        .unwrap_or(selection.index)
 }
 
 /// The user's weight times `size^-exponent`.

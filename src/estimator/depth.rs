@@ -17,9 +17,9 @@ use crate::select::criterion::Complexity;
 use crate::solver::Solution;
 
 /// No grid goes below this share of its first penalty, where rounding takes over.
-const DEEPEST: f64 = 1e-14;
+const DEEPEST: f64 = 1e-11;
 /// The same for nearly collinear features, whose smaller penalties only the penalty 0 can stand for.
-const DEEPEST_COLLINEAR: f64 = 1e-7;
+const DEEPEST_COLLINEAR: f64 = 1e-6;
 /// A change in the errors by this share is worth going on for.
 const WORTHWHILE: f64 = 0.02;
 /// A score within this share of the best may lie on a plateau before the next fall.
@@ -48,8 +48,8 @@ struct Unpenalized {
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct End {
     complexity: Complexity,
-    /// Whether a smaller penalty is clearly better on the same rows.
-    unfinished: bool,
+    /// The most [`excess_gain`] at smaller penalties.
+    promise: f64,
 }
 
 impl Session<'_> {
@@ -96,10 +96,10 @@ impl Unpenalized {
     }
 }
 
-/// Whether `fit` improves on `end` by more than its size explains.
-fn is_clearly_better(fit: Complexity, end: Complexity, rows: f64) -> bool {
+/// How much of the fall in deviance from `end` to `fit` is left after the price of its size.
+fn excess_gain(fit: Complexity, end: Complexity, rows: f64) -> f64 {
     let price = rows.ln() * ((fit.freedom - end.freedom).max(0.0) + 1.0) / rows;
-    end.deviance - fit.deviance > price + WORTHWHILE
+    end.deviance - fit.deviance - price
 }
 
 impl End {
@@ -110,7 +110,7 @@ impl End {
         let (rows, columns) = (problem.size, search.objective.design.columns() as f64);
         let half_saturated = rows * problem.response.family.capacity() / 2.0;
         let complexity = solver.complexity(alpha, last);
-        let (mut solution, mut here) = (last.clone(), complexity);
+        let (mut solution, mut here, mut promise) = (last.clone(), complexity, 0.0_f64);
         for step in 1..=PROBES {
             if here.freedom > half_saturated {
                 break;
@@ -118,14 +118,14 @@ impl End {
             let (alpha, before) = (alpha * 0.1_f64.powi(step), here);
             solution = search.follow(alpha, &solution)?;
             here = solver.complexity(alpha, &solution);
-            if here.freedom <= half_saturated && is_clearly_better(here, complexity, rows) {
-                return Ok(Self { complexity, unfinished: true });
+            if here.freedom <= half_saturated {
+                promise = promise.max(excess_gain(here, complexity, rows));
             }
             if before.freedom > columns - 0.5 && before.deviance - here.deviance < WORTHWHILE {
                 break;
             }
         }
-        Ok(Self { complexity, unfinished: false })
+        Ok(Self { complexity, promise })
     }
 }
 
@@ -148,10 +148,11 @@ impl Depth {
         let earlier = alphas.iter().rposition(|&alpha| alpha >= 3.0 * last)?;
         let falling = score <= best + margin(WORTHWHILE / 4.0)
             && scores[earlier] > score + margin(WORTHWHILE);
-        let on_plateau = end.unfinished && score <= best + margin(PLATEAU);
-        let short = self
-            .unpenalized
-            .is_some_and(|fit| is_clearly_better(fit.complexity, end.complexity, rows));
+        // A bounded loss can gain a little by following the noise, but not a multiple of its errors.
+        let plateau = PLATEAU + (end.promise / 2.0 - 0.5).max(0.0);
+        let on_plateau = end.promise > WORTHWHILE && score <= best + margin(plateau);
+        let gain = |fit: Unpenalized| excess_gain(fit.complexity, end.complexity, rows);
+        let short = self.unpenalized.is_some_and(|fit| gain(fit) > WORTHWHILE);
         if !(score.is_finite() && (falling || on_plateau || short)) {
             return None;
         }

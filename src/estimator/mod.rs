@@ -19,6 +19,7 @@ mod problem;
 pub(crate) mod response;
 pub(crate) mod results;
 pub(crate) mod run;
+mod sandwich;
 mod score;
 pub(crate) mod session;
 pub(crate) mod settings;

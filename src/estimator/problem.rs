@@ -7,7 +7,7 @@ use super::response::{Response, convert, method};
 use super::settings::{Point, Spec};
 use crate::control::Control;
 use crate::error::{Error, Result, require_rows};
-use crate::linalg::{Basis, Design, Rotation};
+use crate::linalg::{Basis, Design, Rotation, dot};
 use crate::robust::standardize::{Method, Units};
 use crate::solver::{MAX_GRAM, Objective, Penalty, Solution};
 
@@ -142,6 +142,12 @@ impl Problem {
             penalty: &self.penalty,
             alpha,
         }
+    }
+
+    /// The mean robustness weight of the rows under a fit.
+    pub fn trust_in(&self, solution: &Solution) -> f64 {
+        let Response { rows, family, .. } = &self.response;
+        dot(&family.weights(rows, &solution.fit(&self.design), solution.scale), &rows.weight)
     }
 
     /// Fails if the coefficients that `alpha` leaves unpenalized could fit the rows exactly.

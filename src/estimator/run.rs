@@ -60,6 +60,11 @@ impl<'a> Run<'a> {
             tuning.candidates(),
             splits.iter().map(|split| split.test.len()).sum(),
         )?;
+        if tuning.exponents.is_some() {
+            // Each fold has penalty weights of its own, for every candidate.
+            let lists = splits.len() * (2 + tuning.candidates());
+            limits::require_memory(lists as f64 * session.data.x.ncols() as f64)?;
+        }
         let spec = session.with_inliers(&self.spec)?;
         let plan = match self.needs_origin() {
             true => session.with_tuned_origin(&spec, tuning, &splits)?,

@@ -5,11 +5,9 @@ use super::plan::Plan;
 use super::response::Response;
 use super::session::Session;
 use super::settings::{Point, Spec};
-use super::ties::Ties;
+use super::ties::initial_scale;
 use crate::error::Result;
-use crate::robust::univariate::{
-    core_scale_from, mean, quantile_scale, root_mean_square, tau_scale_from,
-};
+use crate::robust::univariate::{core_scale_from, mean, root_mean_square, tau_scale_from};
 use crate::select::criterion::{Complexity, Size, summarize};
 use crate::select::folds::repeats;
 use crate::select::{Criterion, lowest};
@@ -44,8 +42,6 @@ pub(crate) struct Judge<'a, 'data> {
     repeats: Vec<Vec<usize>>,
     /// The rows on which a fit's own score is checked against its folds'.
     checked: Option<Vec<usize>>,
-    /// See [`Ties::middle`].
-    middle: f64,
 }
 
 /// Some rows with their linear predictor, and their errors in the user's units.
@@ -77,8 +73,7 @@ impl<'a, 'data> Judge<'a, 'data> {
             rows.dedup();
             rows
         });
-        let middle = Ties::middle(session.ties);
-        Self { session, response, criterion, tests, repeats, checked, middle }
+        Self { session, response, criterion, tests, repeats, checked }
     }
 
     /// One verdict per penalty. `folds` has one outcome per split.
@@ -161,7 +156,7 @@ impl<'a, 'data> Judge<'a, 'data> {
             .iter_mut()
             .for_each(|error| *error = (*error * units.scale).clamp(f64::MIN, f64::MAX));
         let trust = trust.map(|trust| members.iter().map(|&row| trust[row]).collect());
-        let initial = quantile_scale(&errors, &rows.weight, self.middle);
+        let initial = initial_scale(&errors, &rows.weight, self.session.ties);
         Predicted { rows, fit, errors, trust, initial }
     }
 

@@ -33,8 +33,8 @@ pub enum Scaling {
     /// column that is quiet apart from a few spikes is hardly penalized.
     #[default]
     Robust,
-    /// By the SD on the rows that a first, tuned fit with the robust scaling does not flag. Spikes
-    /// in those rows count, and outliers do not.
+    /// By the SD on the rows that a first, cross-validated fit predicts well. Spikes in those rows
+    /// count, and outliers do not.
     InlierSd,
 }
 

@@ -2,7 +2,7 @@
 
 use super::data::{Dataset, Sample};
 use crate::loss::OUTLIER_CUTOFF;
-use crate::robust::univariate::{mad, median};
+use crate::robust::univariate::{NORMAL_QUARTILE, mad, median, quantile};
 
 /// Fewer ties than this do not sway a robust scale.
 const LEAST_SHARE: f64 = 0.25;
@@ -31,10 +31,11 @@ impl Ties {
             (ties.value - centre).abs() <= OUTLIER_CUTOFF * mad(&y, &whole.weights, centre)
         })
     }
+}
 
-    /// The quantile of the residuals' sizes that stands for their median. A constant fits the
-    /// tied rows exactly, so it is the median of the others.
-    pub fn middle(ties: Option<Self>) -> f64 {
-        ties.map_or(0.5, |ties| ((1.0 + ties.share) / 2.0).min(0.999))
-    }
+/// The MAD of `errors` about 0. A constant fits tied rows exactly, so with `ties` it is the median
+/// of as many of the largest errors as there are other rows.
+pub(crate) fn initial_scale(errors: &[f64], weights: &[f64], ties: Option<Ties>) -> f64 {
+    let middle = ties.map_or(0.5, |ties| (1.0 + ties.share) / 2.0);
+    quantile(errors.iter().map(|error| error.abs()), weights, middle) / NORMAL_QUARTILE
 }

@@ -122,8 +122,7 @@ impl Session<'_> {
         criterion: &Criterion,
         stage: Stage,
     ) -> Result<Vec<(Outcome, Vec<Outcome>)>> {
-        let (matching, staged) =
-            (matches!(criterion, Criterion::Ris), matches!(stage, Stage::Pense | Stage::Ridge));
+        let (matching, staged) = (matches!(criterion, Criterion::Ris), stage != Stage::Final);
         let plan = &due[0].plan;
         let kept = if matching { plan.whole.settings.n_solutions } else { 1 };
         let mut jobs: Vec<_> = due.iter().map(|candidate| candidate.whole_job(kept)).collect();

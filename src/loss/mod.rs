@@ -18,6 +18,9 @@ use crate::solver::{Loss, Rows, Value};
 pub(crate) const EXACT_FIT: f64 = 1e-12;
 /// Residuals beyond this many robust standard deviations mark outliers.
 pub(crate) const OUTLIER_CUTOFF: f64 = 2.5;
+/// The mean robustness weights below which a fit rejects most rows, and above which it accepts them.
+pub(crate) const REJECTING: f64 = 0.4;
+pub(crate) const ACCEPTING: f64 = 0.7;
 
 /// Which search a loss needs.
 pub(crate) enum Shape<'a> {

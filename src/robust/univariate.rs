@@ -1,9 +1,5 @@
 //! Location and scale of one sample. Weights are positive and sum to 1.
 
-use std::f64::consts::SQRT_2;
-
-use statrs::function::erf::erf_inv;
-
 use super::bounded::BoundedRho;
 use super::numeric::concave_root;
 use crate::simd::vectorized;
@@ -154,12 +150,6 @@ pub(crate) fn m_location(
         }
     }
     start + scale * shift
-}
-
-/// The size that `share` of the values stay within, scaled to estimate the SD of normal data.
-pub(crate) fn quantile_scale(values: &[f64], weights: &[f64], share: f64) -> f64 {
-    let normal = if share == 0.5 { NORMAL_QUARTILE } else { SQRT_2 * erf_inv(share) };
-    quantile(values.iter().map(|value| value.abs()), weights, share) / normal
 }
 
 /// The uncentred tau-scale of Maronna and Zamar with cutoff 3, consistent at the normal.

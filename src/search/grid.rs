@@ -12,6 +12,9 @@ const FILLERS: f64 = 50.0;
 /// No penalty empties a ridge fit. This multiple of the pull's length leaves it nearly empty.
 const RIDGE_REACH: f64 = 100.0;
 
+/// A standardized column without gross values has at most about this root mean square.
+const REGULAR_SPREAD: f64 = 3.0;
+
 /// The penalized columns, and the size of the pull on each.
 fn pulls(objective: &Objective<'_>, pull: &[f64]) -> (Vec<usize>, Vec<f64>) {
     let penalized: Vec<usize> =
@@ -60,7 +63,10 @@ impl Span {
             columns.iter().map(|&j| penalty.l1[j] + penalty.l2[j]).collect();
         let rank = (columns.len().min(rows as usize / 2).max(1) - 1) / 2;
         let typical = *strengths.select_nth_unstable_by(rank, f64::total_cmp).1;
-        let bottom = depth * sizes.into_iter().fold(0.0, f64::max) / typical;
+        // Gross values in a column raise the top, but not the penalties that regular rows need.
+        let squares = pull.iter().zip(&objective.rows.weight).map(|(pull, w)| pull * pull / w);
+        let regular = REGULAR_SPREAD * squares.sum::<f64>().sqrt();
+        let bottom = depth * sizes.into_iter().fold(0.0, f64::max).min(regular) / typical;
         Some(Self { top, bottom: bottom.clamp(1e-10 * top, depth * top) })
     }
 

@@ -9,7 +9,7 @@ use super::step::{Damping, Origin, Step};
 use super::{Expansion, Objective};
 use crate::control::Control;
 use crate::error::Result;
-use crate::linalg::{Design, dot};
+use crate::linalg::Design;
 
 /// The floors on the curvature that a descent falls back on, from none to plain reweighting.
 const CONVEX_FLOORS: &[Option<f64>] = &[None, Some(1e-3), Some(1e-2), Some(0.1), Some(1.0)];
@@ -22,8 +22,8 @@ const HOPE: f64 = 10.0;
 /// A penalty below this is too close to the rounding error of the pull to bound the gap with.
 const NEGLIGIBLE_PENALTY: f64 = 1e-5;
 
-/// Terms this many times larger than the fit, and than the response, mostly cancel.
-const CANCELLING: f64 = 300.0;
+/// Terms this many times larger than the residuals mostly cancel.
+const CANCELLING: f64 = 1e3;
 
 /// When to stop.
 #[derive(Debug, Clone, Copy)]
@@ -206,7 +206,7 @@ impl Descent {
     fn is_minimum(&self, objective: &Objective<'_>, goal: Goal, last: Outcome) -> bool {
         if objective.loss.is_convex() {
             let rounding = if last == Outcome::Moved { 1e-14 } else { 1e-10 };
-            let cancelling = last == Outcome::Exhausted && self.cancellation() > 0.0;
+            let cancelling = last == Outcome::Exhausted && self.cancellation(objective) > 0.0;
             return cancelling || self.gap(objective) <= goal.tol * self.yardstick() + rounding;
         }
         let waiting =
@@ -223,18 +223,20 @@ impl Descent {
         self.point.objective.min(1.0)
     }
 
-    /// The rounding error of the objective where nearly collinear columns have large coefficients
-    /// that cancel, and otherwise 0. It swamps the gap, so only a Newton step can tell the minimum.
-    fn cancellation(&self) -> f64 {
+    /// The rounding error of the objective where the residuals are a tiny remainder of much larger
+    /// terms, as with precise data or nearly collinear columns, and otherwise 0. It swamps the gap,
+    /// so only a Newton step can tell the minimum.
+    fn cancellation(&self, objective: &Objective<'_>) -> f64 {
+        if !objective.loss.is_convex() {
+            return 0.0;
+        }
         let terms: f64 = self.support.iter().map(|&j| self.coef[j].abs()).sum();
-        if terms < CANCELLING {
+        // The pulls of a convex loss sum to about 1 at most, which spares most calls the pass.
+        if terms < CANCELLING * self.yardstick() {
             return 0.0;
         }
-        let fit = &self.point.fit;
-        if terms < CANCELLING * (dot(fit, fit) / fit.len() as f64).sqrt() {
-            return 0.0;
-        }
-        f64::EPSILON * terms * self.expansion.pull.iter().map(|pull| pull.abs()).sum::<f64>()
+        let error = terms * self.expansion.pull.iter().map(|pull| pull.abs()).sum::<f64>();
+        if error < CANCELLING * self.yardstick() { 0.0 } else { f64::EPSILON * error }
     }
 
     /// The duality gap, with the pull as the dual point.
@@ -281,8 +283,9 @@ impl Descent {
         let convex = objective.loss.is_convex();
         let floors = if convex { CONVEX_FLOORS } else { BOUNDED_FLOORS };
         let yardstick = if convex { self.yardstick() } else { self.point.objective };
-        let negligible =
-            if convex { 1e-22 } else { goal.tol } * yardstick + 1e-30 + self.cancellation();
+        let negligible = if convex { 1e-22 } else { goal.tol } * yardstick
+            + 1e-30
+            + self.cancellation(objective);
         let slack = if goal.tol > 1e-7 { 0.25 } else { 0.01 };
         let mut predicted = f64::INFINITY;
         for (level, &floor) in floors.iter().enumerate().skip(self.level.min(floors.len() - 1)) {

@@ -36,6 +36,13 @@ def data(name="", n=60, p=6, bad=0, seed=0):
     return x, y
 
 
+def linear(seed, n, p, effects, noise=1.0):
+    """Independent normal features, the leading ones with `effects`. Returns X, y and the truth."""
+    rng = np.random.default_rng(seed)
+    x, coef = rng.standard_normal((n, p)), np.pad(np.array(effects, float), (0, p - len(effects)))
+    return x, x @ coef + noise * rng.standard_normal(n), coef
+
+
 def shared(relative):
     path = ROOT.parent / "shared" / relative
     if not path.exists():
@@ -46,6 +53,14 @@ def shared(relative):
 def shared_data(name):
     table = np.loadtxt(shared(f"data/{name}.csv"), delimiter=",", skiprows=1)
     return table[:, 1:], table[:, 0]
+
+
+def hc3(design, slopes, curvatures):
+    """The sandwich covariance, with each row's slope scaled up by its leverage."""
+    bread = np.linalg.inv(design.T * curvatures @ design)
+    leverages = np.clip(curvatures * np.sum(design @ bread * design, axis=1), 0, 1)
+    influences = design @ bread * (slopes / (1 - leverages))[:, None]
+    return influences.T @ influences
 
 
 def assert_same_state(a, b):

@@ -8,7 +8,7 @@ import pytest
 import steadfit
 from sklearn.exceptions import ConvergenceWarning
 from steadfit import robust
-from support import data, make, shared, shared_data
+from support import data, linear, make, shared, shared_data
 
 
 def s_violation(model, x, y):
@@ -98,7 +98,8 @@ def test_non_convergence_warns(name):
 
 def test_classical_mm_estimator_matches_lmrob():
     reference = json.loads(shared("reference/robust.json").read_text())["lmrob_hbk"]
-    model = steadfit.PENSEM(alpha=0, breakdown=0.5, efficiency=0.95).fit(*shared_data("hbk"))
+    x, y = shared_data("hbk")
+    model = steadfit.PENSEM(alpha=0, breakdown=0.5, efficiency=0.95).fit(x, y)
     errors = np.array(reference["standard_errors"])
     assert (
         np.abs(
@@ -106,7 +107,13 @@ def test_classical_mm_estimator_matches_lmrob():
         ).max()
         < 0.1
     )
-    np.testing.assert_allclose(model.standard_errors_, errors, rtol=0.1)
+    # lmrob's sandwich has no correction for leverage, so it is a lower bound.
+    rho, u = robust.Rho.with_efficiency("bisquare", 0.95), model.residuals_ / model.scale_
+    design = np.column_stack([np.ones(len(x)), x])
+    influences = design @ np.linalg.inv(design.T * rho.psi_derivative(u) @ design)
+    plain = model.scale_ * np.sqrt(rho.psi(u) ** 2 @ influences**2 * 75 / 71)
+    np.testing.assert_allclose(plain, errors, rtol=0.1)
+    assert (model.standard_errors_ > errors).all()
     assert np.flatnonzero(model.weights_ == 0).tolist() == reference["zero_weight_rows"]
 
 
@@ -128,3 +135,13 @@ def test_m_step_gains_efficiency():
         model = make(name, alpha=0, breakdown=0.5).fit(*data(n=100, p=2, seed=seed))
         errors[name] += np.sum((model.coef_ - [2, -1]) ** 2)
     assert errors["PENSEM"] < 0.5 * errors["PENSE"]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_saturated_fits_converge_where_the_breakdown_point_is_a_whole_number_of_rows(seed):
+    x, y, _ = linear(seed, 20, 30, [3, 2, 1])
+    path = steadfit.PENSE(breakdown=0.5, standardize=False).path(x, y, np.geomspace(1, 1e-3, 40))
+    assert path.converged.all()
+    rho = robust.Rho.with_breakdown("bisquare", 0.5)
+    for intercept, coef, scale in zip(path.intercepts, path.coefs, path.scales, strict=True):
+        assert rho.rho((y - intercept - x @ coef) / scale).mean() == pytest.approx(0.5, abs=1e-8)

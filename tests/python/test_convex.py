@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 from sklearn.linear_model import ElasticNet, HuberRegressor, QuantileRegressor
-from support import data
+from support import data, hc3
 
 SHAPES = st.tuples(st.integers(4, 50), st.integers(1, 70), st.integers(0, 999))
 
@@ -107,11 +107,10 @@ def test_the_size_of_a_gross_response_does_not_matter(name):
     np.testing.assert_allclose(fits[0].coef_, fits[1].coef_, atol=1e-6)
 
 
-def test_least_squares_standard_errors_are_the_textbook_ones():
+def test_least_squares_covariance_is_hc3():
     x, y = data()
     x += 5
     model, design = steadfit.LeastSquaresNet(alpha=0).fit(x, y), np.column_stack([np.ones(60), x])
-    variance = model.residuals_ @ model.residuals_ / (60 - 7)
     np.testing.assert_allclose(
-        model.covariance_, variance * np.linalg.inv(design.T @ design), rtol=1e-8
+        model.covariance_, hc3(design, model.residuals_, np.ones(60)), rtol=1e-8
     )

@@ -131,6 +131,7 @@ def test_bad_values_are_located(x, cause):
         {"rho": "huber"},
         {"n_jobs": 0},
         {"standardize": "no"},
+        {"scaling": "sd"},
         {"random_state": "x"},
         {"starts": [1]},
     ],

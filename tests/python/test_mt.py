@@ -88,13 +88,18 @@ def test_penalized_gamma_fit_is_stationary_for_an_independent_objective():
     assert optimize.minimize(objective, theta, method="Nelder-Mead").fun >= objective(theta) - 1e-10
 
 
-def test_standard_errors_on_epilepsy_are_near_robustbase():
+@pytest.mark.filterwarnings("ignore:y is overdispersed")
+def test_epilepsy_matches_robustbase_apart_from_the_leverage_correction():
     reference = json.loads(shared("reference/poisson_mt.json").read_text())[1]
     model = steadfit.MTNet(alpha=0).fit(*shared_data("epilepsy"))
     np.testing.assert_allclose(
         np.append(model.intercept_, model.coef_), reference["intercept_and_coef"], atol=2e-3
     )
-    np.testing.assert_allclose(model.standard_errors_, reference["standard_errors"], rtol=0.1)
+    assert (model.standard_errors_ > reference["standard_errors"]).all()
+    # With each row a thousand times, no single one has leverage.
+    copies = steadfit.MTNet(alpha=0).fit(*shared_data("epilepsy"), sample_weight=1000)
+    plain = copies.standard_errors_ * np.sqrt(1000 * 59 / 54)
+    np.testing.assert_allclose(plain, reference["standard_errors"], rtol=0.1)
 
 
 def test_a_constant_offset_only_moves_the_intercept_also_in_cross_validation():

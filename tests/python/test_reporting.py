@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import steadfit
+from scipy import stats
 from steadfit import datasets, plot
-from support import ADAPTIVE, ALL, LINEAR, data, make
+from support import ADAPTIVE, ALL, LINEAR, data, hc3, make, shared_data
 
 NAMES = ["<script>&", r"$\broken{$", "_hidden", "d", "e", "f"]
 
@@ -53,6 +54,47 @@ def test_intervals_cover_about_95_percent(name):
         predicted.append((lower <= y[100:]) & (y[100:] <= upper))
     assert 0.92 <= np.mean(covered) <= 0.98
     assert 0.93 <= np.mean(predicted) <= 0.965
+
+
+@pytest.mark.parametrize("name", [*LINEAR, "AdaptivePENSECV", "AdaptiveHuberNetCV"])
+@pytest.mark.filterwarnings("ignore::steadfit.DataWarning")
+def test_intervals_hold_when_the_noise_grows_with_a_feature(name):
+    covered = []
+    for seed in range(1000, 1150):
+        rng = np.random.default_rng(seed)
+        x = np.column_stack([rng.lognormal(0, 0.7, 200), rng.normal(size=200)])
+        y = 1 + 2 * x[:, 0] + 0.5 * x[:, 0] * rng.normal(size=200)
+        model = make(name, **({"alpha": 0} if name in LINEAR else {})).fit(x, y)
+        lower, upper = model.confidence_intervals()[1]
+        covered.append(lower < 2 < upper)
+    assert 0.86 <= np.mean(covered) <= 0.99
+
+
+def test_intervals_allow_for_the_shrinkage_of_an_adaptive_fit():
+    x, y = data(n=200)
+    model = make("AdaptiveLeastSquaresNetCV", alphas=[0.05]).fit(x, y)
+    assert model.coef_.nonzero()[0].tolist() == [0, 1]
+    design = np.column_stack([np.ones(200), x[:, :2]])
+    shrinkage = np.linalg.lstsq(design, model.residuals_, rcond=None)[0]
+    expected = hc3(design, model.residuals_, np.ones(200)) + np.outer(shrinkage, shrinkage)
+    np.testing.assert_allclose(model.covariance_, expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", LINEAR)
+def test_a_level_with_one_row_is_as_uncertain_as_that_row(name):
+    x, y = data(n=100, p=2)
+    model = make(name, alpha=0).fit(np.column_stack([x, np.arange(100) == 5]), y)
+    assert 0.3 < model.standard_errors_[-1] < 5
+
+
+@pytest.mark.parametrize("name", ["HuberNet", "PENSEM"])
+def test_standard_errors_on_boston_match_the_bootstrap(name):
+    x, y = shared_data("boston")
+    weights = np.random.default_rng(0).multinomial(len(y), np.full(len(y), 1 / len(y)), 100)
+    draws = [make(name, alpha=0).fit(x, y, copies).coef_ for copies in weights]
+    spread = stats.iqr(draws, axis=0, scale="normal")
+    ratios = make(name, alpha=0).fit(x, y).standard_errors_[1:] / spread
+    assert 0.5 < ratios.min() < ratios.max() < 2
 
 
 @pytest.mark.parametrize("name", ADAPTIVE)

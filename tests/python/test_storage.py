@@ -58,6 +58,13 @@ def test_version_1_files_still_open_whole(name):
     )
     np.testing.assert_allclose(from_json.predict(frame), expected["predictions"][name], rtol=1e-13)
     assert name in str(from_pickle.summary())
+    for old in (from_json, from_pickle):
+        assert (vars(old)["scaling"], old.warnings_) == ("robust", [])
+        assert_same_state(steadfit.from_json(old.to_json()), old)
+        assert repr(clone(old)) == repr(old)
+    x, y = data(name, p=3)
+    known = {"trials": 100} if getattr(from_json, "family", "") == "binomial" else {}
+    assert_same_state(from_pickle.fit(x, y + 1, **known), clone(from_json).fit(x, y + 1, **known))
 
 
 def test_a_parameter_that_json_cannot_hold_is_reported():

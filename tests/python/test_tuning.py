@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 import steadfit
-from sklearn.model_selection import KFold, RepeatedKFold
+from sklearn.model_selection import KFold, LeaveOneOut, RepeatedKFold
 from steadfit import robust
-from support import ADAPTIVE, FAMILIES, TUNED, data, make
+from support import ADAPTIVE, FAMILIES, TUNED, data, linear, make
 
 
 @pytest.mark.parametrize("name", FAMILIES)
@@ -104,6 +104,88 @@ def test_adaptive_fit_is_a_weighted_fit_after_a_first_stage(name):
         name, alpha=model.alpha_, penalty_weights=model.penalty_weights_, standardize=False
     ).fit(x, y)
     np.testing.assert_allclose(model.coef_, second.coef_, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["HuberNet", "LeastSquaresNet", "PENSE"])
+@pytest.mark.parametrize("p", [6, 40])
+def test_each_fold_has_a_first_stage_of_its_own(name, p):
+    (x, y), alphas, cv = data(p=p), [0.1, 0.02], KFold(4)
+    shared = {"standardize": False, "l1_ratio": 0.5}
+    fold = shared | ({"breakdown": 0.25 * 4 / 3} if name == "PENSE" else {})
+    ridge = {"alpha": 0}
+    if p > 6 or name == "PENSE":
+        tuned = make(f"{name}CV", alphas=50, cv=cv, standardize=False, l1_ratio=0).fit(x, y)
+        ridge = {"alpha": tuned.alpha_, "l1_ratio": 0}
+    held_out = np.empty((2, 60))
+    for train, test in cv.split(x):
+        first = make(name, **fold | ridge).fit(x[train], y[train])
+        second = make(name, penalty_weights=1 / np.abs(first.coef_), **fold)
+        path = second.path(x[train], y[train], alphas)
+        held_out[:, test] = y[test] - path.intercepts[:, None] - path.coefs @ x[test].T
+    model = make(f"Adaptive{name}CV", alphas=alphas, cv=cv, **shared).fit(x, y)
+    # Folds search more lightly, and with 40 features end in other minima of the S-loss.
+    if (name, p) != ("PENSE", 40):
+        expected = [robust.tau_scale(errors) for errors in held_out]
+        np.testing.assert_allclose(model.cv_results_["mean_score"], expected, rtol=5e-3)
+    assert model.prediction_scale_ > 0.45
+
+
+@pytest.mark.parametrize("name", ADAPTIVE)
+def test_pure_noise_gives_few_features_and_an_honest_scale(name):
+    counts, scales = [], []
+    for seed in range(7):
+        x, y, _ = linear(100 + seed, 70, 150, [])
+        y = np.random.default_rng(seed).poisson(9, 70) if "MT" in name else y
+        model = getattr(steadfit, name)(alphas=25).fit(x, y)
+        counts.append(np.count_nonzero(model.coef_))
+        scales.append(model.prediction_scale_)
+    assert np.median(counts) <= 3
+    assert np.median(scales) > 0.85
+
+
+def test_ris_intervals_cover_new_rows():
+    covered = []
+    for seed in range(10, 16):
+        x, y, _ = linear(seed, 1080, 60, [2, 1, 1])
+        model = steadfit.PENSECV(criterion="ris", n_repeats=1).fit(x[:80], y[:80])
+        lower, upper = model.predict_interval(x[80:]).T
+        covered.append(np.mean((lower < y[80:]) & (y[80:] < upper)))
+    assert np.mean(covered) > 0.88
+
+
+@pytest.mark.parametrize("name", ["PENSECV", "HuberNetCV", "LADNetCV"])
+@pytest.mark.parametrize("criterion", ["tau", "mae", "loss"])
+@pytest.mark.parametrize("cv", [LeaveOneOut(), KFold(10)], ids=str)
+def test_the_standard_error_across_folds_ignores_how_far_outliers_are(name, criterion, cv):
+    if (name, criterion) == ("PENSECV", "loss"):
+        cv = KFold(5)
+    x, y, _ = linear(3, 40, 8, [5, 1], 0.5)
+    errors = []
+    for shift in (100, 1e4):
+        model = make(name, cv=cv, criterion=criterion, n_se=1, alphas=np.geomspace(1, 1e-3, 15))
+        model.fit(x, y + shift * (np.arange(40) < 3))
+        errors.append(model.cv_results_["std_error"][-1])
+        assert model.coef_[1] > 0.3
+    assert errors[1] == pytest.approx(errors[0], rel=0.05)
+
+
+@pytest.mark.parametrize("name", [name for name in TUNED + ADAPTIVE if "MT" not in name])
+def test_ratings_with_over_half_tied_keep_their_slope(name):
+    x, latent, _ = linear(1, 300, 6, [0.4, 0.3], 0.5)
+    y = np.clip(np.round(3 + latent), 1, 5)
+    assert 0.5 < np.mean(y == 3) < 0.6
+    model = make(name).fit(x, y)
+    assert (model.coef_[0] > 0.2 and not model.warnings_) or (
+        "LAD" in name and "tied at 3" in model.warnings_[0]
+    )
+
+
+def test_a_code_for_missing_is_an_outlier_and_no_tie():
+    x, y, coef = linear(0, 200, 6, [2, 1])
+    y[:80] = 999
+    model = make("PENSECV", breakdown=0.5).fit(x, y)
+    np.testing.assert_allclose(model.coef_, coef, atol=0.5)
+    assert not model.warnings_
 
 
 def test_adaptive_stage_keeps_forced_and_excluded_features():

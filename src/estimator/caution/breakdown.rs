@@ -6,7 +6,7 @@
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-use super::Examined;
+use super::{Choice, Examined};
 use crate::control::Control;
 use crate::error::Result;
 use crate::estimator::data::Sample;
@@ -17,7 +17,7 @@ use crate::estimator::solve::{Purpose, Solver};
 use crate::estimator::warning::Warning;
 use crate::linalg::dot;
 use crate::loss::{EXACT_FIT, Squared};
-use crate::robust::univariate::{median, root_mean_square};
+use crate::robust::univariate::{NORMAL_QUARTILE, mean, median, root_mean_square};
 use crate::search::sensitivity::Influence;
 use crate::solver::{Descent, Goal, Objective};
 
@@ -31,7 +31,13 @@ const DRAWN: f64 = 0.35;
 /// and on the regular rows above this multiple.
 const WORSE: f64 = 1.5;
 /// A scale this many times the rival's has been inflated by outliers.
-const INFLATED: f64 = 3.0;
+const INFLATED: f64 = 2.0;
+
+/// A convex fit is suspect if a feature has a value this many robust SDs out, if this share of the
+/// rows is flagged, or if the densest half of a feature or the residuals has this share of its spread.
+const FAR: f64 = 5.5;
+const MANY_FLAGGED: f64 = 0.15;
+const COMPACT: f64 = 0.67;
 
 /// In the user's units, by row of a sample.
 struct Rival {
@@ -55,6 +61,12 @@ impl Examined<'_, '_> {
         }
         let sample = self.session.whole.thinned(MOST_ROWS);
         let Some(features) = self.features_for_refit(&sample)? else { return Ok(None) };
+        // The rival costs several convex fits.
+        let cheap =
+            matches!(settings.kind, Kind::Huber | Kind::Lad) && self.choice == Choice::Given;
+        if cheap && !self.is_suspect(&sample, &features) {
+            return Ok(None);
+        }
         let resistant = Settings {
             breakdown: 0.5,
             fit_intercept: settings.fit_intercept,
@@ -67,12 +79,18 @@ impl Examined<'_, '_> {
             return Ok(None);
         };
         let share = dot(&indicator(&rival.rejected), &sample.weights);
-        let inflated = share >= 0.9 * borne
-            && share * sample.effective_rows() > 2.5
-            && self.diagnostics.residual_sd > INFLATED * rival.scale;
         let own = sample.gather(self.diagnostics.residuals.view());
         let unflagged: Vec<bool> =
             sample.rows.iter().map(|&row| !self.diagnostics.outliers[row]).collect();
+        let masked = sample
+            .weights
+            .iter()
+            .enumerate()
+            .filter(|row| rival.rejected[row.0] && unflagged[row.0]);
+        let inflated = share >= 0.9 * borne
+            && share * sample.effective_rows() > 2.5
+            && self.diagnostics.residual_sd > INFLATED * rival.scale
+            && (masked.map(|row| row.1).sum::<f64>() > 0.1 * share || rival.beats(&own, &sample));
         let mut drawn = rival.draws(&own, &unflagged, &sample);
         if drawn && !inflated && self.alpha > 0.0 {
             let fitted = predictor(&self.unshrunken(&sample, &features)?, data.x, &sample.rows);
@@ -81,6 +99,22 @@ impl Examined<'_, '_> {
             drawn = rival.draws(&residuals, &unflagged, &sample);
         }
         Ok((inflated || drawn).then_some(Warning::BrokenDown { share }))
+    }
+
+    /// Whether there are leverage points, or so many outliers as to show in the residuals.
+    fn is_suspect(&self, sample: &Sample, features: &[usize]) -> bool {
+        let has_far_values = |&j: &usize| {
+            let mut values = sample.gather(self.session.data.x.column(j));
+            let sd = root_mean_square(&values, &sample.weights, mean(&values, &sample.weights));
+            let (centre, scale) = shortest_half(&mut values);
+            let reach = (values[values.len() - 1] - centre).max(centre - values[0]);
+            scale > 0.0 && (reach > FAR * scale || scale < COMPACT * sd)
+        };
+        let mut residuals = sample.gather(self.diagnostics.residuals.view());
+        let flagged = sample.rows.iter().filter(|&&row| self.diagnostics.outliers[row]).count();
+        flagged as f64 > MANY_FLAGGED * sample.rows.len() as f64
+            || shortest_half(&mut residuals).1 < COMPACT * self.diagnostics.residual_sd
+            || features.iter().any(has_far_values)
     }
 }
 
@@ -134,19 +168,36 @@ impl Rival {
     /// Whether the rejected rows among `accepted` draw a fit with these `residuals` towards them,
     /// at the cost of the regular rows.
     fn draws(&self, residuals: &[f64], accepted: &[bool], sample: &Sample) -> bool {
-        let among = |mask: &dyn Fn(usize) -> bool, value: &dyn Fn(usize) -> f64| {
-            let members = (0..residuals.len()).filter(|&i| mask(i));
-            let total: f64 = members.clone().map(|i| sample.weights[i]).sum();
-            members.map(|i| (value(i), sample.weights[i] / total)).unzip::<_, _, Vec<_>, Vec<_>>()
-        };
-        let (ratios, weights) = among(&|i| self.rejected[i] && accepted[i], &|i| {
-            (residuals[i] / self.residuals[i]).abs()
-        });
-        let (regular, regular_weights) = among(&|i| self.regular[i], &|i| residuals[i]);
-        !ratios.is_empty()
-            && median(&ratios, &weights) < DRAWN
-            && root_mean_square(&regular, &regular_weights, 0.0) > WORSE * self.scale
+        let members = |i: usize| self.rejected[i] && accepted[i];
+        let (ratios, weights) =
+            among(sample, members, |i| (residuals[i] / self.residuals[i]).abs());
+        !ratios.is_empty() && median(&ratios, &weights) < DRAWN && self.beats(residuals, sample)
     }
+
+    /// Whether a fit with these `residuals` is clearly worse on the regular rows.
+    fn beats(&self, residuals: &[f64], sample: &Sample) -> bool {
+        let (residuals, weights) = among(sample, |i| self.regular[i], |i| residuals[i]);
+        root_mean_square(&residuals, &weights, 0.0) > WORSE * self.scale
+    }
+}
+
+/// A `value` for some positions of a sample, with weights that sum to 1.
+fn among(
+    sample: &Sample,
+    is_member: impl Fn(usize) -> bool,
+    value: impl Fn(usize) -> f64,
+) -> (Vec<f64>, Vec<f64>) {
+    let members: Vec<usize> = (0..sample.rows.len()).filter(|&i| is_member(i)).collect();
+    let total: f64 = members.iter().map(|&i| sample.weights[i]).sum();
+    members.iter().map(|&i| (value(i), sample.weights[i] / total)).unzip()
+}
+
+/// The centre and normal SD that go with the shortest interval around half of `values`, which it sorts.
+fn shortest_half(values: &mut [f64]) -> (f64, f64) {
+    values.sort_unstable_by(f64::total_cmp);
+    let halves = values.windows(values.len() / 2 + 1).map(|half| (half[0], half[half.len() - 1]));
+    let (low, high) = halves.min_by(|a, b| (a.1 - a.0).total_cmp(&(b.1 - b.0))).unwrap_or_default();
+    (low.midpoint(high), (high - low) / (2.0 * NORMAL_QUARTILE))
 }
 
 fn indicator(mask: &[bool]) -> Vec<f64> {

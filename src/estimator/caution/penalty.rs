@@ -9,13 +9,12 @@ use crate::estimator::problem::Problem;
 use crate::estimator::settings::{Alphas, Kind};
 use crate::estimator::solve::{Purpose, Solver};
 use crate::estimator::warning::Warning;
+use crate::loss::{ACCEPTING, REJECTING};
 use crate::robust::univariate::mean;
-use crate::select::lowest;
+use crate::solver::Solution;
 
 /// How many penalties are tried.
 const TRIALS: usize = 12;
-/// Below this mean robustness weight, a fit rejects most rows.
-const REJECTING: f64 = 0.5;
 
 impl Examined<'_, '_> {
     pub(super) fn penalty_too_large(&self) -> Result<Option<Warning>> {
@@ -45,15 +44,16 @@ impl Examined<'_, '_> {
         };
         let own = score(self.alpha, &problem.solution(self.point));
         let path = solver.path(&alphas, 1)?;
-        let scores: Vec<f64> =
-            alphas.iter().zip(&path).map(|(&alpha, minima)| score(alpha, &minima[0])).collect();
-        let best = lowest(scores.iter().copied());
-        // A fit that is not empty may reject most rows at any penalty, as with overdispersion.
-        let objective = problem.objective(alphas[best]);
-        let (fit, scale) = (path[best][0].fit(objective.design), path[best][0].scale);
-        let weights = problem.response.family.weights(objective.rows, &fit, scale);
-        let cured = self.is_empty() || mean(&weights, &whole.weights) > REJECTING + 0.1;
-        Ok((scores[best] < own - price && cured)
-            .then_some(Warning::PenaltyTooLarge { better: alphas[best] }))
+        // A fit may reject most rows at any penalty, as with overdispersion.
+        let is_better = |score: f64, minimum: &Solution| {
+            (self.is_empty() && score < own - price)
+                || (trust < REJECTING && problem.trust_in(minimum) > ACCEPTING)
+        };
+        let fits = alphas.iter().zip(&path).map(|(&alpha, minima)| (alpha, &minima[0]));
+        let better = fits
+            .map(|(alpha, minimum)| (alpha, score(alpha, minimum), minimum))
+            .filter(|&(_, score, minimum)| is_better(score, minimum))
+            .min_by(|a, b| a.1.total_cmp(&b.1));
+        Ok(better.map(|(better, ..)| Warning::PenaltyTooLarge { better }))
     }
 }
