@@ -29,7 +29,7 @@ def describe(
     settings: _Dict,
     runtime: Runtime,
     point: tuple[float, float, list[float], float],
-    adaptive: bool,
+    adaptive_weights: list[float] | None,
 ) -> _Dict: ...
 def choose(scores: list[float], std_errors: list[float], n_se: float) -> int: ...
 def leverage_distances(

@@ -171,12 +171,11 @@ class Tuned(_Chosen, Estimator):
     def _describe(self, X: Table, y: Column, columns: dict[str, Column]) -> list[tuple[bool, str]]:
         """Record the diagnostics of the current coefficients, and return their warnings."""
         self._checked(X)
-        settings, adaptive = self._settings(self.l1_ratio_), isinstance(self, Adaptive)
-        if adaptive:
-            settings["penalty_weights"] = self.penalty_weights_.tolist()
+        settings = self._settings(self.l1_ratio_)
+        weights = self.penalty_weights_.tolist() if isinstance(self, Adaptive) else None
         point = self.alpha_, self.intercept_, self.coef_.tolist(), self.scale_
         with running(self.n_jobs) as runtime:
-            fit = _core.describe(as_data(X, y, **columns), settings, runtime, point, adaptive)
+            fit = _core.describe(as_data(X, y, **columns), settings, runtime, point, weights)
         self._record(fit, X)
         if "holdout_scale" in self.cv_results_ and self._distribution() is None:
             self.prediction_scale_ = float(self.cv_results_["holdout_scale"][self.best_index_])

@@ -40,9 +40,8 @@ impl Session<'_> {
             selection.index = informative_penalty(&problem, &selection);
             whole = self.sizes(spec, &problem, &selection.chosen().1.point);
             drop(problem);
-            folds = self.in_each_fold(&selection, |problem, solution| {
-                Ok(self.sizes(spec, problem, &problem.point(solution)?))
-            })?;
+            folds =
+                self.in_each_fold(&selection, |problem, point| self.sizes(spec, problem, &point))?;
         }
         Ok([whole].into_iter().chain(folds).collect())
     }

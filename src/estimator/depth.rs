@@ -66,7 +66,7 @@ impl Session<'_> {
         // A fold's breakdown point is raised, up to one half.
         let rows_each = if capacity < 1.0 { 2.0 } else { 1.0 };
         let mut unpenalized = None;
-        if (2 * coefficients) as f64 <= problem.size * capacity
+        if (2 * coefficients) as f64 <= problem.distinct_rows() * capacity
             && plan.folds_have_room(coefficients, rows_each)
         {
             let problem = &problem.prepared(true, control)?;
@@ -108,7 +108,7 @@ impl End {
         let (problem, mut search) = (solver.problem, solver.search());
         search.goal.tol = search.goal.tol.max(1e-6);
         let (rows, columns) = (problem.size, search.objective.design.columns() as f64);
-        let half_saturated = rows * problem.response.family.capacity() / 2.0;
+        let half_saturated = problem.distinct_rows() * problem.response.family.capacity() / 2.0;
         let complexity = solver.complexity(alpha, last);
         let (mut solution, mut here, mut promise) = (last.clone(), complexity, 0.0_f64);
         for step in 1..=PROBES {

@@ -46,7 +46,9 @@ impl Session<'_> {
         let coefs = solution.dense(objective.design.columns());
         let penalty_slopes: Vec<f64> = coefs.iter().enumerate().map(slope).collect();
         let problem = problem.prepared(true, self.control)?;
-        let sandwich = Sandwich::new(spec.settings.kind, &problem, &problem.solution(point));
+        let sandwich =
+            Sandwich::new(spec.settings.kind, &problem, &problem.solution(point), self.control);
+        self.control.check()?;
         Ok((
             freedom,
             sandwich.and_then(|sandwich| covariance(&problem, &sandwich, &penalty_slopes)),

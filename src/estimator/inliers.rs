@@ -9,7 +9,6 @@ use std::sync::Arc;
 use super::data::Sample;
 use super::job::predictor;
 use super::plan::Plan;
-use super::problem::Problem;
 use super::response::{Response, method};
 use super::session::Session;
 use super::settings::{Kind, Point, Scaling, Settings, Spec};
@@ -43,7 +42,7 @@ impl Session<'_> {
         let splits = tuning.make_splits(&first.settings, &self.data)?;
         let selection =
             self.tune(&Plan::new(&first, &splits, &self.data)?, &tuning, Stage::Scaling)?;
-        let points = self.in_each_fold(&selection, Problem::point)?;
+        let points = self.in_each_fold(&selection, |_, point| point)?;
         let response = Response::of_every_row(&first, &self.data, &self.whole, self.control)?;
         let held_out = |(split, point): (&Arc<Split>, &Point)| {
             let fit = response.working(&predictor(point, self.data.x, &split.test));

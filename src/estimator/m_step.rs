@@ -36,7 +36,7 @@ impl Session<'_> {
         let (pense, chosen) = selection.chosen();
         let scale =
             chosen.point.scale * self.correction(&pense.whole, chosen.alpha, &chosen.point)?;
-        let mut origins = self.in_each_fold(&selection, Problem::point)?;
+        let mut origins = self.in_each_fold(&selection, |_, point| point)?;
         origins.insert(0, chosen.point.clone());
         Ok(Plan::new(spec, splits, &self.data)?.changed(|position, spec| {
             spec.settings.scale = Some(scale);

@@ -51,6 +51,6 @@ impl Plan {
 
     /// Whether `coefficients` unpenalized ones leave every fold `rows_each` rows apiece.
     pub fn folds_have_room(&self, coefficients: usize, rows_each: f64) -> bool {
-        self.folds.iter().all(|fold| fold.size > rows_each * coefficients as f64)
+        self.folds.iter().all(|fold| fold.size.floor() > rows_each * coefficients as f64)
     }
 }

@@ -144,6 +144,11 @@ impl Problem {
         }
     }
 
+    /// These limit how many coefficients can be determined, whatever their weights.
+    pub fn distinct_rows(&self) -> f64 {
+        self.design.rows() as f64
+    }
+
     /// The mean robustness weight of the rows under a fit.
     pub fn trust_in(&self, solution: &Solution) -> f64 {
         let Response { rows, family, .. } = &self.response;

@@ -7,6 +7,7 @@ use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
 use super::problem::Problem;
 use super::settings::Kind;
+use crate::control::Control;
 use crate::linalg::{Design, axpy, dot, inverse_of_definite, product, weighted_gram};
 use crate::robust::univariate::{median, quantile};
 use crate::solver::{Expansion, Solution};
@@ -47,25 +48,34 @@ struct Terms {
 }
 
 impl Sandwich {
-    /// `None` if the columns are collinear on the rows that count.
-    pub fn new(kind: Kind, problem: &Problem, solution: &Solution) -> Option<Self> {
+    /// `None` if the columns are collinear on the rows that count, or if `control` stops it.
+    pub fn new(
+        kind: Kind,
+        problem: &Problem,
+        solution: &Solution,
+        control: &Control,
+    ) -> Option<Self> {
         let x = problem.objective(0.0).design;
         let (fit, scale) = (solution.fit(x), solution.scale);
         if matches!(kind, Kind::Huber | Kind::Lad) && scale == 0.0 {
-            return Terms::of_absolute_loss(problem, &fit).sandwich(problem);
+            return Terms::of_absolute_loss(problem, &fit).sandwich(problem, control);
         }
-        let plain = Terms::averaged(problem, &fit, scale, None).sandwich(problem)?;
+        let plain = Terms::averaged(problem, &fit, scale, None).sandwich(problem, control)?;
         if matches!(kind, Kind::LeastSquares | Kind::Mt) {
             return Some(plain);
         }
         // A robust fit passes near a remote row or rejects it, largely by chance. Taken as it fell,
         // such a row would seem to pin the fit down.
-        let errors: Vec<f64> =
-            quadratic_forms(x, &plain.variance).iter().map(|form| form.max(0.0).sqrt()).collect();
+        let errors: Vec<f64> = quadratic_forms(x, &plain.variance, control)?
+            .iter()
+            .map(|form| form.max(0.0).sqrt())
+            .collect();
         let usual = median(&errors, &problem.response.rows.weight);
         let width = |error: &f64| (SMOOTHING * (error - usual)).clamp(0.0, WIDEST * scale);
         let widths: Vec<f64> = errors.iter().map(width).collect();
-        Terms::averaged(problem, &fit, scale, Some(&widths)).sandwich(problem).or(Some(plain))
+        Terms::averaged(problem, &fit, scale, Some(&widths))
+            .sandwich(problem, control)
+            .or(Some(plain))
     }
 }
 
@@ -118,11 +128,12 @@ impl Terms {
 
     /// Each row's slope is scaled up by its leverage, to the change that leaving the row out would
     /// make (HC3 of MacKinnon and White 1985).
-    fn sandwich(&self, problem: &Problem) -> Option<Sandwich> {
+    fn sandwich(&self, problem: &Problem, control: &Control) -> Option<Sandwich> {
         let (x, weights) = (problem.objective(0.0).design, &problem.response.rows.weight);
         let (columns, n): (Vec<usize>, f64) = ((0..x.columns()).collect(), problem.size);
         let average = self.curvature.iter().sum::<f64>() / self.surrogate.iter().sum::<f64>();
         let blend = |share: f64| {
+            control.check().ok()?;
             let mut curvature: Vec<f64> =
                 self.curvature.iter().map(|own| (1.0 - share) * own).collect();
             axpy(share * average, &self.surrogate, &mut curvature);
@@ -130,7 +141,7 @@ impl Terms {
         };
         let (bread, curvature) = [0.0, 0.5, 1.0].into_iter().find_map(blend)?;
         let pooled = dot(&self.squares, weights) * n / (n - columns.len() as f64);
-        let mut meat = quadratic_forms(x, &bread);
+        let mut meat = quadratic_forms(x, &bread, control)?;
         for (i, entry) in meat.iter_mut().enumerate() {
             // A weighted row stands for copies, which are left out one at a time.
             let leverage = (*entry * curvature[i] / (weights[i] * n)).clamp(0.0, 1.0);
@@ -146,13 +157,14 @@ impl Terms {
 }
 
 /// `x_i' matrix x_i` for each row.
-fn quadratic_forms(x: &Design, matrix: &Mat<f64>) -> Vec<f64> {
+fn quadratic_forms(x: &Design, matrix: &Mat<f64>, control: &Control) -> Option<Vec<f64>> {
     let mut forms = Vec::with_capacity(x.rows());
     for first in (0..x.rows()).step_by(ROW_BLOCK) {
+        control.check().ok()?;
         let count = ROW_BLOCK.min(x.rows() - first);
         let block = Mat::from_fn(x.columns(), count, |j, at| x.column(j)[first + at]);
         let images = product(matrix.as_ref(), block.as_ref());
         forms.extend((0..count).map(|at| dot(images.col_as_slice(at), block.col_as_slice(at))));
     }
-    forms
+    Some(forms)
 }

@@ -6,6 +6,8 @@ use crate::robust::univariate::{NORMAL_QUARTILE, mad, median, quantile};
 
 /// Fewer ties than this do not sway a robust scale.
 const LEAST_SHARE: f64 = 0.25;
+/// The lower quartile of the size of a standard normal variable.
+const HALF_NORMAL_QUARTILE: f64 = 0.318_639;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Ties {
@@ -33,9 +35,12 @@ impl Ties {
     }
 }
 
-/// The MAD of `errors` about 0. A constant fits tied rows exactly, so with `ties` it is the median
-/// of as many of the largest errors as there are other rows.
+/// The MAD of `errors` about 0. A constant fits tied rows exactly, so with `ties` it is that of as
+/// many of the largest errors as there are other rows.
 pub(crate) fn initial_scale(errors: &[f64], weights: &[f64], ties: Option<Ties>) -> f64 {
-    let middle = ties.map_or(0.5, |ties| (1.0 + ties.share) / 2.0);
-    quantile(errors.iter().map(|error| error.abs()), weights, middle) / NORMAL_QUARTILE
+    let Some(Ties { share, .. }) = ties else { return mad(errors, weights, 0.0) };
+    let sizes = errors.iter().map(|error| error.abs());
+    let untied = |level: f64| quantile(sizes.clone(), weights, share + level * (1.0 - share));
+    // Outliers may well be half of those rows, and then their lower quartile still holds.
+    (untied(0.5) / NORMAL_QUARTILE).min(untied(0.25) / HALF_NORMAL_QUARTILE)
 }

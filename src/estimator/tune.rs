@@ -11,10 +11,11 @@ use super::problem::Problem;
 use super::response::Response;
 use super::score::Judge;
 use super::session::Session;
+use super::settings::Point;
+use super::solve::{Purpose, Solver};
 use super::tuning::Tuning;
 use crate::error::{Error, Result};
 use crate::select::{Criterion, choose, lowest};
-use crate::solver::Solution;
 
 /// What a tuning run is for.
 #[derive(Clone, Copy, PartialEq)]
@@ -75,18 +76,22 @@ impl Session<'_> {
         select(candidates, tuning.n_se)
     }
 
-    /// For the fit that an earlier stage has chosen, `describe` of its problem and minimum in
+    /// For the fit that an earlier stage has chosen, `describe` of its problem and estimate in
     /// each fold.
     pub fn in_each_fold<T: Send>(
         &self,
         selection: &Selection,
-        describe: impl Fn(&Problem, &Solution) -> Result<T> + Sync,
+        describe: impl Fn(&Problem, Point) -> T + Sync,
     ) -> Result<Vec<T>> {
         let ((plan, entry), serial) = (selection.chosen(), self.control.nested(true));
         self.control.map(plan.folds.iter().zip(&entry.folds), |(fold, solution)| {
             let sample = Sample::training(&self.data, &fold.split);
             let problem = Problem::new(&fold.spec, &self.data, &sample, &serial)?;
-            describe(&problem.prepared(entry.alpha == 0.0, &serial)?, solution)
+            let problem = &problem.prepared(entry.alpha == 0.0, &serial)?;
+            let solver =
+                Solver { spec: &fold.spec, problem, purpose: Purpose::Fold, control: &serial };
+            let mut points = solver.points(&[entry.alpha], &[vec![solution.clone()]])?;
+            Ok(describe(problem, points.remove(0).remove(0)))
         })
     }
 

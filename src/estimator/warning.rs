@@ -202,9 +202,9 @@ impl Warning {
             ),
             Self::Separated { features } => format!(
                 "the data are separated by {}: the rows on one side, or at one level, have only \
-                 zero counts or only successes, so these coefficients have no finite estimate and \
-                 their size and standard errors mean nothing; merge or drop such levels, or keep \
-                 them finite by a fixed alpha with l1_ratio below 1",
+                 zero counts or only successes, so nothing but a penalty keeps these coefficients \
+                 finite, and their size and standard errors mean nothing; merge such a level with \
+                 another, or drop the feature",
                 features.text(names)
             ),
             Self::Collinear { features } => format!(

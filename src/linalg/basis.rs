@@ -101,18 +101,24 @@ impl Basis {
         squares.filter(|&square| square > 0.0).any(|square| square < WELL_CONDITIONED)
     }
 
-    /// The columns that take part in a linear dependence, ascending.
-    pub fn collinear(&self) -> Vec<usize> {
+    /// The columns that take part in a linear dependence, ascending. A column is also dependent if
+    /// its part outside the earlier ones is within its `rounding`.
+    pub fn collinear(&self, rounding: impl Fn(usize) -> f64) -> Vec<usize> {
         let mut involved = vec![false; self.columns.last().map_or(0, |last| last + 1)];
-        for slot in (0..self.columns.len()).filter(|&slot| self.r[(slot, slot)] == 0.0) {
+        for (slot, &j) in self.columns.iter().enumerate() {
+            let pivot = self.r[(slot, slot)];
+            if pivot > 0.0 && (pivot * pivot > WELL_CONDITIONED || pivot > rounding(j)) {
+                continue;
+            }
             let mut terms = vec![0.0; involved.len()];
-            terms[self.columns[slot]] = 1.0;
+            terms[j] = 1.0;
             self.reduce(&mut terms);
+            terms[j] = 0.0;
             self.expand(&mut terms);
             let largest = terms.iter().fold(0.0_f64, |top, term| top.max(term.abs()));
-            involved[self.columns[slot]] = true;
+            involved[j] = true;
             for (involved, term) in involved.iter_mut().zip(terms) {
-                *involved |= term.abs() > INVOLVED * largest;
+                *involved |= term.abs() > INVOLVED.max(pivot) * largest;
             }
         }
         (0..involved.len()).filter(|&j| involved[j]).collect()
@@ -150,7 +156,7 @@ mod tests {
         let (plain, mut design) = (Design::new(x.clone()), Design::new(x));
         let (columns, control) = (vec![0, 1, 2, 4, 5], Control::default());
         let basis = Basis::install(&mut design, columns, &equal_weights(30), &control)?.unwrap();
-        assert_eq!(basis.collinear(), [1, 4, 5]);
+        assert_eq!(basis.collinear(|_| 0.0), [1, 4, 5]);
         let mut coefs = [0.5, -1.0, 2.0, 3.0, 0.25, 4.0];
         let expected = fit(&plain, &coefs);
         basis.reduce(&mut coefs);

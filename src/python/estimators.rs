@@ -132,7 +132,7 @@ pub(super) fn describe<'py>(
     settings: &Bound<'py, PyAny>,
     runtime: Runtime<'py>,
     point: (f64, f64, Vec<f64>, f64),
-    adaptive: bool,
+    adaptive_weights: Option<Vec<f64>>,
 ) -> Dict<'py> {
     let (alpha, intercept, coef, scale) = point;
     let point = Point { scale, ..Point::from_dense(intercept, coef.iter().copied()) };
@@ -140,7 +140,12 @@ pub(super) fn describe<'py>(
         require_length("coef", run.session.data.x.ncols(), coef.len())?;
         let mut spec = run.session.with_inliers(&run.spec)?;
         spec.settings.scale = (spec.settings.kind == Kind::Pensem).then_some(scale);
-        run.describe(&spec, alpha, &point, if adaptive { Choice::Adaptive } else { Choice::Tuned })
+        let choice = if adaptive_weights.is_some() { Choice::Adaptive } else { Choice::Tuned };
+        if let Some(weights) = adaptive_weights {
+            require_length("penalty_weights_", coef.len(), weights.len())?;
+            spec.settings.penalty_weights = Some(weights);
+        }
+        run.describe(&spec, alpha, &point, choice)
     })?;
     fit_dict(settings.py(), fit, data.names.as_deref())
 }

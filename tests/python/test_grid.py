@@ -104,3 +104,12 @@ def test_three_weighted_rows_with_a_constant_response(weights):
     with pytest.warns(steadfit.DataWarning, match="constant|sample_weight"):
         model = steadfit.PENSEM().fit(x, np.full(3, 2.0), weights)
     np.testing.assert_array_equal(model.predict(x), 2.0)
+
+
+def test_weights_do_not_make_room_for_an_unpenalized_fit():
+    x, y, coef = linear(0, 30, 60, [100, 10, 1], 1e-3)
+    model = steadfit.LeastSquaresNetCV().fit(x, y, sample_weight=1000)
+    np.testing.assert_allclose(model.coef_, coef, atol=5e-3)
+    line = np.arange(20.0)[:, None]
+    model = steadfit.PENSECV(cv=[(range(4), range(4, 20))]).fit(line, 2 * line[:, 0], 1.1)
+    assert model.coef_[0] == pytest.approx(2)

@@ -260,3 +260,28 @@ def test_saturated_folds_converge_where_the_sample_bears_a_whole_number_of_outli
     sim = steadfit.datasets.make_pense("c", slope=1, random_state=0)
     model = steadfit.PENSECV(l1_ratio=0.08, cv=10, n_repeats=1).fit(sim.X, sim.y)
     assert model.cv_results_["converged"].all()
+
+
+@pytest.mark.filterwarnings("ignore::steadfit.DataWarning")
+def test_tau_resists_outliers_among_the_untied_rows():
+    x, y, _ = linear(0, 200, 4, [1])
+    y[:84], y[84:148] = 0, 1e3
+    assert make("HuberNetCV").fit(x, y).cv_results_["mean_score"].min() < 10
+
+
+def test_folds_correct_their_ridge_stage_as_the_full_fit_does():
+    x, y, _ = linear(0, 50, 80, [3, 2, 1])
+    plain, corrected = (
+        make("AdaptivePENSECV", l1_ratio=1.0, en_correction=on).fit(x, y) for on in (False, True)
+    )
+    np.testing.assert_allclose(
+        corrected.cv_results_["mean_score"][:4], plain.cv_results_["mean_score"][:4], rtol=0.1
+    )
+
+
+def test_the_same_penalty_has_the_same_diagnostics_under_the_inlier_sd():
+    x, y = data(bad=5)
+    model = make("AdaptivePENSECV", scaling="inlier_sd").fit(x, y)
+    np.testing.assert_allclose(
+        model.at_penalty(model.alpha_, X=x, y=y).covariance_, model.covariance_
+    )

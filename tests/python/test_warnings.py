@@ -240,3 +240,25 @@ def test_another_penalty_is_examined_afresh():
     assert model.at_penalty(other).warnings_ == []
     with pytest.warns(DataWarning, match="broken down"):
         assert model.at_penalty(other, X=x, y=y).warnings_
+
+
+@pytest.mark.parametrize("name", ROBUST)
+def test_a_cluster_that_is_tied_in_the_response_still_counts_as_outliers(name):
+    x, y, _ = linear(0, 100, 1, [2], 0.5)
+    x[:30], y[:30] = x[:30] + 8, 0
+    warned(make(name, alpha=0), "broken down", x, y)
+
+
+@pytest.mark.parametrize("name", ["PENSEM", "LeastSquaresNet"])
+@pytest.mark.parametrize("rounded", [np.float32, lambda x: x.round(6), lambda x: x.round(4)])
+def test_rounding_does_not_hide_collinear_columns(name, rounded):
+    x, y = data(p=3)
+    x = rounded(np.column_stack([x, x[:, 0] + x[:, 2]]))
+    warned(make(name, alpha=0), "collinear.*: x0, x2, x3. ", x, y)
+
+
+def test_copies_of_a_weighted_row_count_together():
+    (x, y), rows = data(), np.append(np.arange(60), 7)
+    model = steadfit.PENSE()
+    warned(model, "holds 34%", x[rows], y[rows], np.where(rows == 7, 15, 1))
+    assert len(model.warnings_) == 1

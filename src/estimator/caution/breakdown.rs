@@ -33,6 +33,8 @@ const WORSE: f64 = 1.5;
 /// A scale this many times the rival's has been inflated by outliers.
 const INFLATED: f64 = 2.0;
 
+/// A rival whose regular rows have this share of ties has itself been drawn to that constant.
+const MOSTLY_TIED: f64 = 0.6;
 /// A convex fit is suspect if a feature has a value this many robust SDs out, if this share of the
 /// rows is flagged, or if the densest half of a feature or the residuals has this share of its spread.
 const FAR: f64 = 5.5;
@@ -55,10 +57,6 @@ impl Examined<'_, '_> {
             Kind::Huber | Kind::Lad => 0.25,
             _ => return Ok(None),
         };
-        // The rival would be drawn to tied responses itself.
-        if self.session.ties.is_some() {
-            return Ok(None);
-        }
         let sample = self.session.whole.thinned(MOST_ROWS);
         let Some(features) = self.features_for_refit(&sample)? else { return Ok(None) };
         // The rival costs several convex fits.
@@ -78,6 +76,13 @@ impl Examined<'_, '_> {
         let Some(rival) = Rival::fit(&spec, &problem, sample.effective_rows(), control)? else {
             return Ok(None);
         };
+        if let Some(ties) = self.session.ties {
+            let is_tied = |i: usize| f64::from(data.y[sample.rows[i]] == ties.value);
+            let (tied, weights) = among(&sample, |i| rival.regular[i], is_tied);
+            if dot(&tied, &weights) > MOSTLY_TIED {
+                return Ok(None);
+            }
+        }
         let share = dot(&indicator(&rival.rejected), &sample.weights);
         let own = sample.gather(self.diagnostics.residuals.view());
         let unflagged: Vec<bool> =
@@ -87,9 +92,12 @@ impl Examined<'_, '_> {
             .iter()
             .enumerate()
             .filter(|row| rival.rejected[row.0] && unflagged[row.0]);
+        // With few rows per coefficient, some half of them fits closely by chance.
+        let crowding = (features.len() + 1) as f64 / sample.effective_rows();
         let inflated = share >= 0.9 * borne
             && share * sample.effective_rows() > 2.5
-            && self.diagnostics.residual_sd > INFLATED * rival.scale
+            && self.diagnostics.residual_sd
+                > INFLATED * (1.0 + (4.0 * crowding).powi(2)) * rival.scale
             && (masked.map(|row| row.1).sum::<f64>() > 0.1 * share || rival.beats(&own, &sample));
         let mut drawn = rival.draws(&own, &unflagged, &sample);
         if drawn && !inflated && self.alpha > 0.0 {

@@ -3,6 +3,7 @@
 use super::{Choice, Examined};
 use crate::error::Result;
 use crate::estimator::data::Sample;
+use crate::estimator::job::predictor;
 use crate::estimator::response::method;
 use crate::estimator::settings::Scaling;
 use crate::estimator::warning::{FeatureList, Warning};
@@ -24,13 +25,28 @@ impl Examined<'_, '_> {
         let features: Vec<usize> = (0..self.session.data.x.ncols())
             .filter(|j| is_free(j) || (lacks_covariance && is_chosen(j)))
             .collect();
-        // A dependence would have left a feature out, or the fit without a covariance.
-        let suspect = lacks_covariance || !features.iter().all(is_chosen);
+        // A dependence would have left a feature out, the fit without a covariance, or large terms.
+        let suspect =
+            lacks_covariance || !features.iter().all(is_chosen) || self.has_cancelling_terms();
         if !suspect || (self.alpha > 0.0 && features.len() + 1 >= self.session.whole.rows.len()) {
             return Ok(None);
         }
         let features = self.undetermined(&self.session.whole, &features, false)?;
         Ok(FeatureList::new(&features).map(|features| Warning::Collinear { features }))
+    }
+
+    /// Whether some term of the linear predictor differs far more between rows than their sum does.
+    fn has_cancelling_terms(&self) -> bool {
+        let (x, rows) = (self.session.data.x, self.session.whole.thinned(16).rows);
+        let range = |values: &[f64]| {
+            values.iter().fold(f64::MIN, |a, &b| a.max(b))
+                - values.iter().fold(f64::MAX, |a, &b| a.min(b))
+        };
+        let whole = range(&predictor(self.point, x, &rows));
+        let mut terms = self.point.features.iter().zip(&self.point.coefs);
+        terms.any(|(&j, coef)| {
+            range(&rows.iter().map(|&row| coef * x[(row, j)]).collect::<Vec<_>>()) > 10.0 * whole
+        })
     }
 
     /// Those of `features` that take part in a linear dependence on `sample`, and if asked for the
@@ -48,9 +64,17 @@ impl Examined<'_, '_> {
         spec.settings.leverage_weights = false;
         let problem =
             self.problem(&spec, sample, features)?.prepared(true, self.session.control)?;
-        let collinear = problem.basis.as_ref().map(|basis| basis.collinear()).unwrap_or_default();
+        let first = usize::from(problem.intercept);
+        let rounding = |column: usize| {
+            column.checked_sub(first).map_or(0.0, |slot| {
+                let values = sample.gather(self.session.data.x.column(problem.features[slot]));
+                last_digit(&values) / problem.units[slot].scale
+            })
+        };
+        let collinear = problem.basis.iter().flat_map(|basis| basis.collinear(rounding));
+        let collinear: Vec<usize> = collinear.collect();
         let is_undetermined = |j: &usize| match problem.features.binary_search(j) {
-            Ok(slot) => collinear.contains(&(slot + usize::from(problem.intercept))),
+            Ok(slot) => collinear.contains(&(first + slot)),
             Err(_) => constant,
         };
         Ok(features.iter().copied().filter(is_undetermined).collect())
@@ -81,4 +105,16 @@ impl Examined<'_, '_> {
         let features = FeatureList::new(&spiky).filter(|_| 2 * spiky.len() > chosen.len());
         Ok(features.map(|features| Warning::SpikyFeatures { features }))
     }
+}
+
+/// The unit that `values` seem to have been rounded to, as decimals or as 32-bit floats; else 0.
+fn last_digit(values: &[f64]) -> f64 {
+    let largest = values.iter().fold(0.0_f64, |top, value| top.max(value.abs()));
+    let single = values.iter().all(|&value| f64::from(value as f32) == value);
+    let is_unit = |unit: &f64| {
+        let off = |value: &f64| (value / unit - (value / unit).round()).abs();
+        largest / unit < 1e12 && values.iter().all(|value| off(value) < 1e-3)
+    };
+    let decimal = (0..10).map(|digits| 0.1_f64.powi(digits)).find(is_unit);
+    decimal.unwrap_or(0.0).max(if single { f64::from(f32::EPSILON) * largest } else { 0.0 })
 }

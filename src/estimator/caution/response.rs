@@ -14,11 +14,16 @@ const ROUNDING: f64 = 1e-4;
 impl Session<'_> {
     /// `fit` is absent for a path.
     pub fn response_warnings(&self, spec: &Spec, fit: Option<&Examined<'_, '_>>) -> Vec<Warning> {
+        let heavy = self.heavy_row(spec);
+        // Ties that are all one heavy row are better named as that.
+        let ties = self.ties.filter(|ties| {
+            !matches!(heavy, Some(Warning::HeavyRow { share, .. }) if share > ties.share - 1e-9)
+        });
         let response = match spec.settings.kind {
             Kind::Mt => [self.fractional_counts(spec), self.mostly_zeros()],
-            _ => [self.ties.and_then(|ties| self.tied_response(spec, ties, fit)), None],
+            _ => [ties.and_then(|ties| self.tied_response(spec, ties, fit)), None],
         };
-        response.into_iter().chain([self.heavy_row(spec)]).flatten().collect()
+        response.into_iter().chain([heavy]).flatten().collect()
     }
 
     /// The share of the weight on the rows that meet `condition`.
@@ -71,11 +76,12 @@ impl Session<'_> {
             Kind::Pense | Kind::Pensem => spec.settings.breakdown,
             _ => 0.5,
         };
-        let weights = self.data.sample_weight?;
-        let (row, heaviest) = weights.iter().enumerate().max_by(|a, b| a.1.total_cmp(b.1))?;
-        let share = heaviest / weights.sum();
+        // Without weights, many equal rows are what discrete data look like.
+        self.data.sample_weight?;
+        let rows = self.whole.rows.iter().zip(&self.whole.weights);
+        let (&row, &share) = rows.max_by(|a, b| a.1.total_cmp(b.1))?;
         // Among very few rows, each is past the limit whatever its weight.
-        let unequal = weights.iter().any(|weight| *weight > 0.0 && weight < heaviest);
+        let unequal = self.whole.weights.iter().any(|&weight| weight < share);
         (share > limit && unequal).then_some(Warning::HeavyRow { row, share })
     }
 }
