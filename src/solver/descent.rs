@@ -25,6 +25,10 @@ const NEGLIGIBLE_PENALTY: f64 = 1e-5;
 /// Terms this many times larger than the residuals mostly cancel.
 const CANCELLING: f64 = 1e3;
 
+/// After this many steps, Newton's method is being held back by the slack in its Hessian, which can
+/// be all the curvature that a nearly saturated fit has in some direction.
+const CRAWLING: usize = 20;
+
 /// When to stop.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Goal {
@@ -189,7 +193,7 @@ impl Descent {
             steps += 1;
             work_since_screening += objective.design.rows() * (self.working.len().pow(2) / 8 + 200);
             let before = self.point.objective;
-            last = match (last, self.take_step(objective, goal, control)?) {
+            last = match (last, self.take_step(objective, goal, steps, control)?) {
                 (Outcome::Exhausted, Outcome::Exhausted) => Outcome::Stuck,
                 (_, outcome) => outcome,
             };
@@ -251,7 +255,7 @@ impl Descent {
                 gap += slack + excess * excess / (2.0 * l2);
             } else if l1 > NEGLIGIBLE_PENALTY {
                 // The optimum's penalty is at most the objective, which bounds what an excess hides.
-                overshoot = overshoot.max(excess / l1);
+                overshoot = overshoot.max(((pull - l2 * coef).abs() - l1) / l1);
                 gap += (pull - l1 * coef.signum() - l2 * coef).abs() * coef.abs();
             } else {
                 // No penalty bounds the optimum, so it is taken to be within a unit of twice `coef`.
@@ -278,6 +282,7 @@ impl Descent {
         &mut self,
         objective: &Objective<'_>,
         goal: Goal,
+        steps: usize,
         control: &Control,
     ) -> Result<Outcome> {
         let convex = objective.loss.is_convex();
@@ -296,7 +301,8 @@ impl Descent {
                 pulls: &mut self.pulls,
                 working: &self.working,
             };
-            let damping = Damping { floor, slack };
+            let crawling = convex && floor.is_none() && steps >= CRAWLING;
+            let damping = Damping { floor, slack: if crawling { 0.0 } else { slack } };
             let Some(gain) = self.step.find(objective, &mut origin, damping, control)? else {
                 continue;
             };

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 import steadfit
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import optimize
 from sklearn.linear_model import ElasticNet, HuberRegressor, QuantileRegressor
-from support import data, hc3
+from support import data, hc3, linear
 
 SHAPES = st.tuples(st.integers(4, 50), st.integers(1, 70), st.integers(0, 999))
 
@@ -63,6 +63,7 @@ def test_huber_elastic_net_closes_the_gap_to_an_independent_dual_solution(
 
 
 @given(SHAPES, st.floats(-2, 0), st.floats(0.05, 1))
+@example((4, 20, 0), 0.0, 0.99999)
 def test_least_squares_matches_elastic_net(shape, log_alpha, l1_ratio):
     (x, y), weights = awkward(shape, False), 1 + np.arange(shape[0]) % 3
     params = {"alpha": 10**log_alpha, "l1_ratio": l1_ratio}
@@ -114,3 +115,9 @@ def test_least_squares_covariance_is_hc3():
     np.testing.assert_allclose(
         model.covariance_, hc3(design, model.residuals_, np.ones(60)), rtol=1e-8
     )
+
+
+@pytest.mark.parametrize("seed", [0, 5])
+def test_huber_converges_where_its_scale_is_about_to_vanish(seed):
+    x, y, _ = linear(seed, 80, 200, [])
+    assert steadfit.HuberNetCV().fit(x, y).cv_results_["converged"].all()
