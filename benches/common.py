@@ -6,6 +6,7 @@ import math
 import platform
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,6 +15,7 @@ import joblib
 import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
+from steadfit import DataWarning
 from steadfit.robust import m_scale
 
 T = TypeVar("T")
@@ -96,10 +98,13 @@ def replications(description: str | None, default: int) -> int:
 
 def replicate(one: Callable[..., Any], count: int, *arguments: object) -> Floats:
     """`one(*arguments, seed)` for each seed, stacked."""
-    return np.array(
-        joblib.Parallel(-1)(joblib.delayed(one)(*arguments, seed) for seed in range(count)),
-        dtype=float,
-    )
+
+    def quietly(seed: int) -> Any:
+        # The studies are dirty by design, and score the fits against the truth.
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            return one(*arguments, seed)
+
+    return np.array(joblib.Parallel(-1)(map(joblib.delayed(quietly), range(count))), dtype=float)
 
 
 def mean_and_error(values: Sequence[float] | Floats, digits: int = 2) -> str:

@@ -1,6 +1,5 @@
 """How often 95% confidence intervals (of the true features) and prediction intervals cover."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -24,8 +23,7 @@ def coverage_with_growing_noise(family: str, adaptive: bool, n: int, seed: int) 
     x = rng.standard_normal((n, len(COEF)))
     x[:, 0] = rng.lognormal(0, 0.7, n)
     y = x @ COEF + 0.5 * x[:, 0] * rng.standard_normal(n)
-    with warnings.catch_warnings(action="ignore", category=steadfit.DataWarning):
-        lower, upper = estimator(family, adaptive).fit(x, y).confidence_intervals()[1]
+    lower, upper = estimator(family, adaptive).fit(x, y).confidence_intervals()[1]
     return float(lower <= COEF[0] <= upper)
 
 

@@ -27,36 +27,41 @@
 #![deny(unsafe_code)]
 #![cfg_attr(not(test), warn(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
 
+mod api;
 mod control;
+mod data;
 mod error;
-mod estimator;
+pub mod family;
+mod fit;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
 mod linalg;
-mod loss;
 #[cfg(feature = "python")]
 mod python;
+mod report;
 pub mod robust;
 mod search;
-mod select;
 mod simd;
 mod solver;
 #[cfg(test)]
 mod testing;
+mod tune;
 
+pub use api::components::principal_sensitivity_components;
+pub use api::estimator::Estimator;
+pub use api::families::{HuberNet, LadNet, LeastSquaresNet, MtNet, Pense, Pensem};
+pub use api::model::Model;
+pub use api::results::{Fit, Path, Score, Tuned};
 pub use control::{CancelToken, Progress};
+pub use data::dataset::Dataset;
+pub use data::distribution::Distribution;
 pub use error::{Error, Result};
-pub use estimator::builder::{
-    Estimator, HuberNet, LadNet, LeastSquaresNet, MtNet, Pense, Pensem, family,
-};
-pub use estimator::components::principal_sensitivity_components;
-pub use estimator::data::Dataset;
-pub use estimator::model::Model;
-pub use estimator::results::{Covariance, Diagnostics, Fit, Path, Score, Tuned};
-pub use estimator::settings::{Alphas, Scaling};
-pub use estimator::tuning::Tuning;
-pub use estimator::warning::{FeatureList, Warning};
-pub use loss::mt::Distribution;
+pub use fit::alphas::Alphas;
+pub use fit::settings::Scaling;
 pub use ndarray;
-pub use select::Criterion;
+pub use report::covariance::Covariance;
+pub use report::diagnostics::Diagnostics;
+pub use report::warning::{FeatureList, Warning};
+pub use tune::criterion::Criterion;
+pub use tune::options::Tuning;

@@ -4,19 +4,19 @@ Start with ``AdaptivePENSECV().fit(X, y).summary()``.
 """
 
 from . import datasets, metrics, plot, robust
-from ._compare import compare_estimators
 from ._core import FitCancelledError, __version__
-from ._huber import AdaptiveHuberNetCV, HuberNet, HuberNetCV
-from ._lad import AdaptiveLADNetCV, LADNet, LADNetCV
-from ._least_squares import AdaptiveLeastSquaresNetCV, LeastSquaresNet, LeastSquaresNetCV
-from ._mt import AdaptiveMTNetCV, MTNet, MTNetCV
-from ._path import RegularizationPath
-from ._pense import PENSE, PENSECV, AdaptivePENSECV
-from ._pensem import PENSEM, PENSEMCV, AdaptivePENSEMCV
-from ._runtime import DataWarning, fit_control
-from ._stability import StabilitySelection
-from ._storage import from_json
-from ._summary import Summary
+from ._families.huber import AdaptiveHuberNetCV, HuberNet, HuberNetCV
+from ._families.lad import AdaptiveLADNetCV, LADNet, LADNetCV
+from ._families.least_squares import AdaptiveLeastSquaresNetCV, LeastSquaresNet, LeastSquaresNetCV
+from ._families.mt import AdaptiveMTNetCV, MTNet, MTNetCV
+from ._families.pense import PENSE, PENSECV, AdaptivePENSECV
+from ._families.pensem import PENSEM, PENSEMCV, AdaptivePENSEMCV
+from ._parallel.runtime import DataWarning, fit_control
+from ._resampling.compare import compare_estimators
+from ._resampling.stability import StabilitySelection
+from ._results.path import RegularizationPath
+from ._results.summary import Summary
+from ._storage.json_format import from_json
 
 __all__ = [
     "PENSE",

@@ -1,9 +1,9 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from ._runtime import Runtime
+from ._input.arrays import Data
+from ._parallel.runtime import Runtime
 from ._types import Floats
-from ._validation import Data
 
 _Dict: TypeAlias = dict[str, Any]
 _Model: TypeAlias = tuple[float, Floats, object]

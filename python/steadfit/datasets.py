@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, signal, stats
 
-from . import _parameters
+from ._input import checks
 from ._types import Bools, Floats
 from .robust import tau_scale
 
@@ -53,11 +53,9 @@ def _streams(random_state: int | None) -> list[np.random.Generator]:
 
 
 def _leading(n_samples: int, contamination: float) -> Bools:
-    if not 0 <= _parameters.number("contamination", contamination) < 1:
-        raise _parameters.invalid("contamination", "at least 0 and below 1", contamination)
-    return np.arange(_parameters.count("n_samples", n_samples)) < int(
-        contamination * n_samples + 1e-9
-    )
+    if not 0 <= checks.number("contamination", contamination) < 1:
+        raise checks.invalid("contamination", "at least 0 and below 1", contamination)
+    return np.arange(checks.count("n_samples", n_samples)) < int(contamination * n_samples + 1e-9)
 
 
 def _autoregressive(rng: np.random.Generator, n: int, p: int, correlation: float) -> Floats:
@@ -71,7 +69,7 @@ def _autoregressive(rng: np.random.Generator, n: int, p: int, correlation: float
 def _padded(leading: list[float], n_features: int) -> Floats:
     return np.pad(
         np.array(leading, dtype=float),
-        (0, _parameters.count("n_features", n_features, len(leading)) - len(leading)),
+        (0, checks.count("n_features", n_features, len(leading)) - len(leading)),
     )
 
 
@@ -91,7 +89,7 @@ def make_pense(
     Mahalanobis distance `leverage` and follow coefficients that are off by the factor `slope`.
     """
     sizes = {"a": (50, 40, 15.0), "b": (50, 400, 15.0), "c": (100, 81, 6.0), "d": (100, 995, 1.0)}
-    n, p, noise = sizes[_parameters.choice("setting", setting, sizes)]
+    n, p, noise = sizes[checks.choice("setting", setting, sizes)]
     bad, (truth, rng) = (
         _leading(n if n_samples is None else n_samples, contamination),
         _streams(random_state),
@@ -139,7 +137,7 @@ def make_adaptive_pense(
     by `stretch`. The paper does not give that factor.
     """
     bad, (_, rng) = _leading(n_samples, contamination), _streams(random_state)
-    n, p = n_samples, _parameters.count("n_features", n_features, least=8)
+    n, p = n_samples, checks.count("n_features", n_features, least=8)
     relevant, n_groups = int(np.log2(p)), int(1 + np.sqrt(p) / 2)
     shared = np.sqrt(0.1) * rng.standard_normal((n, 1)) + np.sqrt(0.9) * rng.standard_normal(
         (n, n_groups)
@@ -149,8 +147,8 @@ def make_adaptive_pense(
         np.zeros(relevant, int), 1 + np.arange(p - relevant) * (n_groups - 1) // (p - relevant)
     )
     x, coef = latent[:, group] + 0.2 * rng.standard_normal((n, p)), _padded([1.0] * relevant, p)
-    if not 0 < _parameters.number("stability", stability) <= 2:
-        raise _parameters.invalid("stability", "above 0 and at most 2", stability)
+    if not 0 < checks.number("stability", stability) <= 2:
+        raise checks.invalid("stability", "above 0 and at most 2", stability)
     errors = stats.levy_stable.rvs(stability, 0, size=n, random_state=rng)
     # The SD of the signal follows from the variance 2 of a t variable with 4 degrees of freedom.
     signal_sd = np.sqrt(2 * relevant**2 + 0.04 * relevant)
@@ -159,7 +157,7 @@ def make_adaptive_pense(
     )
     distance = np.where(bad, -1.0, np.linalg.norm(latent, axis=1))
     extreme = np.argsort(-distance)[: _leading(n, good_leverage).sum()]
-    x[extreme, p - (p - relevant) // 2 :] *= _parameters.number("stretch", stretch)
+    x[extreme, p - (p - relevant) // 2 :] *= checks.number("stretch", stretch)
     if bad.any():
         block = np.ix_(
             np.flatnonzero(bad), rng.choice(np.arange(relevant, p), relevant, replace=False)
@@ -178,8 +176,8 @@ def make_huber(model: int = 1, n_samples: int = 100, *, random_state: int | None
     9.67: a normal mixture whose wide tenth, anywhere among the rows, are the outliers; and Laplace.
     """
     if model not in (1, 2, 3, 4):
-        raise _parameters.invalid("model", "1, 2, 3 or 4", model)
-    n, (_, rng) = _parameters.count("n_samples", n_samples), _streams(random_state)
+        raise checks.invalid("model", "1, 2, 3 or 4", model)
+    n, (_, rng) = checks.count("n_samples", n_samples), _streams(random_state)
     x, coef = _autoregressive(rng, n, 8, 0.95 if model == 2 else 0.5), _padded([3, 1.5, 0, 0, 2], 8)
     bad = (rng.random(n) < 0.1) & (model == 3)
     errors = (
@@ -213,7 +211,7 @@ def make_mt(
     Contaminated rows have the first feature at 3, the others at 0, and the count `response`.
     """
     if model not in (1, 2, 3):
-        raise _parameters.invalid("model", "1, 2 or 3", model)
+        raise checks.invalid("model", "1, 2 or 3", model)
     bad, (_, rng) = _leading(n_samples, contamination), _streams(random_state)
     intercept, slope = [(0.0, 1.0), (2.0, 1.0), (2.0, 1.5)][model - 1]
     return _with_point_mass(
@@ -231,7 +229,7 @@ def make_avy(
 ) -> Simulation:
     """The AVY design of Valdora and Agostinelli (2023): `make_mt`'s model 1, with correlation."""
     bad, (_, rng) = _leading(n_samples, contamination), _streams(random_state)
-    x = _autoregressive(rng, n_samples, _parameters.count("n_features", n_features), 0.5)
+    x = _autoregressive(rng, n_samples, checks.count("n_features", n_features), 0.5)
     return _with_point_mass(x, 0.0, 1.0, bad, response, rng)
 
 

@@ -8,9 +8,9 @@ negated, so that higher is better.
 import numpy as np
 from sklearn.metrics import make_scorer
 
-from . import _parameters
+from ._input import checks
+from ._input.arrays import as_column, as_weights
 from ._types import Column, Floats
-from ._validation import as_column, as_weights
 from .robust import tau_scale
 
 __all__ = ["tau_error", "tau_scorer", "trimmed_error", "trimmed_scorer"]
@@ -32,8 +32,8 @@ def trimmed_error(
     y_true: Column, y_pred: Column, *, trim: float = 0.25, sample_weight: Column = None
 ) -> float:
     """The root mean square of the prediction errors without the largest share `trim` of them."""
-    if not 0 <= _parameters.number("trim", trim) < 1:
-        raise _parameters.invalid("trim", "at least 0 and below 1", trim)
+    if not 0 <= checks.number("trim", trim) < 1:
+        raise checks.invalid("trim", "at least 0 and below 1", trim)
     sizes = np.abs(_errors(y_true, y_pred))
     order = np.argsort(sizes)
     covered = np.cumsum(as_weights(sample_weight, len(sizes))[order])

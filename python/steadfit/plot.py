@@ -7,11 +7,11 @@ from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
 from . import _core
-from ._path import RegularizationPath
-from ._runtime import running
-from ._summary import feature_names
+from ._input.arrays import Data, row_labels
+from ._parallel.runtime import running
+from ._results.path import RegularizationPath
+from ._results.summary import feature_names
 from ._types import Floats, Table
-from ._validation import Data, row_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,10 +6,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core, _parameters
-from ._runtime import running
+from . import _core
+from ._input import checks
+from ._input.arrays import as_column, as_data, as_weights
+from ._parallel.runtime import running
 from ._types import Column, Floats, Table
-from ._validation import as_column, as_data, as_weights
 
 __all__ = [
     "Rho",
@@ -23,17 +24,17 @@ __all__ = [
 
 
 def _family(name: str) -> str:
-    return _parameters.choice("rho", name, (*_parameters.RHO_FAMILIES, "huber"))
+    return checks.choice("rho", name, (*checks.RHO_FAMILIES, "huber"))
 
 
 def consistency_constant(breakdown: float, rho: str = "bisquare") -> float:
     """The tuning constant at which the M-scale with this breakdown point estimates a normal SD."""
-    return _core.tuning_constant(_family(rho), _parameters.number("breakdown", breakdown), True)
+    return _core.tuning_constant(_family(rho), checks.number("breakdown", breakdown), True)
 
 
 def efficiency_constant(efficiency: float, rho: str = "bisquare") -> float:
     """The tuning constant at which an M-estimate has this efficiency for normal errors."""
-    return _core.tuning_constant(_family(rho), _parameters.number("efficiency", efficiency), False)
+    return _core.tuning_constant(_family(rho), checks.number("efficiency", efficiency), False)
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ class Rho:
         return self._apply("weight", t)
 
     def _named(self) -> tuple[str, float]:
-        return _family(self.family), _parameters.number("tuning", self.tuning)
+        return _family(self.family), checks.number("tuning", self.tuning)
 
     def _apply(self, function: str, t: ArrayLike) -> Any:
         values = np.array(t, dtype=np.float64)
@@ -108,7 +109,7 @@ def m_scale(
     """
     function = Rho.with_breakdown(rho, breakdown) if tuning is None else Rho(rho, tuning)
     return _core.m_scale(
-        as_column(values, "values"), function._named(), _parameters.number("breakdown", breakdown)
+        as_column(values, "values"), function._named(), checks.number("breakdown", breakdown)
     )
 
 
@@ -160,7 +161,7 @@ def principal_sensitivity_components(
     ndarray of shape (n_samples, at most n_components)
         Columns of length 1, the leading one first.
     """
-    penalty = _parameters.number("alpha", alpha), _parameters.number("l1_ratio", l1_ratio)
-    count, exact = _parameters.count("n_components", n_components), _parameters.flag("exact", exact)
+    penalty = checks.number("alpha", alpha), checks.number("l1_ratio", l1_ratio)
+    count, exact = checks.count("n_components", n_components), checks.flag("exact", exact)
     with running(None) as runtime:
         return _core.components(as_data(X, y), runtime, *penalty, count, exact)

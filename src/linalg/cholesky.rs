@@ -46,14 +46,14 @@ impl Cholesky {
     }
 
     /// Factors up to `wanted` variables. `original(strip, panel)` is a block of the matrix, and
-    /// `judge(j, pivot)` decides on each variable. False if it said [`Pivot::Fail`].
+    /// `decide(j, pivot)` decides on each variable. False if it said [`Pivot::Fail`].
     #[inline(always)]
     pub fn factor<S: Simd>(
         &mut self,
         simd: S,
         (order, wanted): (usize, usize),
         original: impl Fn(usize, usize) -> Block,
-        judge: impl Fn(usize, f64) -> Pivot,
+        decide: impl Fn(usize, f64) -> Pivot,
     ) -> bool {
         self.lower.reshape(order);
         self.corners.clear();
@@ -72,7 +72,7 @@ impl Cholesky {
             let block = self.lower.block_mut(panel, panel);
             for c in 0..(self.rank - 8 * panel).min(8) {
                 let column = block[c];
-                let inverse = match judge(8 * panel + c, column[c]) {
+                let inverse = match decide(8 * panel + c, column[c]) {
                     Pivot::Use(pivot) => pivot.recip(),
                     Pivot::Stop => {
                         self.rank = 8 * panel + c;

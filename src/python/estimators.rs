@@ -8,22 +8,28 @@ use pyo3::types::{PyBytes, PyDict};
 
 use super::convert::{Arrays, fit_dict, parse, path_dict, tuned_dict, view};
 use super::runtime::{Caller, Runtime};
+use crate::api::fitter::Fitter;
+use crate::api::model::Model;
+use crate::data::context::Context;
+use crate::data::distribution::Distribution;
+use crate::data::estimate::Estimate;
+use crate::data::leverage::feature_scatter;
+use crate::data::sample::Sample;
 use crate::error::{Error, Result, require_finite, require_length};
-use crate::estimator::caution::Choice;
-use crate::estimator::job::{Job, Outcome};
-use crate::estimator::response::leverage;
-use crate::estimator::run::Run;
-use crate::estimator::settings::{Kind, Point, Settings};
-use crate::{Criterion, Distribution, Model, Tuning};
+use crate::fit::settings::Settings;
+use crate::report::checks::Choice;
+use crate::tune::criterion::Criterion;
+use crate::tune::job::{Job, JobOutput};
+use crate::tune::options::Tuning;
 
 type Dict<'py> = PyResult<Bound<'py, PyDict>>;
 type Vector<'py> = PyResult<Bound<'py, PyArray1<f64>>>;
 
 /// Runs `work` on checked settings and data. `cluster` maps encoded jobs to encoded outcomes.
-fn with_run<T: Send>(
+fn with_fitter<T: Send>(
     (arrays, settings, runtime): (&Arrays<'_>, &Bound<'_, PyAny>, Runtime<'_>),
     cluster: Option<Py<PyAny>>,
-    work: impl FnOnce(Run<'_>, &Caller) -> Result<T> + Send,
+    work: impl FnOnce(Fitter<'_>, &Caller) -> Result<T> + Send,
 ) -> PyResult<T> {
     let (settings, data, cluster) =
         (parse::<Settings>(settings)?, arrays.dataset(), cluster.map(Arc::new));
@@ -32,13 +38,13 @@ fn with_run<T: Send>(
             move |stage: &'static str, jobs: &[Job]| {
                 let (cluster, jobs) =
                     (cluster.clone(), jobs.iter().map(encode).collect::<Result<Vec<_>>>()?);
-                let outcomes = caller
+                let outputs = caller
                     .ask(move |py| cluster.call1(py, (stage, jobs))?.extract::<Vec<Vec<u8>>>(py))?;
-                outcomes.iter().map(|bytes| decode(bytes)).collect::<Result<Vec<Outcome>>>()
+                outputs.iter().map(|bytes| decode(bytes)).collect::<Result<Vec<JobOutput>>>()
             }
         });
         work(
-            Run::new(&settings, &data, control, remote.as_ref().map(|remote| remote as _))?,
+            Fitter::new(settings, &data, control, remote.as_ref().map(|remote| remote as _))?,
             caller,
         )
     })
@@ -63,7 +69,7 @@ pub(super) fn fit<'py>(
 ) -> Dict<'py> {
     fit_dict(
         settings.py(),
-        with_run((&data, settings, runtime), None, |run, _| run.fit(alpha))?,
+        with_fitter((&data, settings, runtime), None, |fitter, _| fitter.fit(alpha))?,
         data.names.as_deref(),
     )
 }
@@ -78,7 +84,7 @@ pub(super) fn path<'py>(
     let alphas = parse(alphas)?;
     path_dict(
         settings.py(),
-        with_run((&data, settings, runtime), None, |run, _| run.path(&alphas))?,
+        with_fitter((&data, settings, runtime), None, |fitter, _| fitter.path(&alphas))?,
     )
 }
 
@@ -92,7 +98,7 @@ pub(super) fn tune<'py>(
     cluster: Option<Py<PyAny>>,
 ) -> Dict<'py> {
     let (mut tuning, scorer) = (parse::<Tuning>(tuning)?, scorer.map(Arc::new));
-    let tuned = with_run((&data, settings, runtime), cluster, |run, caller| {
+    let tuned = with_fitter((&data, settings, runtime), cluster, |fitter, caller| {
         if let Some(scorer) = scorer.clone() {
             let caller = caller.clone();
             tuning = tuning.criterion(Criterion::Custom(Arc::new(move |errors, weights| {
@@ -105,7 +111,7 @@ pub(super) fn tune<'py>(
                 caller.ask(score).unwrap_or(f64::NAN)
             })));
         }
-        run.tune(&tuning)
+        fitter.tune(&tuning)
     })?;
     tuned_dict(settings.py(), tuned, data.names.as_deref())
 }
@@ -131,21 +137,21 @@ pub(super) fn describe<'py>(
     data: Arrays<'py>,
     settings: &Bound<'py, PyAny>,
     runtime: Runtime<'py>,
-    point: (f64, f64, Vec<f64>, f64),
+    estimate: (f64, f64, Vec<f64>, f64),
     adaptive_weights: Option<Vec<f64>>,
 ) -> Dict<'py> {
-    let (alpha, intercept, coef, scale) = point;
-    let point = Point { scale, ..Point::from_dense(intercept, coef.iter().copied()) };
-    let fit = with_run((&data, settings, runtime), None, |run, _| {
-        require_length("coef", run.session.data.x.ncols(), coef.len())?;
-        let mut spec = run.session.with_inliers(&run.spec)?;
-        spec.settings.scale = (spec.settings.kind == Kind::Pensem).then_some(scale);
+    let (alpha, intercept, coef, scale) = estimate;
+    let estimate = Estimate { scale, ..Estimate::from_dense(intercept, coef.iter().copied()) };
+    let fit = with_fitter((&data, settings, runtime), None, |fitter, _| {
+        require_length("coef", fitter.tuner.context.data.x.ncols(), coef.len())?;
+        let mut spec = fitter.tuner.with_inliers(&fitter.spec)?;
+        spec.settings.family.adopt(scale, None);
         let choice = if adaptive_weights.is_some() { Choice::Adaptive } else { Choice::Tuned };
         if let Some(weights) = adaptive_weights {
             require_length("penalty_weights_", coef.len(), weights.len())?;
             spec.settings.penalty_weights = Some(weights);
         }
-        run.describe(&spec, alpha, &point, choice)
+        fitter.describe(&spec, alpha, &estimate, choice)
     })?;
     fit_dict(settings.py(), fit, data.names.as_deref())
 }
@@ -154,7 +160,7 @@ pub(super) fn describe<'py>(
 pub(super) fn choose(scores: Vec<f64>, std_errors: Vec<f64>, n_se: f64) -> PyResult<usize> {
     require_length("std_errors", scores.len().max(1), std_errors.len())?;
     crate::error::require_non_negative("n_se", n_se)?;
-    Ok(crate::select::choose(&scores, &std_errors, n_se))
+    Ok(crate::tune::choice::choose(&scores, &std_errors, n_se))
 }
 
 /// Squared robust Mahalanobis distances in the continuous ones of `features`, and how many those are.
@@ -165,10 +171,10 @@ pub(super) fn leverage_distances<'py>(
     runtime: Runtime<'py>,
     features: Vec<usize>,
 ) -> PyResult<(Vec<f64>, usize)> {
-    with_run((&data, settings, runtime), None, |Run { session, .. }, _| {
-        let (data, n) = (&session.data, session.data.y.len());
-        let every_row = crate::estimator::data::Sample::plain(data, (0..n).collect());
-        let found = leverage(data, &features, &session.whole, &every_row, session.control)?;
+    with_fitter((&data, settings, runtime), None, |fitter, _| {
+        let Context { data, whole, control, .. } = &fitter.tuner.context;
+        let n = data.y.len();
+        let found = feature_scatter(data, &features, whole, &Sample::every_row(data), control)?;
         Ok(found.map_or((vec![0.0; n], 0), |(ellipsoid, points)| {
             (ellipsoid.squared_distances(&points), points.nrows())
         }))
@@ -208,14 +214,10 @@ pub(super) fn deviance_residuals<'py>(
     let distribution = model.distribution().unwrap_or_default();
     require_length("y", data.x.nrows(), data.y.len())?;
     require_finite("y", data.y)?;
-    data.check_response(distribution)?;
+    distribution.check_response(&data)?;
     let mut values = model.linear_predictor(data.x)?;
     for (row, eta) in values.iter_mut().enumerate() {
-        *eta = distribution.deviance_residual(
-            data.y[row],
-            *eta + data.offset_of(row),
-            data.trials_of(row),
-        );
+        *eta = distribution.residual_of(&data, row, *eta);
     }
     Ok(values.into_pyarray(py))
 }

@@ -87,7 +87,7 @@ pub(super) fn components<'py>(
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
     let data = data.dataset();
     let found = runtime.run(|control, _| {
-        crate::estimator::components::components(&data, alpha, l1_ratio, count, exact, control)
+        crate::api::components::components(&data, alpha, l1_ratio, count, exact, control)
     })?;
     Ok(found.into_pyarray(py))
 }

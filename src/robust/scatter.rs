@@ -30,28 +30,6 @@ impl Ellipsoid {
     pub fn estimate(points: &Mat<f64>, weights: &[f64], control: &Control) -> Result<Self> {
         let (p, n) = points.shape();
         let rho = BoundedRho::bisquare(consistent_tuning(p as f64));
-        let refine = |start: Option<Self>, steps: usize| {
-            let mut current = start?;
-            for _ in 0..steps {
-                control.check().ok()?;
-                let distances = current.distances(points);
-                let scale = solve_scale(
-                    &rho,
-                    0.5,
-                    (&distances, weights),
-                    median(&distances, weights),
-                    1e-9,
-                );
-                let settled = (scale - current.scale).abs() <= 1e-9 * scale;
-                let shares: Vec<f64> =
-                    distances.iter().zip(weights).map(|(d, w)| w * rho.weight(d / scale)).collect();
-                current = Self { scale, ..Self::from_shares(points, &shares)? };
-                if settled {
-                    break;
-                }
-            }
-            Some(current)
-        };
         let sphere = Self { centre: vec![0.0; p], root: Mat::identity(p, p), scale: 0.0 };
         let mut starts = vec![Some(sphere), Self::from_shares(points, weights)];
         let mut rng = ChaCha8Rng::seed_from_u64(0);
@@ -64,7 +42,10 @@ impl Ellipsoid {
         }
         let rank = |starts: Vec<Option<Self>>, steps| -> Result<Vec<Self>> {
             let mut found: Vec<Self> = control
-                .map(starts, |start| Ok(refine(start, steps)))?
+                .map(starts, |start| {
+                    Ok(start
+                        .and_then(|start| start.refined((points, weights), &rho, steps, control)))
+                })?
                 .into_iter()
                 .flatten()
                 .collect();
@@ -79,6 +60,30 @@ impl Ellipsoid {
                     .into(),
             )
         })
+    }
+
+    /// After up to `steps` reweightings. `None` if it becomes singular, or `control` stops it.
+    fn refined(
+        mut self,
+        (points, weights): (&Mat<f64>, &[f64]),
+        rho: &BoundedRho,
+        steps: usize,
+        control: &Control,
+    ) -> Option<Self> {
+        for _ in 0..steps {
+            control.check().ok()?;
+            let distances = self.distances(points);
+            let guess = median(&distances, weights);
+            let scale = solve_scale(rho, 0.5, (&distances, weights), guess, 1e-9);
+            let settled = (scale - self.scale).abs() <= 1e-9 * scale;
+            let shares: Vec<f64> =
+                distances.iter().zip(weights).map(|(d, w)| w * rho.weight(d / scale)).collect();
+            self = Self { scale, ..Self::from_shares(points, &shares)? };
+            if settled {
+                break;
+            }
+        }
+        Some(self)
     }
 
     /// The weighted mean and covariance; `None` if that is singular.

@@ -6,6 +6,8 @@ use crate::simd::vectorized;
 
 /// The 75% point of the standard normal distribution.
 pub(crate) const NORMAL_QUARTILE: f64 = 0.674_489_750_196_081_7;
+/// Residuals beyond this many robust standard deviations mark outliers.
+pub(crate) const OUTLIER_CUTOFF: f64 = 2.5;
 /// The bisquare with 95% efficiency.
 pub(crate) const LOCATION_RHO: BoundedRho = BoundedRho::bisquare(4.685_061);
 /// The bisquare that is consistent at a breakdown point of one half.

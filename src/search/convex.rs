@@ -7,29 +7,30 @@
 
 use super::{Search, grid};
 use crate::error::Result;
-use crate::loss::{Huber, Shape};
-use crate::solver::{Descent, Goal, Loss, Objective, Rows, Solution};
+use crate::family::loss::{KinkedLoss, Shape};
+use crate::solver::{Descent, Objective, Rows, Solution, Stopping};
 
 /// After this many steps, new dual variables help more than further steps.
 const STEPS_PER_ROUND: usize = 50;
 
 pub(super) fn path(search: &Search<'_>, alphas: &[f64]) -> Result<Vec<Vec<Solution>>> {
-    let mut walk = Walk::new(search, &search.centre());
+    let mut path = ConvexPath::new(search, &search.centre());
     let design = search.objective.design;
     if alphas[0] > 0.0 && (alphas.len() > 1 || 2 * design.columns() > design.rows()) {
         // Coming from the empty model keeps its zeros exact, and the working sets of wide data small.
-        walk.advance(f64::INFINITY)?;
-        let mut alpha =
-            grid::largest_penalty(&search.objective, &walk.pull()).min(1e6 * alphas[0]) / 2.0;
+        path.advance(f64::INFINITY)?;
+        let mut alpha = grid::largest_penalty(&search.objective, &path.neg_gradient())
+            .min(1e6 * alphas[0])
+            / 2.0;
         while alpha > 1.5 * alphas[0] {
-            walk.advance(alpha)?;
+            path.advance(alpha)?;
             alpha /= 2.0;
         }
     }
-    walk.through(alphas)
+    path.through(alphas)
 }
 
-pub(super) struct Walk<'a> {
+pub(super) struct ConvexPath<'a> {
     search: &'a Search<'a>,
     descent: Descent,
     /// The rows with the shifted response.
@@ -42,7 +43,7 @@ pub(super) struct Walk<'a> {
     floor: f64,
 }
 
-impl<'a> Walk<'a> {
+impl<'a> ConvexPath<'a> {
     pub fn new(search: &'a Search<'a>, start: &Solution) -> Self {
         let Objective { design, rows, .. } = search.objective;
         let multipliers = vec![0.0; design.rows()];
@@ -68,26 +69,26 @@ impl<'a> Walk<'a> {
     }
 
     /// Minus a subgradient of the loss at the last solution, which certifies it.
-    pub fn pull(&self) -> Vec<f64> {
+    pub fn neg_gradient(&self) -> Vec<f64> {
         self.multipliers.iter().zip(&self.shifted.weight).map(|(u, w)| u * w).collect()
     }
 
     pub fn advance(&mut self, alpha: f64) -> Result<Solution> {
         let (search, objective) = (self.search, self.search.objective.at(alpha));
-        if let Shape::Kinked(huber) = search.family.shape() {
-            return self.method_of_multipliers(huber, &objective);
+        if let Shape::Kinked(kinked) = search.loss.shape() {
+            return self.method_of_multipliers(kinked, &objective);
         }
-        let solution = self.descent.minimize(&objective, search.goal, search.control)?;
+        let solution = self.descent.minimize(&objective, search.stopping, search.control)?;
         objective.rows.residuals(self.descent.fit(), &mut self.multipliers);
         Ok(solution)
     }
 
     fn method_of_multipliers(
         &mut self,
-        huber: &Huber,
+        kinked: &dyn KinkedLoss,
         objective: &Objective<'_>,
     ) -> Result<Solution> {
-        let (rows, Goal { tol, max_steps, .. }) = (objective.rows, self.search.goal);
+        let (rows, Stopping { tol, max_steps, .. }) = (objective.rows, self.search.stopping);
         // While the scale stays above the floor, the smooth problem is the problem itself.
         let mut smooth = self.scale > 0.0;
         let mut floor = if smooth { self.scale / 4.0 } else { self.floor };
@@ -99,27 +100,25 @@ impl<'a> Walk<'a> {
             for ((shifted, y), u) in self.shifted.y.iter_mut().zip(&rows.y).zip(&self.multipliers) {
                 *shifted = y + shift * u;
             }
-            let inner =
-                Objective { rows: &self.shifted, loss: &huber.smoothed(floor), ..*objective };
-            let goal = Goal::new(tol / 2.0, (max_steps - steps).min(STEPS_PER_ROUND));
-            let mut solution = self.descent.minimize(&inner, goal, self.search.control)?;
+            let smoothed = kinked.smoothed(floor);
+            let inner = Objective { rows: &self.shifted, loss: smoothed.as_ref(), ..*objective };
+            let stopping = Stopping::new(tol / 2.0, (max_steps - steps).min(STEPS_PER_ROUND));
+            let mut solution = self.descent.minimize(&inner, stopping, self.search.control)?;
             steps += solution.steps.max(1);
             let fit = self.descent.fit();
-            for ((u, shifted), fit) in self.multipliers.iter_mut().zip(&self.shifted.y).zip(fit) {
-                *u = huber.multiplier(shifted - fit, solution.scale);
-            }
+            self.shifted.residuals(fit, &mut self.multipliers);
+            kinked.to_multipliers(&mut self.multipliers, solution.scale);
             // What the scale has beyond the shift is the scale of the unsmoothed loss.
             let scale = if solution.scale > floor { solution.scale - shift } else { 0.0 };
-            let value = huber.value(
+            let value = kinked.value(
                 rows,
                 fit,
                 if scale > 0.0 { scale } else { floor },
                 &mut self.residuals,
             );
-            solution.objective = value.loss
-                + objective.weigh(objective.penalty.value(&solution.columns, &solution.coefs));
+            solution.objective = value.loss + objective.penalty.value(solution.terms());
             rows.residuals(fit, &mut self.residuals);
-            let gap = huber.gap(&self.residuals, &self.multipliers, &rows.weight, value.scale);
+            let gap = kinked.gap(&self.residuals, &self.multipliers, &rows.weight, value.scale);
             let closed = gap <= tol / 2.0 * solution.objective.min(1.0) + 1e-13;
             let converged = (closed && solution.converged) || solution.objective <= 1e-14;
             if converged || steps >= max_steps || !gap.is_finite() || (closed && rounds > 40) {
@@ -133,7 +132,7 @@ impl<'a> Walk<'a> {
                 });
             }
             smooth = scale > floor;
-            if !solution.converged && (closed || solution.steps < goal.max_steps) {
+            if !solution.converged && (closed || solution.steps < stopping.max_steps) {
                 // A small floor holds the descent back: it amplifies rounding error and leaves flat directions.
                 floor = (floor * 3.0).min(1.0);
             } else if !closed && gap > 0.02 * last_gap {

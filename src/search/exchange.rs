@@ -9,11 +9,10 @@ use rand_chacha::ChaCha8Rng;
 
 use super::pool::{Pool, coincide};
 use super::ranking::{Move, Ranking};
-use super::sensitivity::expansion;
 use super::trimmed::Trimmed;
 use super::{ROUGH, Search, sweep};
 use crate::error::Result;
-use crate::solver::{Descent, Goal, Objective, Solution};
+use crate::solver::{Descent, Objective, Solution, Stopping};
 
 /// With more coefficients per row than this, a fit is dense.
 const DENSE: f64 = 0.4;
@@ -120,25 +119,26 @@ fn climb(
     let (objective, mut rng) = (search.objective.at(alpha), ChaCha8Rng::seed_from_u64(seed));
     let (mut pool, mut descent) = (Pool::new(2), Descent::new(objective.design, from));
     let dense = density(search, from) > DENSE;
-    let (mut current, mut guide) = (from.clone(), None);
+    let (mut current, mut neighbourhood) = (from.clone(), None);
     pool.offer(from.clone());
     let (mut record, mut failures, mut rivalled) = (from.objective, 0, false);
     for trial in 0..5 * patience {
         if failures >= if rivalled { patience } else { patience.min(UNRIVALLED) } {
             break;
         }
-        guide = guide.or_else(|| Guide::new(search, &objective, &current, dense));
-        let Some(Guide { proposer, stiffness }) = &guide else { break };
+        neighbourhood =
+            neighbourhood.or_else(|| Neighbourhood::new(search, &objective, &current, dense));
+        let Some(Neighbourhood { proposer, stiffness }) = &neighbourhood else { break };
         let (keep, steps) = proposer.propose(trial, &mut rng);
         let mut rows = objective.rows.masked(&keep);
         rows.weight.iter_mut().for_each(|weight| *weight *= stiffness);
-        let classical = Objective { rows: &rows, loss: search.family.classical(), ..objective };
+        let classical = Objective { rows: &rows, loss: search.loss.classical(), ..objective };
         descent.restart(objective.design, &current);
-        descent.minimize(&classical, Goal::start(1e-3, steps), search.control)?;
-        descent.distrust();
+        descent.minimize(&classical, Stopping::start(1e-3, steps), search.control)?;
+        descent.damp();
         let found = descent.minimize(
             &objective,
-            Goal { cutoff: record * TOLERATED, ..ROUGH },
+            Stopping { cutoff: record * TOLERATED, ..ROUGH },
             search.control,
         )?;
         failures += 1;
@@ -151,14 +151,14 @@ fn climb(
         }
         if found.objective < record * TOLERATED {
             pool.offer(found.clone());
-            (guide, current) = (None, found);
+            (neighbourhood, current) = (None, found);
         }
     }
     Ok(pool)
 }
 
 /// What the trials from one minimum are drawn from.
-struct Guide {
+struct Neighbourhood {
     proposer: Proposer,
     /// The weight of the loss's surrogate over that of the classical loss.
     stiffness: f64,
@@ -169,7 +169,7 @@ enum Proposer {
     Dense(Box<Trimmed>),
 }
 
-impl Guide {
+impl Neighbourhood {
     /// `None` if there is nothing to exchange, or the arithmetic breaks down.
     fn new(
         search: &Search<'_>,
@@ -177,7 +177,7 @@ impl Guide {
         minimum: &Solution,
         dense: bool,
     ) -> Option<Self> {
-        let local = expansion(objective, minimum);
+        let local = minimum.expansion(objective);
         let total = local.total_weight();
         let stiffness = if objective.rows.glm.is_empty() { total } else { 1.0 };
         if minimum.objective <= 0.0 || !total.is_finite() {
@@ -186,7 +186,7 @@ impl Guide {
         let proposer = if dense {
             Proposer::Dense(Box::new(Trimmed::new(search, objective, minimum, &local)?))
         } else {
-            Proposer::Sparse(Ranking::new(search, objective, minimum)?)
+            Proposer::Sparse(Ranking::new(search, objective, minimum, local)?)
         };
         Some(Self { proposer, stiffness })
     }

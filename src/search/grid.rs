@@ -9,37 +9,33 @@ use crate::solver::Objective;
 const WIDEST_RATIO: f64 = 1.25;
 /// At most this many penalties are put into one gap.
 const FILLERS: f64 = 50.0;
-/// No penalty empties a ridge fit. This multiple of the pull's length leaves it nearly empty.
+/// No penalty empties a ridge fit. This multiple of the gradient's length leaves it nearly empty.
 const RIDGE_REACH: f64 = 100.0;
 
 /// A standardized column without gross values has at most about this root mean square.
 const REGULAR_SPREAD: f64 = 3.0;
 
-/// The penalized columns, and the size of the pull on each.
-fn pulls(objective: &Objective<'_>, pull: &[f64]) -> (Vec<usize>, Vec<f64>) {
+/// The penalized columns, and the size of the gradient in each.
+fn correlations(objective: &Objective<'_>, neg_gradient: &[f64]) -> (Vec<usize>, Vec<f64>) {
     let penalized: Vec<usize> =
         (0..objective.design.columns()).filter(|&j| !objective.penalty.is_free(j)).collect();
     let mut sizes = Vec::new();
-    objective.design.correlate(&penalized, pull, &mut sizes);
+    objective.design.correlate(&penalized, neg_gradient, &mut sizes);
     sizes.iter_mut().for_each(|size| *size = size.abs());
     (penalized, sizes)
 }
 
-/// The smallest penalty at which the empty model, whose rows exert `pull`, is stationary.
-pub(crate) fn largest_penalty(objective: &Objective<'_>, pull: &[f64]) -> f64 {
-    let ((columns, sizes), penalty) = (pulls(objective, pull), objective.penalty);
-    let columns = columns.iter().zip(sizes);
-    if !penalty.has_lasso() {
-        return RIDGE_REACH
-            * columns.map(|(&j, size)| (size / penalty.l2[j]).powi(2)).sum::<f64>().sqrt();
-    }
+/// The smallest penalty at which the empty model, which has this `neg_gradient`, is stationary.
+pub(crate) fn largest_penalty(objective: &Objective<'_>, neg_gradient: &[f64]) -> f64 {
+    let (columns, sizes) = correlations(objective, neg_gradient);
     // The margin keeps rounding from letting a feature in.
-    (1.0 + 1e-6) * columns.map(|(&j, size)| size / penalty.l1[j]).fold(0.0, f64::max)
+    let factor = if objective.penalty.has_lasso() { 1.0 + 1e-6 } else { RIDGE_REACH };
+    factor * objective.penalty.dual_norm(columns.into_iter().zip(sizes))
 }
 
-/// The largest pull on a penalized column.
-pub(super) fn strongest(objective: &Objective<'_>, pull: &[f64]) -> f64 {
-    pulls(objective, pull).1.into_iter().fold(0.0, f64::max)
+/// The largest gradient in a penalized column.
+pub(super) fn strongest(objective: &Objective<'_>, neg_gradient: &[f64]) -> f64 {
+    correlations(objective, neg_gradient).1.into_iter().fold(0.0, f64::max)
 }
 
 /// The ends of a default grid.
@@ -51,20 +47,23 @@ pub(super) struct Span {
 
 impl Span {
     /// From the largest penalty down to a nearly unpenalized or saturated fit, for the sample size
-    /// `rows`. `None` if nothing is penalized or nothing pulls.
-    pub fn new(objective: &Objective<'_>, pull: &[f64], rows: f64) -> Option<Self> {
-        let top = Some(largest_penalty(objective, pull))
+    /// `rows`. `None` if nothing is penalized or the gradient is 0.
+    pub fn new(objective: &Objective<'_>, neg_gradient: &[f64], rows: f64) -> Option<Self> {
+        let top = Some(largest_penalty(objective, neg_gradient))
             .filter(|&top| top > 1e-200 && top.is_finite())?;
-        let ((columns, sizes), penalty) = (pulls(objective, pull), objective.penalty);
+        let ((columns, sizes), penalty) =
+            (correlations(objective, neg_gradient), objective.penalty);
         let depth = if rows > columns.len() as f64 { 1e-3 } else { 1e-2 };
         // Unequal weights spread out the penalties at which features enter, so the end is set by
         // a typical weight among the features that the rows leave room for.
-        let mut strengths: Vec<f64> =
-            columns.iter().map(|&j| penalty.l1[j] + penalty.l2[j]).collect();
+        let mut strengths: Vec<f64> = columns.iter().map(|&j| penalty.strength(j)).collect();
         let rank = (columns.len().min(rows as usize / 2).max(1) - 1) / 2;
         let typical = *strengths.select_nth_unstable_by(rank, f64::total_cmp).1;
         // Gross values in a column raise the top, but not the penalties that regular rows need.
-        let squares = pull.iter().zip(&objective.rows.weight).map(|(pull, w)| pull * pull / w);
+        let squares = neg_gradient
+            .iter()
+            .zip(&objective.rows.weight)
+            .map(|(neg_gradient, w)| neg_gradient * neg_gradient / w);
         let regular = REGULAR_SPREAD * squares.sum::<f64>().sqrt();
         let bottom = depth * sizes.into_iter().fold(0.0, f64::max).min(regular) / typical;
         Some(Self { top, bottom: bottom.clamp(1e-10 * top, depth * top) })
@@ -84,10 +83,11 @@ pub(crate) fn default(
     rows: f64,
     local: bool,
 ) -> Result<Vec<f64>> {
-    let (objective, (empty, pull)) = (&search.objective, search.empty_model()?);
-    let stationary = Span::new(objective, &pull, rows);
-    let within_reach = Narrow::find(search, &empty)
-        .and_then(|narrow| Span::new(objective, &narrow.grid_pull(objective, &empty, local), rows));
+    let (objective, (empty, neg_gradient)) = (&search.objective, search.empty_model()?);
+    let stationary = Span::new(objective, &neg_gradient, rows);
+    let within_reach = Narrow::find(search, &empty).and_then(|narrow| {
+        Span::new(objective, &narrow.grid_gradient(objective, &empty, local), rows)
+    });
     let span = match (stationary, within_reach) {
         (Some(stationary), Some(span)) => Span { top: span.top.max(stationary.top), ..span },
         (Some(span), None) | (None, Some(span)) => span,

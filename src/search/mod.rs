@@ -3,6 +3,7 @@
 mod convex;
 mod exchange;
 pub(crate) mod grid;
+pub(crate) mod leverage;
 mod narrow;
 mod pool;
 mod ranking;
@@ -15,14 +16,14 @@ mod trimmed;
 
 use crate::control::Control;
 use crate::error::Result;
-use crate::loss::{Family, Shape};
+use crate::family::loss::{FamilyLoss, Shape};
 use crate::robust::univariate::median;
-use crate::solver::{Descent, Goal, Objective, Solution};
+use crate::solver::{Descent, Objective, Solution, Stopping};
 use narrow::Narrow;
 use pool::Pool;
 
 /// While exploring, minima need only be accurate enough to rank them and tell them apart.
-const ROUGH: Goal = Goal::new(1e-4, 60);
+const ROUGH: Stopping = Stopping::new(1e-4, 60);
 
 /// How hard a bounded loss is searched.
 #[derive(Debug, Clone, Copy)]
@@ -76,38 +77,32 @@ impl Effort {
 pub(crate) struct Search<'a> {
     /// Its `alpha` is set for each penalty in turn.
     pub objective: Objective<'a>,
-    pub family: &'a dyn Family,
+    pub loss: &'a dyn FamilyLoss,
     /// The accuracy of the results.
-    pub goal: Goal,
+    pub stopping: Stopping,
     pub effort: Effort,
     pub control: &'a Control,
 }
 
 impl Search<'_> {
-    /// The best fit with every penalized coefficient at 0, and the pull of each row on it.
+    /// The best fit with every penalized coefficient at 0, and the negative gradient of the loss there.
     pub fn empty_model(&self) -> Result<(Solution, Vec<f64>)> {
         let objective = self.objective.at(f64::INFINITY);
         let centre = self.centre();
-        if !matches!(self.family.shape(), Shape::Bounded) {
-            let mut walk = convex::Walk::new(self, &centre);
-            return Ok((walk.advance(f64::INFINITY)?, walk.pull()));
+        if !matches!(self.loss.shape(), Shape::Bounded) {
+            let mut path = convex::ConvexPath::new(self, &centre);
+            return Ok((path.advance(f64::INFINITY)?, path.neg_gradient()));
         }
         let free =
             (0..objective.design.columns()).filter(|&j| objective.penalty.is_free(j)).count();
-        let mut empty = self.descend(f64::INFINITY, &centre, self.goal)?;
+        let mut empty = self.descend(f64::INFINITY, &centre, self.stopping)?;
         if free > centre.columns.len().max(1) {
             // Features that are forced in make this a robust regression of its own.
             let pools = self.pools(&[f64::INFINITY], &empty, &[], &[0])?;
-            empty = self.descend(f64::INFINITY, &pools[0].entries[0].solution, self.goal)?;
+            empty = self.descend(f64::INFINITY, &pools[0].entries[0].solution, self.stopping)?;
         }
-        let mut expansion = Default::default();
-        objective.loss.expand(
-            objective.rows,
-            &empty.fit(objective.design),
-            empty.scale,
-            &mut expansion,
-        );
-        Ok((empty, expansion.pull))
+        let neg_gradient = empty.expansion(&objective).neg_gradient;
+        Ok((empty, neg_gradient))
     }
 
     /// The constant fit at the median, if the first column is an intercept.
@@ -117,7 +112,7 @@ impl Search<'_> {
             && penalty.is_free(0)
             && design.column(0).iter().all(|&x| x == 1.0);
         Solution::from_dense(
-            intercept.then(|| median(&self.family.saturated_fit(rows), &rows.weight)),
+            intercept.then(|| median(&self.loss.saturated_fit(rows), &rows.weight)),
         )
     }
 
@@ -128,11 +123,11 @@ impl Search<'_> {
         starts: &[Solution],
         kept: usize,
     ) -> Result<Vec<Vec<Solution>>> {
-        if !matches!(self.family.shape(), Shape::Bounded) {
+        if !matches!(self.loss.shape(), Shape::Bounded) {
             return convex::path(self, alphas);
         }
-        let (empty, pull) = self.empty_model()?;
-        let top = grid::largest_penalty(&self.objective, &pull);
+        let (empty, neg_gradient) = self.empty_model()?;
+        let top = grid::largest_penalty(&self.objective, &neg_gradient);
         let (walked, wanted) = grid::fill_gaps(alphas, top);
         let mut starts = starts.to_vec();
         if let Some(narrow) = Narrow::find(self, &empty) {
@@ -149,23 +144,23 @@ impl Search<'_> {
         last: &Solution,
         kept: usize,
     ) -> Result<Vec<Vec<Solution>>> {
-        if !matches!(self.family.shape(), Shape::Bounded) {
-            return convex::Walk::new(self, last).through(alphas);
+        if !matches!(self.loss.shape(), Shape::Bounded) {
+            return convex::ConvexPath::new(self, last).through(alphas);
         }
         self.polish(alphas, self.pools(alphas, last, &[], &[])?.iter().collect(), kept)
     }
 
     /// The minimum that `start` leads to, for any shape of loss.
     pub fn follow(&self, alpha: f64, start: &Solution) -> Result<Solution> {
-        match self.family.shape() {
-            Shape::Bounded => self.descend(alpha, start, self.goal),
-            _ => convex::Walk::new(self, start).advance(alpha),
+        match self.loss.shape() {
+            Shape::Bounded => self.descend(alpha, start, self.stopping),
+            _ => convex::ConvexPath::new(self, start).advance(alpha),
         }
     }
 
     /// For each penalty, the one minimum that `start` leads to.
     pub fn path_from(&self, alphas: &[f64], start: &Solution) -> Result<Vec<Vec<Solution>>> {
-        self.control.map(alphas, |&alpha| Ok(vec![self.descend(alpha, start, self.goal)?]))
+        self.control.map(alphas, |&alpha| Ok(vec![self.descend(alpha, start, self.stopping)?]))
     }
 
     fn pools(
@@ -221,37 +216,43 @@ impl Search<'_> {
         // Neighbours share most of a Gram matrix, so each task takes several in turn.
         let polished = self.control.map(tasks.chunks(7), |chunk| {
             let mut descent = Descent::new(self.objective.design, &Solution::default());
-            let mut polish = |&(alpha, pool): &(f64, &Pool)| {
-                let mut minima = Vec::new();
-                for rough in pool.solutions().take(kept) {
-                    if rough.converged
-                        && self.goal.tol >= ROUGH.tol
-                        && rough.steps <= self.goal.max_steps
-                    {
-                        minima.push(rough.clone());
-                        continue;
-                    }
-                    descent.restart(self.objective.design, rough);
-                    let fine =
-                        descent.minimize(&self.objective.at(alpha), self.goal, self.control)?;
-                    minima.push(Solution {
-                        steps: (rough.steps + fine.steps).min(self.goal.max_steps),
-                        ..fine
-                    });
-                }
-                minima.sort_by(|a, b| a.objective.total_cmp(&b.objective));
-                Ok(minima)
-            };
-            chunk.iter().map(&mut polish).collect::<Result<Vec<_>>>()
+            let polished = chunk
+                .iter()
+                .map(|&(alpha, pool)| self.polish_pool(&mut descent, alpha, pool, kept));
+            polished.collect::<Result<Vec<_>>>()
         })?;
         self.control.report("search", 4, 4);
         Ok(polished.into_iter().flatten().collect())
     }
 
+    fn polish_pool(
+        &self,
+        descent: &mut Descent,
+        alpha: f64,
+        pool: &Pool,
+        kept: usize,
+    ) -> Result<Vec<Solution>> {
+        let (stopping, mut minima) = (self.stopping, Vec::new());
+        for rough in pool.solutions().take(kept) {
+            if rough.converged && stopping.tol >= ROUGH.tol && rough.steps <= stopping.max_steps {
+                minima.push(rough.clone());
+                continue;
+            }
+            descent.restart(self.objective.design, rough);
+            let fine = descent.minimize(&self.objective.at(alpha), stopping, self.control)?;
+            minima.push(Solution {
+                steps: (rough.steps + fine.steps).min(stopping.max_steps),
+                ..fine
+            });
+        }
+        minima.sort_by(|a, b| a.objective.total_cmp(&b.objective));
+        Ok(minima)
+    }
+
     /// The minimum that `start` leads to.
-    fn descend(&self, alpha: f64, start: &Solution, goal: Goal) -> Result<Solution> {
+    fn descend(&self, alpha: f64, start: &Solution, stopping: Stopping) -> Result<Solution> {
         let mut descent = Descent::new(self.objective.design, start);
-        descent.distrust();
-        descent.minimize(&self.objective.at(alpha), goal, self.control)
+        descent.damp();
+        descent.minimize(&self.objective.at(alpha), stopping, self.control)
     }
 }

@@ -6,7 +6,7 @@
 
 use super::{ROUGH, Search, grid};
 use crate::error::Result;
-use crate::loss::SLoss;
+use crate::family::pense::SLoss;
 use crate::robust::univariate::{mad, mean};
 use crate::robust::{Rho, RhoFamily};
 use crate::solver::{Expansion, Objective, Rows, Solution};
@@ -23,7 +23,7 @@ pub(super) struct Narrow {
     /// The factor on the empty model's residuals that brings most of them within reach.
     shrinkage: f64,
     /// Of the rows at those shrunken residuals.
-    pull: Vec<f64>,
+    neg_gradient: Vec<f64>,
     /// Of the empty model's residuals, on the scale of the linear predictor.
     spread: f64,
 }
@@ -31,34 +31,44 @@ pub(super) struct Narrow {
 impl Narrow {
     /// `None` if the loss reaches most rows from the `empty` model.
     pub fn find(search: &Search<'_>, empty: &Solution) -> Option<Self> {
-        let (family, Objective { design, rows, .. }) = (search.family, search.objective);
-        if !family.has_fixed_scale() {
+        let (loss, Objective { design, rows, .. }) = (search.loss, search.objective);
+        if !loss.has_fixed_scale() {
             return None;
         }
-        let saturated = family.saturated_fit(rows);
+        let saturated = loss.saturated_fit(rows);
         let residuals: Vec<f64> =
             saturated.iter().zip(empty.fit(design)).map(|(y, fit)| y - fit).collect();
         let shrunken = |shrinkage: f64| -> Vec<f64> {
             saturated.iter().zip(&residuals).map(|(y, r)| y - shrinkage * r).collect()
         };
         let shrinkage = (0..80).map(|step| 0.7_f64.powi(step)).find(|&shrinkage| {
-            let weights = family.weights(rows, &shrunken(shrinkage), empty.scale);
+            let weights = loss.weights(rows, &shrunken(shrinkage), empty.scale);
             mean(&weights, &rows.weight) >= WITHIN_REACH
         })?;
         (shrinkage < 1.0).then(|| {
             let mut expansion = Expansion::default();
-            family.expand(rows, &shrunken(shrinkage), empty.scale, &mut expansion);
-            Self { shrinkage, pull: expansion.pull, spread: mad(&residuals, &rows.weight, 0.0) }
+            loss.expand(rows, &shrunken(shrinkage), empty.scale, &mut expansion);
+            Self {
+                shrinkage,
+                neg_gradient: expansion.neg_gradient,
+                spread: mad(&residuals, &rows.weight, 0.0),
+            }
         })
     }
 
-    /// The pull that sets the grid. A `local` path keeps its minimum until the penalty outweighs
-    /// the rows' pull. A search gives it up far sooner, once its penalty exceeds the empty model's
+    /// The negative gradient that sets the grid. A `local` path keeps its minimum until the penalty outweighs
+    /// that gradient. A search gives it up far sooner, once its penalty exceeds the empty model's
     /// whole loss.
-    pub fn grid_pull(&self, objective: &Objective<'_>, empty: &Solution, local: bool) -> Vec<f64> {
-        let affordable = empty.objective / self.spread / grid::strongest(objective, &self.pull);
+    pub fn grid_gradient(
+        &self,
+        objective: &Objective<'_>,
+        empty: &Solution,
+        local: bool,
+    ) -> Vec<f64> {
+        let affordable =
+            empty.objective / self.spread / grid::strongest(objective, &self.neg_gradient);
         let factor = if local { 1.0 } else { affordable.min(1.0) };
-        self.pull.iter().map(|pull| factor * pull).collect()
+        self.neg_gradient.iter().map(|neg_gradient| factor * neg_gradient).collect()
     }
 
     /// S-estimates for the linear predictor that would fit each row, at penalties that leave them
@@ -68,20 +78,20 @@ impl Narrow {
             return Ok(Vec::new());
         }
         let Objective { design, rows, .. } = search.objective;
-        let y = search.family.saturated_fit(rows);
+        let y = search.loss.saturated_fit(rows);
         let rows = Rows { y, weight: rows.weight.clone(), glm: Vec::new() };
         let rho = Rho::with_breakdown(RhoFamily::Bisquare, PILOT_BREAKDOWN)?;
         let loss = SLoss::new(rho, PILOT_BREAKDOWN)?;
         let pilot = Search {
             objective: Objective { rows: &rows, loss: &loss, ..search.objective },
-            family: &loss,
-            goal: ROUGH,
+            loss: &loss,
+            stopping: ROUGH,
             effort: search.effort.light(),
             control: &search.control.nested(false),
         };
-        let pull = pilot.empty_model()?.1;
+        let neg_gradient = pilot.empty_model()?.1;
         let mut alphas = Vec::new();
-        if let Some(span) = grid::Span::new(&pilot.objective, &pull, design.rows() as f64) {
+        if let Some(span) = grid::Span::new(&pilot.objective, &neg_gradient, design.rows() as f64) {
             let span = grid::Span { bottom: 10.0 * self.shrinkage * span.bottom, ..span };
             alphas = span.spaced(2 + (span.top / span.bottom).log2().max(0.0) as usize);
         }

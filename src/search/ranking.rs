@@ -4,8 +4,9 @@ use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
 use super::Search;
+use super::leverage::rough_limit;
 use super::sensitivity::Influence;
-use crate::solver::{Objective, Solution};
+use crate::solver::{Expansion, Objective, Solution};
 
 /// Rows with a robustness weight up to this count as rejected.
 pub(super) const REJECTED: f64 = 0.3;
@@ -27,21 +28,27 @@ pub(super) struct Ranking {
 }
 
 impl Ranking {
-    pub fn new(search: &Search<'_>, objective: &Objective<'_>, minimum: &Solution) -> Option<Self> {
-        let influence = Influence::rough(objective, minimum)?;
+    pub fn new(
+        search: &Search<'_>,
+        objective: &Objective<'_>,
+        minimum: &Solution,
+        local: Expansion,
+    ) -> Option<Self> {
+        let Influence { leverages, neg_gradient } =
+            Influence::new(objective, minimum, local, rough_limit(objective))?;
         let (rows, fit) = (objective.rows, minimum.fit(objective.design));
         let (weights, errors) =
-            (search.family.weights(rows, &fit, minimum.scale), search.family.errors(rows, &fit));
-        let full_weight = influence.weights.iter().sum::<f64>() / weights.iter().sum::<f64>();
+            (search.loss.weights(rows, &fit, minimum.scale), search.loss.errors(rows, &fit));
+        let full_weight = leverages.weights.iter().sum::<f64>() / weights.iter().sum::<f64>();
         let (mut kept, mut rejected) = (Vec::new(), Vec::new());
         for (i, &weight) in weights.iter().enumerate() {
             if weight > REJECTED {
                 let saving =
-                    influence.pull[i].powi(2) / (influence.weights[i] * influence.freedom(i));
+                    neg_gradient[i].powi(2) / (leverages.weights[i] * leverages.freedom(i));
                 // `max` drops the NaN of a row without weight, whose sign differs by platform.
                 kept.push((saving.max(0.0).ln(), i));
             } else {
-                let cost = errors[i].powi(2) / (1.0 + full_weight * influence.variances[i]);
+                let cost = errors[i].powi(2) / (1.0 + full_weight * leverages.variances[i]);
                 rejected.push((-cost.min(f64::MAX).ln(), i));
             }
         }

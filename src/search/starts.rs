@@ -3,12 +3,13 @@
 //! Cohen Freue et al. (2019), section 2.2; for generalized linear models, Valdora and
 //! Agostinelli (2023), appendix B.2.
 
+use super::leverage::rough_limit;
 use super::pool::Pool;
 use super::sensitivity::{Influence, refitted_components};
 use super::{ROUGH, Search};
 use crate::error::Result;
 use crate::robust::univariate::quantile;
-use crate::solver::{Descent, Goal, Objective, Solution};
+use crate::solver::{Descent, Objective, Solution, Stopping};
 
 /// The minima at one penalty that its starts, and the `given` ones, lead to.
 pub(super) fn minima(
@@ -17,31 +18,31 @@ pub(super) fn minima(
     empty: &Solution,
     given: &[Solution],
 ) -> Result<Vec<Solution>> {
-    let maker = Maker { search, objective: search.objective.at(alpha) };
-    let mut candidates = maker.candidates(empty)?;
+    let finder = StartFinder { search, objective: search.objective.at(alpha) };
+    let mut candidates = finder.candidates(empty)?;
     candidates.truncate(search.effort.finalists);
     let mut pool = Pool::new(search.effort.minima);
     // In batches, so that the early ones set a bar at which later ones give up.
     for batch in candidates.iter().chain(given).collect::<Vec<_>>().chunks(2) {
-        let goal = Goal { cutoff: pool.cutoff(), ..ROUGH };
-        for minimum in search.control.map(batch, |start| search.descend(alpha, start, goal))? {
+        let stopping = Stopping { cutoff: pool.cutoff(), ..ROUGH };
+        for minimum in search.control.map(batch, |start| search.descend(alpha, start, stopping))? {
             pool.offer(minimum);
         }
     }
     Ok(pool.solutions().cloned().collect())
 }
 
-struct Maker<'a> {
+struct StartFinder<'a> {
     search: &'a Search<'a>,
     objective: Objective<'a>,
 }
 
-impl Maker<'_> {
+impl StartFinder<'_> {
     /// Best first.
     fn candidates(&self, empty: &Solution) -> Result<Vec<Solution>> {
         let search = self.search;
         let (design, rows) = (self.objective.design, self.objective.rows);
-        let plausible = |solution: &Solution| search.family.plausible(rows, &solution.fit(design));
+        let plausible = |solution: &Solution| search.loss.plausible(rows, &solution.fit(design));
         let mut candidates: Vec<Solution> = Vec::new();
         let mut kept = vec![true; design.rows()];
         let mut base = empty.clone();
@@ -86,8 +87,8 @@ impl Maker<'_> {
 
     /// One step on the robust objective, after which starts can be compared.
     fn concentrate(&self, mut descent: Descent) -> Result<Solution> {
-        descent.distrust();
-        descent.minimize(&self.objective, Goal::start(ROUGH.tol, 1), self.search.control)
+        descent.damp();
+        descent.minimize(&self.objective, Stopping::start(ROUGH.tol, 1), self.search.control)
     }
 
     fn classical_fit(&self, kept: &[bool], from: &Solution, max_steps: usize) -> Result<Solution> {
@@ -97,20 +98,21 @@ impl Maker<'_> {
     fn refit(&self, descent: &mut Descent, kept: &[bool], max_steps: usize) -> Result<Solution> {
         let rows = self.objective.rows.masked(kept);
         let objective =
-            Objective { rows: &rows, loss: self.search.family.classical(), ..self.objective };
-        descent.minimize(&objective, Goal::start(1e-3, max_steps), self.search.control)
+            Objective { rows: &rows, loss: self.search.loss.classical(), ..self.objective };
+        descent.minimize(&objective, Stopping::start(1e-3, max_steps), self.search.control)
     }
 
     /// Three subsets per component: without its lowest, its highest and its most extreme half.
     fn halves(&self, kept: &[bool], base: &Solution) -> Result<Vec<Vec<bool>>> {
         let rows = self.objective.rows.masked(kept);
         let objective =
-            Objective { rows: &rows, loss: self.search.family.classical(), ..self.objective };
+            Objective { rows: &rows, loss: self.search.loss.classical(), ..self.objective };
         let effort = self.search.effort;
         let components = if effort.exact_sensitivity {
             refitted_components(&objective, base, effort.components, self.search.control)?
         } else {
-            let Some(influence) = Influence::rough(&objective, base) else {
+            let (local, limit) = (base.expansion(&objective), rough_limit(&objective));
+            let Some(influence) = Influence::new(&objective, base, local, limit) else {
                 return Ok(Vec::new());
             };
             influence.components(effort.components, false)
@@ -139,7 +141,8 @@ impl Maker<'_> {
     fn central_rows(&self, kept: &[bool]) -> Vec<bool> {
         let design = self.objective.design;
         let mut sizes = vec![0.0; design.rows()];
-        for j in (0..design.columns()).filter(|&j| self.objective.l1(j).is_finite()) {
+        for j in (0..design.columns()).filter(|&j| self.objective.penalty.threshold(j).is_finite())
+        {
             sizes.iter_mut().zip(design.column(j)).for_each(|(size, x)| *size += x * x);
         }
         let limit = quantile(sizes.iter().copied(), &self.objective.rows.weight, 0.55);

@@ -3,7 +3,7 @@
 use super::pool::Pool;
 use super::{ROUGH, Search};
 use crate::error::Result;
-use crate::solver::{Descent, Goal};
+use crate::solver::{Descent, Stopping};
 
 const MAX_SWEEPS: usize = 6;
 /// A change in a robustness weight beyond this means that a minimum may have left its basin.
@@ -32,11 +32,11 @@ fn sweep(search: &Search<'_>, alphas: &[f64], pools: &mut [Pool], direction: usi
     for position in 0..alphas.len() {
         let index = if direction == 0 { position } else { alphas.len() - 1 - position };
         let (objective, pool) = (search.objective.at(alphas[index]), &mut pools[index]);
-        let goal = Goal { cutoff: pool.cutoff(), ..ROUGH };
+        let stopping = Stopping { cutoff: pool.cutoff(), ..ROUGH };
         let arrivals =
             search.control.map(tracks.drain(..), |Track { mut descent, weights: before }| {
-                let solution = descent.minimize(&objective, goal, search.control)?;
-                let weights = search.family.weights(rows, descent.fit(), solution.scale);
+                let solution = descent.minimize(&objective, stopping, search.control)?;
+                let weights = search.loss.weights(rows, descent.fit(), solution.scale);
                 let shift = |(a, b): (&f64, &f64)| (a - b).abs();
                 let jumped = before.iter().zip(&weights).map(shift).any(|shift| shift > JUMP);
                 Ok((solution, Track { descent, weights }, jumped))
@@ -60,7 +60,7 @@ fn sweep(search: &Search<'_>, alphas: &[f64], pools: &mut [Pool], direction: usi
                 let mut descent =
                     idle.pop().unwrap_or_else(|| Descent::new(design, &Default::default()));
                 descent.restart(design, &entry.solution);
-                let weights = search.family.weights(rows, descent.fit(), entry.solution.scale);
+                let weights = search.loss.weights(rows, descent.fit(), entry.solution.scale);
                 tracks.push(Track { descent, weights });
             }
         }

@@ -4,7 +4,7 @@ use super::pool::Pool;
 use super::{Effort, ROUGH, Search, grid, sweep};
 use crate::error::Result;
 use crate::linalg::Design;
-use crate::solver::{Goal, Objective, Solution};
+use crate::solver::{Objective, Solution, Stopping};
 
 fn subsample_size(design: &Design) -> usize {
     (12 * design.columns()).max(1000)
@@ -45,10 +45,9 @@ pub(super) fn explore(
     let mut anchors = grid::spread(alphas.len(), 2 * search.effort.anchors);
     anchors.reverse();
     for index in anchors {
-        let objective = search.objective.at(alphas[index]);
         for start in found[index].solutions().take(2) {
             let weights = |solution: &Solution| {
-                search.family.weights(&few_rows, &solution.fit(&few), solution.scale)
+                search.loss.weights(&few_rows, &solution.fit(&few), solution.scale)
             };
             let own = weights(start);
             let known = pools[index].solutions().any(|known| {
@@ -57,8 +56,8 @@ pub(super) fn explore(
                 (differing as f64) < 0.01 * size
             });
             if !known {
-                let goal = Goal { cutoff: pools[index].cutoff(), ..ROUGH };
-                pools[index].offer(search.descend(objective.alpha, start, goal)?);
+                let stopping = Stopping { cutoff: pools[index].cutoff(), ..ROUGH };
+                pools[index].offer(search.descend(alphas[index], start, stopping)?);
             }
         }
         sweep::settle(search, alphas, &mut pools)?;

@@ -7,8 +7,8 @@ use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
 use super::Search;
+use super::leverage::{Leverages, rough_limit};
 use super::ranking::REJECTED;
-use super::sensitivity::{Influence, expansion};
 use super::tabu::{Swaps, fall};
 use crate::linalg::{axpy, dot};
 use crate::solver::{Expansion, Objective, Solution};
@@ -38,27 +38,30 @@ impl Trimmed {
         let (rows, n) = (objective.rows, objective.design.rows());
 
         let classical =
-            expansion(&Objective { loss: search.family.classical(), ..*objective }, minimum);
-        let trust = search.family.weights(rows, &minimum.fit(objective.design), minimum.scale);
-        let kept: Vec<bool> = trust.iter().map(|&trust| trust > REJECTED).collect();
-        let unit = robust.total_weight() / dot(&trust, &classical.surrogate);
-        // What each row would weigh and how it would pull, if it were trusted in full.
-        let (weight, pull) = (|i| unit * classical.surrogate[i], |i| unit * classical.pull[i]);
+            minimum.expansion(&Objective { loss: search.loss.classical(), ..*objective });
+        let robustness = search.loss.weights(rows, &minimum.fit(objective.design), minimum.scale);
+        let kept: Vec<bool> = robustness.iter().map(|&robustness| robustness > REJECTED).collect();
+        let unit = robust.total_weight() / dot(&robustness, &classical.surrogate);
+        // What each row would weigh and its negative gradient, if it were kept in full.
+        let (weight, neg_gradient) =
+            (|i| unit * classical.surrogate[i], |i| unit * classical.neg_gradient[i]);
         let only_kept = |value: &dyn Fn(usize) -> f64| -> Vec<f64> {
             (0..n).map(|i| if kept[i] { value(i) } else { 0.0 }).collect()
         };
-        let influence = Influence::along_lasso(objective, minimum, only_kept(&weight))?;
-        let mut excess = only_kept(&pull);
-        axpy(-1.0, &robust.pull, &mut excess);
-        let shift = influence.response_to(&excess);
+        // On a long move the lasso would stop a coefficient at 0, which half its parabola stands for.
+        let leverages =
+            Leverages::new(objective, minimum, rough_limit(objective), only_kept(&weight), 0.5)?;
+        let mut excess = only_kept(&neg_gradient);
+        axpy(-1.0, &robust.neg_gradient, &mut excess);
+        let shift = leverages.response_to(&excess);
         let roots: Vec<f64> = (0..n).map(|i| weight(i).sqrt()).collect();
-        let error = |i: usize| pull(i) / roots[i] - roots[i] * shift[i];
-        let gain = |i: usize| fall(error(i), weight(i) * influence.variances[i], kept[i]);
+        let error = |i: usize| neg_gradient(i) / roots[i] - roots[i] * shift[i];
+        let gain = |i: usize| fall(error(i), weight(i) * leverages.variances[i], kept[i]);
 
         // A gross outlier can never enter with gain, and would drown the other rows in rounding error.
         let at_stake: f64 = (0..n).filter(|&i| kept[i]).map(gain).filter(|gain| *gain > 0.0).sum();
         let eligible = |&(gain, i): &(f64, usize)| {
-            gain.abs() <= 100.0 * at_stake && weight(i) * influence.variances[i] < 1e8
+            gain.abs() <= 100.0 * at_stake && weight(i) * leverages.variances[i] < 1e8
         };
         let mut members = Vec::new();
         for side in [false, true] {
@@ -70,7 +73,7 @@ impl Trimmed {
         let swaps = Swaps::new(
             members.iter().map(|&i| kept[i]).collect(),
             &members.iter().map(|&i| error(i)).collect::<Vec<_>>(),
-            &influence.hat(&members, &roots),
+            &leverages.hat(&members, &roots),
         );
         (!members.is_empty()).then_some(Self { kept, members, swaps })
     }

@@ -1,6 +1,6 @@
 //! The weighted elastic net by coordinate descent on the rows, for large working sets.
 
-use super::{Objective, soft_threshold};
+use super::Objective;
 use crate::control::Control;
 use crate::error::Result;
 use crate::linalg::dot;
@@ -8,18 +8,18 @@ use crate::simd::vectorized;
 
 const MAX_SWEEPS: usize = 60;
 
-/// Moves `coefs` towards the minimum of the model with these row weights and pull. True if it
+/// Moves `coefs` towards the minimum of the model with these row weights and gradient. True if it
 /// came close, and false if it crawled.
 pub(super) fn descend(
     objective: &Objective<'_>,
     columns: &[usize],
-    (weights, pull): (&[f64], &[f64]),
+    (weights, neg_gradient): (&[f64], &[f64]),
     coefs: &mut [f64],
     control: &Control,
 ) -> Result<bool> {
     let x = objective.design;
-    let mut pull = pull.to_vec();
-    let mut weighted = vec![0.0; pull.len()];
+    let mut neg_gradient = neg_gradient.to_vec();
+    let mut weighted = vec![0.0; neg_gradient.len()];
     let curvature = |&j: &usize| {
         weighted
             .iter_mut()
@@ -33,16 +33,16 @@ pub(super) fn descend(
         control.check()?;
         let mut gain = 0.0;
         for ((&j, coef), &curvature) in columns.iter().zip(coefs.iter_mut()).zip(&curvatures) {
-            let free = curvature * *coef + dot(x.column(j), &pull);
-            let new = soft_threshold(free, objective.l1(j)) / (curvature + objective.l2(j));
+            let free = curvature * *coef + dot(x.column(j), &neg_gradient);
+            let new = objective.penalty.proximal(j, free, curvature);
             let change = new - *coef;
             if change != 0.0 {
                 *coef = new;
                 gain += curvature * change * change;
-                let terms = pull.iter_mut().zip(x.column(j).iter().zip(weights));
+                let terms = neg_gradient.iter_mut().zip(x.column(j).iter().zip(weights));
                 vectorized(
                     #[inline(always)]
-                    || terms.for_each(|(pull, (x, w))| *pull -= change * w * x),
+                    || terms.for_each(|(neg_gradient, (x, w))| *neg_gradient -= change * w * x),
                 );
             }
         }

@@ -1,12 +1,12 @@
 //! The weighted elastic net through its dual, for working sets much larger than the rows.
 //!
-//! With a ridge, each coefficient is a soft-thresholded function of the rows' pull. Newton's
-//! method on that pull solves one n-by-n system per step, however many coefficients are active.
+//! With a ridge, each coefficient is a soft-thresholded function of the negative gradient. Newton's
+//! method on that gradient solves one n-by-n system per step, however many coefficients are active.
 
 use faer::linalg::solvers::Solve;
 use faer::{Mat, MatMut, Side};
 
-use super::{Objective, soft_threshold};
+use super::Objective;
 use crate::control::Control;
 use crate::error::Result;
 use crate::linalg::{add_outer_product, dot};
@@ -15,33 +15,30 @@ const MAX_STEPS: usize = 50;
 /// Columns scaled and multiplied at once.
 const BLOCK: usize = 256;
 
-/// Moves `coefs` to the minimum of the model with these row weights and pull. Every column must
+/// Moves `coefs` to the minimum of the model with these row weights and gradient. Every column must
 /// be free or have a ridge. False, with `coefs` unchanged, if the method broke down.
 pub(super) fn solve(
     objective: &Objective<'_>,
     columns: &[usize],
-    (weights, pull): (&[f64], &[f64]),
+    (weights, neg_gradient): (&[f64], &[f64]),
     coefs: &mut [f64],
     control: &Control,
 ) -> Result<bool> {
-    let (x, n) = (objective.design, pull.len());
+    let (x, n) = (objective.design, neg_gradient.len());
     let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
     // A free coefficient is tied loosely to where it is, which leaves the fixed points alone.
     let tie = 1e-7 * weights.iter().sum::<f64>() + 1e-100;
-    let terms = |(&j, &coef): (&usize, &f64)| match objective.l2(j) {
-        0.0 => (0.0, tie, tie * coef),
-        ridge => (objective.l1(j), ridge, 0.0),
-    };
-    let terms: Vec<(f64, f64, f64)> = columns.iter().zip(coefs.iter()).map(terms).collect();
+    let penalty = objective.penalty;
+    let ties: Vec<f64> =
+        columns.iter().map(|&j| if penalty.curvature(j) == 0.0 { tie } else { 0.0 }).collect();
     // The coefficients that go with a weighted change of the fit, and the gradient of the dual.
     let evaluate = |change: &[f64]| {
-        let remaining: Vec<f64> = (0..n).map(|i| pull[i] - roots[i] * change[i]).collect();
+        let remaining: Vec<f64> = (0..n).map(|i| neg_gradient[i] - roots[i] * change[i]).collect();
         let (mut found, mut moved) = (Vec::new(), vec![0.0; n]);
         x.correlate(columns, &remaining, &mut found);
-        found
-            .iter_mut()
-            .zip(&terms)
-            .for_each(|(z, (l1, l2, anchor))| *z = soft_threshold(*z + anchor, *l1) / l2);
+        for (slot, z) in found.iter_mut().enumerate() {
+            *z = penalty.proximal(columns[slot], *z + ties[slot] * coefs[slot], ties[slot]);
+        }
         let steps: Vec<f64> = found.iter().zip(coefs.iter()).map(|(new, old)| new - old).collect();
         x.accumulate(columns, &steps, &mut moved);
         (found, (0..n).map(|i| change[i] - roots[i] * moved[i]).collect::<Vec<f64>>())
@@ -49,14 +46,18 @@ pub(super) fn solve(
     let mut change = vec![0.0; n];
     let (mut found, mut gradient) = evaluate(&change);
     for _ in 0..MAX_STEPS {
-        let active: Vec<usize> =
-            (0..columns.len()).filter(|&slot| found[slot] != 0.0 || terms[slot].0 == 0.0).collect();
+        let active: Vec<usize> = (0..columns.len())
+            .filter(|&slot| penalty.is_active(columns[slot], found[slot]))
+            .collect();
         let mut hessian = Mat::identity(n, n);
         for slots in active.chunks(BLOCK) {
             control.check()?;
             let mut block = Mat::zeros(n, slots.len());
             for (c, &slot) in slots.iter().enumerate() {
-                let (column, factor) = (x.column(columns[slot]), terms[slot].1.sqrt().recip());
+                let (column, factor) = (
+                    x.column(columns[slot]),
+                    (ties[slot] + penalty.curvature(columns[slot])).sqrt().recip(),
+                );
                 block
                     .col_as_slice_mut(c)
                     .iter_mut()

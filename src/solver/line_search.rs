@@ -6,7 +6,7 @@ use crate::linalg::dot;
 
 /// A fit with its loss and objective.
 #[derive(Clone, Default)]
-pub(super) struct Point {
+pub(super) struct Evaluation {
     pub fit: Vec<f64>,
     pub value: Value,
     pub objective: f64,
@@ -15,7 +15,7 @@ pub(super) struct Point {
 #[derive(Clone, Default)]
 pub(super) struct LineSearch {
     /// The accepted point, and its coefficients on the step's columns.
-    pub point: Point,
+    pub point: Evaluation,
     pub coefs: Vec<f64>,
     /// The change of the fit under a full step.
     direction: Vec<f64>,
@@ -30,7 +30,7 @@ impl LineSearch {
         &mut self,
         objective: &Objective<'_>,
         step: &Step,
-        from: &Point,
+        from: &Evaluation,
         predicted: f64,
     ) -> Option<f64> {
         self.coefs.clone_from(&step.to);
@@ -76,7 +76,7 @@ impl LineSearch {
         &mut self,
         objective: &Objective<'_>,
         step: &Step,
-        from: &Point,
+        from: &Evaluation,
         predicted: f64,
     ) -> f64 {
         let straight =
@@ -85,8 +85,9 @@ impl LineSearch {
             return 1.0;
         }
         let moves = step.columns.iter().zip(step.from.iter().zip(&step.to));
-        let shrinking =
-            moves.filter(|&(&j, (from, to))| objective.l1(j) > 0.0 && from * (to - from) < 0.0);
+        let shrinking = moves.filter(|&(&j, (from, to))| {
+            objective.penalty.threshold(j) > 0.0 && from * (to - from) < 0.0
+        });
         let limit = shrinking.map(|(_, (from, to))| from / (from - to)).fold(64.0, f64::min);
         if limit < 1.3 {
             return 1.0;
@@ -112,7 +113,7 @@ impl LineSearch {
         &mut self,
         objective: &Objective<'_>,
         step: &Step,
-        from: &Point,
+        from: &Evaluation,
         predicted: f64,
     ) -> Option<f64> {
         let (mut low, mut high) = ((0.0, -predicted), (1.0, self.slope(objective, step)));
@@ -149,19 +150,19 @@ impl LineSearch {
             self.point.value.scale,
             &mut self.expansion,
         );
-        let mut slope = -dot(&self.expansion.pull, &self.direction);
+        let mut slope = -dot(&self.expansion.neg_gradient, &self.direction);
         for (((&j, from), to), coef) in
             step.columns.iter().zip(&step.from).zip(&step.to).zip(&self.coefs)
         {
             if to != from {
                 let sign = if *coef == 0.0 { from.signum() } else { coef.signum() };
-                slope += (to - from) * (objective.l1(j) * sign + objective.l2(j) * coef);
+                slope += (to - from) * objective.penalty.slope(j, *coef, sign);
             }
         }
         slope
     }
 
-    fn move_to(&mut self, length: f64, objective: &Objective<'_>, step: &Step, from: &Point) {
+    fn move_to(&mut self, length: f64, objective: &Objective<'_>, step: &Step, from: &Evaluation) {
         for ((coef, from), to) in self.coefs.iter_mut().zip(&step.from).zip(&step.to) {
             let moved = from + length * (to - from);
             *coef = if moved.abs() > 1e-14 * from.abs() { moved } else { 0.0 };
@@ -172,11 +173,11 @@ impl LineSearch {
         self.evaluate(objective, step, from);
     }
 
-    fn evaluate(&mut self, objective: &Objective<'_>, step: &Step, from: &Point) {
+    fn evaluate(&mut self, objective: &Objective<'_>, step: &Step, from: &Evaluation) {
         let point = &mut self.point;
         point.value =
             objective.loss.value(objective.rows, &point.fit, from.value.scale, &mut self.scratch);
-        point.objective =
-            point.value.loss + objective.weigh(objective.penalty.value(&step.columns, &self.coefs));
+        let terms = step.columns.iter().copied().zip(self.coefs.iter().copied());
+        point.objective = point.value.loss + objective.penalty.value(terms);
     }
 }

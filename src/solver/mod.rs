@@ -1,4 +1,4 @@
-//! The penalty, and the weighted elastic net that every loss reduces to.
+//! Penalties, and descent to one local minimum of any loss.
 //!
 //! [`Descent`] finds a local minimum of `loss + alpha * penalty` by proximal Newton steps. Each
 //! step minimizes a quadratic model on a working set of columns: exactly from its Gram matrix
@@ -10,14 +10,14 @@ mod descent;
 mod dual;
 mod line_search;
 mod objective;
+mod penalty;
 mod quadratic;
 mod screen;
+mod solution;
 mod step;
 
-pub(crate) use descent::{Descent, Goal, Solution};
-pub(crate) use objective::{Coupling, Expansion, GlmRow, Loss, Objective, Penalty, Rows, Value};
+pub(crate) use descent::{Descent, Stopping};
+pub(crate) use objective::{Coupling, Expansion, GlmRow, Loss, Objective, Rows, Value};
+pub(crate) use penalty::{Penalty, PenaltyWeights};
+pub(crate) use solution::Solution;
 pub(crate) use step::MAX_GRAM;
-
-fn soft_threshold(value: f64, threshold: f64) -> f64 {
-    value - value.clamp(-threshold, threshold)
-}

@@ -1,5 +1,6 @@
 //! What the solver minimizes, and what it needs to know about a loss.
 
+use super::Penalty;
 use crate::linalg::Design;
 
 /// All that is known about the rows apart from their features.
@@ -76,7 +77,7 @@ pub(crate) enum Coupling {
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Expansion {
     /// Minus the derivative with respect to the linear predictor.
-    pub pull: Vec<f64>,
+    pub neg_gradient: Vec<f64>,
     /// Times `factor`, the weights of a least-squares surrogate that is safe to step with.
     pub surrogate: Vec<f64>,
     /// Times `factor`, the second derivative at a fixed scale.
@@ -88,7 +89,7 @@ pub(crate) struct Expansion {
 }
 
 impl Expansion {
-    /// Sets the rows from `(pull, surrogate, curvature)` as a function of the residual times
+    /// Sets the rows from `(neg_gradient, surrogate, curvature)` as a function of the residual times
     /// `precision`, before the row's weight. `terms` must own its constants (`move`): read through
     /// a reference, they could alias the output, and the loop would not be vectorized.
     #[inline(always)]
@@ -102,7 +103,7 @@ impl Expansion {
         let n = fit.len();
         self.resize(n);
         let (y, weight) = (&rows.y[..n], &rows.weight[..n]);
-        let (pull, surrogate) = (&mut self.pull[..n], &mut self.surrogate[..n]);
+        let (neg_gradient, surrogate) = (&mut self.neg_gradient[..n], &mut self.surrogate[..n]);
         let (curvature, standardized) = (&mut self.curvature[..n], &mut self.standardized[..n]);
         crate::simd::vectorized(
             #[inline(always)]
@@ -111,12 +112,13 @@ impl Expansion {
                 for ((t, y), fit) in standardized.iter_mut().zip(y).zip(fit) {
                     *t = (y - fit) * precision;
                 }
-                let outputs = pull.iter_mut().zip(surrogate).zip(curvature);
-                for (((pull, surrogate), curvature), (&t, &w)) in
+                let outputs = neg_gradient.iter_mut().zip(surrogate).zip(curvature);
+                for (((neg_gradient, surrogate), curvature), (&t, &w)) in
                     outputs.zip(standardized.iter().zip(weight))
                 {
                     let terms = terms(t);
-                    (*pull, *surrogate, *curvature) = (w * terms.0, w * terms.1, w * terms.2);
+                    (*neg_gradient, *surrogate, *curvature) =
+                        (w * terms.0, w * terms.1, w * terms.2);
                 }
             },
         );
@@ -128,9 +130,12 @@ impl Expansion {
     }
 
     pub fn resize(&mut self, n: usize) {
-        for vector in
-            [&mut self.pull, &mut self.surrogate, &mut self.curvature, &mut self.standardized]
-        {
+        for vector in [
+            &mut self.neg_gradient,
+            &mut self.surrogate,
+            &mut self.curvature,
+            &mut self.standardized,
+        ] {
             vector.resize(n, 0.0);
         }
         (self.factor, self.coupling) = (1.0, Coupling::None);
@@ -150,67 +155,17 @@ pub(crate) trait Loss: Sync {
     }
 }
 
-/// `sum_j l1[j] |b_j| + l2[j] b_j^2 / 2`.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Penalty {
-    pub l1: Vec<f64>,
-    pub l2: Vec<f64>,
-}
-
-impl Penalty {
-    #[inline]
-    pub fn is_free(&self, j: usize) -> bool {
-        self.l1[j] == 0.0 && self.l2[j] == 0.0
-    }
-
-    pub fn has_lasso(&self) -> bool {
-        self.l1.iter().any(|&l1| l1 > 0.0)
-    }
-
-    #[inline]
-    pub fn term(&self, j: usize, coef: f64) -> f64 {
-        coef.abs() * (self.l1[j] + self.l2[j] * coef.abs() / 2.0)
-    }
-
-    pub fn value(&self, columns: &[usize], coefs: &[f64]) -> f64 {
-        columns.iter().zip(coefs).map(|(&j, &coef)| self.term(j, coef)).sum()
-    }
-}
-
-/// `loss + alpha * penalty`. An infinite `alpha` holds every penalized coefficient at 0.
+/// `loss + alpha * penalty`.
 #[derive(Clone, Copy)]
 pub(crate) struct Objective<'a> {
     pub design: &'a Design,
     pub rows: &'a Rows,
     pub loss: &'a dyn Loss,
-    pub penalty: &'a Penalty,
-    pub alpha: f64,
+    pub penalty: Penalty<'a>,
 }
 
 impl Objective<'_> {
     pub fn at(self, alpha: f64) -> Self {
-        Self { alpha, ..self }
-    }
-
-    #[inline]
-    pub fn l1(&self, j: usize) -> f64 {
-        if self.alpha.is_finite() {
-            self.alpha * self.penalty.l1[j]
-        } else if self.penalty.is_free(j) {
-            0.0
-        } else {
-            f64::INFINITY
-        }
-    }
-
-    #[inline]
-    pub fn l2(&self, j: usize) -> f64 {
-        self.weigh(self.penalty.l2[j])
-    }
-
-    /// `alpha` times a value of the penalty.
-    #[inline]
-    pub fn weigh(&self, penalty: f64) -> f64 {
-        if penalty == 0.0 { 0.0 } else { self.alpha * penalty }
+        Self { penalty: self.penalty.at(alpha), ..self }
     }
 }

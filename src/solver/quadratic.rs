@@ -258,10 +258,10 @@ impl Quadratic {
     #[inline(always)]
     fn best_violator<S: Simd>(&mut self, simd: S) -> Option<usize> {
         let (margin, least) = (simd.splat_f64s(-1.0 - 1e-11), simd.splat_f64s(1e-3));
-        let pulls = self.slopes.vectors::<S>().iter().zip(self.thresholds.vectors::<S>());
+        let correlations = self.slopes.vectors::<S>().iter().zip(self.thresholds.vectors::<S>());
         let pivots = self.diagonal.vectors::<S>().iter().zip(self.sizes.vectors::<S>());
         for (score, ((&slope, &threshold), (&pivot, &size))) in
-            self.scores.vectors_mut::<S>().iter_mut().zip(pulls.zip(pivots))
+            self.scores.vectors_mut::<S>().iter_mut().zip(correlations.zip(pivots))
         {
             let excess = simd.mul_add_e_f64s(threshold, margin, simd.abs_f64s(slope));
             let excess = simd.max_f64s(excess, simd.splat_f64s(0.0));

@@ -19,14 +19,19 @@ pub(super) struct Screen {
     /// Roughly the multiplications that the last full pass took.
     pub cost: usize,
     examined: Vec<usize>,
-    pulls: Vec<f64>,
+    correlations: Vec<f64>,
     slots: Vec<usize>,
     ranked: Vec<(f64, usize)>,
 }
 
 impl Screen {
     /// Draws up the list afresh. False if it cannot have changed.
-    pub fn refresh(&mut self, objective: &Objective<'_>, coef: &[f64], pull: &[f64]) -> bool {
+    pub fn refresh(
+        &mut self,
+        objective: &Objective<'_>,
+        coef: &[f64],
+        neg_gradient: &[f64],
+    ) -> bool {
         let x = objective.design;
         if x.columns() <= FEW_COLUMNS && x.rows() * x.columns() <= FEW_ENTRIES {
             let changed = self.candidates.len() < x.columns();
@@ -35,59 +40,72 @@ impl Screen {
             }
             return changed;
         }
-        let reach = dot(pull, pull).sqrt();
-        positions(&mut self.candidates, coef.len(), |j| is_in(objective, coef, j));
+        let reach = dot(neg_gradient, neg_gradient).sqrt();
+        positions(&mut self.candidates, coef.len(), |j| objective.penalty.is_active(j, coef[j]));
         // By Cauchy-Schwarz, the others cannot reach their thresholds.
         positions(&mut self.examined, coef.len(), |j| {
-            !is_in(objective, coef, j) & (x.norm(j) * reach > objective.l1(j))
+            !objective.penalty.is_active(j, coef[j])
+                & (x.norm(j) * reach > objective.penalty.threshold(j))
         });
-        x.correlate(&self.examined, pull, &mut self.pulls);
+        x.correlate(&self.examined, neg_gradient, &mut self.correlations);
         self.cost = x.rows() * self.examined.len();
-        let (examined, pulls) = (&self.examined, &self.pulls);
+        let (examined, correlations) = (&self.examined, &self.correlations);
         positions(&mut self.slots, examined.len(), |slot| {
-            pulls[slot].abs() > 0.5 * objective.l1(examined[slot])
+            correlations[slot].abs() > 0.5 * objective.penalty.threshold(examined[slot])
         });
         let count = (x.columns() / 6).clamp(8, 64) + examined.len() / 64 + self.candidates.len();
-        let keenest = keenest(objective, &self.slots, (examined, pulls), count, &mut self.ranked);
-        self.candidates.extend(keenest);
+        let worst_violators = worst_violators(
+            objective,
+            &self.slots,
+            (examined, correlations),
+            count,
+            &mut self.ranked,
+        );
+        self.candidates.extend(worst_violators);
         true
     }
 
     /// The nonzero and unthresholded candidates, and the others that most want to leave 0.
-    /// `pulls` has one entry per candidate.
+    /// `correlations` has one entry per candidate.
     pub fn working_set(
         &mut self,
         objective: &Objective<'_>,
         coef: &[f64],
-        pulls: &[f64],
+        correlations: &[f64],
         out: &mut Vec<usize>,
     ) {
         let candidates = &self.candidates;
-        positions(out, candidates.len(), |slot| is_in(objective, coef, candidates[slot]));
+        positions(out, candidates.len(), |slot| {
+            objective.penalty.is_active(candidates[slot], coef[candidates[slot]])
+        });
         out.iter_mut().for_each(|slot| *slot = candidates[*slot]);
         positions(&mut self.slots, candidates.len(), |slot| {
             let j = candidates[slot];
-            !is_in(objective, coef, j) & (pulls[slot].abs() > objective.l1(j))
+            !objective.penalty.is_active(j, coef[j])
+                & (correlations[slot].abs() > objective.penalty.threshold(j))
         });
         let count = 8 + out.len() / 6;
-        out.extend(keenest(objective, &self.slots, (candidates, pulls), count, &mut self.ranked));
+        out.extend(worst_violators(
+            objective,
+            &self.slots,
+            (candidates, correlations),
+            count,
+            &mut self.ranked,
+        ));
     }
 }
 
-#[inline(always)]
-fn is_in(objective: &Objective<'_>, coef: &[f64], j: usize) -> bool {
-    (coef[j] != 0.0) | (objective.l1(j) == 0.0)
-}
-
-/// Among some `slots` of `columns`, the `count` whose pull is largest against their threshold.
-fn keenest<'a>(
+/// Among some `slots` of `columns`, the `count` whose correlation is largest against their threshold.
+fn worst_violators<'a>(
     objective: &Objective<'_>,
     slots: &[usize],
-    (columns, pulls): (&[usize], &[f64]),
+    (columns, correlations): (&[usize], &[f64]),
     count: usize,
     ranked: &'a mut Vec<(f64, usize)>,
 ) -> impl Iterator<Item = usize> + use<'a> {
-    let rank = |&slot: &usize| (pulls[slot].abs() / objective.l1(columns[slot]), columns[slot]);
+    let rank = |&slot: &usize| {
+        (correlations[slot].abs() / objective.penalty.threshold(columns[slot]), columns[slot])
+    };
     ranked.clear();
     ranked.extend(slots.iter().map(rank));
     if ranked.len() > count {

@@ -12,12 +12,12 @@ pub(crate) const MAX_GRAM: usize = 1500;
 const CHEAP_GRAM: usize = 400;
 
 /// The point that a step starts from.
-pub(super) struct Origin<'a> {
+pub(super) struct Iterate<'a> {
     pub coef: &'a [f64],
     pub expansion: &'a Expansion,
     pub scale: f64,
-    /// `X' pull`, valid on the working set.
-    pub pulls: &'a mut [f64],
+    /// `X' neg_gradient`, valid on the working set.
+    pub correlations: &'a mut [f64],
     pub working: &'a [usize],
 }
 
@@ -69,16 +69,17 @@ impl Step {
     pub fn find(
         &mut self,
         objective: &Objective<'_>,
-        origin: &mut Origin<'_>,
+        iterate: &mut Iterate<'_>,
         damping: Damping,
         control: &Control,
     ) -> Result<Option<f64>> {
-        let (local, size) = (origin.expansion, origin.working.len());
+        let (local, size) = (iterate.expansion, iterate.working.len());
         let n = objective.design.rows();
-        let ridged = |&j: &usize| objective.l2(j) > 0.0 || objective.penalty.is_free(j);
+        let ridged =
+            |&j: &usize| objective.penalty.curvature(j) > 0.0 || objective.penalty.is_free(j);
         let wide = size > 2 * n + 64
             && n <= MAX_GRAM
-            && origin.working.iter().all(ridged)
+            && iterate.working.iter().all(ridged)
             && !self.dual_failed;
         let on_rows = wide || size > MAX_GRAM || (size > CHEAP_GRAM && !self.rows_crawl);
         self.weights.clear();
@@ -95,27 +96,24 @@ impl Step {
         }
         if on_rows {
             self.columns.clear();
-            self.columns.extend(origin.working);
+            self.columns.extend(iterate.working);
             self.from.clear();
-            self.from.extend(self.columns.iter().map(|&j| origin.coef[j]));
+            self.from.extend(self.columns.iter().map(|&j| iterate.coef[j]));
             self.weights.iter_mut().for_each(|weight| *weight *= local.factor);
             self.to.clone_from(&self.from);
-            let rows = (&self.weights[..], &local.pull[..]);
+            let rows = (&self.weights[..], &local.neg_gradient[..]);
             self.dual_failed =
                 wide && !dual::solve(objective, &self.columns, rows, &mut self.to, control)?;
             if !wide || self.dual_failed {
                 self.rows_crawl =
                     !coordinate::descend(objective, &self.columns, rows, &mut self.to, control)?;
             }
-        } else if !self.solve_from_gram(objective, origin, damping) {
+        } else if !self.solve_from_gram(objective, iterate, damping) {
             return Ok(None);
         }
         let moves = self.columns.iter().zip(self.from.iter().zip(&self.to));
         let gain = |(&j, (&from, &to)): (&usize, (&f64, &f64))| {
-            // Factored, so that a tiny step keeps its precision.
-            let (l1, l2) = (objective.penalty.l1[j], objective.penalty.l2[j]);
-            let relief = l1 * (from.abs() - to.abs()) + l2 * (from - to) * (from + to) / 2.0;
-            origin.pulls[j] * (to - from) + objective.weigh(relief)
+            iterate.correlations[j] * (to - from) + objective.penalty.decrease(j, from, to)
         };
         Ok(Some(moves.map(gain).sum::<f64>()).filter(|gain| gain.is_finite()))
     }
@@ -123,25 +121,25 @@ impl Step {
     fn solve_from_gram(
         &mut self,
         objective: &Objective<'_>,
-        origin: &mut Origin<'_>,
+        iterate: &mut Iterate<'_>,
         damping: Damping,
     ) -> bool {
-        let (x, local) = (objective.design, origin.expansion);
-        self.gram.update(x, origin.working, &self.weights, &local.surrogate, damping.slack);
-        self.gram.put_first(|j| origin.coef[j] != 0.0 || objective.l1(j) == 0.0);
+        let (x, local) = (objective.design, iterate.expansion);
+        self.gram.update(x, iterate.working, &self.weights, &local.surrogate, damping.slack);
+        self.gram.put_first(|j| objective.penalty.is_active(j, iterate.coef[j]));
         self.columns.clear();
         self.columns.extend(self.gram.columns());
         self.from.clear();
-        self.from.extend(self.columns.iter().map(|&j| origin.coef[j]));
+        self.from.extend(self.columns.iter().map(|&j| iterate.coef[j]));
         // The Gram matrix may hold columns from earlier steps, which may as well take part.
         for &j in &self.columns {
-            if origin.pulls[j].is_nan() {
-                origin.pulls[j] = dot(x.column(j), &local.pull);
+            if iterate.correlations[j].is_nan() {
+                iterate.correlations[j] = dot(x.column(j), &local.neg_gradient);
             }
         }
         self.model.l1.clear();
-        self.model.l1.extend(self.columns.iter().map(|&j| objective.l1(j)));
-        self.couple(x, origin);
+        self.model.l1.extend(self.columns.iter().map(|&j| objective.penalty.threshold(j)));
+        self.couple(x, iterate);
         // A trace of curvature keeps a column that no weighted row touches solvable.
         let least =
             1e-15 * local.factor * dot(&local.surrogate, &objective.rows.weight) * x.rows() as f64
@@ -150,8 +148,11 @@ impl Step {
         gradient.clear();
         hessian.ridge.clear();
         for (&j, from) in self.columns.iter().zip(&self.from) {
-            let ridge = if objective.alpha.is_finite() { objective.l2(j) } else { 0.0 };
-            gradient.push(ridge * from - origin.pulls[j]);
+            // An infinite penalty holds its coefficient by the threshold alone.
+            let ridge = Some(objective.penalty.curvature(j))
+                .filter(|ridge| ridge.is_finite())
+                .unwrap_or(0.0);
+            gradient.push(ridge * from - iterate.correlations[j]);
             hessian.ridge.push(ridge + least);
         }
         let convex = damping.floor.is_some() || objective.loss.is_convex();
@@ -161,8 +162,8 @@ impl Step {
 
     /// The part of the Hessian that comes from the scale. With `u` the standardized residuals, the
     /// whole is the weighted Gram matrix of the rows `x_i - u_i a`, plus `a a'` for an M-scale.
-    fn couple(&mut self, x: &Design, origin: &Origin<'_>) {
-        let (local, Hessian { factor, a, b, .. }) = (origin.expansion, &mut self.model.hessian);
+    fn couple(&mut self, x: &Design, iterate: &Iterate<'_>) {
+        let (local, Hessian { factor, a, b, .. }) = (iterate.expansion, &mut self.model.hessian);
         *factor = local.factor;
         let mut spread = 0.0;
         if local.coupling != Coupling::None {
@@ -175,7 +176,7 @@ impl Step {
         a.clear();
         match local.coupling {
             Coupling::Constrained => {
-                a.extend(self.columns.iter().map(|&j| origin.pulls[j] / origin.scale));
+                a.extend(self.columns.iter().map(|&j| iterate.correlations[j] / iterate.scale));
                 let square = (local.factor * spread + 1.0) / 2.0;
                 b.iter_mut().zip(a.iter()).for_each(|(b, a)| *b = square * a - local.factor * *b);
             }

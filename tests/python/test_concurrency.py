@@ -66,7 +66,7 @@ def test_a_child_forked_after_a_fit_can_fit():
 
 def test_joblib_workers_keep_to_their_share_of_the_cores():
     def work():
-        from steadfit._runtime import thread_count
+        from steadfit._parallel.runtime import thread_count
 
         return thread_count(None), steadfit.PENSECV(alphas=5).fit(x, y).coef_
 
@@ -150,6 +150,6 @@ def test_other_threads_run_during_a_fit():
 
 
 def test_verbose_shows_a_bar(capsys, monkeypatch):
-    monkeypatch.setattr("steadfit._runtime._SECONDS_BEFORE_BAR", 0)
+    monkeypatch.setattr("steadfit._parallel.runtime._SECONDS_BEFORE_BAR", 0)
     fit("AdaptivePENSECV", verbose=1)
     assert "tuning: 100%" in capsys.readouterr().err

@@ -1,0 +1,1 @@
+"""What all estimators share: with one penalty, tuned, and adaptive."""

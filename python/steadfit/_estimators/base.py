@@ -1,0 +1,247 @@
+"""What all estimators share. A class's parameters are its dataclass fields."""
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
+
+import numpy as np
+from scipy import stats
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .. import _core
+from .._input import checks
+from .._input.arrays import as_matrix, row_labels
+from .._parallel.runtime import warn
+from .._results.summary import Summary, summarize
+from .._storage import json_format, versions
+from .._types import Bools, Column, Floats, Table
+from .docstrings import document
+
+T = TypeVar("T")
+
+# What a fit says about its rows. A model taken from a path without the data has None for these.
+DIAGNOSTICS = (
+    "fitted_values_",
+    "residuals_",
+    "weights_",
+    "outliers_",
+    "outlier_labels_",
+    "outlier_bounds_",
+    "residual_sd_",
+    "prediction_scale_",
+    "robust_r2_",
+    "degrees_of_freedom_",
+    "sample_size_",
+    "covariance_",
+    "standard_errors_",
+)
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False)
+def parameters(cls: type[T]) -> type[T]:
+    """Give a class the `__init__` that scikit-learn expects: keywords, stored untouched."""
+    return dataclass(kw_only=True, eq=False, repr=False)(cls)
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False)
+def public(cls: type[T]) -> type[T]:
+    """Finish an estimator. Pickles name its public location, so private modules can move."""
+    cls = parameters(cls)
+    cls.__doc__, cls.__module__ = document(cls), "steadfit"
+    json_format.ESTIMATORS[cls.__name__] = cls
+    return cls
+
+
+class _Fitted:
+    """The attributes that `fit` sets."""
+
+    coef_: Floats
+    intercept_: float
+    scale_: float
+    objective_: float
+    n_iter_: int
+    converged_: bool
+    fitted_values_: Floats
+    residuals_: Floats
+    weights_: Floats
+    outliers_: Bools
+    outlier_labels_: list[int | str]
+    outlier_bounds_: Floats
+    residual_sd_: float
+    prediction_scale_: float
+    robust_r2_: float
+    degrees_of_freedom_: float
+    sample_size_: float
+    covariance_: Floats | None
+    standard_errors_: Floats | None
+    warnings_: list[str]
+    n_features_in_: int
+    feature_names_in_: Any
+
+
+@parameters
+class Estimator(_Fitted, RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    _attributes: ClassVar[tuple[str, ...]] = tuple(_Fitted.__annotations__)
+
+    l1_ratio: float | Sequence[float] = 1.0
+    penalty_weights: Column = None
+    fit_intercept: bool = True
+    standardize: bool = True
+    scaling: str = "robust"
+    tol: float = 1e-8
+    max_iter: int = 1000
+    n_jobs: int | None = None
+    verbose: int = 0
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """The fit as a table, with confidence intervals at `level` where there are any."""
+        check_is_fitted(self)
+        return summarize(self, checks.share("level", level))
+
+    def confidence_intervals(self, level: float = 0.95) -> Floats:
+        """Lower and upper limits: one row for the intercept, then one per feature.
+
+        For an adaptive fit they are conditional on the chosen features, and a feature that was
+        left out has the limits 0 and 0.
+        """
+        check_is_fitted(self)
+        if self.standard_errors_ is None:
+            raise ValueError(
+                "this fit has no covariance: only unpenalized fits (alpha=0) and adaptive fits "
+                "have one, and only if their features are fewer than the rows and not collinear"
+            )
+        estimates = np.append(self.intercept_, self.coef_)
+        margin = self._quantile(level) * self.standard_errors_
+        return np.column_stack([estimates - margin, estimates + margin])
+
+    def to_json(self) -> str:
+        """The fitted estimator as JSON, which `from_json` and the Rust crate read."""
+        check_is_fitted(self)
+        return json_format.to_json(self)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Self:
+        """Read what `to_json` wrote for an estimator of this class."""
+        estimator = json_format.from_json(text)
+        if not isinstance(estimator, cls):
+            raise ValueError(f"the JSON holds a {type(estimator).__name__}, not a {cls.__name__}")
+        return estimator
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return versions.pickled(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        versions.unpickle(self, state)
+        versions.add_later_defaults(self)
+
+    def _settings(self, l1_ratio: Any) -> dict[str, Any]:
+        """What Rust is given. Types are checked here, and ranges there."""
+        return {
+            "family": self._family_settings(),
+            "l1_ratio": checks.number("l1_ratio", l1_ratio),
+            "seed": checks.seed(vars(self).get("random_state", 0)),
+            **self._checked_parameters(
+                penalty_weights=checks.optional(checks.numbers),
+                fit_intercept=checks.flag,
+                standardize=checks.flag,
+                scaling=checks.one_of("robust", "inlier_sd"),
+                tol=checks.number,
+                max_iter=checks.count,
+            ),
+        }
+
+    def _family_settings(self) -> dict[str, Any]:
+        """The family's own settings, under the name that Rust has registered for it."""
+        raise NotImplementedError
+
+    def _checked_parameters(self, **by_name: Callable[[str, Any], Any]) -> dict[str, Any]:
+        return {name: check(name, getattr(self, name)) for name, check in by_name.items()}
+
+    def _is_cross_validated(self) -> bool:
+        return "holdout_scale" in getattr(self, "cv_results_", {})
+
+    def _distribution(self) -> Any:
+        """None for a linear model."""
+        return None
+
+    def _quantile(self, level: float) -> float:
+        spare = max(self.sample_size_ - self.degrees_of_freedom_, 1.0)
+        return float(stats.t.ppf((1 + checks.share("level", level)) / 2, spare))
+
+    def _draft(self, X: Table) -> Self:
+        """An unfitted copy that knows the columns of X. A fit fills it in, then `_adopt`s it."""
+        draft = copy.copy(self)
+        for name in self._attributes:
+            draft.__dict__.pop(name, None)
+        validate_data(draft, X, skip_check_array=True)
+        return draft
+
+    def _record(self, fit: dict[str, Any], X: Table) -> None:
+        self.__dict__.update({f"{key}_": value for key, value in fit.items() if key != "warnings"})
+        self.warnings_ = [text for convergence, text in fit["warnings"] if not convergence]
+        self.outlier_labels_ = row_labels(X, np.flatnonzero(self.outliers_).tolist())
+        self.standard_errors_ = None
+        if self.covariance_ is not None:
+            self.standard_errors_ = np.zeros(1 + len(self.coef_))
+            self.standard_errors_[np.append(True, self.coef_ != 0)] = np.sqrt(
+                np.abs(np.diag(self.covariance_))
+            )
+
+    def _adopt(self, draft: Self, messages: list[tuple[bool, str]]) -> Self:
+        """Take on a finished fit in one step, so that no thread and no failure sees half of it."""
+        warn(messages, stacklevel=4)
+        self.__dict__ = draft.__dict__
+        return self
+
+    def _checked(self, X: Table) -> tuple[Self, Floats]:
+        """This estimator as it is now, whatever other threads do, and X checked against it."""
+        check_is_fitted(self)
+        frozen = object.__new__(type(self))
+        frozen.__dict__ = self.__dict__
+        # Wrong names explain more than the missing values that come with them.
+        if hasattr(X, "columns"):
+            validate_data(frozen, X, reset=False, skip_check_array=True)
+            return frozen, as_matrix(X)
+        x = as_matrix(X)
+        validate_data(frozen, x, reset=False, skip_check_array=True)
+        return frozen, x
+
+    def _model(self) -> tuple[float, Floats, object]:
+        return float(self.intercept_), np.array(self.coef_, dtype=np.float64), self._distribution()
+
+
+class Linear(Estimator):
+    def predict(self, X: Table) -> Floats:
+        """The fitted value of each row of X."""
+        model, x = self._checked(X)
+        return _core.predict(model._model(), x, None, None)
+
+    def predict_interval(self, X: Table, level: float = 0.95) -> Floats:
+        """Lower and upper limits for the response of each row, if that row is no outlier.
+
+        After cross-validation the width comes from the held-out residuals. Otherwise it comes from
+        the training residuals, and from `covariance_` if there is one.
+        """
+        model, x = self._checked(X)
+        if vars(model)["prediction_scale_"] is None:
+            raise ValueError(
+                "prediction intervals need the training data: pass X and y to at_penalty"
+            )
+        spread = np.full(len(x), model.prediction_scale_)
+        if model.covariance_ is not None and not model._is_cross_validated():
+            chosen = np.column_stack([np.ones(len(x)), x[:, model.coef_ != 0]])
+            spread = np.hypot(
+                spread, np.sqrt(np.abs((chosen @ model.covariance_ * chosen).sum(axis=1)))
+            )
+        centre, margin = (
+            _core.predict(model._model(), x, None, None),
+            model._quantile(level) * spread,
+        )
+        return np.column_stack([centre - margin, centre + margin])

@@ -1,0 +1,42 @@
+"""Estimators with one given penalty."""
+
+from typing import Any, Self
+
+from .. import _core
+from .._input import checks
+from .._input.arrays import as_data
+from .._parallel.runtime import running, warn
+from .._results.path import RegularizationPath
+from .._types import Column, Table
+from .base import Estimator, parameters
+
+
+@parameters
+class Single(Estimator):
+    alpha: float = 0.1
+
+    def fit(self, X: Table, y: Column, sample_weight: Column = None) -> Self:
+        """Fit at `alpha`. A whole `sample_weight` acts as that many copies of its row."""
+        return self._fit(X, y, sample_weight=sample_weight)
+
+    def path(
+        self, X: Table, y: Column, alphas: Any = 50, sample_weight: Column = None
+    ) -> RegularizationPath:
+        """Fit at a number of penalties, or at given ones. The estimator itself stays as it is."""
+        return self._path(X, y, alphas, sample_weight=sample_weight)
+
+    def _fit(self, X: Table, y: Column, **columns: Column) -> Self:
+        settings, alpha = self._settings(self.l1_ratio), checks.number("alpha", self.alpha)
+        data = as_data(X, y, **columns)
+        draft = self._draft(X if hasattr(X, "columns") else data.x)
+        with running(self.n_jobs, self.verbose) as runtime:
+            fit = _core.fit(data, settings, runtime, alpha)
+        draft._record(fit, X)
+        return self._adopt(draft, fit["warnings"])
+
+    def _path(self, X: Table, y: Column, alphas: Any, **columns: Column) -> RegularizationPath:
+        settings, grid = self._settings(self.l1_ratio), checks.grid(alphas)
+        with running(self.n_jobs, self.verbose) as runtime:
+            path = _core.path(as_data(X, y, **columns), settings, runtime, grid)
+        warn(path.pop("warnings"), stacklevel=3)
+        return RegularizationPath(**path)

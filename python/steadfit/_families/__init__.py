@@ -1,0 +1,1 @@
+"""One thin module per family, with its parameters and its three estimators."""

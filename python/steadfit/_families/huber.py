@@ -1,0 +1,34 @@
+"""Huber's criterion with a concomitant scale (Lambert-Lacroix and Zwald 2011)."""
+
+from typing import Any
+
+from .._estimators.base import Linear, parameters, public
+from .._estimators.single import Single
+from .._estimators.tuned import Adaptive, Tuned
+from .._input import checks
+
+
+@parameters
+class _HuberFamily(Linear):
+    epsilon: float = 1.345
+
+    def _family_settings(self) -> dict[str, Any]:
+        return {"huber": self._checked_parameters(epsilon=checks.number)}
+
+
+@public
+class HuberNet(_HuberFamily, Single):
+    """Huber regression with an elastic-net penalty and a jointly estimated scale.
+
+    Convex and fast. It resists outliers in y, but not rows that are outlying in X.
+    """
+
+
+@public
+class HuberNetCV(_HuberFamily, Tuned):
+    """`HuberNet` with its penalty chosen by cross-validation or an information criterion."""
+
+
+@public
+class AdaptiveHuberNetCV(_HuberFamily, Adaptive):
+    """`HuberNetCV` with penalty weights from an unpenalized or, for wide data, a ridge fit."""

@@ -1,0 +1,1 @@
+"""Data, parameters and folds as users give them."""

@@ -1,0 +1,52 @@
+"""From `cv` and `groups` to the folds that Rust is given."""
+
+from collections.abc import Iterable, Iterator
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import GroupKFold
+
+from . import checks
+from .arrays import Data
+
+_GROUP_REPEATS = 3
+_MAX_REPEATS = 1000
+
+
+def fold_settings(
+    cv: Any, n_repeats: Any, seed: int, data: Data, metadata: dict[str, Any]
+) -> dict[str, Any]:
+    """`metadata` goes to a splitter's `split`. With groups, a number of folds keeps them whole."""
+    repeats = checks.optional(checks.count)("n_repeats", n_repeats)
+    if isinstance(cv, Integral) or cv is None:
+        folds = checks.count("cv", 5 if cv is None else cv, least=2)
+        if metadata.get("groups") is None or (repeats or 0) > _MAX_REPEATS:
+            return {"folds": folds, "repeats": repeats}
+        state = np.random.RandomState(seed % 2**32)
+        splitter = GroupKFold(folds, shuffle=True, random_state=state)
+        drawn = (
+            splitter.split(data.x, data.y, **metadata) for _ in range(repeats or _GROUP_REPEATS)
+        )
+        return {"splits": [split for pairs in drawn for split in _splits(pairs, len(data.y))]}
+    if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
+        raise checks.invalid("cv", "a number of folds, a splitter or a list of index pairs", cv)
+    pairs = cv.split(data.x, data.y, **metadata) if hasattr(cv, "split") else cv
+    return {"splits": list(_splits(pairs, len(data.y))), "repeats": repeats}
+
+
+def _splits(pairs: Iterable[Any], n_rows: int) -> Iterator[dict[str, list[int]]]:
+    for pair in pairs:
+        if not hasattr(pair, "__len__") or len(pair) != 2:
+            raise checks.invalid("each split of cv", "a (train, test) pair", pair)
+        yield {"train": _indices(pair[0], n_rows), "test": _indices(pair[1], n_rows)}
+
+
+def _indices(rows: Any, n_rows: int) -> list[int]:
+    try:
+        chosen: list[int] = (
+            np.arange(n_rows)[np.asarray(rows) if len(rows) else []].ravel().tolist()
+        )
+    except (IndexError, TypeError) as error:
+        raise ValueError(f"cv must give indices of the {n_rows} rows: {error}") from None
+    return chosen

@@ -1,0 +1,1 @@
+"""Many fits of any estimator: stability selection and comparison."""

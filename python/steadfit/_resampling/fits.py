@@ -1,0 +1,72 @@
+"""Many fits to subsets of the rows, on local threads or on a Dask cluster."""
+
+import contextvars
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils import _safe_indexing, indexable
+
+from .._estimators.base import Estimator
+from .._parallel.cluster import Cluster, active_client
+from .._parallel.runtime import Runtime, fit_control
+from .._types import Column, Table
+
+R = TypeVar("R")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Data that can be cut by rows. `columns` are further arguments of `fit`, such as offsets."""
+
+    X: Table
+    y: Column
+    columns: dict[str, Column]
+
+    @classmethod
+    def of(cls, X: Table, y: Column, columns: dict[str, Column]) -> "Rows":
+        given = {
+            name: np.full(len(y), c) if np.isscalar(c) else c
+            for name, c in columns.items()
+            if c is not None
+        }
+        X, y, *values = indexable(X, y, *given.values())
+        return cls(X, y, dict(zip(given, values, strict=True)))
+
+    def take(self, rows: Any) -> "Rows":
+        columns = {name: _safe_indexing(values, rows) for name, values in self.columns.items()}
+        return Rows(_safe_indexing(self.X, rows), _safe_indexing(self.y, rows), columns)
+
+    def fit(self, estimator: Any) -> Any:
+        """A fitted clone, on one thread because many such fits run side by side."""
+        model = clone(estimator)
+        if isinstance(model, Estimator):
+            model.set_params(n_jobs=1, verbose=0)
+        return model.fit(self.X, self.y, **self.columns)
+
+
+def map_fits(
+    function: Callable[[Rows, Any], R], rows: Rows, tasks: Sequence[Any], runtime: Runtime
+) -> list[R]:
+    """`function(rows, task)` for each task, in order."""
+    if (client := active_client()) is not None:
+        return Cluster(client, rows, runtime).map(function, "fits", tasks)
+    abandoned = threading.Event()
+    results = []
+    with fit_control(cancel=abandoned):
+        pool = ThreadPoolExecutor(runtime.threads)
+        try:
+            for future in [
+                pool.submit(contextvars.copy_context().run, function, rows, task) for task in tasks
+            ]:
+                results.append(future.result())
+                if runtime.progress:
+                    runtime.progress("fits", len(results), len(tasks))
+        finally:
+            abandoned.set()
+            pool.shutdown(cancel_futures=True)
+    return results

@@ -1,0 +1,130 @@
+"""Stability selection (Meinshausen and Bühlmann 2010)."""
+
+import copy
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, MetaEstimatorMixin
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import get_tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._families.pense import AdaptivePENSECV
+from .._input import checks
+from .._input.arrays import as_data
+from .._parallel.runtime import running
+from .._storage import versions
+from .._types import Bools, Column, Floats, Seed, Table
+from .fits import Rows, map_fits
+
+_MAX_SUBSAMPLES = 100_000
+
+
+class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # type: ignore[misc]
+    """Keep the features that an estimator chooses in most subsamples of the rows.
+
+    Parameters
+    ----------
+    estimator : estimator with ``coef_``, default=None
+        Fitted afresh to each subsample. None is ``AdaptivePENSECV(n_repeats=1, n_se=1,
+        breakdown=0.35)``; a subsample can hold a larger share of outliers than the whole.
+    n_subsamples : int, default=50
+        How many subsamples to draw, without replacement.
+    sample_fraction : float, default=0.5
+        The share of the rows in each.
+    threshold : float, default=0.6
+        The least frequency of a feature that is kept. It can be changed after `fit`.
+    random_state : int, RandomState or None, default=0
+        Seeds the subsamples.
+    n_jobs : int, default=None
+        Threads, as for the estimators. Under joblib's Dask backend the cluster does the work.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    frequencies_ : ndarray of shape (n_features,)
+        The share of the subsamples in which each feature was chosen.
+    n_features_in_ : int
+        The number of features.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if X had names.
+    """
+
+    __module__ = "steadfit"
+    frequencies_: Floats
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        n_subsamples: int = 50,
+        sample_fraction: float = 0.5,
+        threshold: float = 0.6,
+        random_state: Seed = 0,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.estimator = estimator
+        self.n_subsamples = n_subsamples
+        self.sample_fraction = sample_fraction
+        self.threshold = threshold
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Table, y: Column, **columns: Column) -> Self:
+        """Count the choices. `columns` are per-row arguments of the estimator's `fit`."""
+        if checks.count("n_subsamples", self.n_subsamples) > _MAX_SUBSAMPLES:
+            raise checks.invalid("n_subsamples", f"at most {_MAX_SUBSAMPLES}", self.n_subsamples)
+        self._threshold()
+        data = as_data(X, y)
+        size = int(checks.share("sample_fraction", self.sample_fraction) * len(data.y))
+        if size < 2:
+            raise ValueError(
+                f"subsamples need at least 2 rows, and {len(data.y)} sample(s) leave them {size}"
+            )
+        draft = copy.copy(self)
+        validate_data(draft, X if hasattr(X, "columns") else data.x, skip_check_array=True)
+        seed = checks.seed(self.random_state)
+        tasks = [(self._estimator(), size, (seed, index)) for index in range(self.n_subsamples)]
+        with running(self.n_jobs, self.verbose) as runtime:
+            chosen = map_fits(_chosen, Rows.of(data.x, data.y, columns), tasks, runtime)
+        draft.frequencies_ = np.mean(chosen, axis=0)
+        self.__dict__ = draft.__dict__
+        return self
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.target_tags.required = True
+        tags.target_tags.positive_only = get_tags(self._estimator()).target_tags.positive_only
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return versions.pickled(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        versions.unpickle(self, state)
+
+    def _estimator(self) -> Any:
+        return (
+            AdaptivePENSECV(n_repeats=1, n_se=1.0, breakdown=0.35)
+            if self.estimator is None
+            else self.estimator
+        )
+
+    def _threshold(self) -> float:
+        if not 0 <= checks.number("threshold", self.threshold) <= 1:
+            raise checks.invalid("threshold", "between 0 and 1", self.threshold)
+        return self.threshold
+
+    def _get_support_mask(self) -> Bools:
+        check_is_fitted(self)
+        return self.frequencies_ >= self._threshold()
+
+
+def _chosen(rows: Rows, task: tuple[Any, int, tuple[int, int]]) -> Bools:
+    estimator, size, seed = task
+    subsample = np.sort(np.random.default_rng(seed).choice(len(rows.y), size, replace=False))
+    chosen: Bools = np.ravel(rows.take(subsample).fit(estimator).coef_) != 0
+    return chosen

@@ -1,0 +1,1 @@
+"""The path and the summary of a fit."""

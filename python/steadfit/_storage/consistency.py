@@ -1,0 +1,101 @@
+"""Whether the fitted state read from a file is of one piece."""
+
+from typing import Any
+
+import numpy as np
+
+from .._results.path import RegularizationPath
+
+_SCALARS = {"scale_": float, "objective_": float, "n_iter_": int, "converged_": bool}
+_CHOICE = {
+    "alpha_": float,
+    "l1_ratio_": float,
+    "best_index_": int,
+    "path_": RegularizationPath,
+    "cv_results_": dict,
+}
+_ROW_SCALARS = (
+    "residual_sd_",
+    "prediction_scale_",
+    "robust_r2_",
+    "degrees_of_freedom_",
+    "sample_size_",
+)
+_ROW_ARRAYS = {"fitted_values_": "f", "residuals_": "f", "weights_": "f", "outliers_": "b"}
+_PATH_ARRAYS = {
+    "alphas": "f",
+    "intercepts": "f",
+    "scales": "f",
+    "objectives": "f",
+    "converged": "b",
+    "n_iter": "i",
+}
+_RESULTS = {
+    "alpha": "f",
+    "l1_ratio": "f",
+    "mean_score": "f",
+    "std_error": "f",
+    "n_nonzero": "i",
+    "converged": "b",
+}
+
+
+def check_state(state: dict[str, Any]) -> None:
+    _check_types(state, _SCALARS)
+    _check_types(state, {"warnings_": list})
+    if not all(isinstance(text, str) for text in state["warnings_"]):
+        raise ValueError("warnings_ is not a list of texts")
+    _check_diagnostics(state)
+    if "path_" in state:
+        _check_choice(state)
+    if "exponent_" in state:
+        _check_types(state, {"exponent_": float})
+        _check_arrays(state, {"penalty_weights_": "f"}, state["coef_"].shape)
+
+
+def _check_diagnostics(state: dict[str, Any]) -> None:
+    inference = ("covariance_", "standard_errors_")
+    names = (*_ROW_SCALARS, *_ROW_ARRAYS, *inference, "outlier_labels_", "outlier_bounds_")
+    if all(state[name] is None for name in names):
+        return
+    _check_types(state, {**dict.fromkeys(_ROW_SCALARS, float), "outlier_labels_": list})
+    _check_arrays(state, _ROW_ARRAYS, (np.size(state["outliers_"]),))
+    _check_arrays(state, {"outlier_bounds_": "f"}, (2,))
+    if len(state["outlier_labels_"]) != state["outliers_"].sum():
+        raise ValueError("outlier_labels_ does not match outliers_")
+    if any(state[name] is not None for name in inference):
+        _check_arrays(state, {"covariance_": "f"}, (1 + int(np.count_nonzero(state["coef_"])),) * 2)
+        _check_arrays(state, {"standard_errors_": "f"}, (1 + len(state["coef_"]),))
+
+
+def _check_choice(state: dict[str, Any]) -> None:
+    _check_types(state, _CHOICE)
+    path, results = state["path_"], state["cv_results_"]
+    n_alphas, n_results = path.alphas.size, np.size(results["alpha"])
+    _check_arrays(vars(path), _PATH_ARRAYS, (n_alphas,))
+    _check_arrays(vars(path), {"coefs": "f"}, (n_alphas, len(state["coef_"])))
+    _check_arrays(results, dict.fromkeys(results, "f") | _RESULTS, (n_results,))
+    positions = np.flatnonzero(path.alphas == state["alpha_"])
+    first = state["best_index_"] - int(positions[0]) if positions.size else -1
+    if first < 0 or not np.array_equal(results["alpha"][first : first + n_alphas], path.alphas):
+        raise ValueError("alpha_, best_index_, path_ and cv_results_ do not match")
+    if not np.array_equal(path.coefs[positions[0]], state["coef_"]):
+        raise ValueError("coef is not the point of path_ at alpha_")
+
+
+def _check_types(state: dict[str, Any], types: dict[str, Any]) -> None:
+    for name, kind in types.items():
+        # Other JSON writers drop the ".0" of a whole number.
+        if kind is float and type(state[name]) is int:
+            state[name] = float(state[name])
+        if not isinstance(state[name], kind) or (kind is float and np.isnan(state[name])):
+            raise ValueError(f"{name} is not a {kind.__name__}")
+
+
+def _check_arrays(state: dict[str, Any], kinds: dict[str, str], shape: tuple[int, ...]) -> None:
+    for name, kind in kinds.items():
+        array = state[name]
+        if not isinstance(array, np.ndarray) or array.dtype.kind != kind or array.shape != shape:
+            raise ValueError(f"{name} is not an array of the right type with shape {shape}")
+        if np.isnan(array).any():
+            raise ValueError(f"{name} has missing values")

@@ -1,0 +1,125 @@
+//! The builder that all families share. Settings are checked when a fit starts.
+
+use std::marker::PhantomData;
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::fitter::Fitter;
+use super::results::{Fit, Path, Tuned};
+use crate::control::{CancelToken, Control, Progress};
+use crate::data::dataset::Dataset;
+use crate::error::Result;
+use crate::family::AnyFamily;
+use crate::fit::alphas::Alphas;
+use crate::fit::settings::{Scaling, Settings};
+use crate::tune::options::Tuning;
+
+/// An estimator that minimizes `loss + alpha * penalty`. Use it through
+/// [`Pense`](crate::Pense), [`Pensem`](crate::Pensem),
+/// [`HuberNet`](crate::HuberNet), [`LadNet`](crate::LadNet),
+/// [`LeastSquaresNet`](crate::LeastSquaresNet) or [`MtNet`](crate::MtNet).
+///
+/// Fits run on the current rayon pool, so `pool.install(|| ...)` confines one to a pool of your
+/// own. Results do not depend on the number of threads.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Estimator<F> {
+    pub(super) settings: Settings,
+    control: Control,
+    family: PhantomData<F>,
+}
+
+macro_rules! setters {
+    ($($(#[$doc:meta])* $name:ident: $type:ty;)*) => {
+        $(
+            $(#[$doc])*
+            pub fn $name(mut self, $name: $type) -> Self {
+                self.settings.$name = $name.into();
+                self
+            }
+        )*
+    };
+}
+
+impl<F> Estimator<F> {
+    pub(super) fn of(family: AnyFamily) -> Self {
+        Self { settings: Settings::new(family), control: Control::default(), family: PhantomData }
+    }
+
+    setters! {
+        /// From 0 (ridge) to 1 (lasso). Default 0.75, or 1 for Huber, LAD and least squares.
+        l1_ratio: f64;
+        /// One factor per feature on its penalty: 0 forces it in, infinity keeps it out.
+        penalty_weights: Vec<f64>;
+        /// Whether there is an intercept, which is never penalized. Default on.
+        fit_intercept: bool;
+        /// Whether the penalty applies to robustly standardized data. Default on.
+        standardize: bool;
+        /// How that standardization scales the columns. Default [`Scaling::Robust`]. Least squares
+        /// always uses the SD.
+        scaling: Scaling;
+        /// The relative duality gap of a convex family, or the relative gain of the last step of
+        /// another. Default 1e-8.
+        tol: f64;
+        /// The most Newton steps towards one minimum. Default 1000.
+        max_iter: usize;
+        /// Seeds the folds and the bootstrap. Default 0.
+        seed: u64;
+    }
+
+    /// Makes fits return [`Error::Cancelled`](crate::Error::Cancelled) once `token` is cancelled.
+    pub fn cancel_token(mut self, token: CancelToken) -> Self {
+        self.control.token = token;
+        self
+    }
+
+    /// Makes fits return [`Error::DeadlineExceeded`](crate::Error::DeadlineExceeded) from then on.
+    pub fn deadline(mut self, deadline: Instant) -> Self {
+        self.control.deadline = Some(deadline);
+        self
+    }
+
+    /// Calls `observer`, from any thread, as the work proceeds.
+    pub fn on_progress(mut self, observer: impl Fn(Progress) + Send + Sync + 'static) -> Self {
+        self.control.observer = Some(Arc::new(observer));
+        self
+    }
+
+    /// Fits at one penalty; 0 gives the unpenalized estimator.
+    ///
+    /// ```
+    /// use ndarray::{Array1, Array2};
+    /// use steadfit::{Dataset, Pense};
+    ///
+    /// let x = Array2::from_shape_fn((20, 1), |(i, _)| i as f64);
+    /// let mut y: Array1<f64> = x.column(0).mapv(|x| 1.0 + 2.0 * x);
+    /// y[3] = 500.0;
+    /// let fit = Pense::new().fit(&Dataset::new(x.view(), y.view()), 0.0)?;
+    /// assert!((fit.model.coef()[0] - 2.0).abs() < 1e-9);
+    /// assert!(fit.diagnostics.outliers[3]);
+    /// # Ok::<(), steadfit::Error>(())
+    /// ```
+    pub fn fit(&self, data: &Dataset<'_>, alpha: f64) -> Result<Fit> {
+        Fitter::new(self.settings.clone(), data, &self.control, None)?.fit(alpha)
+    }
+
+    /// Fits at a number of penalties, or at given ones.
+    ///
+    /// ```
+    /// use ndarray::array;
+    /// use steadfit::{Dataset, LadNet};
+    ///
+    /// let (x, y) = (array![[0.0], [1.0], [2.0], [3.0], [4.0]], array![0.1, 0.9, 2.2, 2.8, 40.0]);
+    /// let path = LadNet::new().path(&Dataset::new(x.view(), y.view()), 10)?;
+    /// assert!(path.coefs[(0, 0)] == 0.0 && path.coefs[(9, 0)] > 0.8);
+    /// # Ok::<(), steadfit::Error>(())
+    /// ```
+    pub fn path(&self, data: &Dataset<'_>, alphas: impl Into<Alphas>) -> Result<Path> {
+        Fitter::new(self.settings.clone(), data, &self.control, None)?.path(&alphas.into())
+    }
+
+    /// Chooses the penalty, and whatever else `tuning` lists. See the [crate] for an example.
+    pub fn tune(&self, data: &Dataset<'_>, tuning: &Tuning) -> Result<Tuned> {
+        Fitter::new(self.settings.clone(), data, &self.control, None)?.tune(tuning)
+    }
+}

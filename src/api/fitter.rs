@@ -1,0 +1,200 @@
+//! The three things that an estimator does: fit, trace a path, and tune.
+
+use super::model::Model;
+use super::results::{Fit, Path, Score, Tuned};
+use crate::control::Control;
+use crate::data::context::Context;
+use crate::data::dataset::Dataset;
+use crate::data::estimate::Estimate;
+use crate::data::limits;
+use crate::error::Result;
+use crate::fit::alphas::Alphas;
+use crate::fit::path::best_path;
+use crate::fit::settings::{Settings, Spec};
+use crate::report::checks::response::response_warnings;
+use crate::report::checks::{Checks, Choice};
+use crate::report::diagnostics::Diagnostics;
+use crate::report::warning::Warning;
+use crate::solver::MAX_GRAM;
+use crate::tune::candidate::{Candidate, Entry};
+use crate::tune::dispatch::Cluster;
+use crate::tune::options::Tuning;
+use crate::tune::plan::Plan;
+use crate::tune::tuner::{Stage, Tuner};
+
+/// A checked estimator and its checked data.
+pub(crate) struct Fitter<'a> {
+    pub tuner: Tuner<'a>,
+    pub spec: Spec,
+}
+
+impl<'a> Fitter<'a> {
+    pub fn new<'d: 'a>(
+        settings: Settings,
+        data: &Dataset<'d>,
+        control: &'a Control,
+        cluster: Option<Cluster<'a>>,
+    ) -> Result<Self> {
+        control.check()?;
+        let spec = settings.check(data.x.ncols())?;
+        data.check()?;
+        spec.family().check_response(data)?;
+        Ok(Self { tuner: Tuner { context: Context::new(data, control), cluster }, spec })
+    }
+
+    pub fn fit(&self, alpha: f64) -> Result<Fit> {
+        let (spec, _, estimates) = self.solve(&Alphas::Values(vec![alpha]))?;
+        let mut fit = self.describe(&spec, alpha, &estimates[0], Choice::Given)?;
+        fit.warnings.extend(Warning::unconverged([fit.converged].into_iter()));
+        Ok(fit)
+    }
+
+    pub fn path(&self, alphas: &Alphas) -> Result<Path> {
+        let (spec, alphas, estimates) = self.solve(alphas)?;
+        Ok(self.trace(&spec, &alphas, &estimates.iter().collect::<Vec<_>>()))
+    }
+
+    pub fn tune(&self, tuning: &Tuning) -> Result<Tuned> {
+        let (context, settings) = (&self.tuner.context, &self.spec.settings);
+        tuning.check(settings)?;
+        let splits = tuning.make_splits(settings, &context.data)?;
+        self.require_memory(
+            &tuning.alphas,
+            tuning.candidates(),
+            splits.iter().map(|split| split.test.len()).sum(),
+        )?;
+        if tuning.exponents.is_some() {
+            // Each fold has penalty weights of its own, for every candidate.
+            let lists = splits.len() * (2 + tuning.candidates());
+            limits::require_memory(lists as f64 * context.data.x.ncols() as f64)?;
+        }
+        let plan = self.tuner.plan(&self.tuner.with_inliers(&self.spec)?, tuning, &splits)?;
+        let selection = self.tuner.tune(&plan, tuning, Stage::Final)?;
+        let (Plan { whole: spec, .. }, Entry { alpha, estimate, .. }) = selection.chosen();
+        let choice = if tuning.exponents.is_some() { Choice::Adaptive } else { Choice::Tuned };
+        let mut fit = self.describe(spec, *alpha, estimate, choice)?;
+        let scores: Vec<Score> = selection.candidates.iter().flat_map(scores).collect();
+        let earlier = &selection.candidates[..selection.winner];
+        let chosen = selection.index + earlier.iter().map(|c| c.entries.len()).sum::<usize>();
+        if let Some(scale) =
+            scores[chosen].holdout_scale.filter(|_| spec.family().distribution().is_none())
+        {
+            fit.diagnostics.prediction_scale = scale;
+        }
+        fit.warnings.extend(Warning::unconverged(scores.iter().map(|score| score.converged)));
+        let winner = &selection.candidates[selection.winner];
+        let estimates: Vec<&Estimate> =
+            winner.entries.iter().map(|entry| &entry.estimate).collect();
+        let path = self.trace(spec, &winner.alphas(), &estimates);
+        let penalty_weights =
+            winner.exponent.and(spec.settings.penalty_weights.clone()).map(Into::into);
+        Ok(Tuned { fit, path, scores, chosen, penalty_weights })
+    }
+
+    fn solve(&self, alphas: &Alphas) -> Result<(Spec, Vec<f64>, Vec<Estimate>)> {
+        let context = &self.tuner.context;
+        alphas.check()?;
+        self.require_memory(alphas, 1, 0)?;
+        let spec = if *alphas == Alphas::Values(vec![0.0]) {
+            // Scaling matters only to a penalty.
+            self.tuner.with_unpenalized_start(self.spec.clone())?
+        } else {
+            self.with_tuned_start(self.tuner.with_inliers(&self.spec)?)?
+        };
+        let (alphas, estimates) =
+            best_path(&spec, &context.data, &context.whole, alphas, context.control)?;
+        Ok((spec, alphas, estimates))
+    }
+
+    /// A given penalty brings no tuning along, so a preliminary fit gets the default one.
+    fn with_tuned_start(&self, spec: Spec) -> Result<Spec> {
+        if spec.family().preliminary().is_none() {
+            return Ok(spec);
+        }
+        let data = &self.tuner.context.data;
+        let tuning =
+            Tuning::over_distinct_rows(data, spec.settings.seed, "the tuned preliminary fit")?;
+        let splits = tuning.make_splits(&spec.settings, data)?;
+        self.require_memory(&tuning.alphas, 1, splits.iter().map(|split| split.test.len()).sum())?;
+        Ok(Spec::clone(&self.tuner.plan(&spec, &tuning, &splits)?.whole))
+    }
+
+    /// The result for an `estimate`, with its diagnostics and warnings.
+    pub fn describe(
+        &self,
+        spec: &Spec,
+        alpha: f64,
+        estimate: &Estimate,
+        choice: Choice,
+    ) -> Result<Fit> {
+        let (context, settings) = (&self.tuner.context, &spec.settings);
+        let unpenalized = alpha == 0.0
+            || (0..context.data.x.ncols())
+                .all(|j| spec.penalty_weight(j) == 0.0 || spec.penalty_weight(j).is_infinite());
+        let effective = if unpenalized { 0.0 } else { alpha };
+        let inference = unpenalized || choice == Choice::Adaptive;
+        let diagnostics = Diagnostics::new(context, spec, effective, estimate, inference)?;
+        let checks =
+            Checks { context, spec, alpha: effective, choice, estimate, diagnostics: &diagnostics };
+        let warnings = checks.warnings()?;
+        let distribution = spec.family().distribution();
+        Ok(Fit {
+            model: Model::new(
+                estimate.intercept,
+                estimate.dense(context.data.x.ncols()).into(),
+                distribution,
+            ),
+            alpha,
+            l1_ratio: settings.l1_ratio,
+            scale: estimate.scale,
+            objective: estimate.objective,
+            n_iter: estimate.steps,
+            converged: estimate.converged,
+            diagnostics,
+            warnings,
+        })
+    }
+
+    fn trace(&self, spec: &Spec, alphas: &[f64], estimates: &[&Estimate]) -> Path {
+        Path::new(
+            alphas,
+            estimates,
+            self.tuner.context.data.x.ncols(),
+            response_warnings(&self.tuner.context, spec, None),
+        )
+    }
+
+    /// Refuses a run whose work space would not fit. `held_out` counts rows over all splits.
+    fn require_memory(&self, alphas: &Alphas, candidates: usize, held_out: usize) -> Result<()> {
+        let (n, p) = (
+            self.tuner.context.data.x.nrows() as f64,
+            self.tuner.context.data.x.ncols() as f64 + 1.0,
+        );
+        let count = match alphas {
+            Alphas::Count(count) => *count,
+            Alphas::Values(values) => values.len(),
+        } as f64;
+        let side_by_side = held_out > 0 || candidates > 1;
+        let at_once = if side_by_side { self.tuner.context.control.threads() as f64 } else { 1.0 };
+        let descent = 16.0 * n + 4.0 * p + 4.0 * p.min(2.0 * n).min(MAX_GRAM as f64).powi(2);
+        let descents = if self.spec.family().bounded().is_none() { 1.0 } else { 4.0 };
+        let results = count * (p + candidates as f64 * (held_out as f64 + 2.0 * p.min(4.0 * n)));
+        limits::require_memory(
+            at_once * (n * p * if p > n { 2.0 } else { 1.0 } + descents * descent) + results,
+        )
+    }
+}
+
+fn scores(candidate: &Candidate) -> impl Iterator<Item = Score> {
+    candidate.entries.iter().map(|Entry { alpha, estimate, assessment, converged, .. }| Score {
+        alpha: *alpha,
+        l1_ratio: candidate.plan.whole.settings.l1_ratio,
+        exponent: candidate.exponent,
+        score: assessment.score,
+        std_error: assessment.std_error,
+        n_nonzero: estimate.features.len(),
+        converged: *converged,
+        holdout_scale: assessment.holdout_scale,
+        degrees_of_freedom: assessment.freedom,
+    })
+}

@@ -1,0 +1,8 @@
+//! The builders, their results, and the stored model.
+
+pub(crate) mod components;
+pub(crate) mod estimator;
+pub(crate) mod families;
+pub(crate) mod fitter;
+pub(crate) mod model;
+pub(crate) mod results;

@@ -1,0 +1,199 @@
+//! A fitted model: prediction, and the JSON format that Rust and Python share.
+
+use ndarray::{Array1, ArrayView1, ArrayView2};
+use serde::{Deserialize, Serialize};
+
+use crate::data::dataset::require_finite_columns;
+use crate::data::distribution::Distribution;
+use crate::data::estimate::Estimate;
+use crate::data::limits;
+use crate::error::{Error, Result, require, require_length};
+
+const FORMAT: &str = "steadfit-model";
+const VERSION: u64 = 1;
+
+/// An intercept and coefficients in the user's units, and what turns them into a mean.
+///
+/// ```
+/// use ndarray::array;
+/// use steadfit::Model;
+///
+/// let text = r#"{"format": "steadfit-model", "version": 1, "family": "linear",
+///                "intercept": 1.0, "coef": [2.0, 0.0]}"#;
+/// let model = Model::from_json(text)?;
+/// assert_eq!(model.predict(array![[3.0, 5.0]].view())?, array![7.0]);
+/// # Ok::<(), steadfit::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+pub struct Model {
+    intercept: f64,
+    coef: Array1<f64>,
+    distribution: Option<Distribution>,
+    feature_names: Option<Vec<String>>,
+    /// The Python estimator's own state, which is passed through untouched.
+    estimator: Option<serde_json::Value>,
+}
+
+#[derive(Deserialize)]
+struct Header {
+    format: String,
+    version: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Stored {
+    format: String,
+    version: u64,
+    family: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    shape: Option<f64>,
+    intercept: f64,
+    coef: Vec<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    feature_names: Option<Vec<String>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    estimator: Option<serde_json::Value>,
+}
+
+impl Model {
+    pub(crate) fn new(
+        intercept: f64,
+        coef: Array1<f64>,
+        distribution: Option<Distribution>,
+    ) -> Self {
+        Self { intercept, coef, distribution, feature_names: None, estimator: None }
+    }
+
+    /// The intercept.
+    pub fn intercept(&self) -> f64 {
+        self.intercept
+    }
+
+    /// One coefficient per feature.
+    pub fn coef(&self) -> ArrayView1<'_, f64> {
+        self.coef.view()
+    }
+
+    /// The distribution of a generalized linear model; `None` for a linear one.
+    pub fn distribution(&self) -> Option<Distribution> {
+        self.distribution
+    }
+
+    /// The names of the features, if the model was fitted to a data frame in Python.
+    pub fn feature_names(&self) -> Option<&[String]> {
+        self.feature_names.as_deref()
+    }
+
+    /// The mean response of each row; for a binomial model, the probability of success.
+    pub fn predict(&self, x: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
+        self.predict_with(x, None, None)
+    }
+
+    /// The mean response of a generalized linear model, given offsets or binomial trials.
+    pub fn predict_with(
+        &self,
+        x: ArrayView2<'_, f64>,
+        offset: Option<ArrayView1<'_, f64>>,
+        trials: Option<ArrayView1<'_, f64>>,
+    ) -> Result<Array1<f64>> {
+        let mut eta = self.linear_predictor(x)?;
+        let Some(distribution) = self.distribution else {
+            require(
+                offset.is_none() && trials.is_none(),
+                "offset and trials",
+                "absent for a linear model",
+                "values",
+            )?;
+            return Ok(eta);
+        };
+        distribution.check_exposure(x.nrows(), offset, trials)?;
+        for (row, eta) in eta.iter_mut().enumerate() {
+            *eta = distribution.mean(
+                *eta + offset.map_or(0.0, |offset| offset[row]),
+                trials.map_or(1.0, |trials| trials[row]),
+            );
+        }
+        Ok(eta)
+    }
+
+    pub(crate) fn linear_predictor(&self, x: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
+        require_length("each row of X", self.coef.len(), x.ncols())?;
+        require_finite_columns(x)?;
+        let estimate = Estimate::from_dense(self.intercept, self.coef.iter().copied());
+        // In blocks, so that rows stay in cache whatever the memory order.
+        let rows: Vec<usize> = (0..x.nrows()).collect();
+        Ok(rows.chunks(256).flat_map(|rows| estimate.predictor(x, rows)).collect())
+    }
+
+    /// The model in the documented format, from which every number is read back exactly.
+    pub fn to_json(&self) -> String {
+        let (family, shape) = match self.distribution {
+            None => ("linear", None),
+            Some(Distribution::Poisson) => ("poisson", None),
+            Some(Distribution::Binomial) => ("binomial", None),
+            Some(Distribution::Exponential) => ("exponential", None),
+            Some(Distribution::Gamma { shape }) => ("gamma", Some(shape)),
+        };
+        let stored = Stored {
+            format: FORMAT.into(),
+            version: VERSION,
+            family: family.into(),
+            shape,
+            intercept: self.intercept,
+            coef: self.coef.to_vec(),
+            feature_names: self.feature_names.clone(),
+            estimator: self.estimator.clone(),
+        };
+        // Only maps with keys that are not strings can fail, and there are none.
+        serde_json::to_string(&stored).unwrap_or_default()
+    }
+
+    /// Reads what [`to_json`](Self::to_json) or a Python estimator's `to_json` wrote.
+    pub fn from_json(text: &str) -> Result<Self> {
+        let check =
+            |holds: bool, fault: String| if holds { Ok(()) } else { Err(Error::Format(fault)) };
+        check(
+            text.len() <= limits::MODEL_BYTES,
+            format!("it is larger than {} bytes", limits::MODEL_BYTES),
+        )?;
+        // A parsed value takes up to about 24 times the bytes of its text.
+        limits::require_memory(3.0 * text.len() as f64)?;
+        let text = text.trim_start_matches('\u{feff}').trim_start();
+        check(text.starts_with('{'), "it is not a JSON object".into())?;
+        let unreadable = |error: serde_json::Error| {
+            Error::Format(if error.is_eof() {
+                format!("it is truncated ({error})")
+            } else {
+                error.to_string()
+            })
+        };
+        let Header { format, version } = serde_json::from_str(text).map_err(unreadable)?;
+        check(format == FORMAT, format!("its format is {format:?}, not {FORMAT:?}"))?;
+        check(
+            version <= VERSION,
+            format!("it has version {version}, newer than version {VERSION}; upgrade steadfit"),
+        )?;
+        check(version > 0, "there is no version 0".into())?;
+        let stored: Stored = serde_json::from_str(text).map_err(unreadable)?;
+        let distribution = match (stored.family.as_str(), stored.shape) {
+            ("linear", None) => None,
+            ("poisson", None) => Some(Distribution::Poisson),
+            ("binomial", None) => Some(Distribution::Binomial),
+            ("exponential", None) => Some(Distribution::Exponential),
+            ("gamma", Some(shape)) if shape > 0.0 => Some(Distribution::Gamma { shape }),
+            (family, shape) => {
+                let shape = shape.map_or("no shape".into(), |shape| format!("shape {shape}"));
+                return Err(Error::Format(format!("there is no family {family:?} with {shape}")));
+            }
+        };
+        let Stored { intercept, coef, feature_names, estimator, .. } = stored;
+        check(!coef.is_empty(), "coef is empty".into())?;
+        let names = feature_names.as_ref().map_or(coef.len(), Vec::len);
+        check(
+            names == coef.len(),
+            format!("it has {names} feature names for {} coefficients", coef.len()),
+        )?;
+        Ok(Self { intercept, coef: coef.into(), distribution, feature_names, estimator })
+    }
+}

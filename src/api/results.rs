@@ -1,0 +1,123 @@
+//! What fits return.
+
+use ndarray::{Array1, Array2};
+
+use super::model::Model;
+use crate::data::estimate::Estimate;
+use crate::report::diagnostics::Diagnostics;
+use crate::report::warning::Warning;
+
+/// A fit at one penalty.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+#[must_use]
+pub struct Fit {
+    /// The part that predicts, and that can be stored.
+    pub model: Model,
+    /// The penalty.
+    pub alpha: f64,
+    /// The share of the lasso in the penalty.
+    pub l1_ratio: f64,
+    /// The family's residual scale, in the units of `y`; 1 in a generalized linear model.
+    pub scale: f64,
+    /// The minimum found, on the standardized scale unless standardization is off.
+    pub objective: f64,
+    /// Newton steps on the last leg to this minimum.
+    pub n_iter: usize,
+    /// Whether the tolerance was met.
+    pub converged: bool,
+    /// What the fit says about the rows and about its own precision.
+    pub diagnostics: Diagnostics,
+    /// What the caller should know before trusting the fit. Usually empty.
+    pub warnings: Vec<Warning>,
+}
+
+/// Fits at descending penalties. Each array has one entry, or row, per penalty.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+#[must_use]
+pub struct Path {
+    /// The penalties.
+    pub alphas: Array1<f64>,
+    /// The coefficients.
+    pub coefs: Array2<f64>,
+    /// The intercepts.
+    pub intercepts: Array1<f64>,
+    /// As [`Fit::scale`].
+    pub scales: Array1<f64>,
+    /// As [`Fit::objective`].
+    pub objectives: Array1<f64>,
+    /// As [`Fit::n_iter`].
+    pub n_iter: Array1<usize>,
+    /// As [`Fit::converged`].
+    pub converged: Array1<bool>,
+    /// As [`Fit::warnings`].
+    pub warnings: Vec<Warning>,
+}
+
+impl Path {
+    pub(crate) fn new(
+        alphas: &[f64],
+        estimates: &[&Estimate],
+        n_features: usize,
+        warnings: Vec<Warning>,
+    ) -> Self {
+        let mut coefs = Array2::zeros((estimates.len(), n_features));
+        for (mut row, estimate) in coefs.rows_mut().into_iter().zip(estimates) {
+            estimate.features.iter().zip(&estimate.coefs).for_each(|(&j, &coef)| row[j] = coef);
+        }
+        let unconverged = Warning::unconverged(estimates.iter().map(|estimate| estimate.converged));
+        Self {
+            alphas: alphas.to_vec().into(),
+            coefs,
+            intercepts: estimates.iter().map(|estimate| estimate.intercept).collect(),
+            scales: estimates.iter().map(|estimate| estimate.scale).collect(),
+            objectives: estimates.iter().map(|estimate| estimate.objective).collect(),
+            n_iter: estimates.iter().map(|estimate| estimate.steps).collect(),
+            converged: estimates.iter().map(|estimate| estimate.converged).collect(),
+            warnings: warnings.into_iter().chain(unconverged).collect(),
+        }
+    }
+}
+
+/// The outcome of tuning.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+#[must_use]
+pub struct Tuned {
+    /// The chosen fit.
+    pub fit: Fit,
+    /// The path that it lies on.
+    pub path: Path,
+    /// One entry per point of the grid.
+    pub scores: Vec<Score>,
+    /// Which of `scores` was chosen.
+    pub chosen: usize,
+    /// The penalty weights of an adaptive fit.
+    pub penalty_weights: Option<Array1<f64>>,
+}
+
+/// How one point of the grid fared.
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize)]
+#[non_exhaustive]
+pub struct Score {
+    /// The penalty.
+    pub alpha: f64,
+    /// The share of the lasso in the penalty.
+    pub l1_ratio: f64,
+    /// The exponent of an adaptive fit.
+    pub exponent: Option<f64>,
+    /// The criterion; infinite where an information criterion rules out a saturated fit.
+    pub score: f64,
+    /// The SD of the repeats' scores; with one repeat, a robust standard error across its folds;
+    /// 0 for an information criterion.
+    pub std_error: f64,
+    /// The number of nonzero coefficients.
+    pub n_nonzero: usize,
+    /// Whether the fit and all its folds converged.
+    pub converged: bool,
+    /// The SD of the regular held-out residuals, after cross-validation.
+    pub holdout_scale: Option<f64>,
+    /// The effective degrees of freedom, after an information criterion.
+    pub degrees_of_freedom: Option<f64>,
+}

@@ -1,0 +1,145 @@
+//! The data of a fit, and the checks that every family makes of them.
+
+use std::cmp::Ordering;
+
+use ndarray::{ArrayView1, ArrayView2};
+
+use super::limits;
+use crate::error::{Result, require, require_finite, require_length, require_rows, require_values};
+
+/// Features and a response, in any memory order. They are checked when a fit starts.
+#[derive(Debug, Clone, Copy)]
+pub struct Dataset<'a> {
+    pub(crate) x: ArrayView2<'a, f64>,
+    pub(crate) y: ArrayView1<'a, f64>,
+    pub(crate) sample_weight: Option<ArrayView1<'a, f64>>,
+    pub(crate) offset: Option<ArrayView1<'a, f64>>,
+    pub(crate) trials: Option<ArrayView1<'a, f64>>,
+}
+
+impl<'a> Dataset<'a> {
+    /// One row of `x` per entry of `y`.
+    pub fn new<'x: 'a, 'y: 'a>(x: ArrayView2<'x, f64>, y: ArrayView1<'y, f64>) -> Self {
+        Self { x: x.reborrow(), y: y.reborrow(), sample_weight: None, offset: None, trials: None }
+    }
+
+    /// Row weights. A whole number acts as that many copies of the row, and 0 drops it.
+    pub fn sample_weight<'b: 'a>(self, weights: ArrayView1<'b, f64>) -> Self {
+        Self { sample_weight: Some(weights.reborrow()), ..self }
+    }
+
+    /// A known term of the linear predictor, such as log exposure. For [`MtNet`](crate::MtNet).
+    pub fn offset<'b: 'a>(self, offset: ArrayView1<'b, f64>) -> Self {
+        Self { offset: Some(offset.reborrow()), ..self }
+    }
+
+    /// The number of trials behind each binomial count. For [`MtNet`](crate::MtNet).
+    pub fn trials<'b: 'a>(self, trials: ArrayView1<'b, f64>) -> Self {
+        Self { trials: Some(trials.reborrow()), ..self }
+    }
+
+    /// Views are invariant in their lifetime, so it has to be shortened by hand.
+    pub(crate) fn reborrow<'b>(&self) -> Dataset<'b>
+    where
+        'a: 'b,
+    {
+        let shorten = |view: Option<ArrayView1<'a, f64>>| view.map(ArrayView1::reborrow);
+        let (sample_weight, offset, trials) =
+            (shorten(self.sample_weight), shorten(self.offset), shorten(self.trials));
+        Dataset { x: self.x.reborrow(), y: self.y.reborrow(), sample_weight, offset, trials }
+    }
+
+    pub(crate) fn weight_of(&self, row: usize) -> f64 {
+        self.sample_weight.map_or(1.0, |weights| weights[row])
+    }
+
+    pub(crate) fn offset_of(&self, row: usize) -> f64 {
+        self.offset.map_or(0.0, |offset| offset[row])
+    }
+
+    pub(crate) fn trials_of(&self, row: usize) -> f64 {
+        self.trials.map_or(1.0, |trials| trials[row])
+    }
+
+    pub(crate) fn weighted_rows(&self) -> Vec<usize> {
+        (0..self.y.len()).filter(|&row| self.weight_of(row) > 0.0).collect()
+    }
+
+    /// The weighted ones among `rows`, in groups of equal rows, in an order that only their values decide.
+    pub(crate) fn copies(&self, rows: impl IntoIterator<Item = usize>) -> Vec<Vec<usize>> {
+        let mut groups = Vec::new();
+        self.visit_copies(rows, |copies| groups.push(copies.iter().map(|copy| copy.1).collect()));
+        groups
+    }
+
+    /// As [`copies`](Self::copies), with each row as its response and index.
+    pub(super) fn visit_copies(
+        &self,
+        rows: impl IntoIterator<Item = usize>,
+        visit: impl FnMut(&[(f64, usize)]),
+    ) {
+        let order = |a: f64, b: f64| a.partial_cmp(&b).unwrap_or(Ordering::Equal);
+        let compare = |&(y_a, a): &(f64, usize), &(y_b, b): &(f64, usize)| {
+            order(y_a, y_b).then_with(|| {
+                let known = [
+                    (self.offset_of(a), self.offset_of(b)),
+                    (self.trials_of(a), self.trials_of(b)),
+                ];
+                let features = (0..self.x.ncols()).map(|j| (self.x[(a, j)], self.x[(b, j)]));
+                known
+                    .into_iter()
+                    .chain(features)
+                    .find(|(a, b)| a != b)
+                    .map_or(Ordering::Equal, |(a, b)| order(a, b))
+            })
+        };
+        let used = rows.into_iter().filter(|&row| self.weight_of(row) > 0.0);
+        let mut keyed: Vec<(f64, usize)> = used.map(|row| (self.y[row], row)).collect();
+        keyed.sort_unstable_by(compare);
+        let mut groups: Vec<_> = keyed.chunk_by(|a, b| compare(a, b).is_eq()).collect();
+        // The longer tail goes last, so that the sign of the response does not change the order.
+        let level = |index: usize| groups[index][0].0 / 4.0;
+        if let Some(last) = groups.len().checked_sub(1)
+            && level(0) + level(last) < level(last / 2) + level(last.div_ceil(2))
+        {
+            groups.reverse();
+        }
+        groups.into_iter().for_each(visit);
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        let (n, p) = self.x.dim();
+        require_length("y", n, self.y.len())?;
+        require_rows("a fit", 2, n)?;
+        limits::require_count("the number of rows", n, limits::ROWS)?;
+        limits::require_count("the number of features", p, limits::FEATURES)?;
+        limits::require_memory(n as f64 * (p as f64 + 30.0))?;
+        require_finite_columns(self.x)?;
+        require_finite("y", self.y)?;
+        if let Some(weights) = self.sample_weight {
+            require_length("sample_weight", n, weights.len())?;
+            require_values("sample_weight", "between 0 and 1e100", weights, |_, w| {
+                (0.0..=1e100).contains(&w)
+            })?;
+            let used = weights.iter().filter(|&&weight| weight > 0.0).count();
+            require(
+                used > 0,
+                "sample_weight",
+                "positive for some row",
+                "weights that are all zero",
+            )?;
+            require_rows("a fit", 2, used)?;
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn require_finite_columns(x: ArrayView2<'_, f64>) -> Result<()> {
+    if x.fold(true, |finite, value| finite & value.is_finite()) {
+        return Ok(());
+    }
+    x.columns()
+        .into_iter()
+        .enumerate()
+        .try_for_each(|(j, column)| require_finite(format_args!("column {j} of X"), column))
+}

@@ -1,0 +1,11 @@
+//! The user's data: checks, limits, samples and units.
+
+pub(crate) mod context;
+pub(crate) mod dataset;
+pub(crate) mod distribution;
+pub(crate) mod estimate;
+pub(crate) mod leverage;
+pub(crate) mod limits;
+pub(crate) mod sample;
+pub(crate) mod ties;
+pub(crate) mod units;

@@ -1,0 +1,158 @@
+//! All that the rest of the crate may ask of a family.
+
+use super::AnyFamily;
+use super::bounded::Bounded;
+use super::outliers::{FittedRows, Residuals};
+use super::pense::PenseFamily;
+use super::response::{Response, ResponseSource};
+use crate::data::dataset::Dataset;
+use crate::data::distribution::Distribution;
+use crate::data::estimate::Estimate;
+use crate::data::sample::Sample;
+use crate::error::{Result, require};
+use crate::robust::standardize::Method;
+
+/// A family with its own settings. The defaults suit a linear model with a convex loss, so a
+/// family states only where it differs.
+pub(crate) trait Family: Send + Sync {
+    /// The response in working units, with its loss.
+    fn response(&self, source: &ResponseSource<'_, '_>) -> Result<Response>;
+
+    /// Which outliers it withstands.
+    fn resistance(&self) -> Resistance;
+
+    // Settings
+
+    /// Checks the settings, and fills in those that follow from others.
+    fn check(&mut self, _n_features: usize) -> Result<()> {
+        Ok(())
+    }
+
+    fn default_l1_ratio(&self) -> f64 {
+        1.0
+    }
+
+    /// The settings of a loss with many local minima.
+    fn bounded(&self) -> Option<&Bounded> {
+        None
+    }
+
+    /// Whether the search stays with its starts, rather than hunt for the best rows to reject.
+    fn searches_lightly(&self) -> bool {
+        false
+    }
+
+    /// Whether the double shrinkage of the elastic net is to be undone.
+    fn en_correction(&self) -> bool {
+        false
+    }
+
+    // Data
+
+    /// Of a generalized linear model.
+    fn distribution(&self) -> Option<Distribution> {
+        None
+    }
+
+    fn check_response(&self, data: &Dataset<'_>) -> Result<()> {
+        require(data.offset.is_none(), "offset", "absent for a linear family", "values")?;
+        require(data.trials.is_none(), "trials", "absent for a linear family", "values")
+    }
+
+    /// The data are always scaled, for the sake of the arithmetic. Without `standardize` the
+    /// penalty undoes it, so a rough scale will do.
+    fn standardization(&self, standardize: bool) -> Method {
+        if standardize { Method::Robust } else { Method::Rough }
+    }
+
+    // Tuning
+
+    /// Whether the default criterion is the held-out loss, rather than the tau-scale.
+    fn tunes_by_own_loss(&self) -> bool {
+        false
+    }
+
+    /// Whether information-sharing cross-validation applies.
+    fn matches_minima(&self) -> bool {
+        false
+    }
+
+    /// For a training fold with `share` of the rows.
+    fn adjust_for_fold(&mut self, _share: f64) -> Result<()> {
+        Ok(())
+    }
+
+    // Stages
+
+    /// The family whose fit has to come first, to give this one its scale and its start.
+    fn preliminary(&self) -> Option<AnyFamily> {
+        None
+    }
+
+    /// The scale that follows from that fit, in the units of `y`.
+    fn scale_from(&self, preliminary: &PreliminaryFit<'_>) -> Result<f64> {
+        Ok(preliminary.scale)
+    }
+
+    /// Takes on what a preliminary fit gave. A family without one has no use for it.
+    fn adopt(&mut self, _scale: f64, _start: Option<Estimate>) {}
+
+    /// The scale, if it is fixed before the fit and may be 0.
+    fn given_scale(&self) -> Option<f64> {
+        None
+    }
+
+    /// The one start that each penalty follows, in place of a search.
+    fn start(&self) -> Option<&Estimate> {
+        None
+    }
+
+    /// A family that rejects rows which are outlying in the features, as a convex loss does not.
+    fn outlier_finder(&self) -> AnyFamily {
+        AnyFamily::Pense(PenseFamily::default())
+    }
+
+    // Reports
+
+    /// The residuals, and the bounds beyond which they are outliers.
+    fn residuals(&self, fit: &FittedRows<'_, '_>) -> Result<Residuals> {
+        Ok(Residuals::linear(fit, fit.median_scale()))
+    }
+
+    /// How the covariance of a fit with this `scale` is estimated.
+    fn sandwich(&self, _scale: f64) -> SandwichForm {
+        SandwichForm::Plain
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Resistance {
+    Nothing,
+    /// Outliers in the response, at regular features.
+    ResponseOnly,
+    /// Any rows, up to this breakdown point.
+    UpTo(f64),
+    /// Any rows, up to a share that depends on the data.
+    Unquantified,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum SandwichForm {
+    /// From the loss's derivatives at the fit.
+    Plain,
+    /// With those of remote rows averaged over the uncertainty of the fit.
+    Smoothed,
+    /// For an absolute loss, whose curvature is the density of the errors.
+    Kernel,
+}
+
+/// What a family gets to know about its preliminary fit.
+pub(crate) struct PreliminaryFit<'a> {
+    /// In the units of `y`.
+    pub scale: f64,
+    /// The effective degrees of freedom.
+    pub freedom: f64,
+    pub sample: &'a Sample,
+    /// The residuals of `sample` over the scale.
+    pub standardized: Vec<f64>,
+}

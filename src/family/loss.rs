@@ -1,0 +1,157 @@
+//! What the search, tuning and reports need of a loss, beyond what the solver does.
+
+use super::least_squares::SquaredLoss;
+use crate::robust::univariate::{OUTLIER_CUTOFF, mad};
+use crate::solver::{Loss, Rows, Value};
+
+/// In units of the response's scale, a residual scale below this is an exact fit.
+pub(crate) const EXACT_FIT: f64 = 1e-12;
+/// The mean robustness weights below which a fit rejects most rows, and above which it accepts them.
+pub(crate) const REJECTING: f64 = 0.4;
+pub(crate) const ACCEPTING: f64 = 0.7;
+
+/// Which search a loss needs.
+pub(crate) enum Shape<'a> {
+    /// Convex and differentiable: one descent per penalty.
+    Smooth,
+    /// Convex, with kinks where its scale is 0: the method of multipliers.
+    Kinked(&'a dyn KinkedLoss),
+    /// Bounded, with many local minima: many starts.
+    Bounded,
+}
+
+/// A convex loss whose kinks can be rounded off.
+pub(crate) trait KinkedLoss: Loss {
+    /// The same loss with a positive lower bound on its scale.
+    fn smoothed(&self, floor: f64) -> Box<dyn Loss>;
+
+    /// Turns residuals into the dual variables of their rows.
+    fn to_multipliers(&self, residuals: &mut [f64], scale: f64);
+
+    /// How far `multipliers` are from being optimal for `residuals` at `scale`: the loss's part
+    /// of the duality gap.
+    fn gap(&self, residuals: &[f64], multipliers: &[f64], weights: &[f64], scale: f64) -> f64;
+}
+
+/// The statistics that go with a loss. The defaults suit a linear model.
+pub(crate) trait FamilyLoss: Loss + Send {
+    fn shape(&self) -> Shape<'_>;
+
+    /// The robustness weight in [0, 1] of one error.
+    fn weight(&self, error: f64, scale: f64) -> f64;
+
+    /// What stands for -2 log-likelihood per row in an information criterion. `unit` is the
+    /// response's working unit in the user's.
+    fn deviance(&self, value: Value, unit: f64) -> f64;
+
+    /// Whether rho applies at a given scale, however far the fit is from the rows.
+    fn has_fixed_scale(&self) -> bool {
+        false
+    }
+
+    /// The power of the response's unit that the loss is measured in.
+    fn degree(&self) -> i32 {
+        2
+    }
+
+    /// The share of the rows that must be fitted exactly for the loss to vanish.
+    fn capacity(&self) -> f64 {
+        1.0
+    }
+
+    /// The unbounded loss that makes starts from subsets of the rows.
+    fn classical(&self) -> &dyn Loss {
+        &SquaredLoss
+    }
+
+    /// The residuals that the loss measures.
+    fn errors(&self, rows: &Rows, fit: &[f64]) -> Vec<f64> {
+        let mut errors = Vec::new();
+        rows.residuals(fit, &mut errors);
+        errors
+    }
+
+    /// For each row, a linear predictor that would about fit it.
+    fn saturated_fit(&self, rows: &Rows) -> Vec<f64> {
+        rows.y.clone()
+    }
+
+    /// The rows that a fit explains well enough to base the next start on.
+    fn plausible(&self, rows: &Rows, fit: &[f64]) -> Vec<bool> {
+        let errors = self.errors(rows, fit);
+        let cutoff = OUTLIER_CUTOFF * mad(&errors, &rows.weight, 0.0);
+        errors.iter().map(|error| error.abs() <= cutoff).collect()
+    }
+
+    fn weights(&self, rows: &Rows, fit: &[f64], scale: f64) -> Vec<f64> {
+        self.errors(rows, fit).into_iter().map(|error| self.weight(error, scale)).collect()
+    }
+}
+
+/// The log of a scale, which stops falling once the fit is exact.
+pub(super) fn log_scale(scale: f64, unit: f64) -> f64 {
+    scale.max(1e3 * EXACT_FIT).ln() + unit.ln()
+}
+
+/// An error over a scale, where an exact fit's rounding errors count as 0.
+pub(super) fn standardized(error: f64, scale: f64) -> f64 {
+    if scale > 0.0 {
+        error / scale
+    } else if error.abs() <= 1e3 * EXACT_FIT {
+        0.0
+    } else {
+        f64::INFINITY
+    }
+}
+
+#[cfg(test)]
+pub(crate) mod tests {
+    use super::*;
+    use crate::family::huber::HuberLoss;
+    use crate::family::pense::SLoss;
+    use crate::family::pensem::MLoss;
+    use crate::robust::univariate::equal_weights;
+    use crate::robust::{Rho, RhoFamily};
+    use crate::solver::{Coupling, Expansion};
+    use crate::testing::{assert_close, noise};
+
+    pub fn assert_expansion_matches_differences(loss: &dyn Loss, rows: &Rows, fit: &[f64]) {
+        let at = |i: usize, shift: f64| {
+            let (mut fit, mut expansion) = (fit.to_vec(), Expansion::default());
+            fit[i] += shift;
+            let value = loss.value(rows, &fit, 0.0, &mut Vec::new());
+            loss.expand(rows, &fit, value.scale, &mut expansion);
+            (value.loss, expansion)
+        };
+        for i in 0..fit.len() {
+            let (below, here, above) = (at(i, -1e-5), at(i, 0.0).1, at(i, 1e-5));
+            assert_close(here.neg_gradient[i], (below.0 - above.0) / 2e-5, 1e-7);
+            if here.coupling == Coupling::None {
+                assert_close(
+                    here.factor * here.curvature[i],
+                    (below.1.neg_gradient[i] - above.1.neg_gradient[i]) / 2e-5,
+                    1e-4,
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn linear_losses_have_the_derivatives_that_they_report() -> crate::Result<()> {
+        let values = noise(20, 2, 6);
+        let rows =
+            Rows { y: values.col_as_slice(0).to_vec(), weight: equal_weights(20), glm: vec![] };
+        let rho = Rho::new(RhoFamily::Optimal, 0.7)?;
+        let losses: [&dyn Loss; 5] = [
+            &SquaredLoss,
+            &SLoss::new(rho, 0.3)?,
+            &MLoss::new(rho, 0.9)?,
+            &HuberLoss::new(1.3),
+            &*HuberLoss::new(1.0).smoothed(0.4),
+        ];
+        for loss in losses {
+            assert_expansion_matches_differences(loss, &rows, values.col_as_slice(1));
+        }
+        Ok(())
+    }
+}

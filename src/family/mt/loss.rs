@@ -1,0 +1,197 @@
+//! The MT loss of a generalized linear model: `mean(v rho(t(y) - m(eta))) / 2`.
+//!
+//! Valdora and Yohai (2014), section 2. `t` gives the response a standard deviation near 1/2 in
+//! every family, and `m` is the M-location of `t(y)`, which makes the estimate consistent.
+
+use super::centre::Centre;
+use super::log_gamma;
+use crate::data::distribution::Distribution;
+use crate::error::Result;
+use crate::family::loss::{FamilyLoss, Shape};
+use crate::robust::Rho;
+use crate::robust::bounded::BoundedRho;
+use crate::solver::{Expansion, Loss, Rows, Value};
+
+/// The share of each tail that starts are trimmed by.
+const TRIMMED_TAIL: f64 = 0.025;
+
+/// The loss itself if `BOUNDED`, and otherwise least squares on the transformed response, which
+/// agrees with it near 0.
+struct Transformed<const BOUNDED: bool> {
+    rho: BoundedRho,
+    /// One per group of rows.
+    centres: Vec<Centre>,
+}
+
+impl<const BOUNDED: bool> Loss for Transformed<BOUNDED> {
+    fn value(&self, rows: &Rows, fit: &[f64], _: f64, _: &mut Vec<f64>) -> Value {
+        let mut loss = 0.0;
+        for (i, row) in rows.glm.iter().enumerate().filter(|&(i, _)| rows.weight[i] > 0.0) {
+            let z = rows.y[i] - self.centres[row.group].at(fit[i] + row.offset)[0];
+            let rho = if BOUNDED { self.rho.value(z) } else { self.rho.curvature() * z * z / 2.0 };
+            loss += rows.weight[i] * row.leverage_weight * rho / 2.0;
+        }
+        Value { loss, scale: 1.0 }
+    }
+
+    fn expand(&self, rows: &Rows, fit: &[f64], _: f64, out: &mut Expansion) {
+        out.resize(fit.len());
+        for (i, row) in rows.glm.iter().enumerate() {
+            let share = rows.weight[i] * row.leverage_weight / 2.0;
+            let [m, slope, bend] = self.centres[row.group].at(fit[i] + row.offset);
+            let z = rows.y[i] - m;
+            let (weight, curvature) = self.rho.slopes(if BOUNDED { z } else { 0.0 });
+            out.neg_gradient[i] = share * weight * z * slope;
+            out.surrogate[i] = share * weight * slope * slope;
+            out.curvature[i] = share * (curvature * slope * slope - weight * z * bend);
+        }
+    }
+}
+
+pub(crate) struct MtLoss {
+    bounded: Transformed<true>,
+    squared: Transformed<false>,
+    distribution: Distribution,
+    trials: Vec<f64>,
+    /// `E[psi'] / E[psi^2]`, which puts rho on the scale of a log-likelihood.
+    likelihood_factor: f64,
+}
+
+impl MtLoss {
+    /// `trials` has one entry per group of rows; only the binomial family has several.
+    pub fn new(distribution: Distribution, rho: Rho, trials: Vec<f64>) -> Result<Self> {
+        let centre = |&trials: &f64| Centre::new(distribution, rho, trials);
+        let centres = trials.iter().map(centre).collect::<Result<Vec<_>>>()?;
+        let bounded = rho.bounded()?;
+        let likelihood_factor = match distribution.shape() {
+            Some(shape) => log_gamma::Moments::new(shape, &bounded).likelihood_factor(),
+            // Transformed counts are close to normal with SD 1/2.
+            None => {
+                rho.at_normal(|t| 2.0 * t * rho.psi(t / 2.0))
+                    / rho.at_normal(|t| rho.psi(t / 2.0).powi(2))
+            }
+        };
+        Ok(Self {
+            bounded: Transformed { rho: bounded, centres: centres.clone() },
+            squared: Transformed { rho: bounded, centres },
+            distribution,
+            trials,
+            likelihood_factor,
+        })
+    }
+}
+
+impl Loss for MtLoss {
+    fn value(&self, rows: &Rows, fit: &[f64], guess: f64, scratch: &mut Vec<f64>) -> Value {
+        self.bounded.value(rows, fit, guess, scratch)
+    }
+
+    fn expand(&self, rows: &Rows, fit: &[f64], scale: f64, out: &mut Expansion) {
+        self.bounded.expand(rows, fit, scale, out);
+    }
+}
+
+impl FamilyLoss for MtLoss {
+    fn shape(&self) -> Shape<'_> {
+        Shape::Bounded
+    }
+
+    fn weight(&self, error: f64, _: f64) -> f64 {
+        self.bounded.rho.weight(error)
+    }
+
+    fn has_fixed_scale(&self) -> bool {
+        true
+    }
+
+    fn deviance(&self, value: Value, _: f64) -> f64 {
+        4.0 * self.likelihood_factor * value.loss
+    }
+
+    fn degree(&self) -> i32 {
+        0
+    }
+
+    fn classical(&self) -> &dyn Loss {
+        &self.squared
+    }
+
+    fn errors(&self, rows: &Rows, fit: &[f64]) -> Vec<f64> {
+        let centres = rows
+            .glm
+            .iter()
+            .zip(fit)
+            .map(|(row, fit)| self.bounded.centres[row.group].at(fit + row.offset));
+        rows.y.iter().zip(centres).map(|(y, centre)| y - centre[0]).collect()
+    }
+
+    fn saturated_fit(&self, rows: &Rows) -> Vec<f64> {
+        rows.glm
+            .iter()
+            .map(|row| {
+                self.distribution.rough_link(row.observed, self.trials[row.group]) - row.offset
+            })
+            .collect()
+    }
+
+    fn plausible(&self, rows: &Rows, fit: &[f64]) -> Vec<bool> {
+        let rows = rows.glm.iter().zip(fit);
+        rows.map(|(row, fit)| {
+            self.distribution.smaller_tail(row.observed, fit + row.offset, self.trials[row.group])
+                >= TRIMMED_TAIL
+        })
+        .collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::family::loss::tests::assert_expansion_matches_differences;
+    use crate::family::mt::default_rho;
+    use crate::family::mt::transform::transform;
+    use crate::robust::RhoFamily;
+    use crate::solver::GlmRow;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn every_family_has_the_derivatives_that_it_reports() -> Result<()> {
+        for distribution in
+            [Distribution::Poisson, Distribution::Binomial, Distribution::Gamma { shape: 3.0 }]
+        {
+            let loss = MtLoss::new(
+                distribution,
+                default_rho(distribution, RhoFamily::Quartic)?,
+                vec![12.0],
+            )?;
+            let observed = [1.0, 3.0, 7.0, 11.0];
+            let rows = Rows {
+                y: observed.map(|y| transform(distribution, y, 12.0)).to_vec(),
+                weight: vec![0.25; 4],
+                glm: observed
+                    .map(|observed| GlmRow {
+                        observed,
+                        offset: 0.1,
+                        leverage_weight: 0.7,
+                        group: 0,
+                    })
+                    .to_vec(),
+            };
+            for loss in [&loss, loss.classical()] {
+                assert_expansion_matches_differences(loss, &rows, &[-1.03, 0.52, 1.21, 2.07]);
+            }
+        }
+        Ok(())
+    }
+
+    #[test]
+    fn poisson_likelihood_factor_is_the_known_one() -> Result<()> {
+        let rho = Rho::new(RhoFamily::Bisquare, 2.3)?;
+        assert_close(
+            MtLoss::new(Distribution::Poisson, rho, vec![1.0])?.likelihood_factor,
+            4.45,
+            2e-3,
+        );
+        Ok(())
+    }
+}

@@ -1,0 +1,130 @@
+//! The settings that all families have, as the user gave them, and after they have been checked.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::control::Control;
+use crate::data::context::Context;
+use crate::data::dataset::Dataset;
+use crate::data::sample::Sample;
+use crate::error::{Result, require, require_length, require_values};
+use crate::family::AnyFamily;
+use crate::family::interface::Family;
+use crate::family::response::{Response, ResponseSource};
+use crate::robust::standardize::Method;
+
+/// How the robust families scale each column before the penalty applies.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Scaling {
+    /// By a 50% M-scale, as the papers do. It ignores a column's spikes as it does outliers, so a
+    /// column that is quiet apart from a few spikes is hardly penalized.
+    #[default]
+    Robust,
+    /// By the SD on the rows that a first, cross-validated fit predicts well. Spikes in those rows
+    /// count, and outliers do not.
+    InlierSd,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Settings {
+    pub family: AnyFamily,
+    pub l1_ratio: f64,
+    pub penalty_weights: Option<Vec<f64>>,
+    pub fit_intercept: bool,
+    pub standardize: bool,
+    pub scaling: Scaling,
+    pub tol: f64,
+    pub max_iter: usize,
+    pub seed: u64,
+}
+
+impl Settings {
+    pub fn new(family: AnyFamily) -> Self {
+        Self {
+            l1_ratio: family.default_l1_ratio(),
+            family,
+            penalty_weights: None,
+            fit_intercept: true,
+            standardize: true,
+            scaling: Scaling::Robust,
+            tol: 1e-8,
+            max_iter: 1000,
+            seed: 0,
+        }
+    }
+
+    pub fn check(mut self, n_features: usize) -> Result<Spec> {
+        require_l1_ratio(self.l1_ratio)?;
+        require(self.tol > 0.0 && self.tol < 1.0, "tol", "between 0 and 1", self.tol)?;
+        require(self.max_iter > 0, "max_iter", "at least 1", self.max_iter)?;
+        if let Some(weights) = &self.penalty_weights {
+            require_length("penalty_weights", n_features, weights.len())?;
+            require_values("penalty_weights", "at least 0", weights, |_, weight| weight >= 0.0)?;
+        }
+        self.family.check(n_features)?;
+        Ok(Spec { settings: self, inliers: None })
+    }
+}
+
+pub(crate) fn require_l1_ratio(l1_ratio: f64) -> Result<()> {
+    require((0.0..=1.0).contains(&l1_ratio), "l1_ratio", "between 0 and 1", l1_ratio)
+}
+
+/// The specification of a fit: checked settings, with what earlier stages have added.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Spec {
+    pub settings: Settings,
+    /// By row of the data, once [`Scaling::InlierSd`] has had its first fit.
+    pub inliers: Option<Arc<Vec<bool>>>,
+}
+
+impl Spec {
+    pub fn family(&self) -> &dyn Family {
+        &*self.settings.family
+    }
+
+    /// The same fit with another family.
+    pub fn with_family(&self, mut family: AnyFamily, n_features: usize) -> Result<Self> {
+        family.check(n_features)?;
+        let mut spec = self.clone();
+        spec.settings.family = family;
+        Ok(spec)
+    }
+
+    pub fn penalty_weight(&self, feature: usize) -> f64 {
+        self.settings.penalty_weights.as_ref().map_or(1.0, |weights| weights[feature])
+    }
+
+    pub fn standardization(&self) -> Method {
+        self.family().standardization(self.settings.standardize)
+    }
+
+    /// The response of `sample`, in units estimated from `reference`.
+    pub fn response(
+        &self,
+        data: &Dataset<'_>,
+        reference: &Sample,
+        sample: &Sample,
+        control: &Control,
+    ) -> Result<Response> {
+        let (method, centred) = (self.standardization(), self.settings.fit_intercept);
+        self.family().response(&ResponseSource {
+            data,
+            sample,
+            reference,
+            method,
+            centred,
+            control,
+        })
+    }
+
+    /// Every row of the data in its own order, in the units of a fit to all of them.
+    pub fn full_response(&self, context: &Context<'_>) -> Result<Response> {
+        let Context { data, whole, control, .. } = context;
+        self.response(data, whole, &Sample::every_row(data), control)
+    }
+}

@@ -1,0 +1,87 @@
+//! Faults of a generalized linear model: overdispersion and separation.
+
+use super::Checks;
+use crate::data::distribution::Distribution;
+use crate::data::estimate::Estimate;
+use crate::data::sample::Sample;
+use crate::error::Result;
+use crate::family::outliers::simulated_residuals;
+use crate::report::warning::{FeatureList, Warning};
+use crate::robust::univariate::{core_scale, equal_weights};
+
+/// Residuals may be this many times their expected size, and three standard errors more.
+const TOLERATED: f64 = 1.2;
+const DRAWS: f64 = 2000.0;
+
+impl Checks<'_, '_> {
+    pub(super) fn overdispersed(&self, distribution: Distribution) -> Result<Option<Warning>> {
+        let whole = &self.context.whole;
+        let mut dispersion =
+            self.dispersion(distribution, self.estimate, self.diagnostics.degrees_of_freedom)?;
+        if dispersion.is_some()
+            && self.alpha > 0.0
+            && let Some(features) = self.features_for_refit(whole)?
+        {
+            let refit = self.unshrunken(whole, &features)?;
+            let other = self.dispersion(distribution, &refit, features.len() as f64 + 1.0)?;
+            dispersion = dispersion.zip(other).map(|(own, other)| own.min(other));
+        }
+        Ok(dispersion.map(|dispersion| Warning::Overdispersed { dispersion, distribution }))
+    }
+
+    /// The variance of the regular deviance residuals over that of simulated ones, if it is
+    /// clearly too large.
+    fn dispersion(
+        &self,
+        distribution: Distribution,
+        estimate: &Estimate,
+        freedom: f64,
+    ) -> Result<Option<f64>> {
+        let (data, whole) = (&self.context.data, &self.context.whole);
+        let eta = estimate.full_predictor(data.x);
+        let residual = |&row: &usize| distribution.residual_of(data, row, eta[row]);
+        let observed: Vec<f64> = whole.rows.iter().map(residual).collect();
+        let simulated =
+            simulated_residuals(self.context, distribution, &eta, DRAWS, self.spec.settings.seed)?;
+        let expected = core_scale(&simulated, &equal_weights(simulated.len()));
+        let spare = (whole.size - freedom).max(1.0);
+        let ratio = core_scale(&observed, &whole.weights) / expected * (whole.size / spare).sqrt();
+        let limit = TOLERATED + 3.0 / (2.0 * spare.min(DRAWS)).sqrt();
+        Ok((ratio > limit && ratio.is_finite()).then_some(ratio * ratio))
+    }
+
+    /// A row at an end of its range, and fitted towards that end, is only ever fitted better by a
+    /// larger coefficient. Features that the other rows do not determine are therefore unbounded.
+    pub(super) fn separated(&self, distribution: Distribution) -> Result<Option<Warning>> {
+        let data = &self.context.data;
+        let at_end = |row: usize| {
+            let (y, trials, fitted) =
+                (data.y[row], data.trials_of(row), self.diagnostics.fitted[row]);
+            match distribution {
+                Distribution::Binomial => y == if 2.0 * fitted < trials { 0.0 } else { trials },
+                _ => y == 0.0,
+            }
+        };
+        let mut kept = self.context.whole.rows.clone();
+        kept.retain(|&row| self.diagnostics.weights[row] > 0.0);
+        let inside: Vec<usize> = kept.iter().copied().filter(|&row| !at_end(row)).collect();
+        let chosen = &self.estimate.features;
+        let features = if inside.len() == kept.len() {
+            Vec::new()
+        } else if inside.is_empty() {
+            chosen.clone()
+        } else if self.alpha > 0.0 && inside.len() <= 2 * chosen.len() {
+            // So few rows could not determine the features in any case.
+            Vec::new()
+        } else {
+            let undetermined = |rows| self.undetermined(&Sample::plain(data, rows), chosen, true);
+            let mut features = undetermined(inside)?;
+            if !features.is_empty() {
+                let anyway = undetermined(kept)?;
+                features.retain(|j| !anyway.contains(j));
+            }
+            features
+        };
+        Ok(FeatureList::new(&features).map(|features| Warning::Separated { features }))
+    }
+}

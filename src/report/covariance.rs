@@ -1,0 +1,107 @@
+//! The covariance of the intercept and the chosen coefficients.
+
+use faer::Mat;
+use ndarray::Array2;
+
+use super::sandwich::Sandwich;
+use crate::data::context::Context;
+use crate::data::estimate::Estimate;
+use crate::error::Result;
+use crate::fit::problem::Problem;
+use crate::fit::settings::Spec;
+use crate::linalg::product;
+use crate::search::leverage::degrees_of_freedom;
+use crate::solver::MAX_GRAM;
+
+/// The covariance of the estimates.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Covariance {
+    /// The features with nonzero coefficients.
+    pub features: Vec<usize>,
+    /// Of the intercept, then the coefficients of `features`.
+    pub matrix: Array2<f64>,
+}
+
+/// The effective degrees of freedom, and if `wanted` the covariance, where there is one.
+pub(super) fn freedom_and_covariance(
+    context: &Context<'_>,
+    spec: &Spec,
+    alpha: f64,
+    estimate: &Estimate,
+    wanted: bool,
+) -> Result<(f64, Option<Covariance>)> {
+    let lasso = alpha * (1.0 - spec.settings.l1_ratio) == 0.0;
+    if lasso && !wanted {
+        return Ok((
+            ((estimate.features.len() + usize::from(spec.settings.fit_intercept)) as f64)
+                .min(context.whole.size),
+            None,
+        ));
+    }
+    let problem = Problem::with_features(
+        spec,
+        &context.data,
+        &context.whole,
+        &estimate.features,
+        context.control,
+    )?;
+    let mut solution = problem.solution(estimate);
+    if problem.intercept {
+        solution.include(0);
+    }
+    let freedom = degrees_of_freedom(&problem.objective(alpha), &solution);
+    if !wanted || solution.columns.len() as f64 >= problem.size.min(MAX_GRAM as f64) {
+        return Ok((freedom, None));
+    }
+    let objective = problem.objective(alpha);
+    let slope = |(j, coef): (usize, &f64)| objective.penalty.slope(j, *coef, coef.signum());
+    let coefs = solution.dense(objective.design.columns());
+    let penalty_slopes: Vec<f64> = coefs.iter().enumerate().map(slope).collect();
+    let problem = problem.prepared(true, context.control)?;
+    let sandwich = Sandwich::new(
+        spec.family().sandwich(estimate.scale),
+        &problem,
+        &problem.solution(estimate),
+        context.control,
+    );
+    context.control.check()?;
+    Ok((freedom, sandwich.and_then(|sandwich| covariance(&problem, &sandwich, &penalty_slopes))))
+}
+
+/// In the user's units. A penalty with these slopes adds the square of the shrinkage that it
+/// causes, since intervals are centred on the shrunken coefficients.
+fn covariance(
+    problem: &Problem,
+    sandwich: &Sandwich,
+    penalty_slopes: &[f64],
+) -> Option<Covariance> {
+    let k = penalty_slopes.len();
+    let mut to_columns = Mat::<f64>::identity(k, k);
+    if let Some(basis) = &problem.basis {
+        (0..k).for_each(|j| basis.expand(to_columns.col_as_slice_mut(j)));
+    }
+    let slopes = Mat::from_fn(k, 1, |j, _| penalty_slopes[j]);
+    let slopes = product(to_columns.transpose(), slopes.as_ref());
+    let shrinkage = product(sandwich.bread.as_ref(), slopes.as_ref());
+    let working = &sandwich.variance + product(shrinkage.as_ref(), shrinkage.transpose());
+    let map = product(to_user_units(problem).as_ref(), to_columns.as_ref());
+    let matrix = product(product(map.as_ref(), working.as_ref()).as_ref(), map.transpose());
+    let matrix = Array2::from_shape_fn(matrix.shape(), |(i, j)| matrix[(i.max(j), i.min(j))]);
+    let finite = matrix.iter().all(|entry| entry.is_finite());
+    finite.then(|| Covariance { features: problem.features.clone(), matrix })
+}
+
+/// From the working coefficients to the user's intercept and coefficients.
+fn to_user_units(problem: &Problem) -> Mat<f64> {
+    let (first, y_scale) = (usize::from(problem.intercept), problem.response.units.scale);
+    let mut map = Mat::zeros(problem.features.len() + 1, problem.features.len() + first);
+    if problem.intercept {
+        map[(0, 0)] = y_scale;
+    }
+    for (slot, units) in problem.units.iter().enumerate() {
+        map[(1 + slot, first + slot)] = y_scale / units.scale;
+        map[(0, first + slot)] = -units.centre * (y_scale / units.scale);
+    }
+    map
+}

@@ -1,0 +1,98 @@
+//! What a fit says about each row: its residual, its weight, and whether it is an outlier.
+
+use ndarray::Array1;
+
+use super::covariance::{Covariance, freedom_and_covariance};
+use crate::data::context::Context;
+use crate::data::estimate::Estimate;
+use crate::error::Result;
+use crate::family::loss::EXACT_FIT;
+use crate::family::outliers::{FittedRows, Residuals};
+use crate::family::response::Response;
+use crate::fit::settings::Spec;
+use crate::robust::univariate::{mean, root_mean_square};
+
+/// Residuals, outliers and inference. The arrays have one entry per row of the data.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Diagnostics {
+    /// The fitted means.
+    pub fitted: Array1<f64>,
+    /// `y` minus the fit; deviance residuals in a generalized linear model.
+    pub residuals: Array1<f64>,
+    /// Robustness weights, from 0 (rejected) to 1.
+    pub weights: Array1<f64>,
+    /// Whether each residual is outside `outlier_bounds`.
+    pub outliers: Array1<bool>,
+    /// 2.5 times `residual_sd` either way; bootstrap quantiles in a generalized linear model.
+    pub outlier_bounds: (f64, f64),
+    /// A robust standard deviation of the residuals; 1 in a generalized linear model.
+    pub residual_sd: f64,
+    /// The SD of the prediction error of a regular row: from held-out residuals after
+    /// cross-validation, and otherwise of the noise alone. 1 in a generalized linear model.
+    pub prediction_scale: f64,
+    /// R squared on the rows that are not outliers.
+    pub r_squared: f64,
+    /// The effective degrees of freedom, intercept included.
+    pub degrees_of_freedom: f64,
+    /// The sum of the row weights, or the number of weighted rows if that is more.
+    pub sample_size: f64,
+    /// For unpenalized fits, and for adaptive ones conditional on the chosen features. `None`
+    /// otherwise, or if those features are collinear or as many as the rows.
+    pub covariance: Option<Covariance>,
+}
+
+impl Diagnostics {
+    /// `inference` asks for the covariance of the coefficients.
+    pub(crate) fn new(
+        context: &Context<'_>,
+        spec: &Spec,
+        alpha: f64,
+        estimate: &Estimate,
+        inference: bool,
+    ) -> Result<Self> {
+        let response = &spec.full_response(context)?;
+        let Response { rows, loss, units } = response;
+        let predictor = &estimate.full_predictor(context.data.x);
+        let fit = response.working(predictor);
+        let errors = &loss.errors(rows, &fit);
+        let mut weights = loss.weights(rows, &fit, estimate.scale / units.scale);
+        weights.iter_mut().zip(&rows.glm).for_each(|(weight, row)| *weight *= row.leverage_weight);
+        let (freedom, covariance) =
+            freedom_and_covariance(context, spec, alpha, estimate, inference)?;
+        let seed = spec.settings.seed;
+        let fitted_rows =
+            FittedRows { context, estimate, response, predictor, errors, freedom, seed };
+        let Residuals { fitted, values, bounds, sd, prediction_scale } =
+            spec.family().residuals(&fitted_rows)?;
+        let outliers = values.mapv(|residual| residual < bounds.0 || residual > bounds.1);
+        let regular = rows.masked(&outliers.iter().map(|outlier| !outlier).collect::<Vec<_>>());
+        Ok(Self {
+            fitted,
+            residuals: values,
+            weights: weights.into(),
+            outliers,
+            outlier_bounds: bounds,
+            residual_sd: sd,
+            prediction_scale,
+            r_squared: r_squared(&rows.y, errors, &regular.weight),
+            degrees_of_freedom: freedom,
+            sample_size: context.whole.size,
+            covariance,
+        })
+    }
+}
+
+/// R squared on the rows with positive weight.
+fn r_squared(y: &[f64], errors: &[f64], weights: &[f64]) -> f64 {
+    let regular = |values: &[f64]| {
+        values.iter().zip(weights).filter(|row| *row.1 > 0.0).map(|row| *row.0).collect::<Vec<_>>()
+    };
+    let (y, errors, weights) = (regular(y), regular(errors), regular(weights));
+    let total = root_mean_square(&y, &weights, mean(&y, &weights));
+    if total > 1e3 * EXACT_FIT {
+        1.0 - (root_mean_square(&errors, &weights, 0.0) / total).powi(2)
+    } else {
+        0.0
+    }
+}

@@ -1,0 +1,125 @@
+//! The hat matrix of a penalized fit, with its active set held fixed: leverages and degrees of freedom.
+
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+use faer::{Mat, Par, Side};
+
+use crate::linalg::{axpy, dot, inverse_of_definite, product, weighted_gram};
+use crate::solver::{Objective, Solution};
+
+/// Keeps a Gram matrix with duplicated columns positive definite.
+const JITTER: f64 = 1e-10;
+
+/// Of weighted least squares on the columns of a solution.
+pub(crate) struct Leverages {
+    /// `X L^-T`, where `L L'` is the Hessian.
+    pub(super) whitened: Mat<f64>,
+    pub weights: Vec<f64>,
+    /// `x' (L L')^-1 x` for each row; times the weight, its leverage.
+    pub variances: Vec<f64>,
+}
+
+/// So many of the largest coefficients are close enough for a search.
+pub(super) fn rough_limit(objective: &Objective<'_>) -> usize {
+    (2 * objective.design.rows()).min(300)
+}
+
+impl Leverages {
+    /// Uses the `limit` largest coefficients. The lasso adds `lasso_share` of the curvature of the
+    /// parabola that bounds it. `None` if the arithmetic overflows.
+    pub fn new(
+        objective: &Objective<'_>,
+        solution: &Solution,
+        limit: usize,
+        weights: Vec<f64>,
+        lasso_share: f64,
+    ) -> Option<Self> {
+        let x = objective.design;
+        let mut ranked: Vec<_> = solution.columns.iter().zip(&solution.coefs).collect();
+        ranked.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+        ranked.truncate(limit);
+        let columns: Vec<usize> = ranked.iter().map(|entry| *entry.0).collect();
+        let mut matrix = hessian(objective, &columns, &weights).0;
+        for (slot, (&j, coef)) in ranked.into_iter().enumerate() {
+            if lasso_share > 0.0 {
+                matrix[(slot, slot)] +=
+                    lasso_share * objective.penalty.majorizing_curvature(j, *coef);
+            }
+        }
+        let factor = matrix.llt(Side::Lower).ok()?;
+        let mut whitened = Mat::zeros(x.rows(), columns.len());
+        for (slot, &j) in columns.iter().enumerate() {
+            whitened.col_as_slice_mut(slot).copy_from_slice(x.column(j));
+        }
+        solve_lower_triangular_in_place(factor.L(), whitened.as_mut().transpose_mut(), Par::Seq);
+        let mut variances = vec![0.0; x.rows()];
+        for slot in 0..columns.len() {
+            variances
+                .iter_mut()
+                .zip(whitened.col_as_slice(slot))
+                .for_each(|(sum, z)| *sum += z * z);
+        }
+        Some(Self { whitened, weights, variances })
+    }
+
+    /// How the fit moves under a change of the negative gradient.
+    pub(super) fn response_to(&self, neg_gradient: &[f64]) -> Vec<f64> {
+        let mut response = vec![0.0; neg_gradient.len()];
+        for column in (0..self.whitened.ncols()).map(|j| self.whitened.col_as_slice(j)) {
+            axpy(dot(column, neg_gradient), column, &mut response);
+        }
+        response
+    }
+
+    /// `x_i' (L L')^-1 x_j` for some rows, each scaled by its entry of `roots`.
+    pub(super) fn hat(&self, rows: &[usize], roots: &[f64]) -> Mat<f64> {
+        let mut block = Mat::zeros(rows.len(), self.whitened.ncols());
+        for j in 0..block.ncols() {
+            let (column, entries) = (self.whitened.col_as_slice(j), block.col_as_slice_mut(j));
+            entries.iter_mut().zip(rows).for_each(|(z, &i)| *z = roots[i] * column[i]);
+        }
+        product(block.as_ref(), block.transpose())
+    }
+
+    /// One minus a row's leverage.
+    pub fn freedom(&self, i: usize) -> f64 {
+        (1.0 - self.weights[i] * self.variances[i]).max(1e-8)
+    }
+}
+
+/// The trace of the hat matrix, intercept included.
+pub(crate) fn degrees_of_freedom(objective: &Objective<'_>, solution: &Solution) -> f64 {
+    let (x, columns) = (objective.design, &solution.columns);
+    let (n, k) = (x.rows(), columns.len());
+    if columns.iter().all(|&j| objective.penalty.curvature(j) == 0.0) {
+        return k.min(n) as f64;
+    }
+    let local = solution.expansion(objective);
+    let weights = if objective.loss.is_convex() { &local.curvature } else { &local.surrogate };
+    let weights: Vec<f64> = weights.iter().map(|weight| weight * local.factor).collect();
+    let (matrix, ridge) = if k <= n {
+        hessian(objective, columns, &weights)
+    } else {
+        let total: f64 = weights.iter().sum();
+        let roots: Vec<f64> = columns
+            .iter()
+            .map(|&j| (objective.penalty.curvature(j) + JITTER * total).sqrt())
+            .collect();
+        let z = Mat::from_fn(n, k, |i, j| weights[i].sqrt() * x.column(columns[j])[i] / roots[j]);
+        (product(z.as_ref(), z.transpose()) + Mat::<f64>::identity(n, n), vec![1.0; n])
+    };
+    let trace = |inverse: Mat<f64>| {
+        ridge.iter().enumerate().map(|(j, ridge)| 1.0 - ridge * inverse[(j, j)]).sum()
+    };
+    inverse_of_definite(matrix.as_ref()).map_or(k.min(n) as f64, trace)
+}
+
+/// `X' W X` plus a ridge on its diagonal, and that ridge.
+fn hessian(objective: &Objective<'_>, columns: &[usize], weights: &[f64]) -> (Mat<f64>, Vec<f64>) {
+    let mut matrix = weighted_gram(objective.design, columns, weights);
+    let ridge = |(slot, &j): (usize, &usize)| {
+        objective.penalty.curvature(j) + JITTER * matrix[(slot, slot)] + 1e-200
+    };
+    let ridge: Vec<f64> = columns.iter().enumerate().map(ridge).collect();
+    ridge.iter().enumerate().for_each(|(slot, ridge)| matrix[(slot, slot)] += ridge);
+    (matrix, ridge)
+}

@@ -1,0 +1,126 @@
+//! One value of `l1_ratio` and `exponent`, with its path and the scores along it.
+
+use std::sync::Arc;
+
+use super::choice::lowest;
+use super::criterion::Criterion;
+use super::depth::{Depth, thinned};
+use super::job::{Job, JobOutput, Task};
+use super::plan::Plan;
+use super::scoring::Assessment;
+use crate::data::estimate::Estimate;
+use crate::solver::Solution;
+
+pub(crate) struct Candidate {
+    pub plan: Plan,
+    pub exponent: Option<f64>,
+    pub entries: Vec<Entry>,
+    /// The penalties that are to be fitted next.
+    pub pending: Option<Arc<Vec<f64>>>,
+    /// Of a default grid.
+    depth: Option<Depth>,
+    /// The last fit to all rows, then that of each fold. Empty before the first.
+    ends: Vec<Solution>,
+}
+
+/// All that is known about one penalty.
+pub(crate) struct Entry {
+    pub alpha: f64,
+    pub estimate: Estimate,
+    pub assessment: Assessment,
+    /// Whether the fit and all its folds converged.
+    pub converged: bool,
+    /// Each fold's fit, if a later stage needs it.
+    pub folds: Vec<Solution>,
+}
+
+impl Candidate {
+    pub fn new(
+        plan: Plan,
+        exponent: Option<f64>,
+        (alphas, depth): (Vec<f64>, Option<Depth>),
+    ) -> Self {
+        let pending = Some(Arc::new(alphas));
+        Self { plan, exponent, entries: Vec::new(), pending, depth, ends: Vec::new() }
+    }
+
+    pub fn alphas(&self) -> Vec<f64> {
+        self.entries.iter().map(|entry| entry.alpha).collect()
+    }
+
+    pub fn scores(&self) -> Vec<f64> {
+        self.entries.iter().map(|entry| entry.assessment.score).collect()
+    }
+
+    pub fn whole_job(&self, kept: usize) -> Job {
+        Job {
+            spec: self.plan.whole.clone(),
+            alphas: self.pending.clone().unwrap_or_default(),
+            resumed: self.ends.first().cloned(),
+            kept,
+            task: Task::Whole {
+                information: self.plan.folds.is_empty(),
+                open_ended: self.depth.is_some(),
+            },
+        }
+    }
+
+    pub fn fold_jobs(
+        &self,
+        kept: usize,
+        matched: Option<Arc<Vec<Vec<Estimate>>>>,
+        staged: bool,
+    ) -> impl Iterator<Item = Job> {
+        self.plan.folds.iter().enumerate().map(move |(index, fold)| Job {
+            spec: fold.spec.clone(),
+            alphas: self.pending.clone().unwrap_or_default(),
+            resumed: self.ends.get(1 + index).cloned(),
+            kept,
+            task: Task::Fold { split: fold.split.clone(), matched: matched.clone(), staged },
+        })
+    }
+
+    /// Takes in what the jobs found at the pending penalties, and decides on further ones.
+    pub fn record(
+        &mut self,
+        whole: JobOutput,
+        mut folds: Vec<JobOutput>,
+        assessments: Vec<Assessment>,
+        criterion: &Criterion,
+        rows: f64,
+    ) {
+        let alphas = self.pending.take().unwrap_or_default();
+        for (at, (mut minima, assessment)) in whole.minima.into_iter().zip(assessments).enumerate()
+        {
+            let converged = whole.converged[at] && folds.iter().all(|fold| fold.converged[at]);
+            let fits = folds.iter_mut().filter_map(|fold| fold.solutions.get_mut(at));
+            self.entries.push(Entry {
+                alpha: alphas[at],
+                estimate: minima.swap_remove(assessment.minimum),
+                assessment,
+                converged,
+                folds: fits.map(std::mem::take).collect(),
+            });
+        }
+        self.ends =
+            [whole.last].into_iter().chain(folds.into_iter().map(|fold| fold.last)).collect();
+        let Some(depth) = self.depth else { return };
+        let path = (&self.alphas()[..], &self.scores()[..]);
+        let further = whole.end.and_then(|end| depth.further_penalties(path, end, criterion, rows));
+        self.pending = further.map(Arc::new);
+        if self.pending.is_none() {
+            self.thin(depth.count);
+        }
+    }
+
+    /// Leaves `count` of the positive penalties.
+    fn thin(&mut self, count: usize) {
+        let positive = self.entries.iter().filter(|entry| entry.alpha > 0.0).count();
+        if positive > count {
+            let kept = thinned(positive, count, lowest(self.scores().into_iter().take(positive)));
+            let entries = std::mem::take(&mut self.entries).into_iter().enumerate();
+            let entries = entries.filter(|entry| entry.0 >= positive || kept.contains(&entry.0));
+            self.entries = entries.map(|entry| entry.1).collect();
+        }
+    }
+}

@@ -1,0 +1,200 @@
+//! How far down a default grid goes.
+//!
+//! Its usual depth suits noisy data with unrelated features. Small noise, a dominant effect or
+//! collinear features put the best penalty below it, so the grid goes on while there is more to gain.
+
+use serde::{Deserialize, Serialize};
+
+use super::criterion::Criterion;
+use super::plan::Plan;
+use super::tuner::Tuner;
+use crate::error::Result;
+use crate::fit::alphas::Alphas;
+use crate::fit::path::{Complexity, PathSolver, Purpose};
+use crate::fit::problem::Problem;
+use crate::linalg::Basis;
+use crate::solver::Solution;
+
+/// No grid goes below this share of its first penalty, where rounding takes over.
+const DEEPEST: f64 = 1e-11;
+/// The same for nearly collinear features, whose smaller penalties only the penalty 0 can stand for.
+const DEEPEST_COLLINEAR: f64 = 1e-6;
+/// A change in the errors by this share is worth going on for.
+const WORTHWHILE: f64 = 0.02;
+/// A score within this share of the best may lie on a plateau before the next fall.
+const PLATEAU: f64 = 0.1;
+/// How many tenfold smaller penalties are tried past the end.
+const PROBES: i32 = 8;
+
+/// What is known about a default grid before any of it is fitted.
+#[derive(Clone, Copy)]
+pub(crate) struct Depth {
+    /// How many penalties were asked for.
+    pub count: usize,
+    /// Where the rows leave room for it.
+    unpenalized: Option<Unpenalized>,
+}
+
+#[derive(Clone, Copy)]
+struct Unpenalized {
+    complexity: Complexity,
+    /// Whether the data lie exactly on a plane, which any positive penalty would shrink away from.
+    exact: bool,
+    nearly_collinear: bool,
+}
+
+/// The fit to all rows at the last penalty so far.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct End {
+    complexity: Complexity,
+    /// The most [`excess_gain`] at smaller penalties.
+    promise: f64,
+}
+
+impl Tuner<'_> {
+    /// The first penalties, and for a default grid what decides on further ones.
+    pub(super) fn grid(&self, plan: &Plan, alphas: &Alphas) -> Result<(Vec<f64>, Option<Depth>)> {
+        let (spec, control) = (&plan.whole, &self.context.control.nested(false));
+        let problem = Problem::new(spec, &self.context.data, &self.context.whole, control)?;
+        let grid = PathSolver { spec, problem: &problem, purpose: Purpose::Final, control }
+            .grid(alphas)?;
+        problem.require_determined(grid[grid.len() - 1])?;
+        let &Alphas::Count(count) = alphas else { return Ok((grid, None)) };
+        let (coefficients, capacity) =
+            (problem.features.len() + 1, problem.response.loss.capacity());
+        // A fold's breakdown point is raised, up to one half.
+        let rows_each = if capacity < 1.0 { 2.0 } else { 1.0 };
+        let mut unpenalized = None;
+        if (2 * coefficients) as f64 <= problem.distinct_rows() * capacity
+            && plan.folds_have_room(coefficients, rows_each)
+        {
+            let problem = &problem.prepared(true, control)?;
+            let solver = PathSolver { spec, problem, purpose: Purpose::Fold, control };
+            unpenalized = Some(Unpenalized::fit(&solver)?);
+        }
+        Ok((grid, Some(Depth { count, unpenalized })))
+    }
+}
+
+impl Unpenalized {
+    fn fit(solver: &PathSolver<'_>) -> Result<Self> {
+        let mut search = solver.search();
+        let rough = solver.path(&[0.0], 1)?.remove(0).remove(0);
+        search.stopping.tol = search.stopping.tol.min(1e-8);
+        let fit = search.follow(0.0, &rough)?;
+        let (design, rows) = (search.objective.design, search.objective.rows);
+        let errors = search.loss.errors(rows, &fit.fit(design));
+        let on_plane = errors.iter().zip(&rows.weight).filter(|row| row.0.abs() <= 1e-9);
+        let exact = match solver.spec.family().given_scale() {
+            Some(scale) => scale == 0.0,
+            None => on_plane.map(|row| row.1).sum::<f64>() > 0.5 + 1e-9 && fit.scale <= 1e-9,
+        };
+        let nearly_collinear =
+            solver.problem.basis.as_ref().is_some_and(Basis::is_nearly_collinear);
+        Ok(Self { complexity: solver.complexity(0.0, &fit), exact, nearly_collinear })
+    }
+}
+
+/// How much of the fall in deviance from `end` to `fit` is left after the price of its size.
+fn excess_gain(fit: Complexity, end: Complexity, rows: f64) -> f64 {
+    let price = rows.ln() * ((fit.freedom - end.freedom).max(0.0) + 1.0) / rows;
+    end.deviance - fit.deviance - price
+}
+
+impl End {
+    /// `last` is the fit at the penalty `alpha`.
+    pub(super) fn probe(solver: &PathSolver<'_>, alpha: f64, last: &Solution) -> Result<Self> {
+        let (problem, mut search) = (solver.problem, solver.search());
+        search.stopping.tol = search.stopping.tol.max(1e-6);
+        let (rows, columns) = (problem.size, search.objective.design.columns() as f64);
+        let half_saturated = problem.distinct_rows() * problem.response.loss.capacity() / 2.0;
+        let complexity = solver.complexity(alpha, last);
+        let (mut solution, mut here, mut promise) = (last.clone(), complexity, 0.0_f64);
+        for step in 1..=PROBES {
+            if here.freedom > half_saturated {
+                break;
+            }
+            let (alpha, before) = (alpha * 0.1_f64.powi(step), here);
+            solution = search.follow(alpha, &solution)?;
+            here = solver.complexity(alpha, &solution);
+            if here.freedom <= half_saturated {
+                promise = promise.max(excess_gain(here, complexity, rows));
+            }
+            if before.freedom > columns - 0.5 && before.deviance - here.deviance < WORTHWHILE {
+                break;
+            }
+        }
+        Ok(Self { complexity, promise })
+    }
+}
+
+impl Depth {
+    /// The penalties to go on with after `alphas`, if the best of `scores` may lie beyond them.
+    /// The penalty 0 comes on its own, and last. `rows` is the sample size.
+    pub(super) fn further_penalties(
+        &self,
+        (alphas, scores): (&[f64], &[f64]),
+        end: End,
+        criterion: &Criterion,
+        rows: f64,
+    ) -> Option<Vec<f64>> {
+        if self.unpenalized.is_some_and(|fit| fit.exact) {
+            return Some(vec![0.0]);
+        }
+        let (last, score) = (alphas[alphas.len() - 1], scores[scores.len() - 1]);
+        let best = scores.iter().copied().fold(f64::INFINITY, f64::min);
+        let margin = |share| criterion.margin(best, share, rows);
+        let earlier = alphas.iter().rposition(|&alpha| alpha >= 3.0 * last)?;
+        let falling = score <= best + margin(WORTHWHILE / 4.0)
+            && scores[earlier] > score + margin(WORTHWHILE);
+        // A bounded loss can gain a little by following the noise, but not a multiple of its errors.
+        let plateau = PLATEAU + (end.promise / 2.0 - 0.5).max(0.0);
+        let on_plateau = end.promise > WORTHWHILE && score <= best + margin(plateau);
+        let gain = |fit: Unpenalized| excess_gain(fit.complexity, end.complexity, rows);
+        let short = self.unpenalized.is_some_and(|fit| gain(fit) > WORTHWHILE);
+        if !(score.is_finite() && (falling || on_plateau || short)) {
+            return None;
+        }
+        let collinear = self.unpenalized.is_some_and(|fit| fit.nearly_collinear);
+        let floor = alphas[0] * if collinear { DEEPEST_COLLINEAR } else { DEEPEST };
+        let ratio = alphas[1] / alphas[0];
+        let further = (1..=self.count.div_ceil(2)).map(|step| last * ratio.powi(step as i32));
+        let further: Vec<f64> = further.take_while(|&alpha| alpha >= floor).collect();
+        if further.is_empty() { self.unpenalized.map(|_| vec![0.0]) } else { Some(further) }
+    }
+}
+
+/// `count` evenly spread positions below `length`, with `best` among them. A grid that has gone
+/// on is thinned to these, so that it has as many penalties as were asked for.
+pub(super) fn thinned(length: usize, count: usize, best: usize) -> Vec<usize> {
+    let step = (length - 1) as f64 / (count - 1) as f64;
+    let mut positions: Vec<usize> =
+        (0..count).map(|at| (at as f64 * step).round() as usize).collect();
+    // The first penalty stays, since it shows the empty model.
+    positions[((best as f64 / step).round() as usize).max(best.min(1))] = best;
+    positions
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(256))]
+
+        #[test]
+        fn thinning_keeps_the_first_and_the_best_in_order(
+            count in 2..60usize,
+            extra in 1..200usize,
+            best in any::<prop::sample::Index>(),
+        ) {
+            let best = best.index(count + extra);
+            let positions = thinned(count + extra, count, best);
+            prop_assert!(positions.len() == count && positions[0] == 0 && positions.contains(&best));
+            prop_assert!(positions.is_sorted_by(|a, b| a < b) && positions[count - 1] < count + extra);
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! Splits of the rows into training and held-out sets.
+
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha8Rng;
+use serde::{Deserialize, Serialize};
+
+use crate::data::dataset::Dataset;
+use crate::data::sample::Sample;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Split {
+    pub train: Vec<usize>,
+    pub test: Vec<usize>,
+}
+
+impl Split {
+    pub fn training(&self, data: &Dataset<'_>) -> Sample {
+        Sample::canonical(data, self.train.iter().copied())
+    }
+}
+
+/// `repeats` seeded partitions of `rows` into `folds` parts of nearly equal size.
+pub(crate) fn k_fold(rows: &[usize], folds: usize, repeats: usize, seed: u64) -> Vec<Split> {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    let mut labels: Vec<usize> = (0..rows.len()).map(|position| position % folds).collect();
+    let mut splits = Vec::new();
+    for _ in 0..repeats {
+        labels.shuffle(&mut rng);
+        splits.extend((0..folds).map(|fold| {
+            let part =
+                |held_out| rows.iter().zip(&labels).filter(move |row| (*row.1 == fold) == held_out);
+            Split {
+                train: part(false).map(|row| *row.0).collect(),
+                test: part(true).map(|row| *row.0).collect(),
+            }
+        }));
+    }
+    splits
+}
+
+/// Groups consecutive splits into repeats: a repeat ends before a row is held out again.
+pub(crate) fn repeats<'a>(
+    tests: impl Iterator<Item = &'a [usize]>,
+    rows: usize,
+) -> Vec<Vec<usize>> {
+    let mut last_repeat = vec![0; rows];
+    let mut repeats: Vec<Vec<usize>> = Vec::new();
+    for (index, test) in tests.enumerate() {
+        if repeats.is_empty() || test.iter().any(|&row| last_repeat[row] == repeats.len()) {
+            repeats.push(Vec::new());
+        }
+        let current = repeats.len();
+        repeats[current - 1].push(index);
+        test.iter().for_each(|&row| last_repeat[row] = current);
+    }
+    repeats
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_repeat_holds_out_every_row_once() {
+        let rows: Vec<usize> = (3..26).collect();
+        let splits = k_fold(&rows, 4, 3, 1);
+        let groups = repeats(splits.iter().map(|split| &split.test[..]), 26);
+        assert_eq!(groups, [[0, 1, 2, 3], [4, 5, 6, 7], [8, 9, 10, 11]]);
+        for group in groups {
+            let mut held_out: Vec<usize> =
+                group.iter().flat_map(|&index| splits[index].test.clone()).collect();
+            held_out.sort_unstable();
+            assert_eq!(held_out, rows);
+        }
+        assert!(
+            splits.iter().all(|s| s.train.len() + s.test.len() == 23
+                && s.test.iter().all(|i| !s.train.contains(i)))
+        );
+        assert_ne!(splits[0], splits[4]);
+    }
+}

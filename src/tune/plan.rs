@@ -1,0 +1,61 @@
+//! An estimator as it applies to all rows and to each fold.
+
+use std::sync::Arc;
+
+use super::folds::Split;
+use crate::data::dataset::Dataset;
+use crate::data::sample::Sample;
+use crate::error::Result;
+use crate::fit::settings::Spec;
+
+/// The starts and penalty weights of a fold are learnt from its training rows alone. Any that had
+/// seen its held-out rows would flatter the fits that follow their noise.
+#[derive(Clone)]
+pub(crate) struct Plan {
+    pub whole: Arc<Spec>,
+    pub folds: Vec<Fold>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Fold {
+    pub split: Arc<Split>,
+    pub spec: Arc<Spec>,
+    /// The sample size of the training rows.
+    pub size: f64,
+}
+
+impl Plan {
+    pub fn new(spec: &Spec, splits: &[Arc<Split>], data: &Dataset<'_>) -> Result<Self> {
+        let whole = Sample::plain(data, data.weighted_rows()).size;
+        let mut folds: Vec<Fold> = Vec::new();
+        for split in splits {
+            let size = Sample::plain(data, split.train.clone()).size;
+            let spec = match folds.last().filter(|fold| fold.size == size) {
+                Some(alike) => alike.spec.clone(),
+                None => {
+                    let mut spec = spec.clone();
+                    spec.settings.family.adjust_for_fold(size / whole)?;
+                    Arc::new(spec)
+                }
+            };
+            folds.push(Fold { split: split.clone(), spec, size });
+        }
+        Ok(Self { whole: Arc::new(spec.clone()), folds })
+    }
+
+    /// A copy in which `change` has been applied to each spec, with its position in a list that
+    /// has all rows first and then the folds.
+    pub fn changed(&self, change: impl Fn(usize, &mut Spec)) -> Self {
+        let mut plan = self.clone();
+        let folds = plan.folds.iter_mut().map(|fold| &mut fold.spec);
+        for (position, spec) in [&mut plan.whole].into_iter().chain(folds).enumerate() {
+            change(position, Arc::make_mut(spec));
+        }
+        plan
+    }
+
+    /// Whether `coefficients` unpenalized ones leave every fold `rows_each` rows apiece.
+    pub fn folds_have_room(&self, coefficients: usize, rows_each: f64) -> bool {
+        self.folds.iter().all(|fold| fold.size.floor() > rows_each * coefficients as f64)
+    }
+}

@@ -1,0 +1,171 @@
+//! Tuning: the candidate paths and their comparison.
+
+use std::sync::Arc;
+
+use super::adaptive::adaptively_weighted;
+use super::candidate::{Candidate, Entry};
+use super::choice::{choose, lowest};
+use super::criterion::Criterion;
+use super::dispatch::{Cluster, run_locally};
+use super::job::{Job, JobOutput};
+use super::options::Tuning;
+use super::plan::Plan;
+use super::scoring::Scorer;
+use crate::data::context::Context;
+use crate::data::estimate::Estimate;
+use crate::error::{Error, Result};
+use crate::fit::path::{PathSolver, Purpose};
+use crate::fit::problem::Problem;
+
+/// Runs every stage that comes between the user's settings and the chosen fit.
+pub(crate) struct Tuner<'a> {
+    pub context: Context<'a>,
+    pub cluster: Option<Cluster<'a>>,
+}
+
+/// What a tuning run is for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Stage {
+    /// The rows that columns are scaled on.
+    Scaling,
+    /// A family's scale and start.
+    Preliminary,
+    /// The weights of an adaptive fit.
+    Ridge,
+    Final,
+}
+
+impl Stage {
+    fn label(self) -> &'static str {
+        match self {
+            Self::Scaling => "scaling stage",
+            Self::Preliminary => "preliminary stage",
+            Self::Ridge => "ridge stage",
+            Self::Final => "tuning",
+        }
+    }
+}
+
+pub(crate) struct Selection {
+    pub candidates: Vec<Candidate>,
+    /// The chosen candidate, and the position of the chosen penalty on its path.
+    pub winner: usize,
+    pub index: usize,
+}
+
+impl Selection {
+    pub fn chosen(&self) -> (&Plan, &Entry) {
+        let winner = &self.candidates[self.winner];
+        (&winner.plan, &winner.entries[self.index])
+    }
+}
+
+impl Tuner<'_> {
+    pub fn tune(&self, plan: &Plan, tuning: &Tuning, stage: Stage) -> Result<Selection> {
+        let mut candidates = self.candidates(plan, tuning)?;
+        let criterion = tuning.criterion_for(plan.whole.family());
+        loop {
+            let mut due: Vec<&mut Candidate> =
+                candidates.iter_mut().filter(|candidate| candidate.pending.is_some()).collect();
+            if due.is_empty() {
+                break;
+            }
+            let outputs = self.fit_pending(&due, &criterion, stage)?;
+            let response = plan.whole.full_response(&self.context)?;
+            let scorer = Scorer::new(&self.context, &response, plan, &criterion);
+            for (candidate, (whole, folds)) in due.iter_mut().zip(outputs) {
+                let assessments = scorer.assessments(&candidate.plan.whole, &whole, &folds)?;
+                candidate.record(whole, folds, assessments, &criterion, self.context.whole.size);
+            }
+        }
+        select(candidates, tuning.n_se)
+    }
+
+    /// For the fit that an earlier stage has chosen, `describe` of its problem and estimate in
+    /// each fold.
+    pub fn in_each_fold<T: Send>(
+        &self,
+        selection: &Selection,
+        describe: impl Fn(&Problem, Estimate) -> T + Sync,
+    ) -> Result<Vec<T>> {
+        let ((plan, entry), serial) = (selection.chosen(), self.context.control.nested(true));
+        self.context.control.map(plan.folds.iter().zip(&entry.folds), |(fold, solution)| {
+            let sample = fold.split.training(&self.context.data);
+            let problem = Problem::new(&fold.spec, &self.context.data, &sample, &serial)?;
+            let problem = &problem.prepared(entry.alpha == 0.0, &serial)?;
+            let solver =
+                PathSolver { spec: &fold.spec, problem, purpose: Purpose::Fold, control: &serial };
+            let mut estimates = solver.estimates(&[entry.alpha], &[vec![solution.clone()]])?;
+            Ok(describe(problem, estimates.remove(0).remove(0)))
+        })
+    }
+
+    fn candidates(&self, plan: &Plan, tuning: &Tuning) -> Result<Vec<Candidate>> {
+        let mut weightings = vec![(None, plan.clone())];
+        if let Some(exponents) = &tuning.exponents {
+            let sizes = self.first_stage(plan, tuning)?;
+            weightings = exponents
+                .iter()
+                .map(|&power| (Some(power), adaptively_weighted(plan, &sizes, power)))
+                .collect();
+        }
+        let mut candidates = Vec::new();
+        for &l1_ratio in tuning.l1_ratios.as_deref().unwrap_or(&[plan.whole.settings.l1_ratio]) {
+            for (exponent, plan) in &weightings {
+                let plan = plan.changed(|_, spec| spec.settings.l1_ratio = l1_ratio);
+                let grid = self.grid(&plan, &tuning.alphas)?;
+                candidates.push(Candidate::new(plan, *exponent, grid));
+            }
+        }
+        Ok(candidates)
+    }
+
+    fn run(&self, stage: &'static str, jobs: &[Job]) -> Result<Vec<JobOutput>> {
+        match self.cluster {
+            Some(cluster) => cluster(stage, jobs),
+            None => run_locally(&self.context, stage, jobs),
+        }
+    }
+
+    /// For each candidate, the output on all rows and those of its folds.
+    fn fit_pending(
+        &self,
+        due: &[&mut Candidate],
+        criterion: &Criterion,
+        stage: Stage,
+    ) -> Result<Vec<(JobOutput, Vec<JobOutput>)>> {
+        let (matching, staged) = (matches!(criterion, Criterion::Ris), stage != Stage::Final);
+        let plan = &due[0].plan;
+        let bounded = plan.whole.family().bounded().filter(|_| matching);
+        let kept = bounded.map_or(1, |bounded| bounded.n_solutions);
+        let mut jobs: Vec<_> = due.iter().map(|candidate| candidate.whole_job(kept)).collect();
+        if !matching {
+            jobs.extend(due.iter().flat_map(|candidate| candidate.fold_jobs(kept, None, staged)));
+        }
+        let mut wholes = self.run(stage.label(), &jobs)?;
+        let mut folds = wholes.split_off(due.len());
+        if matching {
+            let minima = wholes.iter().map(|whole| Some(Arc::new(whole.minima.clone())));
+            let jobs = due.iter().zip(minima);
+            let jobs =
+                jobs.flat_map(|(candidate, minima)| candidate.fold_jobs(kept, minima, staged));
+            folds = self.run("matched folds", &jobs.collect::<Vec<_>>())?;
+        }
+        let mut folds = folds.into_iter();
+        let with_folds = |whole| (whole, folds.by_ref().take(plan.folds.len()).collect());
+        Ok(wholes.into_iter().map(with_folds).collect())
+    }
+}
+
+fn select(candidates: Vec<Candidate>, n_se: f64) -> Result<Selection> {
+    let best = |candidate: &Candidate| candidate.scores().into_iter().fold(f64::INFINITY, f64::min);
+    let winner = lowest(candidates.iter().map(best));
+    if best(&candidates[winner]) == f64::INFINITY {
+        let cause = "no penalty has a finite score: the criterion overflows or is undefined, or every fit on the path is saturated";
+        return Err(Error::Degenerate(cause.into()));
+    }
+    let assessments = candidates[winner].entries.iter().map(|entry| entry.assessment);
+    let (scores, errors): (Vec<f64>, Vec<f64>) =
+        assessments.map(|assessment| (assessment.score, assessment.std_error)).unzip();
+    Ok(Selection { index: choose(&scores, &errors, n_se), candidates, winner })
+}
