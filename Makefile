@@ -10,9 +10,8 @@ build: .venv/built
 demo: build
 	$(BIN)/python examples/demo.py
 
-# Unoptimized, the solvers are too slow to test.
 test: build .venv/test-group
-	cargo test --release --locked
+	cargo test --locked
 	$(BIN)/pytest -q
 
 lint: build .venv/test-group .venv/lint-group

@@ -13,8 +13,9 @@ pub struct Kernels {
 
 impl Kernels {
     pub fn new(rows: usize, columns: usize) -> Self {
-        let design =
-            Design::new(faer::Mat::from_fn(rows, columns, |i, j| ((i * 31 + j * 17) as f64).sin()));
+        let design = Design::new(crate::linalg::Matrix::from_fn(rows, columns, |i, j| {
+            ((i * 31 + j * 17) as f64).sin()
+        }));
         let (gram, weights) = (Gram::new(&design), equal_weights(rows));
         Self { design, columns: (0..columns).collect(), gram, weights, out: Vec::new() }
     }

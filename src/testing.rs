@@ -1,13 +1,14 @@
 //! Helpers for the unit tests.
 
-use faer::Mat;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use crate::linalg::Matrix;
+
 /// Seeded values with mean 0 and variance 1, close to normal.
-pub fn noise(rows: usize, columns: usize, seed: u64) -> Mat<f64> {
+pub fn noise(rows: usize, columns: usize, seed: u64) -> Matrix {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
-    Mat::from_fn(rows, columns, |_, _| (0..12).map(|_| rng.random::<f64>()).sum::<f64>() - 6.0)
+    Matrix::from_fn(rows, columns, |_, _| (0..12).map(|_| rng.random::<f64>()).sum::<f64>() - 6.0)
 }
 
 #[track_caller]

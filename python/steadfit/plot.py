@@ -210,9 +210,7 @@ def _distances(x: Floats) -> tuple[list[float], int]:
     if not x.shape[1]:
         return [0.0] * len(x), 0
     with running(None) as runtime:
-        return _core.leverage_distances(
-            Data(x, np.zeros(len(x))), {}, runtime, list(range(x.shape[1]))
-        )
+        return _core.leverage_distances(Data(x, np.zeros(len(x))), runtime, list(range(x.shape[1])))
 
 
 def _leading_components(x: Floats) -> Floats:

@@ -67,7 +67,7 @@ pub(crate) fn components(
     // The sign of a component is arbitrary, so its largest entry is made positive.
     let sign = |j| {
         found
-            .col_as_slice(j)
+            .column(j)
             .iter()
             .fold(0.0_f64, |top, &z| if z.abs() > top.abs() { z } else { top })
             .signum()

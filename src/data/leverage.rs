@@ -1,12 +1,11 @@
 //! How far each row is from the others in the features.
 
-use faer::Mat;
-
 use super::dataset::Dataset;
 use super::sample::Sample;
 use super::units::FARTHEST;
 use crate::control::Control;
 use crate::error::{Result, require_rows};
+use crate::linalg::Matrix;
 use crate::robust::scatter::Ellipsoid;
 use crate::robust::univariate::{mad, median};
 
@@ -32,7 +31,7 @@ pub(crate) fn feature_scatter(
     reference: &Sample,
     sample: &Sample,
     control: &Control,
-) -> Result<Option<(Ellipsoid, Mat<f64>)>> {
+) -> Result<Option<(Ellipsoid, Matrix)>> {
     let continuous = |&j: &usize| {
         let values = reference.gather(data.x.column(j));
         let centre = median(&values, &reference.weights);
@@ -49,7 +48,7 @@ pub(crate) fn feature_scatter(
         format_args!("the scatter matrix for leverage in {} continuous features", columns.len());
     require_rows(purpose, 2 * (columns.len() + 1) + 1, reference.size as usize)?;
     let points = |sample: &Sample| {
-        Mat::from_fn(columns.len(), sample.rows.len(), |slot, i| {
+        Matrix::from_fn(columns.len(), sample.rows.len(), |slot, i| {
             let (j, centre, scale) = columns[slot];
             ((data.x[(sample.rows[i], j)] - centre) / scale).clamp(-FARTHEST, FARTHEST)
         })

@@ -182,7 +182,7 @@ mod tests {
 
     #[test]
     fn no_other_scale_gives_a_lower_criterion() {
-        let y = noise(21, 1, 7).col_as_slice(0).to_vec();
+        let y = noise(21, 1, 7).column(0).to_vec();
         let rows = Rows { y: y.clone(), weight: equal_weights(21), glm: vec![] };
         let found = || HuberLoss::new(1.345).value(&rows, &[0.0; 21], 0.0, &mut Vec::new());
         assert_paths_agree(|| vec![found().loss, found().scale]);

@@ -139,8 +139,7 @@ pub(crate) mod tests {
     #[test]
     fn linear_losses_have_the_derivatives_that_they_report() -> crate::Result<()> {
         let values = noise(20, 2, 6);
-        let rows =
-            Rows { y: values.col_as_slice(0).to_vec(), weight: equal_weights(20), glm: vec![] };
+        let rows = Rows { y: values.column(0).to_vec(), weight: equal_weights(20), glm: vec![] };
         let rho = Rho::new(RhoFamily::Optimal, 0.7)?;
         let losses: [&dyn Loss; 5] = [
             &SquaredLoss,
@@ -150,7 +149,7 @@ pub(crate) mod tests {
             &*HuberLoss::new(1.0).smoothed(0.4),
         ];
         for loss in losses {
-            assert_expansion_matches_differences(loss, &rows, values.col_as_slice(1));
+            assert_expansion_matches_differences(loss, &rows, values.column(1));
         }
         Ok(())
     }

@@ -1,14 +1,12 @@
 //! The design of a problem: the user's columns, standardized on a sample of the rows.
 
-use faer::Mat;
-
 use super::settings::Spec;
 use crate::control::Control;
 use crate::data::dataset::Dataset;
 use crate::data::sample::Sample;
 use crate::data::units::to_working_units;
 use crate::error::Result;
-use crate::linalg::Design;
+use crate::linalg::{Design, Matrix};
 use crate::robust::standardize::{Method, Units};
 
 /// Entries standardized by one task.
@@ -39,10 +37,8 @@ impl StandardizedColumns {
         control: &Control,
     ) -> Result<Self> {
         let (n, first) = (sample.rows.len(), usize::from(spec.settings.fit_intercept));
-        let mut matrix = Mat::zeros(n, first + allowed.len());
-        let mut columns = matrix
-            .col_iter_mut()
-            .filter_map(|column| Some(column.try_as_col_major_mut()?.as_slice_mut()));
+        let mut matrix = Matrix::zeros(n, first + allowed.len());
+        let mut columns = matrix.columns_mut();
         columns.by_ref().take(first).for_each(|ones| ones.fill(1.0));
         let mut tasks: Vec<_> = columns.zip(allowed).collect();
         let inliers = spec.inliers.as_ref().map(|inliers| sample.only(|row| inliers[row]));
@@ -51,19 +47,11 @@ impl StandardizedColumns {
         let batches = tasks.chunks_mut(BATCH.div_ceil(n));
         let found = control.map(batches, |batch| standardizer.fill_each(batch))?;
 
-        let (mut features, mut units) = (Vec::new(), Vec::new());
-        for (position, (&j, found)) in allowed.iter().zip(found.into_iter().flatten()).enumerate() {
-            if found.scale == 0.0 {
-                continue;
-            }
-            if position != features.len() {
-                let (mut kept, rest) = matrix.as_mut().split_at_col_mut(first + position);
-                kept.as_mut().col_mut(first + features.len()).copy_from(rest.col(0));
-            }
-            features.push(j);
-            units.push(found);
-        }
-        matrix.truncate(n, first + features.len());
+        let found: Vec<Units> = found.into_iter().flatten().collect();
+        let varying = (0..allowed.len()).filter(|&position| found[position].scale != 0.0);
+        matrix.keep_columns((0..first).chain(varying.clone().map(|position| first + position)));
+        let (features, units) =
+            varying.map(|position| (allowed[position], found[position])).unzip();
         Ok(Self { design: Design::new(matrix), features, units })
     }
 }

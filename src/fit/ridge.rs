@@ -1,10 +1,8 @@
 //! A ridge problem with more columns than rows, in its n-by-n form.
 
-use faer::Mat;
-
 use crate::control::Control;
 use crate::error::Result;
-use crate::linalg::{Design, Rotation};
+use crate::linalg::{Design, Matrix, Rotation};
 use crate::solver::{PenaltyWeights, Solution};
 
 /// The reduced design has the free columns, then one column per row.
@@ -38,17 +36,17 @@ impl RidgeReduction {
             if penalty.is_free(j) { f64::INFINITY } else { (penalty.curvature(j) / least).sqrt() }
         };
         let roots: Vec<f64> = (0..design.columns()).map(root).collect();
-        let kept = Mat::from_fn(n, free.len(), |i, slot| design.column(free[slot])[i]);
+        let kept = Matrix::from_fn(n, free.len(), |i, slot| design.column(free[slot])[i]);
         let mut matrix = design.into_matrix();
         for (j, root) in roots.iter().enumerate() {
-            matrix.col_as_slice_mut(j).iter_mut().for_each(|x| *x /= root);
+            matrix.column_mut(j).iter_mut().for_each(|x| *x /= root);
         }
         let rotation = Rotation::new(matrix, control)?;
         let entry = |i, j: usize| match j.checked_sub(free.len()) {
             Some(j) => rotation.entry(i, j),
             None => kept[(i, j)],
         };
-        let design = Design::new(Mat::from_fn(n, free.len() + n, entry));
+        let design = Design::new(Matrix::from_fn(n, free.len() + n, entry));
         let mut weights = PenaltyWeights::default();
         (0..design.columns())
             .for_each(|j| weights.push(0.0, if j < free.len() { 0.0 } else { least }));
@@ -57,13 +55,14 @@ impl RidgeReduction {
 
     /// The coefficients of the original columns, one solution at a time since they are large.
     pub fn expand(&self, solutions: &[Solution]) -> impl Iterator<Item = Solution> {
-        let mut reduced = Mat::zeros(self.free.len() + self.rows, solutions.len());
+        let mut reduced = Matrix::zeros(self.free.len() + self.rows, solutions.len());
         for (index, solution) in solutions.iter().enumerate() {
             solution.terms().for_each(|(j, coef)| reduced[(j, index)] = coef);
         }
-        let expanded = self.rotation.expand(reduced.get(self.free.len().., ..));
+        let expanded =
+            self.rotation.expand(reduced.view().slice_move(ndarray::s![self.free.len().., ..]));
         (0..solutions.len()).map(move |index| {
-            let scaled = expanded.col_as_slice(index).iter().zip(&self.roots);
+            let scaled = expanded.column(index).iter().zip(&self.roots);
             let mut dense: Vec<f64> = scaled.map(|(coef, root)| coef / root).collect();
             for (slot, &j) in self.free.iter().enumerate() {
                 dense[j] = reduced[(slot, index)];

@@ -3,9 +3,7 @@
 //! A Gram matrix squares the condition number, so it cannot tell the powers of a calendar year
 //! apart. Coefficients without a penalty can be fitted in any basis of their columns.
 
-use faer::{Mat, Side};
-
-use super::{Design, axpy, dot, weighted_gram};
+use super::{Design, Factor, Matrix, axpy, dot, weighted_gram};
 use crate::control::Control;
 use crate::error::Result;
 
@@ -20,7 +18,7 @@ const INVOLVED: f64 = 1e-5;
 pub(crate) struct Basis {
     columns: Vec<usize>,
     /// Upper triangular, with 0 on the diagonal for a dependent column.
-    r: Mat<f64>,
+    r: Matrix,
 }
 
 impl Basis {
@@ -38,16 +36,13 @@ impl Basis {
         }
         let weights = tempered(design, &columns, weights);
         let gram = weighted_gram(design, &columns, &weights);
-        let sound = gram.llt(Side::Lower).is_ok_and(|factor| {
-            (0..k).all(|j| factor.L()[(j, j)].powi(2) > WELL_CONDITIONED * gram[(j, j)])
-        });
-        if sound || !gram.is_all_finite() {
+        if Factor::new(&gram, WELL_CONDITIONED).is_some() || !gram.is_finite() {
             return Ok(None);
         }
         let weighted = |column: &[f64]| -> Vec<f64> {
             column.iter().zip(&weights).map(|(x, weight)| x * weight).collect()
         };
-        let (mut r, mut squares) = (Mat::zeros(k, k), vec![1.0; k]);
+        let (mut r, mut squares) = (Matrix::zeros(k, k), vec![1.0; k]);
         for (slot, &j) in columns.iter().enumerate() {
             control.check()?;
             let mut column = design.column(j).to_vec();

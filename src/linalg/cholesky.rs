@@ -39,6 +39,17 @@ impl Cholesky {
         self.rank
     }
 
+    #[inline(always)]
+    pub(super) fn lower(&self) -> &Lower {
+        &self.lower
+    }
+
+    /// Multiplies a block by the inverse transpose of a diagonal block of `L`.
+    #[inline(always)]
+    pub(super) fn divide<S: Simd>(&self, simd: S, panel: usize, block: &mut Block) {
+        self.corners[panel].divide(simd, block);
+    }
+
     /// The pivot of a variable that was left out.
     #[inline(always)]
     pub fn remainder(&self, j: usize) -> f64 {

@@ -1,8 +1,8 @@
 //! The design matrix, stored by columns. An intercept is a column of ones like any other.
 
-use faer::Mat;
 use pulp::Simd;
 
+use super::Matrix;
 use super::kernels::{axpy_with, axpys_with, dot, dot_with, dots_with};
 use crate::simd::dispatch;
 
@@ -10,19 +10,19 @@ use crate::simd::dispatch;
 const ROW_BLOCK: usize = 8192;
 
 pub(crate) struct Design {
-    matrix: Mat<f64>,
+    matrix: Matrix,
     norms: Vec<f64>,
     zeros: Vec<f64>,
 }
 
 impl Design {
-    pub fn new(matrix: Mat<f64>) -> Self {
-        let norm = |j| dot(matrix.col_as_slice(j), matrix.col_as_slice(j)).sqrt();
+    pub fn new(matrix: Matrix) -> Self {
+        let norm = |j| dot(matrix.column(j), matrix.column(j)).sqrt();
         let norms = (0..matrix.ncols()).map(norm).collect();
         Self { zeros: vec![0.0; matrix.nrows()], matrix, norms }
     }
 
-    pub fn into_matrix(self) -> Mat<f64> {
+    pub fn into_matrix(self) -> Matrix {
         self.matrix
     }
 
@@ -37,11 +37,11 @@ impl Design {
 
     #[inline(always)]
     pub fn column(&self, j: usize) -> &[f64] {
-        self.matrix.col_as_slice(j)
+        self.matrix.column(j)
     }
 
     pub(super) fn set_column(&mut self, j: usize, values: &[f64]) {
-        self.matrix.col_as_slice_mut(j).copy_from_slice(values);
+        self.matrix.column_mut(j).copy_from_slice(values);
         self.norms[j] = dot(values, values).sqrt();
     }
 
@@ -56,7 +56,7 @@ impl Design {
     }
 
     pub fn select_rows(&self, rows: &[usize]) -> Self {
-        Self::new(Mat::from_fn(rows.len(), self.columns(), |i, j| self.matrix[(rows[i], j)]))
+        Self::new(Matrix::from_fn(rows.len(), self.columns(), |i, j| self.matrix[(rows[i], j)]))
     }
 
     /// `out = X[:, columns]' vector`.
@@ -122,7 +122,7 @@ mod tests {
     fn products_match_plain_loops_on_every_instruction_set() {
         for n in [1, 7, 8, 33, ROW_BLOCK + 5] {
             let x = noise(n, 11, 1);
-            let (design, v) = (Design::new(x.clone()), x.col_as_slice(3));
+            let (design, v) = (Design::new(x.clone()), x.column(3));
             let columns = [9, 0, 4, 5, 2, 10];
             let factors = [0.5, 0.0, -2.0, 1.0, 3.0, 0.25];
             let compute = || {

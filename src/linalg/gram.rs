@@ -1,8 +1,8 @@
 //! Weighted Gram matrices `X' D X`, kept up to date as weights and columns change.
 
-use faer::Mat;
 use pulp::Simd;
 
+use super::Matrix;
 use super::{Design, Lower, Padded, positions, scaled};
 use crate::simd::dispatch;
 
@@ -207,15 +207,15 @@ fn patch_with<S: Simd>(simd: S, gram: &mut Gram, x: &Design, weights: &[f64]) ->
 }
 
 /// `X[:, columns]' diag(weights) X[:, columns]`.
-pub(crate) fn weighted_gram(x: &Design, columns: &[usize], weights: &[f64]) -> Mat<f64> {
+pub(crate) fn weighted_gram(x: &Design, columns: &[usize], weights: &[f64]) -> Matrix {
     let mut gram = Gram::new(x);
     gram.rebuild(x, columns, weights);
     let (k, mut column) = (columns.len(), Padded::default());
-    let mut matrix = Mat::zeros(k, k);
+    let mut matrix = Matrix::zeros(k, k);
     column.resize(k);
     for j in 0..k {
         gram.matrix.column(j, &mut column);
-        matrix.col_as_slice_mut(j).copy_from_slice(&column[..k]);
+        matrix.column_mut(j).copy_from_slice(&column[..k]);
     }
     matrix
 }
@@ -231,7 +231,7 @@ mod tests {
         let mut x = noise(300, 30, 2);
         x[(5, 3)] = 1e12;
         let design = Design::new(x.clone());
-        let mut weights = noise(300, 1, 3).col_as_slice(0).to_vec();
+        let mut weights = noise(300, 1, 3).column(0).to_vec();
         let mut gram = Gram::new(&design);
         for round in 0..12 {
             weights[round] = 0.0;
@@ -247,8 +247,6 @@ mod tests {
                 }
             }
         }
-        assert_paths_agree(|| {
-            weighted_gram(&design, &[0, 7, 9], &weights).col_as_slice(1).to_vec()
-        });
+        assert_paths_agree(|| weighted_gram(&design, &[0, 7, 9], &weights).column(1).to_vec());
     }
 }

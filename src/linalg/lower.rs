@@ -55,6 +55,12 @@ impl Lower {
         self.entries[position(i.max(j), i.min(j))]
     }
 
+    /// Eight rows, by column.
+    #[inline(always)]
+    pub fn strip(&self, strip: usize) -> &[Octet] {
+        &self.entries.octets()[start(strip)..start(strip + 1)]
+    }
+
     /// Adds a row and column.
     pub fn push(&mut self, row: &[f64]) {
         self.resize(row.len());

@@ -10,7 +10,6 @@ use super::convert::{Arrays, fit_dict, parse, path_dict, tuned_dict, view};
 use super::runtime::{Caller, Runtime};
 use crate::api::fitter::Fitter;
 use crate::api::model::Model;
-use crate::data::context::Context;
 use crate::data::distribution::Distribution;
 use crate::data::estimate::Estimate;
 use crate::data::leverage::feature_scatter;
@@ -165,17 +164,17 @@ pub(super) fn choose(scores: Vec<f64>, std_errors: Vec<f64>, n_se: f64) -> PyRes
 
 /// Squared robust Mahalanobis distances in the continuous ones of `features`, and how many those are.
 #[pyfunction]
-pub(super) fn leverage_distances<'py>(
-    data: Arrays<'py>,
-    settings: &Bound<'py, PyAny>,
-    runtime: Runtime<'py>,
+pub(super) fn leverage_distances(
+    data: Arrays<'_>,
+    runtime: Runtime<'_>,
     features: Vec<usize>,
 ) -> PyResult<(Vec<f64>, usize)> {
-    with_fitter((&data, settings, runtime), None, |fitter, _| {
-        let Context { data, whole, control, .. } = &fitter.tuner.context;
-        let n = data.y.len();
-        let found = feature_scatter(data, &features, whole, &Sample::every_row(data), control)?;
-        Ok(found.map_or((vec![0.0; n], 0), |(ellipsoid, points)| {
+    let data = data.dataset();
+    runtime.run(|control, _| {
+        data.check()?;
+        let (whole, rows) = (Sample::whole(&data), Sample::every_row(&data));
+        let found = feature_scatter(&data, &features, &whole, &rows, control)?;
+        Ok(found.map_or((vec![0.0; data.y.len()], 0), |(ellipsoid, points)| {
             (ellipsoid.squared_distances(&points), points.nrows())
         }))
     })

@@ -1,6 +1,5 @@
 //! The covariance of the intercept and the chosen coefficients.
 
-use faer::Mat;
 use ndarray::Array2;
 
 use super::sandwich::Sandwich;
@@ -9,7 +8,7 @@ use crate::data::estimate::Estimate;
 use crate::error::Result;
 use crate::fit::problem::Problem;
 use crate::fit::settings::Spec;
-use crate::linalg::product;
+use crate::linalg::{Matrix, outer_product, product};
 use crate::search::leverage::degrees_of_freedom;
 use crate::solver::MAX_GRAM;
 
@@ -77,25 +76,26 @@ fn covariance(
     penalty_slopes: &[f64],
 ) -> Option<Covariance> {
     let k = penalty_slopes.len();
-    let mut to_columns = Mat::<f64>::identity(k, k);
+    let mut to_columns = Matrix::identity(k);
     if let Some(basis) = &problem.basis {
-        (0..k).for_each(|j| basis.expand(to_columns.col_as_slice_mut(j)));
+        (0..k).for_each(|j| basis.expand(to_columns.column_mut(j)));
     }
-    let slopes = Mat::from_fn(k, 1, |j, _| penalty_slopes[j]);
-    let slopes = product(to_columns.transpose(), slopes.as_ref());
-    let shrinkage = product(sandwich.bread.as_ref(), slopes.as_ref());
-    let working = &sandwich.variance + product(shrinkage.as_ref(), shrinkage.transpose());
-    let map = product(to_user_units(problem).as_ref(), to_columns.as_ref());
-    let matrix = product(product(map.as_ref(), working.as_ref()).as_ref(), map.transpose());
+    let slopes = Matrix::from_fn(k, 1, |j, _| penalty_slopes[j]);
+    let slopes = product(to_columns.t(), slopes.view());
+    let shrinkage = product(sandwich.bread.view(), slopes.view());
+    let squared = outer_product(&shrinkage);
+    let working = Matrix::from_fn(k, k, |i, j| sandwich.variance[(i, j)] + squared[(i, j)]);
+    let map = product(to_user_units(problem).view(), to_columns.view());
+    let matrix = product(product(map.view(), working.view()).view(), map.t());
     let matrix = Array2::from_shape_fn(matrix.shape(), |(i, j)| matrix[(i.max(j), i.min(j))]);
     let finite = matrix.iter().all(|entry| entry.is_finite());
     finite.then(|| Covariance { features: problem.features.clone(), matrix })
 }
 
 /// From the working coefficients to the user's intercept and coefficients.
-fn to_user_units(problem: &Problem) -> Mat<f64> {
+fn to_user_units(problem: &Problem) -> Matrix {
     let (first, y_scale) = (usize::from(problem.intercept), problem.response.units.scale);
-    let mut map = Mat::zeros(problem.features.len() + 1, problem.features.len() + first);
+    let mut map = Matrix::zeros(problem.features.len() + 1, problem.features.len() + first);
     if problem.intercept {
         map[(0, 0)] = y_scale;
     }

@@ -2,13 +2,12 @@
 //!
 //! It is `B (sum_i psi_i^2 x_i x_i') B`, where the bread `B` is the inverse of the loss's Hessian.
 
-use faer::Mat;
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
 use crate::control::Control;
 use crate::family::interface::SandwichForm;
 use crate::fit::problem::Problem;
-use crate::linalg::{Design, axpy, dot, inverse_of_definite, product, weighted_gram};
+use crate::linalg::{Design, Matrix, axpy, dot, inverse_of_definite, product, weighted_gram};
 use crate::robust::univariate::{median, quantile};
 use crate::solver::{Expansion, Solution};
 
@@ -31,8 +30,8 @@ const ROW_BLOCK: usize = 512;
 
 /// In working units.
 pub(super) struct Sandwich {
-    pub bread: Mat<f64>,
-    pub variance: Mat<f64>,
+    pub bread: Matrix,
+    pub variance: Matrix,
 }
 
 /// What each row adds to the two parts.
@@ -143,7 +142,7 @@ impl Terms {
             let mut curvature: Vec<f64> =
                 self.curvature.iter().map(|own| (1.0 - share) * own).collect();
             axpy(share * average, &self.surrogate, &mut curvature);
-            Some((inverse_of_definite(weighted_gram(x, &columns, &curvature).as_ref())?, curvature))
+            Some((inverse_of_definite(&weighted_gram(x, &columns, &curvature))?, curvature))
         };
         let (bread, curvature) = [0.0, 0.5, 1.0].into_iter().find_map(blend)?;
         let pooled = dot(&self.squares, weights) * n / (n - columns.len() as f64);
@@ -157,20 +156,20 @@ impl Terms {
             *entry = weights[i] * square / n;
         }
         let meat = weighted_gram(x, &columns, &meat);
-        let variance = product(product(bread.as_ref(), meat.as_ref()).as_ref(), bread.as_ref());
+        let variance = product(product(bread.view(), meat.view()).view(), bread.view());
         Some(Sandwich { bread, variance })
     }
 }
 
 /// `x_i' matrix x_i` for each row.
-fn quadratic_forms(x: &Design, matrix: &Mat<f64>, control: &Control) -> Option<Vec<f64>> {
+fn quadratic_forms(x: &Design, matrix: &Matrix, control: &Control) -> Option<Vec<f64>> {
     let mut forms = Vec::with_capacity(x.rows());
     for first in (0..x.rows()).step_by(ROW_BLOCK) {
         control.check().ok()?;
         let count = ROW_BLOCK.min(x.rows() - first);
-        let block = Mat::from_fn(x.columns(), count, |j, at| x.column(j)[first + at]);
-        let images = product(matrix.as_ref(), block.as_ref());
-        forms.extend((0..count).map(|at| dot(images.col_as_slice(at), block.col_as_slice(at))));
+        let block = Matrix::from_fn(x.columns(), count, |j, at| x.column(j)[first + at]);
+        let images = product(matrix.view(), block.view());
+        forms.extend((0..count).map(|at| dot(images.column(at), block.column(at))));
     }
     Some(forms)
 }

@@ -162,7 +162,7 @@ mod tests {
 
     #[test]
     fn vector_sums_match_the_scalar_functions() -> Result<()> {
-        let r = noise(45, 1, 5).col_as_slice(0).to_vec();
+        let r = noise(45, 1, 5).column(0).to_vec();
         for family in [Bisquare, Quartic, Optimal] {
             let rho = Rho::new(family, 1.1)?.bounded()?;
             let compute = || <[f64; 2]>::from(rho.sums(&r, &[1.0; 45], 4.0)).to_vec();

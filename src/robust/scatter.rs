@@ -1,7 +1,5 @@
 //! The multivariate S-estimate of location and scatter: bisquare, breakdown point one half.
 
-use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
-use faer::{Mat, Par, Side};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
@@ -12,7 +10,7 @@ use super::numeric::bisect;
 use super::univariate::{median, solve_scale};
 use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::linalg::product;
+use crate::linalg::{Factor, Matrix, outer_product};
 
 const RANDOM_STARTS: usize = 30;
 const FINALISTS: usize = 3;
@@ -21,16 +19,18 @@ const FINALISTS: usize = 3;
 #[derive(Clone)]
 pub(crate) struct Ellipsoid {
     centre: Vec<f64>,
-    /// The Cholesky factor of the shape, with determinant 1.
-    root: Mat<f64>,
+    /// The Cholesky factor of a multiple of the shape; `None` for a sphere.
+    root: Option<Factor>,
+    /// What that factor is divided by for the determinant 1.
+    size: f64,
     scale: f64,
 }
 
 impl Ellipsoid {
-    pub fn estimate(points: &Mat<f64>, weights: &[f64], control: &Control) -> Result<Self> {
+    pub fn estimate(points: &Matrix, weights: &[f64], control: &Control) -> Result<Self> {
         let (p, n) = points.shape();
         let rho = BoundedRho::bisquare(consistent_tuning(p as f64));
-        let sphere = Self { centre: vec![0.0; p], root: Mat::identity(p, p), scale: 0.0 };
+        let sphere = Self { centre: vec![0.0; p], root: None, size: 1.0, scale: 0.0 };
         let mut starts = vec![Some(sphere), Self::from_shares(points, weights)];
         let mut rng = ChaCha8Rng::seed_from_u64(0);
         for _ in 0..RANDOM_STARTS {
@@ -65,7 +65,7 @@ impl Ellipsoid {
     /// After up to `steps` reweightings. `None` if it becomes singular, or `control` stops it.
     fn refined(
         mut self,
-        (points, weights): (&Mat<f64>, &[f64]),
+        (points, weights): (&Matrix, &[f64]),
         rho: &BoundedRho,
         steps: usize,
         control: &Control,
@@ -87,39 +87,35 @@ impl Ellipsoid {
     }
 
     /// The weighted mean and covariance; `None` if that is singular.
-    fn from_shares(points: &Mat<f64>, shares: &[f64]) -> Option<Self> {
+    fn from_shares(points: &Matrix, shares: &[f64]) -> Option<Self> {
         let (p, total) = (points.nrows(), shares.iter().sum::<f64>());
         let used: Vec<usize> = (0..shares.len()).filter(|&i| shares[i] > 0.0).collect();
         let centre: Vec<f64> = (0..p)
             .map(|j| used.iter().map(|&i| shares[i] * points[(j, i)]).sum::<f64>() / total)
             .collect();
-        let spread = Mat::from_fn(p, used.len(), |j, i| {
+        let spread = Matrix::from_fn(p, used.len(), |j, i| {
             shares[used[i]].sqrt() * (points[(j, used[i])] - centre[j])
         });
-        let covariance = product(spread.as_ref(), spread.transpose());
-        let root = covariance.llt(Side::Lower).ok()?.L().to_owned();
-        let size = ((0..p).map(|j| root[(j, j)].ln()).sum::<f64>() / p as f64).exp();
-        let regular = (0..p).all(|j| root[(j, j)].powi(2) > 1e-12 * covariance[(j, j)]);
-        regular.then(|| Self { centre, root: root * size.recip(), scale: 0.0 })
+        let root = Factor::new(&outer_product(&spread), 1e-12)?;
+        let size = ((0..p).map(|j| root.diagonal(j).ln()).sum::<f64>() / p as f64).exp();
+        Some(Self { centre, root: Some(root), size, scale: 0.0 })
     }
 
     /// Mahalanobis distances under the shape alone.
-    fn distances(&self, points: &Mat<f64>) -> Vec<f64> {
-        let mut whitened =
-            Mat::from_fn(points.nrows(), points.ncols(), |j, i| points[(j, i)] - self.centre[j]);
-        solve_lower_triangular_in_place(self.root.as_ref(), whitened.as_mut(), Par::Seq);
-        (0..points.ncols())
-            .map(|i| whitened.col_as_slice(i).iter().map(|z| z * z).sum::<f64>().sqrt())
-            .collect()
+    fn distances(&self, points: &Matrix) -> Vec<f64> {
+        let (p, n) = points.shape();
+        let mut whitened = Matrix::from_fn(n, p, |i, j| points[(j, i)] - self.centre[j]);
+        self.root.iter().for_each(|root| root.whiten(&mut whitened));
+        whitened.row_squares().into_iter().map(|square| self.size * square.sqrt()).collect()
     }
 
-    pub fn squared_distances(&self, points: &Mat<f64>) -> Vec<f64> {
+    pub fn squared_distances(&self, points: &Matrix) -> Vec<f64> {
         self.distances(points).into_iter().map(|distance| (distance / self.scale).powi(2)).collect()
     }
 
     /// Weights that fall from 1 to 0 between the 96.5% and 97.5% points of the chi-squared
     /// distribution (Valdora and Yohai 2014, equation 15).
-    pub fn leverage_weights(&self, points: &Mat<f64>) -> Vec<f64> {
+    pub fn leverage_weights(&self, points: &Matrix) -> Vec<f64> {
         let quantile =
             |share| ChiSquared::new(points.nrows() as f64).map_or(0.0, |d| d.inverse_cdf(share));
         let (inner, outer) = (quantile(0.965), quantile(0.975));
@@ -151,10 +147,10 @@ mod tests {
     fn distances_are_chi_squared_for_clean_points_and_large_for_a_cluster() -> Result<()> {
         assert_close(consistent_tuning(1.0), 1.547645, 1e-6);
         let base = noise(3, 4000, 8);
-        let estimate = |points: &Mat<f64>| {
+        let estimate = |points: &Matrix| {
             Ellipsoid::estimate(points, &equal_weights(4000), &Control::default())
         };
-        let mut points = Mat::from_fn(3, 4000, |j, i| base[(j, i)] + 2.0 * base[(0, i)]);
+        let mut points = Matrix::from_fn(3, 4000, |j, i| base[(j, i)] + 2.0 * base[(0, i)]);
         let squares = estimate(&points)?.squared_distances(&points);
         assert_close(squares.iter().sum::<f64>() / 4000.0, 3.0, 0.05);
         (0..1000).for_each(|i| points[(1, i)] += 15.0);

@@ -1,9 +1,6 @@
 //! The hat matrix of a penalized fit, with its active set held fixed: leverages and degrees of freedom.
 
-use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
-use faer::{Mat, Par, Side};
-
-use crate::linalg::{axpy, dot, inverse_of_definite, product, weighted_gram};
+use crate::linalg::{Factor, Matrix, axpy, dot, inverse_of_definite, outer_product, weighted_gram};
 use crate::solver::{Objective, Solution};
 
 /// Keeps a Gram matrix with duplicated columns positive definite.
@@ -12,7 +9,7 @@ const JITTER: f64 = 1e-10;
 /// Of weighted least squares on the columns of a solution.
 pub(crate) struct Leverages {
     /// `X L^-T`, where `L L'` is the Hessian.
-    pub(super) whitened: Mat<f64>,
+    pub(super) whitened: Matrix,
     pub weights: Vec<f64>,
     /// `x' (L L')^-1 x` for each row; times the weight, its leverage.
     pub variances: Vec<f64>,
@@ -45,39 +42,32 @@ impl Leverages {
                     lasso_share * objective.penalty.majorizing_curvature(j, *coef);
             }
         }
-        let factor = matrix.llt(Side::Lower).ok()?;
-        let mut whitened = Mat::zeros(x.rows(), columns.len());
+        let factor = Factor::new(&matrix, 0.0)?;
+        let mut whitened = Matrix::zeros(x.rows(), columns.len());
         for (slot, &j) in columns.iter().enumerate() {
-            whitened.col_as_slice_mut(slot).copy_from_slice(x.column(j));
+            whitened.column_mut(slot).copy_from_slice(x.column(j));
         }
-        solve_lower_triangular_in_place(factor.L(), whitened.as_mut().transpose_mut(), Par::Seq);
-        let mut variances = vec![0.0; x.rows()];
-        for slot in 0..columns.len() {
-            variances
-                .iter_mut()
-                .zip(whitened.col_as_slice(slot))
-                .for_each(|(sum, z)| *sum += z * z);
-        }
-        Some(Self { whitened, weights, variances })
+        factor.whiten(&mut whitened);
+        Some(Self { variances: whitened.row_squares(), whitened, weights })
     }
 
     /// How the fit moves under a change of the negative gradient.
     pub(super) fn response_to(&self, neg_gradient: &[f64]) -> Vec<f64> {
         let mut response = vec![0.0; neg_gradient.len()];
-        for column in (0..self.whitened.ncols()).map(|j| self.whitened.col_as_slice(j)) {
+        for column in (0..self.whitened.ncols()).map(|j| self.whitened.column(j)) {
             axpy(dot(column, neg_gradient), column, &mut response);
         }
         response
     }
 
     /// `x_i' (L L')^-1 x_j` for some rows, each scaled by its entry of `roots`.
-    pub(super) fn hat(&self, rows: &[usize], roots: &[f64]) -> Mat<f64> {
-        let mut block = Mat::zeros(rows.len(), self.whitened.ncols());
+    pub(super) fn hat(&self, rows: &[usize], roots: &[f64]) -> Matrix {
+        let mut block = Matrix::zeros(rows.len(), self.whitened.ncols());
         for j in 0..block.ncols() {
-            let (column, entries) = (self.whitened.col_as_slice(j), block.col_as_slice_mut(j));
+            let (column, entries) = (self.whitened.column(j), block.column_mut(j));
             entries.iter_mut().zip(rows).for_each(|(z, &i)| *z = roots[i] * column[i]);
         }
-        product(block.as_ref(), block.transpose())
+        outer_product(&block)
     }
 
     /// One minus a row's leverage.
@@ -104,17 +94,20 @@ pub(crate) fn degrees_of_freedom(objective: &Objective<'_>, solution: &Solution)
             .iter()
             .map(|&j| (objective.penalty.curvature(j) + JITTER * total).sqrt())
             .collect();
-        let z = Mat::from_fn(n, k, |i, j| weights[i].sqrt() * x.column(columns[j])[i] / roots[j]);
-        (product(z.as_ref(), z.transpose()) + Mat::<f64>::identity(n, n), vec![1.0; n])
+        let z =
+            Matrix::from_fn(n, k, |i, j| weights[i].sqrt() * x.column(columns[j])[i] / roots[j]);
+        let mut matrix = Matrix::identity(n);
+        matrix.add_outer_product(&z);
+        (matrix, vec![1.0; n])
     };
-    let trace = |inverse: Mat<f64>| {
+    let trace = |inverse: Matrix| {
         ridge.iter().enumerate().map(|(j, ridge)| 1.0 - ridge * inverse[(j, j)]).sum()
     };
-    inverse_of_definite(matrix.as_ref()).map_or(k.min(n) as f64, trace)
+    inverse_of_definite(&matrix).map_or(k.min(n) as f64, trace)
 }
 
 /// `X' W X` plus a ridge on its diagonal, and that ridge.
-fn hessian(objective: &Objective<'_>, columns: &[usize], weights: &[f64]) -> (Mat<f64>, Vec<f64>) {
+fn hessian(objective: &Objective<'_>, columns: &[usize], weights: &[f64]) -> (Matrix, Vec<f64>) {
     let mut matrix = weighted_gram(objective.design, columns, weights);
     let ridge = |(slot, &j): (usize, &usize)| {
         objective.penalty.curvature(j) + JITTER * matrix[(slot, slot)] + 1e-200

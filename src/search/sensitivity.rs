@@ -5,12 +5,10 @@
 //! `H[:, i] r_i / (1 - H_ii)`. The hat matrix is `H = Z Z'` for a thin `Z`, so nothing here is
 //! n by n, apart from the exact refits that stand behind the shortcut.
 
-use faer::{ColRef, Mat, MatRef, Side};
-
 use super::leverage::Leverages;
 use crate::control::Control;
 use crate::error::Result;
-use crate::linalg::{axpy, dot, product};
+use crate::linalg::{Matrix, axpy, dot, outer_product, product, symmetric_eigen};
 use crate::solver::{Descent, Expansion, Objective, Solution, Stopping};
 
 /// The least-squares surrogate of an objective at a solution.
@@ -35,10 +33,13 @@ impl Influence {
 
     /// The `count` leading components, as unit columns. Unless `precise`, they come from a few
     /// subspace iterations, which is close enough to choose subsets by.
-    pub fn components(&self, count: usize, precise: bool) -> Mat<f64> {
+    pub fn components(&self, count: usize, precise: bool) -> Matrix {
         let (n, k) = self.leverages.whitened.shape();
         let roots: Vec<f64> = self.leverages.weights.iter().map(|weight| weight.sqrt()).collect();
-        let z = ColRef::from_slice(&roots).as_diagonal() * &self.leverages.whitened;
+        let mut z = self.leverages.whitened.clone();
+        for column in z.columns_mut() {
+            column.iter_mut().zip(&roots).for_each(|(entry, root)| *entry *= root);
+        }
         let effect = |i: usize| {
             if roots[i] > 0.0 {
                 self.neg_gradient[i] / (roots[i] * self.leverages.freedom(i))
@@ -47,10 +48,9 @@ impl Influence {
             }
         };
         let effects: Vec<f64> = (0..n).map(effect).collect();
-        let hat =
-            |block: &Mat<f64>| product(z.as_ref(), product(z.transpose(), block.as_ref()).as_ref());
+        let hat = |block: &Matrix| product(z.view(), product(z.t(), block.view()).view());
         let scaled =
-            |block: Mat<f64>| Mat::from_fn(n, block.ncols(), |i, j| effects[i] * block[(i, j)]);
+            |block: Matrix| Matrix::from_fn(n, block.ncols(), |i, j| effects[i] * block[(i, j)]);
         let width = count + 4;
         let mut basis;
         if precise || k <= width {
@@ -61,14 +61,16 @@ impl Influence {
             let size = |i: usize| effects[i].powi(2) * (1.0 - self.leverages.freedom(i));
             let sizes: Vec<f64> = (0..n).map(size).collect();
             order.select_nth_unstable_by(width.min(n) - 1, |&a, &b| sizes[b].total_cmp(&sizes[a]));
-            basis =
-                orthonormal(hat(&Mat::from_fn(n, width.min(n), |i, j| f64::from(order[j] == i))));
+            basis = orthonormal(hat(&Matrix::from_fn(n, width.min(n), |i, j| {
+                f64::from(order[j] == i)
+            })));
             for _ in 0..3 {
                 basis = orthonormal(hat(&scaled(scaled(hat(&basis)))));
             }
         }
-        let directions = leading_directions(scaled(hat(&basis)).transpose(), count);
-        product(basis.as_ref(), directions.as_ref())
+        let images = scaled(hat(&basis));
+        let directions = leading_directions(product(images.t(), images.view()), count);
+        product(basis.view(), directions.view())
     }
 }
 
@@ -78,7 +80,7 @@ pub(crate) fn refitted_components(
     solution: &Solution,
     count: usize,
     control: &Control,
-) -> Result<Mat<f64>> {
+) -> Result<Matrix> {
     let (x, rows) = (objective.design, objective.rows);
     let (fit, local) = (solution.fit(x), solution.expansion(objective));
     let changes = control.map(0..x.rows(), |left_out| {
@@ -93,32 +95,33 @@ pub(crate) fn refitted_components(
         let change = |i: usize| local.surrogate[i].sqrt() * (fit[i] - descent.fit()[i]);
         Ok((0..x.rows()).map(change).collect::<Vec<f64>>())
     })?;
-    Ok(leading_directions(Mat::from_fn(x.rows(), x.rows(), |i, j| changes[j][i]).as_ref(), count))
+    Ok(leading_directions(
+        outer_product(&Matrix::from_fn(x.rows(), x.rows(), |i, j| changes[j][i])),
+        count,
+    ))
 }
 
 /// Gram-Schmidt, twice over. A column that depends on earlier ones becomes 0.
-fn orthonormal(mut matrix: Mat<f64>) -> Mat<f64> {
+fn orthonormal(mut matrix: Matrix) -> Matrix {
     for j in 0..matrix.ncols() {
-        let mut column = matrix.col_as_slice(j).to_vec();
+        let mut column = matrix.column(j).to_vec();
         let before = dot(&column, &column);
-        for earlier in (0..j).chain(0..j).map(|earlier| matrix.col_as_slice(earlier)) {
+        for earlier in (0..j).chain(0..j).map(|earlier| matrix.column(earlier)) {
             axpy(-dot(earlier, &column), earlier, &mut column);
         }
         let after = dot(&column, &column);
         let independent = after > 1e-24 * before && after.is_finite();
-        for (entry, value) in matrix.col_as_slice_mut(j).iter_mut().zip(column) {
+        for (entry, value) in matrix.column_mut(j).iter_mut().zip(column) {
             *entry = if independent { value / after.sqrt() } else { 0.0 };
         }
     }
     matrix
 }
 
-/// Up to `count` leading left singular vectors; none whose singular value is negligible.
-fn leading_directions(matrix: MatRef<'_, f64>, count: usize) -> Mat<f64> {
-    let (k, square) = (matrix.nrows(), product(matrix, matrix.transpose()));
-    let eigen =
-        (k > 0 && square.is_all_finite()).then(|| square.self_adjoint_eigen(Side::Lower).ok());
-    let Some(eigen) = eigen.flatten() else { return Mat::zeros(k, 0) };
-    let rank = (0..k).filter(|&j| eigen.S()[j] > 1e-14 * eigen.S()[k - 1]).count();
-    Mat::from_fn(k, count.min(rank), |i, j| eigen.U()[(i, k - 1 - j)])
+/// Up to `count` leading eigenvectors; none whose eigenvalue is negligible.
+fn leading_directions(square: Matrix, count: usize) -> Matrix {
+    let k = square.nrows();
+    let Some((values, vectors)) = symmetric_eigen(square) else { return Matrix::zeros(k, 0) };
+    let rank = values.iter().filter(|value| value.0 > 1e-14 * values[0].0).count();
+    Matrix::from_fn(k, count.min(rank), |i, j| vectors[(i, values[j].1)])
 }

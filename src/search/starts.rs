@@ -122,7 +122,7 @@ impl StartFinder<'_> {
             // A row that stands for several has the entry of one of them.
             let entry = |(z, w): (&f64, &f64)| if *w > 0.0 { z / w.sqrt() } else { 0.0 };
             let component: Vec<f64> =
-                components.col_as_slice(j).iter().zip(&rows.weight).map(entry).collect();
+                components.column(j).iter().zip(&rows.weight).map(entry).collect();
             for key in [|z: f64| z, |z: f64| -z, f64::abs] {
                 let middle = quantile(component.iter().map(|&z| key(z)), &rows.weight, 0.5);
                 subsets.push(

@@ -5,12 +5,11 @@
 //! one descent. The best swap is made even if it is a loss, and its rows then rest for a few turns,
 //! which walks the search out of a valley.
 
-use faer::Mat;
 use pulp::Simd;
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
-use crate::linalg::{Padded, add_scaled, add_squares, axpys_with, largest};
+use crate::linalg::{Matrix, Padded, add_scaled, add_squares, axpys_with, largest};
 use crate::simd::dispatch;
 
 /// Keeps a row that the fit passes through from promising an infinite gain.
@@ -33,7 +32,7 @@ pub(super) struct Swaps {
 }
 
 impl Swaps {
-    pub fn new(kept: Vec<bool>, errors: &[f64], hat: &Mat<f64>) -> Self {
+    pub fn new(kept: Vec<bool>, errors: &[f64], hat: &Matrix) -> Self {
         let (n, height) = (kept.len(), kept.len().next_multiple_of(8));
         let mut swaps = Self {
             kept,
@@ -45,7 +44,7 @@ impl Swaps {
         };
         swaps.errors.assign(errors, 0.0);
         for j in 0..n {
-            swaps.hat[j * height..][..n].copy_from_slice(hat.col_as_slice(j));
+            swaps.hat[j * height..][..n].copy_from_slice(hat.column(j));
             swaps.leverages[j] = hat[(j, j)];
         }
         swaps
@@ -193,7 +192,7 @@ mod tests {
     use rand::SeedableRng;
 
     use super::*;
-    use crate::linalg::inverse_of_definite;
+    use crate::linalg::{inverse_of_definite, product};
     use crate::simd::testing::assert_paths_agree;
     use crate::testing::{assert_close, noise};
 
@@ -202,13 +201,17 @@ mod tests {
     /// The sum of squares of a fit to the kept rows, and its state computed afresh.
     fn refit(kept: &[bool], seed: u64) -> (f64, Swaps) {
         let (x, y) = (noise(ROWS, 5, seed), noise(ROWS, 1, seed + 100));
-        let part = |all: &Mat<f64>| {
-            Mat::from_fn(ROWS, all.ncols(), |i, j| f64::from(kept[i]) * all[(i, j)])
+        let part = |all: &Matrix| {
+            Matrix::from_fn(ROWS, all.ncols(), |i, j| f64::from(kept[i]) * all[(i, j)])
         };
-        let inverse = inverse_of_definite((part(&x).transpose() * part(&x)).as_ref()).unwrap();
-        let errors = &y - &x * (&inverse * (part(&x).transpose() * part(&y)));
-        let hat = &x * inverse * x.transpose();
-        (part(&errors).squared_norm_l2(), Swaps::new(kept.to_vec(), errors.col_as_slice(0), &hat))
+        let inverse = inverse_of_definite(&product(part(&x).t(), part(&x).view())).unwrap();
+        let hat = product(product(x.view(), inverse.view()).view(), x.t());
+        let fit = product(hat.view(), part(&y).view());
+        let errors = Matrix::from_fn(ROWS, 1, |i, _| y[(i, 0)] - fit[(i, 0)]);
+        (
+            part(&errors).row_squares().iter().sum(),
+            Swaps::new(kept.to_vec(), errors.column(0), &hat),
+        )
     }
 
     fn without(rows: &[usize]) -> Vec<bool> {

@@ -3,13 +3,10 @@
 //! With a ridge, each coefficient is a soft-thresholded function of the negative gradient. Newton's
 //! method on that gradient solves one n-by-n system per step, however many coefficients are active.
 
-use faer::linalg::solvers::Solve;
-use faer::{Mat, MatMut, Side};
-
 use super::Objective;
 use crate::control::Control;
 use crate::error::Result;
-use crate::linalg::{add_outer_product, dot};
+use crate::linalg::{Factor, Matrix, dot};
 
 const MAX_STEPS: usize = 50;
 /// Columns scaled and multiplied at once.
@@ -49,26 +46,25 @@ pub(super) fn solve(
         let active: Vec<usize> = (0..columns.len())
             .filter(|&slot| penalty.is_active(columns[slot], found[slot]))
             .collect();
-        let mut hessian = Mat::identity(n, n);
+        let mut hessian = Matrix::identity(n);
         for slots in active.chunks(BLOCK) {
             control.check()?;
-            let mut block = Mat::zeros(n, slots.len());
+            let mut block = Matrix::zeros(n, slots.len());
             for (c, &slot) in slots.iter().enumerate() {
                 let (column, factor) = (
                     x.column(columns[slot]),
                     (ties[slot] + penalty.curvature(columns[slot])).sqrt().recip(),
                 );
                 block
-                    .col_as_slice_mut(c)
+                    .column_mut(c)
                     .iter_mut()
                     .zip(column.iter().zip(&roots))
                     .for_each(|(out, (x, root))| *out = factor * root * x);
             }
-            add_outer_product(hessian.as_mut(), block.as_ref(), 1.0);
+            hessian.add_outer_product(&block);
         }
-        let Ok(factor) = hessian.llt(Side::Lower) else { return Ok(false) };
-        let mut direction = gradient.clone();
-        factor.solve_in_place(MatMut::from_column_major_slice_mut(&mut direction, n, 1));
+        let Some(factor) = Factor::new(&hessian, 0.0) else { return Ok(false) };
+        let direction = factor.solve(&gradient);
         // The dual is convex, so the step is shortened until its slope is no longer far uphill.
         let (slope, mut length) = (dot(&gradient, &direction), 1.0);
         let before = std::mem::take(&mut found);

@@ -323,7 +323,7 @@ mod tests {
     /// The solution, and its largest violation of the first-order conditions.
     fn solve((n, k, seed): (usize, usize, u64), l1: f64, shared: f64) -> (Vec<f64>, f64) {
         let base = noise(n, k + 2, seed);
-        let x = faer::Mat::from_fn(n, k, |i, j| base[(i, j)] + shared * base[(i, k)]);
+        let x = crate::linalg::Matrix::from_fn(n, k, |i, j| base[(i, j)] + shared * base[(i, k)]);
         let (design, ones) = (Design::new(x.clone()), vec![1.0; n]);
         let mut gram = Gram::new(&design);
         gram.update(&design, &(0..k).collect::<Vec<_>>(), &ones, &ones, 0.0);
@@ -333,7 +333,7 @@ mod tests {
         let start: Vec<f64> = (0..k).map(value).collect();
         let mut model = Quadratic {
             hessian: Hessian { factor: 1.0, a: vec![0.0; k], b: vec![0.0; k], ridge: vec![0.0; k] },
-            gradient: (0..k).map(|j| dot(x.col_as_slice(j), base.col_as_slice(k + 1))).collect(),
+            gradient: (0..k).map(|j| dot(x.column(j), base.column(k + 1))).collect(),
             l1: (0..k).map(|j| if j == 1 { 0.0 } else { l1 }).collect(),
             ..Default::default()
         };
