@@ -1,14 +1,10 @@
 //! Sparse regression that outliers cannot wreck.
 //!
-//! Every estimator minimizes a robust loss plus the elastic-net penalty
-//! `alpha * sum_j w_j (l1_ratio |b_j| + (1 - l1_ratio) b_j^2 / 2)`. Pick a family ([`Pense`],
-//! [`Pensem`], [`HuberNet`], [`LadNet`], [`LeastSquaresNet`], [`MtNet`]), then
-//! [`fit`](Estimator::fit) one penalty, trace a [`path`](Estimator::path), or
-//! [`tune`](Estimator::tune).
+//! Start with [`SteadyRegressor`], which has nothing to tune.
 //!
 //! ```
 //! use steadfit::ndarray::{Array1, Array2};
-//! use steadfit::{Dataset, Pense, Tuning};
+//! use steadfit::{Dataset, SteadyRegressor};
 //!
 //! let noise = |i: usize| ((i * i) as f64).sin();
 //! let x = Array2::from_shape_fn((60, 10), |(i, j)| noise(10 * i + j));
@@ -16,12 +12,18 @@
 //! y[7] += 50.0;
 //!
 //! let data = Dataset::new(x.view(), y.view());
-//! let fit = Pense::new().tune(&data, &Tuning::new().adaptive([1.0]))?.fit;
+//! let fit = SteadyRegressor::new().fit(&data)?;
 //! assert!((fit.model.coef()[0] - 3.0).abs() < 0.1);
 //! assert!(fit.diagnostics.outliers[7]);
 //! assert!(fit.warnings.is_empty());
 //! # Ok::<(), steadfit::Error>(())
 //! ```
+//!
+//! The other estimators minimize a robust loss plus the elastic-net penalty
+//! `alpha * sum_j w_j (l1_ratio |b_j| + (1 - l1_ratio) b_j^2 / 2)`. Pick a family ([`Pense`],
+//! [`Pensem`], [`HuberNet`], [`LadNet`], [`LeastSquaresNet`], [`MtNet`]), then
+//! [`fit`](Estimator::fit) one penalty, trace a [`path`](Estimator::path), or
+//! [`tune`](Estimator::tune).
 
 #![warn(missing_docs)]
 #![deny(unsafe_code)]
@@ -44,6 +46,7 @@ pub mod robust;
 mod search;
 mod simd;
 mod solver;
+mod steady;
 #[cfg(test)]
 mod testing;
 mod tune;
@@ -52,7 +55,8 @@ pub use api::components::principal_sensitivity_components;
 pub use api::estimator::Estimator;
 pub use api::families::{HuberNet, LadNet, LeastSquaresNet, MtNet, Pense, Pensem};
 pub use api::model::Model;
-pub use api::results::{Fit, Path, Score, Tuned};
+pub use api::results::{Fit, Path, Score, SteadyFit, Tuned};
+pub use api::steady::SteadyRegressor;
 pub use control::{CancelToken, Progress};
 pub use data::dataset::Dataset;
 pub use data::distribution::Distribution;

@@ -1,10 +1,11 @@
 """Sparse regression that outliers cannot wreck.
 
-Start with ``AdaptivePENSECV().fit(X, y).summary()``.
+Start with ``SteadyRegressor().fit(X, y).summary()``.
 """
 
 from . import datasets, metrics, plot, robust
 from ._core import FitCancelledError, __version__
+from ._estimators.steady import SteadyRegressor
 from ._families.huber import AdaptiveHuberNetCV, HuberNet, HuberNetCV
 from ._families.lad import AdaptiveLADNetCV, LADNet, LADNetCV
 from ._families.least_squares import AdaptiveLeastSquaresNetCV, LeastSquaresNet, LeastSquaresNetCV
@@ -41,6 +42,7 @@ __all__ = [
     "MTNetCV",
     "RegularizationPath",
     "StabilitySelection",
+    "SteadyRegressor",
     "Summary",
     "__version__",
     "compare_estimators",

@@ -24,6 +24,14 @@ def tune(
     cluster: Callable[[str, list[bytes]], list[bytes]] | None,
 ) -> _Dict: ...
 def run_job(data: Data, runtime: Runtime, job: bytes) -> bytes: ...
+def fit_steady(
+    data: Data,
+    settings: _Dict,
+    runtime: Runtime,
+    groups: list[int] | None,
+    cluster: Callable[[str, list[bytes]], list[bytes]] | None,
+) -> _Dict: ...
+def run_fold(data: Data, runtime: Runtime, job: bytes) -> bytes: ...
 def describe(
     data: Data,
     settings: _Dict,

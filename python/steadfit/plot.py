@@ -19,6 +19,13 @@ if TYPE_CHECKING:
 __all__ = ["coefficient_path", "outlier_map", "residuals", "selection_frequencies", "tuning_curve"]
 
 _GUIDE: dict[str, Any] = {"color": "0.4", "linestyle": "--", "linewidth": 0.9}
+_CHOSEN: dict[str, Any] = {
+    "color": "black",
+    "fillstyle": "none",
+    "markersize": 10,
+    "label": "chosen",
+    "zorder": 3,
+}
 # Names and labels are the user's text, never a formula.
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
@@ -26,31 +33,34 @@ _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 def coefficient_path(model: Any, *, max_labels: int = 8, ax: "Axes | None" = None) -> "Axes":
     """Each coefficient against the penalty, for a tuned estimator or a `RegularizationPath`.
 
-    The `max_labels` largest at the chosen penalty, or else at the smallest, are named.
+    For `SteadyRegressor` it is against the number of features. The `max_labels` largest in the
+    chosen model, or else in the last, are named.
     """
-    tuned = not isinstance(model, RegularizationPath)
-    path = _attribute(model, "path_", "a tuned estimator or a path") if tuned else model
-    names = feature_names(model) if tuned else [f"x{j}" for j in range(path.coefs.shape[1])]
-    sizes = np.abs(model.coef_ if tuned else path.coefs[-1])
-    named = [j for j in np.argsort(-sizes)[:max_labels] if sizes[j] > 0]
-    others = path.coefs.any(axis=0)
-    others[named] = False
-    ax = _axes(ax)
-    if others.any():
-        ax.plot(path.alphas, path.coefs[:, others], color="0.8", linewidth=0.7)
-    lines = [ax.plot(path.alphas, path.coefs[:, j])[0] for j in named]
-    if lines:
-        # Labels are set afterwards, as a legend would hide names that start with an underscore.
-        legend = ax.legend(lines, ["name"] * len(lines), fontsize="small", loc="best")
-        for text, j in zip(legend.get_texts(), named, strict=True):
-            text.set(text=names[j], **_LITERAL)
-    _penalty_axis(ax, path.alphas, model.alpha_ if tuned else None)
+    ax, steps = _axes(ax), getattr(model, "selection_path_", None)
+    if isinstance(model, RegularizationPath):
+        names = [f"x{j}" for j in range(model.coefs.shape[1])]
+        _draw_path(ax, model.alphas, model.coefs, model.coefs[-1], names, max_labels)
+        _penalty_axis(ax, model.alphas, None)
+    elif steps is not None:
+        names = np.array(feature_names(model))[steps["features"]].tolist()
+        chosen = model.coef_[steps["features"]]
+        _draw_path(ax, steps["n_features"], steps["coefs"], chosen, names, max_labels)
+        _size_axis(ax, model)
+    else:
+        path = _attribute(model, "path_", "a tuned estimator or a path")
+        _draw_path(ax, path.alphas, path.coefs, model.coef_, feature_names(model), max_labels)
+        _penalty_axis(ax, path.alphas, model.alpha_)
     ax.set_ylabel("coefficient, per unit of its feature")
     return ax
 
 
 def tuning_curve(model: Any, *, ax: "Axes | None" = None) -> "Axes":
-    """The criterion against the penalty, with error bars and the choice."""
+    """The criterion against the penalty, with error bars and the choice.
+
+    For `SteadyRegressor`, what each number of features adds to the error of the averaged fit.
+    """
+    if hasattr(model, "selection_path_"):
+        return _excess_error_curve(model, _axes(ax))
     results = _attribute(model, "cv_results_", "a tuned estimator")
     keys = [key for key in ("l1_ratio", "exponent") if len(set(results.get(key, []))) > 1]
     labels = np.array(
@@ -69,16 +79,7 @@ def tuning_curve(model: Any, *, ax: "Axes | None" = None) -> "Axes":
             alphas, scores, errors, marker=".", linewidth=1, elinewidth=0.6, label=label or None
         )
     best = results["mean_score"][model.best_index_]
-    ax.plot(
-        model.alpha_,
-        best,
-        "o",
-        color="black",
-        fillstyle="none",
-        markersize=10,
-        label="chosen",
-        zorder=3,
-    )
+    ax.plot(model.alpha_, best, "o", **_CHOSEN)
     _penalty_axis(ax, results["alpha"], model.alpha_)
     default = "tau" if model._distribution() is None else "loss"
     ax.set_ylabel(
@@ -162,6 +163,40 @@ def _is_in_training_order(model: Any, X: Table) -> bool:
     labelled = hasattr(X, "iloc") and hasattr(model, "feature_names_in_")
     flagged = np.flatnonzero(model.outliers_).tolist()
     return not labelled or row_labels(X, flagged) == list(model.outlier_labels_)
+
+
+def _draw_path(
+    ax: "Axes", x: Floats, coefs: Floats, chosen: Floats, names: list[str], max_labels: int
+) -> None:
+    named = [j for j in np.argsort(-np.abs(chosen))[:max_labels] if chosen[j] != 0]
+    others = coefs.any(axis=0)
+    others[named] = False
+    if others.any():
+        ax.plot(x, coefs[:, others], color="0.8", linewidth=0.7)
+    lines = [ax.plot(x, coefs[:, j])[0] for j in named]
+    if lines:
+        # Labels are set afterwards, as a legend would hide names that start with an underscore.
+        legend = ax.legend(lines, ["name"] * len(lines), fontsize="small", loc="best")
+        for text, j in zip(legend.get_texts(), named, strict=True):
+            text.set(text=names[j], **_LITERAL)
+
+
+def _excess_error_curve(model: Any, ax: "Axes") -> "Axes":
+    steps = model.selection_path_
+    ax.plot(steps["n_features"], 100 * steps["excess_error"], marker=".", linewidth=1)
+    ax.plot(np.count_nonzero(model.coef_), 100 * model.objective_, "o", **_CHOSEN)
+    ax.set_yscale("symlog", linthresh=1)
+    ax.set(ylim=(0, None), ylabel="error added to the averaged fit, % of the noise")
+    ax.yaxis.set_major_formatter("{x:g}")
+    _size_axis(ax, model)
+    ax.legend(fontsize="small")
+    return ax
+
+
+def _size_axis(ax: "Axes", model: Any) -> None:
+    ax.axvline(np.count_nonzero(model.coef_), **_GUIDE)
+    ax.locator_params(axis="x", integer=True)
+    ax.set_xlabel("number of features")
 
 
 def _penalty_axis(ax: "Axes", alphas: Floats, chosen: float | None) -> None:

@@ -1,12 +1,10 @@
 //! The builder that all families share. Settings are checked when a fit starts.
 
 use std::marker::PhantomData;
-use std::sync::Arc;
-use std::time::Instant;
 
 use super::fitter::Fitter;
 use super::results::{Fit, Path, Tuned};
-use crate::control::{CancelToken, Control, Progress};
+use crate::control::Control;
 use crate::data::dataset::Dataset;
 use crate::error::Result;
 use crate::family::AnyFamily;
@@ -41,6 +39,33 @@ macro_rules! setters {
     };
 }
 
+/// For a builder with a field `control`.
+macro_rules! control_setters {
+    () => {
+        /// Makes fits return [`Error::Cancelled`](crate::Error::Cancelled) once `token` is cancelled.
+        pub fn cancel_token(mut self, token: $crate::CancelToken) -> Self {
+            self.control.token = token;
+            self
+        }
+
+        /// Makes fits return [`Error::DeadlineExceeded`](crate::Error::DeadlineExceeded) from then on.
+        pub fn deadline(mut self, deadline: std::time::Instant) -> Self {
+            self.control.deadline = Some(deadline);
+            self
+        }
+
+        /// Calls `observer`, from any thread, as the work proceeds.
+        pub fn on_progress(
+            mut self,
+            observer: impl Fn($crate::Progress) + Send + Sync + 'static,
+        ) -> Self {
+            self.control.observer = Some(std::sync::Arc::new(observer));
+            self
+        }
+    };
+}
+pub(super) use control_setters;
+
 impl<F> Estimator<F> {
     pub(super) fn of(family: AnyFamily) -> Self {
         Self { settings: Settings::new(family), control: Control::default(), family: PhantomData }
@@ -67,23 +92,7 @@ impl<F> Estimator<F> {
         seed: u64;
     }
 
-    /// Makes fits return [`Error::Cancelled`](crate::Error::Cancelled) once `token` is cancelled.
-    pub fn cancel_token(mut self, token: CancelToken) -> Self {
-        self.control.token = token;
-        self
-    }
-
-    /// Makes fits return [`Error::DeadlineExceeded`](crate::Error::DeadlineExceeded) from then on.
-    pub fn deadline(mut self, deadline: Instant) -> Self {
-        self.control.deadline = Some(deadline);
-        self
-    }
-
-    /// Calls `observer`, from any thread, as the work proceeds.
-    pub fn on_progress(mut self, observer: impl Fn(Progress) + Send + Sync + 'static) -> Self {
-        self.control.observer = Some(Arc::new(observer));
-        self
-    }
+    control_setters!();
 
     /// Fits at one penalty; 0 gives the unpenalized estimator.
     ///
@@ -118,7 +127,7 @@ impl<F> Estimator<F> {
         Fitter::new(self.settings.clone(), data, &self.control, None)?.path(&alphas.into())
     }
 
-    /// Chooses the penalty, and whatever else `tuning` lists. See the [crate] for an example.
+    /// Chooses the penalty, and whatever else `tuning` lists. See [`Tuning`] for the choices.
     pub fn tune(&self, data: &Dataset<'_>, tuning: &Tuning) -> Result<Tuned> {
         Fitter::new(self.settings.clone(), data, &self.control, None)?.tune(tuning)
     }

@@ -6,3 +6,4 @@ pub(crate) mod families;
 pub(crate) mod fitter;
 pub(crate) mod model;
 pub(crate) mod results;
+pub(crate) mod steady;

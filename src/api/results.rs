@@ -121,3 +121,34 @@ pub struct Score {
     /// The effective degrees of freedom, after an information criterion.
     pub degrees_of_freedom: Option<f64>,
 }
+
+/// What [`SteadyRegressor`](crate::SteadyRegressor) found.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+#[must_use]
+pub struct SteadyFit {
+    /// The part that predicts, and that can be stored.
+    pub model: Model,
+    /// For each feature, the probability that it has an effect. Near copies share theirs.
+    pub inclusion_probabilities: Array1<f64>,
+    /// Of the intercept, then of every feature, with the doubt about which features belong. `None`
+    /// if they overflow.
+    pub standard_errors: Option<Array1<f64>>,
+    /// The degrees of freedom of the t distribution that the kept rows' errors follow. From about
+    /// 12 up they are as good as normal.
+    pub error_freedom: f64,
+    /// Rows that were set aside have the weight 0, and `prediction_scale` is the held-out error.
+    pub diagnostics: Diagnostics,
+    /// What the caller should know before trusting the fit. Usually empty.
+    pub warnings: Vec<Warning>,
+    pub(crate) steps: Vec<Step>,
+    pub(crate) sweeps: usize,
+}
+
+/// One of the models, on more and more features, among which a [`SteadyFit`] chose.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Step {
+    pub estimate: Estimate,
+    /// What it adds to the squared error of the averaged fit, over the noise's variance.
+    pub excess_error: f64,
+}

@@ -33,6 +33,12 @@ impl Sample {
         Self::normalized(distinct, weights, count)
     }
 
+    /// Distinct rows with positive counts.
+    pub fn counted(rows: Vec<usize>, counts: Vec<f64>) -> Self {
+        let count = rows.len();
+        Self::normalized(rows, counts, count)
+    }
+
     /// Every row in the order of the data, those without weight included.
     pub fn every_row(data: &Dataset<'_>) -> Self {
         Self::plain(data, (0..data.y.len()).collect())
@@ -62,8 +68,7 @@ impl Sample {
     fn at(&self, positions: impl Iterator<Item = usize>) -> Self {
         let (rows, weights): (Vec<usize>, Vec<f64>) =
             positions.map(|at| (self.rows[at], self.size * self.weights[at])).unzip();
-        let count = rows.len();
-        Self::normalized(rows, weights, count)
+        Self::counted(rows, weights)
     }
 
     /// As many rows of equal weight would give a mean of the same precision.

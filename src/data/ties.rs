@@ -35,12 +35,26 @@ impl Ties {
     }
 }
 
+/// A first scale of the `errors` of the rows that are not `tied`, which a constant cannot fit
+/// exactly. Outliers may well be half of those rows, and then their lower quartile still holds.
+pub(crate) fn untied_scale(errors: &[f64], weights: &[f64], tied: impl Fn(usize) -> bool) -> f64 {
+    let untied = (0..errors.len()).filter(|&i| !tied(i));
+    let total: f64 = untied.clone().map(|i| weights[i]).sum();
+    let shares: Vec<f64> = untied.clone().map(|i| weights[i] / total).collect();
+    if shares.is_empty() {
+        return 0.0;
+    }
+    from_quartiles(|level| quantile(untied.clone().map(|i| errors[i].abs()), &shares, level))
+}
+
+fn from_quartiles(size_at: impl Fn(f64) -> f64) -> f64 {
+    (size_at(0.5) / NORMAL_QUARTILE).min(size_at(0.25) / HALF_NORMAL_QUARTILE)
+}
+
 /// The MAD of `errors` about 0. A constant fits tied rows exactly, so with `ties` it is that of as
 /// many of the largest errors as there are other rows.
 pub(crate) fn initial_scale(errors: &[f64], weights: &[f64], ties: Option<Ties>) -> f64 {
     let Some(Ties { share, .. }) = ties else { return mad(errors, weights, 0.0) };
     let sizes = errors.iter().map(|error| error.abs());
-    let untied = |level: f64| quantile(sizes.clone(), weights, share + level * (1.0 - share));
-    // Outliers may well be half of those rows, and then their lower quartile still holds.
-    (untied(0.5) / NORMAL_QUARTILE).min(untied(0.25) / HALF_NORMAL_QUARTILE)
+    from_quartiles(|level| quantile(sizes.clone(), weights, share + level * (1.0 - share)))
 }

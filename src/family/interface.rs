@@ -55,8 +55,7 @@ pub(crate) trait Family: Send + Sync {
     }
 
     fn check_response(&self, data: &Dataset<'_>) -> Result<()> {
-        require(data.offset.is_none(), "offset", "absent for a linear family", "values")?;
-        require(data.trials.is_none(), "trials", "absent for a linear family", "values")
+        require_linear(data)
     }
 
     /// The data are always scaled, for the sake of the arithmetic. Without `standardize` the
@@ -123,6 +122,11 @@ pub(crate) trait Family: Send + Sync {
     fn sandwich(&self, _scale: f64) -> SandwichForm {
         SandwichForm::Plain
     }
+}
+
+pub(crate) fn require_linear(data: &Dataset<'_>) -> Result<()> {
+    require(data.offset.is_none(), "offset", "absent for a linear family", "values")?;
+    require(data.trials.is_none(), "trials", "absent for a linear family", "values")
 }
 
 #[derive(Clone, Copy, PartialEq)]

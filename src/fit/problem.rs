@@ -211,9 +211,9 @@ impl Problem {
     }
 }
 
-fn unrepresentable() -> Error {
+pub(crate) fn unrepresentable() -> Error {
     Error::Degenerate(
-        "the fit overflows in the units of the data; bring X, y and penalty_weights closer to 1"
+        "the fit overflows in the units of the data; bring X, y and any penalty_weights closer to 1"
             .into(),
     )
 }

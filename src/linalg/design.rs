@@ -1,5 +1,6 @@
 //! The design matrix, stored by columns. An intercept is a column of ones like any other.
 
+use ndarray::ArrayView2;
 use pulp::Simd;
 
 use super::Matrix;
@@ -55,6 +56,17 @@ impl Design {
         self.norms[j]
     }
 
+    pub fn view(&self) -> ArrayView2<'_, f64> {
+        self.matrix.view()
+    }
+
+    /// Each column's weighted sum of squares.
+    pub fn weighted_squares(&self, weights: &[f64]) -> Vec<f64> {
+        let mut squares = vec![0.0; self.columns()];
+        dispatch!(weighted_squares_with(self, weights, &mut squares));
+        squares
+    }
+
     pub fn select_rows(&self, rows: &[usize]) -> Self {
         Self::new(Matrix::from_fn(rows.len(), self.columns(), |i, j| self.matrix[(rows[i], j)]))
     }
@@ -87,6 +99,21 @@ fn correlate_with<S: Simd>(simd: S, x: &Design, columns: &[usize], v: &[f64], ou
         for (&j, out) in rest.iter().zip(out_rest.iter_mut()) {
             *out += dot_with(simd, part(j), v);
         }
+    }
+}
+
+#[inline(always)]
+fn weighted_squares_with<S: Simd>(simd: S, x: &Design, weights: &[f64], out: &mut [f64]) {
+    let (weights, last_weights) = S::as_simd_f64s(weights);
+    for (j, out) in out.iter_mut().enumerate() {
+        let (values, last_values) = S::as_simd_f64s(x.column(j));
+        let mut total = simd.splat_f64s(0.0);
+        for (&value, &weight) in values.iter().zip(weights) {
+            total = simd.mul_add_e_f64s(simd.mul_f64s(value, weight), value, total);
+        }
+        let rest =
+            last_values.iter().zip(last_weights).map(|(value, weight)| weight * value * value);
+        *out = simd.reduce_sum_f64s(total) + rest.sum::<f64>();
     }
 }
 

@@ -32,6 +32,13 @@ impl Factor {
         padded[..vector.len()].to_vec()
     }
 
+    /// `L^-T`, whose outer product is the inverse of the matrix of this `order`.
+    pub fn inverse_root(&self, order: usize) -> Matrix {
+        let mut root = Matrix::identity(order);
+        self.whiten(&mut root);
+        root
+    }
+
     /// Turns `X` into `X L^-T`, whose rows have the identity where those of `X` had `L L'`.
     pub fn whiten(&self, x: &mut Matrix) {
         dispatch!(whiten_with(&self.0, x));
@@ -40,9 +47,7 @@ impl Factor {
 
 /// The inverse of a symmetric matrix, or `None` unless it is safely positive definite.
 pub(crate) fn inverse_of_definite(matrix: &Matrix) -> Option<Matrix> {
-    let mut root = Matrix::identity(matrix.nrows());
-    Factor::new(matrix, 1e-12)?.whiten(&mut root);
-    Some(outer_product(&root))
+    Some(outer_product(&Factor::new(matrix, 1e-12)?.inverse_root(matrix.nrows())))
 }
 
 #[inline(always)]

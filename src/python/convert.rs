@@ -7,7 +7,8 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use serde::de::DeserializeOwned;
 
-use crate::{Dataset, Error, Fit, Path, Tuned, Warning};
+use crate::api::results::Step;
+use crate::{Dataset, Diagnostics, Error, Fit, Model, Path, SteadyFit, Tuned, Warning};
 
 pyo3::create_exception!(
     steadfit,
@@ -79,15 +80,41 @@ pub(super) fn fit_dict<'py>(
     fit: Fit,
     names: Option<&[String]>,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let found = fit.diagnostics;
+    let dict = model_dict(py, &fit.model, fit.diagnostics, warnings(&fit.warnings, names))?;
+    dict.set_item("scale", fit.scale)?;
+    dict.set_item("objective", fit.objective)?;
+    dict.set_item("n_iter", fit.n_iter)?;
+    dict.set_item("converged", fit.converged)?;
+    Ok(dict)
+}
+
+pub(super) fn steady_dict<'py>(
+    py: Python<'py>,
+    fit: SteadyFit,
+    names: Option<&[String]>,
+) -> PyResult<Bound<'py, PyDict>> {
+    let dict = model_dict(py, &fit.model, fit.diagnostics, warnings(&fit.warnings, names))?;
+    let step = |step: Step| (step.estimate.features, step.estimate.coefs, step.excess_error);
+    dict.set_item("steps", Vec::from_iter(fit.steps.into_iter().map(step)))?;
+    dict.set_item("inclusion_probabilities", fit.inclusion_probabilities.into_pyarray(py))?;
+    dict.set_item("standard_errors", fit.standard_errors.map(|errors| errors.into_pyarray(py)))?;
+    dict.set_item("error_freedom", fit.error_freedom)?;
+    dict.set_item("n_iter", fit.sweeps)?;
+    dict.set_item("converged", !fit.warnings.contains(&Warning::Unsettled))?;
+    Ok(dict)
+}
+
+/// What every fit has.
+fn model_dict<'py>(
+    py: Python<'py>,
+    model: &Model,
+    found: Diagnostics,
+    warnings: Vec<(bool, String)>,
+) -> PyResult<Bound<'py, PyDict>> {
     dict! {
         py,
-        "coef": fit.model.coef().to_owned().into_pyarray(py),
-        "intercept": fit.model.intercept(),
-        "scale": fit.scale,
-        "objective": fit.objective,
-        "n_iter": fit.n_iter,
-        "converged": fit.converged,
+        "coef": model.coef().to_owned().into_pyarray(py),
+        "intercept": model.intercept(),
         "fitted_values": found.fitted.into_pyarray(py),
         "residuals": found.residuals.into_pyarray(py),
         "weights": found.weights.into_pyarray(py),
@@ -99,7 +126,7 @@ pub(super) fn fit_dict<'py>(
         "degrees_of_freedom": found.degrees_of_freedom,
         "sample_size": found.sample_size,
         "covariance": found.covariance.map(|covariance| covariance.matrix.into_pyarray(py)),
-        "warnings": warnings(&fit.warnings, names),
+        "warnings": warnings,
     }
 }
 

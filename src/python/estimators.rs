@@ -6,6 +6,7 @@ use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
+use super::cluster::{run_remotely, serve};
 use super::convert::{Arrays, fit_dict, parse, path_dict, tuned_dict, view};
 use super::runtime::{Caller, Runtime};
 use crate::api::fitter::Fitter;
@@ -14,11 +15,11 @@ use crate::data::distribution::Distribution;
 use crate::data::estimate::Estimate;
 use crate::data::leverage::feature_scatter;
 use crate::data::sample::Sample;
-use crate::error::{Error, Result, require_finite, require_length};
+use crate::error::{Result, require_finite, require_length};
 use crate::fit::settings::Settings;
 use crate::report::checks::Choice;
 use crate::tune::criterion::Criterion;
-use crate::tune::job::{Job, JobOutput};
+use crate::tune::job::Job;
 use crate::tune::options::Tuning;
 
 type Dict<'py> = PyResult<Bound<'py, PyDict>>;
@@ -34,29 +35,13 @@ fn with_fitter<T: Send>(
         (parse::<Settings>(settings)?, arrays.dataset(), cluster.map(Arc::new));
     runtime.run(|control, caller| {
         let remote = cluster.as_ref().map(|cluster| {
-            move |stage: &'static str, jobs: &[Job]| {
-                let (cluster, jobs) =
-                    (cluster.clone(), jobs.iter().map(encode).collect::<Result<Vec<_>>>()?);
-                let outputs = caller
-                    .ask(move |py| cluster.call1(py, (stage, jobs))?.extract::<Vec<Vec<u8>>>(py))?;
-                outputs.iter().map(|bytes| decode(bytes)).collect::<Result<Vec<JobOutput>>>()
-            }
+            move |stage: &'static str, jobs: &[Job]| run_remotely(cluster, caller, stage, jobs)
         });
         work(
             Fitter::new(settings, &data, control, remote.as_ref().map(|remote| remote as _))?,
             caller,
         )
     })
-}
-
-fn encode(value: &impl serde::Serialize) -> Result<Vec<u8>> {
-    postcard::to_allocvec(value)
-        .map_err(|error| Error::Degenerate(format!("cannot encode a job: {error}")))
-}
-
-fn decode<T: serde::de::DeserializeOwned>(bytes: &[u8]) -> Result<T> {
-    postcard::from_bytes(bytes)
-        .map_err(|error| Error::Degenerate(format!("cannot decode a job: {error}")))
 }
 
 #[pyfunction]
@@ -123,11 +108,7 @@ pub(super) fn run_job<'py>(
     runtime: Runtime<'py>,
     job: &[u8],
 ) -> PyResult<Bound<'py, PyBytes>> {
-    let data = data.dataset();
-    Ok(PyBytes::new(
-        py,
-        &runtime.run(|control, _| encode(&decode::<Job>(job)?.run(&data, control)?))?,
-    ))
+    serve(py, &data, runtime, job, |job: Job, data, control| job.run(data, control))
 }
 
 /// The diagnostics of given coefficients.

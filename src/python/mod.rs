@@ -1,9 +1,11 @@
 //! The `steadfit._core` extension: conversion, the GIL, threads and errors. No statistics.
 
+mod cluster;
 mod convert;
 mod estimators;
 mod runtime;
 mod statistics;
+mod steady;
 
 use pyo3::prelude::*;
 
@@ -20,6 +22,9 @@ mod _core {
     use super::statistics::{
         components, m_location, m_scale, rho_constants, rho_values, tau_scale, tuning_constant,
     };
+
+    #[pymodule_export]
+    use super::steady::{fit_steady, run_fold};
 
     #[pymodule_export]
     #[allow(non_upper_case_globals)]

@@ -149,16 +149,28 @@ impl Terms {
         let mut meat = quadratic_forms(x, &bread, control)?;
         for (i, entry) in meat.iter_mut().enumerate() {
             // A weighted row stands for copies, which are left out one at a time.
-            let leverage = (*entry * curvature[i] / (weights[i] * n)).clamp(0.0, 1.0);
-            let kept = if self.shrinks { 1.0 - leverage.min(MOST_LEVERAGE) } else { 1.0 };
-            // The fit passes through a row that has a dummy to itself, so others speak for it.
-            let square = (self.squares[i] / (kept * kept)).max((2.0 * leverage - 1.0) * pooled);
+            let leverage = *entry * curvature[i] / (weights[i] * n);
+            let square = match self.shrinks {
+                true => left_out_square(self.squares[i], leverage, pooled),
+                false => self.squares[i].max(borrowed_square(leverage, pooled)),
+            };
             *entry = weights[i] * square / n;
         }
         let meat = weighted_gram(x, &columns, &meat);
         let variance = product(product(bread.view(), meat.view()).view(), bread.view());
         Some(Sandwich { bread, variance })
     }
+}
+
+/// The squared slope that a row would have if it were left out of the fit.
+pub(crate) fn left_out_square(square: f64, leverage: f64, pooled: f64) -> f64 {
+    let kept = 1.0 - leverage.clamp(0.0, MOST_LEVERAGE);
+    (square / (kept * kept)).max(borrowed_square(leverage, pooled))
+}
+
+/// The fit passes through a row that has a dummy to itself, so others speak for it.
+fn borrowed_square(leverage: f64, pooled: f64) -> f64 {
+    (2.0 * leverage.clamp(0.0, 1.0) - 1.0) * pooled
 }
 
 /// `x_i' matrix x_i` for each row.

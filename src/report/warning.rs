@@ -84,6 +84,20 @@ pub enum Warning {
         /// Those features.
         features: FeatureList,
     },
+    /// More rows were set aside than the fit is sure to withstand.
+    #[non_exhaustive]
+    ManySetAside {
+        /// Their share.
+        share: f64,
+    },
+    /// The errors on held-out rows are far larger than the residuals.
+    #[non_exhaustive]
+    Overfit {
+        /// The held-out scale over the residual scale.
+        ratio: f64,
+    },
+    /// Very different sets of features fit about equally well, and the seed decided between them.
+    Unsettled,
 }
 
 /// The features that a [`Warning`] is about.
@@ -224,6 +238,23 @@ impl Warning {
                  scaling=\"inlier_sd\"",
                 features.text(names)
             ),
+            Self::ManySetAside { share } => format!(
+                "{} of the rows were set aside, which is too near half to be sure that the others \
+                 are the good ones; look for two kinds of rows, and fit each separately or add a \
+                 feature that tells them apart",
+                percent(share)
+            ),
+            Self::Overfit { ratio } => format!(
+                "errors on held-out rows are {ratio:.1} times the residuals, so the fit depends on \
+                 which rows or groups it sees, and its R² and confidence intervals are too good; \
+                 judge it by the held-out scale, and its features by StabilitySelection"
+            ),
+            Self::Unsettled => {
+                "very different sets of features fit about equally well, and chance \
+                 decided between them; compare fits at several values of random_state, and drop \
+                 columns that nearly repeat others"
+                    .into()
+            }
         }
     }
 }

@@ -27,16 +27,20 @@ pub(crate) struct Units {
 impl Units {
     pub const IDENTITY: Self = Self { centre: 0.0, scale: 1.0 };
 
+    /// The median and the MAD, unless that is 0.
+    pub fn of_quartiles(values: &[f64], weights: &[f64], centred: bool) -> Option<Self> {
+        let centre = if centred { median(values, weights) } else { 0.0 };
+        Some(Self { centre, scale: mad(values, weights, centre) }).filter(|units| units.scale > 0.0)
+    }
+
     /// A column whose robust scale is 0, such as a dummy, gets the classical estimates.
     pub fn estimate(values: &[f64], weights: &[f64], method: Method, centred: bool) -> Self {
         let level = if centred { values[0] } else { 0.0 };
         if values.iter().all(|&value| value == level) {
             return Self { centre: level, scale: 0.0 };
         }
-        let quartiles = |values: &[f64], weights: &[f64]| {
-            let centre = if centred { median(values, weights) } else { 0.0 };
-            Some(Self { centre, scale: mad(values, weights, centre) }).filter(|u| u.scale > 0.0)
-        };
+        let quartiles =
+            |values: &[f64], weights: &[f64]| Self::of_quartiles(values, weights, centred);
         let robust = || {
             let Self { mut centre, scale } = quartiles(values, weights)?;
             if centred {

@@ -176,16 +176,28 @@ pub(crate) fn core_scale(values: &[f64], weights: &[f64]) -> f64 {
 }
 
 /// The core scale that is reached from `scale`.
-pub(crate) fn core_scale_from(values: &[f64], weights: &[f64], mut scale: f64) -> f64 {
-    // The SD of a standard normal variable that is cut off at 3.
-    const CUT_SD: f64 = 0.986_578_4;
-    for _ in 0..10 {
-        if scale == 0.0 || scale.is_infinite() {
-            break;
+pub(crate) fn core_scale_from(values: &[f64], weights: &[f64], scale: f64) -> f64 {
+    Core { cutoff: 3.0, sd: 0.986_578_4 }.scale(values, weights, scale)
+}
+
+/// The standard normal distribution within `cutoff` of 0, and its SD.
+pub(crate) struct Core {
+    pub cutoff: f64,
+    pub sd: f64,
+}
+
+impl Core {
+    /// The scale at which the values inside this core have its SD, reached from `scale`.
+    pub fn scale(&self, values: &[f64], weights: &[f64], mut scale: f64) -> f64 {
+        for _ in 0..10 {
+            if scale == 0.0 || scale.is_infinite() {
+                break;
+            }
+            let standardized = values.iter().map(|v| v / scale).zip(weights);
+            let core = standardized.filter(|(t, _)| t.abs() <= self.cutoff);
+            let (squares, share) = core.fold((0.0, 0.0), |(s, n), (t, w)| (s + w * t * t, n + w));
+            scale *= (squares / share).sqrt() / self.sd;
         }
-        let core = values.iter().map(|v| v / scale).zip(weights).filter(|(t, _)| t.abs() <= 3.0);
-        let (squares, share) = core.fold((0.0, 0.0), |(s, n), (t, w)| (s + w * t * t, n + w));
-        scale *= (squares / share).sqrt() / CUT_SD;
+        scale
     }
-    scale
 }

@@ -12,7 +12,8 @@ LINEAR = ["PENSE", "PENSEM", "HuberNet", "LADNet", "LeastSquaresNet"]
 FAMILIES = [*LINEAR, "MTNet"]
 TUNED = [f"{family}CV" for family in FAMILIES]
 ADAPTIVE = [f"Adaptive{family}CV" for family in FAMILIES]
-ALL = FAMILIES + TUNED + ADAPTIVE
+PENALIZED = FAMILIES + TUNED + ADAPTIVE
+ALL = [*PENALIZED, "SteadyRegressor"]
 
 
 def make(name, **params):

@@ -30,6 +30,7 @@ def client():
         ("PENSEMCV", {"criterion": np.std}, 12),
         ("MTNetCV", {"criterion": "bic", "l1_ratio": [0, 1]}, 2),
         ("LADNetCV", {"penalty_weights": [0, np.inf, 1, 1, 1, 1]}, 6),
+        ("SteadyRegressor", {"forced_features": [3]}, 10),
     ],
 )
 def test_cluster_returns_the_local_model(client, monkeypatch, name, params, tasks):

@@ -207,7 +207,7 @@ def test_tied_response(name, untied):
 
 @pytest.mark.parametrize("name", ALL)
 def test_small_and_wide_shapes(name):
-    wide = make(name, **({} if name in FAMILIES else {"cv": 4})).fit(*data(name, n=40, p=100))
+    wide = make(name, **({"cv": 4} if name.endswith("CV") else {})).fit(*data(name, n=40, p=100))
     assert wide.coef_[0] > 0
     assert make(name).fit(*data(name, p=1)).coef_[0] > 0
     if name in FAMILIES:
@@ -242,11 +242,11 @@ def test_whole_weights_act_as_repeated_rows(name):
     rows, folds = np.repeat(np.arange(60), weights), list(KFold(4).split(x))
     copies = [[np.flatnonzero(np.isin(rows, part)) for part in fold] for fold in folds]
     x[weights == 0] = 1e200
-    weighted = make(name, **({} if name in FAMILIES else {"cv": folds})).fit(x, y, weights)
-    repeated = make(name, **({} if name in FAMILIES else {"cv": copies})).fit(x[rows], y[rows])
+    weighted = make(name, **({"cv": folds} if name.endswith("CV") else {})).fit(x, y, weights)
+    repeated = make(name, **({"cv": copies} if name.endswith("CV") else {})).fit(x[rows], y[rows])
     np.testing.assert_array_equal(weighted.coef_, repeated.coef_)
     np.testing.assert_array_equal(weighted.outliers_[rows], repeated.outliers_)
-    if name not in FAMILIES:
+    if name.endswith("CV"):
         np.testing.assert_array_equal(weighted.path_.alphas, repeated.path_.alphas)
 
 

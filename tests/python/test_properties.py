@@ -6,7 +6,7 @@ import steadfit
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from support import ALL, FAMILIES, LINEAR, data, make
+from support import ALL, FAMILIES, LINEAR, PENALIZED, data, make
 
 SEEDS = st.integers(0, 999)
 
@@ -82,7 +82,11 @@ def test_any_finite_input_gives_a_finite_fit_or_a_clear_error(
     name, table, l1_ratio, alpha, standardize, intercept
 ):
     x, y = table[:, 1:], np.abs(table[:, 0]) if "MT" in name else table[:, 0]
-    model = make(name, l1_ratio=l1_ratio, standardize=standardize, fit_intercept=intercept)
+    model = make(name, fit_intercept=intercept)
+    if name in PENALIZED:
+        model.set_params(l1_ratio=l1_ratio, standardize=standardize)
+    elif standardize:
+        model.set_params(forced_features=[0])
     if name in FAMILIES:
         model.set_params(alpha=alpha)
     with warnings.catch_warnings(), steadfit.fit_control(timeout=120):

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import KFold
-from support import ALL, ROOT, assert_same_state, data, fitted_state, make
+from support import ALL, PENALIZED, ROOT, assert_same_state, data, fitted_state, make
 
 FIXTURES = ROOT / "tests" / "fixtures" / "v1"
 STORED = (FIXTURES / "AdaptivePENSECV.json").read_text()
@@ -26,7 +26,9 @@ def test_every_way_of_copying_is_exact(name):
     frame = pd.DataFrame(
         x, columns=["a", "é", "<b>", '"', "$x$", "f"], index=pd.date_range("2020", periods=60)
     )
-    model = make(name, penalty_weights=np.array([1, 1, np.inf, 0, 1, 1])).fit(frame, y)
+    weights = {"penalty_weights": np.array([1, 1, np.inf, 0, 1, 1])}
+    model = make(name, **(weights if name in PENALIZED else {"forced_features": ["é", 3]}))
+    model.fit(frame, y)
     file = io.BytesIO()
     joblib.dump(model, file)
     file.seek(0)
@@ -45,7 +47,7 @@ def test_every_way_of_copying_is_exact(name):
     assert b"steadfit._" not in pickle.dumps(model)
 
 
-@pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize("name", PENALIZED)
 def test_version_1_files_still_open_whole(name):
     expected = json.loads((FIXTURES / "expected.json").read_text())
     frame = pd.DataFrame(expected["X"], columns=list("abc"))

@@ -8,7 +8,7 @@ import pytest
 import steadfit
 from scipy import special
 from steadfit import DataWarning
-from support import ALL, LINEAR, data, linear, make, shared_data
+from support import LINEAR, PENALIZED, data, linear, make, shared_data
 
 pytestmark = pytest.mark.filterwarnings("error::steadfit.DataWarning")
 ROBUST = ["PENSE", "PENSEM", "HuberNet", "LADNet"]
@@ -38,7 +38,7 @@ def test_breakdown_on_real_data(name, source, bad):
     assert steadfit.PENSEM(alpha=0, breakdown=0.5).fit(x, y).outliers_[bad].all()
 
 
-@pytest.mark.parametrize("name", [name for name in ALL if not re.search("MT|Least", name)])
+@pytest.mark.parametrize("name", [name for name in PENALIZED if not re.search("MT|Least", name)])
 @pytest.mark.parametrize("dirt", ["response", "leverage"])
 def test_breakdown_under_two_fifths_of_outliers(name, dirt):
     x, y = data(n=100, bad=38 if dirt == "leverage" else 0)

@@ -1,7 +1,7 @@
 """What all estimators share. A class's parameters are its dataclass fields."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
@@ -16,7 +16,7 @@ from .._input.arrays import as_matrix, row_labels
 from .._parallel.runtime import warn
 from .._results.summary import Summary, summarize
 from .._storage import json_format, versions
-from .._types import Bools, Column, Floats, Table
+from .._types import Bools, Floats, Table
 from .docstrings import document
 
 T = TypeVar("T")
@@ -85,13 +85,7 @@ class _Fitted:
 class Estimator(_Fitted, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     _attributes: ClassVar[tuple[str, ...]] = tuple(_Fitted.__annotations__)
 
-    l1_ratio: float | Sequence[float] = 1.0
-    penalty_weights: Column = None
     fit_intercept: bool = True
-    standardize: bool = True
-    scaling: str = "robust"
-    tol: float = 1e-8
-    max_iter: int = 1000
     n_jobs: int | None = None
     verbose: int = 0
 
@@ -104,7 +98,8 @@ class Estimator(_Fitted, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """Lower and upper limits: one row for the intercept, then one per feature.
 
         For an adaptive fit they are conditional on the chosen features, and a feature that was
-        left out has the limits 0 and 0.
+        left out has the limits 0 and 0. Those of `SteadyRegressor` include the doubt about which
+        features belong.
         """
         check_is_fitted(self)
         if self.standard_errors_ is None:
@@ -141,31 +136,22 @@ class Estimator(_Fitted, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         versions.unpickle(self, state)
         versions.add_later_defaults(self)
 
-    def _settings(self, l1_ratio: Any) -> dict[str, Any]:
-        """What Rust is given. Types are checked here, and ranges there."""
-        return {
-            "family": self._family_settings(),
-            "l1_ratio": checks.number("l1_ratio", l1_ratio),
-            "seed": checks.seed(vars(self).get("random_state", 0)),
-            **self._checked_parameters(
-                penalty_weights=checks.optional(checks.numbers),
-                fit_intercept=checks.flag,
-                standardize=checks.flag,
-                scaling=checks.one_of("robust", "inlier_sd"),
-                tol=checks.number,
-                max_iter=checks.count,
-            ),
-        }
-
-    def _family_settings(self) -> dict[str, Any]:
-        """The family's own settings, under the name that Rust has registered for it."""
+    def _check_parameter_types(self) -> None:
         raise NotImplementedError
+
+    def _facts(self) -> dict[str, Any]:
+        """What its summary says about how the model was chosen."""
+        raise NotImplementedError
+
+    def _interval_note(self) -> str:
+        """What its summary adds about the meaning of the confidence intervals."""
+        return ""
 
     def _checked_parameters(self, **by_name: Callable[[str, Any], Any]) -> dict[str, Any]:
         return {name: check(name, getattr(self, name)) for name, check in by_name.items()}
 
     def _is_cross_validated(self) -> bool:
-        return "holdout_scale" in getattr(self, "cv_results_", {})
+        return False
 
     def _distribution(self) -> Any:
         """None for a linear model."""
@@ -187,8 +173,8 @@ class Estimator(_Fitted, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.__dict__.update({f"{key}_": value for key, value in fit.items() if key != "warnings"})
         self.warnings_ = [text for convergence, text in fit["warnings"] if not convergence]
         self.outlier_labels_ = row_labels(X, np.flatnonzero(self.outliers_).tolist())
-        self.standard_errors_ = None
-        if self.covariance_ is not None:
+        self.standard_errors_ = fit.get("standard_errors")
+        if self.standard_errors_ is None and self.covariance_ is not None:
             self.standard_errors_ = np.zeros(1 + len(self.coef_))
             self.standard_errors_[np.append(True, self.coef_ != 0)] = np.sqrt(
                 np.abs(np.diag(self.covariance_))

@@ -6,6 +6,10 @@ from dataclasses import fields
 from typing import Any
 
 PARAMETERS = {
+    "forced_features": (
+        "list of int or str",
+        "Columns, by position or name, that are always in the model and are not shrunk.",
+    ),
     "alpha": ("float", "The penalty; 0 gives the unpenalized estimator."),
     "alphas": (
         "int or array-like",
@@ -40,7 +44,7 @@ PARAMETERS = {
     ),
     "random_state": (
         "int, RandomState or None",
-        "Seeds the folds and, in MTNet, the bootstrap of the outlier rule.",
+        "Seeds the folds, SteadyRegressor's averaging, and the bootstrap of MTNet's outlier rule.",
     ),
     "breakdown": ("float", "The share of outliers that the fit withstands, up to 0.5."),
     "rho": ("str", 'The shape of the loss: "bisquare", "quartic" or "optimal".'),
@@ -159,6 +163,36 @@ ATTRIBUTES = {
         "ndarray of shape (n_features,)",
         "The penalty weights of the second stage.",
     ),
+    "inclusion_probabilities_": (
+        "ndarray of shape (n_features,)",
+        "The probability that each feature has an effect. Near copies share theirs.",
+    ),
+    "error_freedom_": (
+        "float",
+        "The degrees of freedom of the t distribution that the kept rows' errors follow. From "
+        "about 12 up they are as good as normal.",
+    ),
+    "selection_path_": (
+        "dict of ndarray",
+        "The models that it chose among, one entry each in n_features, excess_error (what it adds "
+        "to the squared error of the averaged fit, over the noise's variance) and coefs, whose "
+        "columns are those in features.",
+    ),
+}
+
+# Where an attribute means something else to SteadyRegressor.
+_STEADY = {
+    "scale_": "The same as `residual_sd_`.",
+    "objective_": "The chosen model's entry of excess_error in `selection_path_`.",
+    "n_iter_": "How many sets of features were averaged.",
+    "converged_": "Whether the two halves of those sets agree.",
+    "weights_": "Robustness weights, from 0 (set aside) to 1.",
+    "outlier_bounds_": "3 times `residual_sd_` either way.",
+    "prediction_scale_": "The SD of the errors on regular rows that were held out.",
+    "covariance_": "Of the intercept and the nonzero coefficients, with the doubt about which "
+    "features belong.",
+    "standard_errors_": "Of the intercept, then of each coefficient, with that doubt. A feature "
+    "that was left out has one too.",
 }
 
 
@@ -169,8 +203,11 @@ def document(cls: Any) -> str:
         _entry(name, f"{PARAMETERS[name][0]}, default={defaults[name]!r}", PARAMETERS[name][1])
         for name in sorted(defaults, key=list(PARAMETERS).index)
     ]
+    own = _STEADY if "selection_path_" in cls._attributes else {}
     attributes = [
-        _entry(name, *entry) for name, entry in ATTRIBUTES.items() if name in cls._attributes
+        _entry(name, kind, own.get(name, text))
+        for name, (kind, text) in ATTRIBUTES.items()
+        if name in cls._attributes
     ]
     sections = ["Parameters\n----------", *parameters, "\nAttributes\n----------", *attributes]
     return inspect.cleandoc(cls.__doc__ or "") + "\n\n" + "\n".join(sections) + "\n"

@@ -8,11 +8,12 @@ from .._input.arrays import as_data
 from .._parallel.runtime import running, warn
 from .._results.path import RegularizationPath
 from .._types import Column, Table
-from .base import Estimator, parameters
+from .base import parameters
+from .penalized import Penalized
 
 
 @parameters
-class Single(Estimator):
+class Single(Penalized):
     alpha: float = 0.1
 
     def fit(self, X: Table, y: Column, sample_weight: Column = None) -> Self:
@@ -24,6 +25,9 @@ class Single(Estimator):
     ) -> RegularizationPath:
         """Fit at a number of penalties, or at given ones. The estimator itself stays as it is."""
         return self._path(X, y, alphas, sample_weight=sample_weight)
+
+    def _facts(self) -> dict[str, Any]:
+        return {"alpha": float(self.alpha), "l1_ratio": checks.number("l1_ratio", self.l1_ratio)}
 
     def _fit(self, X: Table, y: Column, **columns: Column) -> Self:
         settings, alpha = self._settings(self.l1_ratio), checks.number("alpha", self.alpha)

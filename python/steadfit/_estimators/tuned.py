@@ -18,6 +18,7 @@ from .._parallel.runtime import running, warn
 from .._results.path import RegularizationPath
 from .._types import Column, Floats, Seed, Table
 from .base import DIAGNOSTICS, Estimator, parameters
+from .penalized import Penalized
 
 _CRITERIA = ("tau", "ris", "mae", "mse", "loss", "bic", "ebic", "aic")
 
@@ -31,7 +32,7 @@ class _Chosen:
 
 
 @parameters
-class Tuned(_Chosen, Estimator):
+class Tuned(_Chosen, Penalized):
     _attributes: ClassVar[tuple[str, ...]] = (*Estimator._attributes, *_Chosen.__annotations__)
     # Groups are the splitter's to ask for.
     __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": UNUSED}
@@ -116,6 +117,12 @@ class Tuned(_Chosen, Estimator):
             splitter=splitter, method_mapping=MethodMapping().add(caller="fit", callee="split")
         )
 
+    def _facts(self) -> dict[str, Any]:
+        return {"alpha": self.alpha_, "l1_ratio": self.l1_ratio_}
+
+    def _is_cross_validated(self) -> bool:
+        return "holdout_scale" in self.cv_results_
+
     def _tuning(self) -> dict[str, Any]:
         tuning = {
             "alphas": checks.grid(self.alphas),
@@ -193,6 +200,12 @@ class Adaptive(_Weighted, Tuned):
     _attributes: ClassVar[tuple[str, ...]] = (*Tuned._attributes, *_Weighted.__annotations__)
 
     exponent: float | Sequence[float] = 1.0
+
+    def _facts(self) -> dict[str, Any]:
+        return {**super()._facts(), "exponent": self.exponent_}
+
+    def _interval_note(self) -> str:
+        return ", conditional on the selection: they take the chosen features as given"
 
     def _tuning(self) -> dict[str, Any]:
         return {**super()._tuning(), "exponents": checks.numbers("exponent", self.exponent)}

@@ -88,3 +88,23 @@ def optional(check: Callable[[str, Any], T]) -> Callable[[str, Any], T | None]:
 
 def one_of(*options: str) -> Callable[[str, Any], str]:
     return lambda name, value: choice(name, value, options)
+
+
+def is_mask(values: Collection[Any]) -> bool:
+    return len(values) > 0 and all(isinstance(entry, bool | np.bool_) for entry in values)
+
+
+def features(name: str, value: Any) -> list[int | str]:
+    """Columns by position or by name. A mask of flags stands for the positions that it marks."""
+    expected = "a list of column names or of positions from 0 on"
+    if isinstance(value, str | bytes | dict) or not isinstance(value, Collection):
+        raise invalid(name, expected, value)
+    if getattr(value, "ndim", 1) != 1:
+        raise invalid(name, expected, value)
+    entries = list(value)
+    if is_mask(entries):
+        return [j for j, marked in enumerate(entries) if marked]
+    return [
+        str(j) if isinstance(j, str) else count(f"a position in {name}", j, least=0)
+        for j in entries
+    ]

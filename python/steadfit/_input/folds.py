@@ -35,6 +35,21 @@ def fold_settings(
     return {"splits": list(_splits(pairs, len(data.y))), "repeats": repeats}
 
 
+def group_codes(groups: Any, n_rows: int) -> list[int]:
+    """Labels of any kind as whole numbers."""
+    labels = np.asarray(groups, dtype=object)
+    if labels.shape not in ((n_rows,), (n_rows, 1)):
+        raise ValueError(
+            f"groups must have one label for each of the {n_rows} rows, got shape {labels.shape}"
+        )
+    names = [str(label) for label in labels.ravel()]
+    for row, (label, name) in enumerate(zip(labels.ravel(), names, strict=True)):
+        if not isinstance(label, str) and name.lower() in ("none", "nan", "nat", "<na>"):
+            raise ValueError(f"groups has no label in row {row}")
+    codes: list[int] = np.unique(names, return_inverse=True)[1].tolist()
+    return codes
+
+
 def _splits(pairs: Iterable[Any], n_rows: int) -> Iterator[dict[str, list[int]]]:
     for pair in pairs:
         if not hasattr(pair, "__len__") or len(pair) != 2:

@@ -49,6 +49,9 @@ class Cluster:
     def run_jobs(self, stage: str, jobs: list[bytes]) -> list[bytes]:
         return self.map(_run_job, stage, jobs)
 
+    def run_folds(self, stage: str, folds: list[bytes]) -> list[bytes]:
+        return self.map(_run_fold, stage, folds)
+
     def _attempt(
         self,
         function: Callable[[Any, Any], R],
@@ -93,3 +96,7 @@ class Cluster:
 def _run_job(data: Data, job: bytes) -> bytes:
     # A worker runs one task per thread of its own.
     return _core.run_job(data, Runtime(threads=1), job)
+
+
+def _run_fold(data: Data, fold: bytes) -> bytes:
+    return _core.run_fold(data, Runtime(threads=1), fold)

@@ -24,12 +24,15 @@ class Summary:
         The intercept and the chosen features.
     columns : dict of list
         For each term its ``coef``, and where they exist its ``std_error``, ``lower`` and ``upper``.
+        `SteadyRegressor` adds the ``probability`` that the term has an effect.
     outliers : list or None
         The index labels of the flagged rows.
     note : str
         How to read the intervals, and a caution if the fit has few rows per coefficient.
     warnings : tuple of str
         What the fit warned of.
+    decisions : tuple of str
+        What `SteadyRegressor` decided about the rows and the features, and why.
     """
 
     title: str
@@ -39,6 +42,7 @@ class Summary:
     outliers: list[int | str] | None
     note: str
     warnings: tuple[str, ...] = ()
+    decisions: tuple[str, ...] = ()
 
     def to_frame(self) -> Any:
         """The coefficients as a pandas data frame, with the facts and outliers in its ``attrs``."""
@@ -79,7 +83,7 @@ class Summary:
 
     def _remarks(self) -> list[str]:
         remarks = [f"Warning: {text}." for text in self.warnings]
-        remarks += [self.note] if self.note else []
+        remarks += [*self.decisions, self.note] if self.note else self.decisions
         if self.outliers:
             hidden = len(self.outliers) - _SHOWN_OUTLIERS
             shown = ", ".join(_text(label) for label in self.outliers[:_SHOWN_OUTLIERS])
@@ -98,15 +102,13 @@ def feature_names(fitted: Any) -> list[str]:
 
 def summarize(model: Any, level: float) -> Summary:
     chosen = np.append(model.fit_intercept, model.coef_ != 0)
-    linear, tuned = model._distribution() is None, hasattr(model, "alpha_")
+    linear = model._distribution() is None
     has_rows = model.outliers_ is not None
     held_out = model._is_cross_validated()
     facts = {
         "rows": len(model.outliers_) if has_rows else None,
         "features": f"{np.count_nonzero(model.coef_)} of {model.n_features_in_}",
-        "alpha": model.alpha_ if tuned else float(model.alpha),
-        "l1_ratio": model.l1_ratio_ if tuned else float(model.l1_ratio),
-        "exponent": getattr(model, "exponent_", None),
+        **model._facts(),
         "residual scale": model.residual_sd_ if linear else None,
         "held-out scale": model.prediction_scale_ if linear and held_out else None,
         "robust R²": model.robust_r2_,
@@ -117,13 +119,7 @@ def summarize(model: Any, level: float) -> Summary:
     if model.standard_errors_ is not None:
         lower, upper = model.confidence_intervals(level).T
         columns |= {"std_error": model.standard_errors_, "lower": lower, "upper": upper}
-        note = f"Limits are {100 * level:g}% confidence intervals"
-        selected = facts["exponent"] is not None
-        note += (
-            ", conditional on the selection: they take the chosen features as given."
-            if selected
-            else "."
-        )
+        note = f"Limits are {100 * level:g}% confidence intervals{model._interval_note()}."
     if has_rows and model.degrees_of_freedom_ > (regular := np.sum(~model.outliers_)) / 3:
         note += (
             f" Caution: the fit spends {model.degrees_of_freedom_:.0f} degrees of freedom on "

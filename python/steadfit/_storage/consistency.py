@@ -48,6 +48,8 @@ def check_state(state: dict[str, Any]) -> None:
     _check_diagnostics(state)
     if "path_" in state:
         _check_choice(state)
+    if "selection_path_" in state:
+        _check_decisions(state)
     if "exponent_" in state:
         _check_types(state, {"exponent_": float})
         _check_arrays(state, {"penalty_weights_": "f"}, state["coef_"].shape)
@@ -81,6 +83,18 @@ def _check_choice(state: dict[str, Any]) -> None:
         raise ValueError("alpha_, best_index_, path_ and cv_results_ do not match")
     if not np.array_equal(path.coefs[positions[0]], state["coef_"]):
         raise ValueError("coef is not the point of path_ at alpha_")
+
+
+def _check_decisions(state: dict[str, Any]) -> None:
+    _check_types(state, {"error_freedom_": float, "selection_path_": dict, "weights_": np.ndarray})
+    _check_arrays(state, {"inclusion_probabilities_": "f"}, state["coef_"].shape)
+    path = state["selection_path_"]
+    n_steps, n_features = np.size(path["n_features"]), np.size(path["features"])
+    _check_arrays(path, {"n_features": "i", "excess_error": "f"}, (n_steps,))
+    _check_arrays(path, {"features": "i"}, (n_features,))
+    _check_arrays(path, {"coefs": "f"}, (n_steps, n_features))
+    if not np.isin(path["features"], np.arange(len(state["coef_"]))).all():
+        raise ValueError("selection_path_ has features that the model does not")
 
 
 def _check_types(state: dict[str, Any], types: dict[str, Any]) -> None:

@@ -79,7 +79,7 @@ def _restore(document: dict[str, Any]) -> Any:
     estimator = ESTIMATORS[stored["class"]](
         **{key: _decode(value) for key, value in stored["params"].items()}
     )
-    estimator._settings(l1_ratio=1.0)  # Checks the types of the parameters.
+    estimator._check_parameter_types()
     if _family(estimator) != {key: document[key] for key in ("family", "shape") if key in document}:
         raise ValueError(f"its family {document['family']!r} is not that of its estimator")
     encoded = later_attributes() | stored["state"]

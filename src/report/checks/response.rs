@@ -47,7 +47,7 @@ fn fractional_counts(context: &Context<'_>, distribution: Distribution) -> Optio
         .then_some(Warning::FractionalCounts { share, distribution })
 }
 
-fn tied_response(
+pub(crate) fn tied_response(
     context: &Context<'_>,
     resistance: Resistance,
     Ties { value, share }: Ties,
@@ -70,7 +70,7 @@ fn tied_response(
     drawn.then_some(Warning::TiedResponse { value, share })
 }
 
-fn heavy_row(context: &Context<'_>, resistance: Resistance) -> Option<Warning> {
+pub(crate) fn heavy_row(context: &Context<'_>, resistance: Resistance) -> Option<Warning> {
     let limit = match resistance {
         Resistance::Nothing => return None,
         Resistance::UpTo(breakdown) => breakdown,

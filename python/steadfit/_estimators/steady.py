@@ -1,0 +1,121 @@
+"""The default estimator."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from .. import _core
+from .._input import checks
+from .._input.arrays import Data, as_data
+from .._input.folds import group_codes
+from .._parallel.cluster import Cluster, active_client
+from .._parallel.runtime import running
+from .._results.decisions import decisions, error_distribution
+from .._results.summary import Summary
+from .._types import Column, Floats, Seed, Table
+from .base import Estimator, Linear, public
+
+
+class _Decided:
+    inclusion_probabilities_: Floats
+    error_freedom_: float
+    selection_path_: dict[str, Any]
+
+
+@public
+class SteadyRegressor(_Decided, Linear):
+    """Sparse linear regression with nothing to tune, which withstands 40% of arbitrary rows.
+
+    It sets aside the rows that do not follow the others, averages over all plausible sets of
+    features, and reports a small set that predicts as well as that average. Read `summary()` for
+    what it decided and why. Its method may improve between releases.
+    """
+
+    _attributes: ClassVar[tuple[str, ...]] = (*Estimator._attributes, *_Decided.__annotations__)
+
+    forced_features: Sequence[int | str] | None = None
+    random_state: Seed = 0
+
+    def fit(
+        self, X: Table, y: Column, sample_weight: Column = None, *, groups: Column = None
+    ) -> Self:
+        """Set rows aside, choose features, and measure the error on held-out rows.
+
+        A whole `sample_weight` acts as that many copies of its row. Rows with the same label in
+        `groups` are held out together.
+        """
+        return self._fit(X, y, sample_weight, groups)
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """The fit as a table with confidence intervals at `level`, and the reasons for it."""
+        table = super().summary(level)
+        chosen = self.inclusion_probabilities_[self.coef_ != 0].tolist()
+        columns = table.columns | {"probability": [1.0] * self.fit_intercept + chosen}
+        return replace(table, columns=columns, decisions=decisions(self))
+
+    def _fit(self, X: Table, y: Column, sample_weight: Column, groups: Column) -> Self:
+        self._check_parameter_types()
+        data = as_data(X, y, sample_weight=sample_weight)
+        draft = self._draft(X if hasattr(X, "columns") else data.x)
+        settings = {
+            "fit_intercept": bool(self.fit_intercept),
+            "forced_features": self._forced_positions(data),
+            "seed": checks.seed(self.random_state),
+        }
+        codes = None if groups is None else group_codes(groups, len(data.y))
+        with running(self.n_jobs, self.verbose) as runtime:
+            client = active_client()
+            cluster = None if client is None else Cluster(client, data, runtime).run_folds
+            fit = _core.fit_steady(data, settings, runtime, codes, cluster)
+        path = _selection_path(fit.pop("steps"))
+        draft._record(fit, X)
+        at = np.abs(path["n_features"] - np.count_nonzero(draft.coef_)).argmin()
+        draft.selection_path_, draft.objective_ = path, float(path["excess_error"][at])
+        draft.scale_ = draft.residual_sd_
+        return self._adopt(draft, fit["warnings"])
+
+    def _check_parameter_types(self) -> None:
+        self._checked_parameters(
+            fit_intercept=checks.flag, forced_features=checks.optional(checks.features)
+        )
+
+    def _forced_positions(self, data: Data) -> list[int]:
+        if self.forced_features is None:
+            return []
+        forced = checks.features("forced_features", self.forced_features)
+        if checks.is_mask(self.forced_features) and len(self.forced_features) != data.x.shape[1]:
+            raise ValueError(
+                f"forced_features has {len(self.forced_features)} flags for {data.x.shape[1]} columns"
+            )
+        for name in forced:
+            if isinstance(name, str) and name not in (data.names or []):
+                known = "no such column" if data.names else "no column names"
+                raise ValueError(f"forced_features names {name!r}, but X has {known}")
+        return [(data.names or []).index(j) if isinstance(j, str) else j for j in forced]
+
+    def _facts(self) -> dict[str, Any]:
+        return {
+            "set-aside rows": int(np.sum(self.weights_ == 0)),
+            "errors": error_distribution(self),
+        }
+
+    def _interval_note(self) -> str:
+        return ", which include the doubt about which features belong"
+
+    def _is_cross_validated(self) -> bool:
+        return True
+
+
+def _selection_path(steps: list[tuple[list[int], list[float], float]]) -> dict[str, Any]:
+    features = np.array(sorted({j for step in steps for j in step[0]}), dtype=np.int64)
+    coefs = np.zeros((len(steps), len(features)))
+    for row, (members, values, _) in zip(coefs, steps, strict=True):
+        row[np.searchsorted(features, members)] = values
+    return {
+        "n_features": np.array([len(step[0]) for step in steps], dtype=np.int64),
+        "excess_error": np.array([step[2] for step in steps]),
+        "features": features,
+        "coefs": coefs,
+    }

@@ -1,0 +1,69 @@
+"""What `SteadyRegressor` decided and why, in words."""
+
+from typing import Any
+
+import numpy as np
+
+from .summary import feature_names
+
+# From these degrees of freedom on, a t distribution is as good as normal.
+_NORMAL_FREEDOM = 12
+_LEAST_MENTIONED = 0.2
+_MOST_MENTIONED = 5
+
+
+def error_distribution(model: Any) -> str:
+    return "heavy-tailed" if model.error_freedom_ < _NORMAL_FREEDOM else "close to normal"
+
+
+def decisions(model: Any) -> tuple[str, ...]:
+    return _rows(model), _features(model), _error(model)
+
+
+def _rows(model: Any) -> str:
+    aside = model.weights_ == 0
+    if aside.any():
+        nearest = np.abs(model.residuals_[aside]).min()
+        how_far = (
+            f"at least {nearest / model.residual_sd_:.2g} residual scales from the fit"
+            if model.residual_sd_ > 1e-7 * nearest
+            else "off a fit that the others follow exactly"
+        )
+        text = f"Rows: {aside.sum()} of {len(aside)} were set aside, each {how_far}."
+    else:
+        text = "Rows: none was set aside, since none is far from the fit or draws it away."
+    if model.error_freedom_ >= _NORMAL_FREEDOM:
+        return text + " The kept rows have errors close to normal, and count about equally."
+    return text + (
+        " The kept rows have heavy-tailed errors (a t distribution with about "
+        f"{model.error_freedom_:.1f} degrees of freedom), so large residuals count for less."
+    )
+
+
+def _features(model: Any) -> str:
+    probabilities, chosen = model.inclusion_probabilities_, model.coef_ != 0
+    if not chosen.any():
+        text = "Features: none predicts clearly better than a constant."
+    else:
+        text = (
+            "Features: these predict about as well as an average over all plausible sets of "
+            "features. The probability of each is the share of those sets that have it."
+        )
+    if np.any(probabilities[chosen] < 0.5):
+        text += (
+            " One below 0.5 is there for the prediction, often in place of similar features, and "
+            "is no finding by itself."
+        )
+    left_out = np.where(chosen, 0.0, probabilities)
+    best = np.argsort(-left_out, kind="stable")[:_MOST_MENTIONED]
+    names = feature_names(model)
+    near = [f"{names[j]!r} ({left_out[j]:.2f})" for j in best if left_out[j] >= _LEAST_MENTIONED]
+    return text + (f" Most probable of those left out: {', '.join(near)}." if near else "")
+
+
+def _error(model: Any) -> str:
+    return (
+        f"Error: expect new regular rows to miss by about {model.prediction_scale_:.3g}. That "
+        "held-out scale comes from repeating all of these decisions without some rows, and "
+        "predicting those."
+    )

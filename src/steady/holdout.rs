@@ -1,0 +1,73 @@
+//! The error on rows that no part of the method has seen.
+
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha8Rng;
+use serde::{Deserialize, Serialize};
+
+use super::SteadySettings;
+use super::selection::{Effort, Selection};
+use crate::control::Control;
+use crate::data::dataset::Dataset;
+use crate::error::{Result, require, require_length};
+use crate::tune::folds::Split;
+
+/// With few rows, to lose a fifth of them would overstate the error.
+const FEW_ROWS: usize = 60;
+/// No further fold is fitted once this many rows have been held out.
+const ENOUGH_ROWS: usize = 2000;
+
+/// A self-contained piece of work that another machine can do.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Fold {
+    settings: SteadySettings,
+    pub(super) split: Split,
+}
+
+impl Fold {
+    /// Neither the copies of a row nor the rows of a group are split.
+    pub(super) fn all(
+        data: &Dataset<'_>,
+        groups: Option<&[usize]>,
+        settings: &SteadySettings,
+    ) -> Result<Vec<Self>> {
+        let units = match groups {
+            Some(groups) => rows_by_group(data, groups)?,
+            None => data.copies(0..data.y.len()),
+        };
+        let count = units.len().min(if units.len() <= FEW_ROWS { 10 } else { 5 });
+        // Rows come in the order of their response, so each fold gets its share of the outliers.
+        let mut labels: Vec<usize> = (0..units.len()).map(|position| position % count).collect();
+        let mut rng = ChaCha8Rng::seed_from_u64(settings.seed);
+        labels.chunks_mut(count).for_each(|block| block.shuffle(&mut rng));
+        let rows = |fold: usize, held_out: bool| {
+            let units = units.iter().zip(&labels).filter(|unit| (*unit.1 == fold) == held_out);
+            units.flat_map(|unit| unit.0.iter().copied()).collect()
+        };
+        let fold = |fold: usize| {
+            let split = Split { train: rows(fold, false), test: rows(fold, true) };
+            Self { settings: settings.clone(), split }
+        };
+        let needed = (count * ENOUGH_ROWS).div_ceil(units.len()).min(count);
+        Ok((0..if count > 1 { needed } else { 0 }).map(fold).collect())
+    }
+
+    /// The residuals of its held-out rows.
+    pub fn run(&self, data: &Dataset<'_>, control: &Control) -> Result<Vec<f64>> {
+        let (sample, test) = (self.split.training(data), &self.split.test);
+        let estimate =
+            Selection::new(data, &sample, &self.settings, Effort::FOLD, control)?.estimate()?;
+        let predicted = test.iter().zip(estimate.predictor(data.x, test));
+        Ok(predicted.map(|(&row, fit)| (data.y[row] - fit).clamp(f64::MIN, f64::MAX)).collect())
+    }
+}
+
+fn rows_by_group(data: &Dataset<'_>, groups: &[usize]) -> Result<Vec<Vec<usize>>> {
+    require_length("groups", data.y.len(), groups.len())?;
+    let mut rows = data.weighted_rows();
+    rows.sort_by_key(|&row| groups[row]);
+    let units: Vec<Vec<usize>> =
+        rows.chunk_by(|&a, &b| groups[a] == groups[b]).map(<[usize]>::to_vec).collect();
+    require(units.len() > 1, "groups", "two or more, so that one can be held out", "one group")?;
+    Ok(units)
+}

@@ -1,0 +1,118 @@
+//! The method behind [`SteadyRegressor`](crate::SteadyRegressor), which docs/objectives.md defines.
+
+// Setting rows aside
+mod contest;
+mod crowding;
+mod partition;
+mod rows;
+mod starts;
+mod stepwise;
+// Choosing features
+mod noise;
+mod posterior;
+mod projection;
+mod sampler;
+// Both
+mod observations;
+mod ranking;
+mod selection;
+mod subset;
+mod table;
+// Reporting
+mod covariance;
+pub(crate) mod holdout;
+mod report;
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use serde::{Deserialize, Serialize};
+
+use crate::api::results::{SteadyFit, Step};
+use crate::control::Control;
+use crate::data::context::Context;
+use crate::data::dataset::Dataset;
+use crate::data::limits;
+use crate::error::{Result, require, require_rows};
+use crate::family::interface::require_linear;
+use holdout::Fold;
+use report::Report;
+use selection::{Effort, Selection};
+
+/// Fewer rows leave nothing to judge a fit by.
+const LEAST_ROWS: usize = 5;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct SteadySettings {
+    pub fit_intercept: bool,
+    /// Ascending and distinct, once checked.
+    pub forced_features: Vec<usize>,
+    pub seed: u64,
+}
+
+/// Runs folds somewhere else, and returns the held-out residuals of each.
+pub(crate) type FoldCluster<'a> = &'a dyn Fn(&[Fold]) -> Result<Vec<Vec<f64>>>;
+
+/// The result of one of the pieces of work that run side by side.
+enum Piece {
+    Whole(Box<Selection>),
+    Fold(Vec<f64>),
+}
+
+impl SteadySettings {
+    pub fn fit(
+        mut self,
+        data: &Dataset<'_>,
+        groups: Option<&[usize]>,
+        control: &Control,
+        cluster: Option<FoldCluster<'_>>,
+    ) -> Result<SteadyFit> {
+        control.check()?;
+        self.check(data, control)?;
+        let (context, folds) = (Context::new(data, control), Fold::all(data, groups, &self)?);
+        let mut errors = cluster.map(|cluster| cluster(&folds)).transpose()?.unwrap_or_default();
+        let local = [None].into_iter().chain(folds[errors.len()..].iter().map(Some));
+        let (done, total) = (AtomicUsize::new(0), 1 + folds.len() - errors.len());
+        control.report("fit and folds", 0, total);
+        let pieces = control.map(local, |fold| {
+            let piece = match fold {
+                Some(fold) => Piece::Fold(fold.run(data, control)?),
+                None => Piece::Whole(
+                    Selection::new(data, &context.whole, &self, Effort::FINAL, control)?.into(),
+                ),
+            };
+            control.report("fit and folds", done.fetch_add(1, Ordering::Relaxed) + 1, total);
+            Ok(piece)
+        })?;
+        let mut wholes = Vec::new();
+        for piece in pieces {
+            match piece {
+                Piece::Whole(selection) => wholes.push(selection),
+                Piece::Fold(residuals) => errors.push(residuals),
+            }
+        }
+        let rows = folds.iter().flat_map(|fold| fold.split.test.iter().copied()).collect();
+        Report { context: &context, selection: &wholes[0], held_out: (rows, errors.concat()) }.fit()
+    }
+
+    fn check(&mut self, data: &Dataset<'_>, control: &Control) -> Result<()> {
+        data.check()?;
+        require_linear(data)?;
+        let (rows, n_features) = (data.weighted_rows().len(), data.x.ncols());
+        self.forced_features.sort_unstable();
+        self.forced_features.dedup();
+        if let Some(&last) = self.forced_features.last() {
+            let expected = format_args!("positions below the number of features, {n_features}");
+            require(last < n_features, "forced_features", expected, last)?;
+        }
+        let size =
+            data.sample_weight.map_or(0.0, |weights| weights.sum()).max(rows as f64) as usize;
+        require_rows("SteadyRegressor", LEAST_ROWS, size)?;
+        // Its majority must be more rows than the forced features can fit exactly.
+        let forced = self.forced_features.len();
+        require_rows(format_args!("a fit with {forced} forced features"), 2 * forced + 3, size)?;
+        let (n, p) = (rows as f64, n_features as f64 + 1.0);
+        let piece = n * (2.0 * p + 20.0) + 2.0 * p * (forced as f64 + 50.0).min(n);
+        limits::require_memory(control.threads().min(6) as f64 * piece)
+    }
+}

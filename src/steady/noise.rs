@@ -1,0 +1,105 @@
+//! The errors of the kept rows: normal, or Student's t with unknown degrees of freedom.
+
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+use rand_distr::{Distribution, Gamma};
+use statrs::function::gamma::ln_gamma;
+
+use super::partition::LEAST_SCALE;
+use super::table::sum_of_squares;
+use crate::data::ties::Ties;
+
+/// The degrees of freedom on offer, each with the scale at which it looks most like the standard
+/// normal distribution's core.
+const TAILS: [(f64, f64); 8] = [
+    (f64::INFINITY, 1.0),
+    (16.0, 0.945),
+    (8.0, 0.895),
+    (5.0, 0.845),
+    (3.2, 0.78),
+    (2.2, 0.71),
+    (1.5, 0.63),
+    (1.0, 0.53),
+];
+/// Where the chain starts.
+const FIRST_TAIL: usize = 2;
+/// The prior odds of normal errors against each of the others.
+const NORMAL_ODDS: f64 = 3.0;
+
+pub(super) struct Noise {
+    pub variance: f64,
+    /// The position in [`TAILS`], and one past the heaviest that is allowed.
+    tail: usize,
+    allowed: usize,
+}
+
+impl Noise {
+    pub fn new(variance: f64, ties: Option<Ties>) -> Self {
+        // With heavier tails, a constant through the tied rows would have an unbounded likelihood.
+        let least = ties.map_or(0.0, |ties| 3.0 * ties.share / (1.0 - ties.share).max(1e-9));
+        let allowed = TAILS.partition_point(|tail| tail.0 >= least);
+        let tail = FIRST_TAIL.min(allowed - 1);
+        Self { variance: variance.max(LEAST_SCALE.powi(2)), tail, allowed }
+    }
+
+    pub fn freedom(&self) -> f64 {
+        TAILS[self.tail].0
+    }
+
+    fn is_normal(&self) -> bool {
+        self.tail == 0
+    }
+
+    /// Draws the tails, then a precision for each row, then the variance. Returns the precisions
+    /// times `counts`.
+    pub fn draw(&mut self, residuals: &[f64], counts: &[f64], rng: &mut ChaCha8Rng) -> Vec<f64> {
+        self.draw_tail(residuals, counts, rng);
+        let freedom = self.freedom();
+        let weight = |(r, &count): (&f64, &f64)| match self.is_normal() {
+            true => count,
+            false => {
+                2.0 * gamma(count * (freedom + 1.0) / 2.0, rng) / (freedom + r * r / self.variance)
+            }
+        };
+        let weights: Vec<f64> = residuals.iter().zip(counts).map(weight).collect();
+        let squares = sum_of_squares(residuals, &weights);
+        // A flat prior on the SD keeps it from 0, where the features could fit any rows.
+        let shape = (counts.iter().sum::<f64>() - 1.0).max(2.0) / 2.0;
+        self.variance = (squares / (2.0 * gamma(shape, rng))).max(LEAST_SCALE.powi(2));
+        weights
+    }
+
+    /// A Metropolis step to a neighbour.
+    fn draw_tail(&mut self, residuals: &[f64], counts: &[f64], rng: &mut ChaCha8Rng) {
+        let (heavier, threshold) = (rng.random::<bool>(), rng.random::<f64>().ln());
+        let proposed = if heavier { self.tail + 1 } else { self.tail.wrapping_sub(1) };
+        if proposed >= self.allowed {
+            return;
+        }
+        let variance = self.variance * (TAILS[proposed].1 / TAILS[self.tail].1).powi(2);
+        let posterior = |tail: usize, variance: f64| {
+            let prior = if tail == 0 { NORMAL_ODDS.ln() } else { 0.0 };
+            prior + log_likelihood(TAILS[tail].0, variance, residuals, counts)
+        };
+        if posterior(proposed, variance) - posterior(self.tail, self.variance) > threshold {
+            (self.tail, self.variance) = (proposed, variance);
+        }
+    }
+}
+
+fn log_likelihood(freedom: f64, variance: f64, residuals: &[f64], counts: &[f64]) -> f64 {
+    let (size, rows) = (counts.iter().sum::<f64>(), residuals.iter().zip(counts));
+    let standard = if freedom.is_infinite() {
+        -sum_of_squares(residuals, counts) / (2.0 * variance)
+    } else {
+        let (half, spread) = (freedom / 2.0, freedom * variance);
+        size * (ln_gamma(half + 0.5) - ln_gamma(half) - half.ln() / 2.0)
+            - (half + 0.5) * rows.map(|(r, count)| count * (1.0 + r * r / spread).ln()).sum::<f64>()
+    };
+    standard - size * variance.ln() / 2.0
+}
+
+/// A gamma variable of scale 1, kept from 0.
+pub(super) fn gamma(shape: f64, rng: &mut ChaCha8Rng) -> f64 {
+    Gamma::new(shape, 1.0).map_or(0.0, |gamma| gamma.sample(rng)).max(1e-100)
+}

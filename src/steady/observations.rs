@@ -1,0 +1,49 @@
+//! How much evidence a sample holds, once its rows are repeated or weighted.
+
+use std::collections::HashMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use crate::data::dataset::Dataset;
+use crate::data::sample::Sample;
+use crate::robust::univariate::{equal_weights, quantile};
+
+/// Weights beyond this many times that of the upper quartile do not lessen what the others count.
+const HEAVY: f64 = 3.0;
+/// More observations than this would be lost in rounding.
+const MOST_COUNT: f64 = 1e12;
+
+#[derive(Clone, Copy)]
+pub(super) struct Observations {
+    pub count: f64,
+    /// Whether rows repeat because their values are few, as in a frequency table.
+    pub tabulated: bool,
+}
+
+impl Observations {
+    /// Where rows share their features, each copy is an observation. Elsewhere equal rows do not
+    /// happen by chance, and copies or weights only say how much a row matters.
+    pub fn of(data: &Dataset<'_>, sample: &Sample) -> Self {
+        if sample.size > sample.rows.len() as f64 + 1e-9 && shares_features(data, sample) {
+            return Self { count: sample.size.min(MOST_COUNT), tabulated: true };
+        }
+        let weights = sample.weights.iter().copied();
+        let cap = HEAVY * quantile(weights.clone(), &equal_weights(sample.rows.len()), 0.75);
+        let capped = weights.map(|weight| weight.min(cap));
+        // Kish's effective size of the capped weights, over their share of the whole.
+        let count = capped.clone().sum::<f64>() / capped.map(|weight| weight * weight).sum::<f64>();
+        Self { count: count.min(MOST_COUNT), tabulated: false }
+    }
+}
+
+/// Whether most of the distinct rows differ from another in their response alone.
+fn shares_features(data: &Dataset<'_>, sample: &Sample) -> bool {
+    let mut hashers = vec![DefaultHasher::new(); sample.rows.len()];
+    for column in data.x.columns() {
+        // Adding 0 makes the two zeros one.
+        let values = sample.rows.iter().map(|&row| column[row] + 0.0);
+        hashers.iter_mut().zip(values).for_each(|(hasher, value)| value.to_bits().hash(hasher));
+    }
+    let mut patterns = HashMap::<u64, usize>::new();
+    hashers.iter().for_each(|hasher| *patterns.entry(hasher.finish()).or_default() += 1);
+    2 * patterns.into_values().filter(|&rows| rows > 1).sum::<usize>() > sample.rows.len()
+}

@@ -1,0 +1,412 @@
+//! A ridge regression on some columns, which knows what each other column would add to it.
+
+use ndarray::linalg::general_mat_mul;
+use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
+
+use super::table::{Table, Terms};
+use crate::linalg::{Design, Factor, Matrix, axpy, dot, outer_product, product};
+use crate::simd::vectorized;
+
+/// A column with less than this share of its squared length outside the members depends on them.
+const DEPENDENT: f64 = 1e-11;
+/// Rows that are multiplied at once.
+const ROW_BLOCK: usize = 4096;
+
+/// What a column would bring to a fit without it.
+#[derive(Clone, Copy)]
+pub(super) struct Offer {
+    /// Its product with the residuals.
+    pub score: f64,
+    /// Its squared length outside the other members.
+    pub remainder: f64,
+}
+
+impl Offer {
+    /// The fall in the penalized sum of squares if it came in with this ridge.
+    pub fn gain(self, ridge: f64) -> f64 {
+        self.score * self.score / (self.remainder + ridge)
+    }
+}
+
+pub(super) struct Subset<'a> {
+    design: &'a Design,
+    columns: Vec<usize>,
+    weights: Vec<f64>,
+
+    // By column
+    squares: Vec<f64>,
+    targets: Vec<f64>,
+    scores: Vec<f64>,
+    remainders: Vec<f64>,
+    slots: Vec<Option<usize>>,
+
+    // By member
+    pub members: Vec<usize>,
+    pub coefs: Vec<f64>,
+    pub ridges: Vec<f64>,
+    /// Of the members' Gram matrix plus their ridges.
+    inverse: Vec<Vec<f64>>,
+    /// Each member's products with all columns.
+    gram: Vec<f64>,
+    /// Each member's coefficient in the regressions of all columns on the members.
+    loadings: Vec<f64>,
+}
+
+impl<'a> Subset<'a> {
+    /// Without members.
+    fn new(design: &'a Design, y: &[f64], weights: &[f64]) -> Self {
+        let mut subset = Self {
+            design,
+            columns: (0..design.columns()).collect(),
+            weights: Vec::new(),
+            squares: Vec::new(),
+            targets: Vec::new(),
+            scores: Vec::new(),
+            remainders: Vec::new(),
+            slots: vec![None; design.columns()],
+            members: Vec::new(),
+            coefs: Vec::new(),
+            ridges: Vec::new(),
+            inverse: Vec::new(),
+            gram: Vec::new(),
+            loadings: Vec::new(),
+        };
+        subset.reweigh(y, weights);
+        subset.clear();
+        subset
+    }
+
+    /// With the fixed columns of `table` as members, fitted to `y`.
+    pub fn of_fixed(table: &'a Table, y: &[f64], weights: &[f64]) -> Self {
+        let mut subset = Self::new(&table.design, y, weights);
+        (0..table.fixed).for_each(|column| subset.add(column, 0.0));
+        subset
+    }
+
+    /// Makes the `ridge` of later members pull towards `centres` rather than 0.
+    pub fn pull_towards(&mut self, centres: &[f64], ridge: f64) {
+        axpy(ridge, centres, &mut self.targets);
+        self.refit();
+    }
+
+    pub fn terms(&self) -> Terms {
+        Terms { columns: self.members.clone(), coefs: self.coefs.clone() }
+    }
+
+    pub fn slot(&self, column: usize) -> Option<usize> {
+        self.slots[column]
+    }
+
+    /// For a column outside. `None` if it depends on the members.
+    #[inline]
+    pub fn offer(&self, column: usize) -> Option<Offer> {
+        self.independent(column, self.scores[column], self.remainders[column])
+    }
+
+    /// For a column outside, if it took the place of a member.
+    #[inline]
+    pub fn offer_in_place(&self, column: usize, slot: usize) -> Option<Offer> {
+        let loading = self.loadings[slot * self.columns.len() + column];
+        let share = loading / self.inverse[slot][slot];
+        let score = self.scores[column] + share * self.coefs[slot];
+        self.independent(column, score, self.remainders[column] + share * loading)
+    }
+
+    /// What a member brings.
+    pub fn own_offer(&self, slot: usize) -> Offer {
+        let pivot = self.inverse[slot][slot].recip();
+        Offer { score: self.coefs[slot] * pivot, remainder: (pivot - self.ridges[slot]).max(0.0) }
+    }
+
+    #[inline]
+    fn independent(&self, column: usize, score: f64, remainder: f64) -> Option<Offer> {
+        (remainder > DEPENDENT * self.squares[column]).then_some(Offer { score, remainder })
+    }
+
+    /// The trace of the hat matrix.
+    pub fn freedom(&self) -> f64 {
+        self.ridges.iter().enumerate().map(|(l, ridge)| 1.0 - ridge * self.inverse[l][l]).sum()
+    }
+
+    /// Takes in a column, unless it depends on the members.
+    pub fn add(&mut self, column: usize, ridge: f64) {
+        let Some(Offer { score, remainder }) = self.offer(column) else { return };
+        let (width, pivot) = (self.columns.len(), remainder + ridge);
+        let mut products = self.products(self.design.column(column));
+        let shares: Vec<f64> = self.loadings.chunks(width).map(|member| member[column]).collect();
+        self.gram.extend_from_slice(&products);
+        for (member, share) in self.gram.chunks(width).zip(&shares) {
+            axpy(-share, member, &mut products);
+        }
+        for (member, share) in self.loadings.chunks_mut(width).zip(&shares) {
+            axpy(-share / pivot, &products, member);
+        }
+        self.loadings.extend(products.iter().map(|product| product / pivot));
+        axpy(-score / pivot, &products, &mut self.scores);
+        add_products(-pivot.recip(), &products, &products, &mut self.remainders);
+
+        for (row, share) in self.inverse.iter_mut().zip(&shares) {
+            axpy(share / pivot, &shares, row);
+            row.push(-share / pivot);
+        }
+        self.inverse.push(shares.iter().chain([&-1.0]).map(|share| -share / pivot).collect());
+        axpy(-score / pivot, &shares, &mut self.coefs);
+        self.coefs.push(score / pivot);
+        self.slots[column] = Some(self.members.len());
+        self.members.push(column);
+        self.ridges.push(ridge);
+    }
+
+    /// The last member moves into the slot that becomes free.
+    pub fn remove(&mut self, slot: usize) {
+        let width = self.columns.len();
+        let take = |matrix: &mut Vec<f64>| {
+            let (taken, last) = (matrix[slot * width..][..width].to_vec(), matrix.len() - width);
+            matrix.copy_within(last.., slot * width);
+            matrix.truncate(last);
+            taken
+        };
+        take(&mut self.gram);
+        let loadings = take(&mut self.loadings);
+        let mut shares = self.inverse.swap_remove(slot);
+        let (pivot, coef) = (shares.swap_remove(slot).recip(), self.coefs.swap_remove(slot));
+        for (member, share) in self.loadings.chunks_mut(width).zip(&shares) {
+            axpy(-share * pivot, &loadings, member);
+        }
+        axpy(coef * pivot, &loadings, &mut self.scores);
+        add_products(pivot, &loadings, &loadings, &mut self.remainders);
+
+        for (row, share) in self.inverse.iter_mut().zip(&shares) {
+            row.swap_remove(slot);
+            axpy(-share * pivot, &shares, row);
+        }
+        axpy(-coef * pivot, &shares, &mut self.coefs);
+        self.ridges.swap_remove(slot);
+        self.slots[self.members.swap_remove(slot)] = None;
+        if let Some(&moved) = self.members.get(slot) {
+            self.slots[moved] = Some(slot);
+        }
+    }
+
+    /// Changes the rows' weights. The fit is stale until the next [`refit`](Self::refit).
+    pub fn reweigh(&mut self, y: &[f64], weights: &[f64]) {
+        self.weights = weights.to_vec();
+        self.targets = self.products(y);
+        self.squares = self.design.weighted_squares(weights);
+        let (x, k) = (self.design.view(), self.members.len());
+        for first in (0..x.nrows()).step_by(ROW_BLOCK).filter(|_| k > 0) {
+            let rows = first..x.nrows().min(first + ROW_BLOCK);
+            let mut weighted = Matrix::zeros(rows.len(), k);
+            for (out, &member) in weighted.columns_mut().zip(&self.members) {
+                let column = &self.design.column(member)[rows.clone()];
+                add_products(1.0, column, &weights[rows.clone()], out);
+            }
+            let (block, kept) = (x.slice(ndarray::s![rows, ..]), f64::from(first > 0));
+            let mut gram = by_member_mut(&mut self.gram, k);
+            general_mat_mul(1.0, &block.t(), &weighted.view(), kept, &mut gram);
+        }
+    }
+
+    /// Solves for ridges that are `by` times as large. All but the coefficients are stale until the
+    /// next [`refit`](Self::refit).
+    pub fn rescale_ridges(&mut self, by: f64) {
+        self.ridges.iter_mut().for_each(|ridge| *ridge *= by);
+        if let Some(factor) = self.factor() {
+            self.coefs = factor.solve(&self.member_targets());
+        }
+    }
+
+    /// Solves afresh for the current weights and ridges, which also ends any drift from updates.
+    pub fn refit(&mut self) {
+        let (k, width) = (self.members.len(), self.columns.len());
+        let Some(factor) = self.factor().filter(|_| k > 0) else {
+            let (members, ridges) = (self.members.clone(), self.ridges.clone());
+            self.clear();
+            members.into_iter().zip(ridges).for_each(|(column, ridge)| self.add(column, ridge));
+            return;
+        };
+        self.coefs = factor.solve(&self.member_targets());
+        let inverse = outer_product(&factor.inverse_root(k));
+        self.inverse
+            .iter_mut()
+            .enumerate()
+            .for_each(|(l, row)| row.copy_from_slice(inverse.column(l)));
+        let mut loadings = by_member_mut(&mut self.loadings, k);
+        general_mat_mul(1.0, &by_member(&self.gram, k), &inverse.view(), 0.0, &mut loadings);
+        self.scores.copy_from_slice(&self.targets);
+        self.remainders.copy_from_slice(&self.squares);
+        for (l, (gram, loadings)) in
+            self.gram.chunks(width).zip(self.loadings.chunks(width)).enumerate()
+        {
+            axpy(-self.coefs[l], gram, &mut self.scores);
+            add_products(-1.0, gram, loadings, &mut self.remainders);
+        }
+    }
+
+    /// Of the members' Gram matrix plus their ridges.
+    pub fn factor(&self) -> Option<Factor> {
+        self.factor_with(&self.ridges)
+    }
+
+    /// If the ridges were `by` times as large: the change in the log determinant of that matrix,
+    /// and in the penalized sum of squares.
+    pub fn change_with_ridges(&self, by: f64) -> Option<(f64, f64)> {
+        let scaled: Vec<f64> = self.ridges.iter().map(|ridge| by * ridge).collect();
+        let (before, after) = (self.factor()?, self.factor_with(&scaled)?);
+        let ratios = (0..scaled.len()).map(|l| (after.diagonal(l) / before.diagonal(l)).ln());
+        // From the change alone, which the rounding of the whole sums would swamp in a precise fit.
+        let pulls = Vec::from_iter(
+            self.ridges.iter().zip(&self.coefs).map(|(ridge, b)| (by - 1.0) * ridge * b),
+        );
+        Some((
+            2.0 * ratios.sum::<f64>(),
+            dot(&pulls, &self.coefs) - dot(&pulls, &after.solve(&pulls)),
+        ))
+    }
+
+    fn factor_with(&self, ridges: &[f64]) -> Option<Factor> {
+        let (k, width) = (self.members.len(), self.columns.len());
+        let ridge = |i: usize, l: usize| if i == l { ridges[l] } else { 0.0 };
+        let entry = |i: usize, l: usize| self.gram[l * width + self.members[i]] + ridge(i, l);
+        Factor::new(&Matrix::from_fn(k, k, entry), DEPENDENT / 100.0)
+    }
+
+    pub fn inverse(&self) -> Matrix {
+        Matrix::from_fn(self.members.len(), self.members.len(), |i, l| self.inverse[l][i])
+    }
+
+    /// For each row, the variance of its fitted value over that of an observation.
+    pub fn leverages(&self) -> Vec<f64> {
+        let (n, k) = (self.design.rows(), self.members.len());
+        let (inverse, mut leverages) = (self.inverse(), vec![0.0; n]);
+        for (block, out) in leverages.chunks_mut(ROW_BLOCK).enumerate() {
+            let part = |l: usize| &self.design.column(self.members[l])[block * ROW_BLOCK..];
+            let mut x = Matrix::zeros(out.len(), k);
+            x.columns_mut().enumerate().for_each(|(l, x)| x.copy_from_slice(&part(l)[..x.len()]));
+            let images = product(x.view(), inverse.view());
+            (0..k).for_each(|l| add_products(1.0, x.column(l), images.column(l), out));
+        }
+        leverages
+    }
+
+    /// The part of the weighted sum of squares that the fit explains.
+    pub fn explained(&self) -> f64 {
+        dot(&self.coefs, &self.member_targets())
+    }
+
+    fn member_targets(&self) -> Vec<f64> {
+        self.members.iter().map(|&j| self.targets[j]).collect()
+    }
+
+    fn products(&self, vector: &[f64]) -> Vec<f64> {
+        let weighted: Vec<f64> = vector.iter().zip(&self.weights).map(|(v, w)| v * w).collect();
+        let mut products = Vec::new();
+        self.design.correlate(&self.columns, &weighted, &mut products);
+        products
+    }
+
+    fn clear(&mut self) {
+        self.members.drain(..).for_each(|column| self.slots[column] = None);
+        for by_member in [&mut self.coefs, &mut self.ridges, &mut self.gram, &mut self.loadings] {
+            by_member.clear();
+        }
+        self.inverse.clear();
+        (self.scores, self.remainders) = (self.targets.clone(), self.squares.clone());
+    }
+}
+
+/// `out += factor * a * b`, entry by entry.
+fn add_products(factor: f64, a: &[f64], b: &[f64], out: &mut [f64]) {
+    vectorized(
+        #[inline(always)]
+        || {
+            for ((out, a), b) in out.iter_mut().zip(a).zip(b) {
+                *out += factor * a * b;
+            }
+        },
+    );
+}
+
+fn by_member(entries: &[f64], members: usize) -> ArrayView2<'_, f64> {
+    ArrayView2::from_shape((entries.len() / members, members).f(), entries)
+        .unwrap_or_else(|_| unreachable!("the entries fill the shape"))
+}
+
+fn by_member_mut(entries: &mut [f64], members: usize) -> ArrayViewMut2<'_, f64> {
+    ArrayViewMut2::from_shape((entries.len() / members, members).f(), entries)
+        .unwrap_or_else(|_| unreachable!("the entries fill the shape"))
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::linalg::inverse_of_definite;
+    use crate::testing::{assert_close, noise};
+
+    /// The coefficients, the penalized sum of squares and the log determinant, solved directly.
+    fn solved(
+        x: &Matrix,
+        y: &[f64],
+        w: &[f64],
+        members: &[usize],
+        ridges: &[f64],
+    ) -> (Vec<f64>, f64, f64) {
+        let k = members.len();
+        let inner = |a: &[f64], b: &[f64]| (0..y.len()).map(|i| w[i] * a[i] * b[i]).sum::<f64>();
+        let column = |l: usize| x.column(members[l]);
+        let gram = Matrix::from_fn(k, k, |i, l| {
+            inner(column(i), column(l)) + f64::from(i == l) * ridges[l]
+        });
+        let targets = Vec::from_iter((0..k).map(|l| inner(column(l), y)));
+        let inverse = inverse_of_definite(&gram).unwrap();
+        let coefs = Vec::from_iter((0..k).map(|l| dot(inverse.column(l), &targets)));
+        let factor = Factor::new(&gram, 0.0).unwrap();
+        let determinant = (0..k).map(|l| 2.0 * factor.diagonal(l).ln()).sum();
+        let squares = inner(y, y) - dot(&coefs, &targets);
+        (coefs, squares, determinant)
+    }
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(64))]
+
+        #[test]
+        fn updates_agree_with_solving_afresh(moves in prop::collection::vec((0..12_usize, 0.0..3.0), 1..40)) {
+            let (x, extra) = (noise(21, 10, 1), noise(21, 41, 2));
+            let (design, y, mut w) = (Design::new(x.clone()), extra.column(40), vec![1.0; 21]);
+            let mut subset = Subset::new(&design, y, &w);
+            for (step, (column, ridge)) in moves.into_iter().enumerate() {
+                if column >= 10 {
+                    w = extra.column(step).iter().map(|value| 0.1 + value.abs()).collect();
+                    subset.reweigh(y, &w);
+                    subset.refit();
+                } else if let Some(slot) = subset.slot(column) {
+                    subset.remove(slot);
+                } else {
+                    subset.add(column, ridge);
+                }
+            }
+            let (members, ridges) = (&subset.members, &subset.ridges);
+            let (coefs, squares, determinant) = solved(&x, y, &w, members, ridges);
+            subset.coefs.iter().zip(coefs).for_each(|(&found, expected)| assert_close(found, expected, 1e-9));
+            let with = |members: &[usize], ridges: &[f64], j: usize| {
+                solved(&x, y, &w, &[members, &[j]].concat(), &[ridges, &[0.7]].concat()).1
+            };
+            for j in (0..10).filter(|&j| subset.slot(j).is_none()) {
+                assert_close(subset.offer(j).unwrap().gain(0.7), squares - with(members, ridges, j), 1e-9);
+                if !members.is_empty() {
+                    let without = solved(&x, y, &w, &members[1..], &ridges[1..]).1;
+                    assert_close(subset.own_offer(0).gain(ridges[0]), without - squares, 1e-9);
+                    let gain = subset.offer_in_place(j, 0).unwrap().gain(0.7);
+                    assert_close(gain, without - with(&members[1..], &ridges[1..], j), 1e-9);
+                }
+            }
+            let tripled = solved(&x, y, &w, members, &Vec::from_iter(ridges.iter().map(|ridge| 3.0 * ridge)));
+            let change = subset.change_with_ridges(3.0).unwrap();
+            assert_close(change.0, tripled.2 - determinant, 1e-9);
+            assert_close(change.1, tripled.1 - squares, 1e-9);
+            assert_close(dot(&subset.leverages(), &w), subset.freedom(), 1e-9);
+        }
+    }
+}

@@ -1,0 +1,199 @@
+//! Some rows of the data in working units, with what each row counts for.
+
+use super::SteadySettings;
+use crate::control::Control;
+use crate::data::dataset::Dataset;
+use crate::data::estimate::Estimate;
+use crate::data::sample::Sample;
+use crate::data::ties::Ties;
+use crate::data::units::to_working_units;
+use crate::error::Result;
+use crate::linalg::{Basis, Design, Matrix};
+use crate::robust::standardize::{Method, Units};
+
+pub(super) struct Table {
+    /// The intercept if there is one, then the forced features, then the others.
+    pub design: Design,
+    pub y: Vec<f64>,
+    /// The observations that each row stands for.
+    pub counts: Vec<f64>,
+    /// How many of the first columns are in every model.
+    pub fixed: usize,
+    /// The user's column for each of the design's after the intercept.
+    pub features: Vec<usize>,
+    pub units: Vec<Units>,
+    pub y_units: Units,
+    pub ties: Option<Ties>,
+    /// Stands in for fixed columns that are nearly collinear.
+    basis: Option<Basis>,
+}
+
+/// Some columns of a table, with a coefficient for each.
+#[derive(Clone)]
+pub(super) struct Terms {
+    pub columns: Vec<usize>,
+    pub coefs: Vec<f64>,
+}
+
+/// What every table of one fit is made from.
+pub(super) struct Source<'a, 'data> {
+    pub data: &'a Dataset<'data>,
+    pub settings: &'a SteadySettings,
+    pub ties: Option<Ties>,
+    pub control: &'a Control,
+}
+
+/// Where the units of a table come from.
+#[derive(Clone, Copy)]
+pub(super) enum Scale<'a> {
+    /// The median and MAD of these rows.
+    Robust(&'a Sample),
+    /// The mean and SD of its own rows.
+    Classical,
+}
+
+impl Source<'_, '_> {
+    /// The forced features and `optional` ones on `sample`, which counts as `size` observations.
+    pub fn table(
+        &self,
+        sample: &Sample,
+        size: f64,
+        optional: impl IntoIterator<Item = usize>,
+        scale: Scale<'_>,
+    ) -> Result<Table> {
+        let SteadySettings { fit_intercept, forced_features: forced, .. } = self.settings;
+        let optional = optional.into_iter().filter(|j| forced.binary_search(j).is_err());
+        let wanted: Vec<usize> = forced.iter().copied().chain(optional).collect();
+        let first = usize::from(*fit_intercept);
+        let mut matrix = Matrix::zeros(sample.rows.len(), first + wanted.len());
+        let mut columns = matrix.columns_mut();
+        columns.by_ref().take(first).for_each(|ones| ones.fill(1.0));
+        let (mut features, mut units, mut kept) =
+            (Vec::new(), Vec::new(), Vec::from_iter(0..first));
+        for (position, (values, &j)) in columns.zip(&wanted).enumerate() {
+            if position % 64 == 0 {
+                self.control.check()?;
+            }
+            let found = self.standardize(self.data.x.column(j), sample, scale, values);
+            if found.scale != 0.0 {
+                to_working_units(values, found, sample, || format!("column {j} of X"))?;
+                features.push(j);
+                units.push(found);
+                kept.push(first + position);
+            }
+        }
+        let fixed = kept.partition_point(|&column| column < first + forced.len());
+        matrix.keep_columns(kept.into_iter());
+
+        let mut y = vec![0.0; sample.rows.len()];
+        let mut y_units = self.standardize(self.data.y, sample, scale, &mut y);
+        if y_units.scale == 0.0 {
+            y_units.scale = if y_units.centre == 0.0 { 1.0 } else { y_units.centre.abs() };
+        }
+        to_working_units(&mut y, y_units, sample, || "y".into())?;
+        let counts = sample.weights.iter().map(|weight| weight * size).collect();
+        let (mut design, ties) = (Design::new(matrix), self.ties);
+        let basis =
+            Basis::install(&mut design, (0..fixed).collect(), &sample.weights, self.control)?;
+        Ok(Table { design, y, counts, fixed, features, units, y_units, ties, basis })
+    }
+
+    /// Gathers the rows of `sample` into `values`, and finds their units.
+    fn standardize(
+        &self,
+        column: ndarray::ArrayView1<'_, f64>,
+        sample: &Sample,
+        scale: Scale<'_>,
+        values: &mut [f64],
+    ) -> Units {
+        values.iter_mut().zip(&sample.rows).for_each(|(value, &row)| *value = column[row]);
+        let centred = self.settings.fit_intercept;
+        let robust = match scale {
+            Scale::Robust(rows) => {
+                Units::of_quartiles(&rows.gather(column), &rows.weights, centred)
+            }
+            Scale::Classical => None,
+        };
+        robust
+            .unwrap_or_else(|| Units::estimate(values, &sample.weights, Method::Classical, centred))
+    }
+}
+
+impl Table {
+    pub fn size(&self) -> f64 {
+        self.counts.iter().sum()
+    }
+
+    pub fn has_intercept(&self) -> bool {
+        self.design.columns() > self.features.len()
+    }
+
+    /// The user's feature behind a column; `None` for the intercept.
+    pub fn feature(&self, column: usize) -> Option<usize> {
+        Some(self.features[column.checked_sub(usize::from(self.has_intercept()))?])
+    }
+
+    pub fn residuals(&self, terms: &Terms) -> Vec<f64> {
+        self.remainder(&self.y, terms)
+    }
+
+    /// `target` minus a fit.
+    pub fn remainder(&self, target: &[f64], terms: &Terms) -> Vec<f64> {
+        let (mut rest, negated) = (target.to_vec(), Vec::from_iter(terms.coefs.iter().map(|b| -b)));
+        self.design.accumulate(&terms.columns, &negated, &mut rest);
+        rest
+    }
+
+    /// The optional features among `columns`.
+    pub fn optional_features(&self, columns: &[usize]) -> Vec<usize> {
+        columns.iter().filter(|&&j| j >= self.fixed).filter_map(|&j| self.feature(j)).collect()
+    }
+
+    /// The forced features that depend on each other or on the intercept.
+    pub fn collinear(&self) -> Vec<usize> {
+        let columns = self.basis.iter().flat_map(|basis| basis.collinear(|_| 0.0));
+        columns.filter_map(|column| self.feature(column)).collect()
+    }
+
+    /// A fit in the user's units.
+    pub fn estimate(&self, terms: &Terms) -> Estimate {
+        let change = self.change(terms);
+        Estimate { intercept: self.y_units.centre + change.intercept, ..change }
+    }
+
+    /// What adding `terms` to a fit changes in the user's units.
+    pub fn change(&self, terms: &Terms) -> Estimate {
+        let (y, first) = (self.y_units, usize::from(self.has_intercept()));
+        let all = terms.columns.iter().copied().zip(terms.coefs.iter().copied());
+        let mut fixed = vec![0.0; self.fixed];
+        all.clone().filter(|term| term.0 < self.fixed).for_each(|(j, coef)| fixed[j] = coef);
+        self.basis.iter().for_each(|basis| basis.expand(&mut fixed));
+        let all = fixed.into_iter().enumerate().chain(all.filter(|term| term.0 >= self.fixed));
+        let (mut intercept, mut effects) = (0.0, Vec::new());
+        for (column, coef) in all {
+            let Some(slot) = column.checked_sub(first) else {
+                intercept += y.scale * coef;
+                continue;
+            };
+            let coef = coef * (y.scale / self.units[slot].scale);
+            intercept -= coef * self.units[slot].centre;
+            effects.extend((coef != 0.0).then_some((self.features[slot], coef)));
+        }
+        effects.sort_unstable_by_key(|effect| effect.0);
+        let (features, coefs) = effects.into_iter().unzip();
+        Estimate { intercept, features, coefs, ..Estimate::default() }
+    }
+}
+
+pub(super) fn masked(values: &[f64], kept: &[bool]) -> Vec<f64> {
+    values.iter().zip(kept).map(|(&value, &kept)| if kept { value } else { 0.0 }).collect()
+}
+
+pub(super) fn normalized(weights: &[f64]) -> Vec<f64> {
+    let total: f64 = weights.iter().sum();
+    weights.iter().map(|weight| weight / total).collect()
+}
+
+pub(super) fn sum_of_squares(values: &[f64], weights: &[f64]) -> f64 {
+    values.iter().zip(weights).map(|(value, weight)| weight * value * value).sum()
+}
