@@ -1,8 +1,8 @@
 //! Cancellation, deadlines, progress, and the one place where work is spread over threads.
 
 use std::fmt;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use rayon::prelude::*;
@@ -96,8 +96,18 @@ impl Control {
         if self.threads() == 1 || items.len() < 2 {
             return items.into_iter().map(checked).collect();
         }
-        // Collected in two steps so that the error reported is the first in order.
-        let results: Vec<_> = items.into_par_iter().with_max_len(1).map(checked).collect();
-        results.into_iter().collect()
+        let slots = Vec::from_iter(items.into_iter().map(|item| Mutex::new((Some(item), None))));
+        in_parallel(slots.len(), &|index| {
+            let mut slot = slots[index].lock().unwrap_or_else(PoisonError::into_inner);
+            slot.1 = slot.0.take().map(checked);
+        });
+        // The error reported is the first in order.
+        let outcome = |slot: Mutex<(_, Option<_>)>| slot.into_inner().ok()?.1;
+        slots.into_iter().filter_map(outcome).collect()
     }
+}
+
+/// Not generic, so that rayon's machinery is compiled once.
+fn in_parallel(count: usize, task: &(dyn Fn(usize) + Sync)) {
+    (0..count).into_par_iter().with_max_len(1).for_each(task);
 }

@@ -39,6 +39,7 @@ mod fit;
 #[doc(hidden)]
 pub mod internals;
 mod linalg;
+mod order;
 #[cfg(feature = "python")]
 mod python;
 mod report;

@@ -1,7 +1,7 @@
 //! Helpers for the unit tests.
 
+use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
 
 use crate::linalg::Matrix;
 

@@ -5,8 +5,8 @@ use std::time::Instant;
 
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
+use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
 use steadfit::ndarray::{Array1, Array2, Axis, array, s};
 use steadfit::robust::{Rho, RhoFamily, m_scale};
 use steadfit::*;

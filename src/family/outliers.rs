@@ -2,7 +2,7 @@
 
 use ndarray::Array1;
 use rand::SeedableRng;
-use rand_chacha::ChaCha8Rng;
+use rand::rngs::ChaCha8Rng;
 
 use super::loss::EXACT_FIT;
 use super::response::Response;

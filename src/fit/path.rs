@@ -11,6 +11,7 @@ use crate::data::estimate::Estimate;
 use crate::data::sample::Sample;
 use crate::error::Result;
 use crate::linalg::dot;
+use crate::order::sort_by_value;
 use crate::search::leverage::degrees_of_freedom;
 use crate::search::{Effort, Search, grid};
 use crate::solver::{Solution, Stopping};
@@ -85,7 +86,7 @@ impl PathSolver<'_> {
         match alphas {
             Alphas::Values(values) => {
                 let mut values = values.clone();
-                values.sort_by(|a, b| b.total_cmp(a));
+                sort_by_value(&mut values, |alpha| -alpha);
                 Ok(values)
             }
             Alphas::Count(count) => {

@@ -4,6 +4,7 @@
 use super::kernels::{axpy, dot};
 use super::matrix::Matrix;
 use super::rotation::make_reflector;
+use crate::order::sort_by_value;
 use crate::simd::vectorized;
 
 /// QR steps per eigenvalue after which the iteration has failed. It takes about two.
@@ -36,7 +37,7 @@ pub(crate) fn symmetric_eigen(mut matrix: Matrix) -> Option<(Vec<(f64, usize)>, 
     }
     let mut values: Vec<(f64, usize)> =
         diagonal.iter().map(|value| value * largest).zip(0..).collect();
-    values.sort_by(|a, b| b.0.total_cmp(&a.0));
+    sort_by_value(&mut values, |entry| -entry.0);
     Some((values, vectors))
 }
 

@@ -27,6 +27,7 @@ pub(super) struct Runtime<'py> {
     progress: Option<Py<PyAny>>,
 }
 
+type Work<'a> = Box<dyn FnOnce(&Control, &Caller) + Send + 'a>;
 type Request = Box<dyn FnOnce(Python<'_>) -> PyResult<()> + Send>;
 
 /// The line from a running fit to the caller's thread. `None` says that the fit has ended.
@@ -54,6 +55,13 @@ impl Runtime<'_> {
         self,
         work: impl FnOnce(&Control, &Caller) -> Result<T> + Send,
     ) -> PyResult<T> {
+        let mut outcome = Err(Error::Cancelled);
+        self.supervise(Box::new(|control, caller| outcome = work(control, caller)))?;
+        Ok(outcome?)
+    }
+
+    /// Not generic, so that it is compiled once.
+    fn supervise(self, work: Work<'_>) -> PyResult<()> {
         let py = self.poll.py();
         self.poll.call0()?;
         let lease = Lease::take(py, self.threads);
@@ -103,7 +111,7 @@ impl Runtime<'_> {
         if let Some(error) = raised {
             return Err(error);
         }
-        Ok(outcome.map_err(|panic| {
+        outcome.map_err(|panic| {
             let cause = panic
                 .downcast_ref::<&str>()
                 .copied()
@@ -112,7 +120,7 @@ impl Runtime<'_> {
                 "internal error in steadfit, please report it: {}",
                 cause.unwrap_or("unknown")
             ))
-        })??)
+        })
     }
 }
 

@@ -1,7 +1,7 @@
 //! The multivariate S-estimate of location and scatter: bisquare, breakdown point one half.
 
 use rand::SeedableRng;
-use rand_chacha::ChaCha8Rng;
+use rand::rngs::ChaCha8Rng;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 use statrs::function::gamma::gamma_lr;
 
@@ -11,6 +11,7 @@ use super::univariate::{median, solve_scale};
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::linalg::{Factor, Matrix, outer_product};
+use crate::order::sort_by_value;
 
 const RANDOM_STARTS: usize = 30;
 const FINALISTS: usize = 3;
@@ -49,7 +50,7 @@ impl Ellipsoid {
                 .into_iter()
                 .flatten()
                 .collect();
-            found.sort_by(|a, b| a.scale.total_cmp(&b.scale));
+            sort_by_value(&mut found, |ellipsoid| ellipsoid.scale);
             control.check().map(|()| found)
         };
         let finalists = rank(starts, 3)?.into_iter().take(FINALISTS).map(Some).collect();

@@ -19,9 +19,12 @@ pub(crate) fn equal_weights(n: usize) -> Vec<f64> {
 
 /// The value below which `share` of the weight lies; the midpoint where two values tie for it.
 pub(crate) fn quantile(values: impl Iterator<Item = f64>, weights: &[f64], share: f64) -> f64 {
+    quantile_of(values.collect(), weights, share)
+}
+
+fn quantile_of(mut values: Vec<f64>, weights: &[f64], share: f64) -> f64 {
     let slack = 1e-11;
     if weights.iter().all(|&w| w == weights[0]) {
-        let mut values: Vec<f64> = values.collect();
         let position = share * values.len() as f64;
         let index = ((position + slack) as usize).min(values.len() - 1);
         let (below, &mut value, _) = values.select_nth_unstable_by(index, f64::total_cmp);
@@ -32,7 +35,7 @@ pub(crate) fn quantile(values: impl Iterator<Item = f64>, weights: &[f64], share
             value
         };
     }
-    let mut pairs: Vec<(f64, f64)> = values.zip(weights.iter().copied()).collect();
+    let mut pairs: Vec<(f64, f64)> = values.into_iter().zip(weights.iter().copied()).collect();
     pairs.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     let mut covered = 0.0;
     for pair in pairs.windows(2) {

@@ -5,7 +5,7 @@
 //! `trimmed` for a dense one, refits classically on them and descends again.
 
 use rand::SeedableRng;
-use rand_chacha::ChaCha8Rng;
+use rand::rngs::ChaCha8Rng;
 
 use super::pool::{Pool, coincide};
 use super::ranking::{Move, Ranking};

@@ -1,6 +1,7 @@
 //! The hat matrix of a penalized fit, with its active set held fixed: leverages and degrees of freedom.
 
 use crate::linalg::{Factor, Matrix, axpy, dot, inverse_of_definite, outer_product, weighted_gram};
+use crate::order::sort_by_value;
 use crate::solver::{Objective, Solution};
 
 /// Keeps a Gram matrix with duplicated columns positive definite.
@@ -32,7 +33,7 @@ impl Leverages {
     ) -> Option<Self> {
         let x = objective.design;
         let mut ranked: Vec<_> = solution.columns.iter().zip(&solution.coefs).collect();
-        ranked.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+        sort_by_value(&mut ranked, |entry| -entry.1.abs());
         ranked.truncate(limit);
         let columns: Vec<usize> = ranked.iter().map(|entry| *entry.0).collect();
         let mut matrix = hessian(objective, &columns, &weights).0;

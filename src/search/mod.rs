@@ -17,6 +17,7 @@ mod trimmed;
 use crate::control::Control;
 use crate::error::Result;
 use crate::family::loss::{FamilyLoss, Shape};
+use crate::order::sort_by_value;
 use crate::robust::univariate::median;
 use crate::solver::{Descent, Objective, Solution, Stopping};
 use narrow::Narrow;
@@ -245,7 +246,7 @@ impl Search<'_> {
                 ..fine
             });
         }
-        minima.sort_by(|a, b| a.objective.total_cmp(&b.objective));
+        sort_by_value(&mut minima, |minimum| minimum.objective);
         Ok(minima)
     }
 

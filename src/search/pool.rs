@@ -1,5 +1,6 @@
 //! The best few distinct minima at one penalty.
 
+use crate::order::sort_by_value;
 use crate::solver::Solution;
 
 /// A minimum this many times higher than the best is not worth following.
@@ -55,7 +56,7 @@ impl Pool {
                 self.offers
             }
         };
-        self.entries.sort_by(|a, b| a.solution.objective.total_cmp(&b.solution.objective));
+        sort_by_value(&mut self.entries, |entry| entry.solution.objective);
         let cutoff = self.cutoff();
         let worthy = self.solutions().filter(|solution| solution.objective <= cutoff).count();
         self.entries.truncate(worthy.clamp(1, self.capacity));

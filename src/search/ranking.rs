@@ -1,7 +1,7 @@
 //! Which rows a sparse fit should keep instead, drawn by what each row costs it.
 
 use rand::RngExt;
-use rand_chacha::ChaCha8Rng;
+use rand::rngs::ChaCha8Rng;
 
 use super::Search;
 use super::leverage::rough_limit;

@@ -8,6 +8,7 @@ use super::pool::Pool;
 use super::sensitivity::{Influence, refitted_components};
 use super::{ROUGH, Search};
 use crate::error::Result;
+use crate::order::sort_by_value;
 use crate::robust::univariate::quantile;
 use crate::solver::{Descent, Objective, Solution, Stopping};
 
@@ -62,7 +63,7 @@ impl StartFinder<'_> {
                 .map(subsets, |(subset, from, steps)| self.start(&subset, from, steps))?;
             candidates.extend(fits);
             candidates.push(self.concentrate(Descent::new(design, &base))?);
-            candidates.sort_by(|a, b| a.objective.total_cmp(&b.objective));
+            sort_by_value(&mut candidates, |candidate| candidate.objective);
             let next = plausible(&candidates[0]);
             if next == kept {
                 break;
@@ -74,7 +75,7 @@ impl StartFinder<'_> {
         let restored: Vec<bool> =
             plausible(&refit).iter().zip(&kept).map(|(now, before)| now | before).collect();
         candidates.push(self.start(&restored, &refit, 3)?);
-        candidates.sort_by(|a, b| a.objective.total_cmp(&b.objective));
+        sort_by_value(&mut candidates, |candidate| candidate.objective);
         candidates.dedup_by(|a, b| super::pool::coincide(a, b));
         Ok(candidates)
     }

@@ -7,7 +7,7 @@
 
 use pulp::Simd;
 use rand::RngExt;
-use rand_chacha::ChaCha8Rng;
+use rand::rngs::ChaCha8Rng;
 
 use crate::linalg::{Matrix, Padded, add_scaled, add_squares, axpys_with, largest};
 use crate::simd::dispatch;

@@ -4,7 +4,7 @@
 //! its rivals much as the robust objective does.
 
 use rand::RngExt;
-use rand_chacha::ChaCha8Rng;
+use rand::rngs::ChaCha8Rng;
 
 use super::Search;
 use super::leverage::{Leverages, rough_limit};

@@ -1,8 +1,8 @@
 //! The error on rows that no part of the method has seen.
 
 use rand::SeedableRng;
+use rand::rngs::ChaCha8Rng;
 use rand::seq::SliceRandom;
-use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 
 use super::SteadySettings;
@@ -10,6 +10,7 @@ use super::selection::{Effort, Selection};
 use crate::control::Control;
 use crate::data::dataset::Dataset;
 use crate::error::{Result, require, require_length};
+use crate::order::sort_by_value;
 use crate::tune::folds::Split;
 
 /// With few rows, to lose a fifth of them would overstate the error.
@@ -65,7 +66,9 @@ impl Fold {
 fn rows_by_group(data: &Dataset<'_>, groups: &[usize]) -> Result<Vec<Vec<usize>>> {
     require_length("groups", data.y.len(), groups.len())?;
     let mut rows = data.weighted_rows();
-    rows.sort_by_key(|&row| groups[row]);
+    let mut labels = groups.to_vec();
+    labels.sort_unstable();
+    sort_by_value(&mut rows, |&row| labels.partition_point(|&label| label < groups[row]) as f64);
     let units: Vec<Vec<usize>> =
         rows.chunk_by(|&a, &b| groups[a] == groups[b]).map(<[usize]>::to_vec).collect();
     require(units.len() > 1, "groups", "two or more, so that one can be held out", "one group")?;

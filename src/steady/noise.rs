@@ -1,7 +1,7 @@
 //! The errors of the kept rows: normal, or Student's t with unknown degrees of freedom.
 
 use rand::RngExt;
-use rand_chacha::ChaCha8Rng;
+use rand::rngs::ChaCha8Rng;
 use rand_distr::{Distribution, Gamma};
 use statrs::function::gamma::ln_gamma;
 

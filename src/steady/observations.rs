@@ -1,6 +1,5 @@
 //! How much evidence a sample holds, once its rows are repeated or weighted.
 
-use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use crate::data::dataset::Dataset;
@@ -43,7 +42,8 @@ fn shares_features(data: &Dataset<'_>, sample: &Sample) -> bool {
         let values = sample.rows.iter().map(|&row| column[row] + 0.0);
         hashers.iter_mut().zip(values).for_each(|(hasher, value)| value.to_bits().hash(hasher));
     }
-    let mut patterns = HashMap::<u64, usize>::new();
-    hashers.iter().for_each(|hasher| *patterns.entry(hasher.finish()).or_default() += 1);
-    2 * patterns.into_values().filter(|&rows| rows > 1).sum::<usize>() > sample.rows.len()
+    let mut patterns: Vec<usize> = hashers.iter().map(|hasher| hasher.finish() as usize).collect();
+    patterns.sort_unstable();
+    let shared = patterns.chunk_by(|a, b| a == b).map(<[usize]>::len).filter(|&rows| rows > 1);
+    2 * shared.sum::<usize>() > sample.rows.len()
 }

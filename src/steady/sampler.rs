@@ -3,8 +3,8 @@
 //! A feature is absent, or has an effect from a t distribution. How many are present, how large
 //! their effects are and how heavy the errors' tails are, it learns from the data.
 
+use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 use super::noise::{Noise, gamma};

@@ -145,7 +145,7 @@ impl<'a> Starts<'a> {
     fn bent_halves(&self, best: &Partition) -> Vec<Vec<bool>> {
         let kept = masked(&self.shares, &best.kept);
         let pulls: Vec<f64> = kept.iter().zip(&best.residuals).map(|(w, r)| w * r).collect();
-        let sign = |half: usize| if half % 2 == 0 { 1.0 } else { -1.0 };
+        let sign = |half: usize| if half.is_multiple_of(2) { 1.0 } else { -1.0 };
         let trend = |half: usize| {
             let [mut weight, mut sum, mut square, mut pull, mut product] = [0.0; 5];
             for ((x, w), r) in self.centred(half / 2).zip(&kept).zip(&pulls) {

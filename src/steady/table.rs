@@ -9,6 +9,7 @@ use crate::data::ties::Ties;
 use crate::data::units::to_working_units;
 use crate::error::Result;
 use crate::linalg::{Basis, Design, Matrix};
+use crate::order::sort_by_value;
 use crate::robust::standardize::{Method, Units};
 
 pub(super) struct Table {
@@ -179,7 +180,7 @@ impl Table {
             intercept -= coef * self.units[slot].centre;
             effects.extend((coef != 0.0).then_some((self.features[slot], coef)));
         }
-        effects.sort_unstable_by_key(|effect| effect.0);
+        sort_by_value(&mut effects, |effect| effect.0 as f64);
         let (features, coefs) = effects.into_iter().unzip();
         Estimate { intercept, features, coefs, ..Estimate::default() }
     }

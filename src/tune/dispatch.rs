@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use super::job::{Job, JobOutput, Task};
 use crate::data::context::Context;
 use crate::error::Result;
+use crate::order::sort_by_value;
 
 /// Runs the jobs of one stage somewhere else.
 pub(crate) type Cluster<'a> = &'a (dyn Fn(&'static str, &[Job]) -> Result<Vec<JobOutput>> + Sync);
@@ -33,7 +34,7 @@ pub(super) fn run_locally(
     let queue = Queue { context, stage, jobs, started: 0.into(), done: 0.into() };
     let by_thread = control.map(0..control.threads().min(jobs.len()), |_| Ok(queue.work()))?;
     let mut outputs: Vec<_> = by_thread.into_iter().flatten().collect();
-    outputs.sort_by_key(|output| output.0);
+    sort_by_value(&mut outputs, |output| output.0 as f64);
     outputs.into_iter().map(|output| output.1).collect()
 }
 

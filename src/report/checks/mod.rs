@@ -15,6 +15,7 @@ use crate::error::Result;
 use crate::fit::path::{PathSolver, Purpose};
 use crate::fit::problem::Problem;
 use crate::fit::settings::Spec;
+use crate::order::sort_by_value;
 use response::response_warnings;
 
 /// A second fit is made only with this many rows per coefficient, since it would follow the noise.
@@ -92,7 +93,7 @@ impl Checks<'_, '_> {
         let coefs = problem.solution(self.estimate).dense(problem.objective(0.0).design.columns());
         let sizes = coefs[usize::from(problem.intercept)..].iter().map(|coef| coef.abs());
         let mut ranked: Vec<(f64, usize)> = sizes.zip(problem.features).collect();
-        ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+        sort_by_value(&mut ranked, |entry| -entry.0);
         let mut features: Vec<usize> =
             ranked.iter().take(room.min(MOST_FEATURES / 2)).map(|entry| entry.1).collect();
         features.sort_unstable();
