@@ -169,7 +169,7 @@ def _draw_path(
     ax: "Axes", x: Floats, coefs: Floats, chosen: Floats, names: list[str], max_labels: int
 ) -> None:
     named = [j for j in np.argsort(-np.abs(chosen))[:max_labels] if chosen[j] != 0]
-    others = coefs.any(axis=0)
+    others = np.count_nonzero(coefs, axis=0) > 0
     others[named] = False
     if others.any():
         ax.plot(x, coefs[:, others], color="0.8", linewidth=0.7)
@@ -194,7 +194,7 @@ def _excess_error_curve(model: Any, ax: "Axes") -> "Axes":
 
 
 def _size_axis(ax: "Axes", model: Any) -> None:
-    ax.axvline(np.count_nonzero(model.coef_), **_GUIDE)
+    ax.axvline(int(np.count_nonzero(model.coef_)), **_GUIDE)
     ax.locator_params(axis="x", integer=True)
     ax.set_xlabel("number of features")
 

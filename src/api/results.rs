@@ -134,6 +134,9 @@ pub struct SteadyFit {
     /// Of the intercept, then of every feature, with the doubt about which features belong. `None`
     /// if they overflow.
     pub standard_errors: Option<Array1<f64>>,
+    /// With `z` as 1 followed by a new row's chosen features, `z' matrix z` is the variance of its
+    /// error. `None` where rounding would swamp that, and `prediction_scale` has to serve.
+    pub prediction_covariance: Option<Array2<f64>>,
     /// The degrees of freedom of the t distribution that the kept rows' errors follow. From about
     /// 12 up they are as good as normal.
     pub error_freedom: f64,

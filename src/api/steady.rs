@@ -46,7 +46,8 @@ impl SteadyRegressor {
         self
     }
 
-    /// One label per row. Rows with the same label are held out together.
+    /// One label per row. Rows with the same label are held out together, and their errors may go
+    /// together in the covariance.
     pub fn groups(mut self, labels: impl Into<Vec<usize>>) -> Self {
         self.groups = Some(labels.into());
         self

@@ -35,6 +35,20 @@ impl Ties {
     }
 }
 
+/// The least step between values that the response repeats, if it mostly does and has three such
+/// values. Otherwise 0.
+pub(crate) fn resolution(data: &Dataset<'_>, sample: &Sample) -> f64 {
+    // The sample is in the order of its response.
+    let y = sample.gather(data.y);
+    let repeated = y.chunk_by(|a, b| a == b).filter(|run| run.len() > 1);
+    let (values, rows): (Vec<f64>, usize) =
+        (repeated.clone().map(|run| run[0]).collect(), repeated.map(<[f64]>::len).sum());
+    if values.len() < 3 || 2 * rows < y.len() {
+        return 0.0;
+    }
+    values.windows(2).map(|pair| (pair[1] - pair[0]).abs()).fold(f64::MAX, f64::min)
+}
+
 /// A first scale of the `errors` of the rows that are not `tied`, which a constant cannot fit
 /// exactly. Outliers may well be half of those rows, and then their lower quartile still holds.
 pub(crate) fn untied_scale(errors: &[f64], weights: &[f64], tied: impl Fn(usize) -> bool) -> f64 {
@@ -47,7 +61,8 @@ pub(crate) fn untied_scale(errors: &[f64], weights: &[f64], tied: impl Fn(usize)
     from_quartiles(|level| quantile(untied.clone().map(|i| errors[i].abs()), &shares, level))
 }
 
-fn from_quartiles(size_at: impl Fn(f64) -> f64) -> f64 {
+/// The SD of normal errors whose sizes have these quantiles, by the median or the lower quartile.
+pub(crate) fn from_quartiles(size_at: impl Fn(f64) -> f64) -> f64 {
     (size_at(0.5) / NORMAL_QUARTILE).min(size_at(0.25) / HALF_NORMAL_QUARTILE)
 }
 

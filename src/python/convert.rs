@@ -98,6 +98,10 @@ pub(super) fn steady_dict<'py>(
     dict.set_item("steps", Vec::from_iter(fit.steps.into_iter().map(step)))?;
     dict.set_item("inclusion_probabilities", fit.inclusion_probabilities.into_pyarray(py))?;
     dict.set_item("standard_errors", fit.standard_errors.map(|errors| errors.into_pyarray(py)))?;
+    dict.set_item(
+        "prediction_covariance",
+        fit.prediction_covariance.map(|matrix| matrix.into_pyarray(py)),
+    )?;
     dict.set_item("error_freedom", fit.error_freedom)?;
     dict.set_item("n_iter", fit.sweeps)?;
     dict.set_item("converged", !fit.warnings.contains(&Warning::Unsettled))?;

@@ -96,6 +96,14 @@ pub enum Warning {
         /// The held-out scale over the residual scale.
         ratio: f64,
     },
+    /// The noise is much larger in one range of a feature.
+    #[non_exhaustive]
+    UnequalNoise {
+        /// That feature.
+        feature: usize,
+        /// The SD there over the SD elsewhere.
+        ratio: f64,
+    },
     /// Very different sets of features fit about equally well, and the seed decided between them.
     Unsettled,
 }
@@ -125,15 +133,19 @@ impl FeatureList {
     }
 
     fn text(&self, names: Option<&[String]>) -> String {
-        let name = |&j: &usize| match names.and_then(|names| names.get(j)) {
-            Some(name) => format!("'{}'", name.escape_debug()),
-            None => format!("x{j}"),
-        };
-        let listed = self.first().iter().map(name).collect::<Vec<_>>().join(", ");
+        let listed =
+            Vec::from_iter(self.first().iter().map(|&j| feature_name(j, names))).join(", ");
         match self.count.saturating_sub(NAMED) {
             0 => listed,
             more => format!("{listed} and {more} more"),
         }
+    }
+}
+
+fn feature_name(feature: usize, names: Option<&[String]>) -> String {
+    match names.and_then(|names| names.get(feature)) {
+        Some(name) => format!("'{}'", name.escape_debug()),
+        None => format!("x{feature}"),
     }
 }
 
@@ -248,6 +260,12 @@ impl Warning {
                 "errors on held-out rows are {ratio:.1} times the residuals, so the fit depends on \
                  which rows or groups it sees, and its R² and confidence intervals are too good; \
                  judge it by the held-out scale, and its features by StabilitySelection"
+            ),
+            Self::UnequalNoise { feature, ratio } => format!(
+                "the noise is about {ratio:.1} times as large in one range of {}. The coefficients \
+                 allow for that, but flags and prediction intervals use one size for all rows; \
+                 transform y, as by a logarithm, or fit the two ranges separately",
+                feature_name(feature, names)
             ),
             Self::Unsettled => {
                 "very different sets of features fit about equally well, and chance \

@@ -1,27 +1,15 @@
 //! The method behind [`SteadyRegressor`](crate::SteadyRegressor), which docs/objectives.md defines.
 
-// Setting rows aside
-mod contest;
-mod crowding;
-mod partition;
-mod rows;
-mod starts;
-mod stepwise;
-// Choosing features
-mod noise;
-mod posterior;
-mod projection;
-mod sampler;
-// Both
+mod covariance;
+mod features;
+pub(crate) mod holdout;
 mod observations;
 mod ranking;
+mod report;
+mod rows;
 mod selection;
 mod subset;
 mod table;
-// Reporting
-mod covariance;
-pub(crate) mod holdout;
-mod report;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -92,7 +80,14 @@ impl SteadySettings {
             }
         }
         let rows = folds.iter().flat_map(|fold| fold.split.test.iter().copied()).collect();
-        Report { context: &context, selection: &wholes[0], held_out: (rows, errors.concat()) }.fit()
+        Report {
+            context: &context,
+            selection: &wholes[0],
+            forced_features: &self.forced_features,
+            groups,
+            held_out: (rows, errors.concat()),
+        }
+        .fit()
     }
 
     fn check(&mut self, data: &Dataset<'_>, control: &Control) -> Result<()> {

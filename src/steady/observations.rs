@@ -4,6 +4,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use crate::data::dataset::Dataset;
 use crate::data::sample::Sample;
+use crate::linalg::dot;
 use crate::robust::univariate::{equal_weights, quantile};
 
 /// Weights beyond this many times that of the upper quartile do not lessen what the others count.
@@ -22,7 +23,11 @@ impl Observations {
     /// Where rows share their features, each copy is an observation. Elsewhere equal rows do not
     /// happen by chance, and copies or weights only say how much a row matters.
     pub fn of(data: &Dataset<'_>, sample: &Sample) -> Self {
-        if sample.size > sample.rows.len() as f64 + 1e-9 && shares_features(data, sample) {
+        let is_whole =
+            |weight: &f64| (weight * sample.size - (weight * sample.size).round()).abs() < 1e-6;
+        let repeats =
+            sample.size > sample.rows.len() as f64 + 0.5 && sample.weights.iter().all(is_whole);
+        if repeats && shares_features(data, sample) {
             return Self { count: sample.size.min(MOST_COUNT), tabulated: true };
         }
         let weights = sample.weights.iter().copied();
@@ -35,7 +40,7 @@ impl Observations {
 }
 
 /// Whether most of the distinct rows differ from another in their response alone.
-fn shares_features(data: &Dataset<'_>, sample: &Sample) -> bool {
+pub(super) fn shares_features(data: &Dataset<'_>, sample: &Sample) -> bool {
     let mut hashers = vec![DefaultHasher::new(); sample.rows.len()];
     for column in data.x.columns() {
         // Adding 0 makes the two zeros one.
@@ -46,4 +51,10 @@ fn shares_features(data: &Dataset<'_>, sample: &Sample) -> bool {
     patterns.sort_unstable();
     let shared = patterns.chunk_by(|a, b| a == b).map(<[usize]>::len).filter(|&rows| rows > 1);
     2 * shared.sum::<usize>() > sample.rows.len()
+}
+
+/// Scales `counts` down until they sum to no more than Kish's effective size.
+pub(super) fn deflate(counts: &mut [f64]) {
+    let factor = (counts.iter().sum::<f64>() / dot(counts, counts)).min(1.0);
+    counts.iter_mut().for_each(|count| *count *= factor);
 }

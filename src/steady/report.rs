@@ -2,8 +2,8 @@
 
 use ndarray::Array1;
 
-use super::covariance::{covariance, standard_errors};
-use super::partition::LEAST_SCALE;
+use super::covariance::{Uncertainty, standard_errors};
+use super::rows::partition::LEAST_SCALE;
 use super::selection::Selection;
 use super::{SteadyFit, Step};
 use crate::api::model::Model;
@@ -22,6 +22,8 @@ use crate::robust::univariate::core_scale_from;
 const FLAG_CUTOFF: f64 = 3.0;
 /// Clearly more than the share of arbitrary rows that the method withstands.
 const TOO_MANY: f64 = 0.42;
+/// From this share of the response at one end of its range, a linear model is in doubt.
+const CENSORED: f64 = 0.4;
 /// Held-out errors this many times the residuals mean that the fit follows its own rows.
 const OVERFIT: f64 = 2.5;
 /// The share of a fit's error that may come from the sampler's chance.
@@ -32,6 +34,8 @@ const MOST_STEPS: usize = 50;
 pub(super) struct Report<'a, 'data> {
     pub context: &'a Context<'data>,
     pub selection: &'a Selection,
+    pub forced_features: &'a [usize],
+    pub groups: Option<&'a [usize]>,
     /// Rows, and their residuals when they were held out.
     pub held_out: (Vec<usize>, Vec<f64>),
 }
@@ -44,7 +48,9 @@ impl Report<'_, '_> {
         let mut diagnostics = self.diagnostics(estimate.full_predictor(self.context.data.x));
         let draws: Vec<Estimate> =
             posterior.draws.iter().map(|draw| table.estimate(draw)).collect();
-        diagnostics.covariance = covariance(self.selection, &estimate, &draws);
+        let uncertainty = Uncertainty::new(self.selection, &estimate, self.groups);
+        diagnostics.covariance = uncertainty.covariance(&draws);
+        let typical = self.context.data.x.row(self.selection.rows[self.selection.rows.len() / 2]);
         let mut inclusion = Array1::zeros(n_features);
         for (column, &probability) in posterior.inclusion.iter().enumerate() {
             table.feature(column).into_iter().for_each(|j| inclusion[j] = probability);
@@ -62,6 +68,8 @@ impl Report<'_, '_> {
                 .covariance
                 .as_ref()
                 .map(|found| standard_errors(found, &draws, n_features)),
+            prediction_covariance: uncertainty
+                .of_prediction(diagnostics.prediction_scale, |j| typical[j]),
             error_freedom: posterior.tail.recip(),
             warnings: self.warnings(&diagnostics),
             diagnostics,
@@ -71,7 +79,7 @@ impl Report<'_, '_> {
     }
 
     fn diagnostics(&self, fitted: Vec<f64>) -> Diagnostics {
-        let (data, Selection { table, posterior, set_aside, .. }) =
+        let (data, Selection { table, posterior, factors, .. }) =
             (&self.context.data, self.selection);
         let unit = table.y_units.scale;
         let freedom = posterior.freedom.min(0.75 * table.size());
@@ -89,12 +97,15 @@ impl Report<'_, '_> {
             .map(|(y, fit)| (y - fit).clamp(f64::MIN, f64::MAX))
             .collect();
         let outliers = residuals.mapv(|residual| residual.abs() > bound);
+        let unused = |row: usize| f64::from(data.weight_of(row) > 0.0 || !outliers[row]);
+        let mut weights = Array1::from_shape_fn(fitted.len(), unused);
+        for (copies, &factor) in data.copies(0..fitted.len()).iter().zip(factors) {
+            copies.iter().for_each(|&row| weights[row] = factor);
+        }
         let spread = (posterior.variance / posterior.tail).sqrt() * unit;
-        let mut weights = residuals.mapv(|residual| (1.0 + (residual / spread).powi(2)).recip());
-        let unused = (0..fitted.len()).filter(|&row| data.weight_of(row) == 0.0 && outliers[row]);
-        let copies = data.copies(0..fitted.len()).into_iter().zip(set_aside);
-        let aside = copies.filter(|copies| *copies.1).flat_map(|copies| copies.0);
-        aside.chain(unused).for_each(|row| weights[row] = 0.0);
+        for (weight, residual) in weights.iter_mut().zip(&residuals).filter(|row| *row.0 > 0.0) {
+            *weight = weight.powi(2) / (1.0 + (*weight * residual / spread).powi(2));
+        }
 
         let regular = self.context.whole.only(|row| !outliers[row]);
         let in_units =
@@ -133,19 +144,28 @@ impl Report<'_, '_> {
         let (context, Selection { table, posterior, .. }) = (self.context, self.selection);
         let heavy = heavy_row(context, Resistance::Unquantified);
         let tied = context.ties.filter(|_| heavy.is_none()).and_then(|ties| {
-            tied_response(context, Resistance::Unquantified, ties, Some(diagnostics))
+            // At a floor or a ceiling, the effects on the other rows hardly move the middle of y.
+            let beyond = context.share_of(|row| context.data.y[row] > ties.value);
+            let censored = ties.share > CENSORED && beyond.min(1.0 - ties.share - beyond) < 1e-9;
+            let censored =
+                censored.then_some(Warning::TiedResponse { value: ties.value, share: ties.share });
+            censored.or(tied_response(context, Resistance::Unquantified, ties, Some(diagnostics)))
         });
         let share = context.share_of(|row| diagnostics.weights[row] == 0.0);
         let many = (share > TOO_MANY && tied.is_none()).then_some(Warning::ManySetAside { share });
+        let unequal = self.selection.unequal_noise;
+        let unequal = unequal.map(|(feature, ratio)| Warning::UnequalNoise { feature, ratio });
         let ratio = diagnostics.prediction_scale / (diagnostics.outlier_bounds.1 / FLAG_CUTOFF);
-        let overfit =
-            (ratio > OVERFIT && tied.or(many).is_none()).then_some(Warning::Overfit { ratio });
+        let overfit = (ratio > OVERFIT && tied.or(many).is_none() && unequal.is_none())
+            .then_some(Warning::Overfit { ratio });
         let unsettled = posterior.sampling_error > UNSETTLED * posterior.freedom;
         let mut collinear = table.collinear();
+        // Those that are constant on the kept rows.
+        collinear.extend(self.forced_features.iter().filter(|j| !table.features.contains(j)));
         collinear.sort_unstable();
         let collinear =
             FeatureList::new(&collinear).map(|features| Warning::Collinear { features });
-        [heavy, tied, many, overfit, unsettled.then_some(Warning::Unsettled), collinear]
+        [heavy, tied, many, unequal, overfit, unsettled.then_some(Warning::Unsettled), collinear]
             .into_iter()
             .flatten()
             .collect()

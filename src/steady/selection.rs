@@ -1,18 +1,18 @@
 //! The whole method on one sample: set rows aside, average over features, and choose a few.
 
 use super::SteadySettings;
-use super::posterior::Posterior;
-use super::projection::Projection;
+use super::features::posterior::Posterior;
+use super::features::projection::Projection;
+use super::features::sampler::Sampler;
 use super::ranking::highest;
 use super::rows::Sorting;
-use super::sampler::Sampler;
 use super::subset::Subset;
 use super::table::{Scale, Source, Table};
 use crate::control::Control;
 use crate::data::dataset::Dataset;
 use crate::data::estimate::Estimate;
 use crate::data::sample::Sample;
-use crate::data::ties::Ties;
+use crate::data::ties::{Ties, resolution};
 use crate::error::Result;
 use crate::fit::problem::unrepresentable;
 
@@ -45,8 +45,14 @@ pub(super) struct Selection {
     pub table: Table,
     pub posterior: Posterior,
     pub projection: Projection,
-    /// By row of the sample.
-    pub set_aside: Vec<bool>,
+    /// By row of the sample: 0 if it is set aside, and below 1 where the noise is larger.
+    pub factors: Vec<f64>,
+    /// The feature that the size of the noise depends on, and the ratio of the two sizes.
+    pub unequal_noise: Option<(usize, f64)>,
+    /// Whether counts are numbers of observations, rather than a row's importance.
+    pub tabulated: bool,
+    /// The rows of the data that `table` has.
+    pub rows: Vec<usize>,
 }
 
 impl Selection {
@@ -58,11 +64,18 @@ impl Selection {
         control: &Control,
     ) -> Result<Self> {
         let ties = Ties::find(data, sample).filter(|ties| ties.share < MOST_TIED);
-        let source = Source { data, settings, ties, control };
+        let source = Source { data, settings, ties, resolution: resolution(data, sample), control };
         let sorting = Sorting::new(&source, sample)?;
         let (ranking, mut chosen) =
             (ranking(&sorting), sorting.table.optional_features(&sorting.best.fit.columns));
-        let set_aside: Vec<bool> = sorting.counts.iter().map(|&count| count == 0.0).collect();
+        let factor = |i: usize| if sorting.counts[i] > 0.0 { sorting.factor(i) } else { 0.0 };
+        let factors: Vec<f64> = (0..sample.rows.len()).map(factor).collect();
+        let kept_factors = Vec::from_iter(factors.iter().copied().filter(|&factor| factor > 0.0));
+        let Sorting { noisy, tabulated, .. } = &sorting;
+        let unequal_noise = noisy
+            .as_ref()
+            .and_then(|range| Some((sorting.table.feature(range.column)?, range.ratio)));
+        let tabulated = *tabulated;
         let kept = sample.rows.iter().zip(&sorting.counts).filter(|row| *row.1 > 0.0);
         let (rows, counts): (Vec<usize>, Vec<f64>) = kept.unzip();
         let kept = Sample::counted(rows, counts.clone());
@@ -73,7 +86,12 @@ impl Selection {
             width = width.max(FEATURES.0 + ROOM * chosen.len()).min(ranking.len());
             let mut features = ranking[..width].to_vec();
             features.sort_unstable();
-            let table = source.table(&kept, counts.iter().sum(), features, Scale::Classical)?;
+            let table = source.table(
+                &kept,
+                counts.iter().sum(),
+                features,
+                Scale::Classical(&kept_factors),
+            )?;
             let is_chosen = |&j: &usize| table.feature(j).is_some_and(|j| chosen.contains(&j));
             let start: Vec<usize> =
                 (table.fixed..table.design.columns()).filter(is_chosen).collect();
@@ -92,7 +110,15 @@ impl Selection {
                 }
             }
             let projection = Projection::new(&table, &posterior, control)?;
-            return Ok(Self { table, posterior, projection, set_aside });
+            return Ok(Self {
+                table,
+                posterior,
+                projection,
+                factors,
+                unequal_noise,
+                tabulated,
+                rows: kept.rows,
+            });
         }
     }
 
@@ -107,7 +133,7 @@ impl Selection {
 
 /// All optional features: those of the stepwise fit, then by turns those that would add most to it
 /// and those that go best with the response, which its near copies do.
-fn ranking(Sorting { table, best, counts }: &Sorting) -> Vec<usize> {
+fn ranking(Sorting { table, best, counts, .. }: &Sorting) -> Vec<usize> {
     let (empty, optional) =
         (Subset::of_fixed(table, &table.y, counts), table.fixed..best.gains.len());
     let alone = |j: usize| (j, empty.offer(j).map_or(0.0, |offer| offer.gain(0.0)));

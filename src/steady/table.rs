@@ -25,6 +25,8 @@ pub(super) struct Table {
     pub units: Vec<Units>,
     pub y_units: Units,
     pub ties: Option<Ties>,
+    /// The step between the values of a rounded response, or 0.
+    pub resolution: f64,
     /// Stands in for fixed columns that are nearly collinear.
     basis: Option<Basis>,
 }
@@ -41,6 +43,8 @@ pub(super) struct Source<'a, 'data> {
     pub data: &'a Dataset<'data>,
     pub settings: &'a SteadySettings,
     pub ties: Option<Ties>,
+    /// The step between the values of a rounded response, or 0.
+    pub resolution: f64,
     pub control: &'a Control,
 }
 
@@ -49,8 +53,8 @@ pub(super) struct Source<'a, 'data> {
 pub(super) enum Scale<'a> {
     /// The median and MAD of these rows.
     Robust(&'a Sample),
-    /// The mean and SD of its own rows.
-    Classical,
+    /// The mean and SD of its own rows, which are then multiplied by these factors.
+    Classical(&'a [f64]),
 }
 
 impl Source<'_, '_> {
@@ -92,11 +96,17 @@ impl Source<'_, '_> {
             y_units.scale = if y_units.centre == 0.0 { 1.0 } else { y_units.centre.abs() };
         }
         to_working_units(&mut y, y_units, sample, || "y".into())?;
+        if let Scale::Classical(factors) = scale {
+            for values in matrix.columns_mut().chain([&mut y[..]]) {
+                values.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
+            }
+        }
+        let resolution = self.resolution / y_units.scale;
         let counts = sample.weights.iter().map(|weight| weight * size).collect();
         let (mut design, ties) = (Design::new(matrix), self.ties);
         let basis =
             Basis::install(&mut design, (0..fixed).collect(), &sample.weights, self.control)?;
-        Ok(Table { design, y, counts, fixed, features, units, y_units, ties, basis })
+        Ok(Table { design, y, counts, fixed, features, units, y_units, ties, resolution, basis })
     }
 
     /// Gathers the rows of `sample` into `values`, and finds their units.
@@ -113,7 +123,7 @@ impl Source<'_, '_> {
             Scale::Robust(rows) => {
                 Units::of_quartiles(&rows.gather(column), &rows.weights, centred)
             }
-            Scale::Classical => None,
+            Scale::Classical(_) => None,
         };
         robust
             .unwrap_or_else(|| Units::estimate(values, &sample.weights, Method::Classical, centred))

@@ -1,6 +1,7 @@
 """The default estimator: its answers, its honesty, and its own parameters."""
 
 import threading
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -60,7 +61,6 @@ def test_the_fit_is_that_of_least_squares_told_the_rows_and_features(kind, n, p,
     assert model.prediction_scale_ == pytest.approx(1, abs=0.25)
 
 
-@pytest.mark.filterwarnings("ignore::steadfit.DataWarning")
 @given(
     SEEDS,
     st.sampled_from(["x", "y", "both", "cluster", "plane"]),
@@ -80,7 +80,8 @@ def test_two_fifths_of_the_rows_can_be_anything(seed, where, shape, size):
         y[:bad] = size * (1 + spread * rng.standard_normal(bad))
     if where == "plane":
         y[:bad] = -50 * x[:bad, 0]
-    model = SteadyRegressor().fit(x, y)
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        model = SteadyRegressor().fit(x, y)
     assert np.abs(model.coef_[:2] - [2, -1]).max() < 0.6
 
 

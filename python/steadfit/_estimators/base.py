@@ -213,21 +213,26 @@ class Linear(Estimator):
         """Lower and upper limits for the response of each row, if that row is no outlier.
 
         After cross-validation the width comes from the held-out residuals. Otherwise it comes from
-        the training residuals, and from `covariance_` if there is one.
+        the training residuals, and from `covariance_` if there is one. That of `SteadyRegressor`
+        is held out too, and grows with a row's distance from the training rows.
         """
         model, x = self._checked(X)
         if vars(model)["prediction_scale_"] is None:
             raise ValueError(
                 "prediction intervals need the training data: pass X and y to at_penalty"
             )
-        spread = np.full(len(x), model.prediction_scale_)
-        if model.covariance_ is not None and not model._is_cross_validated():
-            chosen = np.column_stack([np.ones(len(x)), x[:, model.coef_ != 0]])
-            spread = np.hypot(
-                spread, np.sqrt(np.abs((chosen @ model.covariance_ * chosen).sum(axis=1)))
-            )
-        centre, margin = (
-            _core.predict(model._model(), x, None, None),
-            model._quantile(level) * spread,
-        )
+        centre = _core.predict(model._model(), x, None, None)
+        margin = model._quantile(level) * model._prediction_spread(x)
         return np.column_stack([centre - margin, centre + margin])
+
+    def _prediction_spread(self, x: Floats) -> Floats:
+        spread = np.full(len(x), self.prediction_scale_)
+        if self.covariance_ is None or self._is_cross_validated():
+            return spread
+        spread = np.hypot(spread, self._spread_under(self.covariance_, x))
+        return spread
+
+    def _spread_under(self, covariance: Floats, x: Floats) -> Floats:
+        chosen = np.column_stack([np.ones(len(x)), x[:, self.coef_ != 0]])
+        spread: Floats = np.sqrt(np.abs((chosen @ covariance * chosen).sum(axis=1)))
+        return spread

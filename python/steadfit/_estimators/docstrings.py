@@ -172,6 +172,11 @@ ATTRIBUTES = {
         "The degrees of freedom of the t distribution that the kept rows' errors follow. From "
         "about 12 up they are as good as normal.",
     ),
+    "prediction_covariance_": (
+        "ndarray or None",
+        "With z as 1 followed by a new row's chosen features, ``z @ matrix @ z`` is the variance "
+        "of its error. None where rounding would swamp that.",
+    ),
     "selection_path_": (
         "dict of ndarray",
         "The models that it chose among, one entry each in n_features, excess_error (what it adds "

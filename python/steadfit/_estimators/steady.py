@@ -21,6 +21,7 @@ from .base import Estimator, Linear, public
 class _Decided:
     inclusion_probabilities_: Floats
     error_freedom_: float
+    prediction_covariance_: Floats | None
     selection_path_: dict[str, Any]
 
 
@@ -44,7 +45,7 @@ class SteadyRegressor(_Decided, Linear):
         """Set rows aside, choose features, and measure the error on held-out rows.
 
         A whole `sample_weight` acts as that many copies of its row. Rows with the same label in
-        `groups` are held out together.
+        `groups` are held out together, and their errors may go together in the intervals.
         """
         return self._fit(X, y, sample_weight, groups)
 
@@ -85,10 +86,9 @@ class SteadyRegressor(_Decided, Linear):
         if self.forced_features is None:
             return []
         forced = checks.features("forced_features", self.forced_features)
-        if checks.is_mask(self.forced_features) and len(self.forced_features) != data.x.shape[1]:
-            raise ValueError(
-                f"forced_features has {len(self.forced_features)} flags for {data.x.shape[1]} columns"
-            )
+        flags, columns = len(self.forced_features), data.x.shape[1]
+        if checks.is_mask(self.forced_features) and flags != columns:
+            raise ValueError(f"forced_features has {flags} flags for {columns} columns")
         for name in forced:
             if isinstance(name, str) and name not in (data.names or []):
                 known = "no such column" if data.names else "no column names"
@@ -100,6 +100,12 @@ class SteadyRegressor(_Decided, Linear):
             "set-aside rows": int(np.sum(self.weights_ == 0)),
             "errors": error_distribution(self),
         }
+
+    def _prediction_spread(self, x: Floats) -> Floats:
+        if self.prediction_covariance_ is None:
+            # The rounding errors of an exact fit must not fall outside its intervals.
+            return np.full(len(x), max(self.prediction_scale_, self.outlier_bounds_[1] / 3))
+        return self._spread_under(self.prediction_covariance_, x)
 
     def _interval_note(self) -> str:
         return ", which include the doubt about which features belong"

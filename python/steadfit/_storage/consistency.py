@@ -88,6 +88,9 @@ def _check_choice(state: dict[str, Any]) -> None:
 def _check_decisions(state: dict[str, Any]) -> None:
     _check_types(state, {"error_freedom_": float, "selection_path_": dict, "weights_": np.ndarray})
     _check_arrays(state, {"inclusion_probabilities_": "f"}, state["coef_"].shape)
+    if state["prediction_covariance_"] is not None:
+        order = 1 + int(np.count_nonzero(state["coef_"]))
+        _check_arrays(state, {"prediction_covariance_": "f"}, (order, order))
     path = state["selection_path_"]
     n_steps, n_features = np.size(path["n_features"]), np.size(path["features"])
     _check_arrays(path, {"n_features": "i", "excess_error": "f"}, (n_steps,))

@@ -9,11 +9,11 @@ use rand_distr::StandardNormal;
 
 use super::noise::{Noise, gamma};
 use super::posterior::Posterior;
-use super::subset::{Offer, Subset};
-use super::table::{Table, Terms, sum_of_squares};
 use crate::control::Control;
 use crate::error::Result;
 use crate::linalg::{axpy, dot};
+use crate::steady::subset::{Offer, Subset};
+use crate::steady::table::{Table, Terms, sum_of_squares};
 
 /// Half the degrees of freedom of the effects' t distribution.
 const HALF_FREEDOM: f64 = 2.0;
@@ -31,7 +31,7 @@ const EXCHANGES: usize = 4;
 const USUAL_WORK: f64 = 2e6;
 const MOST_SAVING: f64 = 8.0;
 
-pub(super) struct Sampler<'a> {
+pub(crate) struct Sampler<'a> {
     table: &'a Table,
     subset: Subset<'a>,
     noise: Noise,
@@ -60,7 +60,7 @@ impl<'a> Sampler<'a> {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         Self {
             table,
-            noise: Noise::new(variance, table.ties),
+            noise: Noise::new(variance, table),
             weights: table.counts.clone(),
             effect_variance: (dot(effects, effects) + 0.1) / (effects.len() + 1) as f64,
             precisions: std::array::from_fn(|_| gamma(HALF_FREEDOM, &mut rng) / HALF_FREEDOM),

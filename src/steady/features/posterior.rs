@@ -1,9 +1,9 @@
 //! The average over the sampler's sweeps.
 
-use super::partition::LEAST_SCALE;
-use super::table::{Table, Terms, sum_of_squares};
+use crate::steady::rows::partition::LEAST_SCALE;
+use crate::steady::table::{Table, Terms, sum_of_squares};
 
-pub(super) struct Posterior {
+pub(crate) struct Posterior {
     /// The features of each sweep, with their expected coefficients.
     pub draws: Vec<Terms>,
     /// By column: the coefficient, and the probability of being in the model.

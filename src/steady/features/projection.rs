@@ -4,12 +4,12 @@
 //! adds to the error.
 
 use super::posterior::Posterior;
-use super::ranking::first_best;
-use super::subset::Subset;
-use super::table::{Table, Terms};
 use crate::control::Control;
 use crate::error::Result;
 use crate::linalg::dot;
+use crate::steady::ranking::first_best;
+use crate::steady::subset::Subset;
+use crate::steady::table::{Table, Terms};
 
 /// A feature that is surely false has to bring the fit nearer by one unit per this many
 /// observations, or by the most. One that is surely true pays a share of that.
@@ -23,7 +23,7 @@ const DIFFUSE: f64 = 0.004;
 const DECISIVE: f64 = 0.06;
 
 /// Models on more and more features, each as near to the averaged fit as its features allow.
-pub(super) struct Projection {
+pub(crate) struct Projection {
     pub steps: Vec<Terms>,
     pub distances: Vec<f64>,
     pub chosen: usize,

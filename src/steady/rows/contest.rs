@@ -4,9 +4,9 @@
 //! nothing by itself. All prices are in deviance.
 
 use super::partition::{LEAST_SCALE, Partition};
-use super::table::{Table, masked, normalized, sum_of_squares};
 use crate::order::sort_by_value;
 use crate::robust::univariate::{core_scale_from, mad, median};
+use crate::steady::table::{Table, masked, normalized, sum_of_squares};
 
 /// The price of dropping rows at all, and the least price of each.
 const MARGIN: f64 = 10.0;
@@ -20,7 +20,7 @@ const FEW_ROWS: f64 = 15.0;
 const EXPLAINED_ROW: f64 = 7.0;
 
 /// The position of the best one, after sorting them by the rows that they keep.
-pub(super) fn champion(table: &Table, partitions: &mut [Partition]) -> usize {
+pub(crate) fn champion(table: &Table, partitions: &mut [Partition]) -> usize {
     sort_by_value(partitions, |partition| -(1e4 * partition.size(table)).round());
     let stable = (0..partitions.len()).filter(|&at| !partitions[at].imploded);
     let better = |best: usize, at: usize| match overturns(table, &partitions[at], &partitions[best])

@@ -1,8 +1,8 @@
 //! Rows that are near copies of each other.
 
-use super::table::{Table, normalized};
 use crate::linalg::{Matrix, outer_product};
 use crate::robust::univariate::{median, quantile};
+use crate::steady::table::{Table, normalized};
 
 /// Distances are measured in the response and up to this many features.
 const MOST_COLUMNS: usize = 128;
@@ -13,13 +13,13 @@ const FEW_SHARE: f64 = 0.04;
 const TIGHT: f64 = 0.3;
 
 /// The most observations that a row or a cluster can hold without being a crowd.
-pub(super) fn few(table: &Table) -> f64 {
+pub(crate) fn few(table: &Table) -> f64 {
     FEW_ROWS.max(FEW_SHARE * table.size())
 }
 
 /// For each row, the observations in its tight cluster, or 0 if it is in none. Such a cluster
 /// agrees with itself whatever the model, so it is no more evidence than a few rows are.
-pub(super) fn cluster_sizes(table: &Table) -> Vec<f64> {
+pub(crate) fn cluster_sizes(table: &Table) -> Vec<f64> {
     let (n, width) = (table.y.len(), table.design.columns());
     let shares = normalized(&table.counts);
     let columns: Vec<&[f64]> = (0..width)

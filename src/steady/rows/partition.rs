@@ -1,24 +1,26 @@
 //! A split of the rows into kept and set-aside ones that agrees with its own fit.
 
 use super::stepwise::stepwise;
-use super::table::{Table, Terms, masked, normalized};
 use crate::control::Control;
 use crate::data::ties::{Ties, untied_scale};
 use crate::error::Result;
 use crate::robust::univariate::{Core, mad, quantile};
+use crate::steady::table::{Table, Terms, masked, normalized};
 
 /// Rows within this many scales of the fit are kept.
-pub(super) const CUTOFF: f64 = 2.7;
+pub(crate) const CUTOFF: f64 = 2.7;
 const CORE: Core = Core { cutoff: CUTOFF, sd: 0.971_254 };
 /// The least share of the rows that is kept.
-pub(super) const MAJORITY: f64 = 0.55;
+pub(crate) const MAJORITY: f64 = 0.55;
 /// In units of the response's spread, a smaller scale is an exact fit.
-pub(super) const LEAST_SCALE: f64 = 1e-9;
+pub(crate) const LEAST_SCALE: f64 = 1e-9;
 /// Past this leverage, a row is not let in merely because the fit knows little about its place.
 const MOST_LEVERAGE: f64 = 4.0;
+/// A scale that has to grow by this factor to cover a majority has collapsed on to a minority.
+const IMPLODED: f64 = 1.4;
 const MOST_ROUNDS: usize = 8;
 
-pub(super) struct Partition {
+pub(crate) struct Partition {
     pub kept: Vec<bool>,
     /// The stepwise fit, and the price of its features in deviance.
     pub fit: Terms,
@@ -30,7 +32,7 @@ pub(super) struct Partition {
     pub leverages: Vec<f64>,
     /// By column, the fall in the sum of squares if it were added.
     pub gains: Vec<f64>,
-    /// Whether the scale shrank until it no longer covered a majority.
+    /// Whether the scale shrank far below what covers a majority.
     pub imploded: bool,
 }
 
@@ -54,6 +56,8 @@ impl Partition {
             let tied = (value - table.y_units.centre) * table.y_units.scale.recip();
             scale = scale.max(untied_scale(&sizes, &shares, |i| table.y[i] == tied));
         }
+        // Most rows of a rounded response can lie on a plane, and those one step off are no outliers.
+        let scale = scale.max(table.resolution / 2.0);
         // This widens the cutoff to Student's quantile, to first order.
         let spare = (weights.iter().sum::<f64>() - fit.columns.len() as f64).max(1.0);
         let own = scale.max(LEAST_SCALE) * (1.0 + (CUTOFF * CUTOFF + 1.0) / (4.0 * spare));
@@ -70,7 +74,7 @@ impl Partition {
             scale,
             distances,
             leverages,
-            imploded: least > own,
+            imploded: least > IMPLODED * own,
         })
     }
 

@@ -1,10 +1,10 @@
 //! Sets of rows that may be free of outliers, each against another kind.
 
 use super::partition::{MAJORITY, Partition};
-use super::ranking::highest;
-use super::table::{Table, masked, normalized};
 use crate::linalg::{axpy, dot};
 use crate::robust::univariate::{median, quantile};
+use crate::steady::ranking::highest;
+use crate::steady::table::{Table, masked, normalized};
 
 /// The shares of the rows that a start keeps: few for safety, and more for the sake of the fit.
 const SHARES: [f64; 2] = [MAJORITY, 0.8];
@@ -18,7 +18,7 @@ const COMPONENT_COLUMNS: usize = 2000;
 const ISOLATED: f64 = 5.0;
 const RESCUES: usize = 3;
 
-pub(super) struct Starts<'a> {
+pub(crate) struct Starts<'a> {
     table: &'a Table,
     shares: Vec<f64>,
     /// By column. Without an intercept the table is not centred.
@@ -183,12 +183,13 @@ impl<'a> Starts<'a> {
             slopes.iter().sum::<f64>().powi(2) / dot(&slopes, &slopes).max(f64::MIN_POSITIVE)
         };
         let columns = (0..self.table.design.columns()).map(|j| (j, agreement(j)));
-        let with_rows = |j: usize| {
+        let with_rows = |columns: &[usize]| {
             let mut start = best.kept.clone();
-            isolated(j).for_each(|row| start[row.0] = true);
+            columns.iter().flat_map(|&j| isolated(j)).for_each(|row| start[row.0] = true);
             start
         };
-        let agreeing = columns.filter(|column| column.1 > 1.5);
-        highest(agreeing, RESCUES).into_iter().map(with_rows).collect()
+        let agreeing = highest(columns.filter(|column| column.1 > 1.5), usize::MAX);
+        let together = (agreeing.len() > 1).then_some(&agreeing[..]);
+        agreeing.chunks(1).take(RESCUES).chain(together).map(with_rows).collect()
     }
 }

@@ -1,13 +1,14 @@
 //! A quick sparse fit: forward steps, then backward ones, under a minimum description length.
 
-use super::ranking::first_best;
-use super::subset::Subset;
-use super::table::{Table, sum_of_squares};
 use crate::control::Control;
 use crate::error::Result;
+use crate::steady::ranking::first_best;
+use crate::steady::subset::Subset;
+use crate::steady::table::{Table, sum_of_squares};
 
 /// Features that only help together are found by going this many steps past the best size.
 const LOOKAHEAD: usize = 5;
+const WHOLE_TABLE: usize = 20;
 /// Below this F statistic the coefficients would come for free.
 const LEAST_RATIO: f64 = 3.0;
 /// A sum of squares below this share of the total is rounding.
@@ -22,7 +23,7 @@ fn feature_price(chosen: usize, candidates: usize, ratio: f64) -> f64 {
 
 /// Least squares under `weights` on the fixed columns and up to `most` others, and the price
 /// of those.
-pub(super) fn stepwise<'a>(
+pub(crate) fn stepwise<'a>(
     table: &'a Table,
     weights: &[f64],
     most: usize,
@@ -32,7 +33,14 @@ pub(super) fn stepwise<'a>(
     let (fixed, optional) = (subset.members.len(), table.fixed..table.design.columns());
     let size: f64 = weights.iter().sum();
     let total = sum_of_squares(&table.y, weights);
-    let most = most.min(((size - fixed as f64) / 3.0 + 1e-6) as usize);
+    // The levels of a factor may only help all together, so a small table is tried whole.
+    let room = size - fixed as f64 + 1e-6;
+    let whole = optional.len() <= WHOLE_TABLE && 2.0 * optional.len() as f64 <= room;
+    let (most, lookahead) = if whole {
+        (WHOLE_TABLE, WHOLE_TABLE)
+    } else {
+        (most.min((room / 3.0) as usize), LOOKAHEAD)
+    };
     let by_fixed = subset.explained();
     let variance = |members: usize, explained: f64| {
         (total - explained).max(RESOLUTION * total).max(1e-300) / (size - members as f64).max(0.5)
@@ -48,7 +56,7 @@ pub(super) fn stepwise<'a>(
     let current = |subset: &Subset<'_>| criterion(subset.members.len(), subset.explained());
 
     let (mut best, mut best_members) = (current(&subset), fixed);
-    while subset.members.len() < (fixed + most).min(best_members + LOOKAHEAD) {
+    while subset.members.len() < (fixed + most).min(best_members + lookahead) {
         control.check()?;
         let outside = optional.clone().filter(|&column| subset.slot(column).is_none());
         let gains = outside.filter_map(|column| Some((column, subset.offer(column)?.gain(0.0))));

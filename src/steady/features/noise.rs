@@ -5,9 +5,8 @@ use rand::rngs::ChaCha8Rng;
 use rand_distr::{Distribution, Gamma};
 use statrs::function::gamma::ln_gamma;
 
-use super::partition::LEAST_SCALE;
-use super::table::sum_of_squares;
-use crate::data::ties::Ties;
+use crate::steady::rows::partition::LEAST_SCALE;
+use crate::steady::table::{Table, sum_of_squares};
 
 /// The degrees of freedom on offer, each with the scale at which it looks most like the standard
 /// normal distribution's core.
@@ -23,23 +22,32 @@ const TAILS: [(f64, f64); 8] = [
 ];
 /// Where the chain starts.
 const FIRST_TAIL: usize = 2;
+/// Over that of the response. With a few rows the chain could drift without bound.
+const MOST_VARIANCE: f64 = 100.0;
+/// A light row that alone determines a fixed coefficient would lose its weight without bound.
+const LEAST_PRECISION: f64 = 1e-4;
 /// The prior odds of normal errors against each of the others.
 const NORMAL_ODDS: f64 = 3.0;
 
-pub(super) struct Noise {
+pub(crate) struct Noise {
     pub variance: f64,
     /// The position in [`TAILS`], and one past the heaviest that is allowed.
     tail: usize,
     allowed: usize,
+    least_variance: f64,
 }
 
 impl Noise {
-    pub fn new(variance: f64, ties: Option<Ties>) -> Self {
+    /// From the residual `variance` of a least-squares fit.
+    pub fn new(variance: f64, Table { ties, resolution, .. }: &Table) -> Self {
+        // Rounding is noise too, unless the fit shows that there is none.
+        let least_variance =
+            (resolution.powi(2) / 12.0).min(variance / 2.0).max(LEAST_SCALE.powi(2));
         // With heavier tails, a constant through the tied rows would have an unbounded likelihood.
         let least = ties.map_or(0.0, |ties| 3.0 * ties.share / (1.0 - ties.share).max(1e-9));
         let allowed = TAILS.partition_point(|tail| tail.0 >= least);
         let tail = FIRST_TAIL.min(allowed - 1);
-        Self { variance: variance.max(LEAST_SCALE.powi(2)), tail, allowed }
+        Self { variance: variance.max(least_variance), tail, allowed, least_variance }
     }
 
     pub fn freedom(&self) -> f64 {
@@ -58,14 +66,16 @@ impl Noise {
         let weight = |(r, &count): (&f64, &f64)| match self.is_normal() {
             true => count,
             false => {
-                2.0 * gamma(count * (freedom + 1.0) / 2.0, rng) / (freedom + r * r / self.variance)
+                let drawn = 2.0 * gamma(count * (freedom + 1.0) / 2.0, rng);
+                (drawn / (freedom + r * r / self.variance)).max(LEAST_PRECISION * count)
             }
         };
         let weights: Vec<f64> = residuals.iter().zip(counts).map(weight).collect();
         let squares = sum_of_squares(residuals, &weights);
         // A flat prior on the SD keeps it from 0, where the features could fit any rows.
         let shape = (counts.iter().sum::<f64>() - 1.0).max(2.0) / 2.0;
-        self.variance = (squares / (2.0 * gamma(shape, rng))).max(LEAST_SCALE.powi(2));
+        self.variance =
+            (squares / (2.0 * gamma(shape, rng))).min(MOST_VARIANCE).max(self.least_variance);
         weights
     }
 
@@ -100,6 +110,6 @@ fn log_likelihood(freedom: f64, variance: f64, residuals: &[f64], counts: &[f64]
 }
 
 /// A gamma variable of scale 1, kept from 0.
-pub(super) fn gamma(shape: f64, rng: &mut ChaCha8Rng) -> f64 {
+pub(crate) fn gamma(shape: f64, rng: &mut ChaCha8Rng) -> f64 {
     Gamma::new(shape, 1.0).map_or(0.0, |gamma| gamma.sample(rng)).max(1e-100)
 }
