@@ -21,15 +21,20 @@ from steadfit.robust import m_scale
 T = TypeVar("T")
 Floats = NDArray[np.float64]
 
-ACCEPTANCE = Path(__file__).resolve().parents[2] / "shared" / "acceptance"
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def shared_module(folder: str, module: str) -> Any:
+    if not (SHARED / folder).exists():
+        sys.exit("This benchmark needs the data and references in ../shared.")
+    if str(SHARED / folder) not in sys.path:
+        sys.path.insert(0, str(SHARED / folder))
+    return importlib.import_module(module)
 
 
 def acceptance(module: str) -> Any:
     """The shared data (`cases`) or the independent objectives (`objectives`)."""
-    if not ACCEPTANCE.exists():
-        sys.exit("This benchmark needs the data and references in ../shared.")
-    sys.path.insert(0, str(ACCEPTANCE))
-    return importlib.import_module(module)
+    return shared_module("acceptance", module)
 
 
 def print_hardware() -> None:

@@ -1,4 +1,4 @@
-"""Adaptive PENSE beside ElasticNetCV on the diabetes data, with some training rows corrupted."""
+"""SteadyRegressor beside ElasticNetCV on the diabetes data, with some training rows corrupted."""
 
 import numpy as np
 from sklearn.datasets import load_diabetes
@@ -7,7 +7,7 @@ from sklearn.metrics import root_mean_squared_error
 from sklearn.model_selection import train_test_split
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from steadfit import AdaptivePENSECV
+from steadfit import SteadyRegressor
 
 
 def main() -> None:
@@ -18,13 +18,13 @@ def main() -> None:
     x[corrupted, 2] *= 2.2  # Body mass in the wrong unit,
     y[corrupted] = -99  # and a code for "missing" in place of the response.
 
-    robust = AdaptivePENSECV().fit(x, y)
+    robust = SteadyRegressor().fit(x, y)
     classical = make_pipeline(StandardScaler(), ElasticNetCV(l1_ratio=0.75)).fit(x, y)
 
     print("Corrupted rows:", *corrupted)
     print("Flagged rows:  ", *robust.outlier_labels_, "\n")
     for label, model, coef in [
-        ("AdaptivePENSECV", robust, robust.coef_),
+        ("SteadyRegressor", robust, robust.coef_),
         ("ElasticNetCV", classical, classical[-1].coef_),
     ]:
         error = root_mean_squared_error(y_test, model.predict(x_test))

@@ -1,9 +1,9 @@
-//! Adaptive PENSE on simulated data with outliers, on a pool of its own and with a deadline.
+//! The default estimator on simulated data with outliers, on a pool of its own and with a deadline.
 
 use std::time::{Duration, Instant};
 
 use steadfit::ndarray::{Array1, Array2};
-use steadfit::{Dataset, Model, Pense, Tuning};
+use steadfit::{Dataset, Model, SteadyRegressor};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let noise = |i: usize| ((i * i) as f64).sin();
@@ -13,10 +13,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         _ => 3.0 * x[(i, 0)] - 2.0 * x[(i, 5)] + 0.3 * noise(9000 + i),
     });
 
-    let estimator = Pense::new().deadline(Instant::now() + Duration::from_secs(60));
+    let estimator = SteadyRegressor::new().deadline(Instant::now() + Duration::from_secs(60));
     let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build()?;
-    let tuning = Tuning::new().adaptive([1.0]).n_se(1.0);
-    let fit = pool.install(|| estimator.tune(&Dataset::new(x.view(), y.view()), &tuning))?.fit;
+    let fit = pool.install(|| estimator.fit(&Dataset::new(x.view(), y.view())))?;
 
     for (feature, coef) in fit.model.coef().indexed_iter().filter(|entry| *entry.1 != 0.0) {
         println!("x{feature}: {coef:.3}");

@@ -221,3 +221,27 @@ fn models_stored_by_python_predict_as_they_did_there()
     }
     Ok(())
 }
+
+#[test]
+fn the_steady_regressor_finds_the_rows_and_the_feature_on_any_pool() -> Result<()> {
+    let (x, y) = contaminated(80, 40, 3);
+    let data = Dataset::new(x.view(), y.view());
+    let estimator =
+        SteadyRegressor::new().forced_features([5]).groups(Vec::from_iter((0..80).map(|i| i % 8)));
+    let on = |threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| estimator.fit(&data))
+    };
+    let fit = on(1)?;
+    assert_eq!(fit, on(3)?);
+    assert!((fit.model.coef()[0] - 2.0).abs() < 0.1 && fit.model.coef()[5] != 0.0);
+    assert_eq!(fit.diagnostics.outliers, Array1::from_shape_fn(80, |i| i < 8));
+    assert!((fit.diagnostics.prediction_scale - 12_f64.sqrt().recip()).abs() < 0.06);
+    assert!(fit.inclusion_probabilities[0] > 0.99 && fit.warnings.is_empty());
+    assert_eq!(Model::from_json(&fit.model.to_json())?, fit.model);
+
+    assert_eq!(estimator.clone().deadline(Instant::now()).fit(&data), Err(Error::DeadlineExceeded));
+    assert!(matches!(estimator.clone().groups([1, 2]).fit(&data), Err(Error::Shape { .. })));
+    assert!(matches!(estimator.fit(&data.offset(y.view())), Err(Error::Parameter { .. })));
+    Ok(())
+}

@@ -186,7 +186,7 @@ def _excess_error_curve(model: Any, ax: "Axes") -> "Axes":
     ax.plot(steps["n_features"], 100 * steps["excess_error"], marker=".", linewidth=1)
     ax.plot(np.count_nonzero(model.coef_), 100 * model.objective_, "o", **_CHOSEN)
     ax.set_yscale("symlog", linthresh=1)
-    ax.set(ylim=(0, None), ylabel="error added to the averaged fit, % of the noise")
+    ax.set(ylim=(0, None), ylabel="excess error, % of noise variance")
     ax.yaxis.set_major_formatter("{x:g}")
     _size_axis(ax, model)
     ax.legend(fontsize="small")

@@ -161,7 +161,15 @@ impl Search<'_> {
 
     /// For each penalty, the one minimum that `start` leads to.
     pub fn path_from(&self, alphas: &[f64], start: &Solution) -> Result<Vec<Vec<Solution>>> {
-        self.control.map(alphas, |&alpha| Ok(vec![self.descend(alpha, start, self.stopping)?]))
+        self.control.map(alphas, |&alpha| {
+            let found = self.descend(alpha, start, self.stopping)?;
+            if found.converged {
+                return Ok(vec![found]);
+            }
+            // At a tiny scale, a penalty that outweighs the loss empties the fit in tiny steps.
+            let end = self.descend(alpha, &self.empty_model()?.0, self.stopping)?;
+            Ok(vec![if end.objective < found.objective { end } else { found }])
+        })
     }
 
     fn pools(

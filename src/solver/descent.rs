@@ -286,9 +286,8 @@ impl Descent {
                 None => {}
             }
         }
-        // The response has unit scale, so an objective below epsilon is all rounding too.
         let rounding = 1e-11 * self.point.objective + 1e-24;
-        Ok(if predicted <= negligible.max(rounding) || self.point.objective < f64::EPSILON {
+        Ok(if predicted <= negligible.max(rounding) {
             StepResult::Exhausted
         } else {
             StepResult::Stuck
