@@ -9,6 +9,10 @@ use crate::data::estimate::Estimate;
 use crate::linalg::{Matrix, dot, outer_product, product, weighted_gram};
 use crate::report::covariance::Covariance;
 use crate::report::sandwich::left_out_square;
+use crate::robust::univariate::{equal_weights, quantile, root_mean_square};
+
+/// The half-width of a 95% interval, in standard errors.
+const NORMAL_95: f64 = 1.96;
 
 /// Of the intercept and the features of `estimate`, in the user's units.
 pub(super) struct Uncertainty<'a> {
@@ -81,21 +85,34 @@ fn is_finite(matrix: &Array2<f64>) -> bool {
     matrix.iter().all(|entry| entry.is_finite())
 }
 
-/// Of the intercept, then of every feature. One that was left out may yet have an effect, and has
-/// the root mean square of its coefficient in the `draws`.
+/// Of the intercept, then of every feature: one that was left out may yet have an effect.
+///
+/// A feature that takes turns with its near copies is 0 in most `draws` and large in a few, which no
+/// normal interval describes. So each variance, also in `covariance`, is raised until a 95% interval
+/// reaches all but the farthest 2.5% of the draws.
 pub(super) fn standard_errors(
-    covariance: &Covariance,
+    covariance: &mut Covariance,
+    estimate: &Estimate,
     draws: &[Estimate],
     n_features: usize,
 ) -> Array1<f64> {
-    let (mut errors, root) = (Array1::<f64>::zeros(1 + n_features), (draws.len() as f64).sqrt());
-    for (j, coef) in draws.iter().flat_map(|draw| draw.features.iter().zip(&draw.coefs)) {
-        errors[1 + j] = errors[1 + j].hypot(coef / root);
+    let mut drawn = vec![Vec::new(); n_features];
+    for (&j, &coef) in draws.iter().flat_map(|draw| draw.features.iter().zip(&draw.coefs)) {
+        drawn[j].push(coef);
+    }
+    let (weights, coefs) = (equal_weights(draws.len()), estimate.dense(n_features));
+    let mut errors = Array1::zeros(1 + n_features);
+    for (j, mut gaps) in drawn.into_iter().enumerate().filter(|entry| !entry.1.is_empty()) {
+        gaps.resize(draws.len(), 0.0);
+        gaps.iter_mut().for_each(|gap| *gap = (*gap - coefs[j]).abs());
+        let reach = quantile(gaps.iter().copied(), &weights, 0.975) / NORMAL_95;
+        errors[1 + j] = reach.max(root_mean_square(&gaps, &weights, 0.0));
     }
     let places = [0].into_iter().chain(covariance.features.iter().map(|j| 1 + j));
-    places
-        .zip(covariance.matrix.diag())
-        .for_each(|(at, variance)| errors[at] = variance.abs().sqrt());
+    for (at, variance) in places.zip(covariance.matrix.diag_mut()) {
+        *variance = variance.abs().max(errors[at].powi(2).min(f64::MAX));
+        errors[at] = variance.sqrt();
+    }
     errors
 }
 

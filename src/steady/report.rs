@@ -66,8 +66,8 @@ impl Report<'_, '_> {
             inclusion_probabilities: inclusion,
             standard_errors: diagnostics
                 .covariance
-                .as_ref()
-                .map(|found| standard_errors(found, &draws, n_features)),
+                .as_mut()
+                .map(|found| standard_errors(found, &estimate, &draws, n_features)),
             prediction_covariance: uncertainty
                 .of_prediction(diagnostics.prediction_scale, |j| typical[j]),
             error_freedom: posterior.tail.recip(),
