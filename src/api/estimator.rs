@@ -42,13 +42,13 @@ macro_rules! setters {
 /// For a builder with a field `control`.
 macro_rules! control_setters {
     () => {
-        /// Makes fits return [`Error::Cancelled`](crate::Error::Cancelled) once `token` is cancelled.
+        /// Makes fits return [`Cancelled`](crate::Error::Cancelled) once `token` is cancelled.
         pub fn cancel_token(mut self, token: $crate::CancelToken) -> Self {
             self.control.token = token;
             self
         }
 
-        /// Makes fits return [`Error::DeadlineExceeded`](crate::Error::DeadlineExceeded) from then on.
+        /// Makes fits return [`DeadlineExceeded`](crate::Error::DeadlineExceeded) from then on.
         pub fn deadline(mut self, deadline: std::time::Instant) -> Self {
             self.control.deadline = Some(deadline);
             self

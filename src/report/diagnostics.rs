@@ -24,7 +24,8 @@ pub struct Diagnostics {
     pub weights: Array1<f64>,
     /// Whether each residual is outside `outlier_bounds`.
     pub outliers: Array1<bool>,
-    /// 2.5 times `residual_sd` either way, or 3 times in a [`SteadyFit`](crate::SteadyFit); bootstrap quantiles in a generalized linear model.
+    /// 2.5 times `residual_sd` either way, or 3 times in a [`SteadyFit`](crate::SteadyFit);
+    /// bootstrap quantiles in a generalized linear model.
     pub outlier_bounds: (f64, f64),
     /// A robust standard deviation of the residuals; 1 in a generalized linear model.
     pub residual_sd: f64,
@@ -38,8 +39,8 @@ pub struct Diagnostics {
     /// The sum of the row weights, or the number of weighted rows if that is more.
     pub sample_size: f64,
     /// For a [`SteadyFit`](crate::SteadyFit), for unpenalized fits, and for adaptive ones
-    /// conditional on the chosen features. `None`
-    /// otherwise, or if those features are collinear or as many as the rows.
+    /// conditional on the chosen features. `None` otherwise, or if those features are collinear or
+    /// as many as the rows.
     pub covariance: Option<Covariance>,
 }
 

@@ -16,6 +16,8 @@ const BENT_HALVES: usize = 4;
 const COMPONENT_COLUMNS: usize = 2000;
 /// A row this many SDs of the kept rows out in a feature may be explained by that feature alone.
 const ISOLATED: f64 = 5.0;
+/// The squared z statistic at which the kept rows rule out the slope that those rows call for.
+const REFUTED: f64 = 100.0;
 const RESCUES: usize = 3;
 
 pub(crate) struct Starts<'a> {
@@ -172,15 +174,23 @@ impl<'a> Starts<'a> {
         }
         let kept = normalized(&masked(&self.table.counts, &best.kept));
         let squares = self.table.design.weighted_squares(&kept);
+        let moments = |j: usize| {
+            let mean = dot(self.table.design.column(j), &kept);
+            (mean, (squares[j] - mean * mean).max(1e-12))
+        };
         let isolated = |j: usize| {
-            let (x, mean) = (self.table.design.column(j), dot(self.table.design.column(j), &kept));
-            let limit = ISOLATED * (squares[j] - mean * mean).max(1e-12).sqrt();
+            let (x, (mean, variance)) = (self.table.design.column(j), moments(j));
+            let limit = ISOLATED * variance.sqrt();
             aside.iter().map(move |&i| (i, x[i] - mean)).filter(move |row| row.1.abs() > limit)
         };
+        let precision = best.size(self.table) / best.scale.powi(2);
         // At most the number of such rows, which it reaches if one slope fits them all.
         let agreement = |j: usize| {
             let slopes: Vec<f64> = isolated(j).map(|(i, x)| best.residuals[i] / x).collect();
-            slopes.iter().sum::<f64>().powi(2) / dot(&slopes, &slopes).max(f64::MIN_POSITIVE)
+            let sum = slopes.iter().sum::<f64>();
+            let plausible =
+                (sum / slopes.len() as f64).powi(2) * moments(j).1 * precision < REFUTED;
+            if plausible { sum * sum / dot(&slopes, &slopes).max(f64::MIN_POSITIVE) } else { 0.0 }
         };
         let columns = (0..self.table.design.columns()).map(|j| (j, agreement(j)));
         let with_rows = |columns: &[usize]| {
