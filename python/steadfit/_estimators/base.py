@@ -229,8 +229,8 @@ class Linear(Estimator):
         spread = np.full(len(x), self.prediction_scale_)
         if self.covariance_ is None or self._is_cross_validated():
             return spread
-        spread = np.hypot(spread, self._spread_under(self.covariance_, x))
-        return spread
+        widened: Floats = np.hypot(spread, self._spread_under(self.covariance_, x))
+        return widened
 
     def _spread_under(self, covariance: Floats, x: Floats) -> Floats:
         chosen = np.column_stack([np.ones(len(x)), x[:, self.coef_ != 0]])
