@@ -334,8 +334,9 @@ def test_it_warns_of_what_it_can_tell():
     assert (model.intercept_, model.coef_.any(), model.outliers_.any()) == (7, False, False)
 
 
-def test_the_summary_says_what_was_decided():
-    model = SteadyRegressor().fit(*data(bad=5))
+@pytest.mark.parametrize("yes", [True, np.True_])
+def test_the_summary_says_what_was_decided(yes):
+    model = SteadyRegressor(fit_intercept=yes).fit(*data(bad=5))
     summary = model.summary()
     assert (summary.facts["set-aside rows"], summary.outliers) == (5, list(range(5)))
     assert summary.facts["held-out scale"] == model.prediction_scale_

@@ -53,7 +53,7 @@ class SteadyRegressor(_Decided, Linear):
         """The fit as a table with confidence intervals at `level`, and the reasons for it."""
         table = super().summary(level)
         chosen = self.inclusion_probabilities_[self.coef_ != 0].tolist()
-        columns = table.columns | {"probability": [1.0] * self.fit_intercept + chosen}
+        columns = table.columns | {"probability": [1.0, *chosen] if self.fit_intercept else chosen}
         return replace(table, columns=columns, decisions=decisions(self))
 
     def _fit(self, X: Table, y: Column, sample_weight: Column, groups: Column) -> Self:
