@@ -93,6 +93,10 @@ impl<'a> Subset<'a> {
         Terms { columns: self.members.clone(), coefs: self.coefs.clone() }
     }
 
+    pub fn weights(&self) -> &[f64] {
+        &self.weights
+    }
+
     pub fn slot(&self, column: usize) -> Option<usize> {
         self.slots[column]
     }

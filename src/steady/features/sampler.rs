@@ -35,7 +35,6 @@ pub(crate) struct Sampler<'a> {
     table: &'a Table,
     subset: Subset<'a>,
     noise: Noise,
-    weights: Vec<f64>,
     /// The squared scale of the effects.
     effect_variance: f64,
     /// Draws from the prior of an effect's precision, relative to that.
@@ -61,7 +60,6 @@ impl<'a> Sampler<'a> {
         Self {
             table,
             noise: Noise::new(variance, table),
-            weights: table.counts.clone(),
             effect_variance: (dot(effects, effects) + 0.1) / (effects.len() + 1) as f64,
             precisions: std::array::from_fn(|_| gamma(HALF_FREEDOM, &mut rng) / HALF_FREEDOM),
             candidates,
@@ -83,7 +81,7 @@ impl<'a> Sampler<'a> {
         while spent < sweeps as f64 {
             self.sweep(&mut totals.inclusion, control)?;
             totals.draws.push(self.subset.terms());
-            axpy(1.0, &self.weights, &mut totals.weights);
+            axpy(1.0, self.subset.weights(), &mut totals.weights);
             totals.variance += self.noise.variance;
             totals.tail += self.noise.freedom().recip();
             totals.freedom += self.subset.freedom();
@@ -149,9 +147,8 @@ impl<'a> Sampler<'a> {
             .table
             .residuals(&Terms { columns: self.subset.members.clone(), coefs: coefs.clone() });
         let weights = self.noise.draw(&residuals, &self.table.counts, &mut self.rng);
-        if weights != self.weights {
+        if weights != self.subset.weights() {
             self.subset.reweigh(&self.table.y, &weights);
-            self.weights = weights;
         }
 
         let mut rate = gamma(1.0, &mut self.rng) / (self.effect_variance + PRIOR_VARIANCE);

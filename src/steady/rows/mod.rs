@@ -52,7 +52,7 @@ impl Sorting {
         let Observations { count, tabulated } = Observations::of(source.data, sample);
         let limit = SEARCH_ROWS.max(10 * source.settings.forced_features.len());
         let (table, best, counts) = if sample.rows.len() <= limit {
-            searched(source, sample)?
+            searched(source, sample, count)?
         } else {
             let (table, best) = extended(source, sample, count, &sample.thinned(limit))?;
             let counts = table.counts.clone();
@@ -75,9 +75,12 @@ impl Sorting {
 }
 
 /// The table of a small sample, its best partition, and what its rows count for if they are kept.
-fn searched(source: &Source<'_, '_>, sample: &Sample) -> Result<(Table, Partition, Vec<f64>)> {
-    let count = Observations::of(source.data, sample).count;
-    let mut table = source.table(sample, count, 0..source.data.x.ncols(), Scale::Robust(sample))?;
+fn searched(
+    source: &Source<'_, '_>,
+    sample: &Sample,
+    size: f64,
+) -> Result<(Table, Partition, Vec<f64>)> {
+    let mut table = source.table(sample, size, 0..source.data.x.ncols(), Scale::Robust(sample))?;
     // Where features are discrete, rows crowd by design.
     let clusters = if shares_features(source.data, sample) {
         vec![0.0; sample.rows.len()]
@@ -113,7 +116,7 @@ fn extended(
     size: f64,
     few: &Sample,
 ) -> Result<(Table, Partition)> {
-    let (small, rough, _) = searched(source, few)?;
+    let (small, rough, _) = searched(source, few, Observations::of(source.data, few).count)?;
     let (estimate, bound) =
         (small.estimate(&rough.fit), CUTOFF * rough.scale * small.y_units.scale);
     drop(small);
