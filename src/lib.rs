@@ -1,6 +1,6 @@
 //! Sparse regression that outliers cannot wreck.
 //!
-//! Start with [`SteadyRegressor`], which has nothing to tune.
+//! Start with [`SteadyRegressor`], or for two classes [`SteadyClassifier`]. They have nothing to tune.
 //!
 //! ```
 //! use steadfit::ndarray::{Array1, Array2};
@@ -21,9 +21,9 @@
 //!
 //! The other estimators minimize a robust loss plus the elastic-net penalty
 //! `alpha * sum_j w_j (l1_ratio |b_j| + (1 - l1_ratio) b_j^2 / 2)`. Pick a family ([`Pense`],
-//! [`Pensem`], [`HuberNet`], [`LadNet`], [`LeastSquaresNet`], [`MtNet`]), then
-//! [`fit`](Estimator::fit) one penalty, trace a [`path`](Estimator::path), or
-//! [`tune`](Estimator::tune).
+//! [`Pensem`], [`HuberNet`], [`LadNet`], [`LeastSquaresNet`], [`MtNet`], [`QuasiLikelihoodNet`],
+//! [`RobustLogisticNet`]), then [`fit`](Estimator::fit) one penalty, trace a
+//! [`path`](Estimator::path), or [`tune`](Estimator::tune). [`Cubif`] has no penalty.
 
 #![warn(missing_docs)]
 #![deny(unsafe_code)]
@@ -53,11 +53,12 @@ mod testing;
 mod tune;
 
 pub use api::components::principal_sensitivity_components;
+pub use api::cubif::Cubif;
 pub use api::estimator::Estimator;
-pub use api::families::{HuberNet, LadNet, LeastSquaresNet, MtNet, Pense, Pensem};
+pub use api::families::{HuberNet, LadNet, LeastSquaresNet, MtNet, Pense, Pensem, QuasiLikelihoodNet, RobustLogisticNet};
 pub use api::model::Model;
 pub use api::results::{Fit, Path, Score, SteadyFit, Tuned};
-pub use api::steady::SteadyRegressor;
+pub use api::steady::{SteadyClassifier, SteadyRegressor};
 pub use control::{CancelToken, Progress};
 pub use data::dataset::Dataset;
 pub use data::distribution::Distribution;

@@ -1,17 +1,20 @@
 """Sparse regression that outliers cannot wreck.
 
-Start with ``SteadyRegressor().fit(X, y).summary()``.
+Start with ``SteadyRegressor().fit(X, y).summary()``, or for two classes ``SteadyClassifier``.
 """
 
 from . import datasets, metrics, plot, robust
 from ._core import FitCancelledError, __version__
-from ._estimators.steady import SteadyRegressor
+from ._estimators.steady import SteadyClassifier, SteadyRegressor
+from ._families.cubif import CUBIF
 from ._families.huber import AdaptiveHuberNetCV, HuberNet, HuberNetCV
 from ._families.lad import AdaptiveLADNetCV, LADNet, LADNetCV
 from ._families.least_squares import AdaptiveLeastSquaresNetCV, LeastSquaresNet, LeastSquaresNetCV
+from ._families.logistic import AdaptiveRobustLogisticNetCV, RobustLogisticNet, RobustLogisticNetCV
 from ._families.mt import AdaptiveMTNetCV, MTNet, MTNetCV
 from ._families.pense import PENSE, PENSECV, AdaptivePENSECV
 from ._families.pensem import PENSEM, PENSEMCV, AdaptivePENSEMCV
+from ._families.quasi import AdaptiveQuasiLikelihoodNetCV, QuasiLikelihoodNet, QuasiLikelihoodNetCV
 from ._parallel.runtime import DataWarning, fit_control
 from ._resampling.compare import compare_estimators
 from ._resampling.stability import StabilitySelection
@@ -20,6 +23,7 @@ from ._results.summary import Summary
 from ._storage.json_format import from_json
 
 __all__ = [
+    "CUBIF",
     "PENSE",
     "PENSECV",
     "PENSEM",
@@ -30,6 +34,8 @@ __all__ = [
     "AdaptiveMTNetCV",
     "AdaptivePENSECV",
     "AdaptivePENSEMCV",
+    "AdaptiveQuasiLikelihoodNetCV",
+    "AdaptiveRobustLogisticNetCV",
     "DataWarning",
     "FitCancelledError",
     "HuberNet",
@@ -40,8 +46,13 @@ __all__ = [
     "LeastSquaresNetCV",
     "MTNet",
     "MTNetCV",
+    "QuasiLikelihoodNet",
+    "QuasiLikelihoodNetCV",
     "RegularizationPath",
+    "RobustLogisticNet",
+    "RobustLogisticNetCV",
     "StabilitySelection",
+    "SteadyClassifier",
     "SteadyRegressor",
     "Summary",
     "__version__",

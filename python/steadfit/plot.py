@@ -33,7 +33,7 @@ _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 def coefficient_path(model: Any, *, max_labels: int = 8, ax: "Axes | None" = None) -> "Axes":
     """Each coefficient against the penalty, for a tuned estimator or a `RegularizationPath`.
 
-    For `SteadyRegressor` it is against the number of features. The `max_labels` largest in the
+    For the default estimators it is against the number of features. The `max_labels` largest in the
     chosen model, or else in the last, are named.
     """
     ax, steps = _axes(ax), getattr(model, "selection_path_", None)
@@ -43,12 +43,12 @@ def coefficient_path(model: Any, *, max_labels: int = 8, ax: "Axes | None" = Non
         _penalty_axis(ax, model.alphas, None)
     elif steps is not None:
         names = np.array(feature_names(model))[steps["features"]].tolist()
-        chosen = model.coef_[steps["features"]]
+        chosen = model._coef[steps["features"]]
         _draw_path(ax, steps["n_features"], steps["coefs"], chosen, names, max_labels)
         _size_axis(ax, model)
     else:
         path = _attribute(model, "path_", "a tuned estimator or a path")
-        _draw_path(ax, path.alphas, path.coefs, model.coef_, feature_names(model), max_labels)
+        _draw_path(ax, path.alphas, path.coefs, model._coef, feature_names(model), max_labels)
         _penalty_axis(ax, path.alphas, model.alpha_)
     ax.set_ylabel("coefficient, per unit of its feature")
     return ax
@@ -57,7 +57,7 @@ def coefficient_path(model: Any, *, max_labels: int = 8, ax: "Axes | None" = Non
 def tuning_curve(model: Any, *, ax: "Axes | None" = None) -> "Axes":
     """The criterion against the penalty, with error bars and the choice.
 
-    For `SteadyRegressor`, what each number of features adds to the error of the averaged fit.
+    For the default estimators, what each number of features adds to the error of the averaged fit.
     """
     if hasattr(model, "selection_path_"):
         return _excess_error_curve(model, _axes(ax))
@@ -107,7 +107,7 @@ def outlier_map(model: Any, X: Table, *, max_labels: int = 10, ax: "Axes | None"
     stand in for them.
     """
     _attribute(model, "residuals_", "a fit with its training data")
-    x = model._checked(X)[1][:, model.coef_ != 0]
+    x = model._checked(X)[1][:, model._coef != 0]
     if len(x) != len(model.residuals_):
         raise ValueError(f"X must be the training data, which had {len(model.residuals_)} rows")
     if not _is_in_training_order(model, X):
@@ -186,7 +186,9 @@ def _excess_error_curve(model: Any, ax: "Axes") -> "Axes":
     ax.plot(steps["n_features"], 100 * steps["excess_error"], marker=".", linewidth=1)
     ax.plot(np.count_nonzero(model.coef_), 100 * model.objective_, "o", **_CHOSEN)
     ax.set_yscale("symlog", linthresh=1)
-    ax.set(ylim=(0, None), ylabel="excess error, % of noise variance")
+    linear = model._distribution() is None
+    label = "excess error, % of noise variance" if linear else "excess deviance per 100 rows"
+    ax.set(ylim=(0, None), ylabel=label)
     ax.yaxis.set_major_formatter("{x:g}")
     _size_axis(ax, model)
     ax.legend(fontsize="small")

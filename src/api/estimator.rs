@@ -15,7 +15,9 @@ use crate::tune::options::Tuning;
 /// An estimator that minimizes `loss + alpha * penalty`. Use it through
 /// [`Pense`](crate::Pense), [`Pensem`](crate::Pensem),
 /// [`HuberNet`](crate::HuberNet), [`LadNet`](crate::LadNet),
-/// [`LeastSquaresNet`](crate::LeastSquaresNet) or [`MtNet`](crate::MtNet).
+/// [`LeastSquaresNet`](crate::LeastSquaresNet), [`MtNet`](crate::MtNet),
+/// [`QuasiLikelihoodNet`](crate::QuasiLikelihoodNet) or
+/// [`RobustLogisticNet`](crate::RobustLogisticNet).
 ///
 /// Fits run on the current rayon pool, so `pool.install(|| ...)` confines one to a pool of your
 /// own. Results do not depend on the number of threads.
@@ -72,7 +74,7 @@ impl<F> Estimator<F> {
     }
 
     setters! {
-        /// From 0 (ridge) to 1 (lasso). Default 0.75, or 1 for Huber, LAD and least squares.
+        /// From 0 (ridge) to 1 (lasso). Default 0.75, or 1 for the unbounded losses.
         l1_ratio: f64;
         /// One factor per feature on its penalty: 0 forces it in, infinity keeps it out.
         penalty_weights: Vec<f64>;

@@ -43,16 +43,26 @@ macro_rules! setters {
 /// For a family that has the settings of a bounded loss at this path.
 macro_rules! bounded_setters {
     ($family:ident: $($bounded:ident).+) => {
+        search_setters!($family: $($bounded).+);
         setters! {
             $family:
             /// The shape of the loss. Default [`RhoFamily::Bisquare`].
             rho: RhoFamily => $($bounded).+.rho;
             /// The constant `c` of rho, in place of the one that follows from the other settings.
             tuning: f64 => $($bounded).+.tuning;
-            /// How many local minima are kept per penalty. Default 5.
-            n_solutions: usize => $($bounded).+.n_solutions;
             /// Makes starts from one refit per row rather than from the closed form. Default off.
             exact_sensitivity: bool => $($bounded).+.exact_sensitivity;
+        }
+    };
+}
+
+/// Those of them that are about its minima.
+macro_rules! search_setters {
+    ($family:ident: $($bounded:ident).+) => {
+        setters! {
+            $family:
+            /// How many local minima are kept per penalty. Default 5.
+            n_solutions: usize => $($bounded).+.n_solutions;
         }
 
         /// Adds a start to the search, in the units of the data.
@@ -75,6 +85,22 @@ macro_rules! s_setters {
             breakdown: f64 => $($pense.)? breakdown;
             /// Multiplies the coefficients by `sqrt(1 + (1 - l1_ratio) alpha)`. Default off.
             en_correction: bool => $($pense.)? en_correction;
+        }
+    };
+}
+
+/// For a family that takes any distribution.
+macro_rules! glm_setters {
+    ($family:ident) => {
+        setters! {
+            $family:
+            /// The distribution of the response. Default [`Distribution::Poisson`].
+            distribution: Distribution => glm.distribution;
+            /// Estimates the shape of a gamma or negative binomial distribution, in place of the one
+            /// that it was given. The fit's [`Model`](crate::Model) has the result. Default off.
+            estimate_shape: bool => glm.estimate_shape;
+            /// Down-weights rows with outlying features. Default off.
+            leverage_weights: bool => glm.leverage_weights;
         }
     };
 }
@@ -128,17 +154,54 @@ builder! {
 }
 
 builder! {
-    /// The MT-estimator of a generalized linear model.
+    /// The MT-estimator of a generalized linear model; with leverage weights, the WMT-estimator.
+    ///
+    /// ```
+    /// use steadfit::ndarray::{Array1, Array2};
+    /// use steadfit::{Dataset, Distribution, MtNet};
+    ///
+    /// let x = Array2::from_shape_fn((90, 1), |(i, _)| (i / 9) as f64 / 5.0);
+    /// let y = Array1::from_shape_fn(90, |i| ((2 + i % 9).pow(2) as f64 * x[(i, 0)].exp()).round());
+    /// let counts = MtNet::new().distribution(Distribution::NegativeBinomial { shape: 1.0 });
+    /// let fit = counts.estimate_shape(true).fit(&Dataset::new(x.view(), y.view()), 0.0)?;
+    /// assert!((fit.model.coef()[0] - 1.0).abs() < 0.05);
+    /// assert!(fit.model.distribution().and_then(Distribution::shape) > Some(1.2));
+    /// # Ok::<(), steadfit::Error>(())
+    /// ```
     MtNet = Mt
 }
 
 impl MtNet {
     bounded_setters!(Mt: bounded);
+    glm_setters!(Mt);
+}
+
+builder! {
+    /// The robust quasi-likelihood of a generalized linear model, which resists outliers in `y` only.
+    QuasiLikelihoodNet = Quasi
+}
+
+impl QuasiLikelihoodNet {
+    glm_setters!(Quasi);
     setters! {
-        Mt:
-        /// The distribution of the response. Default [`Distribution::Poisson`].
-        distribution: Distribution => distribution;
-        /// Down-weights rows with outlying features, which is the WMT-estimator. Default off.
-        leverage_weights: bool => leverage_weights;
+        Quasi:
+        /// Where Pearson residuals are clipped. Default 1.345; infinity gives maximum likelihood.
+        tuning: f64 => tuning;
+    }
+}
+
+builder! {
+    /// Logistic regression with a bounded loss, for a `y` of 0 and 1.
+    RobustLogisticNet = Logistic
+}
+
+impl RobustLogisticNet {
+    search_setters!(Logistic: bounded);
+    setters! {
+        Logistic:
+        /// The weights of the classes 0 and 1. Only their ratio matters.
+        class_weights: [f64; 2] => class_weights;
+        /// Down-weights rows with outlying features. Default off.
+        leverage_weights: bool => glm.leverage_weights;
     }
 }

@@ -44,7 +44,12 @@ impl<'a> Fitter<'a> {
 
     pub fn fit(&self, alpha: f64) -> Result<Fit> {
         let (spec, _, estimates) = self.solve(&Alphas::Values(vec![alpha]))?;
-        let mut fit = self.describe(&spec, alpha, &estimates[0], Choice::Given)?;
+        self.describe_given(&spec, alpha, &estimates[0])
+    }
+
+    /// The result for an `estimate` at a penalty that the user gave.
+    pub fn describe_given(&self, spec: &Spec, alpha: f64, estimate: &Estimate) -> Result<Fit> {
+        let mut fit = self.describe(spec, alpha, estimate, Choice::Given)?;
         fit.warnings.extend(Warning::unconverged([fit.converged].into_iter()));
         Ok(fit)
     }
@@ -68,7 +73,8 @@ impl<'a> Fitter<'a> {
             let lists = splits.len() * (2 + tuning.candidates());
             limits::require_memory(lists as f64 * context.data.x.ncols() as f64)?;
         }
-        let plan = self.tuner.plan(&self.tuner.with_inliers(&self.spec)?, tuning, &splits)?;
+        let spec = self.tuner.with_shape(&self.spec, false)?;
+        let plan = self.tuner.plan(&self.tuner.with_inliers(&spec)?, tuning, &splits)?;
         let selection = self.tuner.tune(&plan, tuning, Stage::Final)?;
         let (Plan { whole: spec, .. }, Entry { alpha, estimate, .. }) = selection.chosen();
         let choice = if tuning.exponents.is_some() { Choice::Adaptive } else { Choice::Tuned };
@@ -95,11 +101,13 @@ impl<'a> Fitter<'a> {
         let context = &self.tuner.context;
         alphas.check()?;
         self.require_memory(alphas, 1, 0)?;
-        let spec = if *alphas == Alphas::Values(vec![0.0]) {
+        let unpenalized = *alphas == Alphas::Values(vec![0.0]);
+        let spec = self.tuner.with_shape(&self.spec, unpenalized)?;
+        let spec = if unpenalized {
             // Scaling matters only to a penalty.
-            self.tuner.with_unpenalized_start(self.spec.clone())?
+            self.tuner.with_unpenalized_start(spec)?
         } else {
-            self.with_tuned_start(self.tuner.with_inliers(&self.spec)?)?
+            self.with_tuned_start(self.tuner.with_inliers(&spec)?)?
         };
         let (alphas, estimates) =
             best_path(&spec, &context.data, &context.whole, alphas, context.control)?;

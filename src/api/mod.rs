@@ -1,6 +1,7 @@
 //! The builders, their results, and the stored model.
 
 pub(crate) mod components;
+pub(crate) mod cubif;
 pub(crate) mod estimator;
 pub(crate) mod families;
 pub(crate) mod fitter;

@@ -75,7 +75,7 @@ impl Model {
         self.coef.view()
     }
 
-    /// The distribution of a generalized linear model; `None` for a linear one.
+    /// The distribution of a generalized linear model, with any estimated shape; `None` for a linear one.
     pub fn distribution(&self) -> Option<Distribution> {
         self.distribution
     }
@@ -85,7 +85,8 @@ impl Model {
         self.feature_names.as_deref()
     }
 
-    /// The mean response of each row; for a binomial model, the probability of success.
+    /// The mean response of each row; for a binomial model, the probability of success, which in a
+    /// classifier is the class 1.
     pub fn predict(&self, x: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
         self.predict_with(x, None, None)
     }
@@ -128,18 +129,19 @@ impl Model {
 
     /// The model in the documented format, from which every number is read back exactly.
     pub fn to_json(&self) -> String {
-        let (family, shape) = match self.distribution {
-            None => ("linear", None),
-            Some(Distribution::Poisson) => ("poisson", None),
-            Some(Distribution::Binomial) => ("binomial", None),
-            Some(Distribution::Exponential) => ("exponential", None),
-            Some(Distribution::Gamma { shape }) => ("gamma", Some(shape)),
+        let family = match self.distribution {
+            None => "linear",
+            Some(Distribution::Poisson) => "poisson",
+            Some(Distribution::Binomial) => "binomial",
+            Some(Distribution::Exponential) => "exponential",
+            Some(Distribution::Gamma { .. }) => "gamma",
+            Some(Distribution::NegativeBinomial { .. }) => "negative_binomial",
         };
         let stored = Stored {
             format: FORMAT.into(),
             version: VERSION,
             family: family.into(),
-            shape,
+            shape: self.distribution.and_then(Distribution::shape),
             intercept: self.intercept,
             coef: self.coef.to_vec(),
             feature_names: self.feature_names.clone(),
@@ -182,6 +184,9 @@ impl Model {
             ("binomial", None) => Some(Distribution::Binomial),
             ("exponential", None) => Some(Distribution::Exponential),
             ("gamma", Some(shape)) if shape > 0.0 => Some(Distribution::Gamma { shape }),
+            ("negative_binomial", Some(shape)) if shape > 0.0 => {
+                Some(Distribution::NegativeBinomial { shape })
+            }
             (family, shape) => {
                 let shape = shape.map_or("no shape".into(), |shape| format!("shape {shape}"));
                 return Err(Error::Format(format!("there is no family {family:?} with {shape}")));

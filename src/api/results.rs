@@ -122,7 +122,8 @@ pub struct Score {
     pub degrees_of_freedom: Option<f64>,
 }
 
-/// What [`SteadyRegressor`](crate::SteadyRegressor) found.
+/// What [`SteadyRegressor`](crate::SteadyRegressor) or
+/// [`SteadyClassifier`](crate::SteadyClassifier) found.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 #[must_use]
@@ -135,12 +136,17 @@ pub struct SteadyFit {
     /// if they overflow.
     pub standard_errors: Option<Array1<f64>>,
     /// With `z` as 1 followed by a new row's chosen features, `z' matrix z` is the variance of its
-    /// error. `None` where rounding would swamp that, and `prediction_scale` has to serve.
+    /// error. `None` for a classifier, and where rounding would swamp that, so that
+    /// `prediction_scale` has to serve.
     pub prediction_covariance: Option<Array2<f64>>,
     /// The degrees of freedom of the t distribution that the kept rows' errors follow. From about
-    /// 12 up they are as good as normal.
+    /// 12 up they are as good as normal. Infinite for a classifier.
     pub error_freedom: f64,
-    /// Rows that were set aside have the weight 0, and `prediction_scale` is the held-out error.
+    /// A classifier's mean log loss on rows that it had not seen, without those that it sets aside
+    /// and before any class weights.
+    pub held_out_log_loss: Option<f64>,
+    /// Rows that were set aside have the weight 0, and `prediction_scale` is a regression's held-out
+    /// error. A classifier's weights are its trust in the labels, and its outliers look mislabelled.
     pub diagnostics: Diagnostics,
     /// What the caller should know before trusting the fit. Usually empty.
     pub warnings: Vec<Warning>,

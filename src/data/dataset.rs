@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use ndarray::{ArrayView1, ArrayView2};
 
+use super::distribution::Distribution;
 use super::limits;
 use crate::error::{Result, require, require_finite, require_length, require_rows, require_values};
 
@@ -28,12 +29,12 @@ impl<'a> Dataset<'a> {
         Self { sample_weight: Some(weights.reborrow()), ..self }
     }
 
-    /// A known term of the linear predictor, such as log exposure. For [`MtNet`](crate::MtNet).
+    /// A known term of the linear predictor, such as log exposure. Not for linear models.
     pub fn offset<'b: 'a>(self, offset: ArrayView1<'b, f64>) -> Self {
         Self { offset: Some(offset.reborrow()), ..self }
     }
 
-    /// The number of trials behind each binomial count. For [`MtNet`](crate::MtNet).
+    /// The number of trials behind each binomial count. Default 1.
     pub fn trials<'b: 'a>(self, trials: ArrayView1<'b, f64>) -> Self {
         Self { trials: Some(trials.reborrow()), ..self }
     }
@@ -132,6 +133,16 @@ impl<'a> Dataset<'a> {
         }
         Ok(())
     }
+}
+
+/// What a classifier asks of the response.
+pub(crate) fn require_two_classes(data: &Dataset<'_>) -> Result<()> {
+    require(data.trials.is_none(), "trials", "absent for a classifier", "values")?;
+    require_values("y", "0 or 1", data.y, |_, y| y == 0.0 || y == 1.0)?;
+    let rows = data.weighted_rows();
+    let mixed = rows.iter().any(|&row| data.y[row] != data.y[rows[0]]);
+    require(mixed, "y", "of two classes among the rows that have weight", "one class")?;
+    Distribution::Binomial.check_exposure(data.y.len(), data.offset, None)
 }
 
 pub(crate) fn require_finite_columns(x: ArrayView2<'_, f64>) -> Result<()> {

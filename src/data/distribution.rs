@@ -1,23 +1,21 @@
-//! The response distributions: their checks, links, deviances, tails and draws.
+//! The response distributions: their checks, links, variances, deviances and draws.
 
 use ndarray::ArrayView1;
 use rand::Rng;
 use rand_distr::Distribution as _;
 use serde::{Deserialize, Serialize};
-use statrs::function::beta::checked_beta_reg;
-use statrs::function::gamma::{checked_gamma_lr, checked_gamma_ur};
 
 use super::dataset::Dataset;
 use crate::error::{Result, require, require_length, require_values};
 
 /// Linear predictors are held within this, so that means and their squares stay finite.
 pub(crate) const MAX_PREDICTOR: f64 = 300.0;
-/// From this variance on, the tails of a count are taken from the normal distribution.
-const NORMAL_VARIANCE: f64 = 1e3;
+/// The least and the greatest shape.
+pub(crate) const SHAPES: (f64, f64) = (0.05, 1e6);
 
 /// The distribution of the response in a generalized linear model.
 #[derive(Debug, Clone, Copy, PartialEq, Default, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Distribution {
     /// Counts, with the log link.
@@ -29,7 +27,12 @@ pub enum Distribution {
     Exponential,
     /// Positive values whose variance is `mean^2 / shape`, with the log link.
     Gamma {
-        /// The known shape.
+        /// The shape.
+        shape: f64,
+    },
+    /// Counts whose variance is `mean + mean^2 / shape`, with the log link.
+    NegativeBinomial {
+        /// The shape. The larger it is, the closer the counts are to Poisson ones.
         shape: f64,
     },
 }
@@ -38,26 +41,59 @@ pub(crate) fn logistic(eta: f64) -> f64 {
     1.0 / (1.0 + (-eta).exp())
 }
 
+/// `log(1 + exp(eta))`.
+pub(crate) fn softplus(eta: f64) -> f64 {
+    eta.max(0.0) + (-eta.abs()).exp().ln_1p()
+}
+
+/// `log(a / b)`. A small `excess` of that ratio over 1 is more precise than the ratio.
+fn log_ratio(a: f64, b: f64, excess: f64) -> f64 {
+    if excess.abs() < 0.5 { excess.ln_1p() } else { a.ln() - b.ln() }
+}
+
 impl Distribution {
-    /// The shape of a continuous family; `None` for counts.
-    pub(crate) fn shape(self) -> Option<f64> {
+    /// The shape of a gamma or negative binomial distribution.
+    pub fn shape(self) -> Option<f64> {
         match self {
-            Self::Poisson | Self::Binomial => None,
-            Self::Exponential => Some(1.0),
-            Self::Gamma { shape } => Some(shape),
+            Self::Gamma { shape } | Self::NegativeBinomial { shape } => Some(shape),
+            _ => None,
         }
     }
 
+    /// The same distribution with another shape, if it has one.
+    pub(crate) fn with_shape(self, shape: f64) -> Self {
+        match self {
+            Self::Gamma { .. } => Self::Gamma { shape },
+            Self::NegativeBinomial { .. } => Self::NegativeBinomial { shape },
+            other => other,
+        }
+    }
+
+    /// The shape of a continuous distribution; `None` for counts.
+    pub(crate) fn gamma_shape(self) -> Option<f64> {
+        match self {
+            Self::Exponential => Some(1.0),
+            Self::Gamma { shape } => Some(shape),
+            _ => None,
+        }
+    }
+
+    /// Whether each row of `data` is one yes or no.
+    pub(crate) fn is_binary(self, data: &Dataset<'_>) -> bool {
+        let single = |row: usize| data.trials_of(row) == 1.0 || data.weight_of(row) == 0.0;
+        self == Self::Binomial && (0..data.y.len()).all(single)
+    }
+
     pub(crate) fn check(self) -> Result<()> {
-        let Self::Gamma { shape } = self else { return Ok(()) };
-        require((0.05..=1e6).contains(&shape), "shape", "between 0.05 and 1e6", shape)
+        let Some(shape) = self.shape() else { return Ok(()) };
+        require((SHAPES.0..=SHAPES.1).contains(&shape), "shape", "between 0.05 and 1e6", shape)
     }
 
     /// What the distribution asks of `y`, the offset and the trials.
     pub(crate) fn check_response(self, data: &Dataset<'_>) -> Result<()> {
         self.check_exposure(data.y.len(), data.offset, data.trials)?;
         match self {
-            Self::Poisson => require_values("y", "a count of at least 0", data.y, |_, y| y >= 0.0),
+            Self::Poisson | Self::NegativeBinomial { .. } => require_values("y", "a count of at least 0", data.y, |_, y| y >= 0.0),
             Self::Binomial => {
                 let expected = match data.trials {
                     Some(_) => "between 0 and trials",
@@ -105,65 +141,97 @@ impl Distribution {
         if self == Self::Binomial { trials * logistic(eta) } else { eta.exp() }
     }
 
+    /// The variance is the first of these times the mean, plus the second times its square.
+    pub(crate) fn variance_terms(self, trials: f64) -> (f64, f64) {
+        match self {
+            Self::Poisson => (1.0, 0.0),
+            Self::Binomial => (1.0, -trials.recip()),
+            Self::Exponential => (0.0, 1.0),
+            Self::Gamma { shape } => (0.0, shape.recip()),
+            Self::NegativeBinomial { shape } => (1.0, shape.recip()),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn moments(self, eta: f64, trials: f64) -> Moments {
+        let odds = eta.clamp(-MAX_PREDICTOR, MAX_PREDICTOR).exp();
+        if self == Self::Binomial {
+            let failure = (1.0 + odds).recip();
+            let mean = trials * odds * failure;
+            return Moments { mean, variance: mean * failure, information: mean * failure };
+        }
+        let (linear, square) = self.variance_terms(trials);
+        let dispersion = linear + square * odds;
+        Moments { mean: odds, variance: odds * dispersion, information: odds / dispersion }
+    }
+
+    /// The linear predictor that gives this mean.
+    pub(crate) fn link(self, mean: f64, trials: f64) -> f64 {
+        let odds = if self == Self::Binomial { mean / (trials - mean).max(0.0) } else { mean };
+        odds.ln().clamp(-MAX_PREDICTOR, MAX_PREDICTOR)
+    }
+
     /// The link of a response, kept finite at the ends of its range.
     pub(crate) fn rough_link(self, y: f64, trials: f64) -> f64 {
         match self {
-            Self::Poisson => (y + 0.5).ln(),
+            Self::Poisson | Self::NegativeBinomial { .. } => (y + 0.5).ln(),
             Self::Binomial => ((y + 0.5) / (trials - y + 0.5)).ln(),
             _ => y.ln(),
         }
     }
 
-    pub(crate) fn deviance_residual(self, y: f64, eta: f64, trials: f64) -> f64 {
+    /// Minus the log-likelihood, counted from that of a perfect fit.
+    #[inline]
+    pub(crate) fn half_deviance(self, y: f64, eta: f64, trials: f64) -> f64 {
+        if self == Self::Binomial && (y == 0.0 || y == trials) {
+            return trials * softplus(if y == 0.0 { eta } else { -eta });
+        }
         let mean = self.mean(eta, trials);
-        let divergence =
-            |y: f64, mean: f64| if y > 0.0 { y * (y.ln() - mean.ln()) - y + mean } else { mean };
-        let half = match self.shape() {
-            Some(shape) => shape * (y / mean - 1.0 - (y.ln() - mean.ln())),
-            None if self == Self::Poisson => divergence(y, mean),
-            None => divergence(y, mean) + divergence(trials - y, self.mean(-eta, trials)),
+        let divergence = |y: f64, mean: f64| match y > 0.0 {
+            true => y * log_ratio(y, mean, (y - mean) / mean) - (y - mean),
+            false => mean,
         };
-        (2.0 * half).clamp(0.0, f64::MAX).sqrt().copysign(y - mean)
+        let gamma = |excess: f64| excess - log_ratio(y, mean, excess);
+        match self {
+            Self::Poisson => divergence(y, mean),
+            Self::Binomial => divergence(y, mean) + divergence(trials - y, self.mean(-eta, trials)),
+            Self::Exponential => gamma((y - mean) / mean),
+            Self::Gamma { shape } => shape * gamma((y - mean) / mean),
+            Self::NegativeBinomial { shape } => {
+                let (own, fitted) = (y + shape, mean + shape);
+                let share = || log_ratio(y / own, mean / fitted, (y - mean) / own * shape / mean);
+                (if y > 0.0 { y * share() } else { 0.0 })
+                    - shape * log_ratio(own, fitted, (y - mean) / fitted)
+            }
+        }
     }
 
-    /// The smaller of `P(Y <= y)` and `P(Y >= y)`.
-    pub(crate) fn smaller_tail(self, y: f64, eta: f64, trials: f64) -> f64 {
-        let mean = self.mean(eta, trials);
-        let variance = match self.shape() {
-            // On this scale a gamma variable has the variance of a count with the same skewness.
-            Some(shape) => shape,
-            None if self == Self::Poisson => mean,
-            None => mean * logistic(-eta),
-        };
-        let z = self.deviance_residual(y, eta, trials).abs();
-        if variance > NORMAL_VARIANCE || z > 8.0 {
-            return statrs::function::erf::erfc(z / std::f64::consts::SQRT_2) / 2.0;
-        }
-        let tail = match (self.shape(), y <= mean) {
-            (Some(shape), true) => checked_gamma_lr(shape, shape * y / mean).ok(),
-            (Some(shape), false) => checked_gamma_ur(shape, shape * y / mean).ok(),
-            (None, true) if self == Self::Poisson => checked_gamma_ur(y + 1.0, mean).ok(),
-            (None, false) if self == Self::Poisson => checked_gamma_lr(y, mean).ok(),
-            (None, true) => checked_beta_reg(trials - y, y + 1.0, logistic(-eta)).ok(),
-            (None, false) => checked_beta_reg(y, trials - y + 1.0, logistic(eta)).ok(),
-        };
-        // The arguments leave their range only where the response sits on a degenerate mean.
-        tail.unwrap_or(1.0)
+    pub(crate) fn deviance_residual(self, y: f64, eta: f64, trials: f64) -> f64 {
+        let size = (2.0 * self.half_deviance(y, eta, trials)).clamp(0.0, f64::MAX).sqrt();
+        size.copysign(y - self.mean(eta, trials))
     }
 
     pub(crate) fn draw(self, eta: f64, trials: f64, rng: &mut impl Rng) -> f64 {
-        let mean = self.mean(eta, trials);
-        let drawn = match self.shape() {
-            Some(shape) => rand_distr::Gamma::new(shape, mean / shape)
-                .ok()
-                .map(|d| d.sample(rng).max(f64::MIN_POSITIVE)),
-            None if self == Self::Poisson => {
-                rand_distr::Poisson::new(mean).ok().map(|d| d.sample(rng))
-            }
-            None => rand_distr::Binomial::new(trials as u64, logistic(eta))
-                .ok()
-                .map(|d| d.sample(rng) as f64),
-        };
-        drawn.unwrap_or(mean)
+        let mut mean = self.mean(eta, trials);
+        // A negative binomial count is a Poisson one whose mean is a gamma variable.
+        if let Some(shape) = self.gamma_shape().or(self.shape()) {
+            let gamma = rand_distr::Gamma::new(shape, mean / shape);
+            mean = gamma.map_or(mean, |gamma| gamma.sample(rng).max(f64::MIN_POSITIVE));
+        }
+        match self {
+            Self::Binomial => rand_distr::Binomial::new(trials as u64, logistic(eta))
+                .map_or(mean, |binomial| binomial.sample(rng) as f64),
+            Self::Exponential | Self::Gamma { .. } => mean,
+            _ => rand_distr::Poisson::new(mean).map_or(mean, |poisson| poisson.sample(rng)),
+        }
     }
+}
+
+/// Of the response at one linear predictor.
+#[derive(Clone, Copy)]
+pub(crate) struct Moments {
+    pub mean: f64,
+    pub variance: f64,
+    /// Fisher's information about the linear predictor.
+    pub information: f64,
 }

@@ -6,6 +6,8 @@ pub(crate) mod distribution;
 pub(crate) mod estimate;
 pub(crate) mod leverage;
 pub(crate) mod limits;
+pub(crate) mod probability;
+mod quadrature;
 pub(crate) mod sample;
 pub(crate) mod ties;
 pub(crate) mod units;

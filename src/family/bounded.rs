@@ -10,7 +10,7 @@ use crate::robust::{Rho, RhoFamily};
 pub(super) const L1_RATIO: f64 = 0.75;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(default, deny_unknown_fields)]
 pub(crate) struct Bounded {
     pub rho: RhoFamily,
     /// The constant of rho. It is there once the settings have been checked.

@@ -2,6 +2,7 @@
 
 use super::AnyFamily;
 use super::bounded::Bounded;
+use super::glm::Glm;
 use super::outliers::{FittedRows, Residuals};
 use super::pense::PenseFamily;
 use super::response::{Response, ResponseSource};
@@ -49,13 +50,25 @@ pub(crate) trait Family: Send + Sync {
 
     // Data
 
-    /// Of a generalized linear model.
-    fn distribution(&self) -> Option<Distribution> {
+    /// The settings of a generalized linear model.
+    fn glm(&self) -> Option<&Glm> {
         None
     }
 
+    fn distribution(&self) -> Option<Distribution> {
+        self.glm().map(|glm| glm.distribution)
+    }
+
     fn check_response(&self, data: &Dataset<'_>) -> Result<()> {
-        require_linear(data)
+        match self.distribution() {
+            Some(distribution) => distribution.check_response(data),
+            None => require_linear(data),
+        }
+    }
+
+    /// Whether counts that are nearly all 0 make it reject the others.
+    fn is_drawn_to_zeros(&self) -> bool {
+        false
     }
 
     /// The data are always scaled, for the sake of the arithmetic. Without `standardize` the
@@ -68,7 +81,7 @@ pub(crate) trait Family: Send + Sync {
 
     /// Whether the default criterion is the held-out loss, rather than the tau-scale.
     fn tunes_by_own_loss(&self) -> bool {
-        false
+        self.glm().is_some()
     }
 
     /// Whether information-sharing cross-validation applies.
@@ -96,6 +109,11 @@ pub(crate) trait Family: Send + Sync {
     /// Takes on what a preliminary fit gave. A family without one has no use for it.
     fn adopt(&mut self, _scale: f64, _start: Option<Estimate>) {}
 
+    /// Takes on an estimate of its distribution's shape.
+    fn adopt_shape(&mut self, _shape: f64) -> Result<()> {
+        Ok(())
+    }
+
     /// The scale, if it is fixed before the fit and may be 0.
     fn given_scale(&self) -> Option<f64> {
         None
@@ -115,7 +133,13 @@ pub(crate) trait Family: Send + Sync {
 
     /// The residuals, and the bounds beyond which they are outliers.
     fn residuals(&self, fit: &FittedRows<'_, '_>) -> Result<Residuals> {
-        Ok(Residuals::linear(fit, fit.median_scale()))
+        Ok(match self.distribution() {
+            Some(distribution) => {
+let bounds = fit.tail_bounds(distribution);
+Residuals::deviance(&fit.context.data, distribution, fit.predictor, bounds)
+}
+            None => Residuals::linear(fit, fit.median_scale()),
+        })
     }
 
     /// How the covariance of a fit with this `scale` is estimated.

@@ -1,5 +1,6 @@
 //! What the search, tuning and reports need of a loss, beyond what the solver does.
 
+use super::glm::likelihood::Likelihood;
 use super::least_squares::SquaredLoss;
 use crate::robust::univariate::{OUTLIER_CUTOFF, mad};
 use crate::solver::{Loss, Rows, Value};
@@ -12,7 +13,7 @@ pub(crate) const ACCEPTING: f64 = 0.7;
 
 /// Which search a loss needs.
 pub(crate) enum Shape<'a> {
-    /// Convex and differentiable: one descent per penalty.
+    /// Differentiable, and convex or nearly so: one descent per penalty.
     Smooth,
     /// Convex, with kinks where its scale is 0: the method of multipliers.
     Kinked(&'a dyn KinkedLoss),
@@ -33,7 +34,8 @@ pub(crate) trait KinkedLoss: Loss {
     fn gap(&self, residuals: &[f64], multipliers: &[f64], weights: &[f64], scale: f64) -> f64;
 }
 
-/// The statistics that go with a loss. The defaults suit a linear model.
+/// The statistics that go with a loss. The defaults suit a linear model, and with a
+/// [`likelihood`](Self::likelihood) a generalized one.
 pub(crate) trait FamilyLoss: Loss + Send {
     fn shape(&self) -> Shape<'_>;
 
@@ -44,6 +46,16 @@ pub(crate) trait FamilyLoss: Loss + Send {
     /// response's working unit in the user's.
     fn deviance(&self, value: Value, unit: f64) -> f64;
 
+    /// Of a generalized linear model.
+    fn likelihood(&self) -> Option<&Likelihood> {
+        None
+    }
+
+    /// What the loss leaves out of its published form, so that tolerances are relative to the rest.
+    fn omitted_constant(&self, _rows: &Rows) -> f64 {
+        0.0
+    }
+
     /// Whether rho applies at a given scale, however far the fit is from the rows.
     fn has_fixed_scale(&self) -> bool {
         false
@@ -51,7 +63,7 @@ pub(crate) trait FamilyLoss: Loss + Send {
 
     /// The power of the response's unit that the loss is measured in.
     fn degree(&self) -> i32 {
-        2
+        if self.likelihood().is_some() { 0 } else { 2 }
     }
 
     /// The share of the rows that must be fitted exactly for the loss to vanish.
@@ -66,18 +78,35 @@ pub(crate) trait FamilyLoss: Loss + Send {
 
     /// The residuals that the loss measures.
     fn errors(&self, rows: &Rows, fit: &[f64]) -> Vec<f64> {
+        if let Some(likelihood) = self.likelihood() {
+            return likelihood.deviance_residuals(rows, fit);
+        }
         let mut errors = Vec::new();
         rows.residuals(fit, &mut errors);
         errors
     }
 
+    /// The errors of the best constant fit, unless they are just `rows.y` about its mean.
+    fn null_errors(&self, rows: &Rows) -> Option<Vec<f64>> {
+        Some(self.errors(rows, &vec![self.likelihood()?.constant_fit(rows); rows.y.len()]))
+    }
+
     /// For each row, a linear predictor that would about fit it.
     fn saturated_fit(&self, rows: &Rows) -> Vec<f64> {
-        rows.y.clone()
+        self.likelihood().map_or_else(|| rows.y.clone(), |likelihood| likelihood.saturated_fit(rows))
+    }
+
+    /// How far each row is from the fit. On the scale of the linear predictor, a mean of 0 is
+    /// infinitely far from a count.
+    fn distances(&self, rows: &Rows, fit: &[f64]) -> Vec<f64> {
+        self.saturated_fit(rows).iter().zip(fit).map(|(saturated, fit)| saturated - fit).collect()
     }
 
     /// The rows that a fit explains well enough to base the next start on.
     fn plausible(&self, rows: &Rows, fit: &[f64]) -> Vec<bool> {
+        if let Some(likelihood) = self.likelihood() {
+            return likelihood.plausible(rows, fit);
+        }
         let errors = self.errors(rows, fit);
         let cutoff = OUTLIER_CUTOFF * mad(&errors, &rows.weight, 0.0);
         errors.iter().map(|error| error.abs() <= cutoff).collect()
@@ -112,7 +141,7 @@ pub(crate) mod tests {
     use crate::family::pensem::MLoss;
     use crate::robust::univariate::equal_weights;
     use crate::robust::{Rho, RhoFamily};
-    use crate::solver::{Coupling, Expansion};
+    use crate::solver::{Coupling, Expansion, GlmRow};
     use crate::testing::{assert_close, noise};
 
     pub fn assert_expansion_matches_differences(loss: &dyn Loss, rows: &Rows, fit: &[f64]) {
@@ -134,6 +163,13 @@ pub(crate) mod tests {
                 );
             }
         }
+    }
+
+    /// Rows of equal weight and one group, with an offset and a leverage weight.
+    pub fn glm_rows(observed: &[f64]) -> Rows {
+        let row = |&observed: &f64| GlmRow { observed, offset: 0.1, leverage_weight: 0.7, group: 0 };
+        let glm = observed.iter().map(row).collect();
+        Rows { y: observed.to_vec(), weight: equal_weights(observed.len()), glm }
     }
 
     #[test]

@@ -3,17 +3,21 @@
 // Inside the crate, this is the home of the families: one module each, registered below.
 
 pub(crate) mod bounded;
+pub(crate) mod glm;
 pub(crate) mod interface;
 pub(crate) mod loss;
 pub(crate) mod outliers;
 pub(crate) mod response;
 
+pub(crate) mod cubif;
 pub(crate) mod huber;
 pub(crate) mod lad;
 pub(crate) mod least_squares;
+pub(crate) mod logistic;
 pub(crate) mod mt;
 pub(crate) mod pense;
 pub(crate) mod pensem;
+pub(crate) mod quasi;
 
 use std::ops::{Deref, DerefMut};
 
@@ -22,12 +26,12 @@ use serde::{Deserialize, Serialize};
 use interface::Family;
 
 macro_rules! register {
-    ($($name:ident($family:ty) as $builder:ident;)*) => {
-        $(
+    ($($name:ident($family:ty) $(as $builder:ident)?;)*) => {
+        $($(
             #[doc = concat!("The family of [`", stringify!($builder), "`](crate::", stringify!($builder), ").")]
             #[derive(Debug, Clone, Copy)]
             pub enum $name {}
-        )*
+        )?)*
 
         /// A family with its settings, in a form that can be copied and sent to another machine.
         #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -63,4 +67,7 @@ register! {
     Lad(lad::LadFamily) as LadNet;
     LeastSquares(least_squares::LeastSquaresFamily) as LeastSquaresNet;
     Mt(mt::MtFamily) as MtNet;
+    Quasi(quasi::QuasiFamily) as QuasiLikelihoodNet;
+    Logistic(logistic::LogisticFamily) as RobustLogisticNet;
+    Cubif(cubif::CubifFamily);
 }

@@ -3,16 +3,21 @@
 use ndarray::Array1;
 use rand::SeedableRng;
 use rand::rngs::ChaCha8Rng;
+use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::loss::EXACT_FIT;
 use super::response::Response;
 use crate::data::context::Context;
-use crate::data::distribution::Distribution;
+use crate::data::dataset::Dataset;
+use crate::data::distribution::{Distribution, softplus};
 use crate::data::estimate::Estimate;
 use crate::error::Result;
 use crate::robust::univariate::{
-    NORMAL_QUARTILE, OUTLIER_CUTOFF, core_scale, equal_weights, quantile,
+    NORMAL_QUARTILE, OUTLIER_CUTOFF, core_scale, equal_weights, mean, quantile,
 };
+
+/// A label looks wrong where the odds against it are above this.
+const ODDS_AGAINST: f64 = 19.0;
 
 /// A fit on every row of the data.
 pub(crate) struct FittedRows<'a, 'data> {
@@ -55,6 +60,42 @@ impl FittedRows<'_, '_> {
             0.0
         }
     }
+
+    /// The `1/n` and `1 - 1/n` quantiles of deviance residuals drawn from the fitted model (Valdora
+    /// and Agostinelli 2023, section 7).
+    pub(super) fn bootstrap_bounds(&self, distribution: Distribution) -> Result<(f64, f64)> {
+        let size = self.context.whole.size.min(1e6);
+        let draws = (100.0 * size).clamp(1e4, 1e5).max(5.0 * size);
+        let simulated =
+            simulated_residuals(self.context, distribution, self.predictor, draws, self.seed)?;
+        let weights = equal_weights(simulated.len());
+        let bound = |share| quantile(simulated.iter().copied(), &weights, share);
+        Ok((bound(size.recip()), bound(1.0 - size.recip())))
+    }
+
+    /// The same quantiles of a normal variable, moved by the mean that a small shape gives a deviance
+    /// residual. Labels have a rule of their own.
+    pub(super) fn tail_bounds(&self, distribution: Distribution) -> (f64, f64) {
+        if distribution.is_binary(&self.context.data) {
+            return label_bounds(self.context, self.predictor);
+        }
+        let size = self.context.whole.size.min(1e6);
+        let bound = Normal::standard().inverse_cdf(1.0 - size.recip()).max(OUTLIER_CUTOFF);
+        let skew = distribution.variance_terms(1.0).1.max(0.0).sqrt() / 3.0;
+        // Small counts lack that mean.
+        (-bound - skew, bound - if distribution.gamma_shape().is_some() { skew } else { 0.0 })
+    }
+}
+
+/// The deviance residuals beyond which a label looks wrong. That of the rarer class has to be that
+/// much less likely than its class is in general.
+pub(crate) fn label_bounds(context: &Context<'_>, predictor: &[f64]) -> (f64, f64) {
+    let Context { data, whole, .. } = context;
+    let chance = |&row: &usize| Distribution::Binomial.mean(predictor[row] + data.offset_of(row), 1.0);
+    let share = mean(&Vec::from_iter(whole.rows.iter().map(chance)), &whole.weights);
+    let usual = Distribution::Binomial.link(share, 1.0);
+    let bound = |rarity: f64| (2.0 * softplus(ODDS_AGAINST.ln() + rarity.max(0.0))).sqrt();
+    (-bound(usual), bound(-usual))
 }
 
 impl Residuals {
@@ -75,26 +116,28 @@ impl Residuals {
         }
     }
 
-    /// Outliers are beyond the `1/n` and `1 - 1/n` quantiles of deviance residuals drawn from the
-    /// fitted model (Valdora and Agostinelli 2023, section 7).
-    pub(super) fn deviance(fit: &FittedRows<'_, '_>, distribution: Distribution) -> Result<Self> {
-        let (data, size) = (&fit.context.data, fit.context.whole.size.min(1e6));
-        let draws = (100.0 * size).clamp(1e4, 1e5).max(5.0 * size);
-        let simulated =
-            simulated_residuals(fit.context, distribution, fit.predictor, draws, fit.seed)?;
-        let weights = equal_weights(simulated.len());
-        let bound = |share| quantile(simulated.iter().copied(), &weights, share);
-        let rows = fit.predictor.iter().enumerate();
+    /// Outliers have a deviance residual outside `bounds`.
+    pub fn deviance(
+        data: &Dataset<'_>,
+        distribution: Distribution,
+        predictor: &[f64],
+        bounds: (f64, f64),
+    ) -> Self {
+        let rows = predictor.iter().enumerate();
         let mean = |(row, eta): (usize, &f64)| {
             distribution.mean(eta + data.offset_of(row), data.trials_of(row))
         };
-        Ok(Self {
+        Self {
             fitted: rows.clone().map(mean).collect(),
             values: rows.map(|(row, &eta)| distribution.residual_of(data, row, eta)).collect(),
-            bounds: (bound(size.recip()), bound(1.0 - size.recip())),
+            bounds,
             sd: 1.0,
             prediction_scale: 1.0,
-        })
+        }
+    }
+
+    pub fn outliers(&self) -> Array1<bool> {
+        self.values.mapv(|residual| residual < self.bounds.0 || residual > self.bounds.1)
     }
 }
 

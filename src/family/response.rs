@@ -46,6 +46,11 @@ impl Response {
         Ok(Self { rows, loss: Box::new(loss(units.scale)?), units })
     }
 
+    /// A generalized linear model has no units but its own.
+    pub(super) fn generalized(rows: Rows, loss: impl FamilyLoss + 'static) -> Self {
+        Self { rows, loss: Box::new(loss), units: Units::IDENTITY }
+    }
+
     /// A linear predictor in working units.
     pub fn working(&self, predictor: &[f64]) -> Vec<f64> {
         predictor.iter().map(|eta| (eta - self.units.centre) / self.units.scale).collect()

@@ -160,11 +160,12 @@ impl Problem {
             Solution::from_dense(dense)
         });
         let coefficients = expanded.as_ref().unwrap_or(coefficients);
-        let y = self.response.units;
+        let Response { rows, loss, units: y } = &self.response;
+        let constant = loss.omitted_constant(rows);
         let mut estimate = Estimate {
             intercept: y.centre,
             scale: solution.scale * y.scale,
-            objective: solution.objective * self.objective_unit,
+            objective: (solution.objective + constant) * self.objective_unit,
             steps: solution.steps.max(1),
             converged: solution.converged,
             ..Estimate::default()

@@ -8,7 +8,7 @@ use pyo3::types::PyDict;
 use serde::de::DeserializeOwned;
 
 use crate::api::results::Step;
-use crate::{Dataset, Diagnostics, Error, Fit, Model, Path, SteadyFit, Tuned, Warning};
+use crate::{Dataset, Diagnostics, Distribution, Error, Fit, Model, Path, SteadyFit, Tuned, Warning};
 
 pyo3::create_exception!(
     steadfit,
@@ -81,6 +81,9 @@ pub(super) fn fit_dict<'py>(
     names: Option<&[String]>,
 ) -> PyResult<Bound<'py, PyDict>> {
     let dict = model_dict(py, &fit.model, fit.diagnostics, warnings(&fit.warnings, names))?;
+    if let Some(shape) = fit.model.distribution().and_then(Distribution::shape) {
+        dict.set_item("shape", shape)?;
+    }
     dict.set_item("scale", fit.scale)?;
     dict.set_item("objective", fit.objective)?;
     dict.set_item("n_iter", fit.n_iter)?;
@@ -98,11 +101,13 @@ pub(super) fn steady_dict<'py>(
     dict.set_item("steps", Vec::from_iter(fit.steps.into_iter().map(step)))?;
     dict.set_item("inclusion_probabilities", fit.inclusion_probabilities.into_pyarray(py))?;
     dict.set_item("standard_errors", fit.standard_errors.map(|errors| errors.into_pyarray(py)))?;
-    dict.set_item(
-        "prediction_covariance",
-        fit.prediction_covariance.map(|matrix| matrix.into_pyarray(py)),
-    )?;
-    dict.set_item("error_freedom", fit.error_freedom)?;
+    if fit.model.distribution().is_some() {
+        dict.set_item("held_out_log_loss", fit.held_out_log_loss)?;
+    } else {
+        let covariance = fit.prediction_covariance.map(|matrix| matrix.into_pyarray(py));
+        dict.set_item("prediction_covariance", covariance)?;
+        dict.set_item("error_freedom", fit.error_freedom)?;
+    }
     dict.set_item("n_iter", fit.sweeps)?;
     dict.set_item("converged", !fit.warnings.contains(&Warning::Unsettled))?;
     Ok(dict)

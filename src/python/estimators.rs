@@ -9,6 +9,7 @@ use pyo3::types::{PyBytes, PyDict};
 use super::cluster::{run_remotely, serve};
 use super::convert::{Arrays, fit_dict, parse, path_dict, tuned_dict, view};
 use super::runtime::{Caller, Runtime};
+use crate::api::cubif::Cubif;
 use crate::api::fitter::Fitter;
 use crate::api::model::Model;
 use crate::data::distribution::Distribution;
@@ -56,6 +57,17 @@ pub(super) fn fit<'py>(
         with_fitter((&data, settings, runtime), None, |fitter, _| fitter.fit(alpha))?,
         data.names.as_deref(),
     )
+}
+
+#[pyfunction]
+pub(super) fn fit_cubif<'py>(
+    data: Arrays<'py>,
+    settings: &Bound<'py, PyAny>,
+    runtime: Runtime<'py>,
+) -> Dict<'py> {
+    let (cubif, dataset) = (parse::<Cubif>(settings)?, data.dataset());
+    let fit = runtime.run(|control, _| cubif.fit_under(&dataset, control))?;
+    fit_dict(settings.py(), fit, data.names.as_deref())
 }
 
 #[pyfunction]

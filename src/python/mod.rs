@@ -15,7 +15,7 @@ mod _core {
     use super::convert::FitCancelledError;
     #[pymodule_export]
     use super::estimators::{
-        check_model, choose, describe, deviance_residuals, fit, leverage_distances, path, predict,
+        check_model, choose, describe, deviance_residuals, fit, fit_cubif, leverage_distances, path, predict,
         run_job, tune,
     };
     #[pymodule_export]

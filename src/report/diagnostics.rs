@@ -25,14 +25,15 @@ pub struct Diagnostics {
     /// Whether each residual is outside `outlier_bounds`.
     pub outliers: Array1<bool>,
     /// 2.5 times `residual_sd` either way, or 3 times in a [`SteadyFit`](crate::SteadyFit);
-    /// bootstrap quantiles in a generalized linear model.
+    /// a rule of the family's own in a generalized linear model.
     pub outlier_bounds: (f64, f64),
     /// A robust standard deviation of the residuals; 1 in a generalized linear model.
     pub residual_sd: f64,
     /// The SD of the prediction error of a regular row: from held-out residuals after
     /// cross-validation, and otherwise of the noise alone. 1 in a generalized linear model.
     pub prediction_scale: f64,
-    /// R squared on the rows that are not outliers.
+    /// R squared on the rows that are not outliers. In generalized linear models other than
+    /// [`MtNet`](crate::MtNet) it is the share of their deviance that the fit explains.
     pub r_squared: f64,
     /// The effective degrees of freedom, intercept included.
     pub degrees_of_freedom: f64,
@@ -65,10 +66,14 @@ impl Diagnostics {
         let seed = spec.settings.seed;
         let fitted_rows =
             FittedRows { context, estimate, response, predictor, errors, freedom, seed };
-        let Residuals { fitted, values, bounds, sd, prediction_scale } =
-            spec.family().residuals(&fitted_rows)?;
-        let outliers = values.mapv(|residual| residual < bounds.0 || residual > bounds.1);
+        let residuals = spec.family().residuals(&fitted_rows)?;
+        let outliers = residuals.outliers();
+        let Residuals { fitted, values, bounds, sd, prediction_scale } = residuals;
         let regular = rows.masked(&outliers.iter().map(|outlier| !outlier).collect::<Vec<_>>());
+        let r_squared = match loss.null_errors(&regular) {
+            Some(null) => share_explained(errors, &null, &regular.weight),
+            None => r_squared(&rows.y, errors, &regular.weight),
+        };
         Ok(Self {
             fitted,
             residuals: values,
@@ -77,7 +82,7 @@ impl Diagnostics {
             outlier_bounds: bounds,
             residual_sd: sd,
             prediction_scale,
-            r_squared: r_squared(&rows.y, errors, &regular.weight),
+            r_squared,
             degrees_of_freedom: freedom,
             sample_size: context.whole.size,
             covariance,
@@ -87,14 +92,16 @@ impl Diagnostics {
 
 /// R squared on the rows with positive weight.
 pub(crate) fn r_squared(y: &[f64], errors: &[f64], weights: &[f64]) -> f64 {
+    let centre = mean(y, weights);
+    share_explained(errors, &Vec::from_iter(y.iter().map(|y| y - centre)), weights)
+}
+
+/// By how much the squared `errors` are below those of a `null` model, on the same rows.
+pub(crate) fn share_explained(errors: &[f64], null: &[f64], weights: &[f64]) -> f64 {
     let regular = |values: &[f64]| {
         values.iter().zip(weights).filter(|row| *row.1 > 0.0).map(|row| *row.0).collect::<Vec<_>>()
     };
-    let (y, errors, weights) = (regular(y), regular(errors), regular(weights));
-    let total = root_mean_square(&y, &weights, mean(&y, &weights));
-    if total > 1e3 * EXACT_FIT {
-        1.0 - (root_mean_square(&errors, &weights, 0.0) / total).powi(2)
-    } else {
-        0.0
-    }
+    let size = |values: &[f64]| root_mean_square(&regular(values), &regular(weights), 0.0);
+    let total = size(null);
+    if total > 1e3 * EXACT_FIT { (1.0 - (size(errors) / total).powi(2)).max(f64::MIN) } else { 0.0 }
 }

@@ -106,6 +106,18 @@ pub enum Warning {
     },
     /// Very different sets of features fit about equally well, and the seed decided between them.
     Unsettled,
+    /// One class has too few rows to learn from.
+    #[non_exhaustive]
+    RareClass {
+        /// The observations that it counts for.
+        count: f64,
+    },
+    /// Most labels of one class are in doubt.
+    #[non_exhaustive]
+    ManyMislabelled {
+        /// Their share of that class.
+        share: f64,
+    },
 }
 
 /// The features that a [`Warning`] is about.
@@ -205,7 +217,7 @@ impl Warning {
                 percent(share)
             ),
             Self::FractionalCounts { share, .. } => format!(
-                "{} of y is not a whole number, but the Poisson family takes y as counts, and is \
+                "{} of y is not a whole number, but this family takes y as counts, and is \
                  biased otherwise; for rates pass the counts with offset=log(exposure), for \
                  proportions pass the successes with the binomial loss and trials, and for \
                  amounts use the gamma loss",
@@ -214,23 +226,25 @@ impl Warning {
             Self::Overdispersed { dispersion, distribution } => format!(
                 "y is overdispersed: it varies about {dispersion:.1} times as much as the family \
                  allows, so regular rows are flagged and lose their weight; {}",
-                match distribution.shape() {
-                    Some(shape) =>
-                        format!("use the gamma family with a shape near {:.2}", shape / dispersion),
-                    None if distribution == Distribution::Binomial =>
-                        "add the features that are missing, or fit PENSEM to \
-                         log((y + 0.5) / (trials - y + 0.5))"
-                            .into(),
-                    None => "add the features or offset that are missing, or fit PENSEM to \
-                             log(1 + y)"
+                match (distribution, distribution.gamma_shape()) {
+                    (_, Some(shape)) => format!(
+                        "use the gamma family with a shape near {:.2}, or with shape=None to \
+                         estimate it",
+                        shape / dispersion
+                    ),
+                    (Distribution::Binomial, _) => "add the features that are missing, or fit \
+                                                    PENSEM to log((y + 0.5) / (trials - y + 0.5))"
+                        .into(),
+                    _ => "use MTNet with family=\"negative_binomial\" and shape=None, or add the \
+                          features or offset that are missing"
                         .into(),
                 }
             ),
             Self::Separated { features } => format!(
                 "the data are separated by {}: the rows on one side, or at one level, have only \
-                 zero counts or only successes, so nothing but a penalty keeps these coefficients \
-                 finite, and their size and standard errors mean nothing; merge such a level with \
-                 another, or drop the feature",
+                 zero counts, only successes or only one class, so nothing but a penalty keeps \
+                 these coefficients finite, and their size and standard errors mean nothing; merge \
+                 such a level with another, or drop the feature",
                 features.text(names)
             ),
             Self::Collinear { features } => format!(
@@ -266,6 +280,16 @@ impl Warning {
                  allow for that, but flags and prediction intervals use one size for all rows; \
                  transform y, as by a logarithm, or fit the two ranges separately",
                 feature_name(feature, names)
+            ),
+            Self::RareClass { count } => format!(
+                "one class has only {count:.0} trusted row(s), too few to tell which features matter \
+                 or which labels are wrong; collect more of that class"
+            ),
+            Self::ManyMislabelled { share } => format!(
+                "{} of the labels of one class look wrong, which may rather be a second kind of \
+                 rows or an effect that is not linear; look at the flagged rows, and add a feature \
+                 that tells them apart",
+                percent(share)
             ),
             Self::Unsettled => {
                 "very different sets of features fit about equally well, and chance \

@@ -40,6 +40,30 @@ pub(crate) fn bisect(mut low: f64, mut high: f64, function: impl Fn(f64) -> f64)
     (low + high) / 2.0
 }
 
+/// Where a function falls through zero between two points, each given with its value there: until
+/// `close` accepts a step and the value after it. It is the Illinois form of the secant method.
+pub(crate) fn falling_root(
+    [mut low, mut high]: [(f64, f64); 2],
+    close: impl Fn(f64, f64) -> bool,
+    mut function: impl FnMut(f64) -> f64,
+) -> f64 {
+    let (mut at, mut raised) = (f64::INFINITY, None);
+    for _ in 0..100 {
+        let share = Some(low.1 / (low.1 - high.1)).filter(|share| *share > 0.0 && *share < 1.0);
+        let before = std::mem::replace(&mut at, low.0 + (high.0 - low.0) * share.unwrap_or(0.5));
+        let value = function(at);
+        if value == 0.0 || close((at - before).abs(), value) {
+            break;
+        }
+        let (moved, other) = if value > 0.0 { (&mut low, &mut high) } else { (&mut high, &mut low) };
+        *moved = (at, value);
+        if raised.replace(value > 0.0) == Some(value > 0.0) {
+            other.1 /= 2.0;
+        }
+    }
+    at
+}
+
 /// The `t > 0` at which an increasing, concave `h` with `h(0) = 0` reaches `target`, or `limit`
 /// if it has not by then. `evaluate(t)` is `(h(t), t h'(t))`.
 ///

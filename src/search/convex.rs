@@ -1,4 +1,4 @@
-//! The path of a convex loss, each solution certified by its duality gap.
+//! The path of a loss with one minimum. If it is convex, a duality gap certifies each solution.
 //!
 //! Huber's loss has kinks where its scale is 0, and absolute deviations always do. There the
 //! method of multipliers solves a sequence of smooth problems, in which the scale has a floor and
@@ -8,7 +8,7 @@
 use super::{Search, grid};
 use crate::error::Result;
 use crate::family::loss::{KinkedLoss, Shape};
-use crate::solver::{Descent, Objective, Rows, Solution, Stopping};
+use crate::solver::{Descent, Expansion, Objective, Rows, Solution, Stopping};
 
 /// After this many steps, new dual variables help more than further steps.
 const STEPS_PER_ROUND: usize = 50;
@@ -70,6 +70,11 @@ impl<'a> ConvexPath<'a> {
 
     /// Minus a subgradient of the loss at the last solution, which certifies it.
     pub fn neg_gradient(&self) -> Vec<f64> {
+        if matches!(self.search.loss.shape(), Shape::Smooth) {
+            let mut expansion = Expansion::default();
+            self.search.loss.expand(&self.shifted, self.descent.fit(), self.scale, &mut expansion);
+            return expansion.neg_gradient;
+        }
         self.multipliers.iter().zip(&self.shifted.weight).map(|(u, w)| u * w).collect()
     }
 
@@ -78,9 +83,7 @@ impl<'a> ConvexPath<'a> {
         if let Shape::Kinked(kinked) = search.loss.shape() {
             return self.method_of_multipliers(kinked, &objective);
         }
-        let solution = self.descent.minimize(&objective, search.stopping, search.control)?;
-        objective.rows.residuals(self.descent.fit(), &mut self.multipliers);
-        Ok(solution)
+        self.descent.minimize(&objective, search.stopping, search.control)
     }
 
     fn method_of_multipliers(

@@ -6,7 +6,8 @@ use crate::linalg::Design;
 /// All that is known about the rows apart from their features.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Rows {
-    /// The response, on the scale where the loss compares it with the fit.
+    /// The response on the scale where the loss compares it with the fit, or whatever else the loss
+    /// of a generalized linear model keeps of it.
     pub y: Vec<f64>,
     /// Row weights, which sum to 1.
     pub weight: Vec<f64>,
@@ -124,6 +125,18 @@ impl Expansion {
         );
     }
 
+    /// Sets the rows of a generalized linear model from `[neg_gradient, surrogate, curvature]`,
+    /// before their weights.
+    #[inline(always)]
+    pub fn fill_glm(&mut self, rows: &Rows, fit: &[f64], terms: impl Fn(&GlmRow, f64) -> [f64; 3]) {
+        self.resize(fit.len());
+        for (i, row) in rows.glm.iter().enumerate() {
+            let share = rows.weight[i] * row.leverage_weight;
+            let terms = if share > 0.0 { terms(row, fit[i]) } else { [0.0; 3] };
+            [self.neg_gradient[i], self.surrogate[i], self.curvature[i]] = terms.map(|term| share * term);
+        }
+    }
+
     /// Of the surrogate.
     pub fn total_weight(&self) -> f64 {
         self.factor * self.surrogate.iter().sum::<f64>()
@@ -150,6 +163,8 @@ pub(crate) trait Loss: Sync {
     /// `scale` is the one that [`value`](Self::value) returned for this fit.
     fn expand(&self, rows: &Rows, fit: &[f64], scale: f64, out: &mut Expansion);
 
+    /// Whether it is convex and on the scale of a standardized response, so that a duality gap can
+    /// tell its minimum.
     fn is_convex(&self) -> bool {
         false
     }

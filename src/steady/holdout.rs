@@ -6,7 +6,8 @@ use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
 use super::SteadySettings;
-use super::selection::{Effort, Selection};
+use super::selection::Selection;
+use super::shortlist::Effort;
 use crate::control::Control;
 use crate::data::dataset::Dataset;
 use crate::error::{Result, require, require_length};
@@ -37,7 +38,8 @@ impl Fold {
             None => data.copies(0..data.y.len()),
         };
         let count = units.len().min(if units.len() <= FEW_ROWS { 10 } else { 5 });
-        // Rows come in the order of their response, so each fold gets its share of the outliers.
+        // Rows come in the order of their response, so each fold gets its share of the outliers,
+        // or of each class.
         let mut labels: Vec<usize> = (0..units.len()).map(|position| position % count).collect();
         let mut rng = ChaCha8Rng::seed_from_u64(settings.seed);
         labels.chunks_mut(count).for_each(|block| block.shuffle(&mut rng));
@@ -53,13 +55,12 @@ impl Fold {
         Ok((0..if count > 1 { needed } else { 0 }).map(fold).collect())
     }
 
-    /// The residuals of its held-out rows.
+    /// The linear predictor on its held-out rows, without any offset.
     pub fn run(&self, data: &Dataset<'_>, control: &Control) -> Result<Vec<f64>> {
         let (sample, test) = (self.split.training(data), &self.split.test);
         let estimate =
             Selection::new(data, &sample, &self.settings, Effort::FOLD, control)?.estimate()?;
-        let predicted = test.iter().zip(estimate.predictor(data.x, test));
-        Ok(predicted.map(|(&row, fit)| (data.y[row] - fit).clamp(f64::MIN, f64::MAX)).collect())
+        Ok(estimate.predictor(data.x, test))
     }
 }
 

@@ -1,13 +1,16 @@
-//! The method behind [`SteadyRegressor`](crate::SteadyRegressor), which docs/objectives.md defines.
+//! The method behind [`SteadyRegressor`](crate::SteadyRegressor) and
+//! [`SteadyClassifier`](crate::SteadyClassifier), which docs/objectives.md defines.
 
 mod covariance;
 mod features;
 pub(crate) mod holdout;
+mod labels;
 mod observations;
 mod ranking;
 mod report;
 mod rows;
 mod selection;
+mod shortlist;
 mod subset;
 mod table;
 
@@ -18,13 +21,15 @@ use serde::{Deserialize, Serialize};
 use crate::api::results::{SteadyFit, Step};
 use crate::control::Control;
 use crate::data::context::Context;
-use crate::data::dataset::Dataset;
+use crate::data::dataset::{Dataset, require_two_classes};
 use crate::data::limits;
 use crate::error::{Result, require, require_rows};
 use crate::family::interface::require_linear;
+use crate::family::logistic::require_class_weights;
 use holdout::Fold;
 use report::Report;
-use selection::{Effort, Selection};
+use selection::Selection;
+use shortlist::Effort;
 
 /// Fewer rows leave nothing to judge a fit by.
 const LEAST_ROWS: usize = 5;
@@ -36,9 +41,12 @@ pub(crate) struct SteadySettings {
     /// Ascending and distinct, once checked.
     pub forced_features: Vec<usize>,
     pub seed: u64,
+    /// Whether the response is labels, and the weights of their classes 0 and 1.
+    pub classifies: bool,
+    pub class_weights: [f64; 2],
 }
 
-/// Runs folds somewhere else, and returns the held-out residuals of each.
+/// Runs folds somewhere else, and returns the held-out predictions of each.
 pub(crate) type FoldCluster<'a> = &'a dyn Fn(&[Fold]) -> Result<Vec<Vec<f64>>>;
 
 /// The result of one of the pieces of work that run side by side.
@@ -58,9 +66,9 @@ impl SteadySettings {
         control.check()?;
         self.check(data, control)?;
         let (context, folds) = (Context::new(data, control), Fold::all(data, groups, &self)?);
-        let mut errors = cluster.map(|cluster| cluster(&folds)).transpose()?.unwrap_or_default();
-        let local = [None].into_iter().chain(folds[errors.len()..].iter().map(Some));
-        let (done, total) = (AtomicUsize::new(0), 1 + folds.len() - errors.len());
+        let mut predictions = cluster.map(|cluster| cluster(&folds)).transpose()?.unwrap_or_default();
+        let local = [None].into_iter().chain(folds[predictions.len()..].iter().map(Some));
+        let (done, total) = (AtomicUsize::new(0), 1 + folds.len() - predictions.len());
         control.report("fit and folds", 0, total);
         let pieces = control.map(local, |fold| {
             let piece = match fold {
@@ -76,23 +84,24 @@ impl SteadySettings {
         for piece in pieces {
             match piece {
                 Piece::Whole(selection) => wholes.push(selection),
-                Piece::Fold(residuals) => errors.push(residuals),
+                Piece::Fold(held_out) => predictions.push(held_out),
             }
         }
         let rows = folds.iter().flat_map(|fold| fold.split.test.iter().copied()).collect();
         Report {
             context: &context,
             selection: &wholes[0],
-            forced_features: &self.forced_features,
+            settings: &self,
             groups,
-            held_out: (rows, errors.concat()),
+            held_out: (rows, predictions.concat()),
         }
         .fit()
     }
 
     fn check(&mut self, data: &Dataset<'_>, control: &Control) -> Result<()> {
         data.check()?;
-        require_linear(data)?;
+        if self.classifies { require_two_classes(data) } else { require_linear(data) }?;
+        require_class_weights(self.class_weights)?;
         let (rows, n_features) = (data.weighted_rows().len(), data.x.ncols());
         self.forced_features.sort_unstable();
         self.forced_features.dedup();
@@ -102,7 +111,8 @@ impl SteadySettings {
         }
         let size =
             data.sample_weight.map_or(0.0, |weights| weights.sum()).max(rows as f64) as usize;
-        require_rows("SteadyRegressor", LEAST_ROWS, size)?;
+        let name = if self.classifies { "SteadyClassifier" } else { "SteadyRegressor" };
+        require_rows(name, LEAST_ROWS, size)?;
         // Its majority must be more rows than the forced features can fit exactly.
         let forced = self.forced_features.len();
         require_rows(format_args!("a fit with {forced} forced features"), 2 * forced + 3, size)?;

@@ -9,6 +9,7 @@ use crate::robust::univariate::{equal_weights, quantile};
 
 /// Weights beyond this many times that of the upper quartile do not lessen what the others count.
 const HEAVY: f64 = 3.0;
+const FEW_SHARING: f64 = 0.02;
 /// More observations than this would be lost in rounding.
 const MOST_COUNT: f64 = 1e12;
 
@@ -23,11 +24,20 @@ impl Observations {
     /// Where rows share their features, each copy is an observation. Elsewhere equal rows do not
     /// happen by chance, and copies or weights only say how much a row matters.
     pub fn of(data: &Dataset<'_>, sample: &Sample) -> Self {
+        Self::given(sample, || shares_features(data, sample))
+    }
+
+    /// Few rows with equal features differ in their label, so a few are sign enough.
+    pub fn of_labels(data: &Dataset<'_>, sample: &Sample) -> Self {
+        Self::given(sample, || sharing(data, sample) > FEW_SHARING)
+    }
+
+    fn given(sample: &Sample, is_discrete: impl FnOnce() -> bool) -> Self {
         let is_whole =
             |weight: &f64| (weight * sample.size - (weight * sample.size).round()).abs() < 1e-6;
         let repeats =
             sample.size > sample.rows.len() as f64 + 0.5 && sample.weights.iter().all(is_whole);
-        if repeats && shares_features(data, sample) {
+        if repeats && is_discrete() {
             return Self { count: sample.size.min(MOST_COUNT), tabulated: true };
         }
         let weights = sample.weights.iter().copied();
@@ -41,6 +51,10 @@ impl Observations {
 
 /// Whether most of the distinct rows differ from another in their response alone.
 pub(super) fn shares_features(data: &Dataset<'_>, sample: &Sample) -> bool {
+    sharing(data, sample) > 0.5
+}
+
+fn sharing(data: &Dataset<'_>, sample: &Sample) -> f64 {
     let mut hashers = vec![DefaultHasher::new(); sample.rows.len()];
     for column in data.x.columns() {
         // Adding 0 makes the two zeros one.
@@ -50,7 +64,7 @@ pub(super) fn shares_features(data: &Dataset<'_>, sample: &Sample) -> bool {
     let mut patterns: Vec<usize> = hashers.iter().map(|hasher| hasher.finish() as usize).collect();
     patterns.sort_unstable();
     let shared = patterns.chunk_by(|a, b| a == b).map(<[usize]>::len).filter(|&rows| rows > 1);
-    2 * shared.sum::<usize>() > sample.rows.len()
+    shared.sum::<usize>() as f64 / sample.rows.len() as f64
 }
 
 /// Scales `counts` down until they sum to no more than Kish's effective size.

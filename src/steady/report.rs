@@ -5,9 +5,10 @@ use ndarray::Array1;
 use super::covariance::{Uncertainty, standard_errors};
 use super::rows::partition::LEAST_SCALE;
 use super::selection::Selection;
-use super::{SteadyFit, Step};
+use super::{SteadyFit, SteadySettings, Step};
 use crate::api::model::Model;
 use crate::data::context::Context;
+use crate::data::distribution::Distribution;
 use crate::data::estimate::Estimate;
 use crate::data::sample::Sample;
 use crate::data::ties::untied_scale;
@@ -34,9 +35,9 @@ const MOST_STEPS: usize = 50;
 pub(super) struct Report<'a, 'data> {
     pub context: &'a Context<'data>,
     pub selection: &'a Selection,
-    pub forced_features: &'a [usize],
+    pub settings: &'a SteadySettings,
     pub groups: Option<&'a [usize]>,
-    /// Rows, and their residuals when they were held out.
+    /// Rows, and their linear predictor when they were held out.
     pub held_out: (Vec<usize>, Vec<f64>),
 }
 
@@ -45,9 +46,12 @@ impl Report<'_, '_> {
         let Selection { table, posterior, projection, .. } = self.selection;
         let n_features = self.context.data.x.ncols();
         let estimate = self.selection.estimate()?;
-        let mut diagnostics = self.diagnostics(estimate.full_predictor(self.context.data.x));
-        let draws: Vec<Estimate> =
-            posterior.draws.iter().map(|draw| table.estimate(draw)).collect();
+        let (predictor, classifies) =
+            (estimate.full_predictor(self.context.data.x), self.settings.classifies);
+        let (mut diagnostics, draws): (_, Vec<Estimate>) = match classifies {
+            true => (self.label_diagnostics(&predictor), self.refitted_draws()?),
+            false => (self.diagnostics(predictor), posterior.draws.iter().map(|draw| table.estimate(draw)).collect()),
+        };
         let uncertainty = Uncertainty::new(self.selection, &estimate, self.groups);
         diagnostics.covariance = uncertainty.covariance(&draws);
         let typical = self.context.data.x.row(self.selection.rows[self.selection.rows.len() / 2]);
@@ -61,15 +65,20 @@ impl Report<'_, '_> {
             excess_error: projection.distances[at] / table.size(),
         };
         let shown = (projection.chosen % stride..projection.steps.len()).step_by(stride);
+        // Weighting the classes of a logistic model multiplies its odds by the ratio of the weights.
+        let [of_zeros, of_ones] = self.settings.class_weights;
+        let intercept = estimate.intercept + (of_ones / of_zeros).ln();
+        let distribution = classifies.then_some(Distribution::Binomial);
         Ok(SteadyFit {
-            model: Model::new(estimate.intercept, estimate.dense(n_features).into(), None),
+            model: Model::new(intercept, estimate.dense(n_features).into(), distribution),
+            held_out_log_loss: classifies.then(|| self.held_out_log_loss(&diagnostics.weights)).flatten(),
             inclusion_probabilities: inclusion,
             standard_errors: diagnostics
                 .covariance
                 .as_mut()
                 .map(|found| standard_errors(found, &estimate, &draws, n_features)),
             prediction_covariance: uncertainty
-                .of_prediction(diagnostics.prediction_scale, |j| typical[j]),
+                .of_prediction(diagnostics.prediction_scale, |j| typical[j]).filter(|_| !classifies),
             error_freedom: posterior.tail.recip(),
             warnings: self.warnings(&diagnostics),
             diagnostics,
@@ -79,7 +88,7 @@ impl Report<'_, '_> {
     }
 
     fn diagnostics(&self, fitted: Vec<f64>) -> Diagnostics {
-        let (data, Selection { table, posterior, factors, .. }) =
+        let (data, Selection { table, posterior, .. }) =
             (&self.context.data, self.selection);
         let unit = table.y_units.scale;
         let freedom = posterior.freedom.min(0.75 * table.size());
@@ -97,11 +106,7 @@ impl Report<'_, '_> {
             .map(|(y, fit)| (y - fit).clamp(f64::MIN, f64::MAX))
             .collect();
         let outliers = residuals.mapv(|residual| residual.abs() > bound);
-        let unused = |row: usize| f64::from(data.weight_of(row) > 0.0 || !outliers[row]);
-        let mut weights = Array1::from_shape_fn(fitted.len(), unused);
-        for (copies, &factor) in data.copies(0..fitted.len()).iter().zip(factors) {
-            copies.iter().for_each(|&row| weights[row] = factor);
-        }
+        let mut weights = self.row_factors(&outliers);
         let spread = (posterior.variance / posterior.tail).sqrt() * unit;
         for (weight, residual) in weights.iter_mut().zip(&residuals).filter(|row| *row.0 > 0.0) {
             *weight = weight.powi(2) / (1.0 + (*weight * residual / spread).powi(2));
@@ -126,15 +131,27 @@ impl Report<'_, '_> {
         }
     }
 
+    /// The selection's factors by row of the data. A row that took no part has 0 if it is an outlier.
+    pub(super) fn row_factors(&self, outliers: &Array1<bool>) -> Array1<f64> {
+        let data = &self.context.data;
+        let mut factors = outliers.mapv(|outlier| f64::from(!outlier));
+        for (copies, &factor) in data.copies(0..factors.len()).iter().zip(&self.selection.factors) {
+            copies.iter().for_each(|&row| factors[row] = factor);
+        }
+        factors
+    }
+
     /// The SD of the regular held-out errors. Neither tied responses nor a few errors that happen to
     /// be small can make it collapse, as it is also sought from `residual_sd`.
     fn held_out_scale(&self, residual_sd: f64) -> f64 {
-        let (rows, errors) = &self.held_out;
+        let (rows, predictor) = &self.held_out;
         if rows.is_empty() {
             return residual_sd;
         }
         let weights = Sample::plain(&self.context.data, rows.clone()).weights;
         let (y, ties) = (self.context.data.y, self.selection.table.ties);
+        let error = |(&row, fit): (&usize, &f64)| (y[row] - fit).clamp(f64::MIN, f64::MAX);
+        let errors = &Vec::from_iter(rows.iter().zip(predictor).map(error));
         let tied = |i: usize| ties.is_some_and(|ties| y[rows[i]] == ties.value);
         let start = untied_scale(errors, &weights, tied).max(residual_sd);
         core_scale_from(errors, &weights, start).min(f64::MAX)
@@ -143,6 +160,23 @@ impl Report<'_, '_> {
     fn warnings(&self, diagnostics: &Diagnostics) -> Vec<Warning> {
         let (context, Selection { table, posterior, .. }) = (self.context, self.selection);
         let heavy = heavy_row(context, Resistance::Unquantified);
+        let own = match self.settings.classifies {
+            true => self.label_warnings(diagnostics),
+            false => self.amount_warnings(diagnostics, heavy),
+        };
+        let unsettled = posterior.sampling_error > UNSETTLED * posterior.freedom;
+        let mut collinear = table.collinear();
+        // Those that are constant on the kept rows.
+        collinear.extend(self.settings.forced_features.iter().filter(|j| !table.features.contains(j)));
+        collinear.sort_unstable();
+        let collinear =
+            FeatureList::new(&collinear).map(|features| Warning::Collinear { features });
+        let last = unsettled.then_some(Warning::Unsettled).into_iter().chain(collinear);
+        heavy.into_iter().chain(own).chain(last).collect()
+    }
+
+    fn amount_warnings(&self, diagnostics: &Diagnostics, heavy: Option<Warning>) -> Vec<Warning> {
+        let context = self.context;
         let tied = context.ties.filter(|_| heavy.is_none()).and_then(|ties| {
             // At a floor or a ceiling, the effects on the other rows hardly move the middle of y.
             let beyond = context.share_of(|row| context.data.y[row] > ties.value);
@@ -158,16 +192,6 @@ impl Report<'_, '_> {
         let ratio = diagnostics.prediction_scale / (diagnostics.outlier_bounds.1 / FLAG_CUTOFF);
         let overfit = (ratio > OVERFIT && tied.or(many).is_none() && unequal.is_none())
             .then_some(Warning::Overfit { ratio });
-        let unsettled = posterior.sampling_error > UNSETTLED * posterior.freedom;
-        let mut collinear = table.collinear();
-        // Those that are constant on the kept rows.
-        collinear.extend(self.forced_features.iter().filter(|j| !table.features.contains(j)));
-        collinear.sort_unstable();
-        let collinear =
-            FeatureList::new(&collinear).map(|features| Warning::Collinear { features });
-        [heavy, tied, many, unequal, overfit, unsettled.then_some(Warning::Unsettled), collinear]
-            .into_iter()
-            .flatten()
-            .collect()
+        [tied, many, unequal, overfit].into_iter().flatten().collect()
     }
 }

@@ -14,7 +14,7 @@ const ROW_BLOCK: usize = 4096;
 
 /// What a column would bring to a fit without it.
 #[derive(Clone, Copy)]
-pub(super) struct Offer {
+pub(crate) struct Offer {
     /// Its product with the residuals.
     pub score: f64,
     /// Its squared length outside the other members.
@@ -28,7 +28,7 @@ impl Offer {
     }
 }
 
-pub(super) struct Subset<'a> {
+pub(crate) struct Subset<'a> {
     design: &'a Design,
     columns: Vec<usize>,
     weights: Vec<f64>,

@@ -11,11 +11,21 @@ use crate::error::Result;
 use crate::linalg::{Basis, Design, Matrix};
 use crate::order::sort_by_value;
 use crate::robust::standardize::{Method, Units};
+use crate::robust::univariate::{mean, median, quantile};
 
-pub(super) struct Table {
+/// For labels, a far value counts as this many robust SDs in the search. Afterwards it counts as
+/// this many times the distance from the median that a share of its column is within.
+const SEARCH_REACH: f64 = 20.0;
+const TAIL: (f64, f64) = (0.95, 5.0);
+/// No value of theirs is more working units out, so that a rare level cannot have a huge effect.
+const FARTHEST_UNITS: f64 = 5.0;
+
+pub(crate) struct Table {
     /// The intercept if there is one, then the forced features, then the others.
     pub design: Design,
     pub y: Vec<f64>,
+    /// Of labels, about their mean if there is an intercept.
+    pub offsets: Vec<f64>,
     /// The observations that each row stands for.
     pub counts: Vec<f64>,
     /// How many of the first columns are in every model.
@@ -33,9 +43,16 @@ pub(super) struct Table {
 
 /// Some columns of a table, with a coefficient for each.
 #[derive(Clone)]
-pub(super) struct Terms {
+pub(crate) struct Terms {
     pub columns: Vec<usize>,
     pub coefs: Vec<f64>,
+}
+
+impl Terms {
+    pub fn zero(columns: impl IntoIterator<Item = usize>) -> Self {
+        let columns = Vec::from_iter(columns);
+        Self { coefs: vec![0.0; columns.len()], columns }
+    }
 }
 
 /// What every table of one fit is made from.
@@ -66,7 +83,7 @@ impl Source<'_, '_> {
         optional: impl IntoIterator<Item = usize>,
         scale: Scale<'_>,
     ) -> Result<Table> {
-        let SteadySettings { fit_intercept, forced_features: forced, .. } = self.settings;
+        let SteadySettings { fit_intercept, forced_features: forced, classifies, .. } = self.settings;
         let optional = optional.into_iter().filter(|j| forced.binary_search(j).is_err());
         let wanted: Vec<usize> = forced.iter().copied().chain(optional).collect();
         let first = usize::from(*fit_intercept);
@@ -82,6 +99,9 @@ impl Source<'_, '_> {
             let found = self.standardize(self.data.x.column(j), sample, scale, values);
             if found.scale != 0.0 {
                 to_working_units(values, found, sample, || format!("column {j} of X"))?;
+                if *classifies {
+                    values.iter_mut().for_each(|x| *x = x.clamp(-SEARCH_REACH, SEARCH_REACH));
+                }
                 features.push(j);
                 units.push(found);
                 kept.push(first + position);
@@ -90,12 +110,8 @@ impl Source<'_, '_> {
         let fixed = kept.partition_point(|&column| column < first + forced.len());
         matrix.keep_columns(kept.into_iter());
 
-        let mut y = vec![0.0; sample.rows.len()];
-        let mut y_units = self.standardize(self.data.y, sample, scale, &mut y);
-        if y_units.scale == 0.0 {
-            y_units.scale = if y_units.centre == 0.0 { 1.0 } else { y_units.centre.abs() };
-        }
-        to_working_units(&mut y, y_units, sample, || "y".into())?;
+        let (mut y, y_units, offsets) =
+            if *classifies { self.labels(sample) } else { self.amounts(sample, scale)? };
         if let Scale::Classical(factors) = scale {
             for values in matrix.columns_mut().chain([&mut y[..]]) {
                 values.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
@@ -106,7 +122,25 @@ impl Source<'_, '_> {
         let (mut design, ties) = (Design::new(matrix), self.ties);
         let basis =
             Basis::install(&mut design, (0..fixed).collect(), &sample.weights, self.control)?;
-        Ok(Table { design, y, counts, fixed, features, units, y_units, ties, resolution, basis })
+        Ok(Table { design, y, offsets, counts, fixed, features, units, y_units, ties, resolution, basis })
+    }
+
+    /// The response, its units and its offsets.
+    fn amounts(&self, sample: &Sample, scale: Scale<'_>) -> Result<(Vec<f64>, Units, Vec<f64>)> {
+        let mut y = vec![0.0; sample.rows.len()];
+        let mut units = self.standardize(self.data.y, sample, scale, &mut y);
+        if units.scale == 0.0 {
+            units.scale = if units.centre == 0.0 { 1.0 } else { units.centre.abs() };
+        }
+        to_working_units(&mut y, units, sample, || "y".into())?;
+        Ok((y, units, Vec::new()))
+    }
+
+    fn labels(&self, sample: &Sample) -> (Vec<f64>, Units, Vec<f64>) {
+        let mut offsets = Vec::from_iter(sample.rows.iter().map(|&row| self.data.offset_of(row)));
+        let usual = if self.settings.fit_intercept { mean(&offsets, &sample.weights) } else { 0.0 };
+        offsets.iter_mut().for_each(|offset| *offset -= usual);
+        (sample.gather(self.data.y), Units { centre: -usual, scale: 1.0 }, offsets)
     }
 
     /// Gathers the rows of `sample` into `values`, and finds their units.
@@ -123,11 +157,27 @@ impl Source<'_, '_> {
             Scale::Robust(rows) => {
                 Units::of_quartiles(&rows.gather(column), &rows.weights, centred)
             }
+            Scale::Classical(_) if self.settings.classifies => {
+                Some(winsorized(values, &sample.weights, centred))
+            }
             Scale::Classical(_) => None,
         };
         robust
             .unwrap_or_else(|| Units::estimate(values, &sample.weights, Method::Classical, centred))
     }
+}
+
+/// Draws in the far `values`, and finds the units of the result. A row whose label agrees with its
+/// far value is kept, and must not set the scale of the column.
+fn winsorized(values: &mut [f64], weights: &[f64], centred: bool) -> Units {
+    let middle = median(values, weights);
+    let reach = TAIL.1 * quantile(values.iter().map(|x| (x - middle).abs()), weights, TAIL.0);
+    if reach > 0.0 {
+        values.iter_mut().for_each(|x| *x = x.max(middle - reach).min(middle + reach));
+    }
+    let units = Units::estimate(values, weights, Method::Classical, centred);
+    let farthest = values.iter().fold(0.0_f64, |top, x| top.max((x - units.centre).abs()));
+    Units { scale: units.scale.max(farthest / FARTHEST_UNITS), ..units }
 }
 
 impl Table {
@@ -146,6 +196,13 @@ impl Table {
 
     pub fn residuals(&self, terms: &Terms) -> Vec<f64> {
         self.remainder(&self.y, terms)
+    }
+
+    /// A fit, without any offsets.
+    pub fn linear(&self, terms: &Terms) -> Vec<f64> {
+        let mut linear = vec![0.0; self.y.len()];
+        self.design.accumulate(&terms.columns, &terms.coefs, &mut linear);
+        linear
     }
 
     /// `target` minus a fit.

@@ -11,8 +11,9 @@ type ScoreFunction = Arc<dyn Fn(&[f64], &[f64]) -> f64 + Send + Sync>;
 
 /// How the fits along a path are compared. Lower is better.
 ///
-/// The resampling criteria score the pooled held-out residuals of each repeat. In a generalized
-/// linear model these are `t(y) - m(mean)`.
+/// The resampling criteria score the pooled held-out residuals of each repeat. For
+/// [`MtNet`](crate::MtNet) these are `t(y) - m(mean)`, and in the other generalized linear models
+/// deviance residuals.
 #[derive(Clone, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]

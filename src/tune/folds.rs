@@ -20,13 +20,20 @@ impl Split {
     }
 }
 
-/// `repeats` seeded partitions of `rows` into `folds` parts of nearly equal size.
-pub(crate) fn k_fold(rows: &[usize], folds: usize, repeats: usize, seed: u64) -> Vec<Split> {
+/// `repeats` seeded partitions of `rows` into `folds` parts of nearly equal size. The rows before
+/// `boundary` and those from it on are each spread evenly.
+pub(crate) fn k_fold(
+    (rows, boundary): (&[usize], usize),
+    folds: usize,
+    repeats: usize,
+    seed: u64,
+) -> Vec<Split> {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     let mut labels: Vec<usize> = (0..rows.len()).map(|position| position % folds).collect();
     let mut splits = Vec::new();
     for _ in 0..repeats {
-        labels.shuffle(&mut rng);
+        labels[..boundary].shuffle(&mut rng);
+        labels[boundary..].shuffle(&mut rng);
         splits.extend((0..folds).map(|fold| {
             let part =
                 |held_out| rows.iter().zip(&labels).filter(move |row| (*row.1 == fold) == held_out);
@@ -64,7 +71,7 @@ mod tests {
     #[test]
     fn each_repeat_holds_out_every_row_once() {
         let rows: Vec<usize> = (3..26).collect();
-        let splits = k_fold(&rows, 4, 3, 1);
+        let splits = k_fold((&rows, 0), 4, 3, 1);
         let groups = repeats(splits.iter().map(|split| &split.test[..]), 26);
         assert_eq!(groups, [[0, 1, 2, 3], [4, 5, 6, 7], [8, 9, 10, 11]]);
         for group in groups {
@@ -78,5 +85,12 @@ mod tests {
                 && s.test.iter().all(|i| !s.train.contains(i)))
         );
         assert_ne!(splits[0], splits[4]);
+    }
+
+    #[test]
+    fn each_fold_gets_its_share_of_a_rare_class() {
+        for split in k_fold((&Vec::from_iter(0..100), 5), 5, 20, 1) {
+            assert_eq!((split.test.len(), split.test.iter().filter(|&&row| row < 5).count()), (20, 1));
+        }
     }
 }

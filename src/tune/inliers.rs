@@ -40,9 +40,7 @@ impl Tuner<'_> {
         let response = first.full_response(&self.context)?;
         let held_out = |(split, estimate): (&Arc<Split>, &Estimate)| {
             let fit = response.working(&estimate.predictor(self.context.data.x, &split.test));
-            // On the scale of the linear predictor, where a mean of 0 is infinitely far from a count.
-            let saturated = response.loss.saturated_fit(&response.rows.select(&split.test));
-            saturated.into_iter().zip(fit).map(|(saturated, fit)| saturated - fit)
+            response.loss.distances(&response.rows.select(&split.test), &fit)
         };
         let errors: Vec<f64> = splits.iter().zip(&estimates).flat_map(held_out).collect();
         let rows: Vec<usize> = splits.iter().flat_map(|split| split.test.iter().copied()).collect();

@@ -13,4 +13,5 @@ pub(crate) mod options;
 pub(crate) mod plan;
 pub(crate) mod preliminary;
 pub(crate) mod scoring;
+pub(crate) mod shape;
 pub(crate) mod tuner;

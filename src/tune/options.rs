@@ -12,6 +12,7 @@ use crate::error::{Result, require, require_non_negative, require_positive, requ
 use crate::family::interface::Family;
 use crate::fit::alphas::Alphas;
 use crate::fit::settings::{Settings, require_l1_ratio};
+use crate::order::sort_by_value;
 
 /// With many rows, one repeat of cross-validation is steady enough.
 fn default_repeats(rows: usize) -> usize {
@@ -75,7 +76,7 @@ impl Tuning {
         Self { exponents: Some(exponents.into()), ..self }
     }
 
-    /// The number of folds. Default 5.
+    /// The number of folds. Default 5. Each gets its share of both classes of a binary response.
     pub fn folds(self, folds: usize) -> Self {
         Self { folds, ..self }
     }
@@ -94,7 +95,7 @@ impl Tuning {
         }
     }
 
-    /// Default [`Criterion::Loss`] for [`MtNet`](crate::MtNet), and [`Criterion::Tau`] otherwise.
+    /// Default [`Criterion::Loss`] in a generalized linear model, and [`Criterion::Tau`] otherwise.
     pub fn criterion(self, criterion: Criterion) -> Self {
         Self { criterion: Some(criterion), ..self }
     }
@@ -114,7 +115,7 @@ impl Tuning {
             members.into_iter().flat_map(|member| copies[member].clone()).collect()
         };
         let splits =
-            k_fold(&distinct, distinct.len().min(5), default_repeats(distinct.len()), seed);
+            k_fold((&distinct, 0), distinct.len().min(5), default_repeats(distinct.len()), seed);
         Ok(Self::new()
             .splits(splits.into_iter().map(|split| (rows(split.train), rows(split.test)))))
     }
@@ -174,7 +175,14 @@ impl Tuning {
         if !self.criterion_for(&*settings.family).resamples() {
             return Ok(Vec::new());
         }
-        let (n, rows) = (data.y.len(), data.weighted_rows());
+        let (n, mut rows) = (data.y.len(), data.weighted_rows());
+        let mut zeros = 0;
+        if settings.family.distribution().is_some_and(|distribution| distribution.is_binary(data)) {
+            let expected = "other than tau, which would take the rarer class for outliers";
+            require(!matches!(self.criterion, Some(Criterion::Tau)), "criterion", expected, "tau")?;
+            sort_by_value(&mut rows, |&row| data.y[row]);
+            zeros = rows.partition_point(|&row| data.y[row] == 0.0);
+        }
         let repeats = self.repeats.unwrap_or(default_repeats(rows.len()));
         let count = self.splits.as_ref().map_or(self.folds.saturating_mul(repeats), Vec::len);
         let paths = count.saturating_mul(self.candidates());
@@ -188,7 +196,7 @@ impl Tuning {
             require_rows(purpose, self.folds.max(4), rows.len())?;
 
             limits::require_memory(count as f64 * n as f64)?;
-            return Ok(k_fold(&rows, self.folds, repeats, settings.seed)
+            return Ok(k_fold((&rows, zeros), self.folds, repeats, settings.seed)
                 .into_iter()
                 .map(Arc::new)
                 .collect());

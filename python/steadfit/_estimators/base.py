@@ -12,11 +12,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .. import _core
 from .._input import checks
-from .._input.arrays import as_matrix, row_labels
+from .._input.arrays import Data, as_data, as_matrix, row_labels
 from .._parallel.runtime import warn
 from .._results.summary import Summary, summarize
 from .._storage import json_format, versions
-from .._types import Bools, Floats, Table
+from .._types import Bools, Column, Floats, Table
 from .docstrings import document
 
 T = TypeVar("T")
@@ -49,14 +49,18 @@ def parameters(cls: type[T]) -> type[T]:
 def public(cls: type[T]) -> type[T]:
     """Finish an estimator. Pickles name its public location, so private modules can move."""
     cls = parameters(cls)
+    holders = [base for base in reversed(cls.__mro__) if Attributes in base.__bases__]
+    cls._attributes = tuple(name for base in holders for name in base.__annotations__)  # type: ignore[attr-defined]
     cls.__doc__, cls.__module__ = document(cls), "steadfit"
     json_format.ESTIMATORS[cls.__name__] = cls
     return cls
 
 
-class _Fitted:
-    """The attributes that `fit` sets."""
+class Attributes:
+    """The annotations of each direct subclass are attributes that `fit` sets."""
 
+
+class _Fitted(Attributes):
     coef_: Floats
     intercept_: float
     scale_: float
@@ -82,8 +86,8 @@ class _Fitted:
 
 
 @parameters
-class Estimator(_Fitted, RegressorMixin, BaseEstimator):  # type: ignore[misc]
-    _attributes: ClassVar[tuple[str, ...]] = tuple(_Fitted.__annotations__)
+class Estimator(_Fitted, BaseEstimator):  # type: ignore[misc]
+    _attributes: ClassVar[tuple[str, ...]]
 
     fit_intercept: bool = True
     n_jobs: int | None = None
@@ -98,8 +102,8 @@ class Estimator(_Fitted, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """Lower and upper limits: one row for the intercept, then one per feature.
 
         For an adaptive fit they are conditional on the chosen features, and a feature that was
-        left out has the limits 0 and 0. Those of `SteadyRegressor` include the doubt about which
-        features belong.
+        left out has the limits 0 and 0. Those of `SteadyRegressor` and `SteadyClassifier` include
+        the doubt about which features belong.
         """
         check_is_fitted(self)
         if self.standard_errors_ is None:
@@ -154,28 +158,52 @@ class Estimator(_Fitted, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return False
 
     def _distribution(self) -> Any:
-        """None for a linear model."""
+        """As Rust reads it. None for a linear model."""
         return None
+
+    def _family_name(self) -> str:
+        return "linear"
+
+    def _earlier_state(self) -> dict[str, Any]:
+        """The attributes that a model from an earlier release may lack."""
+        return {"warnings_": []}
 
     def _quantile(self, level: float) -> float:
         spare = max(self.sample_size_ - self.degrees_of_freedom_, 1.0)
         return float(stats.t.ppf((1 + checks.share("level", level)) / 2, spare))
 
-    def _draft(self, X: Table) -> Self:
+    def _draft(self, X: Table, y: Column, columns: dict[str, Column]) -> tuple[Self, Data]:
         """An unfitted copy that knows the columns of X. A fit fills it in, then `_adopt`s it."""
         draft = copy.copy(self)
         for name in self._attributes:
             draft.__dict__.pop(name, None)
-        validate_data(draft, X, skip_check_array=True)
-        return draft
+        data = draft._data(X, y, columns)
+        validate_data(draft, X if hasattr(X, "columns") else data.x, skip_check_array=True)
+        return draft, data
+
+    def _data(self, X: Table, y: Column, columns: dict[str, Column]) -> Data:
+        return as_data(X, y, **columns)
+
+    @property
+    def _coef(self) -> Floats:
+        """One per feature, whatever the shape of `coef_`."""
+        return self.coef_.ravel()
+
+    @property
+    def _intercept(self) -> float:
+        return float(np.ravel(self.intercept_)[0])
+
+    def _set_model(self, intercept: float, coef: Floats) -> None:
+        self.intercept_, self.coef_ = intercept, coef
 
     def _record(self, fit: dict[str, Any], X: Table) -> None:
         self.__dict__.update({f"{key}_": value for key, value in fit.items() if key != "warnings"})
+        self._set_model(fit["intercept"], fit["coef"])
         self.warnings_ = [text for convergence, text in fit["warnings"] if not convergence]
         self.outlier_labels_ = row_labels(X, np.flatnonzero(self.outliers_).tolist())
         self.standard_errors_ = fit.get("standard_errors")
         if self.standard_errors_ is None and self.covariance_ is not None:
-            self.standard_errors_ = np.zeros(1 + len(self.coef_))
+            self.standard_errors_ = np.zeros(1 + len(self._coef))
             self.standard_errors_[np.append(True, self.coef_ != 0)] = np.sqrt(
                 np.abs(np.diag(self.covariance_))
             )
@@ -200,10 +228,10 @@ class Estimator(_Fitted, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return frozen, x
 
     def _model(self) -> tuple[float, Floats, object]:
-        return float(self.intercept_), np.array(self.coef_, dtype=np.float64), self._distribution()
+        return self._intercept, np.array(self._coef, dtype=np.float64), self._distribution()
 
 
-class Linear(Estimator):
+class Linear(RegressorMixin, Estimator):  # type: ignore[misc]
     def predict(self, X: Table) -> Floats:
         """The fitted value of each row of X."""
         model, x = self._checked(X)

@@ -10,6 +10,11 @@ PARAMETERS = {
         "list of int or str",
         "Columns, by position or name, that are always in the model and are not shrunk.",
     ),
+    "class_weight": (
+        'dict or "balanced"',
+        'A weight for each label; "balanced" gives both classes the same total. Only their ratio '
+        "matters, and it multiplies the predicted odds.",
+    ),
     "alpha": ("float", "The penalty; 0 gives the unpenalized estimator."),
     "alphas": (
         "int or array-like",
@@ -36,7 +41,7 @@ PARAMETERS = {
         "str or callable",
         'By resampling: "tau", "mae", "mse", "loss", "ris" (PENSE only), or a function of the '
         'held-out residuals that is lower for a better fit. Without: "bic", "ebic", "aic". None '
-        'is "loss" for MTNet and "tau" otherwise.',
+        'is "tau" in a linear model and "loss" otherwise.',
     ),
     "n_se": (
         "float",
@@ -44,7 +49,7 @@ PARAMETERS = {
     ),
     "random_state": (
         "int, RandomState or None",
-        "Seeds the folds, SteadyRegressor's averaging, and the bootstrap of MTNet's outlier rule.",
+        "Seeds the folds, the averaging over sets of features, and MTNet's outlier rule.",
     ),
     "breakdown": ("float", "The share of outliers that the fit withstands, up to 0.5."),
     "rho": ("str", 'The shape of the loss: "bisquare", "quartic" or "optimal".'),
@@ -69,11 +74,15 @@ PARAMETERS = {
         "A known residual scale in the units of y. None takes it from a tuned PENSE fit.",
     ),
     "epsilon": ("float", "Where the loss turns linear, in units of the scale. Up to 1 it is LAD."),
-    "family": ("str", '"poisson", "binomial", "exponential" or "gamma".'),
-    "shape": ("float", "The known shape of the gamma family."),
+    "family": ("str", '"poisson", "negative_binomial", "binomial", "exponential" or "gamma".'),
+    "shape": (
+        "float",
+        "Of the gamma family, whose variance is ``mean**2 / shape``, or of the negative binomial, "
+        "whose variance is that plus the mean. None estimates it.",
+    ),
     "leverage_weights": (
         "bool",
-        "Down-weight rows with outlying continuous features (the WMT-estimator).",
+        "Down-weight rows with outlying continuous features. It needs two rows per feature.",
     ),
     "penalty_weights": (
         "array-like of shape (n_features,)",
@@ -107,14 +116,25 @@ PARAMETERS = {
 ATTRIBUTES = {
     "coef_": ("ndarray of shape (n_features,)", "The coefficients, in the units of the data."),
     "intercept_": ("float", "The intercept."),
-    "scale_": ("float", "The family's residual scale in the units of y: 0 for LAD, 1 for MTNet."),
+    "scale_": (
+        "float",
+        "The family's residual scale in the units of y: 0 for LAD, 1 unless linear.",
+    ),
+    "shape_": ("float or None", "The given or estimated `shape`, if the family has one."),
+    "classes_": ("ndarray of shape (2,)", "The labels, in order. The model is of the second."),
+    "class_weight_": ("ndarray of shape (2,)", "The weights of those classes."),
+    "held_out_log_loss_": (
+        "float or None",
+        "The mean log loss on rows that the fit had not seen, without those that it sets aside and "
+        "before any class weights. None if no row could be held out.",
+    ),
     "objective_": ("float", "The minimum found, on the standardized scale if `standardize`."),
     "n_iter_": ("int", "Newton steps on the last leg to that minimum."),
     "converged_": ("bool", "Whether `tol` was met."),
     "fitted_values_": ("ndarray of shape (n_samples,)", "The fitted means."),
     "residuals_": (
         "ndarray of shape (n_samples,)",
-        "y minus the fit; for MTNet, deviance residuals.",
+        "y minus the fit in a linear model, and otherwise deviance residuals.",
     ),
     "weights_": ("ndarray of shape (n_samples,)", "Robustness weights, from 0 (rejected) to 1."),
     "outliers_": (
@@ -124,14 +144,18 @@ ATTRIBUTES = {
     "outlier_labels_": ("list", "The index labels of the outliers, or their positions."),
     "outlier_bounds_": (
         "ndarray of shape (2,)",
-        "2.5 times `residual_sd_` either way; for MTNet, bootstrap quantiles.",
+        "2.5 times `residual_sd_` either way in a linear model, and otherwise about the 1/n and "
+        "1 - 1/n quantiles that the model expects.",
     ),
-    "residual_sd_": ("float", "A robust standard deviation of the residuals; 1 for MTNet."),
+    "residual_sd_": ("float", "A robust standard deviation of the residuals; 1 unless linear."),
     "prediction_scale_": (
         "float",
-        "The standard deviation behind prediction intervals; 1 for MTNet.",
+        "The standard deviation behind prediction intervals; 1 unless linear.",
     ),
-    "robust_r2_": ("float", "R squared on the rows that are not outliers."),
+    "robust_r2_": (
+        "float",
+        "R squared, or the share of the deviance explained, on the rows that are not outliers.",
+    ),
     "degrees_of_freedom_": ("float", "Effective degrees of freedom, intercept included."),
     "sample_size_": (
         "float",
@@ -185,32 +209,61 @@ ATTRIBUTES = {
     ),
 }
 
-# Where an attribute means something else to SteadyRegressor.
-_STEADY = {
-    "scale_": "The same as `residual_sd_`.",
-    "objective_": "The chosen model's entry of excess_error in `selection_path_`.",
-    "n_iter_": "How many sets of features were averaged.",
-    "converged_": "Whether the two halves of those sets agree.",
-    "weights_": "Robustness weights, from 0 (set aside) to 1.",
-    "outlier_bounds_": "3 times `residual_sd_` either way.",
-    "prediction_scale_": "The SD of the errors on regular rows that were held out.",
-    "covariance_": "Of the intercept and the nonzero coefficients, with the doubt about which "
-    "features belong.",
-    "standard_errors_": "Of the intercept, then of each coefficient, with that doubt. A feature "
-    "that was left out has one too.",
+# Where a name means something else to a class, or to the classes that derive from it.
+_OWN_MEANINGS = {
+    "Classifier": {
+        "coef_": "In log odds per unit of each feature.",
+        "fitted_values_": "The fitted probability of the second class.",
+        "outliers_": "Whether each row looks mislabelled.",
+        "outlier_bounds_": "The residuals beyond which the odds against a label are over 19 to 1; "
+        "for the rarer class, over 19 times its usual odds.",
+    },
+    "_Steady": {
+        "scale_": "The same as `residual_sd_`.",
+        "objective_": "The chosen model's entry of excess_error in `selection_path_`.",
+        "n_iter_": "How many sets of features were averaged.",
+        "converged_": "Whether the two halves of those sets agree.",
+        "weights_": "Robustness weights, from 0 (set aside) to 1.",
+        "covariance_": "Of the intercept and the nonzero coefficients, with the doubt about which "
+        "features belong.",
+        "standard_errors_": "Of the intercept, then of each coefficient, with that doubt. A "
+        "feature that was left out has one too.",
+    },
+    "SteadyRegressor": {
+        "outlier_bounds_": "3 times `residual_sd_` either way.",
+        "prediction_scale_": "The SD of the errors on regular rows that were held out.",
+    },
+    "SteadyClassifier": {
+        "weights_": "The probability that each label follows the model, or 0 if it is set aside.",
+        "fitted_values_": "The fitted probability of the second class, before any class weights.",
+    },
+    "_QuasiFamily": {"tuning": "Where Pearson residuals are clipped; inf is maximum likelihood."},
+    "CUBIF": {
+        "family": '"poisson" or "binomial".',
+        "tuning": "The bound on a row's influence, over the root of the number of coefficients. It "
+        "is above 1.",
+        "tol": "It stops once a step moves the linear predictor by under ``sqrt(tol) / 100``.",
+        "objective_": "Half the mean deviance, which it does not minimize.",
+    },
 }
 
 
 def document(cls: Any) -> str:
     """The class's own docstring, followed by its parameters and attributes."""
     defaults = {field.name: field.default for field in fields(cls)}
+    meanings = [_OWN_MEANINGS.get(base.__name__, {}) for base in reversed(cls.__mro__)]
+    own = {name: text for meaning in meanings for name, text in meaning.items()}
     parameters = [
-        _entry(name, f"{PARAMETERS[name][0]}, default={defaults[name]!r}", PARAMETERS[name][1])
-        for name in sorted(defaults, key=list(PARAMETERS).index)
+        _entry(name, f"{kind}, default={defaults[name]!r}", own.get(name, text))
+        for name, (kind, text) in PARAMETERS.items()
+        if name in defaults
     ]
-    own = _STEADY if "selection_path_" in cls._attributes else {}
+    if "classes_" in cls._attributes:
+        kinds = {"coef_": "ndarray of shape (1, n_features)", "intercept_": "ndarray of shape (1,)"}
+    else:
+        kinds = {}
     attributes = [
-        _entry(name, kind, own.get(name, text))
+        _entry(name, kinds.get(name, kind), own.get(name, text))
         for name, (kind, text) in ATTRIBUTES.items()
         if name in cls._attributes
     ]

@@ -4,7 +4,6 @@ from typing import Any, Self
 
 from .. import _core
 from .._input import checks
-from .._input.arrays import as_data
 from .._parallel.runtime import running, warn
 from .._results.path import RegularizationPath
 from .._types import Column, Table
@@ -30,17 +29,18 @@ class Single(Penalized):
         return {"alpha": float(self.alpha), "l1_ratio": checks.number("l1_ratio", self.l1_ratio)}
 
     def _fit(self, X: Table, y: Column, **columns: Column) -> Self:
-        settings, alpha = self._settings(self.l1_ratio), checks.number("alpha", self.alpha)
-        data = as_data(X, y, **columns)
-        draft = self._draft(X if hasattr(X, "columns") else data.x)
+        alpha = checks.number("alpha", self.alpha)
+        draft, data = self._draft(X, y, columns)
+        settings = draft._settings(self.l1_ratio)
         with running(self.n_jobs, self.verbose) as runtime:
             fit = _core.fit(data, settings, runtime, alpha)
         draft._record(fit, X)
         return self._adopt(draft, fit["warnings"])
 
     def _path(self, X: Table, y: Column, alphas: Any, **columns: Column) -> RegularizationPath:
-        settings, grid = self._settings(self.l1_ratio), checks.grid(alphas)
+        draft, data = self._draft(X, y, columns)
+        settings, grid = draft._settings(self.l1_ratio), checks.grid(alphas)
         with running(self.n_jobs, self.verbose) as runtime:
-            path = _core.path(as_data(X, y, **columns), settings, runtime, grid)
+            path = _core.path(data, settings, runtime, grid)
         warn(path.pop("warnings"), stacklevel=3)
         return RegularizationPath(**path)

@@ -1,69 +1,50 @@
-"""The default estimator."""
+"""The default estimators."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
 from .. import _core
 from .._input import checks
-from .._input.arrays import Data, as_data
+from .._input.arrays import Data
 from .._input.folds import group_codes
 from .._parallel.cluster import Cluster, active_client
 from .._parallel.runtime import running
-from .._results.decisions import decisions, error_distribution
+from .._results import decisions
 from .._results.summary import Summary
 from .._types import Column, Floats, Seed, Table
-from .base import Estimator, Linear, public
+from .base import Attributes, Estimator, Linear, parameters, public
+from .classifier import Classifier
 
 
-class _Decided:
+class _Decided(Attributes):
     inclusion_probabilities_: Floats
-    error_freedom_: float
-    prediction_covariance_: Floats | None
     selection_path_: dict[str, Any]
 
 
-@public
-class SteadyRegressor(_Decided, Linear):
-    """Sparse linear regression with nothing to tune, which withstands 40% of arbitrary rows.
-
-    It sets aside the rows that do not follow the others, averages over all plausible sets of
-    features, and reports a small set that predicts as well as that average. Read `summary()` for
-    what it decided and why. Its method may improve between releases.
-    """
-
-    _attributes: ClassVar[tuple[str, ...]] = (*Estimator._attributes, *_Decided.__annotations__)
-
+@parameters
+class _Steady(_Decided, Estimator):
     forced_features: Sequence[int | str] | None = None
     random_state: Seed = 0
-
-    def fit(
-        self, X: Table, y: Column, sample_weight: Column = None, *, groups: Column = None
-    ) -> Self:
-        """Set rows aside, choose features, and measure the error on held-out rows.
-
-        A whole `sample_weight` acts as that many copies of its row. Rows with the same label in
-        `groups` are held out together, and their errors may go together in the intervals.
-        """
-        return self._fit(X, y, sample_weight, groups)
 
     def summary(self, level: float = 0.95) -> Summary:
         """The fit as a table with confidence intervals at `level`, and the reasons for it."""
         table = super().summary(level)
-        chosen = self.inclusion_probabilities_[self.coef_ != 0].tolist()
-        columns = table.columns | {"probability": [1.0, *chosen] if self.fit_intercept else chosen}
-        return replace(table, columns=columns, decisions=decisions(self))
+        chosen = self.inclusion_probabilities_[self._coef != 0].tolist()
+        intercept = [1.0] * (len(table.terms) - len(chosen))
+        columns = table.columns | {"probability": intercept + chosen}
+        return replace(table, columns=columns, decisions=self._decisions())
 
-    def _fit(self, X: Table, y: Column, sample_weight: Column, groups: Column) -> Self:
+    def _fit(self, X: Table, y: Column, groups: Column, **columns: Column) -> Self:
         self._check_parameter_types()
-        data = as_data(X, y, sample_weight=sample_weight)
-        draft = self._draft(X if hasattr(X, "columns") else data.x)
+        draft, data = self._draft(X, y, columns)
         settings = {
             "fit_intercept": bool(self.fit_intercept),
             "forced_features": self._forced_positions(data),
             "seed": checks.seed(self.random_state),
+            **draft._response_settings(),
         }
         codes = None if groups is None else group_codes(groups, len(data.y))
         with running(self.n_jobs, self.verbose) as runtime:
@@ -76,6 +57,12 @@ class SteadyRegressor(_Decided, Linear):
         draft.selection_path_, draft.objective_ = path, float(path["excess_error"][at])
         draft.scale_ = draft.residual_sd_
         return self._adopt(draft, fit["warnings"])
+
+    def _response_settings(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _decisions(self) -> tuple[str, ...]:
+        raise NotImplementedError
 
     def _check_parameter_types(self) -> None:
         self._checked_parameters(
@@ -95,11 +82,48 @@ class SteadyRegressor(_Decided, Linear):
                 raise ValueError(f"forced_features names {name!r}, but X has {known}")
         return [(data.names or []).index(j) if isinstance(j, str) else j for j in forced]
 
+    def _interval_note(self) -> str:
+        return ", which include the doubt about which features belong"
+
+    def _is_cross_validated(self) -> bool:
+        return True
+
+
+class _Errors(Attributes):
+    error_freedom_: float
+    prediction_covariance_: Floats | None
+
+
+@public
+class SteadyRegressor(_Errors, _Steady, Linear):
+    """Sparse linear regression with nothing to tune, which withstands 40% of arbitrary rows.
+
+    It sets aside the rows that do not follow the others, averages over all plausible sets of
+    features, and reports a small set that predicts as well as that average. Read `summary()` for
+    what it decided and why. Its method may improve between releases.
+    """
+
+    def fit(
+        self, X: Table, y: Column, sample_weight: Column = None, *, groups: Column = None
+    ) -> Self:
+        """Set rows aside, choose features, and measure the error on held-out rows.
+
+        A whole `sample_weight` acts as that many copies of its row. Rows with the same label in
+        `groups` are held out together, and their errors may go together in the intervals.
+        """
+        return self._fit(X, y, groups, sample_weight=sample_weight)
+
+    def _response_settings(self) -> dict[str, Any]:
+        return {"classifies": False, "class_weights": [1.0, 1.0]}
+
     def _facts(self) -> dict[str, Any]:
         return {
             "set-aside rows": int(np.sum(self.weights_ == 0)),
-            "errors": error_distribution(self),
+            "errors": decisions.error_distribution(self),
         }
+
+    def _decisions(self) -> tuple[str, ...]:
+        return decisions.of_regressor(self)
 
     def _prediction_spread(self, x: Floats) -> Floats:
         if self.prediction_covariance_ is None:
@@ -107,11 +131,48 @@ class SteadyRegressor(_Decided, Linear):
             return np.full(len(x), max(self.prediction_scale_, self.outlier_bounds_[1] / 3))
         return self._spread_under(self.prediction_covariance_, x)
 
-    def _interval_note(self) -> str:
-        return ", which include the doubt about which features belong"
 
-    def _is_cross_validated(self) -> bool:
-        return True
+class _HeldOut(Attributes):
+    held_out_log_loss_: float | None
+
+
+@public
+class SteadyClassifier(_HeldOut, _Steady, Classifier):
+    """Sparse logistic regression of two classes with nothing to tune, which resists wrong labels.
+
+    It looks for outlying rows whose labels contradict the others, averages over all plausible sets
+    of features, and reports a small set whose probabilities match that average. `outlier_labels_`
+    lists the rows that look mislabelled. Its method may improve between releases.
+    """
+
+    def fit(
+        self,
+        X: Table,
+        y: Column,
+        sample_weight: Column = None,
+        *,
+        groups: Column = None,
+        offset: Column = None,
+    ) -> Self:
+        """Judge the labels, choose features, and measure the log loss on held-out rows.
+
+        y has any two labels, and `offset` is added to the log odds. `sample_weight` and `groups`
+        are as for `SteadyRegressor`.
+        """
+        return self._fit(X, y, groups, sample_weight=sample_weight, offset=offset)
+
+    def _response_settings(self) -> dict[str, Any]:
+        return {"classifies": True, "class_weights": self._class_weights()}
+
+    def _check_parameter_types(self) -> None:
+        super()._check_parameter_types()
+        self._class_weights()
+
+    def _facts(self) -> dict[str, Any]:
+        return {"held-out log loss": self.held_out_log_loss_}
+
+    def _decisions(self) -> tuple[str, ...]:
+        return decisions.of_classifier(self)
 
 
 def _selection_path(steps: list[tuple[list[int], list[float], float]]) -> dict[str, Any]:

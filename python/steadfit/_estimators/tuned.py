@@ -11,19 +11,18 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import _core
 from .._input import checks
-from .._input.arrays import as_data
 from .._input.folds import fold_settings
 from .._parallel.cluster import Cluster, active_client
 from .._parallel.runtime import running, warn
 from .._results.path import RegularizationPath
 from .._types import Column, Floats, Seed, Table
-from .base import DIAGNOSTICS, Estimator, parameters
+from .base import DIAGNOSTICS, Attributes, parameters
 from .penalized import Penalized
 
 _CRITERIA = ("tau", "ris", "mae", "mse", "loss", "bic", "ebic", "aic")
 
 
-class _Chosen:
+class _Chosen(Attributes):
     alpha_: float
     l1_ratio_: float
     path_: RegularizationPath
@@ -33,7 +32,6 @@ class _Chosen:
 
 @parameters
 class Tuned(_Chosen, Penalized):
-    _attributes: ClassVar[tuple[str, ...]] = (*Estimator._attributes, *_Chosen.__annotations__)
     # Groups are the splitter's to ask for.
     __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": UNUSED}
 
@@ -97,7 +95,7 @@ class Tuned(_Chosen, Penalized):
         other = copy.deepcopy(self)
         other.__dict__.update(dict.fromkeys(DIAGNOSTICS))
         other.alpha_, other.best_index_ = float(path.alphas[index]), first + index
-        other.coef_, other.intercept_ = path.coefs[index].copy(), float(path.intercepts[index])
+        other._set_model(float(path.intercepts[index]), path.coefs[index].copy())
         other.scale_ = float(path.scales[index])
         if other.best_index_ != self.best_index_:
             other.warnings_ = []
@@ -135,11 +133,11 @@ class Tuned(_Chosen, Penalized):
 
     def _fit(self, X: Table, y: Column, metadata: dict[str, Any], **columns: Column) -> Self:
         tuning = self._tuning()
-        settings = self._settings(tuning["l1_ratios"][0])
-        data = as_data(X, y, **columns)
-        draft = self._draft(X if hasattr(X, "columns") else data.x)
+        draft, data = self._draft(X, y, columns)
+        settings = draft._settings(tuning["l1_ratios"][0])
+        binary = self._distribution() == "binomial" and data.trials is None
         tuning |= fold_settings(
-            self.cv, self.n_repeats, settings["seed"], data, self._for_splitter(metadata)
+            self.cv, self.n_repeats, settings["seed"], data, self._for_splitter(metadata), binary
         )
         scorer = (
             _scorer(self.criterion, data.sample_weight is not None)
@@ -181,24 +179,22 @@ class Tuned(_Chosen, Penalized):
         self._checked(X)
         settings = self._settings(self.l1_ratio_)
         weights = self.penalty_weights_.tolist() if isinstance(self, Adaptive) else None
-        point = self.alpha_, self.intercept_, self.coef_.tolist(), self.scale_
+        point = self.alpha_, self._intercept, self._coef.tolist(), self.scale_
         with running(self.n_jobs) as runtime:
-            fit = _core.describe(as_data(X, y, **columns), settings, runtime, point, weights)
+            fit = _core.describe(self._data(X, y, columns), settings, runtime, point, weights)
         self._record(fit, X)
         if self._is_cross_validated() and self._distribution() is None:
             self.prediction_scale_ = float(self.cv_results_["holdout_scale"][self.best_index_])
         return list(fit["warnings"])
 
 
-class _Weighted:
+class _Weighted(Attributes):
     exponent_: float
     penalty_weights_: Floats
 
 
 @parameters
 class Adaptive(_Weighted, Tuned):
-    _attributes: ClassVar[tuple[str, ...]] = (*Tuned._attributes, *_Weighted.__annotations__)
-
     exponent: float | Sequence[float] = 1.0
 
     def _facts(self) -> dict[str, Any]:

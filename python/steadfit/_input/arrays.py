@@ -151,7 +151,7 @@ def _numbers(values: Any, name: str, source: Table) -> Floats:
             # In a column read from a file, the culprit is the entry that is no number at all.
             row = next((i for i, entry in enumerate(values) if _is_word(entry)), row)
             raise ValueError(
-                f"{name} is not numeric: {_place(row, source)} holds {values[row]!r}; "
+                f"{name} is not numeric: {place(row, source)} holds {values[row]!r}; "
                 "convert it to numbers, encode it as dummies, make it the index, or drop it"
             )
         missing = value is None or type(value).__name__ == "NAType"
@@ -172,11 +172,11 @@ def _is_finite(values: Floats) -> bool:
     return bool(not values.size or (np.isfinite(values.min()) and np.isfinite(values.max())))
 
 
-def _place(row: int, source: Table) -> str:
+def place(row: int, source: Table) -> str:
     (label,) = row_labels(source, [row])
     return f"row {row}" if label == row else f"row {row} (index {label!r})"
 
 
 def _not_finite(name: str, value: float, row: int, source: Table) -> ValueError:
     what = "a missing value (NaN)" if np.isnan(value) else "an infinite value (inf)"
-    return ValueError(f"{name} has {what} in {_place(row, source)}; impute it or drop the row")
+    return ValueError(f"{name} has {what} in {place(row, source)}; impute it or drop the row")

@@ -5,7 +5,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from sklearn.model_selection import GroupKFold
+from sklearn.model_selection import GroupKFold, StratifiedGroupKFold
 
 from . import checks
 from .arrays import Data
@@ -15,7 +15,7 @@ _MAX_REPEATS = 1000
 
 
 def fold_settings(
-    cv: Any, n_repeats: Any, seed: int, data: Data, metadata: dict[str, Any]
+    cv: Any, n_repeats: Any, seed: int, data: Data, metadata: dict[str, Any], stratified: bool
 ) -> dict[str, Any]:
     """`metadata` goes to a splitter's `split`. With groups, a number of folds keeps them whole."""
     repeats = checks.optional(checks.count)("n_repeats", n_repeats)
@@ -24,7 +24,8 @@ def fold_settings(
         if metadata.get("groups") is None or (repeats or 0) > _MAX_REPEATS:
             return {"folds": folds, "repeats": repeats}
         state = np.random.RandomState(seed % 2**32)
-        splitter = GroupKFold(folds, shuffle=True, random_state=state)
+        kind = StratifiedGroupKFold if stratified else GroupKFold
+        splitter = kind(folds, shuffle=True, random_state=state)
         drawn = (
             splitter.split(data.x, data.y, **metadata) for _ in range(repeats or _GROUP_REPEATS)
         )

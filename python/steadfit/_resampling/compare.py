@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from sklearn.base import is_classifier
 from sklearn.model_selection import GroupKFold, KFold
 
 from .._input import checks
@@ -60,6 +61,11 @@ def compare_estimators(
     """
     if not isinstance(estimators, Mapping) or not estimators:
         raise checks.invalid("estimators", "a dict of estimators by name", estimators)
+    if any(map(is_classifier, estimators.values())):
+        raise ValueError(
+            "compare_estimators measures the errors of regressors; compare classifiers with "
+            "scikit-learn's cross_validate and scoring='neg_log_loss'"
+        )
     rows = Rows.of(X, as_column(y, "y"), {**columns, "groups": groups})
     repeats = _repeats(cv, n_repeats, random_state, rows)
     splits = [split for repeat in repeats for split in repeat]

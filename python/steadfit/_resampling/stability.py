@@ -4,13 +4,13 @@ import copy
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, MetaEstimatorMixin
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, is_classifier
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._families.pense import AdaptivePENSECV
-from .._input import checks
+from .._input import checks, labels
 from .._input.arrays import as_data
 from .._parallel.runtime import running
 from .._storage import versions
@@ -78,7 +78,9 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
         if checks.count("n_subsamples", self.n_subsamples) > _MAX_SUBSAMPLES:
             raise checks.invalid("n_subsamples", f"at most {_MAX_SUBSAMPLES}", self.n_subsamples)
         self._threshold()
-        data = as_data(X, y)
+        classes, codes = labels.encode(y, None) if is_classifier(self._estimator()) else (None, y)
+        data = as_data(X, codes)
+        response = data.y if classes is None else classes[data.y.astype(np.intp)]
         size = int(checks.share("sample_fraction", self.sample_fraction) * len(data.y))
         if size < 2:
             raise ValueError(
@@ -89,7 +91,7 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
         seed = checks.seed(self.random_state)
         tasks = [(self._estimator(), size, (seed, index)) for index in range(self.n_subsamples)]
         with running(self.n_jobs, self.verbose) as runtime:
-            chosen = map_fits(_chosen, Rows.of(data.x, data.y, columns), tasks, runtime)
+            chosen = map_fits(_chosen, Rows.of(data.x, response, columns), tasks, runtime)
         draft.frequencies_ = np.mean(chosen, axis=0)
         self.__dict__ = draft.__dict__
         return self

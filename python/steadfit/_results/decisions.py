@@ -1,4 +1,4 @@
-"""What `SteadyRegressor` decided and why, in words."""
+"""What the default estimators decided and why, in words."""
 
 from typing import Any
 
@@ -16,8 +16,41 @@ def error_distribution(model: Any) -> str:
     return "heavy-tailed" if model.error_freedom_ < _NORMAL_FREEDOM else "close to normal"
 
 
-def decisions(model: Any) -> tuple[str, ...]:
+def of_regressor(model: Any) -> tuple[str, ...]:
     return _rows(model), _features(model), _error(model)
+
+
+def of_classifier(model: Any) -> tuple[str, ...]:
+    return _labels(model), _features(model), *_log_loss(model)
+
+
+def _labels(model: Any) -> str:
+    doubted, flagged = int(np.sum(model.weights_ < 0.5)), len(model.outlier_labels_)
+    text = (
+        f"Rows: {doubted} of {len(model.weights_)} are outlying, with labels that go against the "
+        "other rows, so they count for little or nothing."
+        if doubted
+        else "Rows: no outlying row or group goes against the others, so all are used."
+    )
+    if flagged > doubted:
+        text += (
+            f" {flagged - doubted} {'more ' if doubted else ''}are flagged because the odds "
+            "against their label are over 19 to 1. Chance produces some such rows, so they still "
+            "count; check their labels."
+        )
+    return text
+
+
+def _log_loss(model: Any) -> tuple[str, ...]:
+    if model.held_out_log_loss_ is None:
+        return ()
+    share = np.clip(np.average(model.fitted_values_, weights=model.weights_), 1e-12, 1 - 1e-12)
+    guess = -share * np.log(share) - (1 - share) * np.log1p(-share)
+    return (
+        f"Error: expect a log loss of about {model.held_out_log_loss_:.3g} on new regular rows, "
+        f"where the share of each class alone would give {guess:.3g}; lower is better. It comes "
+        "from repeating all of these decisions without some rows, and predicting those.",
+    )
 
 
 def _rows(model: Any) -> str:
@@ -41,7 +74,7 @@ def _rows(model: Any) -> str:
 
 
 def _features(model: Any) -> str:
-    probabilities, chosen = model.inclusion_probabilities_, model.coef_ != 0
+    probabilities, chosen = model.inclusion_probabilities_, model._coef != 0
     if not chosen.any():
         text = "Features: none predicts clearly better than a constant."
     else:

@@ -24,7 +24,7 @@ class Summary:
         The intercept and the chosen features.
     columns : dict of list
         For each term its ``coef``, and where they exist its ``std_error``, ``lower`` and ``upper``.
-        `SteadyRegressor` adds the ``probability`` that the term has an effect.
+        The default estimators add the ``probability`` that the term has an effect.
     outliers : list or None
         The index labels of the flagged rows.
     note : str
@@ -32,7 +32,7 @@ class Summary:
     warnings : tuple of str
         What the fit warned of.
     decisions : tuple of str
-        What `SteadyRegressor` decided about the rows and the features, and why.
+        What a default estimator decided about the rows and the features, and why.
     """
 
     title: str
@@ -101,14 +101,17 @@ def feature_names(fitted: Any) -> list[str]:
 
 
 def summarize(model: Any, level: float) -> Summary:
-    chosen = np.append(model.fit_intercept, model.coef_ != 0)
+    chosen = np.append(model.fit_intercept or model._intercept != 0, model.coef_ != 0)
     linear = model._distribution() is None
     has_rows = model.outliers_ is not None
     held_out = model._is_cross_validated()
+    classes = model.classes_.tolist() if hasattr(model, "classes_") else None
     facts = {
         "rows": len(model.outliers_) if has_rows else None,
         "features": f"{np.count_nonzero(model.coef_)} of {model.n_features_in_}",
+        "log odds of": " against ".join(map(repr, classes[::-1])) if classes else None,
         **model._facts(),
+        "shape": getattr(model, "shape_", None),
         "residual scale": model.residual_sd_ if linear else None,
         "held-out scale": model.prediction_scale_ if linear and held_out else None,
         "robust R²": model.robust_r2_,
@@ -128,7 +131,7 @@ def summarize(model: Any, level: float) -> Summary:
         )
     names = ["(intercept)", *feature_names(model)]
     return Summary(
-        title=type(model).__name__ + ("" if linear else f" ({model.family})"),
+        title=type(model).__name__ + ("" if linear or classes else f" ({model.family})"),
         facts={label: value for label, value in facts.items() if value is not None},
         terms=[names[j] for j in np.flatnonzero(chosen)],
         columns={name: values[chosen].tolist() for name, values in columns.items()},

@@ -50,6 +50,13 @@ def check_state(state: dict[str, Any]) -> None:
         _check_choice(state)
     if "selection_path_" in state:
         _check_decisions(state)
+    if "error_freedom_" in state:
+        _check_errors(state)
+    if "classes_" in state:
+        _check_classes(state)
+    for name in ("shape_", "held_out_log_loss_"):
+        if state.get(name) is not None:
+            _check_types(state, {name: float})
     if "exponent_" in state:
         _check_types(state, {"exponent_": float})
         _check_arrays(state, {"penalty_weights_": "f"}, state["coef_"].shape)
@@ -85,12 +92,23 @@ def _check_choice(state: dict[str, Any]) -> None:
         raise ValueError("coef is not the point of path_ at alpha_")
 
 
-def _check_decisions(state: dict[str, Any]) -> None:
-    _check_types(state, {"error_freedom_": float, "selection_path_": dict, "weights_": np.ndarray})
-    _check_arrays(state, {"inclusion_probabilities_": "f"}, state["coef_"].shape)
+def _check_classes(state: dict[str, Any]) -> None:
+    _check_types(state, {"classes_": np.ndarray})
+    _check_arrays(state, {"class_weight_": "f"}, (2,))
+    if state["classes_"].shape != (2,) or len(set(state["classes_"].tolist())) != 2:
+        raise ValueError("classes_ is not two labels")
+
+
+def _check_errors(state: dict[str, Any]) -> None:
+    _check_types(state, {"error_freedom_": float})
     if state["prediction_covariance_"] is not None:
         order = 1 + int(np.count_nonzero(state["coef_"]))
         _check_arrays(state, {"prediction_covariance_": "f"}, (order, order))
+
+
+def _check_decisions(state: dict[str, Any]) -> None:
+    _check_types(state, {"selection_path_": dict, "weights_": np.ndarray})
+    _check_arrays(state, {"inclusion_probabilities_": "f"}, state["coef_"].shape)
     path = state["selection_path_"]
     n_steps, n_features = np.size(path["n_features"]), np.size(path["features"])
     _check_arrays(path, {"n_features": "i", "excess_error": "f"}, (n_steps,))

@@ -11,7 +11,7 @@ import numpy as np
 from .. import _core
 from .._results.path import RegularizationPath
 from .consistency import check_state
-from .versions import FORMAT_VERSION, later_attributes
+from .versions import FORMAT_VERSION
 
 ESTIMATORS: dict[str, Any] = {}
 
@@ -38,8 +38,8 @@ def to_json(estimator: Any) -> str:
         "format": "steadfit-model",
         "version": FORMAT_VERSION,
         **_family(estimator),
-        "intercept": float(state["intercept_"]),
-        "coef": state["coef_"].tolist(),
+        "intercept": estimator._intercept,
+        "coef": estimator._coef.tolist(),
         **({} if names is None else {"feature_names": names.tolist()}),
         "estimator": {
             "class": name,
@@ -80,9 +80,7 @@ def _restore(document: dict[str, Any]) -> Any:
         **{key: _decode(value) for key, value in stored["params"].items()}
     )
     estimator._check_parameter_types()
-    if _family(estimator) != {key: document[key] for key in ("family", "shape") if key in document}:
-        raise ValueError(f"its family {document['family']!r} is not that of its estimator")
-    encoded = later_attributes() | stored["state"]
+    encoded = estimator._earlier_state() | stored["state"]
     state = {key: _decode(encoded[key]) for key in estimator._attributes if key not in _SHARED}
     coef = np.array(document["coef"], dtype=np.float64)
     state |= {
@@ -94,15 +92,15 @@ def _restore(document: dict[str, Any]) -> Any:
         state["feature_names_in_"] = np.array(document["feature_names"], dtype=object)
     check_state(state)
     vars(estimator).update(state)
+    estimator._set_model(state["intercept_"], coef)
+    if _family(estimator) != {key: document[key] for key in ("family", "shape") if key in document}:
+        raise ValueError(f"its family {document['family']!r} is not that of its estimator")
     return estimator
 
 
 def _family(estimator: Any) -> dict[str, Any]:
-    if estimator._distribution() is None:
-        return {"family": "linear"}
-    return {"family": estimator.family} | (
-        {} if estimator.shape is None else {"shape": float(estimator.shape)}
-    )
+    name, distribution = estimator._family_name(), estimator._distribution()
+    return {"family": name, **(distribution[name] if isinstance(distribution, dict) else {})}
 
 
 def _encode(value: Any) -> Any:
@@ -117,11 +115,15 @@ def _encode(value: Any) -> Any:
         return [_encode(entry) for entry in value]
     if isinstance(value, tuple):
         return {"tuple": _encode(list(value))}
+    if isinstance(value, dict) and not all(isinstance(key, str) for key in value):
+        return {"pairs": _encode([list(pair) for pair in value.items()])}
     if isinstance(value, dict):
         return {"dict": {key: _encode(entry) for key, entry in value.items()}}
     if isinstance(value, RegularizationPath):
         return {"path": _encode(vars(value))["dict"]}
     array = np.asarray(value) if hasattr(value, "__array__") or isinstance(value, range) else None
+    if array is not None and array.ndim == 1 and array.dtype.kind in "UO":
+        return {"texts" if array.dtype.kind == "U" else "objects": _encode(array.tolist())}
     if array is None or array.dtype.kind not in _DTYPES:
         raise TypeError(f"cannot encode {type(value).__name__}")
     values = array.ravel().tolist()
@@ -143,6 +145,10 @@ def _decode(value: Any) -> Any:
             return tuple(_decode(entries))
         case [("dict", dict(entries))]:
             return {key: _decode(entry) for key, entry in entries.items()}
+        case [("pairs", list(entries))]:
+            return dict(_decode(entries))
+        case [("texts" | "objects" as kind, list(entries))]:
+            return np.array(_decode(entries), dtype=str if kind == "texts" else object)
         case [("path", entries)]:
             return RegularizationPath(**_decode({"dict": entries}))
         case [

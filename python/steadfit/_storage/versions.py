@@ -28,8 +28,4 @@ def add_later_defaults(estimator: Any) -> None:
         if field.default is not MISSING:
             state.setdefault(field.name, field.default)
     if "coef_" in state:
-        state.update(later_attributes() | state)
-
-
-def later_attributes() -> dict[str, Any]:
-    return {"warnings_": []}
+        state.update(estimator._earlier_state() | state)

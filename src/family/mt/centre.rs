@@ -3,14 +3,13 @@
 //! For counts it is a cubic Hermite interpolant of exact values and slopes. The table is filled in
 //! pieces on first use and shared between fits.
 
-use std::collections::BTreeMap;
-
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, OnceLock};
 
 use super::transform::transform;
 use super::{counts, log_gamma};
 use crate::data::distribution::{Distribution, MAX_PREDICTOR};
 use crate::error::{Result, require};
+use crate::family::glm::cache::TableCache;
 use crate::robust::bounded::BoundedRho;
 use crate::robust::{Rho, RhoFamily};
 
@@ -19,7 +18,8 @@ const PIECE: usize = 16;
 const LOWEST_LOG_MEAN: f64 = -20.0;
 /// Above this log mean, the Poisson `m` is `sqrt(mean) - a / sqrt(mean)`.
 const HIGHEST_LOG_MEAN: f64 = 10.0;
-const CACHED_TABLES: usize = 1024;
+/// Above this one, the negative binomial `m` is linear, as the gamma's is.
+const LINEAR_LOG_MEAN: f64 = 30.0;
 
 #[derive(Clone)]
 pub(super) enum Centre {
@@ -30,7 +30,7 @@ pub(super) enum Centre {
 impl Centre {
     pub fn new(distribution: Distribution, rho: Rho, trials: f64) -> Result<Self> {
         let bounded = rho.bounded()?;
-        if let Some(shape) = distribution.shape() {
+        if let Some(shape) = distribution.gamma_shape() {
             let intercept = log_gamma::Moments::new(shape, &bounded).location;
             return Ok(Self::Linear { intercept, slope: log_gamma::stabilizer(shape) });
         }
@@ -46,21 +46,10 @@ impl Centre {
             format_args!("at least {least} for counts"),
             rho.tuning(),
         )?;
-        type Key = (bool, u8, u64, u64);
-        static TABLES: Mutex<BTreeMap<Key, Arc<Table>>> = Mutex::new(BTreeMap::new());
-        let build = || Arc::new(Table::new(distribution, bounded, trials));
-        // Never wait: in a forked child, the thread that held the lock is gone.
-        let Ok(mut tables) = TABLES.try_lock() else { return Ok(Self::Tabulated(build())) };
-        if tables.len() >= CACHED_TABLES {
-            tables.clear();
-        }
-        let key = (
-            distribution == Distribution::Poisson,
-            rho.family() as u8,
-            rho.tuning().to_bits(),
-            trials.to_bits(),
-        );
-        Ok(Self::Tabulated(tables.entry(key).or_insert_with(build).clone()))
+        static TABLES: TableCache<Table> = TableCache::new();
+        let settings = [f64::from(rho.family() as u8), rho.tuning()];
+        let build = || Table::new(distribution, bounded, trials);
+        Ok(Self::Tabulated(TABLES.get((distribution, trials), settings, build)))
     }
 
     /// `m` and its first two derivatives.
@@ -89,10 +78,16 @@ impl Table {
     fn new(distribution: Distribution, rho: BoundedRho, trials: f64) -> Self {
         let (lowest, highest) = match distribution {
             Distribution::Poisson => (LOWEST_LOG_MEAN, HIGHEST_LOG_MEAN),
+            Distribution::NegativeBinomial { .. } => (LOWEST_LOG_MEAN, LINEAR_LOG_MEAN),
             _ => ((LOWEST_LOG_MEAN - trials.ln()).floor(), 0.0),
         };
         // A kink among the likely counts ripples `m` once per count, which takes finer nodes.
-        let nodes_per_unit = if rho.has_inner_knot() { 4096.0 } else { 64.0 };
+        // Each estimate of a shape needs a table of its own, so those are coarser.
+        let nodes_per_unit = match (distribution.shape(), rho.has_inner_knot()) {
+            (None, true) => 4096.0,
+            (None, false) | (Some(_), true) => 64.0,
+            (Some(_), false) => 16.0,
+        };
         let count = ((highest - lowest) * nodes_per_unit) as usize / PIECE + 1;
         Self {
             distribution,
@@ -115,6 +110,9 @@ impl Table {
             let (edge, root) = ((self.highest / 2.0).exp(), (eta.min(MAX_PREDICTOR) / 2.0).exp());
             let bias = (self.interpolate(self.highest)[0] - edge) * edge / root;
             [root + bias, (root - bias) / 2.0, (root + bias) / 4.0]
+        } else if self.distribution.shape().is_some() {
+            let [edge, slope, _] = self.interpolate(self.highest);
+            [edge + slope * (eta - self.highest), slope, 0.0]
         } else {
             let [mirrored, slope, bend] = self.at(-eta);
             [transform(self.distribution, self.trials, self.trials) - mirrored, slope, -bend]
@@ -152,7 +150,7 @@ impl Table {
 
 #[cfg(test)]
 mod tests {
-    use statrs::distribution::{Binomial, Discrete, Poisson};
+    use statrs::distribution::{Binomial, Discrete, NegativeBinomial, Poisson};
 
     use super::*;
     use crate::family::mt::default_rho;
@@ -174,6 +172,27 @@ mod tests {
         bisect(near - 0.8, near + 0.8, |m| {
             terms.iter().map(|(mass, t)| mass * rho.psi(m - t)).sum()
         })
+    }
+
+    #[test]
+    fn negative_binomial_tables_match_direct_sums() -> Result<()> {
+        for shape in [0.1, 1.0, 7.0, 1e3] {
+            let distribution = Distribution::NegativeBinomial { shape };
+            let rho = default_rho(distribution, RhoFamily::Bisquare)?;
+            let centre = Centre::new(distribution, rho, 1.0)?;
+            for eta in (-8..=14).map(|i| f64::from(i) * 0.3687) {
+                let mean = eta.exp();
+                let counts = NegativeBinomial::new(shape, shape / (shape + mean)).unwrap();
+                let last = (mean + 25.0 * (mean / shape + mean.sqrt()) + 30.0) as u64;
+                let term = |k| (counts.pmf(k), transform(distribution, k as f64, 1.0));
+                let (terms, [found, slope, _]) = (Vec::from_iter((0..last).map(term)), centre.at(eta));
+                let direct = bisect(found - 0.3, found + 0.3, |m| {
+                    terms.iter().map(|(mass, t)| mass * rho.psi(m - t)).sum()
+                });
+                assert!((found - direct).abs() < 1e-5 && slope > 0.0, "{shape} {eta}: {found}");
+            }
+        }
+        Ok(())
     }
 
     #[test]

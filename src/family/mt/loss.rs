@@ -5,15 +5,12 @@
 
 use super::centre::Centre;
 use super::log_gamma;
-use crate::data::distribution::Distribution;
 use crate::error::Result;
+use crate::family::glm::likelihood::Likelihood;
 use crate::family::loss::{FamilyLoss, Shape};
 use crate::robust::Rho;
 use crate::robust::bounded::BoundedRho;
 use crate::solver::{Expansion, Loss, Rows, Value};
-
-/// The share of each tail that starts are trimmed by.
-const TRIMMED_TAIL: f64 = 0.025;
 
 /// The loss itself if `BOUNDED`, and otherwise least squares on the transformed response, which
 /// agrees with it near 0.
@@ -51,19 +48,18 @@ impl<const BOUNDED: bool> Loss for Transformed<BOUNDED> {
 pub(crate) struct MtLoss {
     bounded: Transformed<true>,
     squared: Transformed<false>,
-    distribution: Distribution,
-    trials: Vec<f64>,
+    likelihood: Likelihood,
     /// `E[psi'] / E[psi^2]`, which puts rho on the scale of a log-likelihood.
     likelihood_factor: f64,
 }
 
 impl MtLoss {
-    /// `trials` has one entry per group of rows; only the binomial family has several.
-    pub fn new(distribution: Distribution, rho: Rho, trials: Vec<f64>) -> Result<Self> {
+    pub fn new(likelihood: Likelihood, rho: Rho) -> Result<Self> {
+        let distribution = likelihood.distribution;
         let centre = |&trials: &f64| Centre::new(distribution, rho, trials);
-        let centres = trials.iter().map(centre).collect::<Result<Vec<_>>>()?;
+        let centres = likelihood.trials.iter().map(centre).collect::<Result<Vec<_>>>()?;
         let bounded = rho.bounded()?;
-        let likelihood_factor = match distribution.shape() {
+        let likelihood_factor = match distribution.gamma_shape() {
             Some(shape) => log_gamma::Moments::new(shape, &bounded).likelihood_factor(),
             // Transformed counts are close to normal with SD 1/2.
             None => {
@@ -74,8 +70,7 @@ impl MtLoss {
         Ok(Self {
             bounded: Transformed { rho: bounded, centres: centres.clone() },
             squared: Transformed { rho: bounded, centres },
-            distribution,
-            trials,
+            likelihood,
             likelihood_factor,
         })
     }
@@ -108,8 +103,8 @@ impl FamilyLoss for MtLoss {
         4.0 * self.likelihood_factor * value.loss
     }
 
-    fn degree(&self) -> i32 {
-        0
+    fn likelihood(&self) -> Option<&Likelihood> {
+        Some(&self.likelihood)
     }
 
     fn classical(&self) -> &dyn Loss {
@@ -125,58 +120,33 @@ impl FamilyLoss for MtLoss {
         rows.y.iter().zip(centres).map(|(y, centre)| y - centre[0]).collect()
     }
 
-    fn saturated_fit(&self, rows: &Rows) -> Vec<f64> {
-        rows.glm
-            .iter()
-            .map(|row| {
-                self.distribution.rough_link(row.observed, self.trials[row.group]) - row.offset
-            })
-            .collect()
-    }
-
-    fn plausible(&self, rows: &Rows, fit: &[f64]) -> Vec<bool> {
-        let rows = rows.glm.iter().zip(fit);
-        rows.map(|(row, fit)| {
-            self.distribution.smaller_tail(row.observed, fit + row.offset, self.trials[row.group])
-                >= TRIMMED_TAIL
-        })
-        .collect()
+    fn null_errors(&self, _: &Rows) -> Option<Vec<f64>> {
+        None
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::family::loss::tests::assert_expansion_matches_differences;
+    use crate::data::distribution::Distribution;
+    use crate::family::loss::tests::{assert_expansion_matches_differences, glm_rows};
     use crate::family::mt::default_rho;
     use crate::family::mt::transform::transform;
     use crate::robust::RhoFamily;
-    use crate::solver::GlmRow;
     use crate::testing::assert_close;
 
     #[test]
     fn every_family_has_the_derivatives_that_it_reports() -> Result<()> {
-        for distribution in
-            [Distribution::Poisson, Distribution::Binomial, Distribution::Gamma { shape: 3.0 }]
-        {
-            let loss = MtLoss::new(
-                distribution,
-                default_rho(distribution, RhoFamily::Quartic)?,
-                vec![12.0],
-            )?;
-            let observed = [1.0, 3.0, 7.0, 11.0];
-            let rows = Rows {
-                y: observed.map(|y| transform(distribution, y, 12.0)).to_vec(),
-                weight: vec![0.25; 4],
-                glm: observed
-                    .map(|observed| GlmRow {
-                        observed,
-                        offset: 0.1,
-                        leverage_weight: 0.7,
-                        group: 0,
-                    })
-                    .to_vec(),
-            };
+        for distribution in [
+            Distribution::Poisson,
+            Distribution::Binomial,
+            Distribution::Gamma { shape: 3.0 },
+            Distribution::NegativeBinomial { shape: 3.0 },
+        ] {
+            let rho = default_rho(distribution, RhoFamily::Quartic)?;
+            let loss = MtLoss::new(Likelihood { distribution, trials: vec![12.0] }, rho)?;
+            let mut rows = glm_rows(&[1.0, 3.0, 7.0, 11.0]);
+            rows.y.iter_mut().for_each(|y| *y = transform(distribution, *y, 12.0));
             for loss in [&loss, loss.classical()] {
                 assert_expansion_matches_differences(loss, &rows, &[-1.03, 0.52, 1.21, 2.07]);
             }
@@ -186,12 +156,9 @@ mod tests {
 
     #[test]
     fn poisson_likelihood_factor_is_the_known_one() -> Result<()> {
-        let rho = Rho::new(RhoFamily::Bisquare, 2.3)?;
-        assert_close(
-            MtLoss::new(Distribution::Poisson, rho, vec![1.0])?.likelihood_factor,
-            4.45,
-            2e-3,
-        );
+        let likelihood = Likelihood { distribution: Distribution::Poisson, trials: vec![1.0] };
+        let loss = MtLoss::new(likelihood, Rho::new(RhoFamily::Bisquare, 2.3)?)?;
+        assert_close(loss.likelihood_factor, 4.45, 2e-3);
         Ok(())
     }
 }

@@ -56,6 +56,7 @@ impl Checks<'_, '_> {
         let (settings, data) = (&self.spec.settings, &self.context.data);
         let resistance = self.spec.family().resistance();
         let borne = match resistance {
+            _ if self.spec.family().glm().is_some() => return Ok(None),
             Resistance::UpTo(breakdown) if breakdown < 0.5 => breakdown,
             Resistance::ResponseOnly => 0.25,
             _ => return Ok(None),

@@ -12,6 +12,8 @@ use crate::robust::univariate::{core_scale, equal_weights};
 /// Residuals may be this many times their expected size, and three standard errors more.
 const TOLERATED: f64 = 1.2;
 const DRAWS: f64 = 2000.0;
+/// Every label is at an end of its range, so it has to be fitted this closely to count as such.
+const SURE: f64 = 0.02;
 
 impl Checks<'_, '_> {
     pub(super) fn overdispersed(&self, distribution: Distribution) -> Result<Option<Warning>> {
@@ -54,10 +56,12 @@ impl Checks<'_, '_> {
     /// larger coefficient. Features that the other rows do not determine are therefore unbounded.
     pub(super) fn separated(&self, distribution: Distribution) -> Result<Option<Warning>> {
         let data = &self.context.data;
+        let binary = distribution.is_binary(data);
         let at_end = |row: usize| {
             let (y, trials, fitted) =
                 (data.y[row], data.trials_of(row), self.diagnostics.fitted[row]);
             match distribution {
+                _ if binary => (y - fitted).abs() < SURE,
                 Distribution::Binomial => y == if 2.0 * fitted < trials { 0.0 } else { trials },
                 _ => y == 0.0,
             }

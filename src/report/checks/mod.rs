@@ -12,6 +12,7 @@ use crate::data::context::Context;
 use crate::data::estimate::Estimate;
 use crate::data::sample::Sample;
 use crate::error::Result;
+use crate::family::glm::Glm;
 use crate::fit::path::{PathSolver, Purpose};
 use crate::fit::problem::Problem;
 use crate::fit::settings::Spec;
@@ -54,8 +55,8 @@ impl Checks<'_, '_> {
         if !explained {
             warnings.extend(self.broken_down()?);
         }
-        if let Some(distribution) = self.spec.family().distribution() {
-            if !explained {
+        if let Some(&Glm { distribution, estimate_shape, .. }) = self.spec.family().glm() {
+            if !(explained || estimate_shape || distribution.is_binary(&self.context.data)) {
                 warnings.extend(self.overdispersed(distribution)?);
             }
             warnings.extend(self.separated(distribution)?);

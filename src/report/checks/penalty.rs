@@ -1,4 +1,4 @@
-//! A given penalty that is too large for a loss at a fixed scale.
+//! A given penalty that is too large for a bounded loss whose scale is fixed.
 //!
 //! Such a loss is bounded, so the empty model beats any other once the penalty on the true
 //! coefficients exceeds that bound. With little noise, that happens at a very small `alpha`.
@@ -29,7 +29,7 @@ impl Checks<'_, '_> {
         }
         let control = &self.context.control.nested(false);
         let problem = Problem::new(spec, &self.context.data, whole, control)?;
-        if !problem.response.loss.has_fixed_scale() {
+        if !problem.response.loss.has_fixed_scale() && spec.family().glm().is_none() {
             return Ok(None);
         }
         let problem = &problem.prepared(false, control)?;

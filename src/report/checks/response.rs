@@ -27,7 +27,11 @@ pub(crate) fn response_warnings(
         |ties| !matches!(heavy, Some(Warning::HeavyRow { share, .. }) if share > ties.share - 1e-9),
     );
     let response = match spec.family().distribution() {
-        Some(distribution) => [fractional_counts(context, distribution), mostly_zeros(context)],
+        Some(distribution) => [
+            // Only the robust losses take expectations over whole numbers.
+            fractional_counts(context, distribution).filter(|_| resistance != Resistance::Nothing),
+            mostly_zeros(context).filter(|_| spec.family().is_drawn_to_zeros()),
+        ],
         None => [ties.and_then(|ties| tied_response(context, resistance, ties, fit)), None],
     };
     response.into_iter().chain([heavy]).flatten().collect()
@@ -43,7 +47,7 @@ fn fractional_counts(context: &Context<'_>, distribution: Distribution) -> Optio
     // Relative to a small value, which may be a rate, but never more than `ROUNDING`.
     let share =
         context.share_of(|row| (y[row] - y[row].round()).abs() > ROUNDING * y[row].min(1.0));
-    (distribution.shape().is_none() && share > 0.0)
+    (distribution.gamma_shape().is_none() && share > 0.0)
         .then_some(Warning::FractionalCounts { share, distribution })
 }
 

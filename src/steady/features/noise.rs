@@ -5,8 +5,11 @@ use rand::rngs::ChaCha8Rng;
 use rand_distr::{Distribution, Gamma};
 use statrs::function::gamma::ln_gamma;
 
+use super::likelihood::{EffectPrior, Likelihood, Start};
+use super::posterior::Posterior;
+use crate::steady::subset::Subset;
 use crate::steady::rows::partition::LEAST_SCALE;
-use crate::steady::table::{Table, sum_of_squares};
+use crate::steady::table::{Table, Terms, sum_of_squares};
 
 /// The degrees of freedom on offer, each with the scale at which it looks most like the standard
 /// normal distribution's core.
@@ -28,18 +31,60 @@ const MOST_VARIANCE: f64 = 100.0;
 const LEAST_PRECISION: f64 = 1e-4;
 /// The prior odds of normal errors against each of the others.
 const NORMAL_ODDS: f64 = 3.0;
+/// In SDs of the response per SD of a feature.
+const EFFECTS: EffectPrior =
+    EffectPrior { variance: 0.25, most_variance: f64::INFINITY, fixed_ridge: 0.0 };
 
 pub(crate) struct Noise {
-    pub variance: f64,
+    variance: f64,
     /// The position in [`TAILS`], and one past the heaviest that is allowed.
     tail: usize,
     allowed: usize,
     least_variance: f64,
 }
 
+impl Likelihood for Noise {
+    fn effects(&self) -> EffectPrior {
+        EFFECTS
+    }
+
+    fn variance(&self) -> f64 {
+        self.variance
+    }
+
+    fn tail(&self) -> f64 {
+        self.freedom().recip()
+    }
+
+    fn draw(
+        &mut self,
+        table: &Table,
+        (terms, _): (&mut Terms, &mut f64),
+        subset: &mut Subset<'_>,
+        rng: &mut ChaCha8Rng,
+    ) {
+        let weights = self.draw_weights(&table.residuals(terms), &table.counts, rng);
+        if weights != subset.weights() {
+            subset.reweigh(&table.y, &weights);
+        }
+    }
+
+    fn averaged(&mut self, totals: Posterior, table: &Table) -> Posterior {
+        totals.averaged(table)
+    }
+}
+
 impl Noise {
-    /// From the residual `variance` of a least-squares fit.
-    pub fn new(variance: f64, Table { ties, resolution, .. }: &Table) -> Self {
+    /// At the least-squares fit on some optional `columns`.
+    pub fn start<'a>(table: &'a Table, columns: &[usize]) -> Start<'a> {
+        let mut subset = Subset::of_fixed(table, &table.y, &table.counts);
+        columns.iter().for_each(|&column| subset.add(column, 0.0));
+        let squares = sum_of_squares(&table.residuals(&subset.terms()), &table.counts);
+        let variance = squares / (table.size() - subset.members.len() as f64).max(1.0);
+        Start { subset, likelihood: Box::new(Self::new(variance, table)) }
+    }
+
+    fn new(variance: f64, Table { ties, resolution, .. }: &Table) -> Self {
         // Rounding is noise too, unless the fit shows that there is none.
         let least_variance =
             (resolution.powi(2) / 12.0).min(variance / 2.0).max(LEAST_SCALE.powi(2));
@@ -50,7 +95,7 @@ impl Noise {
         Self { variance: variance.max(least_variance), tail, allowed, least_variance }
     }
 
-    pub fn freedom(&self) -> f64 {
+    fn freedom(&self) -> f64 {
         TAILS[self.tail].0
     }
 
@@ -60,7 +105,7 @@ impl Noise {
 
     /// Draws the tails, then a precision for each row, then the variance. Returns the precisions
     /// times `counts`.
-    pub fn draw(&mut self, residuals: &[f64], counts: &[f64], rng: &mut ChaCha8Rng) -> Vec<f64> {
+    fn draw_weights(&mut self, residuals: &[f64], counts: &[f64], rng: &mut ChaCha8Rng) -> Vec<f64> {
         self.draw_tail(residuals, counts, rng);
         let freedom = self.freedom();
         let weight = |(r, &count): (&f64, &f64)| match self.is_normal() {

@@ -1,25 +1,23 @@
 //! A Gibbs sampler over sets of features, with the coefficients integrated out.
 //!
-//! A feature is absent, or has an effect from a t distribution. How many are present, how large
-//! their effects are and how heavy the errors' tails are, it learns from the data.
+//! A feature is absent, or has an effect from a t distribution. How many are present and how large
+//! their effects are, it learns from the data.
 
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
-use super::noise::{Noise, gamma};
+use super::likelihood::{Likelihood, Start};
+use super::noise::gamma;
 use super::posterior::Posterior;
 use crate::control::Control;
 use crate::error::Result;
 use crate::linalg::{axpy, dot};
 use crate::steady::subset::{Offer, Subset};
-use crate::steady::table::{Table, Terms, sum_of_squares};
+use crate::steady::table::{Table, Terms};
 
 /// Half the degrees of freedom of the effects' t distribution.
 const HALF_FREEDOM: f64 = 2.0;
-/// The scale of the effects has a half-Cauchy prior of this squared scale, in SDs of the response
-/// per SD of a feature.
-const PRIOR_VARIANCE: f64 = 0.25;
 /// The prior odds of nearly all features against few.
 const DENSE_ODDS: f64 = 0.5;
 /// The most optional features at once, as a number and per observation.
@@ -34,7 +32,9 @@ const MOST_SAVING: f64 = 8.0;
 pub(crate) struct Sampler<'a> {
     table: &'a Table,
     subset: Subset<'a>,
-    noise: Noise,
+    likelihood: Box<dyn Likelihood>,
+    /// That of the likelihood, since the last draw.
+    variance: f64,
     /// The squared scale of the effects.
     effect_variance: f64,
     /// Draws from the prior of an effect's precision, relative to that.
@@ -48,18 +48,15 @@ pub(crate) struct Sampler<'a> {
 }
 
 impl<'a> Sampler<'a> {
-    /// Starts from the optional columns in `start`.
-    pub fn new(table: &'a Table, start: &[usize], candidates: usize, seed: u64) -> Self {
-        let mut subset = Subset::of_fixed(table, &table.y, &table.counts);
-        let (fixed, size) = (subset.members.len(), table.size());
-        start.iter().for_each(|&column| subset.add(column, 0.0));
-        let squares = sum_of_squares(&table.residuals(&subset.terms()), &table.counts);
-        let variance = squares / (size - subset.members.len() as f64).max(1.0);
-        let effects = &subset.coefs[fixed..];
+    pub fn new(table: &'a Table, start: Start<'a>, candidates: usize, seed: u64) -> Self {
+        let Start { subset, likelihood } = start;
+        let fixed = subset.members.iter().filter(|&&column| column < table.fixed).count();
+        let (effects, size) = (&subset.coefs[fixed..], table.size());
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         Self {
             table,
-            noise: Noise::new(variance, table),
+            variance: likelihood.variance(),
+            likelihood,
             effect_variance: (dot(effects, effects) + 0.1) / (effects.len() + 1) as f64,
             precisions: std::array::from_fn(|_| gamma(HALF_FREEDOM, &mut rng) / HALF_FREEDOM),
             candidates,
@@ -82,15 +79,15 @@ impl<'a> Sampler<'a> {
             self.sweep(&mut totals.inclusion, control)?;
             totals.draws.push(self.subset.terms());
             axpy(1.0, self.subset.weights(), &mut totals.weights);
-            totals.variance += self.noise.variance;
-            totals.tail += self.noise.freedom().recip();
+            totals.variance += self.variance;
+            totals.tail += self.likelihood.tail();
             totals.freedom += self.subset.freedom();
-            totals.log_ridge += (self.noise.variance / self.effect_variance).ln();
+            totals.log_ridge += (self.variance / self.effect_variance).ln();
             let (design, k) = (&self.table.design, self.subset.members.len());
             let work = design.columns() as f64 * (k + 3) as f64 * (design.rows() + k) as f64;
             spent += (work / USUAL_WORK).clamp(1.0, MOST_SAVING);
         }
-        Ok(totals.averaged(self.table))
+        Ok(self.likelihood.averaged(totals, self.table))
     }
 
     fn chosen(&self) -> usize {
@@ -126,8 +123,8 @@ impl<'a> Sampler<'a> {
             return;
         };
         let proposed = self.effect_variance * step.exp();
-        let prior = |variance: f64| variance.ln() / 2.0 - (variance + PRIOR_VARIANCE).ln();
-        let deviance = determinant + step * self.chosen() as f64 + squares / self.noise.variance;
+        let prior = |variance: f64| self.likelihood.effects().log_density(variance);
+        let deviance = determinant + step * self.chosen() as f64 + squares / self.variance;
         if prior(proposed) - prior(self.effect_variance) - deviance / 2.0 > threshold {
             self.effect_variance = proposed;
             self.subset.rescale_ridges((-step).exp());
@@ -138,28 +135,28 @@ impl<'a> Sampler<'a> {
     fn draw_scales(&mut self) {
         let (mut coefs, k) = (self.subset.coefs.clone(), self.subset.members.len());
         if let Some(factor) = self.subset.factor() {
-            let (root, sd) = (factor.inverse_root(k), self.noise.variance.sqrt());
+            let (root, sd) = (factor.inverse_root(k), self.variance.sqrt());
             for l in 0..k {
                 axpy(sd * self.rng.sample::<f64, _>(StandardNormal), root.column(l), &mut coefs);
             }
         }
-        let residuals = self
-            .table
-            .residuals(&Terms { columns: self.subset.members.clone(), coefs: coefs.clone() });
-        let weights = self.noise.draw(&residuals, &self.table.counts, &mut self.rng);
-        if weights != self.subset.weights() {
-            self.subset.reweigh(&self.table.y, &weights);
-        }
+        let mut terms = Terms { columns: self.subset.members.clone(), coefs };
+        let (effects, rng) = (self.likelihood.effects(), &mut self.rng);
+        self.likelihood.draw(self.table, (&mut terms, &mut self.effect_variance), &mut self.subset, rng);
+        (coefs, self.variance) = (terms.coefs, self.likelihood.variance());
+        self.subset.ridges[..self.fixed].fill(effects.fixed_ridge);
 
-        let mut rate = gamma(1.0, &mut self.rng) / (self.effect_variance + PRIOR_VARIANCE);
+        let mut rate = gamma(1.0, &mut self.rng) / (self.effect_variance + effects.variance);
         for (ridge, coef) in self.subset.ridges.iter_mut().zip(&coefs).skip(self.fixed) {
             let precision = gamma(HALF_FREEDOM + 0.5, &mut self.rng)
                 / (HALF_FREEDOM * self.effect_variance + coef * coef / 2.0);
-            *ridge = self.noise.variance * precision;
+            *ridge = self.variance * precision;
             rate += HALF_FREEDOM * precision;
         }
-        self.effect_variance =
-            gamma(0.5 + HALF_FREEDOM * self.chosen() as f64, &mut self.rng) / rate;
+        let drawn = gamma(0.5 + HALF_FREEDOM * self.chosen() as f64, &mut self.rng) / rate;
+        if drawn <= effects.most_variance || self.effect_variance > effects.most_variance {
+            self.effect_variance = drawn.min(effects.most_variance);
+        }
         self.subset.refit();
         let members = &self.subset.members;
         self.fixed = members.iter().take_while(|&&column| column < self.table.fixed).count();
@@ -188,7 +185,7 @@ impl<'a> Sampler<'a> {
             }
             None => {
                 let precision = self.precisions[usize::from(bits as u8)] / self.effect_variance;
-                (self.subset.offer(column), self.noise.variance * precision, odds_of_another)
+                (self.subset.offer(column), self.variance * precision, odds_of_another)
             }
         };
         let odds = offer.map_or(0.0, |offer| {
@@ -214,7 +211,7 @@ impl<'a> Sampler<'a> {
         let (mut choice, mut total, mut top) = (member, own.0, own.1);
         for column in self.table.fixed..self.table.design.columns() {
             let Some(offer) = self.subset.offer_in_place(column, slot) else { continue };
-            let negligible = 2.0 * self.noise.variance * (top - 15.0) * (offer.remainder + ridge);
+            let negligible = 2.0 * self.variance * (top - 15.0) * (offer.remainder + ridge);
             if offer.score * offer.score < negligible || self.subset.slot(column).is_some() {
                 continue;
             }
@@ -239,7 +236,7 @@ impl<'a> Sampler<'a> {
     fn evidence(&self, offer: Offer, ridge: f64) -> (f64, f64) {
         (
             (ridge / (offer.remainder + ridge)).sqrt(),
-            offer.gain(ridge) / (2.0 * self.noise.variance),
+            offer.gain(ridge) / (2.0 * self.variance),
         )
     }
 }

@@ -1,0 +1,98 @@
+"""The labels of two classes, and their weights."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.utils.validation import column_or_1d
+
+from .._types import Column, Floats
+from . import checks
+from .arrays import as_column, as_weights, place
+
+_SHOWN_LABELS = 5
+
+
+def encode(y: Column, classes: NDArray[Any] | None) -> tuple[NDArray[Any], Floats]:
+    """The two classes in order, and y as 0 and 1. Given `classes` are those of an earlier fit."""
+    labels = _labels(y)
+    try:
+        found = np.unique(labels)
+    except TypeError:
+        kinds = " and ".join(sorted({type(label).__name__ for label in labels}))
+        raise ValueError(f"y mixes labels of the types {kinds}; convert them to one") from None
+    if classes is None:
+        classes = _two(found)
+    elif unknown := [label for label in found.tolist() if label not in classes.tolist()]:
+        raise ValueError(f"y has the label {unknown[0]!r}, but the classes are {classes.tolist()}")
+    return classes, np.array([label == classes[1] for label in labels], dtype=np.float64)
+
+
+def class_weights(
+    class_weight: Any, classes: NDArray[Any], codes: Floats, sample_weight: Column
+) -> Floats:
+    """Of the first class and the second, as in scikit-learn."""
+    if check_class_weight("class_weight", class_weight) == "balanced":
+        share = as_weights(sample_weight, len(codes)) @ codes
+        # A class without any weight is refused by the fit, in better words.
+        return 0.5 / np.array([1 - share, share]) if 0 < share < 1 else np.ones(2)
+    given, labels = class_weight or {}, classes.tolist()
+    if unknown := [label for label in given if label not in labels]:
+        raise ValueError(f"class_weight names {unknown[0]!r}, but the classes are {labels}")
+    return np.array([given.get(label, 1.0) for label in labels], dtype=np.float64)
+
+
+def check_class_weight(name: str, value: Any) -> Any:
+    if isinstance(value, Mapping):
+        for weight in value.values():
+            checks.number(f"each {name}", weight)
+    elif value is not None and not (isinstance(value, str) and value == "balanced"):
+        raise checks.invalid(name, "None, 'balanced' or a dict of weights by label", value)
+    return value
+
+
+def _labels(y: Column) -> NDArray[Any]:
+    if y is None:
+        raise ValueError("this estimator requires y to be passed, but the target y is None")
+    labels: NDArray[Any] = np.asarray(y.toarray() if hasattr(y, "toarray") else y)
+    if labels.dtype.kind in "US" and not hasattr(y, "dtype"):
+        # One word in a list turns a missing value into the text "nan".
+        _require_present(np.asarray(y, dtype=object).ravel(), y)
+    if labels.ndim != 1:
+        labels = column_or_1d(labels, warn=True)
+    if labels.dtype.kind in "fc":
+        as_column(y if np.ndim(y) == 1 else labels, "y")  # Raises for NaN and infinity.
+    elif labels.dtype.kind == "O":
+        _require_present(labels, y)
+    elif labels.dtype.kind not in "biuU":
+        raise ValueError(f"Unknown label type: y is of the type {labels.dtype}; convert it to text")
+    return labels
+
+
+def _require_present(labels: NDArray[Any], source: Column) -> None:
+    for row, label in enumerate(labels):
+        if label is None or type(label).__name__ == "NAType" or label != label:
+            raise ValueError(f"y has no label in {place(row, source)}; drop that row")
+        if not isinstance(label, str | int | float | np.bool_ | np.integer | np.floating):
+            raise ValueError(f"Unknown label type: y holds {label!r}; convert it to text")
+
+
+def _two(found: NDArray[Any]) -> NDArray[Any]:
+    values = found.tolist()
+    if len(values) == 2:
+        # Text is stored at its own length, so that it reads back from JSON as it was.
+        return np.array(values) if found.dtype.kind == "U" else found
+    if len(values) < 2:
+        raise ValueError(f"y has only one class, {values}; a classifier needs two")
+    if any(isinstance(value, float) and not value.is_integer() for value in values):
+        raise ValueError(
+            f"Unknown label type: continuous. y has {len(values)} different numbers, and a "
+            "classifier needs two labels; use SteadyRegressor for amounts"
+        )
+    shown = ", ".join(map(repr, values[:_SHOWN_LABELS]))
+    raise ValueError(
+        f"Only binary classification is supported. y has {len(values)} classes ({shown}"
+        f"{', ...' if len(values) > _SHOWN_LABELS else ''}); merge or correct labels, or wrap this "
+        "estimator in scikit-learn's OneVsRestClassifier"
+    )

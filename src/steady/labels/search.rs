@@ -1,0 +1,131 @@
+//! The stepwise fit and the zones of doubt that together explain the labels best.
+//!
+//! Mislabelled leverage points can cancel the very features that would expose them. So each start
+//! leaves out the rows that are extreme in some way, whatever their labels.
+
+use super::logit::{Logit, LogitFit};
+use super::zones::{Doubt, Zones};
+use crate::control::Control;
+use crate::error::Result;
+use crate::linalg::dot;
+use crate::robust::univariate::{median, quantile};
+use crate::steady::ranking::highest;
+use crate::steady::table::{Table, Terms, normalized};
+
+/// The share of the rows that a start keeps.
+const CENTRAL: f64 = 0.75;
+/// How many of the most telling features the starts look for extreme rows in.
+const TELLING: [usize; 2] = [3, 10];
+/// In robust SDs, where a value stops counting towards a trend, and where its square stops growing.
+const TREND_REACH: f64 = 2.0;
+const BEND_REACH: f64 = 3.0;
+/// A fit and its zones take turns at most this often, while they gain this much log-likelihood.
+const ROUNDS: usize = 6;
+const PROGRESS: f64 = 0.1;
+
+#[derive(Clone)]
+pub(super) struct Explanation {
+    pub fit: LogitFit,
+    pub doubt: Doubt,
+    /// Minus the log-likelihood, plus the prices of the features and zones.
+    score: f64,
+}
+
+pub(super) struct Search<'a> {
+    table: &'a Table,
+    zones: Zones<'a>,
+    weights: Vec<f64>,
+    control: &'a Control,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(table: &'a Table, control: &'a Control) -> Self {
+        let zones = Zones::new(table, Logit::of_labels(table, &table.counts).price());
+        Self { table, zones, weights: normalized(&table.counts), control }
+    }
+
+    pub fn best(&self) -> Result<Explanation> {
+        let empty = Terms::zero(0..self.table.fixed);
+        let mut best = self.settled(&self.table.counts, empty.clone())?;
+        let telling = self.telling_columns();
+        let among = |count: usize| self.squares(&telling[..count.min(telling.len())]);
+        let mut extremes = vec![self.zones.remoteness.clone(), among(TELLING[0])];
+        extremes.extend((telling.len() > TELLING[0]).then(|| among(TELLING[1])));
+        for extremes in extremes {
+            best = self.challenged(best, &extremes, empty.clone())?;
+        }
+        // Whichever way outliers have turned a fit, they are at its ends.
+        let LogitFit { linear, terms, .. } = best.fit.clone();
+        let usual = median(&linear, &self.weights);
+        let ends = Vec::from_iter(linear.iter().map(|eta| (eta - usual).abs()));
+        best = self.challenged(best, &ends, terms.clone())?;
+        self.challenged(best, &self.squares(&terms.columns), terms)
+    }
+
+    /// The better of `best` and what comes of the rows that are least extreme.
+    fn challenged(&self, best: Explanation, extremes: &[f64], from: Terms) -> Result<Explanation> {
+        let limit = quantile(extremes.iter().copied(), &self.weights, CENTRAL) * (1.0 + 1e-9) + 1e-9;
+        let counts = self.table.counts.iter().zip(extremes);
+        let counts = Vec::from_iter(counts.map(|(count, &extreme)| count * f64::from(extreme <= limit)));
+        if counts == self.table.counts {
+            return Ok(best);
+        }
+        let rival = self.settled(&counts, from)?;
+        Ok(if rival.score < best.score - PROGRESS { rival } else { best })
+    }
+
+    fn settled(&self, counts: &[f64], from: Terms) -> Result<Explanation> {
+        let mut best = self.explained(counts, from)?;
+        for _ in 0..ROUNDS {
+            // Without a zone, it would only lead back to the fit to all rows.
+            if best.doubt.gain == 0.0 {
+                break;
+            }
+            let trusted = self.table.counts.iter().zip(&best.doubt.trust).map(|(count, trust)| count * trust);
+            let next = self.explained(&Vec::from_iter(trusted), best.fit.terms.clone())?;
+            let gained = best.score - next.score;
+            if gained > 0.0 {
+                best = next;
+            }
+            if gained < PROGRESS {
+                break;
+            }
+        }
+        Ok(best)
+    }
+
+    fn explained(&self, counts: &[f64], from: Terms) -> Result<Explanation> {
+        let fit = Logit::of_labels(self.table, counts).stepwise(from, self.control)?;
+        let (all, doubt) = (Logit::of_labels(self.table, &self.table.counts), self.zones.doubt(&fit.linear));
+        Ok(Explanation { score: all.loss(&fit.linear) + all.cost(&fit) - doubt.gain, fit, doubt })
+    }
+
+    /// The columns whose central values go with the label, or whose far values do.
+    fn telling_columns(&self) -> Vec<usize> {
+        let (table, share) = (self.table, dot(&self.table.y, &self.weights));
+        let association = |column: &[f64], shape: &dyn Fn(f64) -> f64| {
+            let (mut sum, mut squares, mut product) = (0.0, 0.0, 0.0);
+            for ((&x, y), weight) in column.iter().zip(&table.y).zip(&self.weights) {
+                let value = shape(x);
+                (sum, squares) = (sum + weight * value, squares + weight * value * value);
+                product += weight * value * (y - share);
+            }
+            product * product / (squares - sum * sum).max(1e-9)
+        };
+        let strength = |j: usize| {
+            let column = table.design.column(j);
+            let trend = association(column, &|x| x * (1.0 + TREND_REACH - x.abs()).clamp(0.0, 1.0));
+            (j, trend + association(column, &|x| x.abs().min(BEND_REACH).powi(2)))
+        };
+        highest((usize::from(table.has_intercept())..table.design.columns()).map(strength), TELLING[1])
+    }
+
+    /// Each row's squared length in some columns.
+    fn squares(&self, columns: &[usize]) -> Vec<f64> {
+        let mut squares = vec![0.0; self.weights.len()];
+        for &j in columns {
+            squares.iter_mut().zip(self.table.design.column(j)).for_each(|(sum, x)| *sum += x * x);
+        }
+        squares
+    }
+}
