@@ -13,7 +13,7 @@ from sklearn.linear_model import LogisticRegression, LogisticRegressionCV
 from sklearn.metrics import log_loss
 from sklearn.model_selection import StratifiedKFold
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from steadfit import SteadyClassifier
 
 EFFECTS = (1.5, -1.5, 1.0, -1.0, 0.75)
@@ -50,15 +50,17 @@ def simulate(size: str, rare: float, dirt: str, share: float, seed: int) -> Samp
 def peer(x: Floats, y: Floats) -> Any:
     """Tuned by log loss on 15 penalties, which serves it better than its defaults."""
     lasso = LogisticRegressionCV(
-        Cs=np.geomspace(3, 300, 15) / len(y),
+        Cs=np.geomspace(3, 1000, 15) / len(y),
         l1_ratios=[1],
         solver="liblinear",
-        intercept_scaling=20,
+        fit_intercept=False,
         scoring="neg_log_loss",
         random_state=0,
     )
+    # liblinear penalizes its intercept, which a large constant column all but escapes.
+    constant = FunctionTransformer(lambda x: np.column_stack([x, np.full(len(x), 30.0)]))
     with warnings.catch_warnings(action="ignore"):
-        return make_pipeline(StandardScaler(), lasso).fit(x, y)
+        return make_pipeline(StandardScaler(), constant, lasso).fit(x, y)
 
 
 def calibration_slope(odds: Floats, chances: Floats) -> float:
@@ -87,7 +89,7 @@ def simulated(size: str, rare: float, dirt: str, share: float, seed: int) -> lis
     covered = ((lower <= sample.coef) & (sample.coef <= upper))[np.abs(sample.coef) >= 1]
     return [
         *judged(ours, ours.coef_, sample),
-        *judged(told, told[-1].coef_, sample),
+        *judged(told, told[-1].coef_[0, :-1], sample),
         float(ours.outliers_[~sample.clean].mean()) if share else np.nan,
         float(ours.outliers_[sample.clean].mean()),
         float(covered.mean()),
@@ -101,7 +103,7 @@ def held_out(x: Floats, y: Floats, seed: int) -> list[float]:
     for train, test in StratifiedKFold(5, shuffle=True, random_state=seed).split(x, y):
         ours, theirs = SteadyClassifier(n_jobs=1).fit(x[train], y[train]), peer(x[train], y[train])
         losses = [log_loss(y[test], model.predict_proba(x[test])) for model in (ours, theirs)]
-        results.append([*losses, *(np.count_nonzero(fit.coef_) for fit in (ours, theirs[-1]))])
+        results.append([*losses, *map(np.count_nonzero, (ours.coef_, theirs[-1].coef_[0, :-1]))])
     return list(np.mean(results, axis=0))
 
 

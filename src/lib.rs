@@ -55,7 +55,9 @@ mod tune;
 pub use api::components::principal_sensitivity_components;
 pub use api::cubif::Cubif;
 pub use api::estimator::Estimator;
-pub use api::families::{HuberNet, LadNet, LeastSquaresNet, MtNet, Pense, Pensem, QuasiLikelihoodNet, RobustLogisticNet};
+pub use api::families::{
+    HuberNet, LadNet, LeastSquaresNet, MtNet, Pense, Pensem, QuasiLikelihoodNet, RobustLogisticNet,
+};
 pub use api::model::Model;
 pub use api::results::{Fit, Path, Score, SteadyFit, Tuned};
 pub use api::steady::{SteadyClassifier, SteadyRegressor};

@@ -47,6 +47,26 @@ tasks <- list(
     },
     read = function(fit) list(intercepts = fit$beta[1, ], coefs = t(fit$beta[-1, ]))
   ),
+  glmrob = list(
+    run = function() glmrob(y ~ x, family = request$family, method = request$method),
+    read = function(fit) list(coef = coef(fit))
+  ),
+  glmnet = list(
+    run = function() {
+      glmnet(x, y, family = request$family, lambda = request$alphas, thresh = request$thresh)
+    },
+    read = function(fit) list(intercepts = fit$a0, coefs = t(as.matrix(fit$beta)))
+  ),
+  enetLTS = list(
+    # One mix and 50 penalties, as steadfit's default has. Its own default tries 41 mixes.
+    run = function() {
+      enetLTS(
+        x, y, family = "binomial", alphas = request$l1_ratio, crit.plot = FALSE,
+        lambdas = lambda00(x, y) * seq(1, 0.02, length.out = 50), repl = request$repeats
+      )
+    },
+    read = function(fit) list(coef = as.numeric(coef(fit)))
+  ),
   poissonMT = list(
     run = function() {
       poissonMTsetwd(tempdir())
@@ -58,11 +78,12 @@ tasks <- list(
 )
 
 task <- tasks[[request$task]]
-# A quick call is repeated, and its best time counts.
+# A quick call is repeated, and its best time counts. The clock has too few digits for the quickest.
 times <- c()
 while (sum(times) < 10 && length(times) < 5) {
-  spent <- system.time(fit <- suppressWarnings(task$run()))
-  times <- c(times, spent[["user.self"]] + spent[["sys.self"]])
+  calls <- if (length(times) && min(times) < 0.05) 20 else 1
+  spent <- system.time(for (call in seq_len(calls)) fit <- suppressWarnings(task$run()))
+  times <- c(times, max(spent[["user.self"]] + spent[["sys.self"]], 0.001) / calls)
 }
 answer <- c(list(seconds = min(times)), task$read(fit))
 jsonlite::write_json(answer, files[2], digits = NA, auto_unbox = TRUE)

@@ -93,7 +93,9 @@ impl Distribution {
     pub(crate) fn check_response(self, data: &Dataset<'_>) -> Result<()> {
         self.check_exposure(data.y.len(), data.offset, data.trials)?;
         match self {
-            Self::Poisson | Self::NegativeBinomial { .. } => require_values("y", "a count of at least 0", data.y, |_, y| y >= 0.0),
+            Self::Poisson | Self::NegativeBinomial { .. } => {
+                require_values("y", "a count of at least 0", data.y, |_, y| y >= 0.0)
+            }
             Self::Binomial => {
                 let expected = match data.trials {
                     Some(_) => "between 0 and trials",

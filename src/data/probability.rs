@@ -125,7 +125,8 @@ impl Distribution {
 
     /// For `H` at most `clip` in size, about `centre`.
     pub(crate) fn clipped(self, eta: f64, trials: f64, centre: f64, clip: f64) -> Clipped {
-        let [low, high] = [-clip, clip].map(|edge| self.partial_moments(centre + edge, eta, trials));
+        let [low, high] =
+            [-clip, clip].map(|edge| self.partial_moments(centre + edge, eta, trials));
         let [inside, first, second] = [0, 1, 2].map(|power| high[power] - low[power]);
         let (shift, above) = (centre - self.mean(eta, trials), 1.0 - high[0]);
         let within = second - shift * (2.0 * first - shift * inside);

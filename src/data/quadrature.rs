@@ -74,7 +74,9 @@ mod tests {
     #[test]
     fn means_and_variances_come_out_at_any_size() {
         for shape in [0.05, 0.7, 5.0, 300.0, 1e6] {
-            for distribution in [Distribution::Gamma { shape }, Distribution::NegativeBinomial { shape }] {
+            for distribution in
+                [Distribution::Gamma { shape }, Distribution::NegativeBinomial { shape }]
+            {
                 for eta in [-5.0, 0.3, 2.0, 6.0, 14.0, 29.0] {
                     let (nodes, exact) =
                         (distribution.quadrature(eta, 0.1), distribution.moments(eta, 1.0));

@@ -135,9 +135,9 @@ pub(crate) trait Family: Send + Sync {
     fn residuals(&self, fit: &FittedRows<'_, '_>) -> Result<Residuals> {
         Ok(match self.distribution() {
             Some(distribution) => {
-let bounds = fit.tail_bounds(distribution);
-Residuals::deviance(&fit.context.data, distribution, fit.predictor, bounds)
-}
+                let bounds = fit.tail_bounds(distribution);
+                Residuals::deviance(&fit.context.data, distribution, fit.predictor, bounds)
+            }
             None => Residuals::linear(fit, fit.median_scale()),
         })
     }

@@ -93,7 +93,8 @@ pub(crate) trait FamilyLoss: Loss + Send {
 
     /// For each row, a linear predictor that would about fit it.
     fn saturated_fit(&self, rows: &Rows) -> Vec<f64> {
-        self.likelihood().map_or_else(|| rows.y.clone(), |likelihood| likelihood.saturated_fit(rows))
+        self.likelihood()
+            .map_or_else(|| rows.y.clone(), |likelihood| likelihood.saturated_fit(rows))
     }
 
     /// How far each row is from the fit. On the scale of the linear predictor, a mean of 0 is
@@ -167,7 +168,8 @@ pub(crate) mod tests {
 
     /// Rows of equal weight and one group, with an offset and a leverage weight.
     pub fn glm_rows(observed: &[f64]) -> Rows {
-        let row = |&observed: &f64| GlmRow { observed, offset: 0.1, leverage_weight: 0.7, group: 0 };
+        let row =
+            |&observed: &f64| GlmRow { observed, offset: 0.1, leverage_weight: 0.7, group: 0 };
         let glm = observed.iter().map(row).collect();
         Rows { y: observed.to_vec(), weight: equal_weights(observed.len()), glm }
     }

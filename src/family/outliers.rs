@@ -91,7 +91,8 @@ impl FittedRows<'_, '_> {
 /// much less likely than its class is in general.
 pub(crate) fn label_bounds(context: &Context<'_>, predictor: &[f64]) -> (f64, f64) {
     let Context { data, whole, .. } = context;
-    let chance = |&row: &usize| Distribution::Binomial.mean(predictor[row] + data.offset_of(row), 1.0);
+    let chance =
+        |&row: &usize| Distribution::Binomial.mean(predictor[row] + data.offset_of(row), 1.0);
     let share = mean(&Vec::from_iter(whole.rows.iter().map(chance)), &whole.weights);
     let usual = Distribution::Binomial.link(share, 1.0);
     let bound = |rarity: f64| (2.0 * softplus(ODDS_AGAINST.ln() + rarity.max(0.0))).sqrt();

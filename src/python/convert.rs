@@ -8,7 +8,9 @@ use pyo3::types::PyDict;
 use serde::de::DeserializeOwned;
 
 use crate::api::results::Step;
-use crate::{Dataset, Diagnostics, Distribution, Error, Fit, Model, Path, SteadyFit, Tuned, Warning};
+use crate::{
+    Dataset, Diagnostics, Distribution, Error, Fit, Model, Path, SteadyFit, Tuned, Warning,
+};
 
 pyo3::create_exception!(
     steadfit,

@@ -15,8 +15,8 @@ mod _core {
     use super::convert::FitCancelledError;
     #[pymodule_export]
     use super::estimators::{
-        check_model, choose, describe, deviance_residuals, fit, fit_cubif, leverage_distances, path, predict,
-        run_job, tune,
+        check_model, choose, describe, deviance_residuals, fit, fit_cubif, leverage_distances,
+        path, predict, run_job, tune,
     };
     #[pymodule_export]
     use super::statistics::{

@@ -55,7 +55,8 @@ pub(crate) fn falling_root(
         if value == 0.0 || close((at - before).abs(), value) {
             break;
         }
-        let (moved, other) = if value > 0.0 { (&mut low, &mut high) } else { (&mut high, &mut low) };
+        let (moved, other) =
+            if value > 0.0 { (&mut low, &mut high) } else { (&mut high, &mut low) };
         *moved = (at, value);
         if raised.replace(value > 0.0) == Some(value > 0.0) {
             other.1 /= 2.0;

@@ -133,7 +133,8 @@ impl Expansion {
         for (i, row) in rows.glm.iter().enumerate() {
             let share = rows.weight[i] * row.leverage_weight;
             let terms = if share > 0.0 { terms(row, fit[i]) } else { [0.0; 3] };
-            [self.neg_gradient[i], self.surrogate[i], self.curvature[i]] = terms.map(|term| share * term);
+            [self.neg_gradient[i], self.surrogate[i], self.curvature[i]] =
+                terms.map(|term| share * term);
         }
     }
 

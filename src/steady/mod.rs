@@ -66,7 +66,8 @@ impl SteadySettings {
         control.check()?;
         self.check(data, control)?;
         let (context, folds) = (Context::new(data, control), Fold::all(data, groups, &self)?);
-        let mut predictions = cluster.map(|cluster| cluster(&folds)).transpose()?.unwrap_or_default();
+        let mut predictions =
+            cluster.map(|cluster| cluster(&folds)).transpose()?.unwrap_or_default();
         let local = [None].into_iter().chain(folds[predictions.len()..].iter().map(Some));
         let (done, total) = (AtomicUsize::new(0), 1 + folds.len() - predictions.len());
         control.report("fit and folds", 0, total);
@@ -87,7 +88,7 @@ impl SteadySettings {
                 Piece::Fold(held_out) => predictions.push(held_out),
             }
         }
-        let rows = folds.iter().flat_map(|fold| fold.split.test.iter().copied()).collect();
+        let rows = Vec::from_iter(folds.iter().flat_map(|fold| fold.split.test.iter().copied()));
         Report {
             context: &context,
             selection: &wholes[0],

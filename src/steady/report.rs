@@ -50,7 +50,10 @@ impl Report<'_, '_> {
             (estimate.full_predictor(self.context.data.x), self.settings.classifies);
         let (mut diagnostics, draws): (_, Vec<Estimate>) = match classifies {
             true => (self.label_diagnostics(&predictor), self.refitted_draws()?),
-            false => (self.diagnostics(predictor), posterior.draws.iter().map(|draw| table.estimate(draw)).collect()),
+            false => (
+                self.diagnostics(predictor),
+                posterior.draws.iter().map(|draw| table.estimate(draw)).collect(),
+            ),
         };
         let uncertainty = Uncertainty::new(self.selection, &estimate, self.groups);
         diagnostics.covariance = uncertainty.covariance(&draws);
@@ -71,14 +74,17 @@ impl Report<'_, '_> {
         let distribution = classifies.then_some(Distribution::Binomial);
         Ok(SteadyFit {
             model: Model::new(intercept, estimate.dense(n_features).into(), distribution),
-            held_out_log_loss: classifies.then(|| self.held_out_log_loss(&diagnostics.weights)).flatten(),
+            held_out_log_loss: classifies
+                .then(|| self.held_out_log_loss(&diagnostics.weights))
+                .flatten(),
             inclusion_probabilities: inclusion,
             standard_errors: diagnostics
                 .covariance
                 .as_mut()
                 .map(|found| standard_errors(found, &estimate, &draws, n_features)),
             prediction_covariance: uncertainty
-                .of_prediction(diagnostics.prediction_scale, |j| typical[j]).filter(|_| !classifies),
+                .of_prediction(diagnostics.prediction_scale, |j| typical[j])
+                .filter(|_| !classifies),
             error_freedom: posterior.tail.recip(),
             warnings: self.warnings(&diagnostics),
             diagnostics,
@@ -88,8 +94,7 @@ impl Report<'_, '_> {
     }
 
     fn diagnostics(&self, fitted: Vec<f64>) -> Diagnostics {
-        let (data, Selection { table, posterior, .. }) =
-            (&self.context.data, self.selection);
+        let (data, Selection { table, posterior, .. }) = (&self.context.data, self.selection);
         let unit = table.y_units.scale;
         let freedom = posterior.freedom.min(0.75 * table.size());
         let sd = unit * posterior.core_sd();
@@ -167,7 +172,8 @@ impl Report<'_, '_> {
         let unsettled = posterior.sampling_error > UNSETTLED * posterior.freedom;
         let mut collinear = table.collinear();
         // Those that are constant on the kept rows.
-        collinear.extend(self.settings.forced_features.iter().filter(|j| !table.features.contains(j)));
+        collinear
+            .extend(self.settings.forced_features.iter().filter(|j| !table.features.contains(j)));
         collinear.sort_unstable();
         let collinear =
             FeatureList::new(&collinear).map(|features| Warning::Collinear { features });

@@ -4,8 +4,8 @@ use super::SteadySettings;
 use super::features::noise::Noise;
 use super::features::posterior::Posterior;
 use super::features::projection::Projection;
-use super::shortlist::{Effort, Kept, Shortlist};
 use super::rows::Sorting;
+use super::shortlist::{Effort, Kept, Shortlist};
 use super::table::{Source, Table};
 use crate::control::Control;
 use crate::data::dataset::Dataset;
@@ -63,7 +63,7 @@ impl Selection {
         drop(sorting);
         let kept = Kept { sample, counts: &counts, factors: &factors };
         let (rows, table, posterior) = shortlist.averaged(&source, &kept, effort, Noise::start)?;
-        let projection = Projection::new(&table, &posterior, control)?;
+        let projection = Projection::new(&table, &posterior, table.size(), control)?;
         Ok(Self { table, posterior, projection, factors, unequal_noise, tabulated, rows })
     }
 
@@ -75,4 +75,3 @@ impl Selection {
         if finite { Ok(estimate) } else { Err(unrepresentable()) }
     }
 }
-

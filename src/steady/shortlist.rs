@@ -48,14 +48,18 @@ impl Shortlist {
     /// All optional features: those of a stepwise `fit`, then by turns those with the highest `gains`
     /// beside it and those that go best with the response, which its near copies do.
     pub fn new(table: &Table, fit: &Terms, gains: &[f64], counts: &[f64]) -> Self {
-        let (empty, optional) = (Subset::of_fixed(table, &table.y, counts), table.fixed..gains.len());
+        let (empty, optional) =
+            (Subset::of_fixed(table, &table.y, counts), table.fixed..gains.len());
         let alone = |j: usize| (j, empty.offer(j).map_or(0.0, |offer| offer.gain(0.0)));
         let added = highest(optional.clone().map(|j| (j, gains[j])), optional.len());
         let by_turns = added.into_iter().zip(highest(optional.clone().map(alone), optional.len()));
         let mut unseen = vec![true; gains.len()];
         let columns = fit.columns.iter().copied().chain(by_turns.flat_map(<[usize; 2]>::from));
         let columns = Vec::from_iter(columns.filter(|&j| std::mem::take(&mut unseen[j])));
-        Self { ranking: table.optional_features(&columns), chosen: table.optional_features(&fit.columns) }
+        Self {
+            ranking: table.optional_features(&columns),
+            chosen: table.optional_features(&fit.columns),
+        }
     }
 
     /// The rows of the data that are kept, their table, and the average over its sets of features.
@@ -71,7 +75,8 @@ impl Shortlist {
         let gather = |values: &[f64]| Vec::from_iter(positions.iter().map(|&i| values[i]));
         let (counts, factors) = (gather(kept.counts), gather(kept.factors));
         let size = counts.iter().sum();
-        let sample = Sample::counted(positions.iter().map(|&i| kept.sample.rows[i]).collect(), counts);
+        let sample =
+            Sample::counted(positions.iter().map(|&i| kept.sample.rows[i]).collect(), counts);
         let mut width = (CELLS / positions.len()).clamp(FEATURES.0, FEATURES.1);
         loop {
             width = width.max(FEATURES.0 + ROOM * chosen.len()).min(ranking.len());

@@ -83,7 +83,8 @@ impl Source<'_, '_> {
         optional: impl IntoIterator<Item = usize>,
         scale: Scale<'_>,
     ) -> Result<Table> {
-        let SteadySettings { fit_intercept, forced_features: forced, classifies, .. } = self.settings;
+        let SteadySettings { fit_intercept, forced_features: forced, classifies, .. } =
+            self.settings;
         let optional = optional.into_iter().filter(|j| forced.binary_search(j).is_err());
         let wanted: Vec<usize> = forced.iter().copied().chain(optional).collect();
         let first = usize::from(*fit_intercept);
@@ -122,7 +123,19 @@ impl Source<'_, '_> {
         let (mut design, ties) = (Design::new(matrix), self.ties);
         let basis =
             Basis::install(&mut design, (0..fixed).collect(), &sample.weights, self.control)?;
-        Ok(Table { design, y, offsets, counts, fixed, features, units, y_units, ties, resolution, basis })
+        Ok(Table {
+            design,
+            y,
+            offsets,
+            counts,
+            fixed,
+            features,
+            units,
+            y_units,
+            ties,
+            resolution,
+            basis,
+        })
     }
 
     /// The response, its units and its offsets.

@@ -90,7 +90,10 @@ mod tests {
     #[test]
     fn each_fold_gets_its_share_of_a_rare_class() {
         for split in k_fold((&Vec::from_iter(0..100), 5), 5, 20, 1) {
-            assert_eq!((split.test.len(), split.test.iter().filter(|&&row| row < 5).count()), (20, 1));
+            assert_eq!(
+                (split.test.len(), split.test.iter().filter(|&&row| row < 5).count()),
+                (20, 1)
+            );
         }
     }
 }

@@ -62,12 +62,14 @@ impl Tuner<'_> {
             (0..context.data.x.ncols()).filter(|&j| spec.penalty_weight(j).is_finite()).collect();
         let room = ((context.whole.size / ROWS_PER_COEFFICIENT) as usize).saturating_sub(1);
         let room = if unpenalized { allowed.len() } else { room.min(MOST_FEATURES) };
-        let stage = ShapeStage { context, spec, control: context.control.nested(false), allowed, room };
+        let stage =
+            ShapeStage { context, spec, control: context.control.nested(false), allowed, room };
         let mut best = stage.attempt(stage.first_guess()?, 0.0)?;
         // With few rows per coefficient, some half of them fits closely by chance.
         let needed = |spent: f64| best.shape * CLEARLY_LARGER * (1.0 + (8.0 * spent).powi(2));
         if spec.family().bounded().is_some() && needed(best.spent) < SHAPES.1 {
-            let second = stage.attempt((SECOND_START * best.shape).min(SHAPES.1), needed(best.spent))?;
+            let second =
+                stage.attempt((SECOND_START * best.shape).min(SHAPES.1), needed(best.spent))?;
             if second.shape > needed(second.spent.max(best.spent)) {
                 best = second;
             }
@@ -145,7 +147,8 @@ impl ShapeStage<'_, '_> {
         let mut last = start.map(|start| problem.solution(&start));
         for _ in 0..ROUNDS {
             let solver = self.solver(&spec, &problem);
-            let start = last.map_or_else(|| solver.path(&[0.0], 1).map(|path| path[0][0].clone()), Ok)?;
+            let start =
+                last.map_or_else(|| solver.path(&[0.0], 1).map(|path| path[0][0].clone()), Ok)?;
             let mut search = solver.search();
             search.stopping.tol = spec.settings.tol;
             let found = search.follow(0.0, &start)?;

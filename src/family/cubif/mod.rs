@@ -91,8 +91,9 @@ impl Loss for Equations {
     /// Half the mean deviance, which it does not minimize.
     fn value(&self, rows: &Rows, fit: &[f64], _: f64, _: &mut Vec<f64>) -> Value {
         let distribution = self.likelihood.distribution;
-        let halves =
-            self.likelihood.by_row(rows, fit, |y, eta, trials| distribution.half_deviance(y, eta, trials));
+        let halves = self
+            .likelihood
+            .by_row(rows, fit, |y, eta, trials| distribution.half_deviance(y, eta, trials));
         Value { loss: dot(&halves, &rows.weight).min(f64::MAX), scale: 1.0 }
     }
 

@@ -18,7 +18,13 @@ pub(super) struct Score {
 }
 
 impl Score {
-    pub fn new(likelihood: &Likelihood, row: &GlmRow, fit: f64, clip: f64, near: Option<&Self>) -> Self {
+    pub fn new(
+        likelihood: &Likelihood,
+        row: &GlmRow,
+        fit: f64,
+        clip: f64,
+        near: Option<&Self>,
+    ) -> Self {
         let (distribution, trials) = (likelihood.distribution, likelihood.trials[row.group]);
         // A probability is more precise below one half.
         let (y, eta, sign) = match fit + row.offset {

@@ -61,7 +61,8 @@ impl Solver<'_> {
             squares = scores.iter().map(|score| score.expected_square).collect();
         }
         let half_deviance = |y, eta, trials| distribution.half_deviance(y, eta, trials);
-        let objective = mean(&self.likelihood.by_row(self.rows, &fit, half_deviance), &self.rows.weight);
+        let objective =
+            mean(&self.likelihood.by_row(self.rows, &fit, half_deviance), &self.rows.weight);
         let solution = Solution::from_dense(coefs);
         Ok((Solution { objective, scale: 1.0, steps, converged, ..solution }, clips))
     }
@@ -82,7 +83,8 @@ impl Solver<'_> {
 
     fn clips(&self, expected_squares: &[f64]) -> Option<Vec<f64>> {
         let (columns, n) = (self.columns(), self.design.rows());
-        let mut whitened = Matrix::from_fn(n, columns.len(), |i, j| self.design.column(columns[j])[i]);
+        let mut whitened =
+            Matrix::from_fn(n, columns.len(), |i, j| self.design.column(columns[j])[i]);
         self.factor(expected_squares)?.whiten(&mut whitened);
         let bound = self.tuning * (columns.len() as f64).sqrt();
         let lengths = Vec::from_iter(whitened.row_squares().into_iter().map(f64::sqrt));
@@ -92,8 +94,9 @@ impl Solver<'_> {
     }
 
     fn scores(&self, fit: &[f64], clips: &[f64], near: &[Score]) -> Vec<Score> {
-        let score =
-            |i: usize| Score::new(self.likelihood, &self.rows.glm[i], fit[i], clips[i], near.get(i));
+        let score = |i: usize| {
+            Score::new(self.likelihood, &self.rows.glm[i], fit[i], clips[i], near.get(i))
+        };
         (0..fit.len()).map(score).collect()
     }
 

@@ -27,7 +27,9 @@ impl Likelihood {
 
     pub fn saturated_fit(&self, rows: &Rows) -> Vec<f64> {
         let zeros = vec![0.0; rows.y.len()];
-        self.by_row(rows, &zeros, |y, offset, trials| self.distribution.rough_link(y, trials) - offset)
+        self.by_row(rows, &zeros, |y, offset, trials| {
+            self.distribution.rough_link(y, trials) - offset
+        })
     }
 
     pub fn plausible(&self, rows: &Rows, fit: &[f64]) -> Vec<bool> {
@@ -44,8 +46,9 @@ impl Likelihood {
         let target = self.distribution.link(total(&|row| row.observed), trials);
         let mut constant = target - total(&|row| row.offset);
         for _ in 0..20 {
-            let mean =
-                |row: &GlmRow| self.distribution.mean(constant + row.offset, self.trials[row.group]);
+            let mean = |row: &GlmRow| {
+                self.distribution.mean(constant + row.offset, self.trials[row.group])
+            };
             let step = target - self.distribution.link(total(&mean), trials);
             constant += step;
             if step.abs() < 1e-6 {

@@ -35,7 +35,9 @@ impl ShapeEquation {
     pub fn new(distribution: Distribution, rows: &Rows, fit: &[f64], spent: Option<f64>) -> Self {
         let rows = rows.glm.iter().zip(fit).zip(&rows.weight);
         let mut rows: Vec<[f64; 3]> = rows
-            .map(|((row, fit), weight)| [row.observed, fit + row.offset, weight * row.leverage_weight])
+            .map(|((row, fit), weight)| {
+                [row.observed, fit + row.offset, weight * row.leverage_weight]
+            })
             .filter(|row| row[2] > 0.0)
             .collect();
         let total: f64 = rows.iter().map(|row| row[2]).sum();
@@ -81,11 +83,11 @@ impl ShapeEquation {
         let Some((grid, spent)) = &self.robust else {
             return self.rows.iter().map(|&[y, eta, weight]| weight * score(y, eta)).sum();
         };
-        let add = |(scores, weights): (f64, f64), [y, eta, weight]: [f64; 3]| {
-            match weight * taper(distribution.half_deviance(y, eta, 1.0)) {
-                kept if kept > 0.0 => (scores + kept * score(y, eta), weights + kept),
-                _ => (scores, weights),
-            }
+        let add = |(scores, weights): (f64, f64), [y, eta, weight]: [f64; 3]| match weight
+            * taper(distribution.half_deviance(y, eta, 1.0))
+        {
+            kept if kept > 0.0 => (scores + kept * score(y, eta), weights + kept),
+            _ => (scores, weights),
         };
         let observed = self.rows.iter().copied().fold((0.0, 0.0), add);
         if observed.1 < LEAST_SHARE / 2.0 {
@@ -96,7 +98,8 @@ impl ShapeEquation {
             let nodes = distribution.quadrature(eta, 0.3).into_iter();
             expected = nodes.map(|(y, mass)| [y, eta, weight * mass]).fold(expected, add);
             // Residuals are too small by what the fit has spent (Cox and Reid 1987).
-            flattered += weight * spent * distribution.moments(eta, 1.0).information / (2.0 * shape);
+            flattered +=
+                weight * spent * distribution.moments(eta, 1.0).information / (2.0 * shape);
         }
         match observed.1 < LEAST_SHARE * expected.1 {
             true => f64::NEG_INFINITY,

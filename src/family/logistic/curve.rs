@@ -78,9 +78,12 @@ impl Curve {
             return [loss, (-root).exp(), -(-root).exp() / (2.0 * root)];
         }
         let index = position as u32 as usize;
-        let ([loss, right, linear, square, cube], t) = (self.pieces[index], position - index as f64);
+        let ([loss, right, linear, square, cube], t) =
+            (self.pieces[index], position - index as f64);
         [
-            loss + self.step * t * (right + t * (linear / 2.0 + t * (square / 3.0 + t * cube / 4.0))),
+            loss + self.step
+                * t
+                * (right + t * (linear / 2.0 + t * (square / 3.0 + t * cube / 4.0))),
             right + t * (linear + t * (square + t * cube)),
             (linear + t * (2.0 * square + 3.0 * t * cube)) / self.step,
         ]
@@ -105,7 +108,10 @@ mod tests {
         for margin in (-200..200).map(|step| f64::from(step) * 0.2719) {
             let (own, other) = (softplus(-margin), softplus(margin));
             let [loss, slope, _] = Curve::shared().at(margin);
-            assert!((loss + perfect_loss() - rho(own) - g(own) - g(other)).abs() < 1e-9, "{margin}");
+            assert!(
+                (loss + perfect_loss() - rho(own) - g(own) - g(other)).abs() < 1e-9,
+                "{margin}"
+            );
             assert!((slope - pull(margin)).abs() < 1e-9);
         }
     }

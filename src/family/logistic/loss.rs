@@ -128,7 +128,8 @@ mod tests {
     #[test]
     fn it_has_the_derivatives_that_it_reports() {
         let likelihood = Likelihood { distribution: Distribution::Binomial, trials: vec![1.0] };
-        let (loss, rows) = (LogisticLoss::new(likelihood, [0.5, 2.0]), glm_rows(&[0., 0., 1., 1., 1.]));
+        let (loss, rows) =
+            (LogisticLoss::new(likelihood, [0.5, 2.0]), glm_rows(&[0., 0., 1., 1., 1.]));
         for loss in [&loss, loss.classical()] {
             assert_expansion_matches_differences(loss, &rows, &[-1.03, 0.22, 4.21, -2.07, -55.0]);
         }

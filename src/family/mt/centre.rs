@@ -185,7 +185,8 @@ mod tests {
                 let counts = NegativeBinomial::new(shape, shape / (shape + mean)).unwrap();
                 let last = (mean + 25.0 * (mean / shape + mean.sqrt()) + 30.0) as u64;
                 let term = |k| (counts.pmf(k), transform(distribution, k as f64, 1.0));
-                let (terms, [found, slope, _]) = (Vec::from_iter((0..last).map(term)), centre.at(eta));
+                let (terms, [found, slope, _]) =
+                    (Vec::from_iter((0..last).map(term)), centre.at(eta));
                 let direct = bisect(found - 0.3, found + 0.3, |m| {
                     terms.iter().map(|(mass, t)| mass * rho.psi(m - t)).sum()
                 });

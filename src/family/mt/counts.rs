@@ -66,6 +66,5 @@ fn likely_counts(
     let top = log_mass(mean.floor());
     let counts =
         (0..=((last - first) / stride) as usize).map(|index| first + stride * index as f64);
-    counts
-        .map(|k| (k, (log_mass(k) - top).exp())).collect()
+    counts.map(|k| (k, (log_mass(k) - top).exp())).collect()
 }

@@ -116,13 +116,18 @@ impl QuasiLoss {
         let ratio = if square > 0.0 { information / mean } else { 1.0 };
         if (y - mean).powi(2) <= self.tuning * self.tuning * variance {
             let observed = if square > 0.0 { (linear + square * y) * ratio } else { 1.0 };
-            return [sign * ((y - mean) * ratio - bias), information, information * observed + bias_slope];
+            return [
+                sign * ((y - mean) * ratio - bias),
+                information,
+                information * observed + bias_slope,
+            ];
         }
         let pull = self.tuning * information.sqrt();
         let growth = if square > 0.0 { linear * ratio } else { 1.0 + 2.0 * square * mean };
         let secant = pull / (distribution.rough_link(y, trials) - eta).abs();
         let pull = pull.copysign(y - mean);
-        let safe = if secant < information || y > mean { secant.min(pull.abs()) } else { information };
+        let safe =
+            if secant < information || y > mean { secant.min(pull.abs()) } else { information };
         [sign * (pull - bias), safe, bias_slope - pull * growth / 2.0]
     }
 }
@@ -163,7 +168,8 @@ impl FamilyLoss for QuasiLoss {
     /// `E[H'] / E[H^2]` for normal residuals puts the loss on the scale of a log-likelihood.
     fn deviance(&self, value: Value, _: f64) -> f64 {
         let expect = |term: &dyn Fn(f64) -> f64| normal_expectation([self.tuning; 3], term);
-        let factor = expect(&|r| f64::from(r < self.tuning)) / expect(&|r| r.min(self.tuning).powi(2));
+        let factor =
+            expect(&|r| f64::from(r < self.tuning)) / expect(&|r| r.min(self.tuning).powi(2));
         2.0 * factor * value.loss
     }
 
@@ -193,7 +199,8 @@ mod tests {
                 let fit = [-1.03, 0.52, 1.21, 2.07, 1.73, -2.31, 3.05, -1.57];
                 assert_expansion_matches_differences(&loss, &rows, &fit);
                 for (row, lowest) in rows.glm.iter().zip(&rows.y) {
-                    let value = |step| loss.integral(loss.observation(row, f64::from(step) / 200.0));
+                    let value =
+                        |step| loss.integral(loss.observation(row, f64::from(step) / 200.0));
                     let found = (-3000..3000).map(value).fold(f64::MAX, f64::min);
                     assert!((-1e-8..1e-4).contains(&(found - lowest)), "{distribution:?} {row:?}");
                 }

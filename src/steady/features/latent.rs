@@ -19,7 +19,7 @@ use crate::steady::table::{Table, Terms, sum_of_squares};
 
 /// In log odds per SD of a feature. Without a limit, separated classes would have endless effects.
 const EFFECTS: EffectPrior =
-    EffectPrior { variance: 1.0, most_variance: 9.0, fixed_ridge: FIXED_RIDGE };
+    EffectPrior { variance: 1.0, most_variance: 16.0, fixed_ridge: FIXED_RIDGE };
 /// The smaller weight is this many times the row's information, or that of a typical row.
 const HEADROOM: f64 = 2.0;
 const STRETCHES: usize = 2;
@@ -83,9 +83,11 @@ impl Latent {
     fn observation(&self, y: f64, count: f64, eta: f64, rng: &mut ChaCha8Rng) -> (f64, f64) {
         let (chance, size) = (logistic(eta), eta.abs().max(1e-2));
         let (information, contrast) = (chance * (1.0 - chance), (size / 2.0).tanh());
-        let (mean, lighter) = (contrast / (2.0 * size), HEADROOM * information.max(self.rare_share));
+        let (mean, lighter) =
+            (contrast / (2.0 * size), HEADROOM * information.max(self.rare_share));
         if y == self.common && (y - chance).abs() < 0.5 && lighter < mean {
-            let noise = ((lighter - information) / count).sqrt() * rng.sample::<f64, _>(StandardNormal);
+            let noise =
+                ((lighter - information) / count).sqrt() * rng.sample::<f64, _>(StandardNormal);
             return (count * lighter, eta + (y - chance + noise) / lighter);
         }
         // An inverse Gaussian variable with the same two moments is all but the Pólya-Gamma one.
@@ -99,6 +101,11 @@ impl Latent {
 impl Likelihood for Latent {
     fn effects(&self) -> EffectPrior {
         EFFECTS
+    }
+
+    /// One for two rows of the rarer class. More could stand in for the labels' own randomness.
+    fn capacity(&self, table: &Table) -> f64 {
+        (self.rare_share * table.size() / 2.0).max(table.fixed as f64 + 4.0)
     }
 
     fn variance(&self) -> f64 {

@@ -9,6 +9,9 @@ use crate::steady::table::{Table, Terms};
 pub(crate) trait Likelihood {
     fn effects(&self) -> EffectPrior;
 
+    /// How many coefficients would be enough to follow the noise.
+    fn capacity(&self, table: &Table) -> f64;
+
     /// The variance of an observation of weight 1 in that regression.
     fn variance(&self) -> f64;
 

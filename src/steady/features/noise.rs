@@ -7,8 +7,8 @@ use statrs::function::gamma::ln_gamma;
 
 use super::likelihood::{EffectPrior, Likelihood, Start};
 use super::posterior::Posterior;
-use crate::steady::subset::Subset;
 use crate::steady::rows::partition::LEAST_SCALE;
+use crate::steady::subset::Subset;
 use crate::steady::table::{Table, Terms, sum_of_squares};
 
 /// The degrees of freedom on offer, each with the scale at which it looks most like the standard
@@ -46,6 +46,10 @@ pub(crate) struct Noise {
 impl Likelihood for Noise {
     fn effects(&self) -> EffectPrior {
         EFFECTS
+    }
+
+    fn capacity(&self, table: &Table) -> f64 {
+        table.size()
     }
 
     fn variance(&self) -> f64 {
@@ -105,7 +109,12 @@ impl Noise {
 
     /// Draws the tails, then a precision for each row, then the variance. Returns the precisions
     /// times `counts`.
-    fn draw_weights(&mut self, residuals: &[f64], counts: &[f64], rng: &mut ChaCha8Rng) -> Vec<f64> {
+    fn draw_weights(
+        &mut self,
+        residuals: &[f64],
+        counts: &[f64],
+        rng: &mut ChaCha8Rng,
+    ) -> Vec<f64> {
         self.draw_tail(residuals, counts, rng);
         let freedom = self.freedom();
         let weight = |(r, &count): (&f64, &f64)| match self.is_normal() {

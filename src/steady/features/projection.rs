@@ -37,8 +37,9 @@ struct Projector<'a> {
 }
 
 impl Projection {
-    pub fn new(table: &Table, posterior: &Posterior, control: &Control) -> Result<Self> {
-        let (size, inclusion) = (table.size(), &posterior.inclusion);
+    /// `size` is the distance that the noise itself makes: for amounts, one unit per observation.
+    pub fn new(table: &Table, posterior: &Posterior, size: f64, control: &Control) -> Result<Self> {
+        let inclusion = &posterior.inclusion;
         let optional = &inclusion[table.fixed..];
         let decisiveness = dot(optional, optional) / optional.iter().sum::<f64>().max(1e-9);
         let tolerance = SLACK + size * (DIFFUSE + (DECISIVE - DIFFUSE) * decisiveness);

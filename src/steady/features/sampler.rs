@@ -20,7 +20,7 @@ use crate::steady::table::{Table, Terms};
 const HALF_FREEDOM: f64 = 2.0;
 /// The prior odds of nearly all features against few.
 const DENSE_ODDS: f64 = 0.5;
-/// The most optional features at once, as a number and per observation.
+/// The most optional features at once, as a number and as a share of the likelihood's capacity.
 const MOST_FEATURES: usize = 1000;
 const MOST_SHARE: f64 = 0.75;
 /// How many members per sweep are offered for exchange with any other feature.
@@ -51,7 +51,7 @@ impl<'a> Sampler<'a> {
     pub fn new(table: &'a Table, start: Start<'a>, candidates: usize, seed: u64) -> Self {
         let Start { subset, likelihood } = start;
         let fixed = subset.members.iter().filter(|&&column| column < table.fixed).count();
-        let (effects, size) = (&subset.coefs[fixed..], table.size());
+        let (effects, size) = (&subset.coefs[fixed..], likelihood.capacity(table));
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         Self {
             table,
@@ -142,7 +142,12 @@ impl<'a> Sampler<'a> {
         }
         let mut terms = Terms { columns: self.subset.members.clone(), coefs };
         let (effects, rng) = (self.likelihood.effects(), &mut self.rng);
-        self.likelihood.draw(self.table, (&mut terms, &mut self.effect_variance), &mut self.subset, rng);
+        self.likelihood.draw(
+            self.table,
+            (&mut terms, &mut self.effect_variance),
+            &mut self.subset,
+            rng,
+        );
         (coefs, self.variance) = (terms.coefs, self.likelihood.variance());
         self.subset.ridges[..self.fixed].fill(effects.fixed_ridge);
 
@@ -234,9 +239,6 @@ impl<'a> Sampler<'a> {
     /// The Bayes factor for a feature is the first number times the exponential of the second.
     #[inline]
     fn evidence(&self, offer: Offer, ridge: f64) -> (f64, f64) {
-        (
-            (ridge / (offer.remainder + ridge)).sqrt(),
-            offer.gain(ridge) / (2.0 * self.variance),
-        )
+        ((ridge / (offer.remainder + ridge)).sqrt(), offer.gain(ridge) / (2.0 * self.variance))
     }
 }

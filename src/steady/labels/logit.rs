@@ -73,14 +73,21 @@ impl<'a: 'rows, 'rows> Logit<'a, 'rows> {
     /// The shift and the factor under which `linear` matches the targets best.
     pub fn calibration(&self, linear: &[f64]) -> (f64, f64) {
         let intercept = f64::from(self.table.has_intercept());
-        let design = Design::new(Matrix::from_fn(linear.len(), 2, |i, j| [intercept, linear[i]][j]));
+        let design =
+            Design::new(Matrix::from_fn(linear.len(), 2, |i, j| [intercept, linear[i]][j]));
         let start = Terms { columns: vec![0, 1], coefs: vec![0.0, 1.0] };
         let coefs = self.minimize(&design, &[0.0, 1.0], &[FIXED_RIDGE; 2], start).terms.coefs;
         (coefs[0], coefs[1])
     }
 
     /// By Newton's method, with `ridges` that pull towards `centres`.
-    pub fn minimize(&self, design: &Design, centres: &[f64], ridges: &[f64], start: Terms) -> LogitFit {
+    pub fn minimize(
+        &self,
+        design: &Design,
+        centres: &[f64],
+        ridges: &[f64],
+        start: Terms,
+    ) -> LogitFit {
         let evaluated = |terms: Terms| {
             let mut linear = vec![0.0; design.rows()];
             design.accumulate(&terms.columns, &terms.coefs, &mut linear);
@@ -99,7 +106,8 @@ impl<'a: 'rows, 'rows> Logit<'a, 'rows> {
                 gradient[l] -= ridges[l] * (coefs[l] - centres[l]);
                 hessian[(l, l)] += ridges[l];
             }
-            let Some(step) = Factor::new(&hessian, 0.0).map(|factor| factor.solve(&gradient)) else {
+            let Some(step) = Factor::new(&hessian, 0.0).map(|factor| factor.solve(&gradient))
+            else {
                 break;
             };
             let moved = |halvings: i32| {
@@ -133,9 +141,10 @@ impl<'a: 'rows, 'rows> Logit<'a, 'rows> {
         (0..self.table.design.columns()).map(|j| gain(&subset, j).unwrap_or(0.0)).collect()
     }
 
-    /// The log-likelihood that an optional feature has to be worth.
+    /// The log-likelihood that an optional feature has to be worth. It is a little below what the
+    /// best of the false ones gains, since a feature that is missed can hide outliers.
     pub fn price(&self) -> f64 {
-        1.0 + ((self.table.design.columns() - self.table.fixed).max(3) as f64).ln()
+        0.5 + 0.8 * ((self.table.design.columns() - self.table.fixed).max(3) as f64).ln()
     }
 
     /// What the features of `fit` cost.
@@ -152,7 +161,9 @@ impl<'a: 'rows, 'rows> Logit<'a, 'rows> {
             control.check()?;
             let score = |fit: &LogitFit| fit.loss + self.cost(fit);
             let mut tried = self.proposals(&fit).into_iter().map(|terms| self.fit(terms));
-            let Some(better) = tried.find(|next| score(next) < score(&fit) - SETTLED) else { break };
+            let Some(better) = tried.find(|next| score(next) < score(&fit) - SETTLED) else {
+                break;
+            };
             fit = better;
         }
         Ok(fit)
@@ -164,10 +175,12 @@ impl<'a: 'rows, 'rows> Logit<'a, 'rows> {
         let own = |slot: usize| subset.own_offer(slot).gain(RIDGE);
         let weakest = (0..subset.members.len()).filter(|&slot| subset.members[slot] >= fixed);
         let weakest = first_best(weakest.map(|slot| (slot, -own(slot))));
-        let weakest = weakest.filter(|&slot| own(slot) < 1.2 * bar).map(|slot| subset.members[slot]);
+        let weakest =
+            weakest.filter(|&slot| own(slot) < 1.2 * bar).map(|slot| subset.members[slot]);
         let mut proposals = Vec::new();
         while subset.members.len() < fixed + MOST_FEATURES {
-            let gains = (fixed..self.table.design.columns()).filter_map(|j| Some((j, gain(&subset, j)?)));
+            let gains =
+                (fixed..self.table.design.columns()).filter_map(|j| Some((j, gain(&subset, j)?)));
             // A score understates a strong effect, so the first feature is tried at a discount.
             let bar = if proposals.is_empty() { 0.7 * bar } else { bar };
             let Some(column) = first_best(gains.filter(|entry| entry.1 > bar)) else { break };
@@ -176,12 +189,18 @@ impl<'a: 'rows, 'rows> Logit<'a, 'rows> {
             proposals.push(subset.members.clone());
         }
         proposals.reverse();
-        let others = |weakest| fit.terms.columns.iter().copied().filter(|&j| j != weakest).collect();
+        let others =
+            |weakest| fit.terms.columns.iter().copied().filter(|&j| j != weakest).collect();
         proposals.extend(weakest.map(others));
         let coef = |j: &usize| {
-            fit.terms.columns.iter().position(|other| other == j).map_or(0.0, |at| fit.terms.coefs[at])
+            fit.terms
+                .columns
+                .iter()
+                .position(|other| other == j)
+                .map_or(0.0, |at| fit.terms.coefs[at])
         };
-        let terms = |columns: Vec<usize>| Terms { coefs: columns.iter().map(coef).collect(), columns };
+        let terms =
+            |columns: Vec<usize>| Terms { coefs: columns.iter().map(coef).collect(), columns };
         proposals.into_iter().map(terms).collect()
     }
 }

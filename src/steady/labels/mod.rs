@@ -20,18 +20,20 @@ use search::Search;
 /// A row whose label is trusted less than this is set aside.
 const LEAST_TRUST: f64 = 0.05;
 
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(format!("K_{name}")).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}
-
 impl Selection {
-    pub(super) fn of_labels(source: &Source<'_, '_>, sample: &Sample, effort: Effort) -> Result<Self> {
+    pub(super) fn of_labels(
+        source: &Source<'_, '_>,
+        sample: &Sample,
+        effort: Effort,
+    ) -> Result<Self> {
         let Observations { count, tabulated } = Observations::of_labels(source.data, sample);
         let table = source.table(sample, count, 0..source.data.x.ncols(), Scale::Robust(sample))?;
         let best = Search::new(&table, source.control).best()?;
-        let factors =
-            Vec::from_iter(best.doubt.trust.iter().map(|&trust| trust * f64::from(trust >= LEAST_TRUST)));
-        let mut counts = Vec::from_iter(table.counts.iter().zip(&factors).map(|(count, trust)| count * trust));
+        let factors = Vec::from_iter(
+            best.doubt.trust.iter().map(|&trust| trust * f64::from(trust >= LEAST_TRUST)),
+        );
+        let mut counts =
+            Vec::from_iter(table.counts.iter().zip(&factors).map(|(count, trust)| count * trust));
         if !tabulated {
             deflate(&mut counts);
         }
@@ -40,17 +42,20 @@ impl Selection {
         drop(table);
 
         let kept = Kept { sample, counts: &counts, factors: &vec![1.0; counts.len()] };
-        let (rows, mut table, posterior) = shortlist.averaged(source, &kept, effort, Latent::start)?;
-        let mut projection = Projection::new(&table, &posterior, source.control)?;
-        // That projection is exact only to second order, so the chosen model is matched once more.
+        let (rows, mut table, posterior) =
+            shortlist.averaged(source, &kept, effort, Latent::start)?;
         let etas = posterior.fit.iter().zip(&table.offsets);
         let chances = Vec::from_iter(etas.map(|(fit, offset)| logistic(fit + offset)));
-        let (logit, chosen) = (Logit::of_labels(&table, &table.counts), &mut projection.steps[projection.chosen]);
+        let logit = Logit::of_labels(&table, &table.counts);
+        let matching = Logit { targets: &chances, ..logit };
+        let deviance = 2.0 * matching.loss(&posterior.fit);
+        let mut projection = Projection::new(&table, &posterior, deviance, source.control)?;
+        // That projection is exact only to second order, so the chosen model is matched once more.
+        let chosen = &mut projection.steps[projection.chosen];
         let pull = |&j: &usize| {
             (posterior.coefs[j], if j < table.fixed { FIXED_RIDGE } else { posterior.ridge() })
         };
         let (centres, ridges): (Vec<f64>, Vec<f64>) = chosen.columns.iter().map(pull).unzip();
-        let matching = Logit { targets: &chances, ..logit };
         *chosen = matching.minimize(&table.design, &centres, &ridges, chosen.clone()).terms;
         table.y = logit.regression(&posterior.fit).0;
         Ok(Self { table, posterior, projection, factors, unequal_noise: None, tabulated, rows })

@@ -34,9 +34,12 @@ impl Report<'_, '_> {
         let regular = self.context.whole.only(|row| !outliers[row]);
         let share = dot(&regular.gather(data.y), &regular.weights);
         let constant = Distribution::Binomial.link(share, 1.0);
-        let null = |&row: &usize| Distribution::Binomial.deviance_residual(data.y[row], constant, 1.0);
-        let (errors, null) =
-            (regular.gather(residuals.values.view()), Vec::from_iter(regular.rows.iter().map(null)));
+        let null =
+            |&row: &usize| Distribution::Binomial.deviance_residual(data.y[row], constant, 1.0);
+        let (errors, null) = (
+            regular.gather(residuals.values.view()),
+            Vec::from_iter(regular.rows.iter().map(null)),
+        );
         Diagnostics {
             r_squared: share_explained(&errors, &null, &regular.weights).max(0.0),
             fitted: residuals.fitted,
@@ -57,7 +60,9 @@ impl Report<'_, '_> {
         let (data, (rows, predictor)) = (&self.context.data, &self.held_out);
         let weights = Vec::from_iter(rows.iter().map(|&row| data.weight_of(row) * trust[row]));
         let loss = |(&row, eta): (&usize, &f64)| {
-            Distribution::Binomial.half_deviance(data.y[row], eta + data.offset_of(row), 1.0).min(1e100)
+            Distribution::Binomial
+                .half_deviance(data.y[row], eta + data.offset_of(row), 1.0)
+                .min(1e100)
         };
         let losses = Vec::from_iter(rows.iter().zip(predictor).map(loss));
         weights.iter().any(|&weight| weight > 0.0).then(|| dot(&losses, &normalized(&weights)))
@@ -67,7 +72,8 @@ impl Report<'_, '_> {
     /// sampler's own coefficients also vary with its weights, which the sandwich covers already.
     pub(in crate::steady) fn refitted_draws(&self) -> Result<Vec<Estimate>> {
         let Selection { table, posterior, .. } = self.selection;
-        let pulls = Vec::from_iter(table.y.iter().zip(&posterior.weights).map(|(y, weight)| y * weight));
+        let pulls =
+            Vec::from_iter(table.y.iter().zip(&posterior.weights).map(|(y, weight)| y * weight));
         let refitted = |draw: &Terms| {
             self.context.control.check()?;
             let (columns, mut targets) = (draw.columns.clone(), Vec::new());
@@ -76,7 +82,8 @@ impl Report<'_, '_> {
             for (l, &j) in columns.iter().enumerate() {
                 gram[(l, l)] += if j < table.fixed { FIXED_RIDGE } else { posterior.ridge() };
             }
-            let coefs = Factor::new(&gram, 0.0).map_or(draw.coefs.clone(), |factor| factor.solve(&targets));
+            let coefs =
+                Factor::new(&gram, 0.0).map_or(draw.coefs.clone(), |factor| factor.solve(&targets));
             Ok(table.estimate(&Terms { columns, coefs }))
         };
         posterior.draws.iter().map(refitted).collect()
@@ -102,12 +109,15 @@ impl Report<'_, '_> {
         let chosen = &projection.steps[projection.chosen];
         let (held_out, predictor) = &self.held_out;
         let is_right = |(&row, eta): (&usize, &f64)| {
-            (eta + context.data.offset_of(row) > 0.0) == (y[row] == 1.0) || diagnostics.weights[row] == 0.0
+            (eta + context.data.offset_of(row) > 0.0) == (y[row] == 1.0)
+                || diagnostics.weights[row] == 0.0
         };
         let errors = rows.iter().map(|&row| (y[row] - diagnostics.fitted[row]).abs());
-        let apart = errors.fold(0.0, f64::max) < 0.5 && held_out.iter().zip(predictor).all(is_right);
+        let apart =
+            errors.fold(0.0, f64::max) < 0.5 && held_out.iter().zip(predictor).all(is_right);
         let terms = chosen.columns.iter().zip(&chosen.coefs);
-        let endless = terms.filter(|&(&j, coef)| apart || (j < table.fixed && coef.abs() > ENDLESS));
+        let endless =
+            terms.filter(|&(&j, coef)| apart || (j < table.fixed && coef.abs() > ENDLESS));
         let mut features = Vec::from_iter(endless.filter_map(|term| table.feature(*term.0)));
         features.sort_unstable();
         let separated = FeatureList::new(&features).map(|features| Warning::Separated { features });

@@ -5,7 +5,6 @@
 //! model. The zone and that share are chosen by likelihood, so the rare events that the model expects
 //! are not doubted for being rare.
 
-use super::knob;
 use crate::data::distribution::softplus;
 use crate::order::sort_by_value;
 use crate::robust::univariate::{mad, median};
@@ -13,7 +12,7 @@ use crate::steady::table::{Table, normalized};
 
 /// The shares of a zone's labels that may be arbitrary. Errors more scattered than the least of these
 /// are part of the data, and belong in its probabilities.
-const SHARES: [f64; 6] = [0.2, 0.35, 0.5, 0.7, 0.9, 0.999];
+const SHARES: [f64; 4] = [0.5, 0.7, 0.9, 0.999];
 /// The log-likelihood that a zone has to gain.
 const PRICE: f64 = 5.0;
 /// The most that a zone may have of the rows, and the most of a class that may be doubted.
@@ -60,7 +59,12 @@ impl<'a> Zones<'a> {
             // Only a column with a robust scale is centred at its median. In others, such as a rare
             // level's, any value but the usual one would seem far.
             let share = |side: f64| {
-                column.iter().zip(&weights).filter(|row| side * row.0 > 0.0).map(|row| row.1).sum::<f64>()
+                column
+                    .iter()
+                    .zip(&weights)
+                    .filter(|row| side * row.0 > 0.0)
+                    .map(|row| row.1)
+                    .sum::<f64>()
             };
             let spread = || mad(column, &weights, median(column, &weights)) > 0.0;
             if share(1.0).max(share(-1.0)) <= 0.5 + 1e-9 || spread() {
@@ -75,32 +79,44 @@ impl<'a> Zones<'a> {
 
     pub fn doubt(&self, linear: &[f64]) -> Doubt {
         let table = self.table;
-        let etas = Vec::from_iter(linear.iter().zip(&table.offsets).map(|(eta, offset)| eta + offset));
+        let etas =
+            Vec::from_iter(linear.iter().zip(&table.offsets).map(|(eta, offset)| eta + offset));
         let misfit = |(eta, y): (&f64, &f64)| softplus((1.0 - 2.0 * y) * eta);
         let misfits = Vec::from_iter(etas.iter().zip(&table.y).map(misfit));
-        let (none, usual) =
-            (Doubt { trust: vec![1.0; etas.len()], gain: 0.0 }, median(&etas, &normalized(&table.counts)));
+        let (none, usual) = (
+            Doubt { trust: vec![1.0; etas.len()], gain: 0.0 },
+            median(&etas, &normalized(&table.counts)),
+        );
         let at_ends = |doubt: Doubt, taken: &[usize]| {
             [1.0, -1.0].into_iter().fold(doubt, |doubt, side| {
                 let mut keys = Vec::from_iter(etas.iter().map(|eta| side * eta));
                 taken.iter().for_each(|&i| keys[i] = f64::NEG_INFINITY);
-                let rows = descending(&keys, knob("ODDS", LEAST_ODDS) + (side * usual).max(0.0));
-                let end = Ranked { rows: &rows, keys: &keys, chance: (1.0 - side) / 2.0, price: knob("ZP", PRICE) };
+                let rows = descending(&keys, LEAST_ODDS + (side * usual).max(0.0));
+                let end =
+                    Ranked { rows: &rows, keys: &keys, chance: (1.0 - side) / 2.0, price: PRICE };
                 self.with_zone(&doubt, &end, &misfits).map_or(doubt, |found| found.0)
             })
         };
         let remote = [0.5, 0.0, 1.0].into_iter().filter_map(|chance| {
-            let price = knob("ZP", PRICE) + if chance == 0.5 { 0.0 } else { self.feature_price };
+            let price = PRICE + if chance == 0.5 { 0.0 } else { self.feature_price };
             let ranked = Ranked { rows: &self.remote, keys: &self.remoteness, chance, price };
             let (doubt, size) = self.with_zone(&none, &ranked, &misfits)?;
             Some(at_ends(doubt, &self.remote[..size]))
         });
-        remote.fold(at_ends(none.clone(), &[]), |best, next| if next.gain > best.gain { next } else { best })
+        remote.fold(
+            at_ends(none.clone(), &[]),
+            |best, next| if next.gain > best.gain { next } else { best },
+        )
     }
 
     /// `doubt` with the best zone along `ranked`, and its size, if that is worth its price. `misfits`
     /// are minus the log-likelihoods of the labels.
-    fn with_zone(&self, doubt: &Doubt, ranked: &Ranked<'_>, misfits: &[f64]) -> Option<(Doubt, usize)> {
+    fn with_zone(
+        &self,
+        doubt: &Doubt,
+        ranked: &Ranked<'_>,
+        misfits: &[f64],
+    ) -> Option<(Doubt, usize)> {
         let Table { y, counts, .. } = self.table;
         // The log of a label's likelihood in the zone over that outside, and the trust in it.
         let mixture = |i: usize, share: f64| {
@@ -110,8 +126,9 @@ impl<'a> Zones<'a> {
         };
         let ones: f64 = y.iter().zip(counts).map(|(y, count)| y * count).sum();
         let (size, mut best) = (self.table.size(), (ranked.price, 0, 0.0));
-        for share in [0.03, 0.06, 0.12].into_iter().chain(SHARES).filter(|&s| s >= knob("LS", 0.2)) {
-            let (mut gain, mut taken, mut room) = (0.0, 0.0, [size - ones, ones].map(|n| MOST_OF_CLASS * n));
+        for share in SHARES {
+            let (mut gain, mut taken, mut room) =
+                (0.0, 0.0, [size - ones, ones].map(|n| MOST_OF_CLASS * n));
             for (position, &i) in ranked.rows.iter().enumerate() {
                 let (ratio, trust) = mixture(i, share);
                 (gain, taken) = (gain + counts[i] * ratio, taken + counts[i]);
