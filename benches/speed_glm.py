@@ -38,7 +38,7 @@ def unpenalized() -> None:
         samples = {name: acceptance("cases").raw(name) for name in real[family]}
         for name, (x, y) in (samples | {"5000 x 20": simulate(family, 5000, 20)[:2]}).items():
             model = (
-                steadfit.RobustLogisticNet(alpha=0, n_jobs=1)
+                steadfit.RobustLogisticNet(alpha=0, leverage_weights=False, n_jobs=1)
                 if method == "BY"
                 else steadfit.QuasiLikelihoodNet(family=family, alpha=0, n_jobs=1)
             )
@@ -87,16 +87,17 @@ def paths() -> None:
 
 
 def tuned() -> None:
+    """Three repeats of five folds on the same size of grid, with 5% far, mislabelled rows."""
     header("Rows x features", "steadfit s", "enetLTS s", "Speed", "Error", "enetLTS's")
     for n, p in ((150, 50), (100, 500)):
         x, y, coef = simulate("binomial", n, p)
         x[: n // 20], y[: n // 20] = x[: n // 20] + 20 * coef, 0
-        model = steadfit.RobustLogisticNetCV(n_jobs=1)
+        model = steadfit.RobustLogisticNetCV(l1_ratio=[0.75, 1.0], alphas=25, n_jobs=1)
         seconds, fit = timed(partial(model.fit, x, y))
         error = float(np.linalg.norm(fit.coef_[0] - coef))
         peer = ask("enetLTS", "enetLTS", x=x, y=y, l1_ratio=model.l1_ratio, repeats=3)
         if peer is None or "coef" not in peer:
-            row(f"{n} x {p}", seconds, "not installed, or over 600", "", error, "")
+            row(f"{n} x {p}", seconds, "no answer", "", error, "")
             continue
         theirs = float(np.linalg.norm(np.array(peer["coef"])[1:] - coef))
         row(f"{n} x {p}", seconds, peer["seconds"], peer["seconds"] / seconds, error, theirs)

@@ -129,7 +129,10 @@ def main() -> None:
                     f"{ratio:.1f}",
                 )
     header("Data", "Log loss", "The peer's", "Features", "The peer's")
-    real = {"heart": acceptance("cases").raw("heart"), "cancer": load_breast_cancer(return_X_y=True)}
+    real = {
+        "heart": acceptance("cases").raw("heart"),
+        "cancer": load_breast_cancer(return_X_y=True),
+    }
     for name, (x, y) in real.items():
         found = replicate(held_out, max(count // 4, 2), x, y).T
         row(name, *(mean_and_error(loss, 4) for loss in found[:2]), *found[2:].mean(axis=1))

@@ -1,86 +1,107 @@
-"""Tables 1 to 4 of Valdora and Yohai (2014), the AVY design, and default efficiencies."""
+"""Tables 1 to 4 of Valdora and Yohai (2014), the AVY and AMR designs, and default efficiencies."""
 
 import numpy as np
 from common import Floats, header, mean_and_error, replicate, replications, row
 from scipy import special
-from sklearn.linear_model import PoissonRegressor
-from steadfit import MTNet, MTNetCV, datasets
+from steadfit import CUBIF, MTNet, MTNetCV, QuasiLikelihoodNet, QuasiLikelihoodNetCV, datasets
 
-# By model: the paper's efficiencies of MT and WMT, and its errors by the outliers' count.
-EFFICIENCIES = {1: (0.74, 0.70), 2: (0.87, 0.79), 3: (0.86, 0.78)}
+# With the paper's constants.
+ESTIMATORS = {
+    "ML": QuasiLikelihoodNet(alpha=0, tuning=np.inf),
+    "QL": QuasiLikelihoodNet(alpha=0, tuning=0.9),
+    "WQL": QuasiLikelihoodNet(alpha=0, tuning=2.8, leverage_weights=True),
+    "CUBIF": CUBIF(tuning=1.6),
+    "MT": MTNet(alpha=0, rho="quartic", tuning=2.3),
+    "WMT": MTNet(alpha=0, rho="quartic", tuning=2.9, leverage_weights=True),
+}
+# The paper's figures in hundredths, in that order: by model, and errors by the outliers' count.
+EFFICIENCIES = {1: (88, 77, 81, 74, 70), 2: (88, 78, 82, 87, 79), 3: (88, 78, 71, 86, 78)}
 ERRORS = {
     1: {
-        0: (0.13, 0.26),
-        1: (0.46, 0.60),
-        2: (0.43, 0.45),
-        3: (0.35, 0.36),
-        4: (0.29, 0.30),
-        5: (0.24, 0.25),
-        10: (0.12, 0.11),
-        30: (0.11, 0.11),
-        35: (0.15, 0.16),
-        40: (0.21, 0.21),
-        45: (0.27, 0.27),
+        0: (58, 65, 120, 81, 13, 26),
+        1: (47, 51, 83, 60, 46, 60),
+        2: (39, 41, 61, 46, 43, 45),
+        3: (33, 34, 48, 37, 35, 36),
+        4: (28, 28, 39, 30, 29, 30),
+        5: (23, 24, 32, 25, 24, 25),
+        10: (11, 11, 15, 11, 12, 11),
+        30: (9, 9, 12, 9, 11, 11),
+        35: (13, 13, 16, 12, 15, 16),
+        40: (17, 18, 22, 15, 21, 21),
+        45: (22, 24, 28, 19, 27, 27),
     },
     2: {
-        0: (0.01, 0.01),
-        10: (0.01, 0.01),
-        20: (0.01, 0.01),
-        30: (0.02, 0.05),
-        40: (0.04, 0.10),
-        50: (0.08, 0.12),
-        60: (0.09, 0.11),
-        70: (0.08, 0.09),
-        280: (0.09, 0.09),
-        320: (0.11, 0.13),
-        360: (0.12, 0.16),
-        400: (0.10, 0.17),
+        0: (53, 55, 80, 26, 1, 1),
+        10: (40, 47, 70, 30, 1, 1),
+        20: (31, 34, 46, 30, 1, 1),
+        30: (24, 25, 32, 25, 2, 5),
+        40: (18, 19, 23, 18, 4, 10),
+        50: (14, 14, 17, 14, 8, 12),
+        60: (11, 11, 13, 10, 9, 11),
+        70: (8, 8, 10, 7, 8, 9),
+        280: (10, 10, 10, 5, 9, 9),
+        320: (15, 15, 15, 5, 11, 13),
+        360: (21, 20, 19, 5, 12, 16),
+        400: (27, 25, 24, 5, 10, 17),
     },
     3: {
-        0: (0.01, 0.01),
-        50: (0.01, 0.01),
-        100: (0.01, 0.01),
-        150: (0.01, 0.04),
-        200: (0.06, 0.06),
-        1200: (0.11, 0.11),
-        1400: (0.13, 0.16),
-        1600: (0.12, 0.18),
-        1800: (0.10, 0.18),
+        0: (134, 130, 190, 5, 1, 1),
+        50: (90, 83, 90, 5, 1, 1),
+        100: (64, 55, 55, 5, 1, 1),
+        150: (47, 40, 38, 5, 1, 4),
+        200: (34, 29, 27, 3, 6, 6),
+        1200: (17, 15, 13, 4, 11, 11),
+        1400: (29, 24, 20, 5, 13, 16),
+        1600: (42, 33, 27, 5, 12, 18),
+        1800: (57, 43, 35, 5, 10, 18),
     },
 }
 
 
-def squared_errors(sim: datasets.Simulation, *models: MTNet | MTNetCV) -> list[float]:
-    fits = [model.fit(sim.X, sim.y) for model in models]
-    return [
-        float(np.sum((fit.coef_ - sim.coef) ** 2) + (fit.intercept_ - sim.intercept) ** 2)
-        for fit in fits
-    ]
+def squared_error(
+    sim: datasets.Simulation,
+    model: CUBIF | MTNet | MTNetCV | QuasiLikelihoodNet | QuasiLikelihoodNetCV,
+) -> float:
+    fit = model.fit(sim.X, sim.y)
+    return float(np.sum((fit.coef_ - sim.coef) ** 2) + (fit.intercept_ - sim.intercept) ** 2)
 
 
 def unpenalized(model: int, response: float | None, seed: int) -> list[float]:
-    sim = datasets.make_mt(
-        model,
-        contamination=0 if response is None else 0.1,
-        response=response or 0,
-        random_state=seed,
-    )
-    mt, wmt = (
-        MTNet(alpha=0, rho="quartic", tuning=2.3),
-        MTNet(alpha=0, rho="quartic", tuning=2.9, leverage_weights=True),
-    )
-    return squared_errors(sim, mt, wmt, PoissonRegressor(alpha=0, solver="newton-cholesky"))
+    share = 0 if response is None else 0.1
+    sim = datasets.make_mt(model, contamination=share, response=response or 0, random_state=seed)
+    return [squared_error(sim, estimator) for estimator in ESTIMATORS.values()]
+
+
+def lassos() -> list[MTNetCV | QuasiLikelihoodNetCV]:
+    return [
+        QuasiLikelihoodNetCV(tuning=np.inf, criterion="bic"),
+        QuasiLikelihoodNetCV(criterion="bic"),
+        MTNetCV(l1_ratio=1.0, criterion="bic"),
+    ]
 
 
 def avy(response: float, seed: int) -> list[float]:
     sim = datasets.make_avy(100, 10, response=response, random_state=seed)
-    lasso, ridge = (MTNetCV(l1_ratio=l1_ratio, criterion="bic") for l1_ratio in (1.0, 0.0))
-    return squared_errors(sim, lasso, ridge, PoissonRegressor(alpha=0, solver="newton-cholesky"))
+    ridge = MTNetCV(l1_ratio=0.0, criterion="bic")
+    return [squared_error(sim, model) for model in (*lassos(), ridge)]
+
+
+def amr(inflation: float, seed: int) -> list[list[float]]:
+    """Each lasso's error, missed features and false features."""
+    sim, results = datasets.make_amr(100, 400, inflation=inflation, random_state=seed), []
+    for model in lassos():
+        error, chosen, true = squared_error(sim, model), model.coef_ != 0, sim.coef != 0
+        results.append([error, float(np.sum(true & ~chosen)), float(np.sum(chosen & ~true))])
+    return results
 
 
 def efficiency(robust: Floats, classical: Floats) -> str:
     ratio = classical.mean() / robust.mean()
     return mean_and_error(ratio + (classical - ratio * robust) / robust.mean())
+
+
+def beside(found: list[str], published: tuple[int, ...]) -> list[str]:
+    return [f"{ours} ({theirs / 100:.2f})" for ours, theirs in zip(found, published, strict=True)]
 
 
 def default_efficiency(family: str, size: float) -> float:
@@ -101,26 +122,24 @@ def default_efficiency(family: str, size: float) -> float:
 
 def main() -> None:
     count = replications(__doc__, 100)
-    header("Model", "MT efficiency", "Paper", "WMT efficiency", "Paper")
-    for model, (mt, wmt) in EFFICIENCIES.items():
-        errors = replicate(unpenalized, 10 * count, model, None).T
-        row(model, efficiency(errors[0], errors[2]), mt, efficiency(errors[1], errors[2]), wmt)
-    header("Model", "Outliers' count", "MT error", "Paper", "WMT error", "Paper", "ML error")
-    for model, published in ERRORS.items():
-        for response, (mt, wmt) in published.items():
+    header("Efficiency in model", *list(ESTIMATORS)[1:])
+    for model, published in EFFICIENCIES.items():
+        classical, *others = replicate(unpenalized, 10 * count, model, None).T
+        row(model, *beside([efficiency(errors, classical) for errors in others], published))
+    header("Error in model", "Outliers' count", *ESTIMATORS)
+    for model, table in ERRORS.items():
+        for response, figures in table.items():
             errors = replicate(unpenalized, count, model, response).T
-            row(
-                model,
-                response,
-                mean_and_error(errors[0], 3),
-                mt,
-                mean_and_error(errors[1], 3),
-                wmt,
-                f"{errors[2].mean():.2f}",
-            )
-    header("AVY: outliers' count", "MT lasso", "MT ridge", "Maximum likelihood")
+            row(model, response, *beside(list(map(mean_and_error, errors)), figures))
+    names, few = ("ML lasso", "QL lasso", "MT lasso"), max(count // 5, 2)
+    header("AVY: outliers' count", *names, "MT ridge")
     for response in (0, 50, 100, 400, 10**4, 10**6, 10**9):
-        row(response, *map(mean_and_error, replicate(avy, max(count // 5, 2), response).T))
+        row(response, *map(mean_and_error, replicate(avy, few, response).T))
+    header("AMR: factor on the outliers' mean", *names)
+    for inflation in (1, 0, 5, 10, 100):
+        found = replicate(amr, few, inflation).transpose(1, 2, 0)
+        cells = (f"{mean_and_error(a)} ({b.mean():.1f}, {c.mean():.1f})" for a, b, c in found)
+        row(inflation, *cells)
     header("Family", "Mean, trials or shape", "Efficiency at the default tuning")
     for family, sizes in {
         "poisson": (2, 50),

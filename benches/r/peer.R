@@ -58,11 +58,11 @@ tasks <- list(
     read = function(fit) list(intercepts = fit$a0, coefs = t(as.matrix(fit$beta)))
   ),
   enetLTS = list(
-    # One mix and 50 penalties, as steadfit's default has. Its own default tries 41 mixes.
+    # It fails on a single mix, and its default grid has 41 of them.
     run = function() {
       enetLTS(
         x, y, family = "binomial", alphas = request$l1_ratio, crit.plot = FALSE,
-        lambdas = lambda00(x, y) * seq(1, 0.02, length.out = 50), repl = request$repeats
+        lambdas = lambda00(x, y) * seq(1, 0.04, length.out = 25), repl = request$repeats
       )
     },
     read = function(fit) list(coef = as.numeric(coef(fit)))

@@ -15,6 +15,7 @@ use crate::family::cubif::solve::Solver;
 use crate::fit::path::{PathSolver, Purpose};
 use crate::fit::problem::Problem;
 use crate::fit::settings::Settings;
+use crate::report::warning::Warning;
 
 /// The conditionally unbiased bounded-influence estimator of a Poisson or binomial model. It bounds
 /// the pull of any one row, but many outliers together can still move it.
@@ -96,13 +97,20 @@ impl Cubif {
         AnyFamily::Cubif(family.clone()).check(n_features)?;
         let settings = Settings { fit_intercept, tol, max_iter, ..Settings::new(family.starter()) };
         let fitter = Fitter::new(Settings { standardize: false, ..settings }, data, control, None)?;
-        let (spec, Context { data, .. }) = (&fitter.spec, &fitter.tuner.context);
+        let (spec, Context { data, whole, .. }) = (&fitter.spec, &fitter.tuner.context);
         // On every row, since the reports need the clip of each.
-        let problem = Problem::new(spec, data, &Sample::every_row(data), control)?;
+        let rows = Sample::every_row(data);
+        let mut problem = Problem::new(spec, data, &rows, control)?;
+        let saturated = problem.require_determined(0.0).is_err();
+        if saturated {
+            let room = whole.rows.len() - usize::from(fit_intercept);
+            let leading = &problem.features[..room.min(problem.features.len())];
+            problem = Problem::with_features(spec, data, &rows, leading, control)?;
+        }
         let problem = &problem.prepared(true, control)?;
         let starter = PathSolver { spec, problem, purpose: Purpose::Final, control };
-        let start = starter.path(&[0.0], 1)?.remove(0).remove(0);
         let search = starter.search();
+        let start = search.path(&[0.0], &[], 1)?.remove(0).remove(0);
         let (solution, clips) = match search.loss.likelihood() {
             Some(likelihood) => {
                 let (design, rows) = (search.objective.design, search.objective.rows);
@@ -113,6 +121,11 @@ impl Cubif {
         };
         family.clips = clips.into();
         let spec = spec.with_family(AnyFamily::Cubif(family), n_features)?;
-        fitter.describe_given(&spec, 0.0, &problem.estimate(&solution)?)
+        let mut fit = fitter.describe_given(&spec, 0.0, &problem.estimate(&solution)?)?;
+        if saturated {
+            // It is the cause of any other fault.
+            fit.warnings = vec![Warning::Saturated];
+        }
+        Ok(fit)
     }
 }

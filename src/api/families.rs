@@ -201,7 +201,14 @@ impl RobustLogisticNet {
         Logistic:
         /// The weights of the classes 0 and 1. Only their ratio matters.
         class_weights: [f64; 2] => class_weights;
-        /// Down-weights rows with outlying features. Default off.
-        leverage_weights: bool => glm.leverage_weights;
+    }
+
+    /// On, rows are weighted by their robust distance, as in [`MtNet`]; off, not at all. By default
+    /// only rows with far values are down-weighted, by a rule that suits any number of features.
+    pub fn leverage_weights(mut self, leverage_weights: bool) -> Self {
+        if let AnyFamily::Logistic(family) = &mut self.settings.family {
+            (family.glm.leverage_weights, family.remoteness_weights) = (leverage_weights, false);
+        }
+        self
     }
 }

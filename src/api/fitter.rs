@@ -102,9 +102,12 @@ impl<'a> Fitter<'a> {
         alphas.check()?;
         self.require_memory(alphas, 1, 0)?;
         let unpenalized = *alphas == Alphas::Values(vec![0.0]);
-        let spec = self.tuner.with_shape(&self.spec, unpenalized)?;
+        let mut spec = self.spec.clone();
+        // Scaling matters only to a penalty, to a search, and to the unit of a linear objective.
+        let plain = spec.family().glm().is_some() && spec.family().bounded().is_none();
+        spec.settings.standardize &= !(unpenalized && plain);
+        let spec = self.tuner.with_shape(&spec, unpenalized)?;
         let spec = if unpenalized {
-            // Scaling matters only to a penalty.
             self.tuner.with_unpenalized_start(spec)?
         } else {
             self.with_tuned_start(self.tuner.with_inliers(&spec)?)?

@@ -106,6 +106,8 @@ pub enum Warning {
     },
     /// Very different sets of features fit about equally well, and the seed decided between them.
     Unsettled,
+    /// An estimator that has no penalty was given as many coefficients as rows, or more.
+    Saturated,
     /// One class has too few rows to learn from.
     #[non_exhaustive]
     RareClass {
@@ -228,8 +230,8 @@ impl Warning {
                  allows, so regular rows are flagged and lose their weight; {}",
                 match (distribution, distribution.gamma_shape()) {
                     (_, Some(shape)) => format!(
-                        "use the gamma family with a shape near {:.2}, or with shape=None to \
-                         estimate it",
+                        "use the gamma family with shape=None to estimate it, or with a shape near \
+                         {:.2}",
                         shape / dispersion
                     ),
                     (Distribution::Binomial, _) => "add the features that are missing, or fit \
@@ -281,6 +283,10 @@ impl Warning {
                  transform y, as by a logarithm, or fit the two ranges separately",
                 feature_name(feature, names)
             ),
+            Self::Saturated => "there are no more rows than coefficients, so the fit passes through \
+                 every row by its leading features, and says nothing about new ones; drop features, \
+                 or use a penalized estimator such as AdaptiveMTNetCV"
+                .into(),
             Self::RareClass { count } => format!(
                 "one class has only {count:.0} trusted row(s), too few to tell which features matter \
                  or which labels are wrong; collect more of that class"

@@ -24,6 +24,9 @@ const CANCELLING: f64 = 1e3;
 /// be all the curvature that a nearly saturated fit has in some direction.
 const CRAWLING: usize = 20;
 
+/// The next step's gain is taken to be up to this many times what the last two suggest.
+const CAUTION: f64 = 4.0;
+
 /// When to stop.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Stopping {
@@ -63,6 +66,8 @@ pub(crate) struct Descent {
     line: LineSearch,
     /// How damped the next step is.
     level: usize,
+    /// The gain that the last step towards this minimum promised.
+    last_gain: f64,
 }
 
 impl Descent {
@@ -79,6 +84,7 @@ impl Descent {
             step: Step::new(design),
             line: LineSearch::default(),
             level: 0,
+            last_gain: 0.0,
         };
         descent.restart(design, start);
         descent
@@ -116,6 +122,7 @@ impl Descent {
             loss.value(rows, &self.point.fit, self.point.value.scale, &mut self.line.scratch);
         let terms = self.support.iter().map(|&j| (j, self.coef[j]));
         self.point.objective = self.point.value.loss + objective.penalty.value(terms);
+        self.last_gain = 0.0;
         let (mut steps, mut converged, mut last) = (0, false, StepResult::Moved);
         let mut work_since_screening =
             if self.screen.candidates.is_empty() { usize::MAX } else { 0 };
@@ -245,9 +252,10 @@ impl Descent {
         let floors = if convex { CONVEX_FLOORS } else { BOUNDED_FLOORS };
         let tolerance_unit = if convex { self.tolerance_unit() } else { self.point.objective };
         let negligible = if convex { 1e-22 } else { stopping.tol } * tolerance_unit
-            + 1e-30
+            + objective.loss.resolution()
             + self.cancellation(objective);
-        let slack = if stopping.tol > 1e-7 { 0.25 } else { 0.01 };
+        let rough = stopping.tol > 1e-7 || objective.loss.has_steady_curvature();
+        let slack = if rough { 0.25 } else { 0.01 };
         let mut predicted = f64::INFINITY;
         for (level, &floor) in floors.iter().enumerate().skip(self.level.min(floors.len() - 1)) {
             let mut iterate = Iterate {
@@ -270,6 +278,13 @@ impl Descent {
             };
             // A damped step understates how far the minimum is.
             let small = predicted <= negligible * if level == 0 || convex { 1.0 } else { 0.1 };
+            // On a path, steps under a steady curvature shrink evenly, so the next need not be taken
+            // to know that it would be small.
+            let even =
+                level == 0 && objective.loss.has_steady_curvature() && objective.penalty.applies();
+            let small =
+                small || (even && CAUTION * predicted * predicted <= negligible * self.last_gain);
+            self.last_gain = predicted;
             match length {
                 Some(length) => {
                     self.accept();
@@ -279,7 +294,8 @@ impl Descent {
                         level + usize::from(length < 0.15)
                     };
                     let done = small && (length >= 1.0 || predicted <= 1e-2 * negligible);
-                    let settled = if convex { StepResult::Exhausted } else { StepResult::Settled };
+                    let lost = convex || predicted <= 1e-3 * objective.loss.resolution();
+                    let settled = if lost { StepResult::Exhausted } else { StepResult::Settled };
                     return Ok(if done { settled } else { StepResult::Moved });
                 }
                 None if small => break,

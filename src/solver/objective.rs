@@ -169,6 +169,16 @@ pub(crate) trait Loss: Sync {
     fn is_convex(&self) -> bool {
         false
     }
+
+    /// A gain below this is lost in the loss's own error, however small the loss is.
+    fn resolution(&self) -> f64 {
+        1e-30
+    }
+
+    /// Whether no row's curvature jumps as the fit moves, so that a Hessian serves many steps.
+    fn has_steady_curvature(&self) -> bool {
+        false
+    }
 }
 
 /// `loss + alpha * penalty`.

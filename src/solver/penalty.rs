@@ -47,6 +47,10 @@ impl Penalty<'_> {
         self.weights.lasso[j] == 0.0 && self.weights.ridge[j] == 0.0
     }
 
+    pub fn applies(&self) -> bool {
+        self.alpha > 0.0
+    }
+
     pub fn has_lasso(&self) -> bool {
         self.weights.lasso.iter().any(|&lasso| lasso > 0.0)
     }

@@ -81,7 +81,9 @@ impl Step {
             && n <= MAX_GRAM
             && iterate.working.iter().all(ridged)
             && !self.dual_failed;
-        let on_rows = wide || size > MAX_GRAM || (size > CHEAP_GRAM && !self.rows_crawl);
+        let lasting = objective.loss.has_steady_curvature();
+        let on_rows =
+            wide || size > MAX_GRAM || (size > CHEAP_GRAM && !self.rows_crawl && !lasting);
         self.weights.clear();
         match damping.floor.or(on_rows.then_some(if objective.loss.is_convex() {
             0.0

@@ -33,6 +33,8 @@ pub(crate) struct Depth {
     pub count: usize,
     /// Where the rows leave room for it.
     unpenalized: Option<Unpenalized>,
+    /// Whether a better fit to its own rows is no reason to go on. Labels are soon separated.
+    scores_only: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -64,15 +66,18 @@ impl Tuner<'_> {
             (problem.features.len() + 1, problem.response.loss.capacity());
         // A fold's breakdown point is raised, up to one half.
         let rows_each = if capacity < 1.0 { 2.0 } else { 1.0 };
+        let distribution = spec.family().distribution();
+        let scores_only = distribution.is_some_and(|labels| labels.is_binary(&self.context.data));
         let mut unpenalized = None;
-        if (2 * coefficients) as f64 <= problem.distinct_rows() * capacity
+        if !scores_only
+            && (2 * coefficients) as f64 <= problem.distinct_rows() * capacity
             && plan.folds_have_room(coefficients, rows_each)
         {
             let problem = &problem.prepared(true, control)?;
             let solver = PathSolver { spec, problem, purpose: Purpose::Fold, control };
             unpenalized = Some(Unpenalized::fit(&solver)?);
         }
-        Ok((grid, Some(Depth { count, unpenalized })))
+        Ok((grid, Some(Depth { count, unpenalized, scores_only })))
     }
 }
 
@@ -149,7 +154,8 @@ impl Depth {
             && scores[earlier] > score + margin(WORTHWHILE);
         // A bounded loss can gain a little by following the noise, but not a multiple of its errors.
         let plateau = PLATEAU + (end.promise / 2.0 - 0.5).max(0.0);
-        let on_plateau = end.promise > WORTHWHILE && score <= best + margin(plateau);
+        let on_plateau =
+            !self.scores_only && end.promise > WORTHWHILE && score <= best + margin(plateau);
         let gain = |fit: Unpenalized| excess_gain(fit.complexity, end.complexity, rows);
         let short = self.unpenalized.is_some_and(|fit| gain(fit) > WORTHWHILE);
         if !(score.is_finite() && (falling || on_plateau || short)) {

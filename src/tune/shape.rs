@@ -30,9 +30,12 @@ const SETTLED: f64 = 0.01;
 const FAR: f64 = 0.7;
 const ROUNDS: usize = 50;
 /// At too small a shape, a fit can pass through outliers and so confirm that shape. A second
-/// attempt starts this many times higher, and wins if it stays that many times higher.
+/// attempt starts this many times higher, and has to stay that many times higher.
 const SECOND_START: f64 = 16.0;
-const CLEARLY_LARGER: f64 = 3.0;
+const CLEARLY_LARGER: f64 = 2.0;
+/// The log-likelihood that it must then gain, and gain for each further row that it rejects.
+const MARGIN: f64 = 4.0;
+const ROW_PRICE: f64 = 3.0;
 
 struct ShapeStage<'a, 'data> {
     context: &'a Context<'data>,
@@ -43,11 +46,22 @@ struct ShapeStage<'a, 'data> {
     room: usize,
 }
 
-/// A shape, and the coefficients per row of the fit behind it.
-#[derive(Clone, Copy)]
+/// A shape, with the coefficients per row of the fit behind it, and the share of the rows it keeps.
+#[derive(Clone, Copy, Default)]
 struct Attempt {
     shape: f64,
     spent: f64,
+    kept: f64,
+}
+
+impl Attempt {
+    /// Rows that the coefficients could fit by chance count for nothing.
+    fn beats(self, other: Self, size: f64) -> bool {
+        let gain =
+            (self.kept - 2.0 * self.spent.max(other.spent)) * (self.shape / other.shape).ln() / 2.0;
+        self.shape > CLEARLY_LARGER * other.shape
+            && gain > ROW_PRICE * (other.kept - self.kept) + MARGIN / size
+    }
 }
 
 impl Tuner<'_> {
@@ -65,12 +79,10 @@ impl Tuner<'_> {
         let stage =
             ShapeStage { context, spec, control: context.control.nested(false), allowed, room };
         let mut best = stage.attempt(stage.first_guess()?, 0.0)?;
-        // With few rows per coefficient, some half of them fits closely by chance.
-        let needed = |spent: f64| best.shape * CLEARLY_LARGER * (1.0 + (8.0 * spent).powi(2));
-        if spec.family().bounded().is_some() && needed(best.spent) < SHAPES.1 {
-            let second =
-                stage.attempt((SECOND_START * best.shape).min(SHAPES.1), needed(best.spent))?;
-            if second.shape > needed(second.spent.max(best.spent)) {
+        let needed = CLEARLY_LARGER * best.shape;
+        if spec.family().bounded().is_some() && needed < SHAPES.1 {
+            let second = stage.attempt((SECOND_START * best.shape).min(SHAPES.1), needed)?;
+            if second.beats(best, context.whole.size) {
                 best = second;
             }
         }
@@ -98,10 +110,12 @@ impl ShapeStage<'_, '_> {
         self.spec.family().resistance() != Resistance::Nothing
     }
 
-    fn solved_shape(&self, problem: &Problem, fit: &[f64], spent: f64) -> f64 {
+    fn solved(&self, problem: &Problem, fit: &[f64], spent: f64) -> Attempt {
         let distribution = self.spec.family().distribution().unwrap_or_default();
-        let spent = self.is_robust().then_some(spent);
-        ShapeEquation::new(distribution, &problem.response.rows, fit, spent).solve()
+        let robust = self.is_robust().then_some(spent);
+        let equation = ShapeEquation::new(distribution, &problem.response.rows, fit, robust);
+        let shape = equation.solve();
+        Attempt { shape, spent, kept: equation.kept_share(shape) }
     }
 
     /// About a constant.
@@ -109,7 +123,7 @@ impl ShapeStage<'_, '_> {
         let problem = self.problem(self.spec, &[])?;
         let (rows, loss) = (&problem.response.rows, &problem.response.loss);
         let centre = median(&loss.saturated_fit(rows), &rows.weight);
-        Ok(self.solved_shape(&problem, &vec![centre; rows.y.len()], 0.0))
+        Ok(self.solved(&problem, &vec![centre; rows.y.len()], 0.0).shape)
     }
 
     /// Goes from `shape` to one that its own fit confirms, and gives up on falling to `least`.
@@ -117,20 +131,20 @@ impl ShapeStage<'_, '_> {
         if self.allowed.len() <= self.room {
             return self.settled(shape, least, &self.allowed, None);
         }
-        let (mut known, mut spent) = (None, 0.0);
+        let (mut known, mut attempt) = (None, Attempt::default());
         for _ in 0..CHOICES {
             let (features, start) = self.chosen(shape)?;
             if known.as_ref() == Some(&features) {
                 break;
             }
-            let before = shape;
-            Attempt { shape, spent } = self.settled(shape, least, &features, start)?;
+            attempt = self.settled(shape, least, &features, start)?;
+            let before = std::mem::replace(&mut shape, attempt.shape);
             if shape <= least || (shape / before).ln().abs() < FAR / 2.0 {
                 break;
             }
             known = Some(features);
         }
-        Ok(Attempt { shape, spent })
+        Ok(attempt)
     }
 
     fn settled(
@@ -144,7 +158,8 @@ impl ShapeStage<'_, '_> {
         let mut spec = self.spec_at(shape)?;
         let mut problem = self.problem(&spec, features)?.prepared(true, control)?;
         let spent = problem.objective(0.0).design.columns() as f64 / problem.size;
-        let mut last = start.map(|start| problem.solution(&start));
+        let (mut last, mut attempt) =
+            (start.map(|start| problem.solution(&start)), Attempt::default());
         for _ in 0..ROUNDS {
             let solver = self.solver(&spec, &problem);
             let start =
@@ -152,8 +167,8 @@ impl ShapeStage<'_, '_> {
             let mut search = solver.search();
             search.stopping.tol = spec.settings.tol;
             let found = search.follow(0.0, &start)?;
-            let next = self.solved_shape(&problem, &found.fit(search.objective.design), spent);
-            let change = (next / std::mem::replace(&mut shape, next)).ln().abs();
+            attempt = self.solved(&problem, &found.fit(search.objective.design), spent);
+            let change = (attempt.shape / std::mem::replace(&mut shape, attempt.shape)).ln().abs();
             if shape <= least || change < if self.is_robust() { SETTLED } else { 1e-6 } {
                 break;
             }
@@ -161,7 +176,7 @@ impl ShapeStage<'_, '_> {
             spec = self.spec_at(shape)?;
             problem.response = spec.response(data, whole, whole, control)?;
         }
-        Ok(Attempt { shape, spent })
+        Ok(attempt)
     }
 
     /// Among the sets of features along a lasso path, the one with the lowest extended BIC when it

@@ -14,6 +14,15 @@ TUNED = [f"{family}CV" for family in FAMILIES]
 ADAPTIVE = [f"Adaptive{family}CV" for family in FAMILIES]
 PENALIZED = FAMILIES + TUNED + ADAPTIVE
 ALL = [*PENALIZED, "SteadyRegressor"]
+QUASI = ["QuasiLikelihoodNet", "QuasiLikelihoodNetCV", "AdaptiveQuasiLikelihoodNetCV"]
+LOGISTIC = ["RobustLogisticNet", "RobustLogisticNetCV", "AdaptiveRobustLogisticNetCV"]
+CLASSIFIERS = [*LOGISTIC, "SteadyClassifier"]
+# These do not withstand all that the others do, so they share only the tests of the interface.
+EVERY = [*ALL, *QUASI, "CUBIF", *CLASSIFIERS]
+
+
+def takes_counts(name):
+    return "MT" in name or name in (*QUASI, "CUBIF")
 
 
 def make(name, **params):
@@ -28,12 +37,14 @@ def data(name="", n=60, p=6, bad=0, seed=0):
     rng = np.random.default_rng(seed)
     x = rng.standard_normal((n, p))
     signal = x[:, 0] - 0.5 * x[:, min(1, p - 1)]
-    if "MT" in name:
+    if name in CLASSIFIERS:
+        y = np.where(rng.logistic(size=n) < 2 * signal, "yes", "no")
+    elif takes_counts(name):
         y = rng.poisson(np.exp(2 + 0.5 * signal)).astype(float)
     else:
         y = 1 + 2 * signal + 0.5 * rng.standard_normal(n)
     x[:bad, 0] += 6
-    y[:bad] = 0 if "MT" in name else -20
+    y[:bad] = "no" if name in CLASSIFIERS else 0 if takes_counts(name) else -20
     return x, y
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 import pytest
 import steadfit
-from support import ALL, assert_same_state, data, fitted_state, make
+from support import ALL, EVERY, assert_same_state, data, fitted_state, make
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 
@@ -30,7 +30,7 @@ def pool_threads():
     return psutil.Process().num_threads()
 
 
-@pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize("name", EVERY)
 def test_results_have_the_same_bits_at_any_thread_count(name):
     assert_same_state(fitted_state(fit(name, n_jobs=1)), fitted_state(fit(name, n_jobs=3)))
 

@@ -31,6 +31,9 @@ def client():
         ("MTNetCV", {"criterion": "bic", "l1_ratio": [0, 1]}, 2),
         ("LADNetCV", {"penalty_weights": [0, np.inf, 1, 1, 1, 1]}, 6),
         ("SteadyRegressor", {"forced_features": [3]}, 10),
+        ("SteadyClassifier", {}, 10),
+        ("RobustLogisticNetCV", {"class_weight": "balanced"}, 6),
+        ("QuasiLikelihoodNetCV", {"family": "negative_binomial"}, 6),
     ],
 )
 def test_cluster_returns_the_local_model(client, monkeypatch, name, params, tasks):

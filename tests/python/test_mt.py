@@ -15,6 +15,7 @@ FAMILIES = [
     {"family": "binomial"},
     {"family": "exponential"},
     {"family": "gamma", "shape": 5.0},
+    {"family": "negative_binomial", "shape": 8.0},
 ]
 each_family = pytest.mark.parametrize("params", FAMILIES, ids=lambda params: params["family"])
 
@@ -29,7 +30,8 @@ def sample(params, n, seed):
     if params["family"] == "poisson":
         return x, rng.poisson(np.exp(eta)).astype(float), known
     shape = params.get("shape", 1.0)
-    return x, rng.gamma(shape, np.exp(eta) / shape), known
+    y = rng.gamma(shape, np.exp(eta) / shape)
+    return x, rng.poisson(y).astype(float) if "binomial" in params["family"] else y, known
 
 
 def estimates(params, x, y, known):
@@ -50,10 +52,13 @@ def test_consistent_on_large_clean_samples(params, rho):
 
 @each_family
 @pytest.mark.parametrize("leverage_weights", [False, True])
-def test_resists_a_tenth_of_leverage_outliers(params, leverage_weights):
+def test_resists_a_tenth_of_leverage_outliers(params, leverage_weights, request):
+    if params["family"] == "negative_binomial" and not leverage_weights:
+        reason = "at small means, the fit through the zeros has the lowest loss: see docs/limits.md"
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     x, y, known = sample(params, 500, 1)
     x[:50, 0] += 6
-    y[:50] = 0 if params["family"] in ("poisson", "binomial") else 1e-4
+    y[:50] = 1e-4 if params["family"] in ("exponential", "gamma") else 0
     model, found = estimates(params | {"leverage_weights": leverage_weights}, x, y, known)
     np.testing.assert_allclose(found, TRUTH, atol=0.15)
     assert model.outliers_[:50].all()
@@ -163,7 +168,8 @@ def test_mostly_zeros_warn():
         ({"family": "binomial"}, 9, {"trials": 5}, "trials, but row 4"),
         ({"family": "binomial"}, 0, {}, "one trial"),
         ({"family": "binomial"}, 0, {"trials": 2.5}, "whole number"),
-        ({"family": "gamma"}, 1, {}, "shape"),
+        ({"family": "gamma", "shape": 0}, 1, {}, "shape"),
+        ({"shape": 2}, 1, {}, "shape must be None unless"),
         ({}, 1, {"trials": 5}, "binomial"),
         ({"tuning": 0.5}, 1, {}, "tuning must be at least"),
         ({"leverage_weights": True}, 1, {}, "at least 15 rows"),

@@ -6,7 +6,7 @@ import steadfit
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from support import ALL, FAMILIES, LINEAR, PENALIZED, data, make
+from support import CLASSIFIERS, EVERY, FAMILIES, LINEAR, data, make, takes_counts
 
 SEEDS = st.integers(0, 999)
 
@@ -67,7 +67,7 @@ FINITE = (
 )
 
 
-@pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize("name", EVERY)
 @settings(max_examples=60)
 @given(
     arrays(
@@ -81,14 +81,19 @@ FINITE = (
 def test_any_finite_input_gives_a_finite_fit_or_a_clear_error(
     name, table, l1_ratio, alpha, standardize, intercept
 ):
-    x, y = table[:, 1:], np.abs(table[:, 0]) if "MT" in name else table[:, 0]
-    model = make(name, fit_intercept=intercept)
-    if name in PENALIZED:
-        model.set_params(l1_ratio=l1_ratio, standardize=standardize)
-    elif standardize:
-        model.set_params(forced_features=[0])
-    if name in FAMILIES:
-        model.set_params(alpha=alpha)
+    x, y = table[:, 1:], np.abs(table[:, 0]) if takes_counts(name) else table[:, 0]
+    y = y > 0 if name in CLASSIFIERS else y
+    model = make(name)
+    given = {
+        "fit_intercept": intercept,
+        "l1_ratio": l1_ratio,
+        "standardize": standardize,
+        "alpha": alpha,
+        "forced_features": [0] if standardize else None,
+    }
+    if "shape" in model.get_params():
+        given["family"] = ["poisson", "negative_binomial", "gamma"][len(y) % 3]
+    model.set_params(**{key: value for key, value in given.items() if key in model.get_params()})
     with warnings.catch_warnings(), steadfit.fit_control(timeout=120):
         warnings.simplefilter("ignore")
         try:
@@ -96,8 +101,7 @@ def test_any_finite_input_gives_a_finite_fit_or_a_clear_error(
         except ValueError:
             assert not hasattr(model, "coef_")
             return
-    assert np.isfinite(
-        [*model.coef_, model.intercept_, model.scale_, model.objective_, *model.predict(x)]
-    ).all()
+    numbers = [model.coef_.ravel(), model.intercept_, model.scale_, model.objective_]
+    assert np.isfinite(np.hstack([*numbers, model.predict(x)])).all()
     assert ((model.weights_ >= 0) & (model.weights_ <= 1)).all()
     assert steadfit.from_json(model.to_json()).to_json() == model.to_json()

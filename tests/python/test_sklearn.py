@@ -8,15 +8,15 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, LeaveOneGroupOut, 
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, check_estimator
-from support import ALL, FAMILIES, data, make
+from support import EVERY, FAMILIES, data, make
 
 
 @pytest.mark.filterwarnings(
     "ignore::steadfit.DataWarning", "ignore::sklearn.exceptions.SkipTestWarning"
 )
-@pytest.mark.parametrize("name", [*ALL, "StabilitySelection"])
+@pytest.mark.parametrize("name", [*EVERY, "StabilitySelection"])
 def test_check_estimator(name):
-    if name in ALL:
+    if name in EVERY:
         estimator = getattr(steadfit, name)()
     else:
         estimator = steadfit.StabilitySelection(steadfit.HuberNet(), n_subsamples=4)
@@ -26,7 +26,7 @@ def test_check_estimator(name):
     check_dataframe_column_names_consistency(name, estimator)
 
 
-@pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize("name", EVERY)
 def test_parameters_are_keywords_and_everything_is_documented(name):
     model = make(name).fit(*data(name))
     parameters = inspect.signature(type(model)).parameters

@@ -14,20 +14,25 @@ from hypothesis import strategies as st
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import KFold
-from support import ALL, PENALIZED, ROOT, assert_same_state, data, fitted_state, make
+from support import EVERY, PENALIZED, ROOT, assert_same_state, data, fitted_state, make
 
 FIXTURES = ROOT / "tests" / "fixtures" / "v1"
 STORED = (FIXTURES / "AdaptivePENSECV.json").read_text()
 
 
-@pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize("name", EVERY)
 def test_every_way_of_copying_is_exact(name):
     x, y = data(name, bad=4)
     frame = pd.DataFrame(
         x, columns=["a", "é", "<b>", '"', "$x$", "f"], index=pd.date_range("2020", periods=60)
     )
-    weights = {"penalty_weights": np.array([1, 1, np.inf, 0, 1, 1])}
-    model = make(name, **(weights if name in PENALIZED else {"forced_features": ["é", 3]}))
+    given = {
+        "penalty_weights": np.array([1, 1, np.inf, 0, 1, 1]),
+        "forced_features": ["é", 3],
+        "class_weight": {"yes": 2},
+    }
+    model = make(name)
+    model.set_params(**{key: value for key, value in given.items() if key in model.get_params()})
     model.fit(frame, y)
     file = io.BytesIO()
     joblib.dump(model, file)
@@ -62,6 +67,7 @@ def test_version_1_files_still_open_whole(name):
     assert name in str(from_pickle.summary())
     for old in (from_json, from_pickle):
         assert (vars(old)["scaling"], old.warnings_) == ("robust", [])
+        assert getattr(old, "shape_", None) == getattr(old, "shape", None)
         assert_same_state(steadfit.from_json(old.to_json()), old)
         assert repr(clone(old)) == repr(old)
     x, y = data(name, p=3)

@@ -178,7 +178,9 @@ class Estimator(_Fitted, BaseEstimator):  # type: ignore[misc]
         for name in self._attributes:
             draft.__dict__.pop(name, None)
         data = draft._data(X, y, columns)
-        validate_data(draft, X if hasattr(X, "columns") else data.x, skip_check_array=True)
+        draft.n_features_in_ = data.x.shape[1]
+        if hasattr(X, "columns"):
+            validate_data(draft, X, skip_check_array=True)
         return draft, data
 
     def _data(self, X: Table, y: Column, columns: dict[str, Column]) -> Data:

@@ -80,7 +80,7 @@ class Classifier(_Classes, ClassifierMixin, Estimator):  # type: ignore[misc]
 
     def _set_model(self, intercept: float, coef: Floats) -> None:
         """In the shapes that scikit-learn's binary classifiers have."""
-        vars(self).update(intercept_=np.array([intercept]), coef_=coef.reshape(1, -1))
+        self.__dict__.update(intercept_=np.array([intercept]), coef_=coef.reshape(1, -1))
 
     def _distribution(self) -> Any:
         return "binomial"

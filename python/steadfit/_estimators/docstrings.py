@@ -209,6 +209,12 @@ ATTRIBUTES = {
     ),
 }
 
+_CLASSIFIER_KINDS = {
+    "leverage_weights": 'bool or "auto"',
+    "coef_": "ndarray of shape (1, n_features)",
+    "intercept_": "ndarray of shape (1,)",
+}
+
 # Where a name means something else to a class, or to the classes that derive from it.
 _OWN_MEANINGS = {
     "Classifier": {
@@ -237,6 +243,11 @@ _OWN_MEANINGS = {
         "weights_": "The probability that each label follows the model, or 0 if it is set aside.",
         "fitted_values_": "The fitted probability of the second class, before any class weights.",
     },
+    "_LogisticFamily": {
+        "leverage_weights": '"auto" down-weights only rows with far values, for any number of '
+        "features. True weights by robust distance, which needs two rows per feature. False gives "
+        "every row the weight 1.",
+    },
     "_QuasiFamily": {"tuning": "Where Pearson residuals are clipped; inf is maximum likelihood."},
     "CUBIF": {
         "family": '"poisson" or "binomial".',
@@ -253,15 +264,12 @@ def document(cls: Any) -> str:
     defaults = {field.name: field.default for field in fields(cls)}
     meanings = [_OWN_MEANINGS.get(base.__name__, {}) for base in reversed(cls.__mro__)]
     own = {name: text for meaning in meanings for name, text in meaning.items()}
+    kinds = _CLASSIFIER_KINDS if "classes_" in cls._attributes else {}
     parameters = [
-        _entry(name, f"{kind}, default={defaults[name]!r}", own.get(name, text))
+        _entry(name, f"{kinds.get(name, kind)}, default={defaults[name]!r}", own.get(name, text))
         for name, (kind, text) in PARAMETERS.items()
         if name in defaults
     ]
-    if "classes_" in cls._attributes:
-        kinds = {"coef_": "ndarray of shape (1, n_features)", "intercept_": "ndarray of shape (1,)"}
-    else:
-        kinds = {}
     attributes = [
         _entry(name, kinds.get(name, kind), own.get(name, text))
         for name, (kind, text) in ATTRIBUTES.items()

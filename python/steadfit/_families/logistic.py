@@ -5,6 +5,8 @@ Bianco and Yohai (1996), with the loss of Croux and Haesbroeck (2003).
 
 from typing import Any, Self
 
+import numpy as np
+
 from .._estimators.base import parameters, public
 from .._estimators.classifier import Classifier
 from .._estimators.single import Single
@@ -17,20 +19,33 @@ from .bounded import Searched
 
 @parameters
 class _LogisticFamily(Searched, Classifier):
-    leverage_weights: bool = False
+    leverage_weights: bool | str = "auto"
 
     def _family_settings(self) -> dict[str, Any]:
-        glm = {"distribution": "binomial", **self._checked_parameters(leverage_weights=checks.flag)}
-        own = {"bounded": self._bounded_settings(), "class_weights": self._class_weights()}
-        return {"logistic": {"glm": glm, **own}}
+        given = self.leverage_weights
+        automatic = isinstance(given, str) and given == "auto"
+        if not (automatic or isinstance(given, bool | np.bool_)):
+            raise checks.invalid("leverage_weights", "True, False or 'auto'", given)
+        return {
+            "logistic": {
+                "bounded": self._bounded_settings(),
+                "glm": {
+                    "distribution": "binomial",
+                    "leverage_weights": not automatic and bool(given),
+                },
+                "remoteness_weights": automatic,
+                "class_weights": self._class_weights(),
+            }
+        }
 
 
 @public
 class RobustLogisticNet(_LogisticFamily, Single):
     """Logistic regression of two classes with an elastic-net penalty and a bounded loss.
 
-    A label that the fit finds very unlikely counts for little. A far cluster of such rows can still
-    pull it, unless `leverage_weights` is on; `SteadyClassifier` looks for those.
+    A label that the fit finds very unlikely counts for little, and so does a row with far values.
+    A cluster of wrong labels at a moderate distance can still pull it; `SteadyClassifier` looks
+    for those.
     """
 
     alpha: float = 0.02
@@ -73,7 +88,7 @@ class _TunedLogistic(_LogisticFamily, Tuned):
 
 @public
 class RobustLogisticNetCV(_TunedLogistic):
-    """`RobustLogisticNet` with its penalty chosen on stratified folds or by a criterion like BIC."""
+    """`RobustLogisticNet` with its penalty chosen on stratified folds, or by BIC or the like."""
 
 
 @public

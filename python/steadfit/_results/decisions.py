@@ -25,16 +25,16 @@ def of_classifier(model: Any) -> tuple[str, ...]:
 
 
 def _labels(model: Any) -> str:
-    doubted, flagged = int(np.sum(model.weights_ < 0.5)), len(model.outlier_labels_)
+    doubted = int(np.sum(model.weights_ < 0.5))
     text = (
         f"Rows: {doubted} of {len(model.weights_)} are outlying, with labels that go against the "
         "other rows, so they count for little or nothing."
         if doubted
         else "Rows: no outlying row or group goes against the others, so all are used."
     )
-    if flagged > doubted:
+    if others := int(np.sum(model.outliers_ & (model.weights_ >= 0.5))):
         text += (
-            f" {flagged - doubted} {'more ' if doubted else ''}are flagged because the odds "
+            f" {others} {'more ' if doubted else ''}are flagged because the odds "
             "against their label are over 19 to 1. Chance produces some such rows, so they still "
             "count; check their labels."
         )

@@ -14,7 +14,8 @@ use crate::solver::Rows;
 /// The weight of a row falls from 1 to 0 between these sizes of its deviance residual.
 const TAPER: (f64, f64) = (2.0, 3.5);
 /// A shape under which the rows have less than this share of their expected weight is too large.
-const LEAST_SHARE: f64 = 0.55;
+/// It rises to the second with the coefficients per row, since those can fit some rows by chance.
+const LEAST_SHARE: (f64, f64) = (0.55, 0.85);
 /// Expectations are interpolated between linear predictors this far apart, within this range.
 const GRID_STEP: f64 = 0.25;
 const GRID_RANGE: (f64, f64) = (-20.0, 30.0);
@@ -68,6 +69,14 @@ impl ShapeEquation {
         SHAPES.0
     }
 
+    /// The mean weight of the rows under a shape.
+    pub fn kept_share(&self, shape: f64) -> f64 {
+        let distribution = self.distribution.with_shape(shape);
+        let kept =
+            |&[y, eta, weight]: &[f64; 3]| weight * taper(distribution.half_deviance(y, eta, 1.0));
+        self.rows.iter().map(kept).sum()
+    }
+
     /// Positive where the rows ask for a larger shape.
     fn score(&self, log_shape: f64) -> f64 {
         let shape = log_shape.exp();
@@ -90,7 +99,7 @@ impl ShapeEquation {
             _ => (scores, weights),
         };
         let observed = self.rows.iter().copied().fold((0.0, 0.0), add);
-        if observed.1 < LEAST_SHARE / 2.0 {
+        if observed.1 < LEAST_SHARE.0 / 2.0 {
             return f64::NEG_INFINITY;
         }
         let (mut expected, mut flattered) = ((0.0, 0.0), 0.0);
@@ -101,7 +110,7 @@ impl ShapeEquation {
             flattered +=
                 weight * spent * distribution.moments(eta, 1.0).information / (2.0 * shape);
         }
-        match observed.1 < LEAST_SHARE * expected.1 {
+        match observed.1 < (LEAST_SHARE.0 + 1.5 * spent).min(LEAST_SHARE.1) * expected.1 {
             true => f64::NEG_INFINITY,
             false => observed.0 / observed.1 - expected.0 / expected.1 - flattered,
         }

@@ -12,6 +12,7 @@ use super::interface::{Family, Resistance};
 use super::response::{Response, ResponseSource};
 use crate::data::dataset::{Dataset, require_two_classes};
 use crate::data::distribution::Distribution;
+use crate::data::leverage::remoteness_weights;
 use crate::error::{Result, require};
 use crate::robust::Rho;
 use crate::robust::univariate::mean;
@@ -23,6 +24,8 @@ pub(crate) struct LogisticFamily {
     /// For the search. The loss has a rho of its own.
     pub bounded: Bounded,
     pub glm: Glm,
+    /// Whether remote rows are down-weighted, which takes the place of leverage weights.
+    pub remoteness_weights: bool,
     /// Of the classes 0 and 1.
     pub class_weights: [f64; 2],
 }
@@ -30,7 +33,7 @@ pub(crate) struct LogisticFamily {
 impl Default for LogisticFamily {
     fn default() -> Self {
         let glm = Glm { distribution: Distribution::Binomial, ..Glm::default() };
-        Self { bounded: Bounded::default(), glm, class_weights: [1.0; 2] }
+        Self { bounded: Bounded::default(), glm, remoteness_weights: true, class_weights: [1.0; 2] }
     }
 }
 
@@ -41,7 +44,11 @@ pub(crate) fn require_class_weights(weights: [f64; 2]) -> Result<()> {
 
 impl Family for LogisticFamily {
     fn response(&self, source: &ResponseSource<'_, '_>) -> Result<Response> {
-        let (rows, likelihood) = self.glm.rows(source)?;
+        let (mut rows, likelihood) = self.glm.rows(source)?;
+        if self.remoteness_weights {
+            let weights = remoteness_weights(source.data, source.sample, source.control)?;
+            rows.glm.iter_mut().zip(weights).for_each(|(row, weight)| row.leverage_weight = weight);
+        }
         // With a mean of 1, class weights leave the size of the penalty and of the sample alone.
         let share = mean(&source.reference.gather(source.data.y), &source.reference.weights);
         let usual = (1.0 - share) * self.class_weights[0] + share * self.class_weights[1];

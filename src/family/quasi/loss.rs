@@ -1,19 +1,23 @@
 //! Minus the integral of the score `v (H(r) - E H(r)) sqrt(information)` in the linear predictor,
 //! where `H` clips the Pearson residual `r`. Without clipping it is half the deviance.
 
+use std::collections::BTreeMap;
+
 use super::bias::Bias;
+use super::canonical::Canonical;
 use crate::data::distribution::{Distribution, Moments};
 use crate::family::glm::likelihood::Likelihood;
 use crate::family::loss::{FamilyLoss, Shape};
 use crate::robust::numeric::normal_expectation;
 use crate::solver::{Expansion, GlmRow, Loss, Rows, Value};
 
-/// It expects [`lowest_values`](Self::lowest_values) in `rows.y`.
 pub(super) struct QuasiLoss {
     likelihood: Likelihood,
     tuning: f64,
     /// One per group of rows.
     biases: Vec<Bias>,
+    /// A quicker way to the same numbers, where there is one.
+    canonical: Option<Canonical>,
 }
 
 /// One row at one linear predictor, with its offset.
@@ -28,18 +32,30 @@ struct Observation {
 }
 
 impl QuasiLoss {
-    pub fn new(likelihood: Likelihood, tuning: f64) -> Self {
+    /// Puts what it needs of each row in `rows.y`: unless it is canonical, the row's integral at its
+    /// own best fit, from where its loss is counted.
+    pub fn new(likelihood: Likelihood, tuning: f64, rows: &mut Rows) -> Self {
         let bias = |&trials: &f64| Bias::new(likelihood.distribution, trials, tuning);
-        Self { biases: likelihood.trials.iter().map(bias).collect(), likelihood, tuning }
-    }
-
-    /// What each row's integral is at its own best fit, from where its loss is counted.
-    pub fn lowest_values(&self, rows: &Rows) -> Vec<f64> {
-        if self.tuning.is_infinite() {
-            return vec![0.0; rows.y.len()];
+        let canonical = Canonical::of(&likelihood, rows).filter(|_| tuning.is_infinite());
+        let loss = Self {
+            biases: likelihood.trials.iter().map(bias).collect(),
+            likelihood,
+            tuning,
+            canonical,
+        };
+        let mut known = BTreeMap::new();
+        let counts = loss.likelihood.distribution.gamma_shape().is_none();
+        for (y, row) in rows.y.iter_mut().zip(&rows.glm) {
+            *y = match canonical {
+                Some(Canonical::Poisson) if *y > 0.0 => y.ln(),
+                _ if tuning.is_infinite() => 0.0,
+                _ if counts => {
+                    *known.entry((y.to_bits(), row.group)).or_insert_with(|| loss.lowest_value(row))
+                }
+                _ => loss.lowest_value(row),
+            };
         }
-        let runs = rows.glm.chunk_by(|a, b| (a.observed, a.group) == (b.observed, b.group));
-        runs.flat_map(|run| std::iter::repeat_n(self.lowest_value(&run[0]), run.len())).collect()
+        loss
     }
 
     fn lowest_value(&self, row: &GlmRow) -> f64 {
@@ -133,7 +149,10 @@ impl QuasiLoss {
 }
 
 impl Loss for QuasiLoss {
-    fn value(&self, rows: &Rows, fit: &[f64], _: f64, _: &mut Vec<f64>) -> Value {
+    fn value(&self, rows: &Rows, fit: &[f64], _: f64, scratch: &mut Vec<f64>) -> Value {
+        if let Some(canonical) = self.canonical {
+            return Value { loss: canonical.value(rows, fit, scratch), scale: 1.0 };
+        }
         let mut loss = 0.0;
         for (i, row) in rows.glm.iter().enumerate() {
             let share = rows.weight[i] * row.leverage_weight;
@@ -145,7 +164,19 @@ impl Loss for QuasiLoss {
     }
 
     fn expand(&self, rows: &Rows, fit: &[f64], _: f64, out: &mut Expansion) {
-        out.fill_glm(rows, fit, |row, fit| self.terms(self.observation(row, fit)));
+        match self.canonical {
+            Some(canonical) => canonical.expand(rows, fit, out),
+            None => out.fill_glm(rows, fit, |row, fit| self.terms(self.observation(row, fit))),
+        }
+    }
+
+    /// Towards a mean of 0, the deviance and the tabulated bias nearly cancel.
+    fn resolution(&self) -> f64 {
+        if self.tuning.is_finite() { 1e-12 } else { 1e-30 }
+    }
+
+    fn has_steady_curvature(&self) -> bool {
+        self.tuning.is_infinite()
     }
 }
 
@@ -182,6 +213,7 @@ impl FamilyLoss for QuasiLoss {
 mod tests {
     use super::*;
     use crate::family::loss::tests::{assert_expansion_matches_differences, glm_rows};
+    use crate::simd::testing::assert_paths_agree;
 
     #[test]
     fn every_distribution_has_the_derivatives_that_it_reports_and_rows_are_lowest_at_0() {
@@ -192,18 +224,45 @@ mod tests {
             Distribution::NegativeBinomial { shape: 3.0 },
         ] {
             for tuning in [0.6, 1.345, f64::INFINITY] {
-                let loss = QuasiLoss::new(Likelihood { distribution, trials: vec![12.0] }, tuning);
                 let least = f64::from(distribution.gamma_shape().is_some()) * 0.02;
                 let mut rows = glm_rows(&[1.0, 3.0, 7.0, 11.0, least, 12.0, 12.0, least]);
-                rows.y = loss.lowest_values(&rows);
+                let likelihood = Likelihood { distribution, trials: vec![12.0] };
+                let loss = QuasiLoss::new(likelihood, tuning, &mut rows);
                 let fit = [-1.03, 0.52, 1.21, 2.07, 1.73, -2.31, 3.05, -1.57];
                 assert_expansion_matches_differences(&loss, &rows, &fit);
-                for (row, lowest) in rows.glm.iter().zip(&rows.y) {
+                for (row, lowest) in rows.glm.iter().zip(&rows.y).filter(|_| tuning.is_finite()) {
                     let value =
                         |step| loss.integral(loss.observation(row, f64::from(step) / 200.0));
                     let found = (-3000..3000).map(value).fold(f64::MAX, f64::min);
                     assert!((-1e-8..1e-4).contains(&(found - lowest)), "{distribution:?} {row:?}");
                 }
+            }
+        }
+    }
+
+    #[test]
+    fn the_canonical_loops_agree_with_the_general_ones() {
+        let fit = Vec::from_iter((0..37).map(|i| 1.5 * f64::from(i - 20)));
+        for (distribution, most) in [(Distribution::Poisson, 9), (Distribution::Binomial, 2)] {
+            let compute = |quick: bool| {
+                let mut rows = glm_rows(&Vec::from_iter((0..37).map(|i| f64::from(i % most))));
+                let loss = QuasiLoss::new(
+                    Likelihood { distribution, trials: vec![1.0] },
+                    f64::INFINITY,
+                    &mut rows,
+                );
+                let loss = QuasiLoss { canonical: loss.canonical.filter(|_| quick), ..loss };
+                if loss.canonical.is_none() {
+                    rows.y.fill(0.0);
+                }
+                let (value, mut out) =
+                    (loss.value(&rows, &fit, 0.0, &mut Vec::new()), Expansion::default());
+                loss.expand(&rows, &fit, 1.0, &mut out);
+                [vec![value.loss], out.neg_gradient, out.surrogate, out.curvature].concat()
+            };
+            assert_paths_agree(|| compute(true));
+            for (quick, general) in compute(true).iter().zip(compute(false)) {
+                assert!((quick - general).abs() <= 1e-12 * general.abs(), "{quick} {general}");
             }
         }
     }

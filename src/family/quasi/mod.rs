@@ -3,6 +3,7 @@
 //! Cantoni and Ronchetti (2001); with a penalty, Avella-Medina and Ronchetti (2018).
 
 mod bias;
+mod canonical;
 mod loss;
 
 use serde::{Deserialize, Serialize};
@@ -37,8 +38,7 @@ impl Default for QuasiFamily {
 impl Family for QuasiFamily {
     fn response(&self, source: &ResponseSource<'_, '_>) -> Result<Response> {
         let (mut rows, likelihood) = self.glm.rows(source)?;
-        let loss = QuasiLoss::new(likelihood, self.tuning);
-        rows.y = loss.lowest_values(&rows);
+        let loss = QuasiLoss::new(likelihood, self.tuning, &mut rows);
         Ok(Response::generalized(rows, loss))
     }
 

@@ -14,7 +14,7 @@ use crate::steady::report::Report;
 use crate::steady::selection::Selection;
 use crate::steady::table::{Terms, normalized};
 
-/// A row is flagged if its label is trusted less than this.
+/// A label that is trusted less than this is in doubt.
 const DOUBTED: f64 = 0.5;
 /// To doubt more than this share of a class is too near the most that the search allows.
 const TOO_MANY: f64 = 0.55;
@@ -30,8 +30,11 @@ impl Report<'_, '_> {
         let residuals = Residuals::deviance(data, Distribution::Binomial, predictor, bounds);
         let mut outliers = residuals.outliers();
         let weights = self.row_factors(&outliers);
-        outliers.zip_mut_with(&weights, |outlier, &trust| *outlier |= trust < DOUBTED);
-        let regular = self.context.whole.only(|row| !outliers[row]);
+        // A zone also takes in rows whose label the fit would have predicted anyway.
+        for (row, outlier) in outliers.iter_mut().enumerate() {
+            *outlier |= weights[row] < DOUBTED && (data.y[row] - residuals.fitted[row]).abs() > 0.5;
+        }
+        let regular = self.context.whole.only(|row| !outliers[row] && weights[row] >= DOUBTED);
         let share = dot(&regular.gather(data.y), &regular.weights);
         let constant = Distribution::Binomial.link(share, 1.0);
         let null =

@@ -6,8 +6,9 @@
 //! are not doubted for being rare.
 
 use crate::data::distribution::softplus;
+use crate::data::leverage::Remoteness;
 use crate::order::sort_by_value;
-use crate::robust::univariate::{mad, median};
+use crate::robust::univariate::median;
 use crate::steady::table::{Table, normalized};
 
 /// The shares of a zone's labels that may be arbitrary. Errors more scattered than the least of these
@@ -20,10 +21,6 @@ const MOST_ROWS: f64 = 0.35;
 const MOST_OF_CLASS: f64 = 0.7;
 /// A zone at one end starts at least this far from even odds, and from the median row's.
 const LEAST_ODDS: f64 = 1.5;
-/// A value counts towards remoteness by how far its square exceeds this, and a remote row is this
-/// many robust SDs more remote than the median one.
-const USUAL_SQUARE: f64 = 4.0;
-const REMOTE: f64 = 4.0;
 
 #[derive(Clone)]
 pub(super) struct Doubt {
@@ -54,26 +51,10 @@ struct Ranked<'a> {
 
 impl<'a> Zones<'a> {
     pub fn new(table: &'a Table, feature_price: f64) -> Self {
-        let (weights, mut remoteness) = (normalized(&table.counts), vec![0.0; table.y.len()]);
-        for column in (0..table.design.columns()).map(|j| table.design.column(j)) {
-            // Only a column with a robust scale is centred at its median. In others, such as a rare
-            // level's, any value but the usual one would seem far.
-            let share = |side: f64| {
-                column
-                    .iter()
-                    .zip(&weights)
-                    .filter(|row| side * row.0 > 0.0)
-                    .map(|row| row.1)
-                    .sum::<f64>()
-            };
-            let spread = || mad(column, &weights, median(column, &weights)) > 0.0;
-            if share(1.0).max(share(-1.0)) <= 0.5 + 1e-9 || spread() {
-                let excess = column.iter().map(|x| (x * x - USUAL_SQUARE).max(0.0));
-                remoteness.iter_mut().zip(excess).for_each(|(total, excess)| *total += excess);
-            }
-        }
-        let usual = median(&remoteness, &weights);
-        let limit = usual + REMOTE * mad(&remoteness, &weights, usual).max(USUAL_SQUARE / 2.0);
+        let (weights, mut remoteness) =
+            (normalized(&table.counts), Remoteness(vec![0.0; table.y.len()]));
+        (0..table.design.columns()).for_each(|j| remoteness.add(table.design.column(j), &weights));
+        let (limit, Remoteness(remoteness)) = (remoteness.limit(&weights), remoteness);
         Self { table, remote: descending(&remoteness, limit), remoteness, feature_price }
     }
 
