@@ -73,8 +73,8 @@ def skglm(x: Floats, y: Floats, path: Any) -> Answer:
     return seconds, found[:, -1], found[:, :-1]
 
 
-def in_r(package: str, task: str, **inputs: Any) -> Answer:
-    found = r_peer.fastest(r_peer.releases(package), task, 60, **inputs)
+def in_r(package: str, task: str, limit: float = 60, **inputs: Any) -> Answer:
+    found = r_peer.fastest(r_peer.releases(package), task, limit, **inputs)
     if found is None:
         return "not installed, or failed"
     return found[1]["seconds"], found[1].get("intercepts"), found[1].get("coefs")
@@ -104,10 +104,9 @@ def regmest(x: Floats, y: Floats, path: Any) -> Answer:
     )
 
 
-def quantile_regressor(x: Floats, y: Floats, path: Any) -> Answer:
-    seconds, fits = timed(
-        lambda: [QuantileRegressor(alpha=alpha / 2).fit(x, y) for alpha in path.alphas]
-    )
+def quantile_regressor(x: Floats, y: Floats, path: Any, quantile: float = 0.5) -> Answer:
+    models = [QuantileRegressor(quantile=quantile, alpha=alpha / 2) for alpha in path.alphas]
+    seconds, fits = timed(lambda: [model.fit(x, y) for model in models])
     return seconds, [fit.intercept_ for fit in fits], [fit.coef_ for fit in fits]
 
 

@@ -21,7 +21,7 @@
 //!
 //! The other estimators minimize a robust loss plus the elastic-net penalty
 //! `alpha * sum_j w_j (l1_ratio |b_j| + (1 - l1_ratio) b_j^2 / 2)`. Pick a family ([`Pense`],
-//! [`Pensem`], [`HuberNet`], [`LadNet`], [`LeastSquaresNet`], [`MtNet`], [`QuasiLikelihoodNet`],
+//! [`Pensem`], [`LtsNet`], [`HuberNet`], [`LadNet`], [`LeastSquaresNet`], [`MtNet`], [`QuasiLikelihoodNet`],
 //! [`RobustLogisticNet`]), then [`fit`](Estimator::fit) one penalty, trace a
 //! [`path`](Estimator::path), or [`tune`](Estimator::tune). [`Cubif`] has no penalty.
 
@@ -56,7 +56,7 @@ pub use api::components::principal_sensitivity_components;
 pub use api::cubif::Cubif;
 pub use api::estimator::Estimator;
 pub use api::families::{
-    HuberNet, LadNet, LeastSquaresNet, MtNet, Pense, Pensem, QuasiLikelihoodNet, RobustLogisticNet,
+    HuberNet, LadNet, LeastSquaresNet, LtsNet, MtNet, Pense, Pensem, QuasiLikelihoodNet, RobustLogisticNet,
 };
 pub use api::model::Model;
 pub use api::results::{Fit, Path, Score, SteadyFit, Tuned};
@@ -71,5 +71,6 @@ pub use ndarray;
 pub use report::covariance::Covariance;
 pub use report::diagnostics::Diagnostics;
 pub use report::warning::{FeatureList, Warning};
+pub use solver::PenaltyShape;
 pub use tune::criterion::Criterion;
 pub use tune::options::Tuning;

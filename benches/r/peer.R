@@ -67,6 +67,13 @@ tasks <- list(
     },
     read = function(fit) list(coef = as.numeric(coef(fit)))
   ),
+  sparseLTS = list(
+    run = function() sparseLTS(x, y, lambda = 2 * request$alphas, normalize = FALSE),
+    read = function(fit) {
+      raw <- fit$raw.coefficients
+      list(intercepts = raw[1, ], coefs = t(raw[-1, ]))
+    }
+  ),
   poissonMT = list(
     run = function() {
       poissonMTsetwd(tempdir())

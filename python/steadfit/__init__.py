@@ -11,6 +11,7 @@ from ._families.huber import AdaptiveHuberNetCV, HuberNet, HuberNetCV
 from ._families.lad import AdaptiveLADNetCV, LADNet, LADNetCV
 from ._families.least_squares import AdaptiveLeastSquaresNetCV, LeastSquaresNet, LeastSquaresNetCV
 from ._families.logistic import AdaptiveRobustLogisticNetCV, RobustLogisticNet, RobustLogisticNetCV
+from ._families.lts import AdaptiveLTSNetCV, LTSNet, LTSNetCV
 from ._families.mt import AdaptiveMTNetCV, MTNet, MTNetCV
 from ._families.pense import PENSE, PENSECV, AdaptivePENSECV
 from ._families.pensem import PENSEM, PENSEMCV, AdaptivePENSEMCV
@@ -30,6 +31,7 @@ __all__ = [
     "PENSEMCV",
     "AdaptiveHuberNetCV",
     "AdaptiveLADNetCV",
+    "AdaptiveLTSNetCV",
     "AdaptiveLeastSquaresNetCV",
     "AdaptiveMTNetCV",
     "AdaptivePENSECV",
@@ -42,6 +44,8 @@ __all__ = [
     "HuberNetCV",
     "LADNet",
     "LADNetCV",
+    "LTSNet",
+    "LTSNetCV",
     "LeastSquaresNet",
     "LeastSquaresNetCV",
     "MTNet",

@@ -9,12 +9,14 @@ use crate::data::dataset::Dataset;
 use crate::error::Result;
 use crate::family::AnyFamily;
 use crate::fit::alphas::Alphas;
+use crate::fit::penalty::Positive;
 use crate::fit::settings::{Scaling, Settings};
+use crate::solver::PenaltyShape;
 use crate::tune::options::Tuning;
 
 /// An estimator that minimizes `loss + alpha * penalty`. Use it through
 /// [`Pense`](crate::Pense), [`Pensem`](crate::Pensem),
-/// [`HuberNet`](crate::HuberNet), [`LadNet`](crate::LadNet),
+/// [`LtsNet`](crate::LtsNet), [`HuberNet`](crate::HuberNet), [`LadNet`](crate::LadNet),
 /// [`LeastSquaresNet`](crate::LeastSquaresNet), [`MtNet`](crate::MtNet),
 /// [`QuasiLikelihoodNet`](crate::QuasiLikelihoodNet) or
 /// [`RobustLogisticNet`](crate::RobustLogisticNet).
@@ -92,6 +94,49 @@ impl<F> Estimator<F> {
         max_iter: usize;
         /// Seeds the folds and the bootstrap. Default 0.
         seed: u64;
+    }
+
+    /// The shape of the lasso part. Default [`PenaltyShape::L1`].
+    ///
+    /// ```
+    /// use steadfit::ndarray::{Array1, Array2};
+    /// use steadfit::{Dataset, LeastSquaresNet, PenaltyShape};
+    ///
+    /// let x = Array2::from_shape_fn((50, 4), |(i, j)| ((4 * i + j).pow(2) as f64).sin());
+    /// let y: Array1<f64> = 2.0 * &x.column(0) + x.column(1);
+    /// let model = LeastSquaresNet::new().penalty(PenaltyShape::Mcp).feature_groups([0, 0, 1, 1]);
+    /// let fit = model.positive(true).fit(&Dataset::new(x.view(), y.view()), 0.1)?;
+    /// assert!((fit.model.coef()[0] - 2.0).abs() < 1e-6 && fit.model.coef()[2] == 0.0);
+    /// # Ok::<(), steadfit::Error>(())
+    /// ```
+    pub fn penalty(mut self, shape: PenaltyShape) -> Self {
+        self.settings.form.shape = shape;
+        self
+    }
+
+    /// The size at which a concave penalty stops growing, over its slope at 0. Default 3 for MCP,
+    /// and 3.7 for SCAD.
+    pub fn concavity(mut self, concavity: f64) -> Self {
+        self.settings.form.concavity = Some(concavity);
+        self
+    }
+
+    /// Whether no coefficient may be negative. Default off.
+    pub fn positive(mut self, positive: bool) -> Self {
+        self.settings.form.positive = Positive::All(positive);
+        self
+    }
+
+    /// The same, with one flag per feature.
+    pub fn positive_features(mut self, flags: impl Into<Vec<bool>>) -> Self {
+        self.settings.form.positive = Positive::Each(flags.into());
+        self
+    }
+
+    /// One label per feature. Features with the same label enter the model together.
+    pub fn feature_groups(mut self, labels: impl Into<Vec<usize>>) -> Self {
+        self.settings.form.groups = Some(labels.into());
+        self
     }
 
     control_setters!();

@@ -140,12 +140,39 @@ impl HuberNet {
         Huber:
         /// Where the loss turns linear, in units of the scale. Default 1.345.
         epsilon: f64 => epsilon;
+        /// A known scale, in the units of `y`. The loss is then `r^2 / 2` up to `epsilon * scale`, and
+        /// with a concave [`penalty`](Self::penalty) the estimator is I-LAMM.
+        scale: f64 => scale;
     }
 }
 
 builder! {
     /// Least absolute deviations. Convex; resists outliers in `y` only.
     LadNet = Lad
+}
+
+impl LadNet {
+    setters! {
+        Lad:
+        /// The quantile of the response that it fits. Default 0.5.
+        quantile: f64 => quantile;
+    }
+}
+
+builder! {
+    /// Sparse least trimmed squares, which resists outliers in `y` and in `X`.
+    LtsNet = Lts
+}
+
+impl LtsNet {
+    search_setters!(Lts: bounded);
+    setters! {
+        Lts:
+        /// The share of the rows that it leaves out, up to 0.5. Default 0.25.
+        breakdown: f64 => breakdown;
+        /// Refits at the same penalty on all rows near the fit, which is more efficient. Default on.
+        reweight: bool => reweight;
+    }
 }
 
 builder! {

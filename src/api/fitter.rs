@@ -62,6 +62,7 @@ impl<'a> Fitter<'a> {
     pub fn tune(&self, tuning: &Tuning) -> Result<Tuned> {
         let (context, settings) = (&self.tuner.context, &self.spec.settings);
         tuning.check(settings)?;
+        settings.form.require_lasso(tuning.l1_ratios.as_deref().unwrap_or(&[settings.l1_ratio]))?;
         let splits = tuning.make_splits(settings, &context.data)?;
         self.require_memory(
             &tuning.alphas,
@@ -100,6 +101,7 @@ impl<'a> Fitter<'a> {
     fn solve(&self, alphas: &Alphas) -> Result<(Spec, Vec<f64>, Vec<Estimate>)> {
         let context = &self.tuner.context;
         alphas.check()?;
+        self.spec.settings.form.require_lasso(&[self.spec.settings.l1_ratio])?;
         self.require_memory(alphas, 1, 0)?;
         let unpenalized = *alphas == Alphas::Values(vec![0.0]);
         let mut spec = self.spec.clone();

@@ -77,11 +77,16 @@ pub(crate) trait Family: Send + Sync {
         if standardize { Method::Robust } else { Method::Rough }
     }
 
+    /// The quantile of the response that it fits, unless that is the middle.
+    fn other_quantile(&self) -> Option<f64> {
+        None
+    }
+
     // Tuning
 
     /// Whether the default criterion is the held-out loss, rather than the tau-scale.
     fn tunes_by_own_loss(&self) -> bool {
-        self.glm().is_some()
+        self.glm().is_some() || self.other_quantile().is_some()
     }
 
     /// Whether information-sharing cross-validation applies.
@@ -171,7 +176,9 @@ pub(crate) enum SandwichForm {
     /// With those of remote rows averaged over the uncertainty of the fit.
     Smoothed,
     /// For an absolute loss, whose curvature is the density of the errors.
-    Kernel,
+    Kernel { quantile: f64 },
+    /// For a loss that jumps: that of least squares on the regular rows, over this efficiency.
+    Trimmed { efficiency: f64 },
 }
 
 /// What a family gets to know about its preliminary fit.

@@ -26,6 +26,9 @@ pub(crate) trait KinkedLoss: Loss {
     /// The same loss with a positive lower bound on its scale.
     fn smoothed(&self, floor: f64) -> Box<dyn Loss>;
 
+    /// The slope of its part that is linear in a residual, which the dual variables leave out.
+    fn tilt(&self) -> f64;
+
     /// Turns residuals into the dual variables of their rows.
     fn to_multipliers(&self, residuals: &mut [f64], scale: f64);
 
@@ -86,6 +89,21 @@ pub(crate) trait FamilyLoss: Loss + Send {
         errors
     }
 
+    /// The errors about their own middle, which is 0 unless the fit is of another quantile.
+    fn centred_errors(&self, rows: &Rows, fit: &[f64]) -> Vec<f64> {
+        self.errors(rows, fit)
+    }
+
+    /// The rows of a classical refit that follows the search, if the family makes one.
+    fn refit_rows(&self, _rows: &Rows, _fit: &[f64]) -> Option<Vec<bool>> {
+        None
+    }
+
+    /// The residual scale of that refit.
+    fn refit_scale(&self, _rows: &Rows, _fit: &[f64], _kept: &[bool]) -> f64 {
+        0.0
+    }
+
     /// The errors of the best constant fit, unless they are just `rows.y` about its mean.
     fn null_errors(&self, rows: &Rows) -> Option<Vec<f64>> {
         Some(self.errors(rows, &vec![self.likelihood()?.constant_fit(rows); rows.y.len()]))
@@ -116,6 +134,11 @@ pub(crate) trait FamilyLoss: Loss + Send {
     fn weights(&self, rows: &Rows, fit: &[f64], scale: f64) -> Vec<f64> {
         self.errors(rows, fit).into_iter().map(|error| self.weight(error, scale)).collect()
     }
+
+    /// Those of the finished fit, which differ where it is a refit.
+    fn reported_weights(&self, rows: &Rows, fit: &[f64], scale: f64) -> Vec<f64> {
+        self.weights(rows, fit, scale)
+    }
 }
 
 /// The log of a scale, which stops falling once the fit is exact.
@@ -137,7 +160,8 @@ pub(super) fn standardized(error: f64, scale: f64) -> f64 {
 #[cfg(test)]
 pub(crate) mod tests {
     use super::*;
-    use crate::family::huber::HuberLoss;
+    use crate::family::huber::{FixedHuberLoss, HuberLoss};
+    use crate::family::lts::TrimmedLoss;
     use crate::family::pense::SLoss;
     use crate::family::pensem::MLoss;
     use crate::robust::univariate::equal_weights;
@@ -179,11 +203,14 @@ pub(crate) mod tests {
         let values = noise(20, 2, 6);
         let rows = Rows { y: values.column(0).to_vec(), weight: equal_weights(20), glm: vec![] };
         let rho = Rho::new(RhoFamily::Optimal, 0.7)?;
-        let losses: [&dyn Loss; 5] = [
+        let losses: [&dyn Loss; 8] = [
             &SquaredLoss,
             &SLoss::new(rho, 0.3)?,
             &MLoss::new(rho, 0.9)?,
             &HuberLoss::new(1.3),
+            &FixedHuberLoss::new(1.3, 0.6),
+            &TrimmedLoss::new(0.72, false),
+            &*HuberLoss::pinball(0.2).smoothed(0.4),
             &*HuberLoss::new(1.0).smoothed(0.4),
         ];
         for loss in losses {

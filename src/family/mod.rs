@@ -14,6 +14,7 @@ pub(crate) mod huber;
 pub(crate) mod lad;
 pub(crate) mod least_squares;
 pub(crate) mod logistic;
+pub(crate) mod lts;
 pub(crate) mod mt;
 pub(crate) mod pense;
 pub(crate) mod pensem;
@@ -69,5 +70,6 @@ register! {
     Mt(mt::MtFamily) as MtNet;
     Quasi(quasi::QuasiFamily) as QuasiLikelihoodNet;
     Logistic(logistic::LogisticFamily) as RobustLogisticNet;
+    Lts(lts::LtsFamily) as LtsNet;
     Cubif(cubif::CubifFamily);
 }

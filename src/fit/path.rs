@@ -146,7 +146,7 @@ impl PathSolver<'_> {
         }
     }
 
-    /// In the user's units, with the elastic-net correction if it is asked for.
+    /// In the user's units, with the elastic-net correction or the refit if it is asked for.
     pub fn estimates(
         &self,
         alphas: &[f64],
@@ -155,7 +155,9 @@ impl PathSolver<'_> {
         let corrected = |(&alpha, minima): (&f64, &'_ Vec<Solution>)| {
             minima.iter().map(|minimum| self.corrected(alpha, minimum)).collect::<Vec<_>>()
         };
-        let flat: Vec<Solution> = alphas.iter().zip(minima).flat_map(corrected).collect();
+        let mut flat: Vec<Solution> = alphas.iter().zip(minima).flat_map(corrected).collect();
+        let each = alphas.iter().zip(minima).flat_map(|(&alpha, minima)| minima.iter().map(move |_| alpha));
+        self.search().refit(each.zip(&mut flat))?;
         let mut estimates = self.problem.estimates(&flat)?.into_iter();
         Ok(minima.iter().map(|minima| estimates.by_ref().take(minima.len()).collect()).collect())
     }

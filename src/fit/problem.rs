@@ -56,18 +56,9 @@ impl Problem {
         let (intercept, y_scale) = (settings.fit_intercept, response.units.scale);
         let objective_unit =
             if settings.standardize { 1.0 } else { y_scale.powi(response.loss.degree()) };
-        let mut penalty = PenaltyWeights::default();
-        if intercept {
-            penalty.push(0.0, 0.0);
-        }
-        for (&j, column) in features.iter().zip(&units) {
-            let unit = if settings.standardize { 1.0 } else { y_scale / column.scale };
-            let weight = spec.penalty_weight(j) * (unit / objective_unit);
-            if !(weight * unit).is_finite() || !objective_unit.is_normal() {
-                return Err(unrepresentable());
-            }
-            penalty.push(weight * settings.l1_ratio, weight * unit * (1.0 - settings.l1_ratio));
-        }
+        let unit = |column: &Units| if settings.standardize { 1.0 } else { y_scale / column.scale };
+        let columns = Vec::from_iter(features.iter().copied().zip(units.iter().map(unit)));
+        let penalty = spec.working_penalty(&columns, objective_unit)?;
         Ok(Self {
             design,
             penalty,
@@ -118,8 +109,8 @@ impl Problem {
     /// The same problem in the columns that suit the solver. `unpenalized` promises that it will
     /// be solved at the penalty 0 only.
     pub fn prepared(mut self, unpenalized: bool, control: &Control) -> Result<Self> {
-        let free: Vec<usize> =
-            (0..self.design.columns()).filter(|&j| unpenalized || self.is_free(j)).collect();
+        let is_free = |&j: &usize| (unpenalized || self.is_free(j)) && !self.is_positive(j);
+        let free = Vec::from_iter((0..self.design.columns()).filter(is_free));
         if free.len() <= MAX_GRAM {
             self.basis =
                 Basis::install(&mut self.design, free, &self.response.rows.weight, control)?;
@@ -135,6 +126,10 @@ impl Problem {
 
     fn is_free(&self, column: usize) -> bool {
         self.penalty.at(1.0).is_free(column)
+    }
+
+    fn is_positive(&self, column: usize) -> bool {
+        self.penalty.at(1.0).is_positive(column)
     }
 
     /// Solutions in the user's units.
@@ -190,13 +185,14 @@ impl Problem {
         if finite { Ok(estimate) } else { Err(unrepresentable()) }
     }
 
-    /// A fit in working units. The terms of features that cannot enter are dropped.
+    /// A fit in working units. Terms that the penalty forbids are dropped.
     pub fn solution(&self, estimate: &Estimate) -> Solution {
         let (y, first) = (self.response.units, usize::from(self.intercept));
         let mut dense = vec![0.0; first + self.features.len()];
         let mut level = estimate.intercept - y.centre;
         for (feature, coef) in estimate.features.iter().zip(&estimate.coefs) {
-            if let Ok(slot) = self.features.binary_search(feature) {
+            let allowed = |&slot: &usize| *coef > 0.0 || !self.is_positive(first + slot);
+            if let Some(slot) = self.features.binary_search(feature).ok().filter(allowed) {
                 dense[first + slot] = coef * (self.units[slot].scale / y.scale);
                 level += coef * self.units[slot].centre;
             }

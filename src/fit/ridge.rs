@@ -18,7 +18,8 @@ impl RidgeReduction {
     pub fn applies(design: &Design, weights: &PenaltyWeights) -> bool {
         let (n, penalty) = (design.rows(), weights.at(1.0));
         let penalized = (0..design.columns()).filter(|&j| !penalty.is_free(j)).count();
-        penalized > n + n / 8 && !penalty.has_lasso()
+        let signed = (0..design.columns()).any(|j| penalty.is_positive(j));
+        penalized > n + n / 8 && !penalty.has_lasso() && !signed
     }
 
     /// With the reduced design and its penalty.

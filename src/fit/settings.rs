@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::penalty::PenaltyForm;
 use crate::control::Control;
 use crate::data::context::Context;
 use crate::data::dataset::Dataset;
@@ -34,6 +35,7 @@ pub(crate) struct Settings {
     pub family: AnyFamily,
     pub l1_ratio: f64,
     pub penalty_weights: Option<Vec<f64>>,
+    pub form: PenaltyForm,
     pub fit_intercept: bool,
     pub standardize: bool,
     pub scaling: Scaling,
@@ -48,6 +50,7 @@ impl Settings {
             l1_ratio: family.default_l1_ratio(),
             family,
             penalty_weights: None,
+            form: PenaltyForm::default(),
             fit_intercept: true,
             standardize: true,
             scaling: Scaling::Robust,
@@ -65,6 +68,7 @@ impl Settings {
             require_length("penalty_weights", n_features, weights.len())?;
             require_values("penalty_weights", "at least 0", weights, |_, weight| weight >= 0.0)?;
         }
+        self.form.check(n_features)?;
         self.family.check(n_features)?;
         Ok(Spec { settings: self, inliers: None })
     }

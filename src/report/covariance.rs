@@ -10,7 +10,7 @@ use crate::fit::problem::Problem;
 use crate::fit::settings::Spec;
 use crate::linalg::{Matrix, outer_product, product};
 use crate::search::leverage::degrees_of_freedom;
-use crate::solver::MAX_GRAM;
+use crate::solver::{MAX_GRAM, Tangent};
 
 /// The covariance of the estimates.
 #[derive(Debug, Clone, PartialEq)]
@@ -30,7 +30,7 @@ pub(super) fn freedom_and_covariance(
     estimate: &Estimate,
     wanted: bool,
 ) -> Result<(f64, Option<Covariance>)> {
-    let lasso = alpha * (1.0 - spec.settings.l1_ratio) == 0.0;
+    let lasso = alpha == 0.0 || (spec.settings.l1_ratio == 1.0 && spec.settings.form.groups.is_none());
     if lasso && !wanted {
         return Ok((
             ((estimate.features.len() + usize::from(spec.settings.fit_intercept)) as f64)
@@ -54,9 +54,9 @@ pub(super) fn freedom_and_covariance(
         return Ok((freedom, None));
     }
     let objective = problem.objective(alpha);
-    let slope = |(j, coef): (usize, &f64)| objective.penalty.slope(j, *coef, coef.signum());
-    let coefs = solution.dense(objective.design.columns());
-    let penalty_slopes: Vec<f64> = coefs.iter().enumerate().map(slope).collect();
+    let (coefs, mut tangent) = (solution.dense(objective.design.columns()), Tangent::default());
+    objective.penalty.tangent(&Vec::from_iter(0..coefs.len()), &coefs, &mut tangent);
+    let penalty_slopes = tangent.gradient(&coefs);
     let problem = problem.prepared(true, context.control)?;
     let sandwich = Sandwich::new(
         spec.family().sandwich(estimate.scale),

@@ -58,8 +58,8 @@ impl Diagnostics {
         let Response { rows, loss, units } = response;
         let predictor = &estimate.full_predictor(context.data.x);
         let fit = response.working(predictor);
-        let errors = &loss.errors(rows, &fit);
-        let mut weights = loss.weights(rows, &fit, estimate.scale / units.scale);
+        let errors = &loss.centred_errors(rows, &fit);
+        let mut weights = loss.reported_weights(rows, &fit, estimate.scale / units.scale);
         weights.iter_mut().zip(&rows.glm).for_each(|(weight, row)| *weight *= row.leverage_weight);
         let (freedom, covariance) =
             freedom_and_covariance(context, spec, alpha, estimate, inference)?;

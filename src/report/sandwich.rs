@@ -6,9 +6,10 @@ use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
 use crate::control::Control;
 use crate::family::interface::SandwichForm;
+use crate::family::loss::EXACT_FIT;
 use crate::fit::problem::Problem;
 use crate::linalg::{Design, Matrix, axpy, dot, inverse_of_definite, product, weighted_gram};
-use crate::robust::univariate::{median, quantile};
+use crate::robust::univariate::{core_scale, median, quantile};
 use crate::solver::{Expansion, Solution};
 
 /// Past this leverage, a row's own residual says too little about its variance to be scaled up.
@@ -17,6 +18,8 @@ const MOST_LEVERAGE: f64 = 0.75;
 /// median one, up to `WIDEST` scales.
 const SMOOTHING: f64 = 3.0;
 const WIDEST: f64 = 1.5;
+/// A trimmed fit's regular rows are within this many SDs.
+const REGULAR: f64 = 3.5;
 /// The 5-point Gauss-Hermite rule for the standard normal distribution.
 const NORMAL_RULE: [(f64, f64); 5] = [
     (-2.856_970_013_872_806, 0.011_257_411_327_720_7),
@@ -56,11 +59,13 @@ impl Sandwich {
     ) -> Option<Self> {
         let x = problem.objective(0.0).design;
         let (fit, scale) = (solution.fit(x), solution.scale);
-        if form == SandwichForm::Kernel {
-            return Terms::of_absolute_loss(problem, &fit).sandwich(problem, control);
-        }
-        let plain = Terms::averaged(problem, &fit, scale, None).sandwich(problem, control)?;
-        if form == SandwichForm::Plain {
+        let terms = match form {
+            SandwichForm::Kernel { quantile } => Terms::of_absolute_loss(problem, &fit, quantile),
+            SandwichForm::Trimmed { efficiency } => Terms::of_regular_rows(problem, &fit, efficiency),
+            _ => Terms::averaged(problem, &fit, scale, None),
+        };
+        let plain = terms.sandwich(problem, control)?;
+        if form != SandwichForm::Smoothed {
             return Some(plain);
         }
         // A robust fit passes near a remote row or rejects it, largely by chance. Taken as it fell,
@@ -103,15 +108,29 @@ impl Terms {
         Self { curvature, surrogate, squares, shrinks: true }
     }
 
+    /// A trimmed fit passes close to the rows that it keeps, so those say too little about the noise.
+    fn of_regular_rows(problem: &Problem, fit: &[f64], efficiency: f64) -> Self {
+        let (rows, loss) = (&problem.response.rows, &problem.response.loss);
+        let errors = loss.errors(rows, fit);
+        let limit = (REGULAR * core_scale(&errors, &rows.weight)).max(1e3 * EXACT_FIT);
+        let terms = |(error, weight): (&f64, &f64)| match error.abs() <= limit {
+            true => (*weight, error * error / efficiency),
+            false => (0.0, 0.0),
+        };
+        let (curvature, squares): (Vec<f64>, Vec<f64>) = errors.iter().zip(&rows.weight).map(terms).unzip();
+        Self { surrogate: curvature.clone(), curvature, squares, shrinks: true }
+    }
+
     /// The Hessian is twice the errors' density at 0, by Powell's kernel estimate. Its width takes
     /// in Hall and Sheather's share of the residuals, beyond those that the fit forces to 0.
-    fn of_absolute_loss(problem: &Problem, fit: &[f64]) -> Self {
+    fn of_absolute_loss(problem: &Problem, fit: &[f64], level: f64) -> Self {
         let (rows, loss, n) = (&problem.response.rows, &problem.response.loss, problem.size);
         let (normal, errors) = (Normal::standard(), loss.errors(rows, fit));
         let forced = problem.objective(0.0).design.columns() as f64 / n;
-        let bandwidth = (normal.inverse_cdf(0.975).powi(2) * 1.5 * normal.pdf(0.0).powi(2) / n)
-            .cbrt()
-            .min(0.45);
+        let z = normal.inverse_cdf(level);
+        let flatness = 1.5 * normal.pdf(z).powi(2) / (2.0 * z * z + 1.0);
+        let bandwidth = (normal.inverse_cdf(0.975).powi(2) * flatness / n).cbrt();
+        let bandwidth = bandwidth.min(0.9 * level.min(1.0 - level));
         let share = 2.0 * bandwidth * (1.0 - forced) + forced;
         let width =
             quantile(errors.iter().map(|error| error.abs()), &rows.weight, share).max(1e-12);
@@ -122,12 +141,12 @@ impl Terms {
             .iter()
             .zip(&rows.weight)
             .map(|(neg_gradient, weight)| neg_gradient.abs() / weight);
-        let slope = slopes.fold(1.0, f64::max);
+        let slope = (slopes.fold(0.0, f64::max) - (2.0 * level - 1.0).abs()).max(1.0);
         let term = |(error, weight): (&f64, &f64)| {
             2.0 * slope * weight * normal.pdf(error / width) / width
         };
         let curvature: Vec<f64> = errors.iter().zip(&rows.weight).map(term).collect();
-        let squares = vec![slope * slope; fit.len()];
+        let squares = vec![4.0 * level * (1.0 - level) * slope * slope; fit.len()];
         Self { surrogate: curvature.clone(), curvature, squares, shrinks: false }
     }
 

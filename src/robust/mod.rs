@@ -5,6 +5,7 @@ pub(crate) mod numeric;
 pub(crate) mod rho;
 pub(crate) mod scatter;
 pub(crate) mod standardize;
+pub(crate) mod trimming;
 pub(crate) mod univariate;
 
 use ndarray::ArrayView1;

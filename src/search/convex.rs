@@ -59,6 +59,13 @@ impl<'a> ConvexPath<'a> {
         }
     }
 
+    /// Goes on from another point, with the work space that it has.
+    pub fn start_at(&mut self, start: &Solution) -> &mut Self {
+        self.descent.restart(self.search.objective.design, start);
+        self.scale = start.scale;
+        self
+    }
+
     pub fn through(mut self, alphas: &[f64]) -> Result<Vec<Vec<Solution>>> {
         let solve = |(index, &alpha): (usize, &f64)| {
             let solution = self.advance(alpha)?;
@@ -70,12 +77,13 @@ impl<'a> ConvexPath<'a> {
 
     /// Minus a subgradient of the loss at the last solution, which certifies it.
     pub fn neg_gradient(&self) -> Vec<f64> {
-        if matches!(self.search.loss.shape(), Shape::Smooth) {
+        let Shape::Kinked(kinked) = self.search.loss.shape() else {
             let mut expansion = Expansion::default();
             self.search.loss.expand(&self.shifted, self.descent.fit(), self.scale, &mut expansion);
             return expansion.neg_gradient;
-        }
-        self.multipliers.iter().zip(&self.shifted.weight).map(|(u, w)| u * w).collect()
+        };
+        let rows = self.multipliers.iter().zip(&self.shifted.weight);
+        rows.map(|(u, w)| (u + kinked.tilt()) * w).collect()
     }
 
     pub fn advance(&mut self, alpha: f64) -> Result<Solution> {
@@ -92,6 +100,8 @@ impl<'a> ConvexPath<'a> {
         objective: &Objective<'_>,
     ) -> Result<Solution> {
         let (rows, Stopping { tol, max_steps, .. }) = (objective.rows, self.search.stopping);
+        // At an extreme quantile most rows have a small slope, and their multipliers must be finer.
+        let tol = tol * (1.0 - kinked.tilt().abs());
         // While the scale stays above the floor, the smooth problem is the problem itself.
         let mut smooth = self.scale > 0.0;
         let mut floor = if smooth { self.scale / 4.0 } else { self.floor };

@@ -21,6 +21,7 @@ fn correlations(objective: &Objective<'_>, neg_gradient: &[f64]) -> (Vec<usize>,
         (0..objective.design.columns()).filter(|&j| !objective.penalty.is_free(j)).collect();
     let mut sizes = Vec::new();
     objective.design.correlate(&penalized, neg_gradient, &mut sizes);
+    objective.penalty.as_lasso(&penalized, &vec![0.0; objective.design.columns()], &mut sizes);
     sizes.iter_mut().for_each(|size| *size = size.abs());
     (penalized, sizes)
 }
@@ -94,7 +95,7 @@ pub(crate) fn default(
         // Every penalty gives the same fit.
         (None, None) => Span { top: 1.0, bottom: 1e-3 },
     };
-    Ok(span.spaced(count))
+    Ok(Span { top: span.top.max(search.largest_refit_penalty(&empty)?), ..span }.spaced(count))
 }
 
 /// Descending `alphas` with penalties added from `top` down, in every wide gap, and past the end

@@ -1,8 +1,9 @@
 //! The hat matrix of a penalized fit, with its active set held fixed: leverages and degrees of freedom.
 
+use crate::control::Control;
 use crate::linalg::{Factor, Matrix, axpy, dot, inverse_of_definite, outer_product, weighted_gram};
 use crate::order::sort_by_value;
-use crate::solver::{Objective, Solution};
+use crate::solver::{Curvature, Objective, Solution, Tangent};
 
 /// Keeps a Gram matrix with duplicated columns positive definite.
 const JITTER: f64 = 1e-10;
@@ -36,8 +37,9 @@ impl Leverages {
         sort_by_value(&mut ranked, |entry| -entry.1.abs());
         ranked.truncate(limit);
         let columns: Vec<usize> = ranked.iter().map(|entry| *entry.0).collect();
-        let mut matrix = hessian(objective, &columns, &weights).0;
+        let mut matrix = weighted_gram(x, &columns, &weights);
         for (slot, (&j, coef)) in ranked.into_iter().enumerate() {
+            matrix[(slot, slot)] += objective.penalty.curvature(j) + jitter(&matrix, slot);
             if lasso_share > 0.0 {
                 matrix[(slot, slot)] +=
                     lasso_share * objective.penalty.majorizing_curvature(j, *coef);
@@ -77,43 +79,37 @@ impl Leverages {
     }
 }
 
-/// The trace of the hat matrix, intercept included.
+/// The trace of the hat matrix, intercept included. The curvature of a concave penalty is left out.
 pub(crate) fn degrees_of_freedom(objective: &Objective<'_>, solution: &Solution) -> f64 {
     let (x, columns) = (objective.design, &solution.columns);
-    let (n, k) = (x.rows(), columns.len());
-    if columns.iter().all(|&j| objective.penalty.curvature(j) == 0.0) {
+    let (n, k, mut tangent) = (x.rows(), columns.len(), Tangent::default());
+    objective.penalty.tangent(columns, &solution.coefs, &mut tangent);
+    if tangent.blocks.is_empty() && tangent.ridge.iter().all(|&ridge| ridge == 0.0) {
         return k.min(n) as f64;
     }
     let local = solution.expansion(objective);
     let weights = if objective.loss.is_convex() { &local.curvature } else { &local.surrogate };
     let weights: Vec<f64> = weights.iter().map(|weight| weight * local.factor).collect();
-    let (matrix, ridge) = if k <= n {
-        hessian(objective, columns, &weights)
+    let curvature = |ties: &[f64]| Curvature::new(&tangent, &solution.coefs, &Vec::from_iter(0..k), ties);
+    let trace = if k <= n {
+        let mut matrix = weighted_gram(x, columns, &weights);
+        let curvature = curvature(&Vec::from_iter((0..k).map(|at| jitter(&matrix, at))));
+        curvature.for_each(|at, entry| matrix[at] += entry);
+        inverse_of_definite(&matrix).map(|inverse| {
+            let mut trace = k as f64;
+            curvature.for_each(|at, entry| trace -= inverse[at] * entry);
+            trace
+        })
     } else {
-        let total: f64 = weights.iter().sum();
-        let roots: Vec<f64> = columns
-            .iter()
-            .map(|&j| (objective.penalty.curvature(j) + JITTER * total).sqrt())
-            .collect();
-        let z =
-            Matrix::from_fn(n, k, |i, j| weights[i].sqrt() * x.column(columns[j])[i] / roots[j]);
-        let mut matrix = Matrix::identity(n);
-        matrix.add_outer_product(&z);
-        (matrix, vec![1.0; n])
+        let roots = Vec::from_iter(weights.iter().map(|weight| weight.sqrt()));
+        let curvature = curvature(&vec![JITTER * weights.iter().sum::<f64>(); k]);
+        let kernel = curvature.kernel((x, columns), &roots, &Control::default()).ok();
+        let inverse = kernel.as_ref().and_then(inverse_of_definite);
+        inverse.map(|inverse| (0..n).map(|i| 1.0 - inverse[(i, i)]).sum())
     };
-    let trace = |inverse: Matrix| {
-        ridge.iter().enumerate().map(|(j, ridge)| 1.0 - ridge * inverse[(j, j)]).sum()
-    };
-    inverse_of_definite(&matrix).map_or(k.min(n) as f64, trace)
+    trace.unwrap_or(k.min(n) as f64)
 }
 
-/// `X' W X` plus a ridge on its diagonal, and that ridge.
-fn hessian(objective: &Objective<'_>, columns: &[usize], weights: &[f64]) -> (Matrix, Vec<f64>) {
-    let mut matrix = weighted_gram(objective.design, columns, weights);
-    let ridge = |(slot, &j): (usize, &usize)| {
-        objective.penalty.curvature(j) + JITTER * matrix[(slot, slot)] + 1e-200
-    };
-    let ridge: Vec<f64> = columns.iter().enumerate().map(ridge).collect();
-    ridge.iter().enumerate().for_each(|(slot, ridge)| matrix[(slot, slot)] += ridge);
-    (matrix, ridge)
+fn jitter(gram: &Matrix, at: usize) -> f64 {
+    JITTER * gram[(at, at)] + 1e-200
 }

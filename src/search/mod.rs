@@ -1,5 +1,6 @@
 //! From local descent to the best minima along a path of penalties.
 
+mod concave;
 mod convex;
 mod exchange;
 pub(crate) mod grid;
@@ -7,6 +8,7 @@ pub(crate) mod leverage;
 mod narrow;
 mod pool;
 mod ranking;
+mod refit;
 pub(crate) mod sensitivity;
 mod starts;
 mod sweep;
@@ -124,6 +126,9 @@ impl Search<'_> {
         starts: &[Solution],
         kept: usize,
     ) -> Result<Vec<Vec<Solution>>> {
+        if let Some(lasso) = self.without_taper() {
+            return concave::path(self, alphas, lasso.path(alphas, starts, kept)?, None);
+        }
         if !matches!(self.loss.shape(), Shape::Bounded) {
             return convex::path(self, alphas);
         }
@@ -145,6 +150,9 @@ impl Search<'_> {
         last: &Solution,
         kept: usize,
     ) -> Result<Vec<Vec<Solution>>> {
+        if let Some(lasso) = self.without_taper() {
+            return concave::path(self, alphas, lasso.resume(alphas, last, kept)?, Some(last));
+        }
         if !matches!(self.loss.shape(), Shape::Bounded) {
             return convex::ConvexPath::new(self, last).through(alphas);
         }
@@ -170,6 +178,12 @@ impl Search<'_> {
             let end = self.descend(alpha, &self.empty_model()?.0, self.stopping)?;
             Ok(vec![if end.objective < found.objective { end } else { found }])
         })
+    }
+
+    /// The search for the lasso that goes with a concave penalty.
+    fn without_taper(&self) -> Option<Self> {
+        let penalty = self.objective.penalty.convex()?;
+        Some(Self { objective: Objective { penalty, ..self.objective }, ..*self })
     }
 
     fn pools(

@@ -1,6 +1,7 @@
 //! The weighted elastic net by coordinate descent on the rows, for large working sets.
 
-use super::Objective;
+use super::Tangent;
+use super::grouped::OnRows;
 use crate::control::Control;
 use crate::error::Result;
 use crate::linalg::dot;
@@ -8,17 +9,14 @@ use crate::simd::vectorized;
 
 const MAX_SWEEPS: usize = 60;
 
-/// Moves `coefs` towards the minimum of the model with these row weights and gradient. True if it
+/// Moves `coefs` towards the minimum of the model on the rows. True if it
 /// came close, and false if it crawled.
 pub(super) fn descend(
-    objective: &Objective<'_>,
-    columns: &[usize],
-    (weights, neg_gradient): (&[f64], &[f64]),
+    OnRows { design: x, columns, weights, mut neg_gradient }: OnRows<'_>,
+    penalty: &Tangent,
     coefs: &mut [f64],
     control: &Control,
 ) -> Result<bool> {
-    let x = objective.design;
-    let mut neg_gradient = neg_gradient.to_vec();
     let mut weighted = vec![0.0; neg_gradient.len()];
     let curvature = |&j: &usize| {
         weighted
@@ -32,9 +30,10 @@ pub(super) fn descend(
     for _ in 0..MAX_SWEEPS {
         control.check()?;
         let mut gain = 0.0;
-        for ((&j, coef), &curvature) in columns.iter().zip(coefs.iter_mut()).zip(&curvatures) {
+        for (slot, (coef, &curvature)) in coefs.iter_mut().zip(&curvatures).enumerate() {
+            let j = columns[slot];
             let free = curvature * *coef + dot(x.column(j), &neg_gradient);
-            let new = objective.penalty.proximal(j, free, curvature);
+            let new = penalty.proximal(slot, free, curvature);
             let change = new - *coef;
             if change != 0.0 {
                 *coef = new;

@@ -60,7 +60,9 @@ pub(crate) struct Descent {
     screen: Screen,
     /// `X' neg_gradient` by column; NaN where it has not been computed at this point.
     correlations: Vec<f64>,
+    /// Those of the candidates, and of the working set, as a plain lasso would see them.
     candidate_correlations: Vec<f64>,
+    working_correlations: Vec<f64>,
     working: Vec<usize>,
     step: Step,
     line: LineSearch,
@@ -80,6 +82,7 @@ impl Descent {
             screen: Screen::default(),
             correlations: vec![f64::NAN; design.columns()],
             candidate_correlations: Vec::new(),
+            working_correlations: Vec::new(),
             working: Vec::new(),
             step: Step::new(design),
             line: LineSearch::default(),
@@ -170,13 +173,12 @@ impl Descent {
             return cancelling
                 || self.gap(objective) <= stopping.tol * self.tolerance_unit() + rounding;
         }
-        let waiting = self
-            .working
-            .iter()
-            .filter(|&&j| self.coef[j] == 0.0 && objective.penalty.threshold(j) > 0.0);
+        let columns = self.working.iter().zip(&self.working_correlations);
+        let waiting =
+            columns.filter(|&(&j, _)| self.coef[j] == 0.0 && objective.penalty.threshold(j) > 0.0);
         // Below the rounding error of the gradient, a threshold decides nothing.
-        let excess = |&j: &usize| {
-            (self.correlations[j].abs() - 1e-13) / objective.penalty.threshold(j) - 1.0
+        let excess = |(&j, correlation): (&usize, &f64)| {
+            (correlation.abs() - 1e-13) / objective.penalty.threshold(j) - 1.0
         };
         let none_waiting = || waiting.map(excess).all(|excess| excess <= 100.0 * stopping.tol);
         last == StepResult::Exhausted || (last == StepResult::Settled && none_waiting())
@@ -210,11 +212,12 @@ impl Descent {
         if error < CANCELLING * self.tolerance_unit() { 0.0 } else { f64::EPSILON * error }
     }
 
-    /// The duality gap, with the negative gradient as the dual point.
+    /// The duality gap, with the negative gradient as the dual point. For a concave penalty it is that
+    /// of its tangent, which is 0 at a stationary point.
     fn gap(&self, objective: &Objective<'_>) -> f64 {
         let (mut gap, mut overshoot) = (0.0, 0.0_f64);
-        for &j in &self.working {
-            let term = objective.penalty.gap_term(j, self.coef[j], self.correlations[j]);
+        for (&j, &correlation) in self.working.iter().zip(&self.working_correlations) {
+            let term = objective.penalty.gap_term(j, self.coef[j], correlation);
             gap += term.absolute;
             overshoot = overshoot.max(term.relative);
         }
@@ -233,12 +236,16 @@ impl Descent {
             .iter()
             .zip(&self.candidate_correlations)
             .for_each(|(&j, &neg_gradient)| self.correlations[j] = neg_gradient);
+        objective.penalty.as_lasso(candidates, &self.coef, &mut self.candidate_correlations);
         self.screen.working_set(
             objective,
             &self.coef,
             &self.candidate_correlations,
             &mut self.working,
         );
+        self.working_correlations.clear();
+        self.working_correlations.extend(self.working.iter().map(|&j| self.correlations[j]));
+        objective.penalty.as_lasso(&self.working, &self.coef, &mut self.working_correlations);
     }
 
     fn take_step(
@@ -287,7 +294,7 @@ impl Descent {
             self.last_gain = predicted;
             match length {
                 Some(length) => {
-                    self.accept();
+                    self.accept(objective);
                     self.level = if length >= 1.0 {
                         level.saturating_sub(1)
                     } else {
@@ -310,7 +317,7 @@ impl Descent {
         })
     }
 
-    fn accept(&mut self) {
+    fn accept(&mut self, objective: &Objective<'_>) {
         std::mem::swap(&mut self.point, &mut self.line.point);
         self.support.clear();
         for (&j, &coef) in self.step.columns.iter().zip(&self.line.coefs) {
@@ -319,6 +326,7 @@ impl Descent {
                 self.support.push(j);
                 if before == 0.0 && !self.screen.candidates.contains(&j) {
                     self.screen.candidates.push(j);
+                    objective.penalty.complete(&mut self.screen.candidates);
                 }
             }
         }

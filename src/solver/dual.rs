@@ -3,38 +3,34 @@
 //! With a ridge, each coefficient is a soft-thresholded function of the negative gradient. Newton's
 //! method on that gradient solves one n-by-n system per step, however many coefficients are active.
 
-use super::Objective;
+use super::grouped::OnRows;
+use super::{Curvature, Tangent};
 use crate::control::Control;
 use crate::error::Result;
-use crate::linalg::{Factor, Matrix, dot};
+use crate::linalg::{Factor, dot};
 
 const MAX_STEPS: usize = 50;
-/// Columns scaled and multiplied at once.
-const BLOCK: usize = 256;
 
-/// Moves `coefs` to the minimum of the model with these row weights and gradient. Every column must
+/// Moves `coefs` to the minimum of the model on the rows. Every column must
 /// be free or have a ridge. False, with `coefs` unchanged, if the method broke down.
 pub(super) fn solve(
-    objective: &Objective<'_>,
-    columns: &[usize],
-    (weights, neg_gradient): (&[f64], &[f64]),
+    &OnRows { design: x, columns, weights, ref neg_gradient }: &OnRows<'_>,
+    penalty: &Tangent,
     coefs: &mut [f64],
     control: &Control,
 ) -> Result<bool> {
-    let (x, n) = (objective.design, neg_gradient.len());
+    let n = neg_gradient.len();
     let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
     // A free coefficient is tied loosely to where it is, which leaves the fixed points alone.
     let tie = 1e-7 * weights.iter().sum::<f64>() + 1e-100;
-    let penalty = objective.penalty;
-    let ties: Vec<f64> =
-        columns.iter().map(|&j| if penalty.curvature(j) == 0.0 { tie } else { 0.0 }).collect();
+    let ties = Vec::from_iter(penalty.ridge.iter().map(|&ridge| if ridge == 0.0 { tie } else { 0.0 }));
     // The coefficients that go with a weighted change of the fit, and the gradient of the dual.
     let evaluate = |change: &[f64]| {
         let remaining: Vec<f64> = (0..n).map(|i| neg_gradient[i] - roots[i] * change[i]).collect();
         let (mut found, mut moved) = (Vec::new(), vec![0.0; n]);
         x.correlate(columns, &remaining, &mut found);
         for (slot, z) in found.iter_mut().enumerate() {
-            *z = penalty.proximal(columns[slot], *z + ties[slot] * coefs[slot], ties[slot]);
+            *z = penalty.proximal(slot, *z + ties[slot] * coefs[slot], ties[slot]);
         }
         let steps: Vec<f64> = found.iter().zip(coefs.iter()).map(|(new, old)| new - old).collect();
         x.accumulate(columns, &steps, &mut moved);
@@ -43,26 +39,12 @@ pub(super) fn solve(
     let mut change = vec![0.0; n];
     let (mut found, mut gradient) = evaluate(&change);
     for _ in 0..MAX_STEPS {
-        let active: Vec<usize> = (0..columns.len())
-            .filter(|&slot| penalty.is_active(columns[slot], found[slot]))
-            .collect();
-        let mut hessian = Matrix::identity(n);
-        for slots in active.chunks(BLOCK) {
-            control.check()?;
-            let mut block = Matrix::zeros(n, slots.len());
-            for (c, &slot) in slots.iter().enumerate() {
-                let (column, factor) = (
-                    x.column(columns[slot]),
-                    (ties[slot] + penalty.curvature(columns[slot])).sqrt().recip(),
-                );
-                block
-                    .column_mut(c)
-                    .iter_mut()
-                    .zip(column.iter().zip(&roots))
-                    .for_each(|(out, (x, root))| *out = factor * root * x);
-            }
-            hessian.add_outer_product(&block);
-        }
+        let is_active = |&slot: &usize| found[slot] != 0.0 || penalty.l1[slot] == 0.0;
+        let active = Vec::from_iter((0..columns.len()).filter(is_active));
+        let (listed, tied): (Vec<usize>, Vec<f64>) =
+            active.iter().map(|&slot| (columns[slot], ties[slot])).unzip();
+        let curvature = Curvature::new(penalty, &found, &active, &tied);
+        let hessian = curvature.kernel((x, &listed), &roots, control)?;
         let Some(factor) = Factor::new(&hessian, 0.0) else { return Ok(false) };
         let direction = factor.solve(&gradient);
         // The dual is convex, so the step is shortened until its slope is no longer far uphill.

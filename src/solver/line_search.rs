@@ -84,10 +84,8 @@ impl LineSearch {
         if predicted < 1e-12 * from.objective || !straight(1.0, self.point.objective) {
             return 1.0;
         }
-        let moves = step.columns.iter().zip(step.from.iter().zip(&step.to));
-        let shrinking = moves.filter(|&(&j, (from, to))| {
-            objective.penalty.threshold(j) > 0.0 && from * (to - from) < 0.0
-        });
+        let moves = step.tangent.l1.iter().zip(step.from.iter().zip(&step.to));
+        let shrinking = moves.filter(|&(&l1, (from, to))| l1 > 0.0 && from * (to - from) < 0.0);
         let limit = shrinking.map(|(_, (from, to))| from / (from - to)).fold(64.0, f64::min);
         if limit < 1.3 {
             return 1.0;
@@ -142,7 +140,7 @@ impl LineSearch {
         None
     }
 
-    /// The slope of the objective along the step, from the left.
+    /// The slope of the loss and the step's penalty along the step, from the left.
     fn slope(&mut self, objective: &Objective<'_>, step: &Step) -> f64 {
         objective.loss.expand(
             objective.rows,
@@ -150,16 +148,8 @@ impl LineSearch {
             self.point.value.scale,
             &mut self.expansion,
         );
-        let mut slope = -dot(&self.expansion.neg_gradient, &self.direction);
-        for (((&j, from), to), coef) in
-            step.columns.iter().zip(&step.from).zip(&step.to).zip(&self.coefs)
-        {
-            if to != from {
-                let sign = if *coef == 0.0 { from.signum() } else { coef.signum() };
-                slope += (to - from) * objective.penalty.slope(j, *coef, sign);
-            }
-        }
-        slope
+        step.tangent.slope(&self.coefs, &step.from, &step.to)
+            - dot(&self.expansion.neg_gradient, &self.direction)
     }
 
     fn move_to(&mut self, length: f64, objective: &Objective<'_>, step: &Step, from: &Evaluation) {

@@ -7,7 +7,7 @@
 use pulp::Simd;
 
 use crate::linalg::{
-    Block, Lower, Padded, Pivot, Tableau, add_scaled, add_squares, largest, scaled,
+    Block, Lower, Matrix, Padded, Pivot, Tableau, add_scaled, add_squares, axpy, largest, scaled,
 };
 use crate::simd::dispatch;
 
@@ -28,6 +28,20 @@ pub(super) struct Hessian {
 }
 
 impl Hessian {
+    pub fn dense(&self, gram: &Lower) -> Matrix {
+        let (k, mut entries) = (self.ridge.len(), Padded::default());
+        let mut matrix = Matrix::zeros(k, k);
+        entries.resize(k);
+        for (j, column) in matrix.columns_mut().enumerate() {
+            gram.column(j, &mut entries);
+            axpy(self.factor, &entries[..k], column);
+            axpy(self.b[j], &self.a[..k], column);
+            axpy(self.a[j], &self.b[..k], column);
+            column[j] += self.ridge[j];
+        }
+        matrix
+    }
+
     /// `a` and `b` must be padded to whole strips.
     #[inline(always)]
     fn block<S: Simd>(&self, simd: S, gram: &Lower, strip: usize, panel: usize) -> Block {
@@ -54,6 +68,8 @@ pub(super) struct Quadratic {
     pub hessian: Hessian,
     pub gradient: Vec<f64>,
     pub l1: Vec<f64>,
+    /// Whether a variable must not be negative. It then has a lasso, however small.
+    pub positive: Vec<bool>,
 
     solution: Padded,
     tableau: Tableau,
@@ -68,6 +84,8 @@ pub(super) struct Quadratic {
     signs: Padded,
     /// The slope at which a variable may enter; infinite for one that cannot.
     thresholds: Padded,
+    /// 1 for a variable that may be negative, else 0.
+    two_sided: Padded,
     /// The direction of the current move, and the tableau's latest term.
     column: Padded,
     term: Padded,
@@ -128,6 +146,8 @@ impl Quadratic {
         for vector in [&mut self.inside, &mut self.signs, &mut self.diagonal, &mut self.scores] {
             vector.reset(k, 0.0);
         }
+        self.two_sided.reset(k, 1.0);
+        self.two_sided.iter_mut().zip(&self.positive).for_each(|(side, &only)| *side = f64::from(!only));
         self.inside[..rank].fill(1.0);
         self.thresholds[..rank].fill(f64::INFINITY);
         let face = self.signs[..rank].iter_mut().zip(&mut self.slopes[..]);
@@ -225,7 +245,7 @@ impl Quadratic {
             let value = self.solution[j];
             let sign = if value == 0.0 { -self.slopes[j] } else { value }.signum();
             let slope = self.slopes[j] + self.l1[j] * sign;
-            if value == 0.0 && slope * sign >= 0.0 {
+            if value == 0.0 && (slope * sign >= 0.0 || (sign < 0.0 && self.two_sided[j] == 0.0)) {
                 return;
             }
             // Curvature of the wrong sign is mirrored, which keeps the step a descent.
@@ -260,10 +280,12 @@ impl Quadratic {
         let (margin, least) = (simd.splat_f64s(-1.0 - 1e-11), simd.splat_f64s(1e-3));
         let correlations = self.slopes.vectors::<S>().iter().zip(self.thresholds.vectors::<S>());
         let pivots = self.diagonal.vectors::<S>().iter().zip(self.sizes.vectors::<S>());
-        for (score, ((&slope, &threshold), (&pivot, &size))) in
-            self.scores.vectors_mut::<S>().iter_mut().zip(correlations.zip(pivots))
+        let scores = self.scores.vectors_mut::<S>().iter_mut().zip(self.two_sided.vectors::<S>());
+        for ((score, &side), ((&slope, &threshold), (&pivot, &size))) in
+            scores.zip(correlations.zip(pivots))
         {
-            let excess = simd.mul_add_e_f64s(threshold, margin, simd.abs_f64s(slope));
+            let pull = simd.max_f64s(simd.neg_f64s(slope), simd.mul_f64s(slope, side));
+            let excess = simd.mul_add_e_f64s(threshold, margin, pull);
             let excess = simd.max_f64s(excess, simd.splat_f64s(0.0));
             let curvature = simd.mul_add_e_f64s(size, least, simd.abs_f64s(pivot));
             *score = simd.div_f64s(simd.mul_f64s(excess, excess), curvature);
@@ -323,7 +345,7 @@ mod tests {
     /// The solution, and its largest violation of the first-order conditions.
     fn solve((n, k, seed): (usize, usize, u64), l1: f64, shared: f64) -> (Vec<f64>, f64) {
         let base = noise(n, k + 2, seed);
-        let x = crate::linalg::Matrix::from_fn(n, k, |i, j| base[(i, j)] + shared * base[(i, k)]);
+        let x = Matrix::from_fn(n, k, |i, j| base[(i, j)] + shared * base[(i, k)]);
         let (design, ones) = (Design::new(x.clone()), vec![1.0; n]);
         let mut gram = Gram::new(&design);
         gram.update(&design, &(0..k).collect::<Vec<_>>(), &ones, &ones, 0.0);

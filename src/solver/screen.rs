@@ -14,7 +14,7 @@ const FEW_ENTRIES: usize = 1 << 17;
 
 #[derive(Clone, Default)]
 pub(super) struct Screen {
-    /// Every nonzero coefficient is among them.
+    /// Every nonzero coefficient is among them, and a group is whole or absent.
     pub candidates: Vec<usize>,
     /// Roughly the multiplications that the last full pass took.
     pub cost: usize,
@@ -42,12 +42,14 @@ impl Screen {
         }
         let reach = dot(neg_gradient, neg_gradient).sqrt();
         positions(&mut self.candidates, coef.len(), |j| objective.penalty.is_active(j, coef[j]));
-        // By Cauchy-Schwarz, the others cannot reach their thresholds.
+        // By Cauchy-Schwarz, the others cannot reach their thresholds, unless they pull together.
+        let reach = if objective.penalty.has_groups() { f64::INFINITY } else { reach };
         positions(&mut self.examined, coef.len(), |j| {
             !objective.penalty.is_active(j, coef[j])
                 & (x.norm(j) * reach > objective.penalty.threshold(j))
         });
         x.correlate(&self.examined, neg_gradient, &mut self.correlations);
+        objective.penalty.as_lasso(&self.examined, coef, &mut self.correlations);
         self.cost = x.rows() * self.examined.len();
         let (examined, correlations) = (&self.examined, &self.correlations);
         positions(&mut self.slots, examined.len(), |slot| {
@@ -62,11 +64,12 @@ impl Screen {
             &mut self.ranked,
         );
         self.candidates.extend(worst_violators);
+        objective.penalty.complete(&mut self.candidates);
         true
     }
 
     /// The nonzero and unthresholded candidates, and the others that most want to leave 0.
-    /// `correlations` has one entry per candidate.
+    /// `correlations` has one entry per candidate, as a plain lasso would see it.
     pub fn working_set(
         &mut self,
         objective: &Objective<'_>,
@@ -92,6 +95,7 @@ impl Screen {
             count,
             &mut self.ranked,
         ));
+        objective.penalty.complete(out);
     }
 }
 

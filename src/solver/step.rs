@@ -1,7 +1,8 @@
 //! One proximal Newton step: the quadratic model of the objective, and its minimum.
 
+use super::grouped::{Dense, OnRows};
 use super::quadratic::{Hessian, Quadratic};
-use super::{Coupling, Expansion, Objective, coordinate, dual};
+use super::{Coupling, Expansion, Objective, Tangent, coordinate, dual, grouped};
 use crate::control::Control;
 use crate::error::Result;
 use crate::linalg::{Design, Gram, dot};
@@ -37,6 +38,8 @@ pub(super) struct Step {
     pub columns: Vec<usize>,
     pub from: Vec<f64>,
     pub to: Vec<f64>,
+    /// The penalty on those columns.
+    pub tangent: Tangent,
     gram: Gram,
     model: Quadratic,
     weights: Vec<f64>,
@@ -51,6 +54,7 @@ impl Step {
             columns: Vec::new(),
             from: Vec::new(),
             to: Vec::new(),
+            tangent: Tangent::default(),
             gram: Gram::new(design),
             model: Quadratic::default(),
             weights: Vec::new(),
@@ -77,11 +81,11 @@ impl Step {
         let n = objective.design.rows();
         let ridged =
             |&j: &usize| objective.penalty.curvature(j) > 0.0 || objective.penalty.is_free(j);
+        let in_groups = objective.penalty.has_groups();
         let wide = size > 2 * n + 64
             && n <= MAX_GRAM
-            && iterate.working.iter().all(ridged)
-            && !self.dual_failed;
-        let lasting = objective.loss.has_steady_curvature();
+            && (in_groups || (iterate.working.iter().all(ridged) && !self.dual_failed));
+        let lasting = objective.loss.has_steady_curvature() || in_groups;
         let on_rows =
             wide || size > MAX_GRAM || (size > CHEAP_GRAM && !self.rows_crawl && !lasting);
         self.weights.clear();
@@ -99,25 +103,42 @@ impl Step {
         if on_rows {
             self.columns.clear();
             self.columns.extend(iterate.working);
-            self.from.clear();
-            self.from.extend(self.columns.iter().map(|&j| iterate.coef[j]));
+            self.start(objective, iterate);
             self.weights.iter_mut().for_each(|weight| *weight *= local.factor);
-            self.to.clone_from(&self.from);
-            let rows = (&self.weights[..], &local.neg_gradient[..]);
-            self.dual_failed =
-                wide && !dual::solve(objective, &self.columns, rows, &mut self.to, control)?;
-            if !wide || self.dual_failed {
-                self.rows_crawl =
-                    !coordinate::descend(objective, &self.columns, rows, &mut self.to, control)?;
-            }
-        } else if !self.solve_from_gram(objective, iterate, damping) {
+            self.solve_on_rows(objective.design, &local.neg_gradient, wide, control)?;
+        } else if !self.solve_from_gram(objective, iterate, damping, control)? {
             return Ok(None);
         }
         let moves = self.columns.iter().zip(self.from.iter().zip(&self.to));
-        let gain = |(&j, (&from, &to)): (&usize, (&f64, &f64))| {
-            iterate.correlations[j] * (to - from) + objective.penalty.decrease(j, from, to)
-        };
-        Ok(Some(moves.map(gain).sum::<f64>()).filter(|gain| gain.is_finite()))
+        let pull: f64 = moves.map(|(&j, (from, to))| iterate.correlations[j] * (to - from)).sum();
+        Ok(Some(pull + self.tangent.decrease(&self.from, &self.to)).filter(|gain| gain.is_finite()))
+    }
+
+    /// Takes the coefficients and the penalty of the step's columns.
+    fn start(&mut self, objective: &Objective<'_>, iterate: &Iterate<'_>) {
+        self.from.clear();
+        self.from.extend(self.columns.iter().map(|&j| iterate.coef[j]));
+        self.to.clone_from(&self.from);
+        objective.penalty.tangent(&self.columns, &self.from, &mut self.tangent);
+    }
+
+    fn solve_on_rows(
+        &mut self,
+        design: &Design,
+        neg_gradient: &[f64],
+        wide: bool,
+        control: &Control,
+    ) -> Result<()> {
+        let (columns, weights, tangent) = (&self.columns[..], &self.weights[..], &self.tangent);
+        let mut rows = OnRows { design, columns, weights, neg_gradient: neg_gradient.to_vec() };
+        if !tangent.blocks.is_empty() {
+            return grouped::solve((&mut rows, true), tangent, &mut self.to, control).map(drop);
+        }
+        self.dual_failed = wide && !dual::solve(&rows, tangent, &mut self.to, control)?;
+        if !wide || self.dual_failed {
+            self.rows_crawl = !coordinate::descend(rows, tangent, &mut self.to, control)?;
+        }
+        Ok(())
     }
 
     fn solve_from_gram(
@@ -125,41 +146,57 @@ impl Step {
         objective: &Objective<'_>,
         iterate: &mut Iterate<'_>,
         damping: Damping,
-    ) -> bool {
+        control: &Control,
+    ) -> Result<bool> {
         let (x, local) = (objective.design, iterate.expansion);
         self.gram.update(x, iterate.working, &self.weights, &local.surrogate, damping.slack);
         self.gram.put_first(|j| objective.penalty.is_active(j, iterate.coef[j]));
         self.columns.clear();
         self.columns.extend(self.gram.columns());
-        self.from.clear();
-        self.from.extend(self.columns.iter().map(|&j| iterate.coef[j]));
+        self.start(objective, iterate);
         // The Gram matrix may hold columns from earlier steps, which may as well take part.
         for &j in &self.columns {
             if iterate.correlations[j].is_nan() {
                 iterate.correlations[j] = dot(x.column(j), &local.neg_gradient);
             }
         }
-        self.model.l1.clear();
-        self.model.l1.extend(self.columns.iter().map(|&j| objective.penalty.threshold(j)));
         self.couple(x, iterate);
         // A trace of curvature keeps a column that no weighted row touches solvable.
         let least =
             1e-15 * local.factor * dot(&local.surrogate, &objective.rows.weight) * x.rows() as f64
                 + 1e-200;
-        let Quadratic { hessian, gradient, .. } = &mut self.model;
-        gradient.clear();
+        // Only Newton's method takes in the curvature of a concave penalty.
+        let bends = if damping.floor.is_none() { &self.tangent.bends[..] } else { &[] };
+        let convex = (damping.floor.is_some() || objective.loss.is_convex())
+            && bends.iter().all(|&bend| bend == 0.0);
+        let (Quadratic { hessian, gradient, l1, positive, .. }, tangent) = (&mut self.model, &self.tangent);
+        let correlations = self.columns.iter().map(|&j| iterate.correlations[j]);
         hessian.ridge.clear();
-        for (&j, from) in self.columns.iter().zip(&self.from) {
-            // An infinite penalty holds its coefficient by the threshold alone.
-            let ridge = Some(objective.penalty.curvature(j))
-                .filter(|ridge| ridge.is_finite())
-                .unwrap_or(0.0);
-            gradient.push(ridge * from - iterate.correlations[j]);
-            hessian.ridge.push(ridge + least);
+        hessian.ridge.resize(self.columns.len(), least);
+        if !tangent.blocks.is_empty() {
+            let mut hessian = hessian.dense(self.gram.matrix());
+            for block in tangent.blocks.iter().filter(|_| !bends.is_empty()) {
+                for &b in block {
+                    block.iter().for_each(|&a| hessian[(a, b)] -= bends[a] * bends[b]);
+                }
+            }
+            let mut model = Dense { hessian, correlations: correlations.collect() };
+            return grouped::solve((&mut model, convex), tangent, &mut self.to, control);
         }
-        let convex = damping.floor.is_some() || objective.loss.is_convex();
-        let solution = self.model.solve(self.gram.matrix(), &self.from, convex);
-        solution.map(|solution| solution.clone_into(&mut self.to)).is_some()
+        hessian.ridge.iter_mut().zip(&tangent.ridge).for_each(|(total, ridge)| *total += ridge);
+        hessian.ridge.iter_mut().zip(bends).for_each(|(total, bend)| *total -= bend * bend);
+        let terms = tangent.ridge.iter().zip(&self.from).zip(correlations);
+        gradient.clear();
+        gradient.extend(terms.map(|((ridge, from), correlation)| ridge * from - correlation));
+        l1.clone_from(&tangent.l1);
+        positive.clone_from(&tangent.positive);
+        let Some(solution) = self.model.solve(self.gram.matrix(), &self.from, convex) else {
+            return Ok(false);
+        };
+        for (slot, (to, &value)) in self.to.iter_mut().zip(solution).enumerate() {
+            *to = tangent.feasible(slot, value);
+        }
+        Ok(true)
     }
 
     /// The part of the Hessian that comes from the scale. With `u` the standardized residuals, the

@@ -61,7 +61,7 @@ impl Tuner<'_> {
         Ok(self.sizes(spec, &problem, &problem.estimate(&solver.path(&[0.0], 1)?[0][0])?))
     }
 
-    /// One per feature, on the scale that the penalty applies to.
+    /// One per feature, on the scale that the penalty applies to. A group shares theirs.
     fn sizes(&self, spec: &Spec, problem: &Problem, estimate: &Estimate) -> Vec<f64> {
         let mut sizes = estimate.dense(self.context.data.x.ncols());
         let y_scale = problem.response.units.scale;
@@ -69,7 +69,7 @@ impl Tuner<'_> {
             let unit = if spec.settings.standardize { units.scale / y_scale } else { 1.0 };
             sizes[j] = sizes[j].abs() * unit;
         }
-        sizes
+        spec.by_group(sizes.len(), |j| sizes[j]).into_iter().map(|group| group.1).collect()
     }
 }
 

@@ -87,8 +87,11 @@ impl Job {
         match &self.task {
             &Task::Whole { information, open_ended } => {
                 let measured = self.alphas.iter().zip(best()).filter(|_| information);
-                output.information =
-                    control.map(measured, |(&alpha, best)| Ok(solver.complexity(alpha, best)))?;
+                output.information = control.map(measured, |(&alpha, best)| {
+                    let mut fit = best.clone();
+                    solver.search().refit([(alpha, &mut fit)].into_iter())?;
+                    Ok(solver.complexity(alpha, &fit))
+                })?;
                 let end = self.alphas[self.alphas.len() - 1];
                 if open_ended && end > 0.0 {
                     output.end = Some(End::probe(&solver, end, &output.last)?);

@@ -95,7 +95,8 @@ impl Tuning {
         }
     }
 
-    /// Default [`Criterion::Loss`] in a generalized linear model, and [`Criterion::Tau`] otherwise.
+    /// Default [`Criterion::Loss`] in a generalized linear model and for a quantile other than 0.5, and
+    /// [`Criterion::Tau`] otherwise.
     pub fn criterion(self, criterion: Criterion) -> Self {
         Self { criterion: Some(criterion), ..self }
     }
@@ -157,6 +158,11 @@ impl Tuning {
             "left out when cv gives the splits",
             repeats,
         )?;
+        if let Some(centred @ (Criterion::Tau | Criterion::Mae | Criterion::Mse)) = &self.criterion {
+            let expected = "one that suits a quantile other than 0.5, such as loss or bic";
+            let central = settings.family.other_quantile().is_none();
+            require(central, "criterion", expected, format_args!("{centred:?}"))?;
+        }
         let shares = matches!(self.criterion, Some(Criterion::Ris));
         require(
             !shares || settings.family.matches_minima(),

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::family::response::Response;
 use crate::fit::path::Complexity;
 use crate::fit::settings::Spec;
-use crate::robust::univariate::{core_scale_from, mean, root_mean_square, tau_scale_from};
+use crate::robust::univariate::{core_scale, core_scale_from, mean, root_mean_square, tau_scale_from};
 use crate::solver::Rows;
 
 /// A fit whose score on its own rows is this share above its folds' is in another minimum.
@@ -44,6 +44,8 @@ pub(crate) struct Scorer<'a, 'data> {
     repeats: Vec<Vec<usize>>,
     /// The rows on which a fit's own score is checked against its folds'.
     checked: Option<Vec<usize>>,
+    /// Whether the fit is of another quantile than the middle.
+    off_centre: bool,
 }
 
 /// Some rows with their linear predictor, and their errors in the user's units.
@@ -75,7 +77,8 @@ impl<'a, 'data> Scorer<'a, 'data> {
             rows.dedup();
             rows
         });
-        Self { context, response, criterion, tests, repeats, checked }
+        let off_centre = plan.whole.family().other_quantile().is_some();
+        Self { context, response, criterion, tests, repeats, checked, off_centre }
     }
 
     /// One assessment per penalty. `folds` has one output per split.
@@ -132,7 +135,7 @@ impl<'a, 'data> Scorer<'a, 'data> {
         for splits in &self.repeats {
             let repeat = pooled(splits);
             scores.push(self.score(&repeat));
-            scales.push(repeat.core_scale());
+            scales.push(self.core_scale(&repeat));
             if self.repeats.len() == 1 {
                 let cap = FOLD_CAP * repeat.initial;
                 let score = |&split: &usize| self.score(&self.capped(pooled(&[split]), cap));
@@ -145,7 +148,7 @@ impl<'a, 'data> Scorer<'a, 'data> {
             let own = self.predicted(rows, &own(rows), None);
             let own_score = self.score(&own);
             if own_score > score + MISMATCH * score.abs() {
-                (score, scale) = (own_score, own.core_scale());
+                (score, scale) = (own_score, self.core_scale(&own));
             }
         }
         Assessment { score, std_error, holdout_scale: Some(scale), ..Assessment::default() }
@@ -207,10 +210,13 @@ impl<'a, 'data> Scorer<'a, 'data> {
             _ => tau_scale_from(errors, &rows.weight, *initial),
         }
     }
-}
 
-impl Predicted {
-    fn core_scale(&self) -> f64 {
-        core_scale_from(&self.errors, &self.rows.weight, self.initial)
+    /// The SD of the regular errors.
+    fn core_scale(&self, Predicted { rows, fit, errors, initial, .. }: &Predicted) -> f64 {
+        let Response { loss, units, .. } = self.response;
+        if self.off_centre {
+            return units.scale * core_scale(&loss.centred_errors(rows, fit), &rows.weight);
+        }
+        core_scale_from(errors, &rows.weight, *initial)
     }
 }

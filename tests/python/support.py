@@ -8,7 +8,7 @@ import pytest
 import steadfit
 
 ROOT = Path(__file__).resolve().parents[2]
-LINEAR = ["PENSE", "PENSEM", "HuberNet", "LADNet", "LeastSquaresNet"]
+LINEAR = ["PENSE", "PENSEM", "LTSNet", "HuberNet", "LADNet", "LeastSquaresNet"]
 FAMILIES = [*LINEAR, "MTNet"]
 TUNED = [f"{family}CV" for family in FAMILIES]
 ADAPTIVE = [f"Adaptive{family}CV" for family in FAMILIES]

@@ -251,7 +251,8 @@ class Linear(RegressorMixin, Estimator):  # type: ignore[misc]
             raise ValueError(
                 "prediction intervals need the training data: pass X and y to at_penalty"
             )
-        centre = _core.predict(model._model(), x, None, None)
+        # The bounds lie about the middle of the residuals, which a quantile's fit is not at.
+        centre = _core.predict(model._model(), x, None, None) + model.outlier_bounds_.mean()
         margin = model._quantile(level) * model._prediction_spread(x)
         return np.column_stack([centre - margin, centre + margin])
 

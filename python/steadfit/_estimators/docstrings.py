@@ -25,6 +25,24 @@ PARAMETERS = {
         "float",
         "From 0 (ridge) to 1 (lasso). A tuned estimator also takes a list to choose from.",
     ),
+    "penalty": (
+        "str",
+        'The shape of the lasso part: "l1", or "mcp" or "scad", which level off and so leave large '
+        "effects unshrunk.",
+    ),
+    "concavity": (
+        "float",
+        'The size at which "mcp" or "scad" has levelled off, over its slope at 0. None is 3 and 3.7.',
+    ),
+    "positive": (
+        "bool or array-like of shape (n_features,)",
+        "Whether a coefficient must not be negative: for all features, or for each.",
+    ),
+    "feature_groups": (
+        "array-like of shape (n_features,)",
+        "A label for each feature. Those with the same label, such as the dummies of one category, "
+        "enter the model together.",
+    ),
     "exponent": (
         "float or list",
         "Each penalty weight is ``|b| ** -exponent`` for the first stage's ``b``.",
@@ -41,7 +59,7 @@ PARAMETERS = {
         "str or callable",
         'By resampling: "tau", "mae", "mse", "loss", "ris" (PENSE only), or a function of the '
         'held-out residuals that is lower for a better fit. Without: "bic", "ebic", "aic". None '
-        'is "tau" in a linear model and "loss" otherwise.',
+        'is "tau" in a linear model of the middle of y, and "loss" otherwise.',
     ),
     "n_se": (
         "float",
@@ -72,6 +90,11 @@ PARAMETERS = {
     "scale": (
         "float",
         "A known residual scale in the units of y. None takes it from a tuned PENSE fit.",
+    ),
+    "quantile": ("float", "The quantile of y that it fits, between 0 and 1."),
+    "reweight": (
+        "bool",
+        "Refit at the same penalty on the rows within 2.24 scales, which is more efficient.",
     ),
     "epsilon": ("float", "Where the loss turns linear, in units of the scale. Up to 1 it is LAD."),
     "family": ("str", '"poisson", "negative_binomial", "binomial", "exponential" or "gamma".'),
@@ -247,6 +270,18 @@ _OWN_MEANINGS = {
         "leverage_weights": '"auto" down-weights only rows with far values, for any number of '
         "features. True weights by robust distance, which needs two rows per feature. False gives "
         "every row the weight 1.",
+    },
+    "_HuberFamily": {
+        "scale": "A known residual scale in the units of y. The loss is then ``r**2 / 2`` up to "
+        "``epsilon * scale``. None estimates it along with the fit.",
+    },
+    "_LADFamily": {
+        "outlier_bounds_": "2.5 times `residual_sd_` either way from the median residual.",
+    },
+    "_LTSFamily": {
+        "objective_": "The minimum found before any refit, on the standardized scale if "
+        "`standardize`.",
+        "weights_": "1 for a row within 2.24 scales, or without `reweight` for a kept one; else 0.",
     },
     "_QuasiFamily": {"tuning": "Where Pearson residuals are clipped; inf is maximum likelihood."},
     "CUBIF": {

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from .._input import checks
 from .._types import Column
 from .base import Estimator, parameters
@@ -11,6 +13,10 @@ from .base import Estimator, parameters
 @parameters
 class Penalized(Estimator):
     l1_ratio: float | Sequence[float] = 1.0
+    penalty: str = "l1"
+    concavity: float | None = None
+    positive: bool | Column = False
+    feature_groups: Column = None
     penalty_weights: Column = None
     standardize: bool = True
     scaling: str = "robust"
@@ -25,6 +31,12 @@ class Penalized(Estimator):
         return {
             "family": self._family_settings(),
             "l1_ratio": checks.number("l1_ratio", l1_ratio),
+            "form": {
+                "shape": checks.choice("penalty", self.penalty, ("l1", "mcp", "scad")),
+                "concavity": checks.optional(checks.number)("concavity", self.concavity),
+                "positive": checks.flags("positive", self.positive),
+                "groups": checks.optional(checks.group_codes)("feature_groups", self.feature_groups),
+            },
             "seed": checks.seed(vars(self).get("random_state", 0)),
             **self._checked_parameters(
                 penalty_weights=checks.optional(checks.numbers),
@@ -35,6 +47,18 @@ class Penalized(Estimator):
                 max_iter=checks.count,
             ),
         }
+
+    def _facts(self) -> dict[str, Any]:
+        """Those about the form of the penalty."""
+        form = self._settings(l1_ratio=1.0)["form"]
+        facts: dict[str, Any] = {"penalty": None if self.penalty == "l1" else self.penalty}
+        facts["concavity"] = form["concavity"]
+        if form["groups"] is not None:
+            chosen = np.unique(np.compress(self._coef != 0, form["groups"]))
+            facts["groups"] = f"{len(chosen)} of {max(form['groups']) + 1}"
+        if count := np.count_nonzero(np.broadcast_to(self.positive, self._coef.shape)):
+            facts["kept positive"] = f"{count} of {len(self._coef)}"
+        return facts
 
     def _family_settings(self) -> dict[str, Any]:
         """The family's own settings, under the name that Rust has registered for it."""

@@ -26,7 +26,8 @@ class Single(Penalized):
         return self._path(X, y, alphas, sample_weight=sample_weight)
 
     def _facts(self) -> dict[str, Any]:
-        return {"alpha": float(self.alpha), "l1_ratio": checks.number("l1_ratio", self.l1_ratio)}
+        l1_ratio = checks.number("l1_ratio", self.l1_ratio)
+        return {"alpha": float(self.alpha), "l1_ratio": l1_ratio, **super()._facts()}
 
     def _fit(self, X: Table, y: Column, **columns: Column) -> Self:
         alpha = checks.number("alpha", self.alpha)

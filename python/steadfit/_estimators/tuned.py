@@ -116,7 +116,7 @@ class Tuned(_Chosen, Penalized):
         )
 
     def _facts(self) -> dict[str, Any]:
-        return {"alpha": self.alpha_, "l1_ratio": self.l1_ratio_}
+        return {"alpha": self.alpha_, "l1_ratio": self.l1_ratio_, **super()._facts()}
 
     def _is_cross_validated(self) -> bool:
         return "holdout_scale" in self.cv_results_

@@ -11,16 +11,19 @@ from .._input import checks
 @parameters
 class _HuberFamily(Linear):
     epsilon: float = 1.345
+    scale: float | None = None
 
     def _family_settings(self) -> dict[str, Any]:
-        return {"huber": self._checked_parameters(epsilon=checks.number)}
+        own = self._checked_parameters(epsilon=checks.number, scale=checks.optional(checks.number))
+        return {"huber": own}
 
 
 @public
 class HuberNet(_HuberFamily, Single):
     """Huber regression with an elastic-net penalty and a jointly estimated scale.
 
-    Convex and fast. It resists outliers in y, but not rows that are outlying in X.
+    Convex and fast. It resists outliers in y, but not rows that are outlying in X. With a given
+    `scale` and a concave `penalty` it is I-LAMM.
     """
 
 

@@ -1,23 +1,31 @@
-"""Least absolute deviations."""
+"""Least absolute deviations, and other quantiles."""
 
 from typing import Any
 
 from .._estimators.base import Linear, parameters, public
 from .._estimators.single import Single
 from .._estimators.tuned import Adaptive, Tuned
+from .._input import checks
 
 
 @parameters
 class _LADFamily(Linear):
+    quantile: float = 0.5
+
     def _family_settings(self) -> dict[str, Any]:
-        return {"lad": {}}
+        return {"lad": self._checked_parameters(quantile=checks.number)}
+
+    def _facts(self) -> dict[str, Any]:
+        own = {} if self.quantile == 0.5 else {"quantile": float(self.quantile)}
+        return own | super()._facts()
 
 
 @public
 class LADNet(_LADFamily, Single):
-    """Median regression with an elastic-net penalty, solved exactly.
+    """Regression of the median, or of any quantile, with an elastic-net penalty, solved exactly.
 
-    The loss is ``mean(abs(r))``. It resists outliers in y, but not rows that are outlying in X.
+    The loss is ``mean(abs(r) + (2 * quantile - 1) * r)``, which is twice the pinball loss. It
+    resists outliers in y, but not rows that are outlying in X.
     """
 
 

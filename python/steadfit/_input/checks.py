@@ -1,6 +1,6 @@
 """Checks of the types of parameters. Their ranges are checked in Rust."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping, Set
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -108,3 +108,31 @@ def features(name: str, value: Any) -> list[int | str]:
         str(j) if isinstance(j, str) else count(f"a position in {name}", j, least=0)
         for j in entries
     ]
+
+
+def _entries(name: str, value: Any, expected: str) -> list[Any]:
+    """One per feature, in the order of the columns."""
+    listed = hasattr(value, "__len__") and getattr(value, "ndim", 1) == 1
+    if not listed or isinstance(value, str | bytes | Mapping | Set):
+        raise invalid(name, expected, value)
+    return list(value)
+
+
+def flags(name: str, value: Any) -> dict[str, Any]:
+    """One flag for all features or one for each, as Rust reads them."""
+    expected = "True, False or one of these per feature"
+    if isinstance(value, bool | np.bool_):
+        return {"all": bool(value)}
+    if not is_mask(entries := _entries(name, value, expected)):
+        raise invalid(name, expected, value)
+    return {"each": list(map(bool, entries))}
+
+
+def group_codes(name: str, value: Any) -> list[int]:
+    """Labels as the numbers from 0 on."""
+    labels, codes = _entries(name, value, "a list with one label per feature"), dict[Any, int]()
+    for position, label in enumerate(labels):
+        if not (isinstance(label, str) or (isinstance(label, Real) and label == label)):
+            expected = "one text or number per feature, a new one for a feature that stands alone"
+            raise ValueError(f"{name} must be {expected}, but entry {position} is {label!r}")
+    return [codes.setdefault(label, len(codes)) for label in labels]

@@ -54,9 +54,9 @@ struct Rival {
 impl Checks<'_, '_> {
     pub(super) fn broken_down(&self) -> Result<Option<Warning>> {
         let (settings, data) = (&self.spec.settings, &self.context.data);
-        let resistance = self.spec.family().resistance();
+        let (family, resistance) = (self.spec.family(), self.spec.family().resistance());
         let borne = match resistance {
-            _ if self.spec.family().glm().is_some() => return Ok(None),
+            _ if family.glm().is_some() || family.other_quantile().is_some() => return Ok(None),
             Resistance::UpTo(breakdown) if breakdown < 0.5 => breakdown,
             Resistance::ResponseOnly => 0.25,
             _ => return Ok(None),

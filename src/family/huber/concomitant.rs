@@ -4,61 +4,35 @@
 //! `epsilon <= 1`, the loss is `epsilon mean|r|`. So `epsilon = 1` is least absolute deviations.
 
 use pulp::Simd;
-use serde::{Deserialize, Serialize};
 
-use super::interface::{Family, Resistance, SandwichForm};
-use super::loss::{EXACT_FIT, FamilyLoss, KinkedLoss, Shape, log_scale};
-use super::response::{Response, ResponseSource};
-use crate::error::{Result, require, require_positive};
+use super::clipped;
+use crate::family::loss::{EXACT_FIT, FamilyLoss, KinkedLoss, Shape, log_scale};
 use crate::linalg::dot;
 use crate::robust::numeric::concave_root;
+use crate::robust::univariate::median;
 use crate::simd::{dispatch, last_vector, remainder_mask, vectorized};
 use crate::solver::{Coupling, Expansion, Loss, Rows, Value};
 
 /// The scale at which an unsmoothed loss is expanded, and below which residuals count as 0.
 const KINK_WIDTH: f64 = 1e-7;
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct HuberFamily {
-    pub epsilon: f64,
-}
-
-impl Default for HuberFamily {
-    fn default() -> Self {
-        Self { epsilon: 1.345 }
-    }
-}
-
-impl Family for HuberFamily {
-    fn response(&self, source: &ResponseSource<'_, '_>) -> Result<Response> {
-        Response::linear(source, |_| Ok(HuberLoss::new(self.epsilon)))
-    }
-
-    fn resistance(&self) -> Resistance {
-        Resistance::ResponseOnly
-    }
-
-    fn check(&mut self, _: usize) -> Result<()> {
-        require_positive("epsilon", self.epsilon)?;
-        require(self.epsilon <= 1e100, "epsilon", "at most 1e100", self.epsilon)
-    }
-
-    fn sandwich(&self, scale: f64) -> SandwichForm {
-        if scale == 0.0 { SandwichForm::Kernel } else { SandwichForm::Smoothed }
-    }
-}
-
 #[derive(Clone, Copy)]
 pub(crate) struct HuberLoss {
     epsilon: f64,
     /// A positive lower bound on the scale rounds off the kinks.
     floor: f64,
+    /// The loss has this times the mean residual added.
+    tilt: f64,
 }
 
 impl HuberLoss {
     pub fn new(epsilon: f64) -> Self {
-        Self { epsilon, floor: 0.0 }
+        Self { epsilon, floor: 0.0, tilt: 0.0 }
+    }
+
+    /// Twice the loss whose minimum is this quantile (Koenker and Bassett 1978).
+    pub fn pinball(quantile: f64) -> Self {
+        Self { tilt: 2.0 * quantile - 1.0, ..Self::new(1.0) }
     }
 
     /// The best scale solves `mean(min(r^2 / s^2, epsilon^2)) = 1`.
@@ -100,14 +74,14 @@ impl Loss for HuberLoss {
     fn value(&self, rows: &Rows, fit: &[f64], guess: f64, scratch: &mut Vec<f64>) -> Value {
         rows.residuals(fit, scratch);
         let scale = self.best_scale(scratch, &rows.weight, guess);
-        let (m, precision) = (self.epsilon, scale.max(1e-300).recip());
+        let (m, precision, tilt) = (self.epsilon, scale.max(1e-300).recip(), self.tilt);
         vectorized(
             #[inline(always)]
             || {
-                let (m, precision, scale) = (m, precision, scale);
+                let (m, precision, scale, tilt) = (m, precision, scale, tilt);
                 for r in scratch.iter_mut() {
                     let u = (r.abs() * precision).min(m);
-                    *r = u * (r.abs() - scale * u / 2.0);
+                    *r = u * (r.abs() - scale * u / 2.0) + tilt * *r;
                 }
             },
         );
@@ -116,8 +90,10 @@ impl Loss for HuberLoss {
 
     fn expand(&self, rows: &Rows, fit: &[f64], scale: f64, out: &mut Expansion) {
         let (m, precision) = (self.epsilon, if scale > 0.0 { scale } else { KINK_WIDTH }.recip());
+        let tilt = self.tilt;
         out.fill(rows, fit, precision, move |t| {
-            (t.max(-m).min(m), (m / t.abs()).min(1.0), f64::from(t.abs() <= m))
+            let (slope, weight, curvature) = clipped(t, m);
+            (slope + tilt, weight, curvature)
         });
         out.factor = precision;
         if scale > self.floor {
@@ -133,6 +109,10 @@ impl Loss for HuberLoss {
 impl KinkedLoss for HuberLoss {
     fn smoothed(&self, floor: f64) -> Box<dyn Loss> {
         Box::new(Self { floor, ..*self })
+    }
+
+    fn tilt(&self) -> f64 {
+        self.tilt
     }
 
     fn to_multipliers(&self, residuals: &mut [f64], scale: f64) {
@@ -166,6 +146,12 @@ impl FamilyLoss for HuberLoss {
 
     fn deviance(&self, value: Value, unit: f64) -> f64 {
         2.0 * log_scale(value.loss, unit)
+    }
+
+    fn centred_errors(&self, rows: &Rows, fit: &[f64]) -> Vec<f64> {
+        let errors = self.errors(rows, fit);
+        let centre = if self.tilt == 0.0 { 0.0 } else { median(&errors, &rows.weight) };
+        errors.into_iter().map(|error| error - centre).collect()
     }
 
     fn degree(&self) -> i32 {
