@@ -2,7 +2,7 @@
 
 import numpy as np
 from common import header, mean_and_error, paper_l1_ratio, replicate, replications, row
-from steadfit import PENSECV, PENSEMCV, LeastSquaresNetCV, datasets
+from steadfit import PENSECV, PENSEMCV, LeastSquaresNetCV, LTSNetCV, datasets
 
 L1_RATIOS = {"a": 0.5, "b": 0.9, "c": 0.7, "d": 1.0}
 
@@ -20,6 +20,7 @@ def errors(setting: str, contamination: float, seed: int) -> list[float]:
         PENSECV(l1_ratio=l1_ratio, cv=10, n_repeats=1),
         PENSECV(l1_ratio=l1_ratio, cv=10, n_repeats=1, criterion="ris"),
         PENSEMCV(l1_ratio=l1_ratio, cv=10, n_repeats=1),
+        LTSNetCV(l1_ratio=1.0, cv=10, n_repeats=1),
         LeastSquaresNetCV(l1_ratio=l1_ratio, cv=10, n_repeats=1, criterion="mse"),
     ]
     noise = np.linalg.norm(y - x @ train.coef)
@@ -31,7 +32,7 @@ def errors(setting: str, contamination: float, seed: int) -> list[float]:
 
 def main() -> None:
     count = replications(__doc__, 20)
-    header("Setting", "Outliers", "PENSE", 'PENSE, "ris"', "PENSEM", "Least squares")
+    header("Setting", "Outliers", "PENSE", 'PENSE, "ris"', "PENSEM", "SparseLTS", "Least squares")
     for setting in L1_RATIOS:
         for contamination in (0.0, 0.1):
             row(

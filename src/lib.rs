@@ -56,7 +56,8 @@ pub use api::components::principal_sensitivity_components;
 pub use api::cubif::Cubif;
 pub use api::estimator::Estimator;
 pub use api::families::{
-    HuberNet, LadNet, LeastSquaresNet, LtsNet, MtNet, Pense, Pensem, QuasiLikelihoodNet, RobustLogisticNet,
+    HuberNet, LadNet, LeastSquaresNet, LtsNet, MtNet, Pense, Pensem, QuasiLikelihoodNet,
+    RobustLogisticNet,
 };
 pub use api::model::Model;
 pub use api::results::{Fit, Path, Score, SteadyFit, Tuned};

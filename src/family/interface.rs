@@ -177,7 +177,7 @@ pub(crate) enum SandwichForm {
     Smoothed,
     /// For an absolute loss, whose curvature is the density of the errors.
     Kernel { quantile: f64 },
-    /// For a loss that jumps: that of least squares on the regular rows, over this efficiency.
+    /// For a loss that jumps: the smoothed one of a bisquare with the same efficiency.
     Trimmed { efficiency: f64 },
 }
 

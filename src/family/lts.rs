@@ -114,6 +114,10 @@ fn centre_and_scale(errors: &[f64], weights: &[f64], share: f64) -> (f64, f64) {
     (centre, root_mean_square(&errors, &weights, centre) / truncated_variance(share).sqrt())
 }
 
+fn unless_exact(scale: f64) -> f64 {
+    if scale < EXACT_FIT { 0.0 } else { scale }
+}
+
 impl Loss for TrimmedLoss {
     fn value(&self, rows: &Rows, fit: &[f64], _: f64, scratch: &mut Vec<f64>) -> Value {
         rows.residuals(fit, scratch);
@@ -121,14 +125,20 @@ impl Loss for TrimmedLoss {
         let centre = dot(&kept, scratch);
         kept.iter_mut().zip(&*scratch).for_each(|(weight, error)| *weight *= error);
         let square = dot(&kept, scratch);
-        Value { loss: square / 2.0, scale: ((square - centre * centre).max(0.0) / self.variance).sqrt() }
+        Value {
+            loss: square / 2.0,
+            scale: unless_exact(((square - centre * centre).max(0.0) / self.variance).sqrt()),
+        }
     }
 
     fn expand(&self, rows: &Rows, fit: &[f64], _: f64, out: &mut Expansion) {
         out.resize(fit.len());
         rows.residuals(fit, &mut out.neg_gradient);
         trim(&out.neg_gradient, &rows.weight, self.share, &mut out.surrogate);
-        out.neg_gradient.iter_mut().zip(&out.surrogate).for_each(|(error, weight)| *error *= weight);
+        out.neg_gradient
+            .iter_mut()
+            .zip(&out.surrogate)
+            .for_each(|(error, weight)| *error *= weight);
         out.curvature.copy_from_slice(&out.surrogate);
     }
 }
@@ -157,8 +167,10 @@ impl FamilyLoss for TrimmedLoss {
         self.errors(rows, fit).into_iter().map(|error| self.weight(error, scale)).collect()
     }
 
+    /// A noise feature lowers the raw fit's scale by more than a likelihood's, as it is less efficient.
     fn deviance(&self, value: Value, unit: f64) -> f64 {
-        2.0 * log_scale((2.0 * value.loss / self.variance).sqrt(), unit)
+        let efficiency = if self.reweight { 1.0 } else { self.share * self.variance };
+        2.0 * efficiency * log_scale((2.0 * value.loss / self.variance).sqrt(), unit)
     }
 
     fn capacity(&self) -> f64 {
@@ -173,7 +185,8 @@ impl FamilyLoss for TrimmedLoss {
     }
 
     fn refit_scale(&self, rows: &Rows, fit: &[f64], kept: &[bool]) -> f64 {
-        let share = rows.weight.iter().zip(kept).map(|(weight, &kept)| weight * f64::from(kept)).sum();
-        centre_and_scale(&self.errors(rows, fit), &rows.masked(kept).weight, share).1
+        let share =
+            rows.weight.iter().zip(kept).map(|(weight, &kept)| weight * f64::from(kept)).sum();
+        unless_exact(centre_and_scale(&self.errors(rows, fit), &rows.masked(kept).weight, share).1)
     }
 }

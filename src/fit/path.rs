@@ -136,14 +136,16 @@ impl PathSolver<'_> {
     }
 
     /// What an information criterion needs to know about a minimum.
-    pub fn complexity(&self, alpha: f64, minimum: &Solution) -> Complexity {
+    pub fn complexity(&self, alpha: f64, minimum: &Solution) -> Result<Complexity> {
+        let minimum = &mut minimum.clone();
+        self.search().refit([(alpha, &mut *minimum)].into_iter())?;
         let (objective, response) = (self.problem.objective(alpha), &self.problem.response);
         let fit = minimum.fit(objective.design);
         let value = objective.loss.value(objective.rows, &fit, minimum.scale, &mut Vec::new());
-        Complexity {
+        Ok(Complexity {
             deviance: response.loss.deviance(value, response.units.scale),
             freedom: degrees_of_freedom(&objective, minimum),
-        }
+        })
     }
 
     /// In the user's units, with the elastic-net correction or the refit if it is asked for.
@@ -156,7 +158,10 @@ impl PathSolver<'_> {
             minima.iter().map(|minimum| self.corrected(alpha, minimum)).collect::<Vec<_>>()
         };
         let mut flat: Vec<Solution> = alphas.iter().zip(minima).flat_map(corrected).collect();
-        let each = alphas.iter().zip(minima).flat_map(|(&alpha, minima)| minima.iter().map(move |_| alpha));
+        let each = alphas
+            .iter()
+            .zip(minima)
+            .flat_map(|(&alpha, minima)| minima.iter().map(move |_| alpha));
         self.search().refit(each.zip(&mut flat))?;
         let mut estimates = self.problem.estimates(&flat)?.into_iter();
         Ok(minima.iter().map(|minima| estimates.by_ref().take(minima.len()).collect()).collect())

@@ -47,7 +47,8 @@ impl PenaltyForm {
     /// Fails if it changes the lasso part, and none of `l1_ratios` has one.
     pub fn require_lasso(&self, l1_ratios: &[f64]) -> Result<()> {
         let plain = self.shape == PenaltyShape::L1 && self.groups.is_none();
-        let expected = "above 0 with feature_groups or a concave penalty, which shape the lasso part";
+        let expected =
+            "above 0 with feature_groups or a concave penalty, which shape the lasso part";
         require(plain || l1_ratios.iter().any(|&ratio| ratio > 0.0), "l1_ratio", expected, 0)
     }
 
@@ -73,7 +74,10 @@ impl Spec {
             (*count, *length) = (*count + 1.0, length.hypot(value(j)));
         }
         let total = |j| label(j).map_or((1.0, value(j)), |label| totals[&label]);
-        (0..n_features).map(total).map(|(count, length): (f64, f64)| (count, length / count.sqrt())).collect()
+        (0..n_features)
+            .map(total)
+            .map(|(count, length): (f64, f64)| (count, length / count.sqrt()))
+            .collect()
     }
 
     /// For the intercept, if there is one, and `features`. Each comes with the user's unit of its
@@ -84,8 +88,12 @@ impl Spec {
         objective_unit: f64,
     ) -> Result<PenaltyWeights> {
         let (form, l1_ratio) = (&self.settings.form, self.settings.l1_ratio);
-        let groups = form.groups.as_ref().map(|labels| self.by_group(labels.len(), |j| self.penalty_weight(j)));
-        let group = |j: usize| groups.as_ref().map_or((1.0, self.penalty_weight(j)), |groups| groups[j]);
+        let groups = form
+            .groups
+            .as_ref()
+            .map(|labels| self.by_group(labels.len(), |j| self.penalty_weight(j)));
+        let group =
+            |j: usize| groups.as_ref().map_or((1.0, self.penalty_weight(j)), |groups| groups[j]);
         let intercept = std::iter::repeat_n(None, usize::from(self.settings.fit_intercept));
         let columns = intercept.chain(features.iter().map(Some));
         let mut penalty = PenaltyWeights::default();
@@ -99,12 +107,15 @@ impl Spec {
             penalty.push(weight * l1_ratio * size.sqrt(), weight * unit * (1.0 - l1_ratio));
         }
         let features = columns.map(|column| column.map(|column| column.0));
-        penalty.keep_positive(features.clone().map(|j| j.is_some_and(|j| form.is_positive(j))).collect());
+        penalty.keep_positive(
+            features.clone().map(|j| j.is_some_and(|j| form.is_positive(j))).collect(),
+        );
         if let Some(labels) = &form.groups {
             penalty.group(features.clone().map(|j| Some(labels[j?])));
         }
         if let Some(taper) = form.shape.taper(form.concavity)?.filter(|_| l1_ratio > 0.0) {
-            let factor = |(size, weight): (f64, f64)| objective_unit / (size * (weight * l1_ratio).powi(2));
+            let factor =
+                |(size, weight): (f64, f64)| objective_unit / (size * (weight * l1_ratio).powi(2));
             penalty.taper(taper, features.map(|j| j.map_or(0.0, |j| factor(group(j)))).collect());
         }
         Ok(penalty)

@@ -30,7 +30,8 @@ pub(super) fn freedom_and_covariance(
     estimate: &Estimate,
     wanted: bool,
 ) -> Result<(f64, Option<Covariance>)> {
-    let lasso = alpha == 0.0 || (spec.settings.l1_ratio == 1.0 && spec.settings.form.groups.is_none());
+    let lasso =
+        alpha == 0.0 || (spec.settings.l1_ratio == 1.0 && spec.settings.form.groups.is_none());
     if lasso && !wanted {
         return Ok((
             ((estimate.features.len() + usize::from(spec.settings.fit_intercept)) as f64)

@@ -7,10 +7,12 @@ use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 use crate::control::Control;
 use crate::family::interface::SandwichForm;
 use crate::family::loss::EXACT_FIT;
+use crate::family::pensem::MLoss;
 use crate::fit::problem::Problem;
 use crate::linalg::{Design, Matrix, axpy, dot, inverse_of_definite, product, weighted_gram};
 use crate::robust::univariate::{core_scale, median, quantile};
-use crate::solver::{Expansion, Solution};
+use crate::robust::{Rho, RhoFamily};
+use crate::solver::{Expansion, Loss, Rows, Solution};
 
 /// Past this leverage, a row's own residual says too little about its variance to be scaled up.
 const MOST_LEVERAGE: f64 = 0.75;
@@ -18,8 +20,6 @@ const MOST_LEVERAGE: f64 = 0.75;
 /// median one, up to `WIDEST` scales.
 const SMOOTHING: f64 = 3.0;
 const WIDEST: f64 = 1.5;
-/// A trimmed fit's regular rows are within this many SDs.
-const REGULAR: f64 = 3.5;
 /// The 5-point Gauss-Hermite rule for the standard normal distribution.
 const NORMAL_RULE: [(f64, f64); 5] = [
     (-2.856_970_013_872_806, 0.011_257_411_327_720_7),
@@ -58,14 +58,23 @@ impl Sandwich {
         control: &Control,
     ) -> Option<Self> {
         let x = problem.objective(0.0).design;
-        let (fit, scale) = (solution.fit(x), solution.scale);
+        let (fit, rows) = (solution.fit(x), &problem.response.rows);
+        let (mut loss, mut scale): (&dyn Loss, _) =
+            (problem.response.loss.as_ref(), solution.scale);
+        let stand_in;
+        if let SandwichForm::Trimmed { efficiency } = form {
+            scale = core_scale(&problem.response.loss.errors(rows, &fit), &rows.weight)
+                .max(1e3 * EXACT_FIT);
+            let rho = Rho::with_efficiency(RhoFamily::Bisquare, efficiency);
+            stand_in = rho.and_then(|rho| MLoss::new(rho, scale)).ok()?;
+            loss = &stand_in;
+        }
         let terms = match form {
             SandwichForm::Kernel { quantile } => Terms::of_absolute_loss(problem, &fit, quantile),
-            SandwichForm::Trimmed { efficiency } => Terms::of_regular_rows(problem, &fit, efficiency),
-            _ => Terms::averaged(problem, &fit, scale, None),
+            _ => Terms::averaged((rows, loss), &fit, scale, None),
         };
         let plain = terms.sandwich(problem, control)?;
-        if form != SandwichForm::Smoothed {
+        if matches!(form, SandwichForm::Plain | SandwichForm::Kernel { .. }) {
             return Some(plain);
         }
         // A robust fit passes near a remote row or rejects it, largely by chance. Taken as it fell,
@@ -77,7 +86,7 @@ impl Sandwich {
         let usual = median(&errors, &problem.response.rows.weight);
         let width = |error: &f64| (SMOOTHING * (error - usual)).clamp(0.0, WIDEST * scale);
         let widths: Vec<f64> = errors.iter().map(width).collect();
-        Terms::averaged(problem, &fit, scale, Some(&widths))
+        Terms::averaged((rows, loss), &fit, scale, Some(&widths))
             .sandwich(problem, control)
             .or(Some(plain))
     }
@@ -85,8 +94,12 @@ impl Sandwich {
 
 impl Terms {
     /// At `fit`, or averaged over normal shifts of it that have these `widths` by row.
-    fn averaged(problem: &Problem, fit: &[f64], scale: f64, widths: Option<&[f64]>) -> Self {
-        let (rows, loss) = (&problem.response.rows, &problem.response.loss);
+    fn averaged(
+        (rows, loss): (&Rows, &dyn Loss),
+        fit: &[f64],
+        scale: f64,
+        widths: Option<&[f64]>,
+    ) -> Self {
         let mut local = Expansion::default();
         loss.expand(rows, fit, scale, &mut local);
         let factor = local.factor;
@@ -106,19 +119,6 @@ impl Terms {
             }
         }
         Self { curvature, surrogate, squares, shrinks: true }
-    }
-
-    /// A trimmed fit passes close to the rows that it keeps, so those say too little about the noise.
-    fn of_regular_rows(problem: &Problem, fit: &[f64], efficiency: f64) -> Self {
-        let (rows, loss) = (&problem.response.rows, &problem.response.loss);
-        let errors = loss.errors(rows, fit);
-        let limit = (REGULAR * core_scale(&errors, &rows.weight)).max(1e3 * EXACT_FIT);
-        let terms = |(error, weight): (&f64, &f64)| match error.abs() <= limit {
-            true => (*weight, error * error / efficiency),
-            false => (0.0, 0.0),
-        };
-        let (curvature, squares): (Vec<f64>, Vec<f64>) = errors.iter().zip(&rows.weight).map(terms).unzip();
-        Self { surrogate: curvature.clone(), curvature, squares, shrinks: true }
     }
 
     /// The Hessian is twice the errors' density at 0, by Powell's kernel estimate. Its width takes

@@ -8,7 +8,10 @@ pub(crate) fn trim(errors: &[f64], weights: &[f64], share: f64, kept: &mut Vec<f
     let (cutoff, mut room) = boundary(errors, weights, share);
     let unit = share.recip();
     kept.clear();
-    let below = errors.iter().zip(weights).map(|(error, weight)| if error.abs() < cutoff { weight * unit } else { 0.0 });
+    let below = errors
+        .iter()
+        .zip(weights)
+        .map(|(error, weight)| if error.abs() < cutoff { weight * unit } else { 0.0 });
     kept.extend(below);
     for (i, _) in errors.iter().enumerate().filter(|row| row.1.abs() == cutoff) {
         let taken = if room > 1e-12 * share { room.min(weights[i]) } else { 0.0 };
@@ -26,9 +29,15 @@ fn boundary(errors: &[f64], weights: &[f64], share: f64) -> (f64, f64) {
     let mut rank = ((share * sizes.len() as f64 - 1e-9) as usize).min(high);
     loop {
         let cutoff = f64::from_bits(*sizes[low..=high].select_nth_unstable(rank - low).1);
-        members.iter_mut().zip(errors).for_each(|(member, error)| *member = f64::from(error.abs() < cutoff));
+        members
+            .iter_mut()
+            .zip(errors)
+            .for_each(|(member, error)| *member = f64::from(error.abs() < cutoff));
         let room = share - dot(&members, weights);
-        members.iter_mut().zip(errors).for_each(|(member, error)| *member = f64::from(error.abs() == cutoff));
+        members
+            .iter_mut()
+            .zip(errors)
+            .for_each(|(member, error)| *member = f64::from(error.abs() == cutoff));
         if room <= 1e-12 * share && rank > low {
             high = rank - 1;
         } else if room > dot(&members, weights) + 1e-9 * share && rank < high {

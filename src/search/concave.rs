@@ -25,7 +25,9 @@ pub(super) fn path(
         let before = path.last().map(|minima| &minima[0]).or(last);
         let carried = before.map(|before| carrier.start_at(before).advance(alpha)).transpose()?;
         // Dense fits have countless stationary points, each of them costly, and tuning wants none.
-        if let Some(dense) = carried.as_ref().filter(|fit| fit.converged && before.is_some_and(is_dense)) {
+        if let Some(dense) =
+            carried.as_ref().filter(|fit| fit.converged && before.is_some_and(is_dense))
+        {
             path.push(vec![dense.clone()]);
             continue;
         }

@@ -100,8 +100,6 @@ impl<'a> ConvexPath<'a> {
         objective: &Objective<'_>,
     ) -> Result<Solution> {
         let (rows, Stopping { tol, max_steps, .. }) = (objective.rows, self.search.stopping);
-        // At an extreme quantile most rows have a small slope, and their multipliers must be finer.
-        let tol = tol * (1.0 - kinked.tilt().abs());
         // While the scale stays above the floor, the smooth problem is the problem itself.
         let mut smooth = self.scale > 0.0;
         let mut floor = if smooth { self.scale / 4.0 } else { self.floor };

@@ -90,7 +90,8 @@ pub(crate) fn degrees_of_freedom(objective: &Objective<'_>, solution: &Solution)
     let local = solution.expansion(objective);
     let weights = if objective.loss.is_convex() { &local.curvature } else { &local.surrogate };
     let weights: Vec<f64> = weights.iter().map(|weight| weight * local.factor).collect();
-    let curvature = |ties: &[f64]| Curvature::new(&tangent, &solution.coefs, &Vec::from_iter(0..k), ties);
+    let curvature =
+        |ties: &[f64]| Curvature::new(&tangent, &solution.coefs, &Vec::from_iter(0..k), ties);
     let trace = if k <= n {
         let mut matrix = weighted_gram(x, columns, &weights);
         let curvature = curvature(&Vec::from_iter((0..k).map(|at| jitter(&matrix, at))));

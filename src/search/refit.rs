@@ -14,7 +14,8 @@ impl Search<'_> {
             let Some(kept) = self.loss.refit_rows(rows, &minimum.fit(design)) else { break };
             let descent = descent.get_or_insert_with(|| Descent::new(design, minimum));
             descent.restart(design, minimum);
-            let objective = Objective { rows: &rows.masked(&kept), loss: &SquaredLoss, ..self.objective };
+            let objective =
+                Objective { rows: &rows.masked(&kept), loss: &SquaredLoss, ..self.objective };
             let refit = descent.minimize(&objective.at(alpha), self.stopping, self.control)?;
             *minimum = Solution {
                 scale: self.loss.refit_scale(rows, descent.fit(), &kept),
@@ -31,7 +32,8 @@ impl Search<'_> {
     pub(super) fn largest_refit_penalty(&self, empty: &Solution) -> Result<f64> {
         let Objective { design, rows, .. } = self.objective;
         let Some(kept) = self.loss.refit_rows(rows, &empty.fit(design)) else { return Ok(0.0) };
-        let objective = Objective { rows: &rows.masked(&kept), loss: &SquaredLoss, ..self.objective };
+        let objective =
+            Objective { rows: &rows.masked(&kept), loss: &SquaredLoss, ..self.objective };
         let neg_gradient = Search { objective, loss: &SquaredLoss, ..*self }.empty_model()?.1;
         Ok(grid::largest_penalty(&objective, &neg_gradient))
     }

@@ -23,7 +23,8 @@ pub(super) fn solve(
     let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
     // A free coefficient is tied loosely to where it is, which leaves the fixed points alone.
     let tie = 1e-7 * weights.iter().sum::<f64>() + 1e-100;
-    let ties = Vec::from_iter(penalty.ridge.iter().map(|&ridge| if ridge == 0.0 { tie } else { 0.0 }));
+    let ties =
+        Vec::from_iter(penalty.ridge.iter().map(|&ridge| if ridge == 0.0 { tie } else { 0.0 }));
     // The coefficients that go with a weighted change of the fit, and the gradient of the dual.
     let evaluate = |change: &[f64]| {
         let remaining: Vec<f64> = (0..n).map(|i| neg_gradient[i] - roots[i] * change[i]).collect();

@@ -115,7 +115,9 @@ impl LineSearch {
         predicted: f64,
     ) -> Option<f64> {
         let (mut low, mut high) = ((0.0, -predicted), (1.0, self.slope(objective, step)));
-        if high.1 <= 0.3 * predicted {
+        // Past an extreme quantile the slope is small, however far the step has overshot.
+        let no_higher = high.1 <= 0.0 || self.point.objective <= from.objective * (1.0 + 1e-12);
+        if high.1 <= 0.3 * predicted && no_higher {
             return Some(1.0);
         }
         for round in 0..60 {

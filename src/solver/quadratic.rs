@@ -147,7 +147,10 @@ impl Quadratic {
             vector.reset(k, 0.0);
         }
         self.two_sided.reset(k, 1.0);
-        self.two_sided.iter_mut().zip(&self.positive).for_each(|(side, &only)| *side = f64::from(!only));
+        self.two_sided
+            .iter_mut()
+            .zip(&self.positive)
+            .for_each(|(side, &only)| *side = f64::from(!only));
         self.inside[..rank].fill(1.0);
         self.thresholds[..rank].fill(f64::INFINITY);
         let face = self.signs[..rank].iter_mut().zip(&mut self.slopes[..]);

@@ -41,12 +41,11 @@ impl Screen {
             return changed;
         }
         let reach = dot(neg_gradient, neg_gradient).sqrt();
-        positions(&mut self.candidates, coef.len(), |j| objective.penalty.is_active(j, coef[j]));
         // By Cauchy-Schwarz, the others cannot reach their thresholds, unless they pull together.
         let reach = if objective.penalty.has_groups() { f64::INFINITY } else { reach };
-        positions(&mut self.examined, coef.len(), |j| {
-            !objective.penalty.is_active(j, coef[j])
-                & (x.norm(j) * reach > objective.penalty.threshold(j))
+        split(&mut self.candidates, &mut self.examined, coef.len(), |j| {
+            let threshold = objective.penalty.threshold(j);
+            ((coef[j] != 0.0) | (threshold == 0.0), x.norm(j) * reach > threshold)
         });
         x.correlate(&self.examined, neg_gradient, &mut self.correlations);
         objective.penalty.as_lasso(&self.examined, coef, &mut self.correlations);
@@ -78,15 +77,11 @@ impl Screen {
         out: &mut Vec<usize>,
     ) {
         let candidates = &self.candidates;
-        positions(out, candidates.len(), |slot| {
-            objective.penalty.is_active(candidates[slot], coef[candidates[slot]])
+        split(out, &mut self.slots, candidates.len(), |slot| {
+            let (j, threshold) = (candidates[slot], objective.penalty.threshold(candidates[slot]));
+            ((coef[j] != 0.0) | (threshold == 0.0), correlations[slot].abs() > threshold)
         });
         out.iter_mut().for_each(|slot| *slot = candidates[*slot]);
-        positions(&mut self.slots, candidates.len(), |slot| {
-            let j = candidates[slot];
-            !objective.penalty.is_active(j, coef[j])
-                & (correlations[slot].abs() > objective.penalty.threshold(j))
-        });
         let count = 8 + out.len() / 6;
         out.extend(worst_violators(
             objective,
@@ -97,6 +92,27 @@ impl Screen {
         ));
         objective.penalty.complete(out);
     }
+}
+
+/// Sorts the positions below `count` by two flags, in one pass without a branch: into `active` by
+/// the first, and otherwise into `waiting` by the second.
+#[inline(always)]
+fn split(
+    active: &mut Vec<usize>,
+    waiting: &mut Vec<usize>,
+    count: usize,
+    flags: impl Fn(usize) -> (bool, bool),
+) {
+    active.resize(count, 0);
+    waiting.resize(count, 0);
+    let (firsts, seconds, mut filled) = (&mut active[..count], &mut waiting[..count], (0, 0));
+    for position in 0..count {
+        let (first, second) = flags(position);
+        (firsts[filled.0], seconds[filled.1]) = (position, position);
+        filled = (filled.0 + usize::from(first), filled.1 + usize::from(!first & second));
+    }
+    active.truncate(filled.0);
+    waiting.truncate(filled.1);
 }
 
 /// Among some `slots` of `columns`, the `count` whose correlation is largest against their threshold.

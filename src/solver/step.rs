@@ -169,7 +169,8 @@ impl Step {
         let bends = if damping.floor.is_none() { &self.tangent.bends[..] } else { &[] };
         let convex = (damping.floor.is_some() || objective.loss.is_convex())
             && bends.iter().all(|&bend| bend == 0.0);
-        let (Quadratic { hessian, gradient, l1, positive, .. }, tangent) = (&mut self.model, &self.tangent);
+        let (Quadratic { hessian, gradient, l1, positive, .. }, tangent) =
+            (&mut self.model, &self.tangent);
         let correlations = self.columns.iter().map(|&j| iterate.correlations[j]);
         hessian.ridge.clear();
         hessian.ridge.resize(self.columns.len(), least);
@@ -193,9 +194,10 @@ impl Step {
         let Some(solution) = self.model.solve(self.gram.matrix(), &self.from, convex) else {
             return Ok(false);
         };
-        for (slot, (to, &value)) in self.to.iter_mut().zip(solution).enumerate() {
-            *to = tangent.feasible(slot, value);
-        }
+        self.to.copy_from_slice(solution);
+        // Two variables can reach 0 at once, and rounding can take one of them past it.
+        (0..tangent.positive.len())
+            .for_each(|slot| self.to[slot] = tangent.feasible(slot, self.to[slot]));
         Ok(true)
     }
 

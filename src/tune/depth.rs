@@ -96,7 +96,7 @@ impl Unpenalized {
         };
         let nearly_collinear =
             solver.problem.basis.as_ref().is_some_and(Basis::is_nearly_collinear);
-        Ok(Self { complexity: solver.complexity(0.0, &fit), exact, nearly_collinear })
+        Ok(Self { complexity: solver.complexity(0.0, &fit)?, exact, nearly_collinear })
     }
 }
 
@@ -113,7 +113,7 @@ impl End {
         search.stopping.tol = search.stopping.tol.max(1e-6);
         let (rows, columns) = (problem.size, search.objective.design.columns() as f64);
         let half_saturated = problem.distinct_rows() * problem.response.loss.capacity() / 2.0;
-        let complexity = solver.complexity(alpha, last);
+        let complexity = solver.complexity(alpha, last)?;
         let (mut solution, mut here, mut promise) = (last.clone(), complexity, 0.0_f64);
         for step in 1..=PROBES {
             if here.freedom > half_saturated {
@@ -121,7 +121,7 @@ impl End {
             }
             let (alpha, before) = (alpha * 0.1_f64.powi(step), here);
             solution = search.follow(alpha, &solution)?;
-            here = solver.complexity(alpha, &solution);
+            here = solver.complexity(alpha, &solution)?;
             if here.freedom <= half_saturated {
                 promise = promise.max(excess_gain(here, complexity, rows));
             }

@@ -87,11 +87,8 @@ impl Job {
         match &self.task {
             &Task::Whole { information, open_ended } => {
                 let measured = self.alphas.iter().zip(best()).filter(|_| information);
-                output.information = control.map(measured, |(&alpha, best)| {
-                    let mut fit = best.clone();
-                    solver.search().refit([(alpha, &mut fit)].into_iter())?;
-                    Ok(solver.complexity(alpha, &fit))
-                })?;
+                output.information =
+                    control.map(measured, |(&alpha, best)| solver.complexity(alpha, best))?;
                 let end = self.alphas[self.alphas.len() - 1];
                 if open_ended && end > 0.0 {
                     output.end = Some(End::probe(&solver, end, &output.last)?);

@@ -158,7 +158,8 @@ impl Tuning {
             "left out when cv gives the splits",
             repeats,
         )?;
-        if let Some(centred @ (Criterion::Tau | Criterion::Mae | Criterion::Mse)) = &self.criterion {
+        if let Some(centred @ (Criterion::Tau | Criterion::Mae | Criterion::Mse)) = &self.criterion
+        {
             let expected = "one that suits a quantile other than 0.5, such as loss or bic";
             let central = settings.family.other_quantile().is_none();
             require(central, "criterion", expected, format_args!("{centred:?}"))?;

@@ -12,7 +12,9 @@ use crate::error::Result;
 use crate::family::response::Response;
 use crate::fit::path::Complexity;
 use crate::fit::settings::Spec;
-use crate::robust::univariate::{core_scale, core_scale_from, mean, root_mean_square, tau_scale_from};
+use crate::robust::univariate::{
+    core_scale, core_scale_from, mean, root_mean_square, tau_scale_from,
+};
 use crate::solver::Rows;
 
 /// A fit whose score on its own rows is this share above its folds' is in another minimum.

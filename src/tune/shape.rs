@@ -198,7 +198,7 @@ impl ShapeStage<'_, '_> {
             let problem = self.problem(&spec, &estimate.features)?.prepared(true, &self.control)?;
             let solver = self.solver(&spec, &problem);
             let refit = solver.search().follow(0.0, &problem.solution(&estimate))?;
-            let fit = solver.complexity(0.0, &refit);
+            let fit = solver.complexity(0.0, &refit)?;
             let score = problem.size * fit.deviance.ln() + price * fit.freedom;
             if score < best.0 {
                 best = (score, estimate.features, Some(problem.estimate(&refit)?));

@@ -139,7 +139,10 @@ def test_first_order_conditions(family, form):
 @pytest.mark.parametrize("l1_ratio", [1.0, 0.05])
 def test_first_order_conditions_far_into_wide_data(family, form, l1_ratio):
     (name, params, scores), (x, y) = FAMILIES[family], sample(family, n=25, p=600)
-    wide = {key: np.resize(value, 600) if np.ndim(value) else value for key, value in FORMS[form].items()}
+    wide = {
+        key: np.resize(value, 600) if np.ndim(value) else value
+        for key, value in FORMS[form].items()
+    }
     wide |= {"feature_groups": np.arange(600) // 15} if "feature_groups" in wide else {}
     model = getattr(steadfit, name)(standardize=False, l1_ratio=l1_ratio, **params, **wide)
     model.set_params(alpha=0.05).fit(x, y)
@@ -209,7 +212,9 @@ def test_a_negative_start_and_no_positive_effect():
 def test_groups_of_one_are_the_lasso_and_weights_take_features_out_of_groups():
     x, y = sample("")
     lasso = LeastSquaresNet().fit(x, y)
-    np.testing.assert_array_equal(LeastSquaresNet(feature_groups=range(12)).fit(x, y).coef_, lasso.coef_)
+    np.testing.assert_array_equal(
+        LeastSquaresNet(feature_groups=range(12)).fit(x, y).coef_, lasso.coef_
+    )
     weights, apart = np.array([1, 1, np.inf, 0, *[1] * 8]), np.array([0, 1, 8, 9, *LABELS[4:]])
     fits = [
         LeastSquaresNet(feature_groups=labels, penalty_weights=weights).fit(x, y).coef_

@@ -35,7 +35,15 @@ def test_parameters_are_keywords_and_everything_is_documented(name):
 
 
 def test_default_l1_ratios():
-    assert [getattr(steadfit, name)().l1_ratio for name in FAMILIES] == [0.75, 0.75, 0.75, 1, 1, 1, 0.75]
+    assert [getattr(steadfit, name)().l1_ratio for name in FAMILIES] == [
+        0.75,
+        0.75,
+        0.75,
+        1,
+        1,
+        1,
+        0.75,
+    ]
     assert steadfit.AdaptivePENSECV().l1_ratio == steadfit.AdaptiveMTNetCV().l1_ratio == 0.75
 
 

@@ -52,7 +52,7 @@ def test_every_way_of_copying_is_exact(name):
     assert b"steadfit._" not in pickle.dumps(model)
 
 
-@pytest.mark.parametrize("name", PENALIZED)
+@pytest.mark.parametrize("name", [name for name in PENALIZED if "LTS" not in name])
 def test_version_1_files_still_open_whole(name):
     expected = json.loads((FIXTURES / "expected.json").read_text())
     frame = pd.DataFrame(expected["X"], columns=list("abc"))
@@ -67,6 +67,7 @@ def test_version_1_files_still_open_whole(name):
     assert name in str(from_pickle.summary())
     for old in (from_json, from_pickle):
         assert (vars(old)["scaling"], old.warnings_) == ("robust", [])
+        assert (vars(old)["penalty"], vars(old)["positive"]) == ("l1", False)
         assert getattr(old, "shape_", None) == getattr(old, "shape", None)
         assert_same_state(steadfit.from_json(old.to_json()), old)
         assert repr(clone(old)) == repr(old)

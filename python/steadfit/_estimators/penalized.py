@@ -35,7 +35,9 @@ class Penalized(Estimator):
                 "shape": checks.choice("penalty", self.penalty, ("l1", "mcp", "scad")),
                 "concavity": checks.optional(checks.number)("concavity", self.concavity),
                 "positive": checks.flags("positive", self.positive),
-                "groups": checks.optional(checks.group_codes)("feature_groups", self.feature_groups),
+                "groups": checks.optional(checks.group_codes)(
+                    "feature_groups", self.feature_groups
+                ),
             },
             "seed": checks.seed(vars(self).get("random_state", 0)),
             **self._checked_parameters(

@@ -16,7 +16,11 @@ pub(crate) struct FixedHuberLoss {
 
 impl FixedHuberLoss {
     pub fn new(epsilon: f64, scale: f64) -> Self {
-        Self { threshold: epsilon * scale, scale, likelihood_factor: huber_likelihood_factor(epsilon) }
+        Self {
+            threshold: epsilon * scale,
+            scale,
+            likelihood_factor: huber_likelihood_factor(epsilon),
+        }
     }
 }
 

@@ -60,5 +60,9 @@ impl Family for HuberFamily {
 /// The slope, the weight and the curvature of a loss that turns linear at `threshold`.
 #[inline(always)]
 fn clipped(r: f64, threshold: f64) -> (f64, f64, f64) {
-    (r.max(-threshold).min(threshold), (threshold / r.abs()).min(1.0), f64::from(r.abs() <= threshold))
+    (
+        r.max(-threshold).min(threshold),
+        (threshold / r.abs()).min(1.0),
+        f64::from(r.abs() <= threshold),
+    )
 }

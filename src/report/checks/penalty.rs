@@ -41,11 +41,11 @@ impl Checks<'_, '_> {
         }
         // The extended BIC, without its rule against dense fits: the question is not which is best.
         let price = (problem.size * problem.features.len().max(1) as f64).ln();
-        let score = |alpha, minimum: &_| {
-            let fit = solver.complexity(alpha, minimum);
-            problem.size * fit.deviance + price * fit.freedom
+        let score = |alpha, minimum: &_| -> Result<f64> {
+            let fit = solver.complexity(alpha, minimum)?;
+            Ok(problem.size * fit.deviance + price * fit.freedom)
         };
-        let own = score(self.alpha, &problem.solution(self.estimate));
+        let own = score(self.alpha, &problem.solution(self.estimate))?;
         let path = solver.path(&alphas, 1)?;
         // A fit may reject most rows at any penalty, as with overdispersion.
         let is_better = |score: f64, minimum: &Solution| {
@@ -53,8 +53,10 @@ impl Checks<'_, '_> {
                 || (robustness < REJECTING && problem.mean_weight(minimum) > ACCEPTING)
         };
         let fits = alphas.iter().zip(&path).map(|(&alpha, minima)| (alpha, &minima[0]));
-        let better = fits
-            .map(|(alpha, minimum)| (alpha, score(alpha, minimum), minimum))
+        let scored = fits.map(|(alpha, minimum)| Ok((alpha, score(alpha, minimum)?, minimum)));
+        let better = scored
+            .collect::<Result<Vec<_>>>()?
+            .into_iter()
             .filter(|&(_, score, minimum)| is_better(score, minimum))
             .min_by(|a, b| a.1.total_cmp(&b.1));
         Ok(better.map(|(better, ..)| Warning::PenaltyTooLarge { better }))

@@ -84,7 +84,7 @@ impl Solver<'_> {
                 continue;
             }
             for &slot in block {
-                let held = self.coefs[slot] == 0.0 && tangent.positive[slot];
+                let held = self.coefs[slot] == 0.0 && tangent.is_positive(slot);
                 if !self.factors || held {
                     self.move_member(block, slot, &mut sweep);
                 }
@@ -107,7 +107,8 @@ impl Solver<'_> {
         }
         // Scaled so that its norm is 1, or for a lone coefficient without a lasso its size.
         let unit = |slot: usize| if block.len() == 1 { 1.0 } else { tangent.l1[slot] };
-        let scaled = block.iter().zip(pulls).map(|(&slot, pull)| tangent.feasible(slot, pull) / unit(slot));
+        let scaled =
+            block.iter().zip(pulls).map(|(&slot, pull)| tangent.feasible(slot, pull) / unit(slot));
         let mut new = Vec::from_iter(scaled);
         let (length, threshold) = (dot(&new, &new).sqrt(), tangent.l1[block[0]] / unit(block[0]));
         let mut size = 0.0;
@@ -133,7 +134,8 @@ impl Solver<'_> {
     fn move_member(&mut self, block: &[usize], slot: usize, sweep: &mut Sweep) {
         let (old, own) = (self.coefs[slot], self.times(&[slot], &[1.0])[0].abs());
         let curvature = own + self.tangent.l1[slot].powi(2) / self.tangent.norm(block, self.coefs);
-        let new = self.tangent.feasible(slot, own * old + self.correlations(&[slot])[0]) / curvature;
+        let new =
+            self.tangent.feasible(slot, own * old + self.correlations(&[slot])[0]) / curvature;
         if new != old && new.is_finite() {
             self.set(&[slot], &[new]);
             sweep.gain += curvature * (new - old).powi(2) / 2.0;
@@ -144,12 +146,16 @@ impl Solver<'_> {
     /// `None` if the model is not convex on the face.
     fn newton(&mut self, control: &Control) -> Result<Option<Newton>> {
         let (tangent, from) = (self.tangent, self.coefs.to_vec());
-        let moves = |block: &&Vec<usize>| block.iter().any(|&slot| from[slot] != 0.0 || tangent.l1[slot] == 0.0);
+        let moves = |block: &&Vec<usize>| {
+            block.iter().any(|&slot| from[slot] != 0.0 || tangent.l1[slot] == 0.0)
+        };
         let blocks = Vec::from_iter(tangent.blocks.iter().filter(moves));
         let members = blocks.iter().copied().flatten().copied();
-        let face = Vec::from_iter(members.filter(|&slot| from[slot] != 0.0 || !tangent.positive[slot]));
+        let face =
+            Vec::from_iter(members.filter(|&slot| from[slot] != 0.0 || !tangent.is_positive(slot)));
         let (correlations, slopes) = (self.model.correlations(&face), tangent.gradient(&from));
-        let target = Vec::from_iter(face.iter().zip(&correlations).map(|(&slot, pull)| pull - slopes[slot]));
+        let target =
+            Vec::from_iter(face.iter().zip(&correlations).map(|(&slot, pull)| pull - slopes[slot]));
         let Some(step) = self.model.newton((tangent, &from), &face, &target, control)? else {
             return Ok(None);
         };
@@ -158,7 +164,7 @@ impl Solver<'_> {
 
         // Where each coefficient with a kink of its own reaches 0.
         let crossing = |slot: usize| from[slot] / (from[slot] - to[slot]);
-        let positive = face.iter().filter(|&&slot| tangent.positive[slot] && to[slot] < 0.0);
+        let positive = face.iter().filter(|&&slot| tangent.is_positive(slot) && to[slot] < 0.0);
         let longest = positive.map(|&slot| crossing(slot)).fold(1.0, f64::min);
         let change = |slot: usize| to[slot] - from[slot];
         let is_short = |block: &&Vec<usize>| match block[..] {
@@ -168,9 +174,12 @@ impl Solver<'_> {
         let (short, mut length) = (blocks.iter().all(is_short), longest);
         if !short {
             let curvature = dot(&self.model.times(&face, &step), &step);
-            let (pull, mut at) = (dot(&correlations, &step) + 0.01 * dot(&target, &step), from.clone());
+            let (pull, mut at) =
+                (dot(&correlations, &step) + 0.01 * dot(&target, &step), from.clone());
             length = first_minimum(longest, |length| {
-                face.iter().zip(&step).for_each(|(&slot, step)| at[slot] = from[slot] + length * step);
+                face.iter()
+                    .zip(&step)
+                    .for_each(|(&slot, step)| at[slot] = from[slot] + length * step);
                 length * curvature - pull + tangent.slope(&at, &from, &to)
             });
         }
@@ -204,7 +213,9 @@ impl Solver<'_> {
     }
 
     fn set(&mut self, slots: &[usize], values: &[f64]) {
-        let change = |(&slot, &value): (&usize, &f64)| value - std::mem::replace(&mut self.coefs[slot], value);
+        let change = |(&slot, &value): (&usize, &f64)| {
+            value - std::mem::replace(&mut self.coefs[slot], value)
+        };
         let changes = Vec::from_iter(slots.iter().zip(values).map(change));
         self.model.shift(slots, &changes);
     }

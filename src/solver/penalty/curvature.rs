@@ -22,7 +22,8 @@ pub(crate) struct Curvature {
 impl Curvature {
     /// `ties` are positive, and add to the diagonal so that it has an inverse.
     pub fn new(tangent: &Tangent, coefs: &[f64], face: &[usize], ties: &[f64]) -> Self {
-        let mut diagonal = Vec::from_iter(face.iter().zip(ties).map(|(&slot, tie)| tangent.ridge[slot] + tie));
+        let mut diagonal =
+            Vec::from_iter(face.iter().zip(ties).map(|(&slot, tie)| tangent.ridge[slot] + tie));
         let (mut radial, mut groups) = (vec![0.0; face.len()], Vec::new());
         let mut places = vec![None; coefs.len()];
         face.iter().enumerate().for_each(|(at, &slot)| places[slot] = Some(at));
@@ -59,8 +60,11 @@ impl Curvature {
     pub fn solve(&self, vector: &mut [f64]) {
         vector.iter_mut().zip(&self.diagonal).for_each(|(entry, diagonal)| *entry /= diagonal);
         for (members, remainder) in &self.groups {
-            let along = members.iter().map(|&at| self.radial[at] * vector[at]).sum::<f64>() / remainder;
-            members.iter().for_each(|&at| vector[at] += along * self.radial[at] / self.diagonal[at]);
+            let along =
+                members.iter().map(|&at| self.radial[at] * vector[at]).sum::<f64>() / remainder;
+            members
+                .iter()
+                .for_each(|&at| vector[at] += along * self.radial[at] / self.diagonal[at]);
         }
     }
 

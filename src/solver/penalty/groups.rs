@@ -13,7 +13,8 @@ pub(super) struct Groups {
 impl Groups {
     /// `None` if no two columns share a label.
     pub fn new(labels: impl Iterator<Item = Option<usize>>) -> Option<Self> {
-        let (mut groups, mut known) = (Self { of: Vec::new(), members: Vec::new() }, BTreeMap::new());
+        let (mut groups, mut known) =
+            (Self { of: Vec::new(), members: Vec::new() }, BTreeMap::new());
         for (j, label) in labels.enumerate() {
             let next = groups.members.len();
             let group = label.map_or(next, |label| *known.entry(label).or_insert(next));

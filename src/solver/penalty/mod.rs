@@ -120,7 +120,7 @@ impl Penalty<'_> {
     }
 
     /// The slope at 0, which a correlation must exceed to move the coefficient.
-    #[inline]
+    #[inline(always)]
     pub fn threshold(&self, j: usize) -> f64 {
         if self.alpha.is_finite() {
             self.alpha * self.weights.lasso[j] + self.least_threshold(j)
@@ -160,7 +160,9 @@ impl Penalty<'_> {
             let lasso = if norm > 0.0 { share * own * (own / norm) } else { 0.0 };
             lasso + self.weights.ridge[j] * coef * coef / 2.0
         };
-        self.times_alpha(columns.iter().zip(&coefs).zip(self.norms(&columns, &coefs)).map(term).sum())
+        self.times_alpha(
+            columns.iter().zip(&coefs).zip(self.norms(&columns, &coefs)).map(term).sum(),
+        )
     }
 
     /// The convex penalty on `columns` that touches this one at `coefs`, and lies above it.
@@ -173,7 +175,9 @@ impl Penalty<'_> {
         let finite = |ridge: f64| if ridge.is_finite() { ridge } else { 0.0 };
         ridge.extend(columns.iter().map(|&j| finite(self.curvature(j))));
         positive.clear();
-        positive.extend(columns.iter().map(|&j| self.is_positive(j)));
+        if !self.weights.positive.is_empty() {
+            positive.extend(columns.iter().map(|&j| self.is_positive(j)));
+        }
         bends.clear();
         if let Some((_, factors)) = self.taper() {
             bends.resize(columns.len(), 0.0);
@@ -206,7 +210,8 @@ impl Penalty<'_> {
                 *correlation = correlation.max(0.0);
             }
             if norms[slot] > 0.0 && (coefs[slot] != 0.0 || *correlation != 0.0) {
-                let share = self.tapered(j, norms[slot]).map_or(1.0, |(taper, size)| taper.share(size));
+                let share =
+                    self.tapered(j, norms[slot]).map_or(1.0, |(taper, size)| taper.share(size));
                 let sign = if coefs[slot] == 0.0 { *correlation } else { coefs[slot] }.signum();
                 let direction = self.weights.lasso[j] * coefs[slot] / norms[slot];
                 *correlation += self.threshold(j) * (sign - share * direction);
@@ -214,13 +219,17 @@ impl Penalty<'_> {
         }
         let Some(groups) = &self.weights.groups else { return };
         let lasso = &self.weights.lasso;
-        let at_zero = (0..columns.len()).filter(|&slot| norms[slot] == 0.0 && lasso[columns[slot]] > 0.0);
+        let at_zero =
+            (0..columns.len()).filter(|&slot| norms[slot] == 0.0 && lasso[columns[slot]] > 0.0);
         let pull = |slot: usize| (columns[slot], correlations[slot] / lasso[columns[slot]]);
         let pulls = groups.norms(at_zero.clone().map(pull));
-        at_zero.for_each(|slot| correlations[slot] = lasso[columns[slot]] * pulls[groups.of[columns[slot]]]);
+        at_zero.for_each(|slot| {
+            correlations[slot] = lasso[columns[slot]] * pulls[groups.of[columns[slot]]]
+        });
     }
 
     /// With the column's `correlation` with the negative gradient as the dual variable.
+    #[inline(always)]
     pub(super) fn gap_term(&self, j: usize, coef: f64, correlation: f64) -> GapTerm {
         let (l1, l2) = (self.threshold(j), self.curvature(j));
         let excess = (correlation.abs() - l1).max(0.0);
@@ -261,7 +270,9 @@ impl Penalty<'_> {
     /// For each of `columns`, the lasso term of its group, without `alpha` and the taper.
     fn norms(&self, columns: &[usize], coefs: &[f64]) -> Vec<f64> {
         let terms = columns.iter().zip(coefs).map(|(&j, coef)| (j, self.weights.lasso[j] * coef));
-        let Some(groups) = &self.weights.groups else { return terms.map(|term| term.1.abs()).collect() };
+        let Some(groups) = &self.weights.groups else {
+            return terms.map(|term| term.1.abs()).collect();
+        };
         let norms = groups.norms(terms);
         columns.iter().map(|&j| norms[groups.of[j]]).collect()
     }

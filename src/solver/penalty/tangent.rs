@@ -8,7 +8,7 @@
 pub(crate) struct Tangent {
     pub l1: Vec<f64>,
     pub ridge: Vec<f64>,
-    /// Whether a coefficient must not be negative.
+    /// Whether a coefficient must not be negative. Empty if all may.
     pub positive: Vec<bool>,
     /// Within each block, the true penalty curves by minus the outer product of these. Empty unless
     /// it is concave.
@@ -21,7 +21,12 @@ impl Tangent {
     /// The part of a correlation that can move a coefficient away from 0.
     #[inline]
     pub(crate) fn feasible(&self, slot: usize, correlation: f64) -> f64 {
-        if self.positive[slot] { correlation.max(0.0) } else { correlation }
+        if self.is_positive(slot) { correlation.max(0.0) } else { correlation }
+    }
+
+    #[inline]
+    pub(crate) fn is_positive(&self, slot: usize) -> bool {
+        self.positive.get(slot) == Some(&true)
     }
 
     /// The `b` that minimizes a lone term plus `curvature b^2 / 2 - correlation b`.
@@ -51,42 +56,48 @@ impl Tangent {
 
     /// The fall between two points, factored so that a tiny step keeps its precision.
     pub(crate) fn decrease(&self, from: &[f64], to: &[f64]) -> f64 {
-        let (change, sum) = (|slot: usize| from[slot] - to[slot], |slot: usize| from[slot] + to[slot]);
-        let lone = |slot: usize| self.l1[slot] * (from[slot].abs() - to[slot].abs());
-        let of_block = |block: &Vec<usize>| match (&block[..], self.product(block, change, sum)) {
-            (&[slot], _) => lone(slot),
-            (_, 0.0) => 0.0,
-            (_, squares) => squares / (self.norm(block, from) + self.norm(block, to)),
+        let terms = from.iter().zip(to).zip(self.l1.iter().zip(&self.ridge));
+        let lone = f64::from(self.blocks.is_empty());
+        let own = terms.map(|((from, to), (l1, ridge))| {
+            lone * l1 * (from.abs() - to.abs()) + ridge * (from - to) * (from + to) / 2.0
+        });
+        let (change, sum) =
+            (|slot: usize| from[slot] - to[slot], |slot: usize| from[slot] + to[slot]);
+        let of_block = |block: &Vec<usize>| match self.product(block, change, sum) {
+            0.0 => 0.0,
+            squares => squares / (self.norm(block, from) + self.norm(block, to)),
         };
-        let ridge = |slot: usize| self.ridge[slot] * change(slot) * sum(slot) / 2.0;
-        let lasso: f64 = match self.blocks.is_empty() {
-            true => (0..from.len()).map(lone).sum(),
-            false => self.blocks.iter().map(of_block).sum(),
-        };
-        lasso + (0..from.len()).map(ridge).sum::<f64>()
+        own.sum::<f64>() + self.blocks.iter().map(of_block).sum::<f64>()
     }
 
     /// The slope at `coefs` on the way between two points, from the left.
     pub(crate) fn slope(&self, coefs: &[f64], from: &[f64], to: &[f64]) -> f64 {
+        let terms = coefs.iter().zip(from.iter().zip(to)).zip(self.l1.iter().zip(&self.ridge));
+        let lone = f64::from(self.blocks.is_empty());
+        let own = terms.map(|((&coef, (from, to)), (l1, ridge))| {
+            let side = if coef == 0.0 { from - to } else { coef };
+            (to - from) * ((lone * l1).copysign(side) + ridge * coef)
+        });
         let change = |slot: usize| to[slot] - from[slot];
-        let of_block = |block: &[usize]| match self.norm(block, coefs) {
+        let of_block = |block: &Vec<usize>| match self.norm(block, coefs) {
             0.0 => -self.product(block, change, change).sqrt(),
             norm => self.product(block, change, |slot| coefs[slot] / norm),
         };
-        let lasso: f64 = match self.blocks.is_empty() {
-            true => (0..from.len()).map(|slot| of_block(&[slot])).sum(),
-            false => self.blocks.iter().map(|block| of_block(block)).sum(),
-        };
-        lasso + (0..from.len()).map(|slot| self.ridge[slot] * coefs[slot] * change(slot)).sum::<f64>()
+        own.sum::<f64>() + self.blocks.iter().map(of_block).sum::<f64>()
     }
 
     /// The slope in each coefficient that is not 0.
     pub(crate) fn gradient(&self, coefs: &[f64]) -> Vec<f64> {
-        let mut slopes = Vec::from_iter(self.l1.iter().zip(coefs).map(|(l1, coef)| l1 * coef.signum()));
+        let mut slopes =
+            Vec::from_iter(self.l1.iter().zip(coefs).map(|(l1, coef)| l1 * coef.signum()));
         for block in self.blocks.iter().filter(|block| block.len() > 1) {
             let norm = self.norm(block, coefs).max(f64::MIN_POSITIVE);
             block.iter().for_each(|&slot| slopes[slot] *= self.l1[slot] * coefs[slot].abs() / norm);
         }
-        slopes.iter().zip(self.ridge.iter().zip(coefs)).map(|(l1, (l2, coef))| l1 + l2 * coef).collect()
+        slopes
+            .iter()
+            .zip(self.ridge.iter().zip(coefs))
+            .map(|(l1, (l2, coef))| l1 + l2 * coef)
+            .collect()
     }
 }
