@@ -15,7 +15,7 @@ STABILITIES = {"normal": 2.0, "Cauchy": 1.0}
 
 
 def i_lamm(x: Floats, y: Floats) -> steadfit.HuberNetCV:
-    """Its threshold is tuned over its authors' range, by the mean absolute error as in the paper."""
+    """Its threshold is tuned over its authors' range, by the paper's mean absolute error."""
     n, p = x.shape
     noise = steadfit.HuberNetCV(alphas=30).fit(x, y).residual_sd_
     settings: dict[str, Any] = {"penalty": "scad", "criterion": "mae", "alphas": 30, "n_se": 1}

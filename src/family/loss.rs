@@ -2,7 +2,7 @@
 
 use super::glm::likelihood::Likelihood;
 use super::least_squares::SquaredLoss;
-use crate::robust::univariate::{OUTLIER_CUTOFF, mad};
+use crate::robust::univariate::{OUTLIER_CUTOFF, mad, median};
 use crate::solver::{Loss, Rows, Value};
 
 /// In units of the response's scale, a residual scale below this is an exact fit.
@@ -113,6 +113,11 @@ pub(crate) trait FamilyLoss: Loss + Send {
     fn saturated_fit(&self, rows: &Rows) -> Vec<f64> {
         self.likelihood()
             .map_or_else(|| rows.y.clone(), |likelihood| likelihood.saturated_fit(rows))
+    }
+
+    /// The constant fit that a search starts from.
+    fn central_fit(&self, rows: &Rows) -> f64 {
+        median(&self.saturated_fit(rows), &rows.weight)
     }
 
     /// How far each row is from the fit. On the scale of the linear predictor, a mean of 0 is

@@ -13,7 +13,7 @@ use super::response::{Response, ResponseSource};
 use crate::error::Result;
 use crate::linalg::dot;
 use crate::robust::rho::require_breakdown;
-use crate::robust::trimming::trim;
+use crate::robust::trimming::{trim, trimmed_location};
 use crate::robust::univariate::root_mean_square;
 use crate::robust::{Rho, RhoFamily};
 use crate::solver::{Expansion, Loss, Rows, Value};
@@ -171,6 +171,10 @@ impl FamilyLoss for TrimmedLoss {
     fn deviance(&self, value: Value, unit: f64) -> f64 {
         let efficiency = if self.reweight { 1.0 } else { self.share * self.variance };
         2.0 * efficiency * log_scale((2.0 * value.loss / self.variance).sqrt(), unit)
+    }
+
+    fn central_fit(&self, rows: &Rows) -> f64 {
+        trimmed_location(&rows.y, &rows.weight, self.share)
     }
 
     fn capacity(&self) -> f64 {

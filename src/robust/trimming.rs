@@ -1,6 +1,8 @@
 //! The rows with the smallest errors.
 
+use super::univariate::median;
 use crate::linalg::dot;
+use crate::order::sort_by_value;
 
 /// Sets `kept` to the weights of the smallest `errors` that have `share` of all `weights`, scaled to
 /// sum to 1. The row at the boundary keeps a part of its weight, and a tie goes to the earlier row.
@@ -17,6 +19,32 @@ pub(crate) fn trim(errors: &[f64], weights: &[f64], share: f64, kept: &mut Vec<f
         let taken = if room > 1e-12 * share { room.min(weights[i]) } else { 0.0 };
         (kept[i], room) = (taken * unit, room - taken);
     }
+}
+
+/// The mean of the run of sorted `values` with the least variance, among those that have `share` of the
+/// weight, which is at least half.
+pub(crate) fn trimmed_location(values: &[f64], weights: &[f64], share: f64) -> f64 {
+    let centre = median(values, weights);
+    let mut rows = Vec::from_iter(values.iter().map(|value| value - centre).zip(weights));
+    sort_by_value(&mut rows, |row| row.0);
+    // Every run has the median, so sums taken outwards from it keep gross values out of the others.
+    let middle = rows.partition_point(|row| row.0 < 0.0);
+    let outwards = |rows: &mut dyn Iterator<Item = &(f64, &f64)>| {
+        let mut sums = vec![[0.0; 3]];
+        for &(value, weight) in rows {
+            let [mass, sum, squares] = sums[sums.len() - 1];
+            sums.push([mass + weight, sum + weight * value, squares + weight * value * value]);
+        }
+        sums
+    };
+    let (lower, upper) =
+        (outwards(&mut rows[..middle].iter().rev()), outwards(&mut rows[middle..].iter()));
+    let runs = lower.iter().filter_map(|left| {
+        let right = upper.get(upper.partition_point(|right| left[0] + right[0] < share - 1e-9))?;
+        let [mass, sum, squares] = std::array::from_fn(|at| left[at] + right[at]);
+        Some((squares / mass - (sum / mass).powi(2), sum / mass))
+    });
+    centre + runs.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(0.0, |run| run.1)
 }
 
 /// The size of the largest error that is kept, and the weight that is left for errors of that size.
@@ -58,6 +86,22 @@ mod tests {
 
     proptest! {
         #![proptest_config(seeded(256))]
+
+        #[test]
+        fn no_constant_has_lower_trimmed_squares_than_the_location(
+            values in prop::collection::vec(-9.0..9.0_f64, 4..30),
+            other in -9.0..9.0,
+        ) {
+            let (n, mut values) = (values.len(), values);
+            values[0] = -1e60;
+            let (weights, share) = (vec![1.0 / n as f64; n], (3 * n / 4) as f64 / n as f64);
+            let loss = |centre: f64| {
+                let (errors, mut kept) = (Vec::from_iter(values.iter().map(|value| value - centre)), Vec::new());
+                trim(&errors, &weights, share, &mut kept);
+                errors.iter().zip(kept).map(|(error, weight)| weight * error * error).sum::<f64>()
+            };
+            prop_assert!(loss(trimmed_location(&values, &weights, share)) <= loss(other) + 1e-12);
+        }
 
         #[test]
         fn weights_act_as_copies_in_a_sorted_list(

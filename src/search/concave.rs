@@ -19,16 +19,16 @@ pub(super) fn path(
 ) -> Result<Vec<Vec<Solution>>> {
     let new = || ConvexPath::new(search, &Solution::default());
     let (mut from_lasso, mut carrier) = (new(), new());
-    let is_dense = |fit: &Solution| 2 * fit.columns.len() > search.objective.design.rows();
+    let is_saturated = |fit: &Solution| fit.columns.len() >= search.objective.design.rows();
     let mut path: Vec<Vec<Solution>> = Vec::new();
     for (&alpha, lassos) in alphas.iter().zip(lassos) {
         let before = path.last().map(|minima| &minima[0]).or(last);
         let carried = before.map(|before| carrier.start_at(before).advance(alpha)).transpose()?;
-        // Dense fits have countless stationary points, each of them costly, and tuning wants none.
-        if let Some(dense) =
-            carried.as_ref().filter(|fit| fit.converged && before.is_some_and(is_dense))
+        // Saturated fits have countless stationary points, each of them costly, and tuning wants none.
+        if let Some(saturated) =
+            carried.as_ref().filter(|fit| fit.converged && before.is_some_and(is_saturated))
         {
-            path.push(vec![dense.clone()]);
+            path.push(vec![saturated.clone()]);
             continue;
         }
         let found = lassos.iter().map(|lasso| from_lasso.start_at(lasso).advance(alpha));
@@ -38,7 +38,7 @@ pub(super) fn path(
         path.push(minima);
     }
     for index in (1..alphas.len()).rev() {
-        if !is_dense(&path[index][0]) {
+        if !is_saturated(&path[index][0]) {
             let found = carrier.start_at(&path[index][0]).advance(alphas[index - 1])?;
             offer(&mut path[index - 1], found);
         }

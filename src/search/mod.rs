@@ -20,7 +20,6 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::family::loss::{FamilyLoss, Shape};
 use crate::order::sort_by_value;
-use crate::robust::univariate::median;
 use crate::solver::{Descent, Objective, Solution, Stopping};
 use narrow::Narrow;
 use pool::Pool;
@@ -108,15 +107,13 @@ impl Search<'_> {
         Ok((empty, neg_gradient))
     }
 
-    /// The constant fit at the median, if the first column is an intercept.
+    /// The loss's central constant, if the first column is an intercept.
     fn centre(&self) -> Solution {
         let Objective { design, rows, penalty, .. } = self.objective;
         let intercept = design.columns() > 0
             && penalty.is_free(0)
             && design.column(0).iter().all(|&x| x == 1.0);
-        Solution::from_dense(
-            intercept.then(|| median(&self.loss.saturated_fit(rows), &rows.weight)),
-        )
+        Solution::from_dense(intercept.then(|| self.loss.central_fit(rows)))
     }
 
     /// Up to `kept` local minima, best first, for each of the descending `alphas`.

@@ -32,7 +32,8 @@ PARAMETERS = {
     ),
     "concavity": (
         "float",
-        'The size at which "mcp" or "scad" has levelled off, over its slope at 0. None is 3 and 3.7.',
+        'The size at which "mcp" or "scad" has levelled off, over its slope at 0. None is 3 for '
+        "the first, and 3.7 for the second.",
     ),
     "positive": (
         "bool or array-like of shape (n_features,)",
