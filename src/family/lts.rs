@@ -168,8 +168,9 @@ impl FamilyLoss for TrimmedLoss {
     }
 
     /// A noise feature lowers the raw fit's scale by more than a likelihood's, as it is less efficient.
+    /// The refit is in between, and with few rows it keeps the same ones.
     fn deviance(&self, value: Value, unit: f64) -> f64 {
-        let efficiency = if self.reweight { 1.0 } else { self.share * self.variance };
+        let efficiency = (self.share * self.variance).powf(if self.reweight { 0.5 } else { 1.0 });
         2.0 * efficiency * log_scale((2.0 * value.loss / self.variance).sqrt(), unit)
     }
 

@@ -246,7 +246,7 @@ impl Warning {
                 "the data are separated by {}: the rows on one side, or at one level, have only \
                  zero counts, only successes or only one class, so nothing but a penalty keeps \
                  these coefficients finite, and their size and standard errors mean nothing; merge \
-                 such a level with another, or drop the feature",
+                 such a level with another, drop the feature, or use a penalty with l1_ratio below 1",
                 features.text(names)
             ),
             Self::Collinear { features } => format!(

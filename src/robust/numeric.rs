@@ -31,13 +31,6 @@ pub(crate) fn normal_expectation(knots: [f64; 3], function: impl Fn(f64) -> f64)
     pieces.sum::<f64>() * (2.0 / PI).sqrt()
 }
 
-/// `E[H'] / E[H^2]` at the normal, where `H` clips at `tuning`. It puts Huber's loss on the scale of a
-/// log-likelihood.
-pub(crate) fn huber_likelihood_factor(tuning: f64) -> f64 {
-    let expect = |term: &dyn Fn(f64) -> f64| normal_expectation([tuning; 3], term);
-    expect(&|r| f64::from(r < tuning)) / expect(&|r| r.min(tuning).powi(2))
-}
-
 /// Where an increasing function crosses zero, or the end of the interval that is closest to it.
 pub(crate) fn bisect(mut low: f64, mut high: f64, function: impl Fn(f64) -> f64) -> f64 {
     for _ in 0..48 {

@@ -37,8 +37,11 @@ pub(super) fn path(
         carried.into_iter().for_each(|carried| offer(&mut minima, carried));
         path.push(minima);
     }
-    for index in (1..alphas.len()).rev() {
-        if !is_saturated(&path[index][0]) {
+    // Tuning needs its empty model, and separated classes would be the lowest fit at every penalty.
+    let is_empty =
+        |fit: &Solution| fit.columns.iter().all(|&j| search.objective.penalty.is_free(j));
+    for index in (1..alphas.len()).rev().filter(|_| search.loss.likelihood().is_none()) {
+        if !is_saturated(&path[index][0]) && !is_empty(&path[index - 1][0]) {
             let found = carrier.start_at(&path[index][0]).advance(alphas[index - 1])?;
             offer(&mut path[index - 1], found);
         }

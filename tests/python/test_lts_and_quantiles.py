@@ -108,6 +108,15 @@ def test_a_tuned_quantile_finds_the_feature_that_only_spreads_the_noise(name):
     held_out = 2 * mean_pinball_loss(y[1000:], predicted, alpha=0.9)
     assert model.cv_results_["mean_score"].min() == pytest.approx(held_out, rel=0.08)
     assert model.summary().facts["quantile"] == 0.9
+    assert model.score(x, y) > max(LADNet(quantile=0.9).fit(x, y).score(x, y), 0.2)
+
+
+@pytest.mark.parametrize("scale", [0.01, 1, 100])
+def test_bic_does_not_take_a_huber_threshold_for_the_noise(scale):
+    x, y, _ = linear(0, 200, 20, [2, -2, 1])
+    coef = steadfit.HuberNetCV(scale=scale, criterion="bic").fit(x, y).coef_
+    assert coef[:3].all()
+    assert np.count_nonzero(coef) < 10
 
 
 @pytest.mark.parametrize(

@@ -266,6 +266,13 @@ def test_a_concave_penalty_beats_the_lasso_on_a_few_large_effects(name):
     assert errors[0] < errors[1] / 2
 
 
+@pytest.mark.parametrize("name", ["RobustLogisticNet", "LADNet"])
+def test_a_concave_path_of_wide_data_starts_empty(name):
+    for seed in range(4):
+        x, y = data(name, p=100, seed=seed)
+        assert not make(name, penalty="mcp", l1_ratio=1.0).path(x, y, alphas=20).coefs[0].any()
+
+
 @pytest.mark.parametrize(
     ("params", "cause"),
     [

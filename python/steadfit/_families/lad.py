@@ -2,15 +2,25 @@
 
 from typing import Any
 
+from sklearn.metrics import d2_pinball_score
+
 from .._estimators.base import Linear, parameters, public
 from .._estimators.single import Single
 from .._estimators.tuned import Adaptive, Tuned
 from .._input import checks
+from .._types import Column, Table
 
 
 @parameters
 class _LADFamily(Linear):
     quantile: float = 0.5
+
+    def score(self, X: Table, y: Column, sample_weight: Column = None) -> float:
+        """R squared, or for another quantile than 0.5 the share of its loss that is explained."""
+        if self.quantile == 0.5:
+            return float(super().score(X, y, sample_weight))
+        predicted, quantile = self.predict(X), self.quantile
+        return float(d2_pinball_score(y, predicted, sample_weight=sample_weight, alpha=quantile))
 
     def _family_settings(self) -> dict[str, Any]:
         return {"lad": self._checked_parameters(quantile=checks.number)}

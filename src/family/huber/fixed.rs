@@ -3,24 +3,18 @@
 //! With a concave penalty it is I-LAMM (Fan, Liu, Sun and Zhang 2018).
 
 use super::clipped;
-use crate::family::loss::{FamilyLoss, Shape};
+use crate::family::loss::{FamilyLoss, Shape, log_scale};
 use crate::linalg::dot;
-use crate::robust::numeric::huber_likelihood_factor;
 use crate::solver::{Expansion, Loss, Rows, Value};
 
 pub(crate) struct FixedHuberLoss {
     threshold: f64,
     scale: f64,
-    likelihood_factor: f64,
 }
 
 impl FixedHuberLoss {
     pub fn new(epsilon: f64, scale: f64) -> Self {
-        Self {
-            threshold: epsilon * scale,
-            scale,
-            likelihood_factor: huber_likelihood_factor(epsilon),
-        }
+        Self { threshold: epsilon * scale, scale }
     }
 }
 
@@ -53,7 +47,10 @@ impl FamilyLoss for FixedHuberLoss {
         clipped(error, self.threshold).1
     }
 
-    fn deviance(&self, value: Value, _: f64) -> f64 {
-        2.0 * self.likelihood_factor * value.loss / self.scale.powi(2)
+    /// From the residual that has this loss, since a threshold need not be the size of the noise.
+    fn deviance(&self, Value { loss, .. }: Value, unit: f64) -> f64 {
+        let inner = (2.0 * loss).sqrt();
+        let outer = loss / self.threshold + self.threshold / 2.0;
+        2.0 * log_scale(if inner <= self.threshold { inner } else { outer }, unit)
     }
 }

@@ -8,7 +8,7 @@ use super::canonical::Canonical;
 use crate::data::distribution::{Distribution, Moments};
 use crate::family::glm::likelihood::Likelihood;
 use crate::family::loss::{FamilyLoss, Shape};
-use crate::robust::numeric::huber_likelihood_factor;
+use crate::robust::numeric::normal_expectation;
 use crate::solver::{Expansion, GlmRow, Loss, Rows, Value};
 
 pub(super) struct QuasiLoss {
@@ -196,8 +196,12 @@ impl FamilyLoss for QuasiLoss {
         })
     }
 
+    /// `E[H'] / E[H^2]` for normal residuals puts the loss on the scale of a log-likelihood.
     fn deviance(&self, value: Value, _: f64) -> f64 {
-        2.0 * huber_likelihood_factor(self.tuning) * value.loss
+        let expect = |term: &dyn Fn(f64) -> f64| normal_expectation([self.tuning; 3], term);
+        let factor =
+            expect(&|r| f64::from(r < self.tuning)) / expect(&|r| r.min(self.tuning).powi(2));
+        2.0 * factor * value.loss
     }
 
     fn likelihood(&self) -> Option<&Likelihood> {

@@ -22,6 +22,9 @@ pub(crate) fn response_warnings(
 ) -> Vec<Warning> {
     let resistance = spec.family().resistance();
     let heavy = heavy_row(context, resistance);
+    // Another quantile that lies among the ties is rightly that constant.
+    let drawn =
+        if spec.family().other_quantile().is_some() { Resistance::Nothing } else { resistance };
     // Ties that are all one heavy row are better named as that.
     let ties = context.ties.filter(
         |ties| !matches!(heavy, Some(Warning::HeavyRow { share, .. }) if share > ties.share - 1e-9),
@@ -32,7 +35,7 @@ pub(crate) fn response_warnings(
             fractional_counts(context, distribution).filter(|_| resistance != Resistance::Nothing),
             mostly_zeros(context).filter(|_| spec.family().is_drawn_to_zeros()),
         ],
-        None => [ties.and_then(|ties| tied_response(context, resistance, ties, fit)), None],
+        None => [ties.and_then(|ties| tied_response(context, drawn, ties, fit)), None],
     };
     response.into_iter().chain([heavy]).flatten().collect()
 }
