@@ -30,6 +30,7 @@
 #![cfg_attr(not(test), warn(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
 
 mod api;
+mod cells;
 mod control;
 mod data;
 mod error;
@@ -52,6 +53,7 @@ mod steady;
 mod testing;
 mod tune;
 
+pub use api::cells::{CellCleaner, FittedCellCleaner};
 pub use api::components::principal_sensitivity_components;
 pub use api::cubif::Cubif;
 pub use api::estimator::Estimator;
@@ -62,6 +64,8 @@ pub use api::families::{
 pub use api::model::Model;
 pub use api::results::{Fit, Path, Score, SteadyFit, Tuned};
 pub use api::steady::{SteadyClassifier, SteadyRegressor};
+pub use api::table::Cell;
+pub use cells::{CleanedCells, SuspectCell};
 pub use control::{CancelToken, Progress};
 pub use data::dataset::Dataset;
 pub use data::distribution::Distribution;

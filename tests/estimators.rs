@@ -245,3 +245,26 @@ fn the_steady_regressor_finds_the_rows_and_the_feature_on_any_pool() -> Result<(
     assert!(matches!(estimator.fit(&data.offset(y.view())), Err(Error::Parameter { .. })));
     Ok(())
 }
+
+fn cell(value: &serde_json::Value) -> Cell<'_> {
+    let number = value.as_f64().or(value.as_bool().map(f64::from)).map(Cell::Number);
+    number.or(value.as_str().map(Cell::Text)).unwrap_or(Cell::Missing)
+}
+
+#[test]
+fn a_table_with_text_and_gaps_is_predicted_as_in_python() -> steadfit::Result<()> {
+    let model = Model::from_json(include_str!("fixtures/v2/SteadyRegressor.json"))?;
+    let expected: serde_json::Value =
+        serde_json::from_str(include_str!("fixtures/v2/expected.json")).unwrap();
+    let rows = expected["rows"].as_array().unwrap().iter();
+    let rows =
+        Vec::from_iter(rows.map(|row| Vec::from_iter(row.as_array().unwrap().iter().map(cell))));
+    let predicted = model.predict_table(&rows)?;
+    for (found, expected) in predicted.iter().zip(expected["predictions"].as_array().unwrap()) {
+        assert!((found - expected.as_f64().unwrap()).abs() < 1e-12);
+    }
+    assert_eq!(Model::from_json(&model.to_json())?, model);
+    assert!(model.predict_table(&[[Cell::Text("tall"); 6]]).is_err());
+    assert!(model.predict_table(&[[Cell::Missing; 5]]).is_err());
+    Ok(())
+}

@@ -74,6 +74,10 @@ tasks <- list(
       list(intercepts = raw[1, ], coefs = t(raw[-1, ]))
     }
   ),
+  DDC = list(
+    run = function() DDC(x, list(silent = TRUE, fastDDC = request$fast)),
+    read = function(fit) list(flagged = fit$indcells - 1)
+  ),
   poissonMT = list(
     run = function() {
       poissonMTsetwd(tempdir())

@@ -5,6 +5,7 @@ Start with ``SteadyRegressor().fit(X, y).summary()``, or for two classes ``Stead
 
 from . import datasets, metrics, plot, robust
 from ._core import FitCancelledError, __version__
+from ._estimators.cells import CellCleaner
 from ._estimators.steady import SteadyClassifier, SteadyRegressor
 from ._families.cubif import CUBIF
 from ._families.huber import AdaptiveHuberNetCV, HuberNet, HuberNetCV
@@ -38,6 +39,7 @@ __all__ = [
     "AdaptivePENSEMCV",
     "AdaptiveQuasiLikelihoodNetCV",
     "AdaptiveRobustLogisticNetCV",
+    "CellCleaner",
     "DataWarning",
     "FitCancelledError",
     "HuberNet",

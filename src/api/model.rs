@@ -3,14 +3,18 @@
 use ndarray::{Array1, ArrayView1, ArrayView2};
 use serde::{Deserialize, Serialize};
 
-use crate::data::dataset::require_finite_columns;
+use super::table::{Cell, Encoding, encode};
+use crate::cells::CellRules;
+use crate::control::Control;
+use crate::data::dataset::{require_finite_columns, require_no_infinity};
 use crate::data::distribution::Distribution;
 use crate::data::estimate::Estimate;
 use crate::data::limits;
 use crate::error::{Error, Result, require, require_length};
 
 const FORMAT: &str = "steadfit-model";
-const VERSION: u64 = 1;
+/// Version 2 adds `columns` and `cells`. A model without them is written as version 1.
+const VERSION: u64 = 2;
 
 /// An intercept and coefficients in the user's units, and what turns them into a mean.
 ///
@@ -30,6 +34,10 @@ pub struct Model {
     coef: Array1<f64>,
     distribution: Option<Distribution>,
     feature_names: Option<Vec<String>>,
+    /// Of a table that is not all numbers.
+    columns: Option<Vec<Encoding>>,
+    /// How the default estimators fill and clean their features.
+    pub(crate) cells: Option<CellRules>,
     /// The Python estimator's own state, which is passed through untouched.
     estimator: Option<serde_json::Value>,
 }
@@ -53,6 +61,10 @@ struct Stored {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     feature_names: Option<Vec<String>>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    columns: Option<Vec<Encoding>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    cells: Option<CellRules>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
     estimator: Option<serde_json::Value>,
 }
 
@@ -62,7 +74,15 @@ impl Model {
         coef: Array1<f64>,
         distribution: Option<Distribution>,
     ) -> Self {
-        Self { intercept, coef, distribution, feature_names: None, estimator: None }
+        Self {
+            intercept,
+            coef,
+            distribution,
+            feature_names: None,
+            columns: None,
+            cells: None,
+            estimator: None,
+        }
     }
 
     /// The intercept.
@@ -80,15 +100,33 @@ impl Model {
         self.distribution
     }
 
-    /// The names of the features, if the model was fitted to a data frame in Python.
+    /// The names of the columns, if the model was fitted to a data frame in Python.
     pub fn feature_names(&self) -> Option<&[String]> {
         self.feature_names.as_deref()
     }
 
     /// The mean response of each row; for a binomial model, the probability of success, which in a
-    /// classifier is the class 1.
+    /// classifier is the class 1. A model of a default estimator takes NaN for a gap.
     pub fn predict(&self, x: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
         self.predict_with(x, None, None)
+    }
+
+    /// The same for a table with text columns, which has one cell per column that the model was
+    /// fitted to. A level that it has not seen counts as one of the rare levels, or else as a gap.
+    ///
+    /// ```
+    /// use steadfit::{Cell, Model};
+    ///
+    /// let text = r#"{"format": "steadfit-model", "version": 2, "family": "linear",
+    ///     "intercept": 1.0, "coef": [2.0, 10.0], "columns": [{"kind": "number"},
+    ///     {"kind": "levels", "levels": ["diesel", "petrol"], "pooled": false}]}"#;
+    /// let row = [Cell::Number(3.0), Cell::Text("petrol")];
+    /// assert_eq!(Model::from_json(text)?.predict_table(&[row])?[0], 17.0);
+    /// # Ok::<(), steadfit::Error>(())
+    /// ```
+    pub fn predict_table<'a>(&self, rows: &[impl AsRef<[Cell<'a>]>]) -> Result<Array1<f64>> {
+        let numbers = || vec![Encoding::Number; self.coef.len()];
+        self.predict(encode(&self.columns.clone().unwrap_or_else(numbers), rows)?.view())
     }
 
     /// The mean response of a generalized linear model, given offsets or binomial trials.
@@ -120,7 +158,15 @@ impl Model {
 
     pub(crate) fn linear_predictor(&self, x: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
         require_length("each row of X", self.coef.len(), x.ncols())?;
-        require_finite_columns(x)?;
+        let (finite, mut cleaned) = (require_finite_columns(x), None);
+        match self.cells.as_ref().filter(|cells| cells.judges() || finite.is_err()) {
+            Some(cells) => {
+                require_no_infinity(x)?;
+                cleaned = Some(cells.clean(x, &Control::default(), |_, _| ())?.values);
+            }
+            None => finite?,
+        }
+        let x = cleaned.as_ref().map_or(x.reborrow(), |cleaned| cleaned.view());
         let estimate = Estimate::from_dense(self.intercept, self.coef.iter().copied());
         // In blocks, so that rows stay in cache whatever the memory order.
         let rows: Vec<usize> = (0..x.nrows()).collect();
@@ -139,12 +185,14 @@ impl Model {
         };
         let stored = Stored {
             format: FORMAT.into(),
-            version: VERSION,
+            version: if self.columns.is_some() || self.cells.is_some() { VERSION } else { 1 },
             family: family.into(),
             shape: self.distribution.and_then(Distribution::shape),
             intercept: self.intercept,
             coef: self.coef.to_vec(),
             feature_names: self.feature_names.clone(),
+            columns: self.columns.clone(),
+            cells: self.cells.clone(),
             estimator: self.estimator.clone(),
         };
         // Only maps with keys that are not strings can fail, and there are none.
@@ -192,13 +240,30 @@ impl Model {
                 return Err(Error::Format(format!("there is no family {family:?} with {shape}")));
             }
         };
-        let Stored { intercept, coef, feature_names, estimator, .. } = stored;
+        let Stored { intercept, coef, feature_names, columns, cells, estimator, .. } = stored;
         check(!coef.is_empty(), "coef is empty".into())?;
-        let names = feature_names.as_ref().map_or(coef.len(), Vec::len);
+        let width = columns
+            .as_ref()
+            .map_or(coef.len(), |columns| columns.iter().map(Encoding::width).sum());
         check(
-            names == coef.len(),
-            format!("it has {names} feature names for {} coefficients", coef.len()),
+            width == coef.len(),
+            format!("its columns give {width} features for {} coefficients", coef.len()),
         )?;
-        Ok(Self { intercept, coef: coef.into(), distribution, feature_names, estimator })
+        let (expected, of) = columns
+            .as_ref()
+            .map_or((coef.len(), "coefficients"), |columns| (columns.len(), "columns"));
+        let names = feature_names.as_ref().map_or(expected, Vec::len);
+        check(names == expected, format!("it has {names} feature names for {expected} {of}"))?;
+        let fitting = cells.as_ref().is_none_or(|cells| cells.is_valid(coef.len()));
+        check(fitting, "its rules for cells do not suit its features".into())?;
+        Ok(Self {
+            intercept,
+            coef: coef.into(),
+            distribution,
+            feature_names,
+            columns,
+            cells,
+            estimator,
+        })
     }
 }

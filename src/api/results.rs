@@ -3,6 +3,7 @@
 use ndarray::{Array1, Array2};
 
 use super::model::Model;
+use crate::cells::SuspectCell;
 use crate::data::estimate::Estimate;
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
@@ -150,6 +151,8 @@ pub struct SteadyFit {
     pub diagnostics: Diagnostics,
     /// What the caller should know before trusting the fit. Usually empty.
     pub warnings: Vec<Warning>,
+    /// The cells that were replaced. Empty unless the response shows that far values are faults.
+    pub suspect_cells: Vec<SuspectCell>,
     pub(crate) steps: Vec<Step>,
     pub(crate) sweeps: usize,
 }

@@ -33,6 +33,7 @@ macro_rules! builder {
                     seed: 0,
                     classifies: $classifies,
                     class_weights: [1.0; 2],
+                    cleaning: None,
                 };
                 Self { settings, groups: None, control: Control::default() }
             }
@@ -64,7 +65,8 @@ macro_rules! builder {
 
             control_setters!();
 
-            /// Sets rows aside, chooses features, and measures the error on held-out rows.
+            /// Sets rows aside, chooses features, and measures the error on held-out rows. NaN in the
+            /// features is a gap, which is filled from the other rows and columns.
             pub fn fit(&self, data: &Dataset<'_>) -> Result<SteadyFit> {
                 self.settings.clone().fit(data, self.groups.as_deref(), &self.control, None)
             }

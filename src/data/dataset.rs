@@ -79,7 +79,8 @@ impl<'a> Dataset<'a> {
         rows: impl IntoIterator<Item = usize>,
         visit: impl FnMut(&[(f64, usize)]),
     ) {
-        let order = |a: f64, b: f64| a.partial_cmp(&b).unwrap_or(Ordering::Equal);
+        // Gaps come last.
+        let order = |a: f64, b: f64| a.partial_cmp(&b).unwrap_or(a.is_nan().cmp(&b.is_nan()));
         let compare = |&(y_a, a): &(f64, usize), &(y_b, b): &(f64, usize)| {
             order(y_a, y_b).then_with(|| {
                 let known = [
@@ -90,8 +91,9 @@ impl<'a> Dataset<'a> {
                 known
                     .into_iter()
                     .chain(features)
-                    .find(|(a, b)| a != b)
-                    .map_or(Ordering::Equal, |(a, b)| order(a, b))
+                    .map(|(a, b)| order(a, b))
+                    .find(|order| order.is_ne())
+                    .unwrap_or(Ordering::Equal)
             })
         };
         let used = rows.into_iter().filter(|&row| self.weight_of(row) > 0.0);
@@ -108,14 +110,27 @@ impl<'a> Dataset<'a> {
         groups.into_iter().for_each(visit);
     }
 
+    /// The same rows with other features.
+    pub(crate) fn with_features<'b>(&self, x: ArrayView2<'b, f64>) -> Dataset<'b>
+    where
+        'a: 'b,
+    {
+        Dataset { x, ..self.reborrow() }
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
+        self.check_with(require_finite_columns)
+    }
+
+    /// With a check of its own for the values of the features.
+    pub(crate) fn check_with(&self, features: fn(ArrayView2<'_, f64>) -> Result<()>) -> Result<()> {
         let (n, p) = self.x.dim();
         require_length("y", n, self.y.len())?;
         require_rows("a fit", 2, n)?;
         limits::require_count("the number of rows", n, limits::ROWS)?;
         limits::require_count("the number of features", p, limits::FEATURES)?;
         limits::require_memory(n as f64 * (p as f64 + 30.0))?;
-        require_finite_columns(self.x)?;
+        features(self.x)?;
         require_finite("y", self.y)?;
         if let Some(weights) = self.sample_weight {
             require_length("sample_weight", n, weights.len())?;
@@ -153,4 +168,15 @@ pub(crate) fn require_finite_columns(x: ArrayView2<'_, f64>) -> Result<()> {
         .into_iter()
         .enumerate()
         .try_for_each(|(j, column)| require_finite(format_args!("column {j} of X"), column))
+}
+
+/// NaN stands for a gap.
+pub(crate) fn require_no_infinity(x: ArrayView2<'_, f64>) -> Result<()> {
+    if !x.fold(false, |found, value| found | value.is_infinite()) {
+        return Ok(());
+    }
+    x.columns().into_iter().enumerate().try_for_each(|(j, column)| {
+        let name = format_args!("column {j} of X");
+        require_values(name, "free of infinity", column, |_, value| !value.is_infinite())
+    })
 }

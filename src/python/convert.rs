@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use serde::de::DeserializeOwned;
 
+use super::cells::{listed, written};
 use crate::api::results::Step;
 use crate::{
     Dataset, Diagnostics, Distribution, Error, Fit, Model, Path, SteadyFit, Tuned, Warning,
@@ -110,6 +111,8 @@ pub(super) fn steady_dict<'py>(
         dict.set_item("prediction_covariance", covariance)?;
         dict.set_item("error_freedom", fit.error_freedom)?;
     }
+    dict.set_item("suspect_cells", listed(&fit.suspect_cells))?;
+    dict.set_item("cell_rules", fit.model.cells.as_ref().map(written))?;
     dict.set_item("n_iter", fit.sweeps)?;
     dict.set_item("converged", !fit.warnings.contains(&Warning::Unsettled))?;
     Ok(dict)

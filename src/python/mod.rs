@@ -1,5 +1,6 @@
 //! The `steadfit._core` extension: conversion, the GIL, threads and errors. No statistics.
 
+mod cells;
 mod cluster;
 mod convert;
 mod estimators;
@@ -11,6 +12,8 @@ use pyo3::prelude::*;
 
 #[pymodule(gil_used = true)]
 mod _core {
+    #[pymodule_export]
+    use super::cells::{clean_cells, fit_cells};
     #[pymodule_export]
     use super::convert::FitCancelledError;
     #[pymodule_export]

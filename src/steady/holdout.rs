@@ -6,8 +6,10 @@ use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
 use super::SteadySettings;
+use super::cells::learning_rows;
 use super::selection::Selection;
 use super::shortlist::Effort;
+use crate::cells::Training;
 use crate::control::Control;
 use crate::data::dataset::Dataset;
 use crate::error::{Result, require, require_length};
@@ -57,10 +59,17 @@ impl Fold {
 
     /// The linear predictor on its held-out rows, without any offset.
     pub fn run(&self, data: &Dataset<'_>, control: &Control) -> Result<Vec<f64>> {
-        let (sample, test) = (self.split.training(data), &self.split.test);
-        let estimate =
-            Selection::new(data, &sample, &self.settings, Effort::FOLD, control)?.estimate()?;
-        Ok(estimate.predictor(data.x, test))
+        let (settings, columns, mut mended) =
+            (&self.settings, self.settings.columns_to_mend(data), None);
+        if !columns.is_empty() {
+            let learning = learning_rows(&self.split.training(data));
+            let training = Training::new(data.x, &learning, control)?;
+            mended = Some(settings.mended(data, &training, &columns, control)?.values);
+        }
+        let data = &data.with_features(mended.as_ref().map_or(data.x.reborrow(), |x| x.view()));
+        let selection =
+            Selection::new(data, &self.split.training(data), settings, Effort::FOLD, control)?;
+        Ok(selection.estimate()?.predictor(data.x, &self.split.test))
     }
 }
 

@@ -1,6 +1,7 @@
 //! The method behind [`SteadyRegressor`](crate::SteadyRegressor) and
-//! [`SteadyClassifier`](crate::SteadyClassifier), which docs/objectives.md defines.
+//! [`SteadyClassifier`](crate::SteadyClassifier), which docs/objectives.md and docs/generalized.md define.
 
+mod cells;
 mod covariance;
 mod features;
 pub(crate) mod holdout;
@@ -19,13 +20,15 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use serde::{Deserialize, Serialize};
 
 use crate::api::results::{SteadyFit, Step};
+use crate::cells::Training;
 use crate::control::Control;
 use crate::data::context::Context;
-use crate::data::dataset::{Dataset, require_two_classes};
+use crate::data::dataset::{Dataset, require_no_infinity, require_two_classes};
 use crate::data::limits;
 use crate::error::{Result, require, require_rows};
 use crate::family::interface::require_linear;
 use crate::family::logistic::require_class_weights;
+use cells::{Cleaning, learning_rows};
 use holdout::Fold;
 use report::Report;
 use selection::Selection;
@@ -44,6 +47,9 @@ pub(crate) struct SteadySettings {
     /// Whether the response is labels, and the weights of their classes 0 and 1.
     pub classifies: bool,
     pub class_weights: [f64; 2],
+    /// Set once the data have shown that far cells are faults.
+    #[serde(default)]
+    pub cleaning: Option<Cleaning>,
 }
 
 /// Runs folds somewhere else, and returns the held-out predictions of each.
@@ -65,7 +71,24 @@ impl SteadySettings {
     ) -> Result<SteadyFit> {
         control.check()?;
         self.check(data, control)?;
-        let (context, folds) = (Context::new(data, control), Fold::all(data, groups, &self)?);
+        let given = Context::new(data, control);
+        let learning = learning_rows(&given.whole);
+        let training = Training::new(data.x, &learning, control)?;
+        self.cleaning = self.weigh_far_cells(data, (&learning, &training), control)?;
+        let columns = self.columns_to_mend(data);
+        if !columns.is_empty() {
+            limits::require_memory(
+                (1 + control.threads().min(6)) as f64 * 3.0 * data.x.len() as f64,
+            )?;
+        }
+        let mended = (!columns.is_empty())
+            .then(|| self.mended(data, &training, &columns, control))
+            .transpose()?;
+        let context = match &mended {
+            Some(mended) => Context::new(&data.with_features(mended.values.view()), control),
+            None => Context { data: data.reborrow(), ..given },
+        };
+        let folds = Fold::all(data, groups, &self)?;
         let mut predictions =
             cluster.map(|cluster| cluster(&folds)).transpose()?.unwrap_or_default();
         let local = [None].into_iter().chain(folds[predictions.len()..].iter().map(Some));
@@ -75,7 +98,8 @@ impl SteadySettings {
             let piece = match fold {
                 Some(fold) => Piece::Fold(fold.run(data, control)?),
                 None => Piece::Whole(
-                    Selection::new(data, &context.whole, &self, Effort::FINAL, control)?.into(),
+                    Selection::new(&context.data, &context.whole, &self, Effort::FINAL, control)?
+                        .into(),
                 ),
             };
             control.report("fit and folds", done.fetch_add(1, Ordering::Relaxed) + 1, total);
@@ -89,18 +113,17 @@ impl SteadySettings {
             }
         }
         let rows = Vec::from_iter(folds.iter().flat_map(|fold| fold.split.test.iter().copied()));
-        Report {
-            context: &context,
-            selection: &wholes[0],
-            settings: &self,
-            groups,
-            held_out: (rows, predictions.concat()),
-        }
-        .fit()
+        let held_out = (rows, predictions.concat());
+        let mut fit =
+            Report { context: &context, selection: &wholes[0], settings: &self, groups, held_out }
+                .fit()?;
+        fit.model.cells = Some(self.cell_rules(&training, &wholes[0].estimate()?.features)?);
+        fit.suspect_cells = mended.map_or(Vec::new(), |mended| mended.suspects);
+        Ok(fit)
     }
 
     fn check(&mut self, data: &Dataset<'_>, control: &Control) -> Result<()> {
-        data.check()?;
+        data.check_with(require_no_infinity)?;
         if self.classifies { require_two_classes(data) } else { require_linear(data) }?;
         require_class_weights(self.class_weights)?;
         let (rows, n_features) = (data.weighted_rows().len(), data.x.ncols());

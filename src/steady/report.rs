@@ -88,6 +88,7 @@ impl Report<'_, '_> {
             error_freedom: posterior.tail.recip(),
             warnings: self.warnings(&diagnostics),
             diagnostics,
+            suspect_cells: Vec::new(),
             steps: shown.map(step).collect(),
             sweeps: posterior.draws.len(),
         })

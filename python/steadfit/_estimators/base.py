@@ -174,17 +174,32 @@ class Estimator(_Fitted, BaseEstimator):  # type: ignore[misc]
 
     def _draft(self, X: Table, y: Column, columns: dict[str, Column]) -> tuple[Self, Data]:
         """An unfitted copy that knows the columns of X. A fit fills it in, then `_adopt`s it."""
+        draft = self._unfitted()
+        data = draft._data(X, y, columns)
+        draft._learn_columns(X, data.x.shape[1])
+        return draft, data
+
+    def _unfitted(self) -> Self:
         draft = copy.copy(self)
         for name in self._attributes:
             draft.__dict__.pop(name, None)
-        data = draft._data(X, y, columns)
-        draft.n_features_in_ = data.x.shape[1]
+        return draft
+
+    def _learn_columns(self, X: Table, count: int) -> None:
+        self.n_features_in_ = count
         if hasattr(X, "columns"):
-            validate_data(draft, X, skip_check_array=True)
-        return draft, data
+            validate_data(self, X, skip_check_array=True)
 
     def _data(self, X: Table, y: Column, columns: dict[str, Column]) -> Data:
+        return self._arrays(X, y, columns)
+
+    def _arrays(self, X: Table, y: Column, columns: dict[str, Column]) -> Data:
+        """`_data` for a response that is numbers."""
         return as_data(X, y, **columns)
+
+    def _shared_keys(self) -> dict[str, Any]:
+        """What its JSON has at the top level for the Rust crate, beyond the coefficients."""
+        return {}
 
     @property
     def _coef(self) -> Floats:
@@ -224,10 +239,14 @@ class Estimator(_Fitted, BaseEstimator):  # type: ignore[misc]
         # Wrong names explain more than the missing values that come with them.
         if hasattr(X, "columns"):
             validate_data(frozen, X, reset=False, skip_check_array=True)
-            return frozen, as_matrix(X)
+        return frozen, frozen._features(X)
+
+    def _features(self, X: Table) -> Floats:
+        """One column per coefficient. The names of a frame have been checked."""
         x = as_matrix(X)
-        validate_data(frozen, x, reset=False, skip_check_array=True)
-        return frozen, x
+        if not hasattr(X, "columns"):
+            validate_data(self, x, reset=False, skip_check_array=True)
+        return x
 
     def _model(self) -> tuple[float, Floats, object]:
         return self._intercept, np.array(self._coef, dtype=np.float64), self._distribution()

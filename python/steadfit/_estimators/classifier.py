@@ -11,7 +11,7 @@ from sklearn.metrics import accuracy_score
 
 from .. import _core
 from .._input import labels
-from .._input.arrays import Data, as_column, as_data
+from .._input.arrays import Data, as_column
 from .._types import Column, Floats, Table
 from .base import Attributes, Estimator, parameters
 
@@ -68,7 +68,7 @@ class Classifier(_Classes, ClassifierMixin, Estimator):  # type: ignore[misc]
         classes, codes = labels.encode(y, vars(self).get("classes_"))
         # An index lets a mismatch of the rows show.
         indexed = type(y)(codes, index=y.index) if hasattr(y, "iloc") and y.ndim == 1 else codes
-        data = as_data(X, indexed, **columns)
+        data = self._arrays(X, indexed, columns)
         if "classes_" not in vars(self):
             weights = labels.class_weights(self.class_weight, classes, codes, data.sample_weight)
             self.classes_, self.class_weight_ = classes, weights

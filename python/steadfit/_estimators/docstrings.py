@@ -211,6 +211,26 @@ ATTRIBUTES = {
         "ndarray of shape (n_features,)",
         "The penalty weights of the second stage.",
     ),
+    "coef_names_": (
+        "list of str",
+        'One per coefficient. A text column has one per level, such as "Fuel = Diesel", so there can '
+        "be more than `n_features_in_`. All attributes with an entry per feature follow these.",
+    ),
+    "encoding_": (
+        "list of dict or None",
+        "How each column became features, unless all are numbers.",
+    ),
+    "cell_rules_": ("str", "How the chosen features of new rows are filled and cleaned, as JSON."),
+    "suspect_cells_": (
+        "dict of ndarray",
+        "The row and column positions in X, value and replacement of each cell that was replaced. "
+        "There are none unless y shows that far values are faults.",
+    ),
+    "filled_cells_": ("int", "How many gaps in X were filled."),
+    "dropped_rows_": (
+        "list of int",
+        "The positions of the rows without a response. Attributes with an entry per row skip these.",
+    ),
     "inclusion_probabilities_": (
         "ndarray of shape (n_features,)",
         "The probability that each feature has an effect. Near copies share theirs.",

@@ -8,15 +8,16 @@ import numpy as np
 
 from .. import _core
 from .._input import checks
-from .._input.arrays import Data
+from .._input.arrays import column_names
 from .._input.folds import group_codes
 from .._parallel.cluster import Cluster, active_client
 from .._parallel.runtime import running
 from .._results import decisions
 from .._results.summary import Summary
 from .._types import Column, Floats, Seed, Table
-from .base import Attributes, Estimator, Linear, parameters, public
+from .base import Attributes, Linear, parameters, public
 from .classifier import Classifier
+from .tables import Tabular
 
 
 class _Decided(Attributes):
@@ -25,7 +26,7 @@ class _Decided(Attributes):
 
 
 @parameters
-class _Steady(_Decided, Estimator):
+class _Steady(_Decided, Tabular):
     forced_features: Sequence[int | str] | None = None
     random_state: Seed = 0
 
@@ -39,20 +40,22 @@ class _Steady(_Decided, Estimator):
 
     def _fit(self, X: Table, y: Column, groups: Column, **columns: Column) -> Self:
         self._check_parameter_types()
-        draft, data = self._draft(X, y, columns)
+        draft, data, kept, messages = self._table_draft(X, y, {"groups": groups, **columns})
         settings = {
             "fit_intercept": bool(self.fit_intercept),
-            "forced_features": self._forced_positions(data),
+            "forced_features": draft._forced_positions(column_names(X) or []),
             "seed": checks.seed(self.random_state),
             **draft._response_settings(),
         }
-        codes = None if groups is None else group_codes(groups, len(data.y))
+        codes = None if groups is None else group_codes(kept["groups"], len(data.y))
         with running(self.n_jobs, self.verbose) as runtime:
             client = active_client()
             cluster = None if client is None else Cluster(client, data, runtime).run_folds
             fit = _core.fit_steady(data, settings, runtime, codes, cluster)
         path = _selection_path(fit.pop("steps"))
+        fit["warnings"][:0] = [(False, message) for message in messages]
         draft._record(fit, X)
+        draft._record_cells(fit, X)
         at = np.abs(path["n_features"] - np.count_nonzero(draft.coef_)).argmin()
         draft.selection_path_, draft.objective_ = path, float(path["excess_error"][at])
         draft.scale_ = draft.residual_sd_
@@ -69,18 +72,27 @@ class _Steady(_Decided, Estimator):
             fit_intercept=checks.flag, forced_features=checks.optional(checks.features)
         )
 
-    def _forced_positions(self, data: Data) -> list[int]:
+    def _forced_positions(self, names: list[str]) -> list[int]:
         if self.forced_features is None:
             return []
         forced = checks.features("forced_features", self.forced_features)
-        flags, columns = len(self.forced_features), data.x.shape[1]
-        if checks.is_mask(self.forced_features) and flags != columns:
-            raise ValueError(f"forced_features has {flags} flags for {columns} columns")
+        flags, count = len(self.forced_features), self.n_features_in_
+        if checks.is_mask(self.forced_features) and flags != count:
+            raise ValueError(f"forced_features has {flags} flags for {count} columns")
         for name in forced:
-            if isinstance(name, str) and name not in (data.names or []):
-                known = "no such column" if data.names else "no column names"
+            if isinstance(name, str) and name not in names:
+                known = "no such column" if names else "no column names"
                 raise ValueError(f"forced_features names {name!r}, but X has {known}")
-        return [(data.names or []).index(j) if isinstance(j, str) else j for j in forced]
+        columns = [names.index(j) if isinstance(j, str) else j for j in forced]
+        if self.encoding_ is None:
+            return columns
+        sources, positions = np.array(self._sources()), []
+        for j in columns:
+            if not (own := np.flatnonzero(sources == j).tolist()):
+                raise ValueError(f"forced_features has column {j}, which X lacks or cannot use")
+            # All of a column's dummies together would repeat the intercept.
+            positions += own[1:] if len(own) > 1 and self.fit_intercept else own
+        return positions
 
     def _interval_note(self) -> str:
         return ", which include the doubt about which features belong"
@@ -100,7 +112,8 @@ class SteadyRegressor(_Errors, _Steady, Linear):
 
     It sets aside the rows that do not follow the others, averages over all plausible sets of
     features, and reports a small set that predicts as well as that average. Read `summary()` for
-    what it decided and why. Its method may improve between releases.
+    what it decided and why. X may have gaps, and if it is a data frame text columns. Its method
+    may improve between releases.
     """
 
     def fit(
@@ -142,7 +155,8 @@ class SteadyClassifier(_HeldOut, _Steady, Classifier):
 
     It looks for outlying rows whose labels contradict the others, averages over all plausible sets
     of features, and reports a small set whose probabilities match that average. `outlier_labels_`
-    lists the rows that look mislabelled. Its method may improve between releases.
+    lists the rows that look mislabelled. X may have gaps, and if it is a data frame text columns.
+    Its method may improve between releases.
     """
 
     def fit(

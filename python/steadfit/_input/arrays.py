@@ -5,7 +5,6 @@ The arrays are always copies, so a caller who changes theirs cannot disturb a ru
 
 import warnings
 from dataclasses import dataclass
-from datetime import date, time, timedelta
 from typing import Any, Literal
 
 import numpy as np
@@ -13,8 +12,10 @@ from scipy import sparse
 from sklearn.utils.validation import check_array, column_or_1d
 
 from .._types import Column, Floats, Table
+from .text import TIMES, diagnose
 
-_NOT_NUMBERS = (str, bytes, date, time, timedelta, np.datetime64, np.timedelta64)
+NOT_NUMBERS = (str, bytes, *TIMES)
+_OF_COLUMN = "convert it to numbers, or for a response of two labels use SteadyClassifier"
 
 
 @dataclass(frozen=True)
@@ -29,17 +30,34 @@ class Data:
 
 def as_data(X: Table, y: Column, **columns: Column) -> Data:
     """`columns` are the optional arrays of `Data`."""
-    if y is None:
-        raise ValueError("this estimator requires y to be passed, but the target y is None")
-    x = as_matrix(X, order="F")
+    _require_response(y)
+    return with_features(as_matrix(X, order="F"), X, y, **columns)
+
+
+def with_features(x: Floats, X: Table, y: Column, **columns: Column) -> Data:
+    """The same, where `x` has already been made from X."""
+    _require_response(y)
     _warn_of_another_order(X, y)
     given = {name: as_column(c, name, len(x)) for name, c in columns.items() if c is not None}
+    return Data(x, as_column(y, "y", len(x), broadcast=False), names=column_names(X), **given)
+
+
+def column_names(X: Table) -> list[str] | None:
     labels = X.columns if hasattr(X, "columns") else []
-    names = [str(label).encode(errors="replace").decode() for label in labels] or None
-    return Data(x, as_column(y, "y", len(x), broadcast=False), names=names, **given)
+    return [printable(str(label)) for label in labels] or None
 
 
-def as_matrix(X: Table, order: Literal["F"] | None = None) -> Floats:
+def printable(text: str) -> str:
+    return text.encode(errors="replace").decode()
+
+
+def _require_response(y: Column) -> None:
+    if y is None:
+        raise ValueError("this estimator requires y to be passed, but the target y is None")
+
+
+def as_matrix(X: Table, order: Literal["F"] | None = None, gaps: bool = False) -> Floats:
+    """With `gaps`, missing values are NaN rather than an error."""
     names = list(X.columns) if hasattr(X, "columns") else None
 
     def column_name(j: int) -> str:
@@ -52,14 +70,14 @@ def as_matrix(X: Table, order: Literal["F"] | None = None) -> Floats:
     else:
         values = _array_values(X, "X")
     if values.ndim == 2 and values.dtype.kind not in "biufc":
-        columns = [_numbers(values[:, j], column_name(j), X) for j in range(values.shape[1])]
+        columns = [as_numbers(values[:, j], column_name(j), X) for j in range(values.shape[1])]
         values = np.array(columns, dtype=np.float64).T.reshape(values.shape)
     if values.ndim != 2 or not values.size or values.dtype.kind == "c":
         check_array(values, input_name="X")  # Raises, in the words that scikit-learn users know.
     matrix = np.array(values, dtype=np.float64, order=order or "K", copy=True)
     if not _is_finite(matrix):
-        row, j = np.argwhere(~np.isfinite(matrix))[0]
-        raise _not_finite(column_name(int(j)), matrix[row, j], int(row), X)
+        for row, j in np.argwhere(np.isinf(matrix) if gaps else ~np.isfinite(matrix))[:1]:
+            raise not_finite(column_name(int(j)), matrix[row, j], int(row), X)
     return matrix
 
 
@@ -82,10 +100,10 @@ def as_column(
         )
     if array.dtype.kind == "c":
         raise ValueError(f"Complex data not supported, in {name}")
-    column = _numbers(array, name, values)
+    column = as_numbers(array, name, values)
     if not _is_finite(column):
         row = int(np.flatnonzero(~np.isfinite(column))[0])
-        raise _not_finite(name, column[row], row, values)
+        raise not_finite(name, column[row], row, values)
     return column
 
 
@@ -114,7 +132,7 @@ def _warn_of_another_order(X: Table, y: Column) -> None:
         warnings.warn(
             "X and y have the same index labels in different orders, but rows are paired by "
             "position; to pair them by label, pass y.loc[X.index]",
-            stacklevel=5,
+            stacklevel=6,
         )
 
 
@@ -142,29 +160,23 @@ def _frame_values(frame: Any, names: list[Any]) -> Any:
     return np.array([frame[name].to_list() for name in names], dtype=object).T
 
 
-def _numbers(values: Any, name: str, source: Table) -> Floats:
+def as_numbers(values: Any, name: str, source: Table) -> Floats:
     if values.dtype.kind in "biuf":
         return np.array(values, dtype=np.float64)
     numbers = np.empty(len(values))
     for row, value in enumerate(values):
-        if isinstance(value, _NOT_NUMBERS):
-            # In a column read from a file, the culprit is the entry that is no number at all.
-            row = next((i for i, entry in enumerate(values) if _is_word(entry)), row)
+        if isinstance(value, NOT_NUMBERS):
+            found = diagnose(values)
+            remedy = (
+                found.remedy if name.endswith("of X") or found.kind == "numbers" else _OF_COLUMN
+            )
             raise ValueError(
-                f"{name} is not numeric: {place(row, source)} holds {values[row]!r}; "
-                "convert it to numbers, encode it as dummies, make it the index, or drop it"
+                f"{name} is not numeric: {place(found.row, source)} holds {values[found.row]!r}. "
+                f"It {found.finding}; {remedy}"
             )
         missing = value is None or type(value).__name__ == "NAType"
         numbers[row] = np.nan if missing else float(value)
     return numbers
-
-
-def _is_word(value: object) -> bool:
-    try:
-        float(value if isinstance(value, str) else 0)
-    except ValueError:
-        return True
-    return False
 
 
 def _is_finite(values: Floats) -> bool:
@@ -177,6 +189,10 @@ def place(row: int, source: Table) -> str:
     return f"row {row}" if label == row else f"row {row} (index {label!r})"
 
 
-def _not_finite(name: str, value: float, row: int, source: Table) -> ValueError:
+def not_finite(name: str, value: float, row: int, source: Table) -> ValueError:
     what = "a missing value (NaN)" if np.isnan(value) else "an infinite value (inf)"
-    return ValueError(f"{name} has {what} in {place(row, source)}; impute it or drop the row")
+    taken = np.isnan(value) and (name == "y" or name.endswith("of X"))
+    other = ", or use SteadyRegressor or SteadyClassifier, which take gaps" if taken else ""
+    return ValueError(
+        f"{name} has {what} in {place(row, source)}; impute it or drop the row{other}"
+    )

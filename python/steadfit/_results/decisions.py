@@ -1,5 +1,6 @@
 """What the default estimators decided and why, in words."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,27 @@ def error_distribution(model: Any) -> str:
 
 
 def of_regressor(model: Any) -> tuple[str, ...]:
-    return _rows(model), _features(model), _error(model)
+    return *_cells(model), _rows(model), _features(model), _error(model)
 
 
 def of_classifier(model: Any) -> tuple[str, ...]:
-    return _labels(model), _features(model), *_log_loss(model)
+    return *_cells(model), _labels(model), _features(model), *_log_loss(model)
+
+
+def _cells(model: Any) -> tuple[str, ...]:
+    cells, parts = model.suspect_cells_, []
+    if model.filled_cells_:
+        parts.append(f"{model.filled_cells_} gaps were filled from correlated columns.")
+    if count := len(cells["row"]):
+        names = getattr(model, "feature_names_in_", [f"x{j}" for j in range(model.n_features_in_)])
+        worst = Counter(cells["column"].tolist()).most_common(_MOST_MENTIONED)
+        where = ", ".join(f"{names[j]!r} ({own})" for j, own in worst)
+        parts.append(
+            f"{count} values in {len(set(cells['row']))} rows were replaced, because they are far "
+            f"from the rest of their row and column, and y does not follow them. Most are in {where}; "
+            "suspect_cells_ lists all. New rows are cleaned in the same way."
+        )
+    return ("Cells: " + " ".join(parts),) if parts else ()
 
 
 def _labels(model: Any) -> str:

@@ -96,7 +96,7 @@ Summary.__module__ = "steadfit"
 
 
 def feature_names(fitted: Any) -> list[str]:
-    names = getattr(fitted, "feature_names_in_", None)
+    names = getattr(fitted, "coef_names_", None) or getattr(fitted, "feature_names_in_", None)
     return [f"x{j}" for j in range(fitted.n_features_in_)] if names is None else list(names)
 
 

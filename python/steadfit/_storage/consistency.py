@@ -52,6 +52,8 @@ def check_state(state: dict[str, Any]) -> None:
         _check_decisions(state)
     if "error_freedom_" in state:
         _check_errors(state)
+    if "suspect_cells_" in state:
+        _check_table(state)
     if "classes_" in state:
         _check_classes(state)
     for name in ("shape_", "held_out_log_loss_"):
@@ -90,6 +92,25 @@ def _check_choice(state: dict[str, Any]) -> None:
         raise ValueError("alpha_, best_index_, path_ and cv_results_ do not match")
     if not np.array_equal(path.coefs[positions[0]], state["coef_"]):
         raise ValueError("coef is not the point of path_ at alpha_")
+
+
+def _check_table(state: dict[str, Any]) -> None:
+    types = {
+        "suspect_cells_": dict,
+        "coef_names_": list,
+        "dropped_rows_": list,
+        "filled_cells_": int,
+    }
+    _check_types(state, types)
+    cells, kinds = (
+        state["suspect_cells_"],
+        {"row": "i", "column": "i", "value": "f", "replacement": "f"},
+    )
+    _check_arrays(cells, kinds, (np.size(cells["row"]),))
+    if not np.isin(cells["column"], np.arange(state["n_features_in_"])).all():
+        raise ValueError("suspect_cells_ has columns that the model does not")
+    if len(state["coef_names_"]) not in (0, len(state["coef_"])):
+        raise ValueError("coef_names_ does not match coef")
 
 
 def _check_classes(state: dict[str, Any]) -> None:

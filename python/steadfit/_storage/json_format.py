@@ -11,12 +11,11 @@ import numpy as np
 from .. import _core
 from .._results.path import RegularizationPath
 from .consistency import check_state
-from .versions import FORMAT_VERSION
 
 ESTIMATORS: dict[str, Any] = {}
 
 # These stand at the top level of the JSON, where the Rust crate reads them.
-_SHARED = ("coef_", "intercept_", "n_features_in_", "feature_names_in_")
+_SHARED = ("coef_", "intercept_", "n_features_in_", "feature_names_in_", "encoding_", "cell_rules_")
 _DTYPES = {"f": "float64", "i": "int64", "u": "int64", "b": "bool"}
 
 
@@ -33,14 +32,16 @@ def to_json(estimator: Any) -> str:
                 "default. The fit itself is stored whole; pickle keeps the parameter too.",
                 stacklevel=3,
             )
-    names = state.get("feature_names_in_")
+    names, shared = state.get("feature_names_in_"), estimator._shared_keys()
     document = {
         "format": "steadfit-model",
-        "version": FORMAT_VERSION,
+        # Those keys came with version 2, and readers of version 1 can have all other models.
+        "version": 2 if shared else 1,
         **_family(estimator),
         "intercept": estimator._intercept,
         "coef": estimator._coef.tolist(),
         **({} if names is None else {"feature_names": names.tolist()}),
+        **shared,
         "estimator": {
             "class": name,
             "params": params,
@@ -80,14 +81,20 @@ def _restore(document: dict[str, Any]) -> Any:
         **{key: _decode(value) for key, value in stored["params"].items()}
     )
     estimator._check_parameter_types()
-    encoded = estimator._earlier_state() | stored["state"]
+    encoded = _encode(estimator._earlier_state())["dict"] | stored["state"]
     state = {key: _decode(encoded[key]) for key in estimator._attributes if key not in _SHARED}
     coef = np.array(document["coef"], dtype=np.float64)
     state |= {
         "coef_": coef,
         "intercept_": float(document["intercept"]),
-        "n_features_in_": len(coef),
+        "n_features_in_": len(document.get("columns") or coef),
     }
+    if "encoding_" in estimator._attributes:
+        cells = document.get("cells")
+        state["encoding_"] = document.get("columns")
+        state["cell_rules_"] = None if cells is None else json.dumps(cells)
+    elif document.get("columns") or document.get("cells"):
+        raise ValueError(f"a {stored['class']} has no columns or cells")
     if document.get("feature_names") is not None:
         state["feature_names_in_"] = np.array(document["feature_names"], dtype=object)
     check_state(state)

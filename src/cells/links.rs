@@ -1,0 +1,57 @@
+//! Which columns predict each other: robust correlations, by wrapping (Raymaekers and Rousseeuw 2021).
+
+use crate::linalg::{Matrix, dot, product};
+
+/// The most columns that predict one.
+const MOST_LINKS: usize = 100;
+/// Wrapping leaves standardized values alone up to the first of these, and takes them to 0 at the second.
+const WRAP: (f64, f64) = (1.5, 4.0);
+/// Between those it is this height times the tanh of this rate times the distance to the end.
+const DESCENT: (f64, f64) = (1.540_793, 0.862_273_1);
+
+/// Columns of length 1, whose inner products are the correlations.
+pub(super) struct Wrapped(Matrix);
+
+impl Wrapped {
+    /// Only `continuous` columns are wrapped. A gap counts as the centre.
+    pub fn new(standardized: &Matrix, weights: &[f64], continuous: impl Fn(usize) -> bool) -> Self {
+        let (mut matrix, roots) =
+            (standardized.clone(), Vec::from_iter(weights.iter().map(|weight| weight.sqrt())));
+        for (j, column) in matrix.columns_mut().enumerate() {
+            let wraps = continuous(j);
+            for z in column.iter_mut() {
+                *z = match z.abs() {
+                    size if size <= WRAP.0 || (!wraps && size.is_finite()) => *z,
+                    size if size < WRAP.1 => {
+                        (DESCENT.0 * (DESCENT.1 * (WRAP.1 - size)).tanh()).copysign(*z)
+                    }
+                    _ => 0.0,
+                };
+            }
+            let centre = dot(column, weights);
+            column.iter_mut().zip(&roots).for_each(|(z, root)| *z = root * (*z - centre));
+            let length = dot(column, column).sqrt();
+            column.iter_mut().for_each(|z| *z = if length > 1e-9 { *z / length } else { 0.0 });
+        }
+        Self(matrix)
+    }
+
+    /// For each of `targets`, the other columns with a correlation of `least` or more in size, and that.
+    pub fn links(&self, targets: &[usize], least: f64) -> Vec<Vec<(usize, f64)>> {
+        let chosen =
+            Matrix::from_fn(self.0.nrows(), targets.len(), |i, at| self.0[(i, targets[at])]);
+        let correlations = product(self.0.t(), chosen.view());
+        let links = |(at, &target): (usize, &usize)| {
+            let others = correlations.column(at).iter().copied().enumerate();
+            let mut links =
+                Vec::from_iter(others.filter(|&(j, r)| r.abs() >= least && j != target));
+            if links.len() > MOST_LINKS {
+                links.select_nth_unstable_by(MOST_LINKS, |a, b| b.1.abs().total_cmp(&a.1.abs()));
+                links.truncate(MOST_LINKS);
+                links.shrink_to_fit();
+            }
+            links
+        };
+        targets.iter().enumerate().map(links).collect()
+    }
+}
