@@ -171,7 +171,8 @@ def test_summaries_plots_and_meta_estimators(name):
     model = make(name).fit(frame, y)
     text = str(model.summary())
     assert "'yes' against 'no'" in text
-    assert "row0, row1, row2" in text
+    worst = text.partition("worst first:\n\n")[2].splitlines()[1:4]
+    assert sorted(line.split()[0] for line in worst) == ["row0", "row1", "row2"]
     assert model.summary().terms[:2] == ["(intercept)", "a"]
     plots = [plot.residuals(model), plot.outlier_map(model, frame)]
     if name != "RobustLogisticNet":

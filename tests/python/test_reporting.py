@@ -1,6 +1,8 @@
 """Summaries, intervals, plots and the simulated designs."""
 
 import io
+import json
+import pickle
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,6 +10,7 @@ import pandas as pd
 import pytest
 import steadfit
 from scipy import stats
+from sklearn.dummy import DummyRegressor
 from steadfit import datasets, plot
 from support import ADAPTIVE, ALL, LINEAR, data, hc3, make, shared_data
 
@@ -25,9 +28,9 @@ def fitted(name):
 def test_summary_names_features_and_rows(name):
     model, _ = fitted(name)
     summary = model.summary()
-    assert all(
-        part in str(summary) for part in (NAMES[0], "$row0, $row1, $row2", "robust R²", "converged")
-    )
+    assert all(part in str(summary) for part in (NAMES[0], "robust R²", "converged"))
+    worst = str(summary).partition("worst first:\n\n")[2].splitlines()[1:4]
+    assert sorted(line.split()[0] for line in worst) == ["$row0", "$row1", "$row2"]
     assert "&lt;script&gt;&amp;" in summary._repr_html_()
     assert "<script>" not in summary._repr_html_()
     assert ("conditional on the selection" in " ".join(str(summary).split())) == (name in ADAPTIVE)
@@ -35,6 +38,46 @@ def test_summary_names_features_and_rows(name):
     assert frame["coef"].tolist() == [model.intercept_, *model.coef_[model.coef_ != 0]]
     assert frame.attrs["outliers"][:3] == ["$row0", "$row1", "$row2"]
     assert model.robust_r2_ > 0.6
+
+
+def test_flagged_rows_come_worst_first_with_their_residuals():
+    x, y = data(n=300)
+    y[:50] += np.random.default_rng(0).permutation(50) * 10 + 20
+    model = make("PENSE", alpha=0).fit(pd.DataFrame(x, index=np.arange(300) + 1000), y)
+    summary = model.summary()
+    frame = summary.outlier_frame()
+    assert summary.outliers == sorted(frame.index) == model.outlier_labels_
+    assert frame["residual"].abs().is_monotonic_decreasing
+    np.testing.assert_allclose(frame["fitted"] + frame["residual"], y[frame.index - 1000])
+    np.testing.assert_allclose(frame["standardized"] * model.residual_sd_, frame["residual"])
+    table, rest = str(summary).split("\n\n")[-2:]
+    assert [int(line.split()[0]) for line in table.splitlines()[1:]] == list(frame.index[:10])
+    assert rest.startswith(f"Then: {frame.index[10]}, ")
+    assert rest.endswith(f"{len(frame) - 40} more")
+    assert f"<td>{frame['residual'].iloc[0]:.4g}</td>" in summary._repr_html_()
+
+
+def test_a_summary_from_an_earlier_release_still_prints():
+    summary = fitted("PENSE")[0].summary()
+    del vars(summary)["outlier_columns"]
+    old = pickle.loads(pickle.dumps(summary))
+    assert "Flagged rows: $row0, $row1, $row2" in str(old)
+    assert "Flagged rows: $row0, $row1, $row2" in old._repr_html_()
+    with pytest.raises(ValueError, match="no residuals"):
+        old.outlier_frame()
+
+
+def test_a_comparison_prints_as_a_table_and_is_still_a_dict():
+    estimators = {"<huber>": make("HuberNet"), "mean": DummyRegressor()}
+    table = steadfit.compare_estimators(estimators, *data())
+    header, first, second = (line.split() for line in str(table).splitlines())
+    assert header == list(table) == list(pd.DataFrame(table).columns)
+    assert (first[:2], second[0]) == (["<huber>", f"{table['tau'][0]:.4g}"], "mean")
+    assert "<td>&lt;huber&gt;</td>" in table._repr_html_()
+    assert json.loads(json.dumps(table)) == pickle.loads(pickle.dumps(table)) == table
+    assert b"steadfit" not in pickle.dumps(table)
+    table["note"] = 1
+    assert "'note': 1" in repr(table)
 
 
 def test_a_penalized_fit_explains_why_it_has_no_intervals():

@@ -166,7 +166,7 @@ class Estimator(_Fitted, BaseEstimator):  # type: ignore[misc]
 
     def _earlier_state(self) -> dict[str, Any]:
         """The attributes that a model from an earlier release may lack."""
-        return {"warnings_": []}
+        return {"warnings_": [], **dict.fromkeys({"feature_spreads_"} & set(self._attributes))}
 
     def _quantile(self, level: float) -> float:
         spare = max(self.sample_size_ - self.degrees_of_freedom_, 1.0)

@@ -206,6 +206,11 @@ ATTRIBUTES = {
         "std_error, n_nonzero, converged, and holdout_scale or degrees_of_freedom.",
     ),
     "best_index_": ("int", "The chosen entry of `cv_results_`."),
+    "feature_spreads_": (
+        "ndarray of shape (n_features,) or None",
+        "The SD of each feature on up to 1,000 unflagged rows, by which plots scale coefficients. "
+        "It is 0 for a feature that is nowhere on the path, and None in an older stored model.",
+    ),
     "exponent_": ("float", "The chosen `exponent`."),
     "penalty_weights_": (
         "ndarray of shape (n_features,)",

@@ -13,6 +13,7 @@ from .._input.folds import group_codes
 from .._parallel.cluster import Cluster, active_client
 from .._parallel.runtime import running
 from .._results import decisions
+from .._results.spreads import feature_spreads
 from .._results.summary import Summary
 from .._types import Column, Floats, Seed, Table
 from .base import Attributes, Linear, parameters, public
@@ -23,6 +24,7 @@ from .tables import Tabular
 class _Decided(Attributes):
     inclusion_probabilities_: Floats
     selection_path_: dict[str, Any]
+    feature_spreads_: Floats | None
 
 
 @parameters
@@ -59,6 +61,7 @@ class _Steady(_Decided, Tabular):
         at = np.abs(path["n_features"] - np.count_nonzero(draft.coef_)).argmin()
         draft.selection_path_, draft.objective_ = path, float(path["excess_error"][at])
         draft.scale_ = draft.residual_sd_
+        draft.feature_spreads_ = feature_spreads(draft, data, path["features"])
         return self._adopt(draft, fit["warnings"])
 
     def _response_settings(self) -> dict[str, Any]:

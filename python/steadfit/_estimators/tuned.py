@@ -15,6 +15,7 @@ from .._input.folds import fold_settings
 from .._parallel.cluster import Cluster, active_client
 from .._parallel.runtime import running, warn
 from .._results.path import RegularizationPath
+from .._results.spreads import feature_spreads
 from .._types import Column, Floats, Seed, Table
 from .base import DIAGNOSTICS, Attributes, parameters
 from .penalized import Penalized
@@ -28,6 +29,7 @@ class _Chosen(Attributes):
     path_: RegularizationPath
     cv_results_: dict[str, Any]
     best_index_: int
+    feature_spreads_: Floats | None
 
 
 @parameters
@@ -150,6 +152,8 @@ class Tuned(_Chosen, Penalized):
             tuned = _core.tune(data, settings, runtime, tuning, scorer, cluster)
         draft._record(tuned["fit"], X)
         draft._record_choice(tuned)
+        on_path = np.flatnonzero(draft.path_.coefs.any(axis=0))
+        draft.feature_spreads_ = feature_spreads(draft, data, on_path)
         return self._adopt(draft, tuned["fit"]["warnings"])
 
     def _for_splitter(self, metadata: dict[str, Any]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from sklearn.model_selection import GroupKFold, KFold
 from .._input import checks
 from .._input.arrays import as_column
 from .._parallel.runtime import running
+from .._results.tables import Columns
 from .._types import Column, Floats, Seed, Table
 from ..metrics import tau_error, trimmed_error
 from .fits import Rows, map_fits
@@ -58,6 +59,7 @@ def compare_estimators(
         Columns for ``pandas.DataFrame``, with one entry per estimator: ``estimator``; ``tau`` and
         ``trimmed_error`` of the pooled errors, averaged over repeats; ``tau_se``, the standard
         error of the folds' tau; ``n_nonzero`` (None without ``coef_``); and ``fit_seconds``.
+        It prints as a table.
     """
     if not isinstance(estimators, Mapping) or not estimators:
         raise checks.invalid("estimators", "a dict of estimators by name", estimators)
@@ -106,7 +108,7 @@ def compare_estimators(
                 "fit_seconds": float(np.mean(seconds)),
             }
         )
-    return {column: [row[column] for row in table] for column in table[0]}
+    return Columns({column: [row[column] for row in table] for column in table[0]})
 
 
 def _repeats(cv: Any, n_repeats: int, random_state: Seed, rows: Rows) -> list[list[Any]]:

@@ -7,7 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from .._types import Floats, Ints
+from .tables import Cells, as_html, as_text, cell, cells, literal_html
+
 _SHOWN_OUTLIERS = 40
+_TABULATED_OUTLIERS = 10
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,13 +30,16 @@ class Summary:
         For each term its ``coef``, and where they exist its ``std_error``, ``lower`` and ``upper``.
         The default estimators add the ``probability`` that the term has an effect.
     outliers : list or None
-        The index labels of the flagged rows.
+        The index labels of the flagged rows, in the order of the data.
     note : str
         How to read the intervals, and a caution if the fit has few rows per coefficient.
     warnings : tuple of str
         What the fit warned of.
     decisions : tuple of str
         What a default estimator decided about the rows and the features, and why.
+    outlier_columns : dict of list, or None
+        For each flagged row, worst first: its label ``row``, its ``fitted`` value and its
+        ``residual``. A linear model adds ``standardized``, the residual in residual scales.
     """
 
     title: str
@@ -43,6 +50,7 @@ class Summary:
     note: str
     warnings: tuple[str, ...] = ()
     decisions: tuple[str, ...] = ()
+    outlier_columns: dict[str, list[Any]] | None = None
 
     def to_frame(self) -> Any:
         """The coefficients as a pandas data frame, with the facts and outliers in its ``attrs``."""
@@ -52,42 +60,55 @@ class Summary:
         frame.attrs = {**self.facts, "outliers": self.outliers}
         return frame
 
+    def outlier_frame(self) -> Any:
+        """The flagged rows as a pandas data frame, worst first, indexed by their labels."""
+        import pandas as pd
+
+        if self.outlier_columns is None:
+            raise ValueError(
+                "this summary has no residuals: call summary() on a fit with its training data"
+            )
+        return pd.DataFrame(self.outlier_columns).set_index("row")
+
     def __repr__(self) -> str:
-        blocks = [
-            self.title,
-            _aligned(self._fact_rows(), str.ljust),
-            _aligned(self._term_rows(), str.rjust),
+        blocks = [self.title, as_text(self._fact_rows(), str.ljust), as_text(self._term_rows())]
+        blocks += [
+            textwrap.fill(part, 88, break_on_hyphens=False)
+            if isinstance(part, str)
+            else as_text(part)
+            for part in self._remarks()
         ]
-        return "\n\n".join(
-            blocks
-            + [textwrap.fill(remark, 88, break_on_hyphens=False) for remark in self._remarks()]
-        )
+        return "\n\n".join(blocks)
 
     def _repr_html_(self) -> str:
-        header, *terms = self._term_rows()
-        parts = [
+        return literal_html(
             f"<strong>{html.escape(self.title)}</strong>",
-            f"<table>{_html_rows(self._fact_rows(), 'td')}</table>",
-            f"<table><thead>{_html_rows([header], 'th')}</thead>{_html_rows(terms, 'td')}</table>",
-            *(f"<p>{html.escape(remark)}</p>" for remark in self._remarks()),
-        ]
-        # The classes keep notebooks from typesetting names that contain dollar signs.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+            as_html(self._fact_rows(), header=False),
+            as_html(self._term_rows()),
+            *(
+                f"<p>{html.escape(part)}</p>" if isinstance(part, str) else as_html(part)
+                for part in self._remarks()
+            ),
+        )
 
-    def _fact_rows(self) -> list[list[str]]:
-        return [[label, _text(value)] for label, value in self.facts.items()]
+    def _fact_rows(self) -> Cells:
+        return [[label, cell(value)] for label, value in self.facts.items()]
 
-    def _term_rows(self) -> list[list[str]]:
-        rows = zip(self.terms, *self.columns.values(), strict=True)
-        return [["term", *self.columns], *([_text(cell) for cell in row] for row in rows)]
+    def _term_rows(self) -> Cells:
+        return cells({"term": self.terms, **self.columns})
 
-    def _remarks(self) -> list[str]:
-        remarks = [f"Warning: {text}." for text in self.warnings]
+    def _remarks(self) -> list[str | Cells]:
+        """Paragraphs, and the table of the worst rows."""
+        remarks: list[str | Cells] = [f"Warning: {text}." for text in self.warnings]
         remarks += [*self.decisions, self.note] if self.note else self.decisions
-        if self.outliers:
-            hidden = len(self.outliers) - _SHOWN_OUTLIERS
-            shown = ", ".join(_text(label) for label in self.outliers[:_SHOWN_OUTLIERS])
-            remarks.append(f"Flagged rows: {shown}" + (f" and {hidden} more" if hidden > 0 else ""))
+        if not self.outliers:
+            return remarks
+        if self.outlier_columns is None:  # Pickled by an earlier release.
+            return [*remarks, f"Flagged rows: {_listed(self.outliers, _SHOWN_OUTLIERS)}"]
+        worst = {name: rows[:_TABULATED_OUTLIERS] for name, rows in self.outlier_columns.items()}
+        remarks += ["Flagged rows, worst first:", cells(worst)]
+        if others := self.outlier_columns["row"][_TABULATED_OUTLIERS:]:
+            remarks.append(f"Then: {_listed(others, _SHOWN_OUTLIERS - _TABULATED_OUTLIERS)}")
         return remarks
 
 
@@ -95,9 +116,30 @@ class Summary:
 Summary.__module__ = "steadfit"
 
 
-def feature_names(fitted: Any) -> list[str]:
-    names = getattr(fitted, "coef_names_", None) or getattr(fitted, "feature_names_in_", None)
+def column_names(fitted: Any) -> list[str]:
+    """One for each column of X."""
+    names = getattr(fitted, "feature_names_in_", None)
     return [f"x{j}" for j in range(fitted.n_features_in_)] if names is None else list(names)
+
+
+def feature_names(fitted: Any) -> list[str]:
+    """One for each coefficient. An encoded column has several."""
+    names = getattr(fitted, "coef_names_", None)
+    return column_names(fitted) if names is None else list(names)
+
+
+def centred_residuals(model: Any) -> Floats:
+    """Residuals from the middle of the regular ones, which a quantile's fit is not at."""
+    linear = model._distribution() is None
+    centred: Floats = model.residuals_ - (model.outlier_bounds_.mean() if linear else 0)
+    return centred
+
+
+def worst_first(model: Any) -> tuple[Ints, list[int | str]]:
+    """The positions and the labels of the flagged rows, by the size of their residuals."""
+    rows = np.flatnonzero(model.outliers_)
+    order = np.argsort(-np.abs(centred_residuals(model)[rows]), kind="stable")
+    return rows[order], [model.outlier_labels_[index] for index in order]
 
 
 def summarize(model: Any, level: float) -> Summary:
@@ -108,7 +150,7 @@ def summarize(model: Any, level: float) -> Summary:
     classes = model.classes_.tolist() if hasattr(model, "classes_") else None
     facts = {
         "rows": len(model.outliers_) if has_rows else None,
-        "features": f"{np.count_nonzero(model.coef_)} of {model.n_features_in_}",
+        "features": f"{np.count_nonzero(model.coef_)} of {model.coef_.size}",
         "log odds of": " against ".join(map(repr, classes[::-1])) if classes else None,
         **model._facts(),
         "shape": getattr(model, "shape_", None),
@@ -138,22 +180,20 @@ def summarize(model: Any, level: float) -> Summary:
         outliers=list(model.outlier_labels_) if has_rows else None,
         note=note.strip(),
         warnings=tuple(model.warnings_),
+        outlier_columns=_outlier_columns(model) if has_rows else None,
     )
 
 
-def _text(value: object) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "NO"
-    text = f"{value:.4g}" if isinstance(value, float) else str(value)
-    return text if text.isprintable() else repr(text)[1:-1]
+def _outlier_columns(model: Any) -> dict[str, list[Any]]:
+    rows, labels = worst_first(model)
+    columns = {"fitted": model.fitted_values_[rows], "residual": model.residuals_[rows]}
+    if model._distribution() is None:
+        # Beside an exact fit, a flagged row is infinitely far out.
+        with np.errstate(all="ignore"):
+            columns["standardized"] = centred_residuals(model)[rows] / model.residual_sd_
+    return {"row": labels, **{name: values.tolist() for name, values in columns.items()}}
 
 
-def _aligned(rows: list[list[str]], align: Any) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ("  ".join([row[0].ljust(widths[0]), *map(align, row[1:], widths[1:])]) for row in rows)
-    return "\n".join(line.rstrip() for line in lines)
-
-
-def _html_rows(rows: list[list[str]], tag: str) -> str:
-    cells = ("".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) for row in rows)
-    return "".join(f"<tr>{row}</tr>" for row in cells)
+def _listed(labels: list[Any], most: int) -> str:
+    hidden = len(labels) - most
+    return ", ".join(map(cell, labels[:most])) + (f" and {hidden} more" if hidden > 0 else "")

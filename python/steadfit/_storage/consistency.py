@@ -59,6 +59,8 @@ def check_state(state: dict[str, Any]) -> None:
     for name in ("shape_", "held_out_log_loss_"):
         if state.get(name) is not None:
             _check_types(state, {name: float})
+    if state.get("feature_spreads_") is not None:
+        _check_arrays(state, {"feature_spreads_": "f"}, state["coef_"].shape)
     if "exponent_" in state:
         _check_types(state, {"exponent_": float})
         _check_arrays(state, {"penalty_weights_": "f"}, state["coef_"].shape)

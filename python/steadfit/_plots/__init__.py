@@ -1,0 +1,1 @@
+"""What `steadfit.plot` is made of."""

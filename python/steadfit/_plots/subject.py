@@ -1,0 +1,72 @@
+"""The estimator that a plot is about, which may be a step of a pipeline."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from .._results.summary import column_names, feature_names
+from .._types import Floats, Table
+
+
+@dataclass(frozen=True)
+class Subject:
+    model: Any
+    earlier: list[Any]
+
+    @classmethod
+    def of(cls, model: Any, having: str | None = None) -> "Subject":
+        """The last step with the attribute `having`, or else the last of all."""
+        steps = _steps(model)
+        marked = [at for at, step in enumerate(steps) if having and hasattr(step, having)]
+        at = marked[-1] if marked else len(steps) - 1
+        return cls(steps[at], steps[:at])
+
+    def require(self, name: str, needed: str) -> Any:
+        if getattr(self.model, name, None) is None:
+            check_is_fitted(self.model)
+            kind = type(self.model).__name__
+            raise ValueError(f"this plot needs {needed}, but this {kind} has no {name}")
+        return getattr(self.model, name)
+
+    def transform(self, X: Table) -> Table:
+        for step in self.earlier:
+            X = step.transform(X)
+        return X
+
+    def column_names(self) -> list[str]:
+        return self._named(column_names(self.model))
+
+    def feature_names(self) -> list[str]:
+        return self._named(feature_names(self.model))
+
+    def effect_units(self) -> tuple[Floats, str]:
+        """What to multiply the coefficients by, and what to call the products."""
+        spreads = getattr(self.model, "feature_spreads_", None)
+        if spreads is None:
+            return np.ones(self.model.coef_.size), PER_UNIT
+        return spreads, "effect of one SD of the feature"
+
+    def _named(self, own: list[str]) -> list[str]:
+        """The names that the earlier steps give their output, if the model saw none itself."""
+        if not self.earlier or hasattr(self.model, "feature_names_in_"):
+            return own
+        names = None
+        for step in self.earlier:
+            try:
+                names = step.get_feature_names_out(names)
+            except (AttributeError, ValueError):  # It cannot name its output. A later step may.
+                names = None
+        return own if names is None or len(names) != len(own) else [str(name) for name in names]
+
+
+PER_UNIT = "coefficient, per unit of its feature"
+
+
+def _steps(model: Any) -> list[Any]:
+    if not isinstance(model, Pipeline):
+        return [model]
+    parts = [step for _, step in model.steps if step is not None and not isinstance(step, str)]
+    return [step for part in parts for step in _steps(part)]
