@@ -20,8 +20,15 @@ pub(super) fn path(
     let new = || ConvexPath::new(search, &Solution::default());
     let (mut from_lasso, mut carrier) = (new(), new());
     let is_saturated = |fit: &Solution| fit.columns.len() >= search.objective.design.rows();
+    let is_empty =
+        |fit: &Solution| fit.columns.iter().all(|&j| search.objective.penalty.is_free(j));
     let mut path: Vec<Vec<Solution>> = Vec::new();
     for (&alpha, lassos) in alphas.iter().zip(lassos) {
+        // The empty model is stationary under either penalty, and tuning needs it.
+        if path.is_empty() && last.is_none() && is_empty(&lassos[0]) {
+            path.push(lassos);
+            continue;
+        }
         let before = path.last().map(|minima| &minima[0]).or(last);
         let carried = before.map(|before| carrier.start_at(before).advance(alpha)).transpose()?;
         // Saturated fits have countless stationary points, each of them costly, and tuning wants none.
@@ -37,9 +44,7 @@ pub(super) fn path(
         carried.into_iter().for_each(|carried| offer(&mut minima, carried));
         path.push(minima);
     }
-    // Tuning needs its empty model, and separated classes would be the lowest fit at every penalty.
-    let is_empty =
-        |fit: &Solution| fit.columns.iter().all(|&j| search.objective.penalty.is_free(j));
+    // Separated classes would be the lowest fit at every penalty.
     for index in (1..alphas.len()).rev().filter(|_| search.loss.likelihood().is_none()) {
         if !is_saturated(&path[index][0]) && !is_empty(&path[index - 1][0]) {
             let found = carrier.start_at(&path[index][0]).advance(alphas[index - 1])?;

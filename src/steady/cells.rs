@@ -30,7 +30,7 @@ const SURE: f64 = 0.75;
 /// The most that one row's log-likelihood can fall: in a regression, and for a label.
 const MOST_MISFIT: (f64, f64) = (4.5, 3.0);
 /// Replacing cells has to gain this much log-likelihood, and this many of its standard errors.
-const LEAST_GAIN: (f64, f64) = (10.0, 2.5);
+const LEAST_GAIN: (f64, f64) = (10.0, 2.0);
 /// A column whose far values lose this much when they are replaced keeps them.
 const MOST_LOSS: f64 = 4.0;
 
@@ -65,6 +65,17 @@ impl Cleaning {
     }
 }
 
+/// Whether they touch over twice as many rows as those of any one column do. Otherwise they mark
+/// one group of rows, which is better set aside.
+fn are_scattered(suspects: &[SuspectCell], (rows, columns): (usize, usize)) -> bool {
+    let (mut touched, mut counts) = (vec![false; rows], vec![0; columns]);
+    for cell in suspects {
+        touched[cell.row] = true;
+        counts[cell.column] += 1;
+    }
+    touched.iter().filter(|&&touched| touched).count() > 2 * counts.into_iter().max().unwrap_or(0)
+}
+
 /// The rows that rules are learnt from.
 pub(super) fn learning_rows(sample: &Sample) -> Sample {
     sample.thinned(MOST_ROWS)
@@ -87,7 +98,7 @@ impl SteadySettings {
         let rules = training.rules(&Vec::from_iter(0..p), linked, |_| Some(CUTOFFS[0]))?;
         let x = Array2::from_shape_fn((n, p).f(), |(i, j)| data.x[(sample.rows[i], j)]);
         let CleanedCells { values, suspects } = rules.clean(x.view(), control, |_, _| ())?;
-        if few(suspects.len()) {
+        if few(suspects.len()) || !are_scattered(&suspects, (n, p)) {
             return Ok(None);
         }
         let gather = |values| Array1::from(sample.gather(values));

@@ -61,6 +61,9 @@ class _Steady(_Decided, Tabular):
         at = np.abs(path["n_features"] - np.count_nonzero(draft.coef_)).argmin()
         draft.selection_path_, draft.objective_ = path, float(path["excess_error"][at])
         draft.scale_ = draft.residual_sd_
+        # A bad cell is no part of its feature's spread. The array is this fit's own copy.
+        for row, feature, *_ in fit["suspect_cells"]:
+            data.x[row, feature] = np.nan
         draft.feature_spreads_ = feature_spreads(draft, data, path["features"])
         return self._adopt(draft, fit["warnings"])
 

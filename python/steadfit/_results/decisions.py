@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .summary import feature_names
+from .summary import column_names, feature_names
 
 # From these degrees of freedom on, a t distribution is as good as normal.
 _NORMAL_FREEDOM = 12
@@ -30,7 +30,7 @@ def _cells(model: Any) -> tuple[str, ...]:
     if model.filled_cells_:
         parts.append(f"{model.filled_cells_} gaps were filled from correlated columns.")
     if count := len(cells["row"]):
-        names = getattr(model, "feature_names_in_", [f"x{j}" for j in range(model.n_features_in_)])
+        names = column_names(model)
         worst = Counter(cells["column"].tolist()).most_common(_MOST_MENTIONED)
         where = ", ".join(f"{names[j]!r} ({own})" for j, own in worst)
         parts.append(

@@ -31,6 +31,11 @@ def feature_spreads(model: Any, data: Data, features: Ints) -> Floats:
 
 
 def _deviations(x: Floats, weights: Floats) -> Floats:
+    """Gaps count for nothing."""
+    gaps = np.isnan(x)
+    x = np.where(gaps, np.where(gaps, -np.inf, x).max(axis=0), x)
+    x[np.isinf(x)] = 0
+    weights = weights[:, None] * (~gaps | gaps.all(axis=0))
     # In units of the largest value, whose square cannot overflow. A constant gets exactly 0.
     units = np.maximum(np.abs(x).max(axis=0), np.finfo(np.float64).tiny)
     x = x / units

@@ -124,8 +124,7 @@ def column_names(fitted: Any) -> list[str]:
 
 def feature_names(fitted: Any) -> list[str]:
     """One for each coefficient. An encoded column has several."""
-    names = getattr(fitted, "coef_names_", None)
-    return column_names(fitted) if names is None else list(names)
+    return list(getattr(fitted, "coef_names_", None) or column_names(fitted))
 
 
 def centred_residuals(model: Any) -> Floats:
