@@ -14,6 +14,8 @@ import numpy as np
 import pandas as pd
 from steadfit import AdaptivePENSECV
 
+_HEADER_RULE = "the header must be the first line, and name every column"
+
 
 def read_table(path: str) -> pd.DataFrame:
     """Takes what spreadsheets export: commas, semicolons or tabs, in UTF-8 or UTF-16."""
@@ -21,11 +23,15 @@ def read_table(path: str) -> pd.DataFrame:
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = content.decode("utf-16" if wide else "utf-8-sig")
     separator = max(",;\t", key=text.partition("\n")[0].count)
-    table = pd.read_csv(io.StringIO(text), sep=separator, skipinitialspace=True).dropna(how="all")
+    try:
+        table = pd.read_csv(io.StringIO(text), sep=separator, skipinitialspace=True)
+    except pd.errors.ParserError as error:
+        raise ValueError(f"{_HEADER_RULE} ({str(error).strip()})") from None
+    table = table.dropna(how="all")
     if table.empty:
         raise ValueError("the file has no rows of data")
     if table.shape[1] < 2 or not isinstance(table.index[0], int | np.integer):
-        raise ValueError("the header must be the first line, and name every column")
+        raise ValueError(_HEADER_RULE)
     padding = table.columns.str.startswith("Unnamed: ") & table.isna().all()
     return table.loc[:, ~padding]
 

@@ -29,8 +29,9 @@ const FEW_CELLS: (f64, f64) = (8.0, 1e-3);
 const SURE: f64 = 0.75;
 /// The most that one row's log-likelihood can fall: in a regression, and for a label.
 const MOST_MISFIT: (f64, f64) = (4.5, 3.0);
-/// Replacing cells has to gain this much log-likelihood, and this many of its standard errors.
-const LEAST_GAIN: (f64, f64) = (10.0, 2.0);
+/// Replacing cells has to gain this much log-likelihood outside its best column, and this many of
+/// its standard errors.
+const LEAST_GAIN: (f64, f64) = (8.0, 2.0);
 /// A column whose far values lose this much when they are replaced keeps them.
 const MOST_LOSS: f64 = 4.0;
 
@@ -57,11 +58,13 @@ impl Cleaning {
         let total = |cutoff: f64| beyond(cutoff).map(|witness| witness.gain).sum::<f64>();
         let cutoff = CUTOFFS.into_iter().min_by(|&a, &b| total(b).total_cmp(&total(a)))?;
         let error = beyond(cutoff).map(|witness| witness.gain.powi(2)).sum::<f64>().sqrt();
-        (total(cutoff) > LEAST_GAIN.0.max(LEAST_GAIN.1 * error)).then(|| {
-            let mut gains = vec![0.0; columns];
-            beyond(cutoff).for_each(|witness| gains[witness.column] += witness.gain);
-            Self { cutoff, spared: (0..columns).filter(|&j| gains[j] < -MOST_LOSS).collect() }
-        })
+        let mut gains = vec![0.0; columns];
+        beyond(cutoff).for_each(|witness| gains[witness.column] += witness.gain);
+        // The response also ignores the true spikes of a feature that was chosen by chance.
+        let without_best = total(cutoff) - gains.iter().copied().fold(0.0, f64::max);
+        let spared = (0..columns).filter(|&j| gains[j] < -MOST_LOSS).collect();
+        (without_best > LEAST_GAIN.0 && total(cutoff) > LEAST_GAIN.1 * error)
+            .then_some(Self { cutoff, spared })
     }
 }
 

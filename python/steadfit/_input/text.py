@@ -11,7 +11,7 @@ import numpy as np
 TIMES = (date, time, timedelta, np.datetime64, np.timedelta64)
 
 _DATE = re.compile(r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d\d(\d\d)?)([ T].*)?")
-_NUMBER = re.compile(r"[-+\u2212]?[$€£]?\s?[-+]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[%$€£]?")
+_NUMBER = re.compile(r"[-+\u2212(]?[$€£]?\s?[-+]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[-%$€£)]?")
 _DECIMAL_COMMA = re.compile(r",(\d\d?|\d{4,})(\D|$)|^-?0,")
 # A column with more different values than this, and than half its entries, names the rows.
 _FEW_LEVELS = 10
@@ -46,9 +46,13 @@ def diagnose(values: Sequence[Any]) -> Diagnosis:
     if 2 * len(dates) > len(texts):
         remedy = "turn it into a number, such as the days since a start, or drop it"
         return Diagnosis("dates", dates[0], "holds dates or times", remedy)
-    if 2 * sum(bool(_NUMBER.fullmatch(text)) for text in texts.values()) > len(texts):
+    numbers = sum(bool(_NUMBER.fullmatch(text)) for text in texts.values()) / len(texts)
+    distinct = len({str(values[row]) for row in rows})
+    varied = distinct > max(_FEW_LEVELS, len(rows) / 2)
+    # A measurement must not be left out as an identifier because of its notation.
+    if numbers > (0.1 if varied else 0.5):
         return _of_numbers({row: str(values[row]).strip() for row in rows})
-    if (distinct := len({str(values[row]) for row in rows})) > max(_FEW_LEVELS, len(rows) / 2):
+    if varied:
         finding = f"looks like an identifier, with {distinct} different values in {len(rows)} rows"
         return Diagnosis("identifier", rows[0], finding, "make it the index, or drop it")
     remedy = "use SteadyRegressor or SteadyClassifier on a data frame, or encode it as dummies"
@@ -59,8 +63,10 @@ def _of_numbers(texts: dict[int, str]) -> Diagnosis:
     words = [row for row, text in texts.items() if not _NUMBER.fullmatch(text)]
     commas = [row for row, text in texts.items() if _DECIMAL_COMMA.search(text)]
     marked = [row for row, text in texts.items() if not _is_plain_number(text)]
-    if words == [min(texts)] and words[0] < 3:
-        finding = "holds numbers below one text, which may be the header under a title row"
+    if words == [min(texts)] and words[0] < 3 and not re.search(r"^#|^\d|\W\d", texts[words[0]]):
+        finding = (
+            "holds numbers below one text, which may be units, or the header under a title row"
+        )
         return Diagnosis(
             "numbers", words[0], finding, "read the file with skiprows=, or mend that entry"
         )
@@ -71,8 +77,10 @@ def _of_numbers(texts: dict[int, str]) -> Diagnosis:
         remedy = 'read the file with decimal=","'
         return Diagnosis("numbers", commas[0], "holds numbers with decimal commas", remedy)
     if marked:
-        remedy = "read the file with thousands= or decimal=, or remove the units"
-        return Diagnosis("numbers", marked[0], "holds numbers with separators or units", remedy)
+        remedy = "read the file with thousands= or decimal=, or rewrite them as plain numbers"
+        return Diagnosis(
+            "numbers", marked[0], "holds numbers with separators, signs or units", remedy
+        )
     remedy = 'convert it to numbers, or if they are codes use astype("category")'
     return Diagnosis("numbers", min(texts), "holds numbers saved as text", remedy)
 
