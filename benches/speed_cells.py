@@ -17,7 +17,7 @@ def shares(flagged: Any, bad: Any) -> tuple[float, float]:
 
 
 def main() -> None:
-    """3% of the cells are moved 3 SDs towards the other side, so most look regular in their column."""
+    """3% of the cells are moved 3 SDs across the centre, so most look regular in their column."""
     print_hardware()
     header(
         "Columns",

@@ -20,9 +20,9 @@ use crate::error::Result;
 /// than to keep a mildly false one, and heavy tails can lie between these and the faults.
 const CUTOFFS: [f64; 4] = [4.0, 8.0, 16.0, 64.0];
 /// Rules and evidence come from up to this many rows.
-const MOST_ROWS: usize = 2000;
+const MOST_ROWS: usize = 1000;
 /// With more columns, evidence is sought without links, which cost the square of their number.
-const MOST_LINKED: usize = 500;
+const MOST_LINKED: usize = 200;
 /// No evidence is sought unless this many cells are far, and this share of them on top.
 const FEW_CELLS: (f64, f64) = (8.0, 1e-3);
 /// Only features with this inclusion probability are witnesses.

@@ -218,8 +218,8 @@ ATTRIBUTES = {
     ),
     "coef_names_": (
         "list of str",
-        'One per coefficient. A text column has one per level, such as "Fuel = Diesel", so there can '
-        "be more than `n_features_in_`. All attributes with an entry per feature follow these.",
+        'One per coefficient. A text column has one per level, such as "Fuel = Diesel", so there '
+        "can be more than `n_features_in_`. All attributes with an entry per feature follow these.",
     ),
     "encoding_": (
         "list of dict or None",
@@ -234,7 +234,7 @@ ATTRIBUTES = {
     "filled_cells_": ("int", "How many gaps in X were filled."),
     "dropped_rows_": (
         "list of int",
-        "The positions of the rows without a response. Attributes with an entry per row skip these.",
+        "The positions of the rows without a response. The attributes by row skip these.",
     ),
     "inclusion_probabilities_": (
         "ndarray of shape (n_features,)",

@@ -38,7 +38,7 @@ class Tabular(_Mended, Estimator):
     def _table_draft(
         self, X: Table, y: Column, columns: dict[str, Column]
     ) -> tuple[Self, Data, dict[str, Column], list[str]]:
-        """As `_draft`, with the other `columns` on the rows that have a response, and any warnings."""
+        """As `_draft`, with the `columns` of the rows that have a response, and any warnings."""
         dropped, messages = _rows_without_response(X, y), []
         if dropped:
             shown = ", ".join(map(repr, row_labels(X, dropped[:_NAMED_ROWS])))

@@ -1,7 +1,6 @@
-"""A table with text columns as features. The Rust crate reads the same description of each column."""
+"""A table with text columns as features. The Rust crate reads the same `Encoding`."""
 
 from collections import Counter
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from .text import diagnose, is_gap
 
 Encoding = list[dict[str, Any]]
 
-# A level with fewer rows is pooled with the other rare ones, as are all but this many of the others.
+# Levels with fewer rows are pooled, as are all but this many of the commonest.
 _LEAST_ROWS = 3
 _MOST_LEVELS = 100
 _POOL = "(rare)"
@@ -119,8 +118,10 @@ def _level(value: Any) -> str | None:
     """A code is the same level whether it comes as 4, 4.0 or "4"."""
     if is_gap(value):
         return None
-    if isinstance(value, Real | np.bool_) and float(value).is_integer():
-        return str(value) if type(value) is int else f"{float(value) + 0.0:.0f}"
+    if isinstance(value, int | np.integer | np.bool_) or (
+        isinstance(value, float | np.floating) and value.is_integer()
+    ):
+        return str(int(value))
     return printable(str(value).strip())
 
 

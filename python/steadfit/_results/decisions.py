@@ -35,8 +35,8 @@ def _cells(model: Any) -> tuple[str, ...]:
         where = ", ".join(f"{names[j]!r} ({own})" for j, own in worst)
         parts.append(
             f"{count} values in {len(set(cells['row']))} rows were replaced, because they are far "
-            f"from the rest of their row and column, and y does not follow them. Most are in {where}; "
-            "suspect_cells_ lists all. New rows are cleaned in the same way."
+            "from the rest of their row and column, and y does not follow them. Most are in "
+            f"{where}; suspect_cells_ lists all. New rows are cleaned in the same way."
         )
     return ("Cells: " + " ".join(parts),) if parts else ()
 
