@@ -12,9 +12,8 @@ from scipy import sparse
 from sklearn.utils.validation import check_array, column_or_1d
 
 from .._types import Column, Floats, Table
-from .text import TIMES, diagnose
+from .text import diagnose, is_text_or_time
 
-NOT_NUMBERS = (str, bytes, *TIMES)
 _OF_COLUMN = "convert it to numbers, or for a response of two labels use SteadyClassifier"
 
 
@@ -165,7 +164,7 @@ def as_numbers(values: Any, name: str, source: Table) -> Floats:
         return np.array(values, dtype=np.float64)
     numbers = np.empty(len(values))
     for row, value in enumerate(values):
-        if isinstance(value, NOT_NUMBERS):
+        if is_text_or_time(value):
             found = diagnose(values)
             remedy = (
                 found.remedy if name.endswith("of X") or found.kind == "numbers" else _OF_COLUMN
@@ -175,7 +174,10 @@ def as_numbers(values: Any, name: str, source: Table) -> Floats:
                 f"It {found.finding}; {remedy}"
             )
         missing = value is None or type(value).__name__ == "NAType"
-        numbers[row] = np.nan if missing else float(value)
+        try:
+            numbers[row] = np.nan if missing else float(value)
+        except TypeError as error:
+            raise TypeError(f"{name} holds {value!r} in {place(row, source)}: {error}") from None
     return numbers
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._types import Floats, Table
-from .arrays import NOT_NUMBERS, as_numbers, not_finite, printable
-from .text import diagnose, is_gap
+from .arrays import as_numbers, not_finite, printable
+from .text import diagnose, is_gap, is_text_or_time
 
 Encoding = list[dict[str, Any]]
 
@@ -27,7 +27,7 @@ def learn(X: Table) -> tuple[Encoding | None, list[str]]:
         values = [] if _is_numeric(dtype) else _column(X, j)
         categorical = str(dtype).lower().startswith(("categor", "enum"))
         if not categorical and not any(
-            isinstance(value, NOT_NUMBERS) and not is_gap(value) for value in values
+            is_text_or_time(value) and not is_gap(value) for value in values
         ):
             encoding.append({"kind": "number"})
             continue

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-TIMES = (date, time, timedelta, np.datetime64, np.timedelta64)
+_TIMES = (date, time, timedelta, np.datetime64, np.timedelta64)
 
 _DATE = re.compile(r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d\d(\d\d)?)([ T].*)?")
 _NUMBER = re.compile(r"[-+\u2212(]?[$€£]?\s?[-+]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[-%$€£)]?")
@@ -31,18 +31,24 @@ class Diagnosis:
 def is_gap(value: Any) -> bool:
     if isinstance(value, str):
         return not value.strip()
-    return value is None or type(value).__name__ == "NAType" or bool(value != value)
+    if value is None or type(value).__name__ == "NAType":
+        return True
+    return not hasattr(value, "__len__") and bool(value != value)
+
+
+def is_time(value: Any) -> bool:
+    return isinstance(value, _TIMES) or type(value).__name__ == "Period"
+
+
+def is_text_or_time(value: Any) -> bool:
+    return isinstance(value, str | bytes) or is_time(value)
 
 
 def diagnose(values: Sequence[Any]) -> Diagnosis:
     """For a column with at least one entry that is no number."""
     rows = [row for row, value in enumerate(values) if not is_gap(value)] or [0]
     texts = {row: str(values[row]).strip() for row in rows[:_INSPECTED]}
-    dates = [
-        row
-        for row, text in texts.items()
-        if isinstance(values[row], TIMES) or _DATE.fullmatch(text)
-    ]
+    dates = [row for row, text in texts.items() if is_time(values[row]) or _DATE.fullmatch(text)]
     if 2 * len(dates) > len(texts):
         remedy = "turn it into a number, such as the days since a start, or drop it"
         return Diagnosis("dates", dates[0], "holds dates or times", remedy)
@@ -55,7 +61,7 @@ def diagnose(values: Sequence[Any]) -> Diagnosis:
     if varied:
         finding = f"looks like an identifier, with {distinct} different values in {len(rows)} rows"
         return Diagnosis("identifier", rows[0], finding, "make it the index, or drop it")
-    remedy = "use SteadyRegressor or SteadyClassifier on a data frame, or encode it as dummies"
+    remedy = "encode it as dummies, or use SteadyRegressor or SteadyClassifier, fitted to a frame"
     return Diagnosis("levels", rows[0], "holds categories", remedy)
 
 
