@@ -116,7 +116,7 @@ def test_any_two_labels(name, recode):
         (["a"], {}, "only one class"),
         ([0.1, 0.2, 0.3], {}, "continuous.*SteadyRegressor"),
         (["a", "b", None], {}, "no label in row 2"),
-        (["a", np.nan], {}, "no label in row 1"),
+        (["a", np.nan, "b"], {}, "no label in row 1"),
         ([0, 1, np.nan], {}, "missing value.*row 2"),
         (np.array(["a", 1], dtype=object), {}, "mixes labels"),
         ([0, 1], {"class_weight": {"1": 2}}, "names '1', but the classes are .0, 1"),
