@@ -86,7 +86,7 @@ class _Fitted(Attributes):
 
 
 @parameters
-class Estimator(_Fitted, BaseEstimator):  # type: ignore[misc]
+class Estimator(_Fitted, versions.Versioned, BaseEstimator):  # type: ignore[misc]
     _attributes: ClassVar[tuple[str, ...]]
 
     fit_intercept: bool = True
@@ -132,13 +132,6 @@ class Estimator(_Fitted, BaseEstimator):  # type: ignore[misc]
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
-
-    def __getstate__(self) -> dict[str, Any]:
-        return versions.pickled(self)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        versions.unpickle(self, state)
-        versions.add_later_defaults(self)
 
     def _check_parameter_types(self) -> None:
         raise NotImplementedError

@@ -17,7 +17,7 @@ from .base import parameters
 
 
 @parameters
-class CellCleaner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
+class CellCleaner(OneToOneFeatureMixin, TransformerMixin, versions.Versioned, BaseEstimator):  # type: ignore[misc]
     """Finds cells that do not agree with the rest of their row and column, and replaces them.
 
     Each cell is predicted from the columns that are correlated with its own. A gap (NaN), and a
@@ -73,13 +73,6 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # typ
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
         return tags
-
-    def __getstate__(self) -> dict[str, Any]:
-        return versions.pickled(self)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        versions.unpickle(self, state)
-        versions.add_later_defaults(self)
 
     def _fit(self, X: Table) -> Floats:
         settings = {

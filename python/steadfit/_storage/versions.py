@@ -29,3 +29,14 @@ def add_later_defaults(estimator: Any) -> None:
             state.setdefault(field.name, field.default)
     if "coef_" in state:
         state.update(estimator._earlier_state() | state)
+
+
+class Versioned:
+    """Versioned pickles for a dataclass. It must precede `BaseEstimator`, which has its own."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return pickled(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        unpickle(self, state)
+        add_later_defaults(self)
