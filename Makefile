@@ -3,7 +3,7 @@ BIN := .venv/bin
 SOURCES := Cargo.toml Cargo.lock $(shell find src -name '*.rs')
 export PYO3_PYTHON := $(abspath $(BIN)/python)
 
-.PHONY: build demo test lint acceptance package-check bench-setup
+.PHONY: build demo test test-oldest lint acceptance package-check bench-setup
 
 build: .venv/built
 
@@ -12,7 +12,11 @@ demo: build
 
 test: build .venv/test-group
 	cargo test --locked
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n auto --dist loadfile
+
+# The extension that was built for .venv serves here too.
+test-oldest: build .venv/oldest/created
+	PYTHONPATH=$(abspath python) .venv/oldest/bin/pytest -q -n auto --dist loadfile
 
 lint: build .venv/test-group .venv/lint-group
 	cargo fmt --check
@@ -31,7 +35,12 @@ bench-setup: build .venv/test-group .venv/bench-group
 
 .venv/created: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q 'pip>=25.1' 'maturin>=1.9,<2'
+	$(BIN)/pip install -q 'pip>=25.1' 'maturin>=1.9.4,<2'
+	touch $@
+
+.venv/oldest/created: .venv/created .ci/oldest.py
+	$(PYTHON) -m venv .venv/oldest
+	$(BIN)/pip --python .venv/oldest/bin/python install -q --group test $$($(BIN)/python .ci/oldest.py)
 	touch $@
 
 .venv/%-group: .venv/created

@@ -6,7 +6,7 @@ use super::estimator::control_setters;
 use crate::cells::{CUTOFF, CellRules, CleanedCells, LEAST_CORRELATION, Training};
 use crate::control::Control;
 use crate::data::dataset::require_no_infinity;
-use crate::data::limits;
+use crate::data::memory::require_memory;
 use crate::data::sample::Sample;
 use crate::error::{Result, require, require_length, require_rows};
 
@@ -82,7 +82,7 @@ impl CellCleaner {
         require(cutoff > 0.0, "cutoff", "positive", cutoff)?;
         require(least > 0.0 && least <= 1.0, "min_correlation", "above 0 and at most 1", least)?;
         require_rows("CellCleaner", 1, n)?;
-        limits::require_memory(
+        require_memory(
             (6 * n.min(MOST_ROWS) + 3 * n + 256 * control.threads() + 300) as f64 * columns as f64,
         )?;
         require_no_infinity(x)?;

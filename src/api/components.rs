@@ -4,7 +4,7 @@ use ndarray::{Array2, ArrayView1, ArrayView2};
 
 use crate::control::Control;
 use crate::data::dataset::Dataset;
-use crate::data::limits;
+use crate::data::memory::require_memory;
 use crate::data::sample::Sample;
 use crate::error::{Error, Result, require, require_non_negative};
 use crate::family::AnyFamily;
@@ -47,7 +47,7 @@ pub(crate) fn components(
     require_non_negative("alpha", alpha)?;
     require(count > 0, "n_components", "at least 1", count)?;
     data.check()?;
-    limits::require_memory(5.0 * n as f64 * if exact { n } else { p.min(n) } as f64)?;
+    require_memory(5.0 * n as f64 * if exact { n } else { p.min(n) } as f64)?;
     let problem = Problem::new(&spec, data, &Sample::every_row(data), control)?;
     problem.require_determined(alpha)?;
     let problem = problem.prepared(alpha == 0.0, control)?;

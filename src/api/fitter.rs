@@ -6,7 +6,7 @@ use crate::control::Control;
 use crate::data::context::Context;
 use crate::data::dataset::Dataset;
 use crate::data::estimate::Estimate;
-use crate::data::limits;
+use crate::data::memory::require_memory;
 use crate::error::Result;
 use crate::fit::alphas::Alphas;
 use crate::fit::path::best_path;
@@ -72,7 +72,7 @@ impl<'a> Fitter<'a> {
         if tuning.exponents.is_some() {
             // Each fold has penalty weights of its own, for every candidate.
             let lists = splits.len() * (2 + tuning.candidates());
-            limits::require_memory(lists as f64 * context.data.x.ncols() as f64)?;
+            require_memory(lists as f64 * context.data.x.ncols() as f64)?;
         }
         let spec = self.tuner.with_shape(&self.spec, false)?;
         let plan = self.tuner.plan(&self.tuner.with_inliers(&spec)?, tuning, &splits)?;
@@ -192,7 +192,7 @@ impl<'a> Fitter<'a> {
         let descent = 16.0 * n + 4.0 * p + 4.0 * p.min(2.0 * n).min(MAX_GRAM as f64).powi(2);
         let descents = if self.spec.family().bounded().is_none() { 1.0 } else { 4.0 };
         let results = count * (p + candidates as f64 * (held_out as f64 + 2.0 * p.min(4.0 * n)));
-        limits::require_memory(
+        require_memory(
             at_once * (n * p * if p > n { 2.0 } else { 1.0 } + descents * descent) + results,
         )
     }

@@ -10,6 +10,7 @@ use crate::data::dataset::{require_finite_columns, require_no_infinity};
 use crate::data::distribution::Distribution;
 use crate::data::estimate::Estimate;
 use crate::data::limits;
+use crate::data::memory::require_memory;
 use crate::error::{Error, Result, require, require_length};
 
 const FORMAT: &str = "steadfit-model";
@@ -208,7 +209,7 @@ impl Model {
             format!("it is larger than {} bytes", limits::MODEL_BYTES),
         )?;
         // A parsed value takes up to about 24 times the bytes of its text.
-        limits::require_memory(3.0 * text.len() as f64)?;
+        require_memory(3.0 * text.len() as f64)?;
         let text = text.trim_start_matches('\u{feff}').trim_start();
         check(text.starts_with('{'), "it is not a JSON object".into())?;
         let unreadable = |error: serde_json::Error| {

@@ -6,6 +6,7 @@ use ndarray::{ArrayView1, ArrayView2};
 
 use super::distribution::Distribution;
 use super::limits;
+use super::memory::require_memory;
 use crate::error::{Result, require, require_finite, require_length, require_rows, require_values};
 
 /// Features and a response, in any memory order. They are checked when a fit starts.
@@ -129,7 +130,7 @@ impl<'a> Dataset<'a> {
         require_rows("a fit", 2, n)?;
         limits::require_count("the number of rows", n, limits::ROWS)?;
         limits::require_count("the number of features", p, limits::FEATURES)?;
-        limits::require_memory(n as f64 * (p as f64 + 30.0))?;
+        require_memory(n as f64 * (p as f64 + 30.0))?;
         features(self.x)?;
         require_finite("y", self.y)?;
         if let Some(weights) = self.sample_weight {

@@ -6,6 +6,7 @@ pub(crate) mod distribution;
 pub(crate) mod estimate;
 pub(crate) mod leverage;
 pub(crate) mod limits;
+pub(crate) mod memory;
 pub(crate) mod probability;
 mod quadrature;
 pub(crate) mod sample;

@@ -1,9 +1,10 @@
 //! Missing and deviating cells.
 
 use ndarray::{Array2, ShapeBuilder};
-use numpy::{IntoPyArray, PyArray2, PyReadonlyArray2};
+use numpy::{IntoPyArray, PyArray2};
 use pyo3::prelude::*;
 
+use super::aligned::Aligned2;
 use super::convert::parse;
 use super::runtime::Runtime;
 use crate::api::cells::CellCleaner;
@@ -23,7 +24,7 @@ pub(super) fn listed(cells: &[SuspectCell]) -> Suspects {
 /// The rules as JSON, and for the training rows the cleaned table and each cell's residual.
 #[pyfunction]
 pub(super) fn fit_cells<'py>(
-    x: PyReadonlyArray2<'py, f64>,
+    x: Aligned2<'py>,
     settings: &Bound<'py, PyAny>,
     runtime: Runtime<'py>,
 ) -> PyResult<(String, Table<'py>, Table<'py>)> {
@@ -38,7 +39,7 @@ pub(super) fn fit_cells<'py>(
 }
 
 #[pyfunction]
-pub(super) fn clean_cells<'py>(x: PyReadonlyArray2<'py, f64>, rules: &str) -> PyResult<Table<'py>> {
+pub(super) fn clean_cells<'py>(x: Aligned2<'py>, rules: &str) -> PyResult<Table<'py>> {
     let (py, x) = (x.py(), x.as_array());
     let cleaned = py.detach(|| {
         let rules =

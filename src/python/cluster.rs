@@ -7,6 +7,7 @@ use pyo3::types::PyBytes;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::callback::call;
 use super::convert::Arrays;
 use super::runtime::{Caller, Runtime};
 use crate::control::Control;
@@ -22,7 +23,7 @@ pub(super) fn run_remotely<J: Serialize, O: DeserializeOwned>(
 ) -> Result<Vec<O>> {
     let (cluster, jobs) = (cluster.clone(), jobs.iter().map(encode).collect::<Result<Vec<_>>>()?);
     let outputs =
-        caller.ask(move |py| cluster.call1(py, (stage, jobs))?.extract::<Vec<Vec<u8>>>(py))?;
+        caller.ask(move |py| call(cluster.bind(py), (stage, jobs))?.extract::<Vec<Vec<u8>>>())?;
     outputs.iter().map(|bytes| decode(bytes)).collect()
 }
 

@@ -1,12 +1,13 @@
 //! Python objects to the crate's types and back.
 
 use ndarray::ArrayView1;
-use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::IntoPyArray;
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyTimeoutError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use serde::de::DeserializeOwned;
 
+use super::aligned::{Aligned1, Aligned2};
 use super::cells::{listed, written};
 use crate::api::results::Step;
 use crate::{
@@ -35,19 +36,17 @@ impl From<Error> for PyErr {
 /// The arrays of a fit. Python makes private copies, so nothing else can write to them.
 #[derive(FromPyObject)]
 pub(super) struct Arrays<'py> {
-    x: PyReadonlyArray2<'py, f64>,
-    y: PyReadonlyArray1<'py, f64>,
-    sample_weight: Option<PyReadonlyArray1<'py, f64>>,
-    offset: Option<PyReadonlyArray1<'py, f64>>,
-    trials: Option<PyReadonlyArray1<'py, f64>>,
+    x: Aligned2<'py>,
+    y: Aligned1<'py>,
+    sample_weight: Option<Aligned1<'py>>,
+    offset: Option<Aligned1<'py>>,
+    trials: Option<Aligned1<'py>>,
     /// Of the columns, for warnings.
     pub names: Option<Vec<String>>,
 }
 
-pub(super) fn view<'a>(
-    array: &'a Option<PyReadonlyArray1<'_, f64>>,
-) -> Option<ArrayView1<'a, f64>> {
-    array.as_ref().map(PyReadonlyArray1::as_array)
+pub(super) fn view<'a>(array: &'a Option<Aligned1<'_>>) -> Option<ArrayView1<'a, f64>> {
+    array.as_ref().map(|array| array.as_array())
 }
 
 impl Arrays<'_> {

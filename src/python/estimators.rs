@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
+use super::aligned::{Aligned1, Aligned2};
+use super::callback::call;
 use super::cluster::{run_remotely, serve};
 use super::convert::{Arrays, fit_dict, parse, path_dict, tuned_dict, view};
 use super::runtime::{Caller, Runtime};
@@ -100,9 +102,8 @@ pub(super) fn tune<'py>(
             tuning = tuning.criterion(Criterion::Custom(Arc::new(move |errors, weights| {
                 let (scorer, errors, weights) = (scorer.clone(), errors.to_vec(), weights.to_vec());
                 let score = move |py: Python<'_>| {
-                    scorer
-                        .call1(py, (errors.into_pyarray(py), weights.into_pyarray(py)))?
-                        .extract(py)
+                    call(scorer.bind(py), (errors.into_pyarray(py), weights.into_pyarray(py)))?
+                        .extract()
                 };
                 caller.ask(score).unwrap_or(f64::NAN)
             })));
@@ -174,7 +175,7 @@ pub(super) fn leverage_distances(
 }
 
 /// A model as its intercept, coefficients and distribution.
-type Parts<'py> = (f64, PyReadonlyArray1<'py, f64>, Bound<'py, PyAny>);
+type Parts<'py> = (f64, Aligned1<'py>, Bound<'py, PyAny>);
 
 fn model((intercept, coef, distribution): Parts<'_>) -> PyResult<Model> {
     Ok(Model::new(
@@ -187,9 +188,9 @@ fn model((intercept, coef, distribution): Parts<'_>) -> PyResult<Model> {
 #[pyfunction]
 pub(super) fn predict<'py>(
     parts: Parts<'py>,
-    x: PyReadonlyArray2<'py, f64>,
-    offset: Option<PyReadonlyArray1<'py, f64>>,
-    trials: Option<PyReadonlyArray1<'py, f64>>,
+    x: Aligned2<'py>,
+    offset: Option<Aligned1<'py>>,
+    trials: Option<Aligned1<'py>>,
 ) -> Vector<'py> {
     let (py, model) = (x.py(), model(parts)?);
     let (x, offset, trials) = (x.as_array(), view(&offset), view(&trials));

@@ -1,5 +1,7 @@
 //! The `steadfit._core` extension: conversion, the GIL, threads and errors. No statistics.
 
+mod aligned;
+mod callback;
 mod cells;
 mod cluster;
 mod convert;
@@ -26,6 +28,8 @@ mod _core {
         components, m_location, m_scale, rho_constants, rho_values, tau_scale, tuning_constant,
     };
 
+    #[pymodule_export]
+    use super::runtime::require_memory;
     #[pymodule_export]
     use super::steady::{fit_steady, run_fold};
 

@@ -13,6 +13,7 @@ use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use super::callback::call;
 use crate::control::{Control, Progress};
 use crate::error::{Error, Result};
 
@@ -63,7 +64,7 @@ impl Runtime<'_> {
     /// Not generic, so that it is compiled once.
     fn supervise(self, work: Work<'_>) -> PyResult<()> {
         let py = self.poll.py();
-        self.poll.call0()?;
+        call(&self.poll, ())?;
         let lease = Lease::take(py, self.threads);
         let (sender, requests) = channel();
         let (caller, requests) = (Caller(sender), Mutex::new(requests));
@@ -72,7 +73,7 @@ impl Runtime<'_> {
             let (caller, progress) = (caller.clone(), Arc::new(progress));
             control.observer = Some(Arc::new(move |Progress { stage, done, total }| {
                 let progress = progress.clone();
-                caller.tell(move |py| progress.call1(py, (stage, done, total)).map(drop));
+                caller.tell(move |py| call(progress.bind(py), (stage, done, total)).map(drop));
             }));
         }
         let mut raised = None;
@@ -98,7 +99,7 @@ impl Runtime<'_> {
                 if raised.is_none() && polled.elapsed() >= POLL_INTERVAL {
                     step = step
                         .and_then(|()| py.check_signals())
-                        .and_then(|()| self.poll.call0().map(drop));
+                        .and_then(|()| call(&self.poll, ()).map(drop));
                     polled = Instant::now();
                 }
                 if let Err(error) = step {
@@ -122,6 +123,12 @@ impl Runtime<'_> {
             ))
         })
     }
+}
+
+/// Raises `MemoryError` unless `numbers` more floats fit in memory.
+#[pyfunction]
+pub(super) fn require_memory(numbers: f64) -> PyResult<()> {
+    Ok(crate::data::memory::require_memory(numbers)?)
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -1,8 +1,9 @@
 //! The functions behind `steadfit.robust`.
 
-use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1, PyArray2};
 use pyo3::prelude::*;
 
+use super::aligned::Aligned1;
 use super::convert::{Arrays, parse};
 use super::runtime::Runtime;
 use crate::error::{invalid, require_finite, require_length, require_rows};
@@ -35,7 +36,7 @@ pub(super) fn rho_constants(named: Named<'_>) -> PyResult<(f64, f64)> {
 pub(super) fn rho_values<'py>(
     named: Named<'py>,
     function: &str,
-    t: PyReadonlyArray1<'py, f64>,
+    t: Aligned1<'py>,
 ) -> PyResult<Bound<'py, PyArray1<f64>>> {
     let function = match function {
         "rho" => Rho::rho,
@@ -50,25 +51,18 @@ pub(super) fn rho_values<'py>(
 }
 
 #[pyfunction]
-pub(super) fn m_scale(
-    values: PyReadonlyArray1<'_, f64>,
-    named: Named<'_>,
-    breakdown: f64,
-) -> PyResult<f64> {
+pub(super) fn m_scale(values: Aligned1<'_>, named: Named<'_>, breakdown: f64) -> PyResult<f64> {
     Ok(robust::m_scale(values.as_array(), rho(named)?, breakdown)?)
 }
 
 #[pyfunction]
-pub(super) fn m_location(values: PyReadonlyArray1<'_, f64>, named: Named<'_>) -> PyResult<f64> {
+pub(super) fn m_location(values: Aligned1<'_>, named: Named<'_>) -> PyResult<f64> {
     Ok(robust::m_location(values.as_array(), rho(named)?)?)
 }
 
 /// `weights` sum to 1.
 #[pyfunction]
-pub(super) fn tau_scale(
-    values: PyReadonlyArray1<'_, f64>,
-    weights: PyReadonlyArray1<'_, f64>,
-) -> PyResult<f64> {
+pub(super) fn tau_scale(values: Aligned1<'_>, weights: Aligned1<'_>) -> PyResult<f64> {
     let (values, weights) = (values.as_array().to_vec(), weights.as_array().to_vec());
     require_rows("a scale", 1, values.len())?;
     require_length("sample_weight", values.len(), weights.len())?;

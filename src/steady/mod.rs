@@ -24,7 +24,7 @@ use crate::cells::Training;
 use crate::control::Control;
 use crate::data::context::Context;
 use crate::data::dataset::{Dataset, require_no_infinity, require_two_classes};
-use crate::data::limits;
+use crate::data::memory::require_memory;
 use crate::error::{Result, require, require_rows};
 use crate::family::interface::require_linear;
 use crate::family::logistic::require_class_weights;
@@ -77,9 +77,7 @@ impl SteadySettings {
         self.cleaning = self.weigh_far_cells(data, (&learning, &training), control)?;
         let columns = self.columns_to_mend(data);
         if !columns.is_empty() {
-            limits::require_memory(
-                (1 + control.threads().min(6)) as f64 * 3.0 * data.x.len() as f64,
-            )?;
+            require_memory((1 + control.threads().min(6)) as f64 * 3.0 * data.x.len() as f64)?;
         }
         let mended = (!columns.is_empty())
             .then(|| self.mended(data, &training, &columns, control))
@@ -142,6 +140,6 @@ impl SteadySettings {
         require_rows(format_args!("a fit with {forced} forced features"), 2 * forced + 3, size)?;
         let (n, p) = (rows as f64, n_features as f64 + 1.0);
         let piece = n * (2.0 * p + 20.0) + 2.0 * p * (forced as f64 + 50.0).min(n);
-        limits::require_memory(control.threads().min(6) as f64 * piece)
+        require_memory(control.threads().min(6) as f64 * piece)
     }
 }

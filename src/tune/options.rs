@@ -8,6 +8,7 @@ use super::criterion::Criterion;
 use super::folds::{Split, k_fold};
 use crate::data::dataset::Dataset;
 use crate::data::limits;
+use crate::data::memory::require_memory;
 use crate::error::{Result, require, require_non_negative, require_positive, require_rows};
 use crate::family::interface::Family;
 use crate::fit::alphas::Alphas;
@@ -202,7 +203,7 @@ impl Tuning {
             let purpose = format_args!("{}-fold cross-validation", self.folds);
             require_rows(purpose, self.folds.max(4), rows.len())?;
 
-            limits::require_memory(count as f64 * n as f64)?;
+            require_memory(count as f64 * n as f64)?;
             return Ok(k_fold((&rows, zeros), self.folds, repeats, settings.seed)
                 .into_iter()
                 .map(Arc::new)

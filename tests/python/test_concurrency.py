@@ -119,6 +119,31 @@ except KeyboardInterrupt:
             child.kill()
 
 
+@pytest.mark.parametrize("callback", ["criterion", "cancel"])
+def test_exit_while_a_daemon_thread_is_in_a_callback(callback):
+    script = f"""
+import threading, time, types, steadfit
+from support import data, make
+entered = threading.Event()
+
+def stay(*arguments):
+    entered.set()
+    while True:
+        time.sleep(0.001)
+
+def fit():
+    flag = types.SimpleNamespace(is_set=stay if {callback!r} == "cancel" else bool)
+    with steadfit.fit_control(cancel=flag):
+        make("PENSECV", criterion=stay).fit(*data())
+
+threading.Thread(target=fit, daemon=True).start()
+entered.wait()
+"""
+    subprocess.run(
+        [sys.executable, "-c", script], cwd=os.path.dirname(__file__), check=True, timeout=120
+    )
+
+
 def test_changing_the_arrays_during_a_fit_changes_nothing():
     x, y = data()
     x = np.asfortranarray(x)

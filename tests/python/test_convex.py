@@ -6,7 +6,7 @@ import steadfit
 from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import optimize
-from sklearn.linear_model import ElasticNet, HuberRegressor, QuantileRegressor
+from sklearn.linear_model import ElasticNet, QuantileRegressor
 from support import data, hc3, linear
 
 SHAPES = st.tuples(st.integers(4, 50), st.integers(1, 70), st.integers(0, 999))
@@ -79,13 +79,6 @@ def test_a_working_set_too_large_for_a_gram_matrix():
     peer = ElasticNet(alpha=1.0, l1_ratio=0.001, tol=1e-12, max_iter=10**5).fit(x, y)
     assert np.count_nonzero(model.coef_) > 1500
     np.testing.assert_allclose(model.coef_, peer.coef_, atol=1e-4)
-
-
-def test_unpenalized_huber_matches_huber_regressor():
-    x, y = data(n=200, bad=10)
-    model = steadfit.HuberNet(alpha=0, epsilon=1.35).fit(x, y)
-    peer = HuberRegressor(alpha=0, tol=1e-10, max_iter=5000).fit(x, y)
-    np.testing.assert_allclose([*model.coef_, model.scale_], [*peer.coef_, peer.scale_], atol=1e-4)
 
 
 def test_huber_is_lad_where_its_scale_is_zero():

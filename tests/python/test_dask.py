@@ -1,6 +1,8 @@
 """Against a real cluster of worker processes on loopback."""
 
 import os
+import subprocess
+import sys
 import threading
 import time
 
@@ -9,17 +11,36 @@ import numpy as np
 import psutil
 import pytest
 import steadfit
-from distributed import Client, LocalCluster, get_task_stream
+from distributed import Client, LocalCluster, get_task_stream, worker_client
+from joblib.parallel import LokyBackend
+from sklearn.model_selection import GridSearchCV, cross_val_score
 from support import assert_same_state, data, fitted_state, make
+
+LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 
 @pytest.fixture(scope="module")
 def client():
-    cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    )
-    with cluster, Client(cluster) as client:
+    with LocalCluster(n_workers=2, **LOOPBACK) as cluster, Client(cluster) as client:
         yield client
+
+
+def assert_fits_as_locally(**backend):
+    with joblib.parallel_config(**backend), steadfit.fit_control(timeout=120):
+        remote = make("PENSECV").fit(*data())
+    assert_same_state(fitted_state(remote), fitted_state(make("PENSECV").fit(*data())))
+
+
+def run_script(script, **environment):
+    """In a process that has no default client, and nothing that a cluster has left behind."""
+    left = ("OMP_NUM_THREADS", "RAYON_NUM_THREADS", "MALLOC_TRIM_THRESHOLD_")
+    subprocess.run(
+        [sys.executable, "-c", f"from test_dask import *\n{script}"],
+        cwd=os.path.dirname(__file__),
+        env={name: value for name, value in os.environ.items() if name not in left} | environment,
+        check=True,
+        timeout=300,
+    )
 
 
 @pytest.mark.parametrize(
@@ -63,6 +84,67 @@ def test_a_timeout_reaches_a_fit_on_the_cluster(client):
         steadfit.fit_control(timeout=0.5),
     ):
         steadfit.PENSECV(n_repeats=100).fit(*data(n=100, p=50))
+
+
+def test_fits_that_are_themselves_tasks_finish():
+    run_script("""
+def scores():
+    search = GridSearchCV(make("PENSECV"), {"breakdown": [0.2, 0.3]}, cv=2, n_jobs=2).fit(*data())
+    nested = cross_val_score(steadfit.SteadyRegressor(), *data(), cv=3, n_jobs=2)
+    return [*search.cv_results_["mean_test_score"], *nested]
+
+def seceded():
+    with worker_client() as client:
+        assert_fits_as_locally(backend="dask", client=client)
+
+with LocalCluster(n_workers=2, **LOOPBACK) as cluster, Client(cluster) as client:
+    with joblib.parallel_config(backend="dask"):
+        remote = scores()
+    client.submit(seceded).result()
+assert remote == scores()
+""")
+
+
+def test_an_adaptive_cluster_starts_from_no_workers():
+    with LocalCluster(n_workers=0, **LOOPBACK) as cluster, Client(cluster) as client:
+        cluster.adapt(minimum=0, maximum=1, interval="100ms")
+        assert_fits_as_locally(backend="dask", client=client)
+
+
+def test_a_client_that_is_not_the_default():
+    run_script("""
+with LocalCluster(n_workers=1, **LOOPBACK) as cluster:
+    with Client(cluster, set_as_default=False) as client:
+        assert_fits_as_locally(backend="dask", client=client)
+""")
+
+
+@pytest.mark.parametrize("cap", [{"MKL_NUM_THREADS": "4"}, {"OMP_NUM_THREADS": "1"}])
+def test_a_local_cluster_limits_the_threads_of_its_workers_alone(cap):
+    script = """
+from steadfit._parallel import runtime
+runtime._cores = lambda: 8
+before = runtime.thread_count(None)
+assert before == int(os.environ.get("OMP_NUM_THREADS", 8))
+with LocalCluster(n_workers=1, **LOOPBACK) as cluster, Client(cluster) as client:
+    assert client.submit(runtime.thread_count, None).result() == 1
+assert runtime.thread_count(None) == before
+os.environ["OMP_NUM_THREADS"] = "2"
+assert runtime.thread_count(None) == 2
+"""
+    run_script(script, **cap)
+
+
+def test_other_backends_of_joblib_do_the_work():
+    class Elsewhere(LokyBackend):
+        finished = 0
+
+        def batch_completed(self, batch_size, duration):
+            self.finished += batch_size
+
+    backend = Elsewhere(nesting_level=0)
+    assert_fits_as_locally(backend=backend, n_jobs=2)
+    assert backend.finished == 6
 
 
 @pytest.mark.parametrize("victims", [1, 2])

@@ -10,6 +10,8 @@ import pytest
 import steadfit
 from scipy import sparse
 from sklearn.model_selection import KFold
+from steadfit._input.arrays import Data
+from steadfit._parallel.runtime import Runtime
 from support import ADAPTIVE, ALL, FAMILIES, LINEAR, TUNED, data, make
 
 NAMES = list("abcdef")
@@ -267,3 +269,37 @@ with pytest.raises(MemoryError, match="MB of work space"):
 assert steadfit.PENSECV().fit(x[:50, :3], y[:50]).converged_
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize(
+    "name", ["PENSECV", "SteadyRegressor", "StabilitySelection", "CellCleaner"]
+)
+def test_input_too_large_to_copy_is_refused_before_it_is_copied(name):
+    shape, y = (10**6, 10**7), np.arange(10.0**6)
+    with pytest.raises(MemoryError, match=r"sparse input.* 80,000,000 MB"):
+        getattr(steadfit, name)().fit(sparse.csr_array(shape), y)
+    with pytest.raises(MemoryError, match="more than is free"):
+        getattr(steadfit, name)().fit(np.broadcast_to(np.int8(1), shape), y)
+
+
+def test_the_extension_reads_misaligned_arrays():
+    def packed(values):
+        """Nine bytes apart, so that no view of floats can describe them."""
+        records = np.zeros(values.shape, [("flag", "u1"), ("value", "f8")])
+        records["value"] = values
+        return records["value"]
+
+    def shifted(values):
+        return np.frombuffer(b"-" + values.tobytes(), offset=1).reshape(values.shape)
+
+    core, (x, y) = steadfit._core, data()
+    settings = steadfit.HuberNet()._settings(1.0)
+
+    def results(x, y):
+        fit = core.fit(Data(x, y), settings, Runtime(1), 0.1)
+        prediction = core.predict((0.0, y[:6], None), x, None, None)
+        return [*fit["coef"], *prediction, core.tau_scale(y, np.full(60, 1 / 60))]
+
+    for misalign in (packed, shifted):
+        assert not misalign(x).flags.aligned
+        np.testing.assert_allclose(results(misalign(x), misalign(y)), results(x, y), atol=1e-12)

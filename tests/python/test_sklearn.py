@@ -1,12 +1,15 @@
 import inspect
 
 import numpy as np
+import pandas as pd
 import pytest
 import sklearn
 import steadfit
+from sklearn.compose import make_column_transformer
+from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.model_selection import GridSearchCV, GroupKFold, LeaveOneGroupOut, cross_validate
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer
+from sklearn.preprocessing import FunctionTransformer, RobustScaler
 from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, check_estimator
 from support import EVERY, FAMILIES, data, make
 
@@ -61,6 +64,12 @@ def test_groups_reach_the_splitter_directly_and_through_routing(name):
         fits.append(pipeline.fit(x, y, groups=groups)[-1])
         renamed = make(name, cv=GroupKFold(4).set_split_request(groups="site"))
         fits.append(make_pipeline(FunctionTransformer(), renamed).fit(x, y, site=groups)[-1])
+        counted = make(name, cv=4).set_fit_request(groups=True)
+        fits.append(make_pipeline(FunctionTransformer(), counted).fit(x, y, groups=groups)[-1])
+        # Unless it asks for them, the groups of an outer splitter pass it by.
+        cross_validate(
+            make(name), x, y, cv=GroupKFold(2), params={"groups": groups}, error_score="raise"
+        )
     for fit in fits:
         np.testing.assert_allclose(fit.cv_results_["mean_score"], expected, rtol=1e-10)
 
@@ -80,6 +89,42 @@ def test_offsets_and_weights_are_routed():
         np.testing.assert_array_equal(
             pipeline.predict(x, offset=offset), direct.predict(x, offset=offset)
         )
+
+
+@pytest.mark.parametrize("name", ["offset", "sample_weight", "groups"])
+def test_metadata_reach_the_fits_of_stability_selection(name):
+    x, y = data("MT")
+    values = {"offset": x[:, 3], "sample_weight": x[:, 1] > 0, "groups": np.arange(60) % 7}[name]
+
+    def selector(estimator=None):
+        return steadfit.StabilitySelection(estimator or make("MTNetCV"), n_subsamples=6)
+
+    def piped(selector, **metadata):
+        return make_pipeline(FunctionTransformer(), selector).fit(x, y, **metadata)[-1]
+
+    expected = selector().fit(x, y, **{name: values}).frequencies_
+    assert not np.array_equal(selector().fit(x, y).frequencies_, expected)
+    with sklearn.config_context(enable_metadata_routing=True):
+        for fit in (
+            selector().fit(x, y, **{name: values}),
+            piped(selector().set_fit_request(**{name: True}), **{name: values}),
+            piped(selector(make("MTNetCV").set_fit_request(**{name: True})), **{name: values}),
+            piped(selector(make("MTNetCV").set_fit_request(**{name: "alias"})), alias=values),
+        ):
+            np.testing.assert_array_equal(fit.frequencies_, expected)
+        with pytest.raises(TypeError if name == "groups" else UnsetMetadataPassedError, match=name):
+            piped(selector(), **{name: values})
+
+
+def test_compared_pipelines_see_the_configuration_of_the_caller():
+    x, y = data()
+    frame = pd.DataFrame(x, columns=list("abcdef"))
+    chosen = make_column_transformer(("passthrough", ["a", "b"]))
+    pipelines = {"piped": make_pipeline(RobustScaler(), chosen, make("HuberNet", alpha=0))}
+    with sklearn.config_context(transform_output="pandas"):
+        found = steadfit.compare_estimators(pipelines, frame, y)
+    expected = steadfit.compare_estimators({"plain": make("HuberNet", alpha=0)}, x[:, :2], y)
+    np.testing.assert_allclose(found["tau"], expected["tau"], rtol=1e-5)
 
 
 def test_robust_scorers_prefer_the_robust_model_where_r2_does_not():

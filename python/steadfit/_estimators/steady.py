@@ -10,7 +10,7 @@ from .. import _core
 from .._input import checks
 from .._input.arrays import column_names
 from .._input.folds import group_codes
-from .._parallel.cluster import Cluster, active_client
+from .._parallel.cluster import active_cluster
 from .._parallel.runtime import running
 from .._results import decisions
 from .._results.spreads import feature_spreads
@@ -51,9 +51,10 @@ class _Steady(_Decided, Tabular):
         }
         codes = None if groups is None else group_codes(kept["groups"], len(data.y))
         with running(self.n_jobs, self.verbose) as runtime:
-            client = active_client()
-            cluster = None if client is None else Cluster(client, data, runtime).run_folds
-            fit = _core.fit_steady(data, settings, runtime, codes, cluster)
+            cluster = active_cluster(data, runtime)
+            fit = _core.fit_steady(
+                data, settings, runtime, codes, cluster.run_folds if cluster else None
+            )
         path = _selection_path(fit.pop("steps"))
         fit["warnings"][:0] = [(False, message) for message in messages]
         draft._record(fit, X)

@@ -72,8 +72,9 @@ class Tabular(_Mended, Estimator):
 
     def _sources(self) -> list[int]:
         """The column of X behind each coefficient."""
-        plain = self.encoding_ is None
-        return list(range(self.n_features_in_)) if plain else encoding.sources(self.encoding_ or [])
+        if self.encoding_ is None:
+            return list(range(self.n_features_in_))
+        return encoding.sources(self.encoding_)
 
     def _record_cells(self, fit: dict[str, Any], X: Table) -> None:
         """After `_record`, which saw only the rows that have a response."""

@@ -6,13 +6,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn import get_config
-from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _core
 from .._input import checks
 from .._input.folds import fold_settings
-from .._parallel.cluster import Cluster, active_client
+from .._parallel.cluster import active_cluster
 from .._parallel.runtime import running, warn
 from .._results.path import RegularizationPath
 from .._results.spreads import feature_spreads
@@ -34,8 +34,8 @@ class _Chosen(Attributes):
 
 @parameters
 class Tuned(_Chosen, Penalized):
-    # Groups are the splitter's to ask for.
-    __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": UNUSED}
+    # Groups that an outer splitter asks for are no error here.
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
 
     alphas: Any = 50
     cv: Any = 5
@@ -56,7 +56,8 @@ class Tuned(_Chosen, Penalized):
         """Choose the penalty and fit.
 
         A whole `sample_weight` acts as that many copies of its row. `groups` go to the splitter,
-        as do `params` under metadata routing; with a number for `cv`, no group is split.
+        as do `params` under metadata routing; with a number for `cv`, no group is split, and
+        routing brings the groups after ``set_fit_request(groups=True)``.
         """
         return self._fit(X, y, {"groups": groups, **params}, sample_weight=sample_weight)
 
@@ -147,9 +148,10 @@ class Tuned(_Chosen, Penalized):
             else None
         )
         with running(self.n_jobs, self.verbose) as runtime:
-            client = active_client()
-            cluster = None if client is None else Cluster(client, data, runtime).run_jobs
-            tuned = _core.tune(data, settings, runtime, tuning, scorer, cluster)
+            cluster = active_cluster(data, runtime)
+            tuned = _core.tune(
+                data, settings, runtime, tuning, scorer, cluster.run_jobs if cluster else None
+            )
         draft._record(tuned["fit"], X)
         draft._record_choice(tuned)
         on_path = np.flatnonzero(draft.path_.coefs.any(axis=0))

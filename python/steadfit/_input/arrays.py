@@ -3,6 +3,7 @@
 The arrays are always copies, so a caller who changes theirs cannot disturb a running fit.
 """
 
+import math
 import warnings
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -11,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import check_array, column_or_1d
 
+from .. import _core
 from .._types import Column, Floats, Table
 from .text import diagnose, is_text_or_time
 
@@ -62,8 +64,9 @@ def as_matrix(X: Table, order: Literal["F"] | None = None, gaps: bool = False) -
     def column_name(j: int) -> str:
         return f"column {names[j] if names else j!r} of X"
 
+    require_room(X)
     if sparse.issparse(X):
-        values = X.astype(np.float64).toarray(order="F")
+        values = (X if X.dtype.kind == "c" else X.astype(np.float64)).toarray(order="F")
     elif names is not None:
         values = _frame_values(X, names)
     else:
@@ -73,16 +76,30 @@ def as_matrix(X: Table, order: Literal["F"] | None = None, gaps: bool = False) -
         values = np.array(columns, dtype=np.float64).T.reshape(values.shape)
     if values.ndim != 2 or not values.size or values.dtype.kind == "c":
         check_array(values, input_name="X")  # Raises, in the words that scikit-learn users know.
-    matrix = np.array(values, dtype=np.float64, order=order or "K", copy=True)
+    matrix: Floats = values.astype(np.float64, order or "K", copy=not sparse.issparse(X))
     if not _is_finite(matrix):
         for row, j in np.argwhere(np.isinf(matrix) if gaps else ~np.isfinite(matrix))[:1]:
             raise not_finite(column_name(int(j)), matrix[row, j], int(row), X)
     return matrix
 
 
+def require_room(values: Table) -> None:
+    """Raise `MemoryError` unless a dense copy in float64 fits in memory."""
+    shape = getattr(values, "shape", ())
+    try:
+        _core.require_memory(float(math.prod(shape)))
+    except MemoryError:
+        kind = "sparse input, which has to be made dense," if sparse.issparse(values) else "input"
+        raise MemoryError(
+            f"a copy of the {kind} of shape {shape} needs {math.prod(shape) * 8e-6:,.0f} MB, "
+            "more than is free; use fewer rows or columns at a time"
+        ) from None
+
+
 def as_column(
     values: Column, name: str, length: int | None = None, broadcast: bool = True
 ) -> Floats:
+    require_room(values)
     if hasattr(values, "columns"):
         array = _frame_values(values, list(values.columns))
     else:

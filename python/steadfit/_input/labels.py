@@ -9,7 +9,7 @@ from sklearn.utils.validation import column_or_1d
 
 from .._types import Column, Floats
 from . import checks
-from .arrays import as_column, as_weights, place
+from .arrays import as_column, as_weights, place, require_room
 
 _SHOWN_LABELS = 5
 
@@ -55,6 +55,7 @@ def check_class_weight(name: str, value: Any) -> Any:
 def _labels(y: Column) -> NDArray[Any]:
     if y is None:
         raise ValueError("this estimator requires y to be passed, but the target y is None")
+    require_room(y)
     labels: NDArray[Any] = np.asarray(y.toarray() if hasattr(y, "toarray") else y)
     if labels.dtype.kind in "US" and not hasattr(y, "dtype"):
         # One word in a list turns a missing value into the text "nan".

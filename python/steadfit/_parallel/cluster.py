@@ -1,10 +1,13 @@
-"""Work on a Dask cluster, when joblib's active backend is one."""
+"""Work on a cluster, when joblib's active backend is one."""
 
+import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
+from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
 from .. import _core
@@ -13,38 +16,36 @@ from .runtime import Runtime
 
 R = TypeVar("R")
 
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.005
 # How often the data are sent again after every worker that held them has died.
 _RESENDS = 3
 
 
-def active_client() -> Any:
+def active_cluster(data: object, runtime: Runtime) -> "Cluster | None":
+    """None under joblib's backends for one machine, where threads are faster."""
     backend, _ = get_active_backend()
-    return backend.client if type(backend).__name__ == "DaskDistributedBackend" else None
+    if type(backend).__name__ == "DaskDistributedBackend":
+        return _DaskCluster(data, runtime, backend.client)
+    return None if type(backend).__module__.startswith("joblib.") else Cluster(data, runtime)
 
 
 class Cluster:
-    """Runs tasks that share one set of data, which each worker receives once."""
+    """Runs tasks that share one set of data, on any backend of joblib."""
 
-    def __init__(self, client: Any, data: object, runtime: Runtime) -> None:
-        self._client, self._data, self._runtime = client, data, runtime
-        self._remote: Any = None
+    def __init__(self, data: object, runtime: Runtime) -> None:
+        self._data, self._runtime = data, runtime
 
     def map(
         self, function: Callable[[Any, Any], R], stage: str, tasks: Sequence[object]
     ) -> list[R]:
         """`function(data, task)` for each task, in order."""
-        results: dict[int, R] = {}
-        for _ in range(1 + _RESENDS):
-            if self._remote is None:
-                self._wait(lambda: self._client.wait_for_workers(1, timeout=_POLL_SECONDS))
-                key = f"steadfit-data-{uuid.uuid4().hex}"
-                self._remote = self._client.scatter({key: self._data}, broadcast=True)[key]
-            self._attempt(function, stage, tasks, results)
-            if len(results) == len(tasks):
-                return [results[index] for index in range(len(tasks))]
-            self._remote = None
-        raise RuntimeError("the Dask cluster kept losing the data of this fit")
+        self._runtime.poll()
+        backend, n_jobs = get_active_backend()
+        parallel = Parallel(n_jobs=n_jobs or -1, backend=backend)
+        results: list[R] = parallel(delayed(function)(self._data, task) for task in tasks)
+        self._report(stage, len(tasks), len(tasks))
+        self._runtime.poll()
+        return results
 
     def run_jobs(self, stage: str, jobs: list[bytes]) -> list[bytes]:
         return self.map(_run_job, stage, jobs)
@@ -52,45 +53,79 @@ class Cluster:
     def run_folds(self, stage: str, folds: list[bytes]) -> list[bytes]:
         return self.map(_run_fold, stage, folds)
 
-    def _attempt(
-        self,
-        function: Callable[[Any, Any], R],
-        stage: str,
-        tasks: Sequence[object],
-        results: dict[int, R],
-    ) -> None:
-        """Add to `results` until all are in or the data are lost."""
-        from distributed import wait
+    def _report(self, stage: str, done: int, total: int) -> None:
+        if self._runtime.progress:
+            self._runtime.progress(stage, done, total)
 
-        pending = {}
+
+class _DaskCluster(Cluster):
+    """Uses the client itself. Through joblib, the data would be sent anew at each stage of a fit,
+    would not be sent again if lost, and a stopped fit could not cancel its tasks."""
+
+    def __init__(self, data: object, runtime: Runtime, client: Any) -> None:
+        super().__init__(data, runtime)
+        self._client = client
+        self._remote: Any = None
+
+    def map(
+        self, function: Callable[[Any, Any], R], stage: str, tasks: Sequence[object]
+    ) -> list[R]:
+        results: list[R] = []
+        with _worker_thread_freed():
+            for _ in range(1 + _RESENDS):
+                # Dask cancels the tasks whose data are lost.
+                with suppress(CancelledError):
+                    self._send_data()
+                    calls = [(function, self._remote, task) for task in tasks[len(results) :]]
+                    with self._submitted(calls) as futures:
+                        for future in futures:
+                            results.append(self._result(future))
+                            self._report(stage, len(results), len(tasks))
+                    return results
+                self._remote = None
+        raise RuntimeError("the Dask cluster kept losing the data of this fit")
+
+    def _send_data(self) -> None:
+        if self._remote is not None:
+            return
+        # An adaptive cluster starts a worker only for a waiting task.
+        with self._submitted([] if self._client.nthreads() else [(int,)]) as probes:
+            for probe in probes:
+                self._result(probe)
+            key = f"steadfit-data-{uuid.uuid4().hex}"
+            self._remote = self._client.scatter({key: self._data}, broadcast=True)[key]
+
+    @contextmanager
+    def _submitted(self, calls: Sequence[tuple[Any, ...]]) -> Iterator[list[Any]]:
+        futures: list[Any] = []
         try:
-            for index in sorted(set(range(len(tasks))) - set(results)):
-                pending[self._client.submit(function, self._remote, tasks[index], pure=False)] = (
-                    index
-                )
-            while pending:
-                self._wait(
-                    lambda: wait(list(pending), _POLL_SECONDS, return_when="FIRST_COMPLETED")
-                )
-                for future in [future for future in pending if future.done()]:
-                    results[pending[future]] = future.result()
-                    del pending[future]
-                    if self._runtime.progress:
-                        self._runtime.progress(stage, len(results), len(tasks))
-        except CancelledError:
-            return
+            futures.extend(self._client.submit(*call, pure=False) for call in calls)
+            yield futures
         finally:
-            self._client.cancel(list(pending))
+            self._client.cancel(futures)
 
-    def _wait(self, attempt: Callable[[], object]) -> None:
-        """Repeat a call that times out, so that the fit can be stopped meanwhile."""
-        while True:
+    def _result(self, future: Any) -> Any:
+        self._runtime.poll()
+        while not future.done():
+            time.sleep(_POLL_SECONDS)
             self._runtime.poll()
-            try:
-                attempt()
-            except TimeoutError:
-                continue
-            return
+        return future.result()
+
+
+@contextmanager
+def _worker_thread_freed() -> Iterator[None]:
+    """A fit that is itself a task must not hold the thread that its own tasks wait for."""
+    from distributed import rejoin, secede, threadpoolexecutor
+
+    # False also in a task that has already given its thread up.
+    nested = getattr(threadpoolexecutor.thread_state, "proceed", False)
+    if nested:
+        secede()
+    try:
+        yield
+    finally:
+        if nested:
+            rejoin()
 
 
 def _run_job(data: Data, job: bytes) -> bytes:

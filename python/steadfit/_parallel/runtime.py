@@ -1,6 +1,8 @@
 """How a fit runs: its threads, its progress bar, its warnings, and the means to stop it."""
 
+import multiprocessing
 import os
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -81,10 +83,41 @@ def _cores() -> int:
     return int(joblib.cpu_count())
 
 
+def _in_dask_task() -> bool:
+    worker = sys.modules.get("distributed.worker")
+    return hasattr(getattr(worker, "thread_state", None), "execution_state")
+
+
+def _dask_left_its_settings() -> bool:
+    """A `LocalCluster` sets its workers' environment in the parent, and never takes it back."""
+    if (
+        "distributed.nanny" not in sys.modules
+        or multiprocessing.parent_process()
+        or _in_dask_task()
+    ):
+        return False
+    settings = sys.modules["dask"].config.get("distributed.nanny.pre-spawn-environ")
+    names = [name for name, value in settings.items() if value is not None]
+    return (
+        "OMP_NUM_THREADS" in names
+        and all(name in os.environ for name in names)
+        and os.environ["OMP_NUM_THREADS"] == str(settings["OMP_NUM_THREADS"])
+    )
+
+
+_openmp_cap_at_import = "" if _dask_left_its_settings() else os.environ.get("OMP_NUM_THREADS", "")
+
+
+def _openmp_cap() -> str:
+    if _dask_left_its_settings():
+        return _openmp_cap_at_import
+    return os.environ.get("OMP_NUM_THREADS", "")
+
+
 def thread_count(n_jobs: Any) -> int:
     if n_jobs is None:
-        for variable in ("RAYON_NUM_THREADS", "OMP_NUM_THREADS"):
-            cap = os.environ.get(variable, "").split(",")[0].strip()
+        for setting in (os.environ.get("RAYON_NUM_THREADS", ""), _openmp_cap()):
+            cap = setting.split(",")[0].strip()
             if cap.isdecimal() and int(cap) > 0:
                 return min(int(cap), _cores())
         return _cores()

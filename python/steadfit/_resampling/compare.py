@@ -16,6 +16,7 @@ from .._results.tables import Columns
 from .._types import Column, Floats, Seed, Table
 from ..metrics import tau_error, trimmed_error
 from .fits import Rows, map_fits
+from .routing import requested
 
 
 def compare_estimators(
@@ -48,7 +49,7 @@ def compare_estimators(
     groups : array-like, optional
         No group is split by a number of folds. Estimators whose `fit` takes groups get them too.
     random_state, n_jobs, verbose
-        As for the estimators. Under joblib's Dask backend the cluster does the work.
+        As for the estimators. Under a joblib backend such as Dask, the cluster does the work.
     **columns
         Per-row arguments for every `fit`: ``sample_weight``, which also weights the errors, and
         ``offset`` and ``trials``, which also go to `predict`.
@@ -127,7 +128,8 @@ def _repeats(cv: Any, n_repeats: int, random_state: Seed, rows: Rows) -> list[li
 def _held_out(rows: Rows, task: tuple[Any, Any, Any]) -> tuple[Floats, int | None, float]:
     estimator, train, test = task
     training, held_out = rows.take(train), rows.take(test)
-    if "groups" not in inspect.signature(estimator.fit).parameters:
+    taken = {*inspect.signature(estimator.fit).parameters, *requested(estimator, rows.columns)}
+    if "groups" not in taken:
         training.columns.pop("groups", None)
     started = time.perf_counter()
     model = training.fit(estimator)

@@ -1,18 +1,20 @@
-"""Many fits to subsets of the rows, on local threads or on a Dask cluster."""
+"""Many fits to subsets of the rows, on local threads or on a cluster."""
 
 import contextvars
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+from sklearn import config_context, get_config
 from sklearn.base import clone
 from sklearn.utils import _safe_indexing, indexable
 
 from .._estimators.base import Estimator
-from .._parallel.cluster import Cluster, active_client
+from .._parallel.cluster import active_cluster
 from .._parallel.runtime import Runtime, fit_control
 from .._types import Column, Table
 
@@ -53,8 +55,9 @@ def map_fits(
     function: Callable[[Rows, Any], R], rows: Rows, tasks: Sequence[Any], runtime: Runtime
 ) -> list[R]:
     """`function(rows, task)` for each task, in order."""
-    if (client := active_client()) is not None:
-        return Cluster(client, rows, runtime).map(function, "fits", tasks)
+    function = partial(_configured, get_config(), function)
+    if (cluster := active_cluster(rows, runtime)) is not None:
+        return cluster.map(function, "fits", tasks)
     abandoned = threading.Event()
     results = []
     with fit_control(cancel=abandoned):
@@ -70,3 +73,11 @@ def map_fits(
             abandoned.set()
             pool.shutdown(cancel_futures=True)
     return results
+
+
+def _configured(
+    config: dict[str, Any], function: Callable[[Rows, Any], R], rows: Rows, task: Any
+) -> R:
+    # scikit-learn's configuration belongs to the thread that set it.
+    with config_context(**config):
+        return function(rows, task)

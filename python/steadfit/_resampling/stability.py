@@ -1,7 +1,7 @@
 """Stability selection (Meinshausen and Bühlmann 2010)."""
 
 import copy
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, is_classifier
@@ -16,6 +16,7 @@ from .._parallel.runtime import running
 from .._storage import versions
 from .._types import Bools, Column, Floats, Seed, Table
 from .fits import Rows, map_fits
+from .routing import is_undecided, routed, router_to
 
 _MAX_SUBSAMPLES = 100_000
 
@@ -37,7 +38,7 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
     random_state : int, RandomState or None, default=0
         Seeds the subsamples.
     n_jobs : int, default=None
-        Threads, as for the estimators. Under joblib's Dask backend the cluster does the work.
+        Threads, as for the estimators. Under a joblib backend such as Dask, the cluster does the work.
     verbose : int, default=0
         1 shows a progress bar.
 
@@ -52,6 +53,9 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
     """
 
     __module__ = "steadfit"
+    __metadata_request__fit: ClassVar[dict[str, Any]] = dict.fromkeys(
+        ("sample_weight", "offset", "trials", "groups")
+    )
     frequencies_: Floats
 
     def __init__(
@@ -90,11 +94,21 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
         validate_data(draft, X if hasattr(X, "columns") else data.x, skip_check_array=True)
         seed = checks.seed(self.random_state)
         tasks = [(self._estimator(), size, (seed, index)) for index in range(self.n_subsamples)]
+        rows = Rows.of(data.x, response, routed(self._estimator(), columns))
         with running(self.n_jobs, self.verbose) as runtime:
-            chosen = map_fits(_chosen, Rows.of(data.x, response, columns), tasks, runtime)
+            chosen = map_fits(_chosen, rows, tasks, runtime)
         draft.frequencies_ = np.mean(chosen, axis=0)
         self.__dict__ = draft.__dict__
         return self
+
+    def get_metadata_routing(self) -> Any:
+        """Route to the estimator what it requests, and what this selector requests for it."""
+        router = router_to(self._estimator(), type(self).__name__)
+        own = super().get_metadata_routing()
+        for name, request in list(own.fit.requests.items()):
+            if request is None and not is_undecided(router, name):
+                own.fit.add_request(param=name, alias=False)
+        return router.add_self_request(own)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -1,0 +1,9 @@
+"""Prints a pin for the oldest release of each dependency that pyproject.toml allows."""
+
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
+for group in (project["dependencies"], *project["optional-dependencies"].values()):
+    for requirement in group:
+        print(requirement.replace(">=", "=="))
