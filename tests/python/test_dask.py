@@ -11,9 +11,8 @@ import numpy as np
 import psutil
 import pytest
 import steadfit
-from distributed import Client, LocalCluster, get_task_stream, worker_client
+from distributed import Client, LocalCluster, get_task_stream
 from joblib.parallel import LokyBackend
-from sklearn.model_selection import GridSearchCV, cross_val_score
 from support import assert_same_state, data, fitted_state, make
 
 LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}

@@ -5,13 +5,25 @@ import pandas as pd
 import pytest
 import sklearn
 import steadfit
+from sklearn.base import is_classifier
 from sklearn.compose import make_column_transformer
 from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.model_selection import GridSearchCV, GroupKFold, LeaveOneGroupOut, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, RobustScaler
-from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, check_estimator
+from sklearn.utils.estimator_checks import (
+    _enforce_estimator_tags_y,
+    check_dataframe_column_names_consistency,
+    check_estimator,
+)
 from support import EVERY, FAMILIES, data, make
+
+
+def merges_classes_by_row_order():
+    """Older checks do, and so give a weighted fit and a repeated one different labels."""
+    model, y = steadfit.SteadyClassifier(), np.arange(3)
+    forward, backward = (_enforce_estimator_tags_y(model, labels) for labels in (y, y[::-1]))
+    return not np.array_equal(forward, backward[::-1])
 
 
 @pytest.mark.filterwarnings(
@@ -24,6 +36,8 @@ def test_check_estimator(name):
     else:
         estimator = steadfit.StabilitySelection(steadfit.HuberNet(), n_subsamples=4)
     results = check_estimator(estimator, on_fail=None)
+    if is_classifier(estimator) and merges_classes_by_row_order():
+        results = [r for r in results if "sample_weight_equivalence" not in r["check_name"]]
     assert len(results) > 40
     assert {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"} == {}
     check_dataframe_column_names_consistency(name, estimator)

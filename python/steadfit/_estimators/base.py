@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .. import _core
 from .._input import checks
 from .._input.arrays import Data, as_data, as_matrix, row_labels
+from .._input.names import validate_names
 from .._parallel.runtime import warn
 from .._results.summary import Summary, summarize
 from .._storage import json_format, versions
@@ -181,7 +182,7 @@ class Estimator(_Fitted, versions.Versioned, BaseEstimator):  # type: ignore[mis
     def _learn_columns(self, X: Table, count: int) -> None:
         self.n_features_in_ = count
         if hasattr(X, "columns"):
-            validate_data(self, X, skip_check_array=True)
+            validate_names(self, X, reset=True)
 
     def _data(self, X: Table, y: Column, columns: dict[str, Column]) -> Data:
         return self._arrays(X, y, columns)
@@ -231,7 +232,7 @@ class Estimator(_Fitted, versions.Versioned, BaseEstimator):  # type: ignore[mis
         frozen.__dict__ = self.__dict__
         # Wrong names explain more than the missing values that come with them.
         if hasattr(X, "columns"):
-            validate_data(frozen, X, reset=False, skip_check_array=True)
+            validate_names(frozen, X, reset=False)
         return frozen, frozen._features(X)
 
     def _features(self, X: Table) -> Floats:

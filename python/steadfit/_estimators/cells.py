@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .. import _core
 from .._input import checks
 from .._input.arrays import as_matrix
+from .._input.names import validate_names
 from .._parallel.runtime import running
 from .._storage import versions
 from .._types import Bools, Column, Floats, Table
@@ -91,7 +92,7 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, versions.Versioned, Ba
     def _matrix(self, X: Table, reset: bool) -> Floats:
         # Wrong names explain more than the values that come with them.
         if hasattr(X, "columns"):
-            validate_data(self, X, reset=reset, skip_check_array=True)
+            validate_names(self, X, reset)
         x = as_matrix(X, order="F", gaps=True)
         if not hasattr(X, "columns"):
             validate_data(self, x, reset=reset, skip_check_array=True)

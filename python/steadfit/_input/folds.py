@@ -24,16 +24,26 @@ def fold_settings(
         if metadata.get("groups") is None or (repeats or 0) > _MAX_REPEATS:
             return {"folds": folds, "repeats": repeats}
         state = np.random.RandomState(seed % 2**32)
-        kind = StratifiedGroupKFold if stratified else GroupKFold
-        splitter = kind(folds, shuffle=True, random_state=state)
         drawn = (
-            splitter.split(data.x, data.y, **metadata) for _ in range(repeats or _GROUP_REPEATS)
+            _group_folds(folds, data, metadata["groups"], stratified, state)
+            for _ in range(repeats or _GROUP_REPEATS)
         )
         return {"splits": [split for pairs in drawn for split in _splits(pairs, len(data.y))]}
     if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
         raise checks.invalid("cv", "a number of folds, a splitter or a list of index pairs", cv)
     pairs = cv.split(data.x, data.y, **metadata) if hasattr(cv, "split") else cv
     return {"splits": list(_splits(pairs, len(data.y))), "repeats": repeats}
+
+
+def _group_folds(
+    folds: int, data: Data, groups: Any, stratified: bool, state: np.random.RandomState
+) -> Any:
+    if not stratified:
+        return GroupKFold(folds, shuffle=True, random_state=state).split(data.x, data.y, groups)
+    # The splitter's own shuffle loses the strata in older releases of scikit-learn.
+    codes = np.array(group_codes(groups, len(data.y)))
+    shuffled = state.permutation(codes.max() + 1)[codes]
+    return StratifiedGroupKFold(folds).split(data.x, data.y, shuffled)
 
 
 def group_codes(groups: Any, n_rows: int) -> list[int]:

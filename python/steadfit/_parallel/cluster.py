@@ -76,8 +76,10 @@ class _DaskCluster(Cluster):
                 # Dask cancels the tasks whose data are lost.
                 with suppress(CancelledError):
                     self._send_data()
-                    calls = [(function, self._remote, task) for task in tasks[len(results) :]]
-                    with self._submitted(calls) as futures:
+                    waiting = list(tasks[len(results) :])
+                    with self._submitted(
+                        function, [self._remote] * len(waiting), waiting
+                    ) as futures:
                         for future in futures:
                             results.append(self._result(future))
                             self._report(stage, len(results), len(tasks))
@@ -89,17 +91,18 @@ class _DaskCluster(Cluster):
         if self._remote is not None:
             return
         # An adaptive cluster starts a worker only for a waiting task.
-        with self._submitted([] if self._client.nthreads() else [(int,)]) as probes:
+        with self._submitted(int, [] if self._client.nthreads() else [0]) as probes:
             for probe in probes:
                 self._result(probe)
             key = f"steadfit-data-{uuid.uuid4().hex}"
             self._remote = self._client.scatter({key: self._data}, broadcast=True)[key]
 
     @contextmanager
-    def _submitted(self, calls: Sequence[tuple[Any, ...]]) -> Iterator[list[Any]]:
-        futures: list[Any] = []
+    def _submitted(
+        self, function: Callable[..., Any], *arguments: list[Any]
+    ) -> Iterator[list[Any]]:
+        futures = self._client.map(function, *arguments, pure=False) if arguments[0] else []
         try:
-            futures.extend(self._client.submit(*call, pure=False) for call in calls)
             yield futures
         finally:
             self._client.cancel(futures)

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._families.pense import AdaptivePENSECV
 from .._input import checks, labels
 from .._input.arrays import as_data
+from .._input.names import validate_names
 from .._parallel.runtime import running
 from .._storage import versions
 from .._types import Bools, Column, Floats, Seed, Table
@@ -38,7 +39,7 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
     random_state : int, RandomState or None, default=0
         Seeds the subsamples.
     n_jobs : int, default=None
-        Threads, as for the estimators. Under a joblib backend such as Dask, the cluster does the work.
+        Threads, as for the estimators. Under a backend such as Dask, its workers do the fits.
     verbose : int, default=0
         1 shows a progress bar.
 
@@ -91,7 +92,10 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
                 f"subsamples need at least 2 rows, and {len(data.y)} sample(s) leave them {size}"
             )
         draft = copy.copy(self)
-        validate_data(draft, X if hasattr(X, "columns") else data.x, skip_check_array=True)
+        if hasattr(X, "columns"):
+            validate_names(draft, X, reset=True)
+        else:
+            validate_data(draft, data.x, skip_check_array=True)
         seed = checks.seed(self.random_state)
         tasks = [(self._estimator(), size, (seed, index)) for index in range(self.n_subsamples)]
         rows = Rows.of(data.x, response, routed(self._estimator(), columns))
