@@ -46,28 +46,33 @@ def releases(package: str) -> list[Release]:
     return [found[version] for version in sorted(found, reverse=True)]
 
 
-def call(release: Release, task: str, limit: float, **inputs: Any) -> dict[str, Any]:
+def call(release: Release, task: str, limit: float, x: Any, **inputs: Any) -> dict[str, Any]:
     """The peer's answer with its CPU `seconds`; `stopped` if it ran past `limit`, or `failed`."""
     plain = {key: np.asarray(value).tolist() for key, value in inputs.items()}
-    request = json.dumps({"package": release.package, "task": task, **plain}, sort_keys=True)
-    kept = CACHE / f"{task}-{release.version}-{hashlib.sha256(request.encode()).hexdigest()[:16]}"
+    request = json.dumps(
+        {"package": release.package, "task": task, "shape": np.shape(x), **plain}, sort_keys=True
+    )
+    features = np.asarray(x, dtype=float).tobytes(order="F")
+    digest = hashlib.sha256(request.encode() + features).hexdigest()
+    kept = CACHE / f"{task}-{release.version}-{digest[:16]}"
     if kept.exists():
         answer: dict[str, Any] = json.loads(kept.read_text())
         if not answer.get("stopped") or answer["seconds"] >= limit:
             return answer
-    answer = _run(release, request, limit)
+    answer = _run(release, request, features, limit)
     CACHE.mkdir(parents=True, exist_ok=True)
     kept.write_text(json.dumps(answer))
     return answer
 
 
-def _run(release: Release, request: str, limit: float) -> dict[str, Any]:
+def _run(release: Release, request: str, features: bytes, limit: float) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
-        question, reply = Path(folder, "request.json"), Path(folder, "answer.json")
+        question, table, reply = (Path(folder, name) for name in ("request", "x", "answer"))
         question.write_text(request)
+        table.write_bytes(features)
         try:
             done = subprocess.run(
-                ["Rscript", SCRIPT, question, reply],
+                ["Rscript", SCRIPT, question, table, reply],
                 env=_environment(release.library),
                 capture_output=True,
                 text=True,
@@ -91,3 +96,9 @@ def fastest(
         if "failed" not in answer and (best is None or answer["seconds"] < limit):
             best, limit = (release, answer), answer["seconds"]
     return best
+
+
+def ask(package: str, task: str, **inputs: Any) -> dict[str, Any] | None:
+    """The answer of the quickest installed release, if there is one."""
+    found = fastest(releases(package), task, 600, **inputs)
+    return None if found is None else found[1]

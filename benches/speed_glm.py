@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import r_peer
 import steadfit
 from common import Floats, acceptance, header, print_hardware, row, timed
+from r_peer import ask
 from scipy import signal, special
 
 SHAPES = ((200, 2000), (1000, 100), (20000, 50), (2000, 500))
@@ -24,11 +24,6 @@ def simulate(family: str, n: int, p: int) -> tuple[Floats, Floats, Floats]:
     if family == "poisson":
         return x, rng.poisson(np.exp(1 + x @ coef)).astype(float), coef
     return x, (rng.random(n) < special.expit(x @ coef)).astype(float), coef
-
-
-def ask(package: str, task: str, **inputs: Any) -> dict[str, Any] | None:
-    found = r_peer.fastest(r_peer.releases(package), task, 600, **inputs)
-    return None if found is None else found[1]
 
 
 def unpenalized() -> None:

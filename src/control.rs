@@ -85,6 +85,16 @@ impl Control {
         Self { observer: None, serial: self.serial || serial, ..self.clone() }
     }
 
+    /// For tasks too short to be worth stopping between, which therefore cannot fail.
+    pub fn map_briefly<T: Send, R: Send>(
+        &self,
+        items: impl IntoIterator<Item = T>,
+        task: impl Fn(T) -> R + Sync,
+    ) -> Vec<R> {
+        let unstoppable = Self { serial: self.serial, ..Self::default() };
+        unstoppable.map(items, |item| Ok(task(item))).unwrap_or_default()
+    }
+
     /// Maps independent tasks in order. They share no state, so threads cannot change a result.
     pub fn map<T: Send, R: Send>(
         &self,

@@ -1,8 +1,8 @@
-# Times one call of an installed R package. Usage: Rscript peer.R request.json answer.json
+# Times one call of an installed R package. Usage: Rscript peer.R request.json features.bin answer.json
 files <- commandArgs(trailingOnly = TRUE)
 request <- jsonlite::fromJSON(files[1])
 suppressMessages(library(request$package, character.only = TRUE))
-x <- request$x
+x <- matrix(readBin(files[2], "double", prod(request$shape)), request$shape[1])
 y <- request$y
 set.seed(1)
 
@@ -21,7 +21,7 @@ path_of <- function(fit) {
 tasks <- list(
   pense = list(
     run = function() pense(x, y, alpha = request$l1_ratio, standardize = FALSE),
-    read = path_of
+    read = function(fit) c(path_of(fit), list(breakdown = fit$bdp))
   ),
   pense_cv = list(
     run = function() {
@@ -56,6 +56,16 @@ tasks <- list(
       glmnet(x, y, family = request$family, lambda = request$alphas, thresh = request$thresh)
     },
     read = function(fit) list(intercepts = fit$a0, coefs = t(as.matrix(fit$beta)))
+  ),
+  conquer = list(
+    # Its lasso is on standardized features, and its loss is half of steadfit's.
+    run = function() {
+      conquer.reg(x, y, lambda = rev(request$alphas) / 2, tau = request$quantile, penalty = "lasso")
+    },
+    read = function(fit) {
+      descending <- fit$coeff[, rev(seq_along(request$alphas))]
+      list(intercepts = descending[1, ], coefs = t(descending[-1, ]))
+    }
   ),
   enetLTS = list(
     # It fails on a single mix, and its default grid has 41 of them.
@@ -97,4 +107,4 @@ while (sum(times) < 10 && length(times) < 5) {
   times <- c(times, max(spent[["user.self"]] + spent[["sys.self"]], 0.001) / calls)
 }
 answer <- c(list(seconds = min(times)), task$read(fit))
-jsonlite::write_json(answer, files[2], digits = NA, auto_unbox = TRUE)
+jsonlite::write_json(answer, files[3], digits = NA, auto_unbox = TRUE)

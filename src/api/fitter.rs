@@ -92,7 +92,8 @@ impl<'a> Fitter<'a> {
         let winner = &selection.candidates[selection.winner];
         let estimates: Vec<&Estimate> =
             winner.entries.iter().map(|entry| &entry.estimate).collect();
-        let path = self.trace(spec, &winner.alphas(), &estimates);
+        let skimmed = winner.entries.iter().map(|entry| entry.skimmed).collect();
+        let path = Path { skimmed, ..self.trace(spec, &winner.alphas(), &estimates) };
         let penalty_weights =
             winner.exponent.and(spec.settings.penalty_weights.clone()).map(Into::into);
         Ok(Tuned { fit, path, scores, chosen, penalty_weights })
@@ -199,15 +200,18 @@ impl<'a> Fitter<'a> {
 }
 
 fn scores(candidate: &Candidate) -> impl Iterator<Item = Score> {
-    candidate.entries.iter().map(|Entry { alpha, estimate, assessment, converged, .. }| Score {
-        alpha: *alpha,
-        l1_ratio: candidate.plan.whole.settings.l1_ratio,
-        exponent: candidate.exponent,
-        score: assessment.score,
-        std_error: assessment.std_error,
-        n_nonzero: estimate.features.len(),
-        converged: *converged,
-        holdout_scale: assessment.holdout_scale,
-        degrees_of_freedom: assessment.freedom,
-    })
+    candidate.entries.iter().map(
+        |Entry { alpha, estimate, assessment, converged, skimmed, .. }| Score {
+            alpha: *alpha,
+            l1_ratio: candidate.plan.whole.settings.l1_ratio,
+            exponent: candidate.exponent,
+            score: assessment.score,
+            std_error: assessment.std_error,
+            n_nonzero: estimate.features.len(),
+            converged: *converged,
+            skimmed: *skimmed,
+            holdout_scale: assessment.holdout_scale,
+            degrees_of_freedom: assessment.freedom,
+        },
+    )
 }

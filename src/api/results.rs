@@ -52,6 +52,8 @@ pub struct Path {
     pub n_iter: Array1<usize>,
     /// As [`Fit::converged`].
     pub converged: Array1<bool>,
+    /// As [`Score::skimmed`]; never true outside tuning.
+    pub skimmed: Array1<bool>,
     /// As [`Fit::warnings`].
     pub warnings: Vec<Warning>,
 }
@@ -76,6 +78,7 @@ impl Path {
             objectives: estimates.iter().map(|estimate| estimate.objective).collect(),
             n_iter: estimates.iter().map(|estimate| estimate.steps).collect(),
             converged: estimates.iter().map(|estimate| estimate.converged).collect(),
+            skimmed: Array1::default(estimates.len()),
             warnings: warnings.into_iter().chain(unconverged).collect(),
         }
     }
@@ -117,6 +120,9 @@ pub struct Score {
     pub n_nonzero: usize,
     /// Whether the fit and all its folds converged.
     pub converged: bool,
+    /// Whether tuning passed this large fit quickly, because a smaller one scores better. It is
+    /// then the minimum that its neighbour leads to, and its score is approximate.
+    pub skimmed: bool,
     /// The SD of the regular held-out residuals, after cross-validation.
     pub holdout_scale: Option<f64>,
     /// The effective degrees of freedom, after an information criterion.

@@ -13,10 +13,9 @@ const DESCENT: (f64, f64) = (1.540_793, 0.862_273_1);
 pub(super) struct Wrapped(Matrix);
 
 impl Wrapped {
-    /// Only `continuous` columns are wrapped. A gap counts as the centre.
-    pub fn new(standardized: &Matrix, weights: &[f64], continuous: impl Fn(usize) -> bool) -> Self {
-        let (mut matrix, roots) =
-            (standardized.clone(), Vec::from_iter(weights.iter().map(|weight| weight.sqrt())));
+    /// From standardized columns. Only `continuous` columns are wrapped. A gap counts as the centre.
+    pub fn new(mut matrix: Matrix, weights: &[f64], continuous: impl Fn(usize) -> bool) -> Self {
+        let roots = Vec::from_iter(weights.iter().map(|weight| weight.sqrt()));
         for (j, column) in matrix.columns_mut().enumerate() {
             let wraps = continuous(j);
             for z in column.iter_mut() {

@@ -28,31 +28,42 @@ const ROW_BATCH: usize = 1024;
 /// What some training rows say about each column on its own.
 pub(crate) struct Training<'a> {
     margins: Vec<Margin>,
-    standardized: Matrix,
-    weights: &'a [f64],
+    x: ArrayView2<'a, f64>,
+    sample: &'a Sample,
     control: &'a Control,
 }
 
 impl<'a> Training<'a> {
-    pub fn new(x: ArrayView2<'_, f64>, sample: &'a Sample, control: &'a Control) -> Result<Self> {
-        let mut standardized = Matrix::zeros(sample.rows.len(), x.ncols());
-        let mut columns = Vec::from_iter(standardized.columns_mut().enumerate());
-        let fill = |(j, column): &mut (usize, &mut [f64])| {
-            let values = sample.gather(x.column(*j));
-            let margin = Margin::estimate(&values, &sample.weights);
-            column.iter_mut().zip(values).for_each(|(z, value)| *z = margin.standardize(value));
-            margin
-        };
-        let batches = columns.chunks_mut(COLUMN_BATCH);
-        let margins =
-            control.map(batches, |batch| Ok(Vec::from_iter(batch.iter_mut().map(fill))))?.concat();
-        Ok(Self { margins, standardized, weights: &sample.weights, control })
+    pub fn new<'x: 'a>(
+        x: ArrayView2<'x, f64>,
+        sample: &'a Sample,
+        control: &'a Control,
+    ) -> Result<Self> {
+        let margin = |&j: &usize| Margin::estimate(&sample.gather(x.column(j)), &sample.weights);
+        let columns = Vec::from_iter(0..x.ncols());
+        let batches = columns.chunks(COLUMN_BATCH);
+        let margins = control.map(batches, |batch| Ok(Vec::from_iter(batch.iter().map(margin))))?;
+        Ok(Self { margins: margins.concat(), x: x.reborrow(), sample, control })
+    }
+
+    fn standardized(&self, row: usize, j: usize) -> f64 {
+        self.margins[j].standardize(self.x[(self.sample.rows[row], j)])
     }
 
     /// How many cells are beyond `cutoff` in their own column.
     pub fn far_cells(&self, cutoff: f64) -> usize {
         let columns = (0..self.margins.len()).filter(|&j| self.margins[j].continuous);
-        columns.flat_map(|j| self.standardized.column(j)).filter(|z| z.abs() > cutoff).count()
+        let cells = |j| (0..self.sample.rows.len()).map(move |row| self.standardized(row, j));
+        columns.flat_map(cells).filter(|z| z.abs() > cutoff).count()
+    }
+
+    /// For each of `targets`, the columns that are correlated with it by `least` or more.
+    fn links(&self, targets: &[usize], least: f64) -> Result<Vec<Vec<(usize, f64)>>> {
+        let (n, p) = (self.sample.rows.len(), self.margins.len());
+        let all = Matrix::from_fn(n, p, |row, j| self.standardized(row, j));
+        let wrapped = Wrapped::new(all, &self.sample.weights, |j| self.margins[j].continuous);
+        let batches = targets.chunks(COLUMN_BATCH);
+        Ok(self.control.map(batches, |batch| Ok(wrapped.links(batch, least)))?.concat())
     }
 
     /// For the columns `targets`, each with its `cutoff`. Without a `least_correlation`, none is linked.
@@ -62,34 +73,33 @@ impl<'a> Training<'a> {
         least_correlation: Option<f64>,
         cutoff: impl Fn(usize) -> Option<f64> + Sync,
     ) -> Result<CellRules> {
+        let links = match least_correlation {
+            Some(least) => self.links(targets, least)?,
+            None => vec![Vec::new(); targets.len()],
+        };
+        // Cells take three times the room of their columns, so they are made for these alone.
+        let mut used = Vec::from_iter(links.iter().flatten().map(|link| link.0));
+        used.extend(targets);
+        used.sort_unstable();
+        used.dedup();
         let continuous = |j: usize| self.margins[j].continuous;
-        let wrapped = least_correlation
-            .map(|least| (Wrapped::new(&self.standardized, self.weights, continuous), least));
-        let cells = Cells::new(self.standardized.clone(), continuous);
-        let batches = self.control.map(targets.chunks(COLUMN_BATCH), |batch| {
-            let unlinked = || vec![Vec::new(); batch.len()];
-            let links = wrapped
-                .as_ref()
-                .map_or_else(unlinked, |(wrapped, least)| wrapped.links(batch, *least));
-            let rule = |(&j, links)| {
-                Rule::estimate(
-                    (&cells, self.weights),
-                    j,
-                    links,
-                    cutoff(j).filter(|_| continuous(j)),
-                )
-            };
-            Ok(Vec::from_iter(batch.iter().zip(links).map(rule)))
+        let entry = |row, slot: usize| self.standardized(row, used[slot]);
+        let all = Matrix::from_fn(self.sample.rows.len(), used.len(), entry);
+        let cells = Cells::new(all, |slot| continuous(used[slot]));
+        let slot = |j: usize| used.partition_point(|&other| other < j);
+        let mut rules = self.control.map(targets.iter().zip(links), |(&j, mut links)| {
+            links.iter_mut().for_each(|link| link.0 = slot(link.0));
+            let cutoff = cutoff(j).filter(|_| continuous(j));
+            Ok(Rule::estimate((&cells, &self.sample.weights), slot(j), links, cutoff))
         })?;
-        let mut rules = Vec::from_iter(batches.into_iter().flatten());
         // Only the margins that the rules use are kept.
-        let (mut margins, mut positions) = (Vec::new(), vec![None; self.margins.len()]);
+        let (mut margins, mut positions) = (Vec::new(), vec![None; used.len()]);
         for rule in &mut rules {
             for j in std::iter::once(&mut rule.target)
                 .chain(rule.links.iter_mut().map(|link| &mut link.0))
             {
                 *j = *positions[*j].get_or_insert_with(|| {
-                    margins.push((*j, self.margins[*j]));
+                    margins.push((used[*j], self.margins[used[*j]]));
                     margins.len() - 1
                 });
             }

@@ -52,6 +52,10 @@ impl FamilyLoss for SquaredLoss {
         Shape::Smooth
     }
 
+    fn is_squared(&self) -> bool {
+        true
+    }
+
     fn weight(&self, _: f64, _: f64) -> f64 {
         1.0
     }

@@ -59,6 +59,11 @@ pub(crate) trait FamilyLoss: Loss + Send {
         0.0
     }
 
+    /// Whether it is half the mean squared residual.
+    fn is_squared(&self) -> bool {
+        false
+    }
+
     /// Whether rho applies at a given scale, however far the fit is from the rows.
     fn has_fixed_scale(&self) -> bool {
         false

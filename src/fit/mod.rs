@@ -7,3 +7,4 @@ pub(crate) mod penalty;
 pub(crate) mod problem;
 pub(crate) mod ridge;
 pub(crate) mod settings;
+pub(crate) mod skim;

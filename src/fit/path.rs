@@ -105,21 +105,17 @@ impl PathSolver<'_> {
     pub fn path(&self, alphas: &[f64], kept: usize) -> Result<Vec<Vec<Solution>>> {
         let (search, problem) = (self.search(), self.problem);
         problem.require_determined(alphas[alphas.len() - 1])?;
-        let given = |(intercept, coefs): &(f64, Vec<f64>)| {
-            problem.solution(&Estimate::from_dense(*intercept, coefs.iter().copied()))
-        };
-        let starts: Vec<Solution> = self
-            .spec
-            .family()
-            .bounded()
-            .iter()
-            .flat_map(|bounded| &bounded.starts)
-            .map(given)
-            .collect();
         match self.spec.family().start() {
             Some(start) => search.path_from(alphas, &problem.solution(start)),
-            None => search.path(alphas, &starts, kept),
+            None => search.path(alphas, &self.given_starts(), kept),
         }
+    }
+
+    pub(super) fn given_starts(&self) -> Vec<Solution> {
+        let given = |(intercept, coefs): &(f64, Vec<f64>)| {
+            self.problem.solution(&Estimate::from_dense(*intercept, coefs.iter().copied()))
+        };
+        self.spec.family().bounded().iter().flat_map(|bounded| &bounded.starts).map(given).collect()
     }
 
     /// As [`path`](Self::path), going on from the `last` fit of an earlier one if there is one.

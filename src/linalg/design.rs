@@ -1,14 +1,17 @@
 //! The design matrix, stored by columns. An intercept is a column of ones like any other.
 
-use ndarray::ArrayView2;
+use std::ops::Range;
+
 use pulp::Simd;
 
-use super::Matrix;
-use super::kernels::{axpy_with, axpys_with, dot, dot_with, dots_with};
+use super::kernels::{axpy_with, axpys_with, dot, dot_with, dots_with, tile_of_dots};
+use super::{Matrix, Padded};
 use crate::simd::dispatch;
 
 /// Rows handled at once, so that the vector stays in cache while the columns stream past.
 const ROW_BLOCK: usize = 8192;
+/// The same where several vectors have to.
+const CROSS_BLOCK: usize = 1024;
 
 pub(crate) struct Design {
     matrix: Matrix,
@@ -56,14 +59,10 @@ impl Design {
         self.norms[j]
     }
 
-    pub fn view(&self) -> ArrayView2<'_, f64> {
-        self.matrix.view()
-    }
-
-    /// Each column's weighted sum of squares.
-    pub fn weighted_squares(&self, weights: &[f64]) -> Vec<f64> {
-        let mut squares = vec![0.0; self.columns()];
-        dispatch!(weighted_squares_with(self, weights, &mut squares));
+    /// The weighted sum of squares of each of `columns`.
+    pub fn weighted_squares(&self, columns: Range<usize>, weights: &[f64]) -> Vec<f64> {
+        let mut squares = vec![0.0; columns.len()];
+        dispatch!(weighted_squares_with(self, columns, weights, &mut squares));
         squares
     }
 
@@ -76,6 +75,20 @@ impl Design {
         out.clear();
         out.resize(columns.len(), 0.0);
         dispatch!(correlate_with(self, columns, vector, out));
+    }
+
+    /// `X[:, columns]' diag(weights) other` for each of `others` in turn.
+    pub fn cross(
+        &self,
+        columns: &[usize],
+        others: &[&[f64]],
+        weights: &[f64],
+        scratch: &mut Padded,
+        out: &mut Vec<f64>,
+    ) {
+        out.clear();
+        out.resize(columns.len() * others.len(), 0.0);
+        dispatch!(cross_with(self, (columns, others), weights, scratch, out));
     }
 
     /// `out += X[:, columns] factors`, skipping zero factors.
@@ -103,9 +116,57 @@ fn correlate_with<S: Simd>(simd: S, x: &Design, columns: &[usize], v: &[f64], ou
 }
 
 #[inline(always)]
-fn weighted_squares_with<S: Simd>(simd: S, x: &Design, weights: &[f64], out: &mut [f64]) {
+fn cross_with<S: Simd>(
+    simd: S,
+    x: &Design,
+    (columns, others): (&[usize], &[&[f64]]),
+    weights: &[f64],
+    scratch: &mut Padded,
+    out: &mut [f64],
+) {
+    for (block, weights) in weights.chunks(CROSS_BLOCK).enumerate() {
+        let length = weights.len();
+        let part = |j: usize| &x.column(j)[block * CROSS_BLOCK..][..length];
+        scratch.grow(others.len() * length);
+        for (weighted, other) in scratch.chunks_exact_mut(length).zip(others) {
+            weighted
+                .iter_mut()
+                .zip(other[block * CROSS_BLOCK..].iter().zip(weights))
+                .for_each(|(out, (x, w))| *out = x * w);
+        }
+        let weighted = |at: usize| &scratch[at * length..][..length];
+        for (group, members) in columns.chunks(4).enumerate() {
+            let mut left = [part(members[0]); 4];
+            left.iter_mut().zip(members).for_each(|(side, &j)| *side = part(j));
+            for at in (0..others.len()).step_by(3) {
+                let count = (others.len() - at).min(3);
+                let tile = match count {
+                    1 => [dots_with(simd, left, weighted(at)); 3],
+                    _ => tile_of_dots(
+                        simd,
+                        left,
+                        [weighted(at), weighted(at + 1), weighted(at + count - 1)],
+                    ),
+                };
+                for (other, totals) in (at..at + count).zip(tile) {
+                    let targets = &mut out[other * columns.len() + 4 * group..][..members.len()];
+                    targets.iter_mut().zip(totals).for_each(|(target, total)| *target += total);
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn weighted_squares_with<S: Simd>(
+    simd: S,
+    x: &Design,
+    columns: Range<usize>,
+    weights: &[f64],
+    out: &mut [f64],
+) {
     let (weights, last_weights) = S::as_simd_f64s(weights);
-    for (j, out) in out.iter_mut().enumerate() {
+    for (j, out) in columns.zip(out) {
         let (values, last_values) = S::as_simd_f64s(x.column(j));
         let mut total = simd.splat_f64s(0.0);
         for (&value, &weight) in values.iter().zip(weights) {

@@ -4,10 +4,14 @@ use pulp::Simd;
 
 use super::Matrix;
 use super::{Design, Lower, Padded, positions, scaled};
+use crate::control::Control;
+use crate::error::Result;
 use crate::simd::dispatch;
 
 /// Rows packed for one matrix product: enough to reach its full speed, few enough for the cache.
 const PACKED_ROWS: usize = 96;
+/// Columns that are added in one pass over the others.
+const APPENDED: usize = 48;
 const ABSENT: u32 = u32::MAX;
 /// Removing a row this many times larger than all that remain would leave only rounding error.
 const CANCELLATION: f64 = 1e4;
@@ -81,16 +85,27 @@ impl Gram {
         };
         positions(&mut self.changes, weights.len(), stale);
         let weighted = weights.iter().filter(|&&weight| weight != 0.0).count();
-        // A column added alone runs at about a quarter of the speed of a matrix product.
-        let patching = self.changes.len() * held * held + 4 * missing * x.rows() * (held + missing);
+        // A few columns are added at about a quarter of the speed of a matrix product, many at half.
+        let appending = if missing > 32 { 2 } else { 4 } * missing * x.rows() * (held + missing);
+        let patching = self.changes.len() * held * held + appending;
         if patching >= weighted * needed * needed || !self.patch(x, weights) {
             return self.rebuild(x, wanted, weights);
         }
-        for &j in wanted {
-            if self.slots[j] == ABSENT {
-                self.append(x, j);
-            }
+        let new = Vec::from_iter(wanted.iter().copied().filter(|&j| self.slots[j] == ABSENT));
+        new.chunks(APPENDED).for_each(|new| self.append(x, new));
+    }
+
+    /// Of every column, in steps between which a fit can be stopped.
+    pub fn of_all(x: &Design, weights: &[f64], control: &Control) -> Result<Self> {
+        let mut gram = Self::new(x);
+        gram.rebuild(x, &Vec::from_iter(0..x.columns()), &vec![0.0; x.rows()]);
+        let step = PACKED_ROWS * (1 + 20_000_000 / x.columns().pow(2));
+        for first in (0..x.rows()).step_by(step) {
+            control.check()?;
+            gram.changes = Vec::from_iter(first..x.rows().min(first + step));
+            gram.patch(x, weights);
         }
+        Ok(gram)
     }
 
     pub fn rebuild(&mut self, x: &Design, wanted: &[usize], weights: &[f64]) {
@@ -143,16 +158,16 @@ impl Gram {
             || dispatch!(patch_with(self, x, weights))
     }
 
-    fn append(&mut self, x: &Design, j: usize) {
-        self.slots[j] = self.columns.len() as u32;
-        self.columns.push(j);
-        self.packed.grow(x.rows());
-        let weighted = &mut self.packed[..x.rows()];
-        let terms = x.column(j).iter().zip(&self.weights);
-        weighted.iter_mut().zip(terms).for_each(|(out, (x, w))| *out = x * w);
-        x.correlate(&self.columns, weighted, &mut self.products);
-        self.matrix.push(&self.products);
-        self.peaks.push(self.products[self.columns.len() - 1].abs());
+    fn append(&mut self, x: &Design, new: &[usize]) {
+        let held = self.columns.len();
+        new.iter().enumerate().for_each(|(at, &j)| self.slots[j] = (held + at) as u32);
+        self.columns.extend(new);
+        let others = Vec::from_iter(new.iter().map(|&j| x.column(j)));
+        x.cross(&self.columns, &others, &self.weights, &mut self.packed, &mut self.products);
+        for (at, row) in self.products.chunks_exact(self.columns.len()).enumerate() {
+            self.matrix.push(&row[..=held + at]);
+            self.peaks.push(row[held + at].abs());
+        }
     }
 
     /// Adds `sign` times the outer products of some rows, each scaled by its root.
@@ -248,5 +263,32 @@ mod tests {
             }
         }
         assert_paths_agree(|| weighted_gram(&design, &[0, 7, 9], &weights).column(1).to_vec());
+    }
+
+    #[test]
+    fn appended_columns_and_products_match_plain_sums() -> Result<()> {
+        for (n, p, held) in [(3, 5, 4), (40, 9, 8), (1100, 70, 61), (1027, 21, 19)] {
+            let (x, weights) = (noise(n, p, 4), noise(n, 1, 5).column(0).to_vec());
+            let (design, all) = (Design::new(x.clone()), Vec::from_iter(0..p));
+            let mut vector = Padded::default();
+            vector.assign(&noise(held, 1, 6).column(0)[..held / 2], 0.0);
+            vector.resize(p);
+            let appended = || {
+                let mut gram = Gram::new(&design);
+                gram.rebuild(&design, &all[..held], &weights);
+                gram.append(&design, &all[held..]);
+                gram
+            };
+            assert_paths_agree(|| appended().matrix().times(&vector).to_vec());
+            let plain = |a, b| (0..n).map(|i| weights[i] * x[(i, a)] * x[(i, b)]).sum::<f64>();
+            for gram in [appended(), Gram::of_all(&design, &weights, &Control::default())?] {
+                let product = gram.matrix().times(&vector);
+                for a in 0..p {
+                    (0..p).for_each(|b| assert_close(gram.matrix().get(a, b), plain(a, b), 1e-10));
+                    assert_close(product[a], (0..p).map(|b| plain(a, b) * vector[b]).sum(), 1e-10);
+                }
+            }
+        }
+        Ok(())
     }
 }

@@ -45,26 +45,45 @@ pub(super) fn dots_with<S: Simd, const N: usize>(
     columns: [&[f64]; N],
     vector: &[f64],
 ) -> [f64; N] {
-    let (head, tail) = S::as_simd_f64s(vector);
-    let mut heads = [head; N];
-    let mut totals = [simd.splat_f64s(0.0); N];
+    tile_of_dots(simd, columns, [vector])[0]
+}
+
+/// The same for each of `M` vectors.
+#[inline(always)]
+pub(super) fn tile_of_dots<S: Simd, const N: usize, const M: usize>(
+    simd: S,
+    columns: [&[f64]; N],
+    vectors: [&[f64]; M],
+) -> [[f64; N]; M] {
+    let (head, tail) = S::as_simd_f64s(vectors[0]);
+    let (mut lefts, mut rights) = ([head; N], [head; M]);
+    let mut totals = [[simd.splat_f64s(0.0); N]; M];
     for c in 0..N {
-        heads[c] = &S::as_simd_f64s(columns[c]).0[..head.len()];
+        lefts[c] = &S::as_simd_f64s(columns[c]).0[..head.len()];
     }
-    for (i, &value) in head.iter().enumerate() {
+    for r in 0..M {
+        rights[r] = &S::as_simd_f64s(vectors[r]).0[..head.len()];
+    }
+    for i in 0..head.len() {
         for c in 0..N {
-            totals[c] = simd.mul_add_e_f64s(heads[c][i], value, totals[c]);
+            for r in 0..M {
+                totals[r][c] = simd.mul_add_e_f64s(lefts[c][i], rights[r][i], totals[r][c]);
+            }
         }
     }
-    if !tail.is_empty() {
-        let value = simd.mul_f64s(last_vector(simd, vector), remainder_mask(simd, vector.len()));
-        for c in 0..N {
-            totals[c] = simd.mul_add_e_f64s(last_vector(simd, columns[c]), value, totals[c]);
+    let mut out = [[0.0; N]; M];
+    for r in 0..M {
+        if !tail.is_empty() {
+            let mask = remainder_mask(simd, vectors[r].len());
+            let value = simd.mul_f64s(last_vector(simd, vectors[r]), mask);
+            for c in 0..N {
+                totals[r][c] =
+                    simd.mul_add_e_f64s(last_vector(simd, columns[c]), value, totals[r][c]);
+            }
         }
-    }
-    let mut out = [0.0; N];
-    for c in 0..N {
-        out[c] = simd.reduce_sum_f64s(totals[c]);
+        for c in 0..N {
+            out[r][c] = simd.reduce_sum_f64s(totals[r][c]);
+        }
     }
     out
 }

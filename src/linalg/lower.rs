@@ -8,7 +8,9 @@ use std::ops::Range;
 
 use pulp::Simd;
 
+use super::kernels::dot_with;
 use super::padded::{Octet, Padded, add_scaled};
+use crate::simd::dispatch;
 
 /// Eight columns of one strip.
 pub(crate) type Block = [Octet; 8];
@@ -91,6 +93,13 @@ impl Lower {
         }
     }
 
+    /// The product with a padded vector.
+    pub fn times(&self, vector: &Padded) -> Padded {
+        let mut product = Padded::zeros(self.order);
+        dispatch!(times_with(self, vector.octets(), product.octets_mut()));
+        product
+    }
+
     /// Exchanges two variables, where `a < b`.
     pub fn swap(&mut self, a: usize, b: usize) {
         let entries = &mut self.entries[..];
@@ -119,6 +128,35 @@ impl Lower {
     pub fn subtract_leading<S: Simd>(&mut self, simd: S, panel: usize, depth: usize) {
         let strips = panel..self.strips();
         Product { packed: None, panel, depth, sign: -1.0 }.add(simd, self, strips);
+    }
+}
+
+#[inline(always)]
+fn times_with<S: Simd>(simd: S, matrix: &Lower, vector: &[Octet], product: &mut [Octet]) {
+    for panel in (0..matrix.strips()).filter(|&panel| vector[panel] != [0.0; 8]) {
+        for (c, column) in matrix.block(panel, panel).iter().enumerate() {
+            product[panel][c] += column[c] * vector[panel][c];
+            for r in c + 1..8 {
+                product[panel][r] += column[r] * vector[panel][c];
+                product[panel][c] += column[r] * vector[panel][r];
+            }
+        }
+    }
+    // Each strip serves as rows and, transposed, as columns.
+    let used = vector.iter().rposition(|octet| *octet != [0.0; 8]).map_or(0, |last| last + 1);
+    for strip in 1..matrix.strips() {
+        let (columns, mut totals) = (&matrix.strip(strip)[..8 * strip.min(used)], [[0.0; 8]; 4]);
+        for (columns, by) in
+            columns.as_chunks::<4>().0.iter().zip(vector.as_flattened().as_chunks::<4>().0)
+        {
+            (0..4).for_each(|c| add_scaled(simd, &mut totals[c], by[c], &columns[c]));
+        }
+        totals.iter().for_each(|total| add_scaled(simd, &mut product[strip], 1.0, total));
+        if strip < used {
+            for (entry, column) in product.as_flattened_mut().iter_mut().zip(columns) {
+                *entry += dot_with(simd, column, &vector[strip]);
+            }
+        }
     }
 }
 

@@ -7,7 +7,7 @@
 use pulp::Simd;
 
 use super::cholesky::Cholesky;
-use super::kernels::axpys_with;
+use super::kernels::{axpy, axpys_with, dot};
 use super::padded::{Padded, add_scaled};
 use crate::simd::dispatch;
 
@@ -28,6 +28,25 @@ impl Tableau {
     pub fn reset(&mut self, order: usize) {
         self.reciprocals.clear();
         self.untouched.reset(order, 1.0);
+    }
+
+    /// How many there have been since the base was factored.
+    pub fn sweeps(&self) -> usize {
+        self.reciprocals.len()
+    }
+
+    /// As [`Cholesky::solve`], for a `vector` that is 0 outside the swept variables.
+    pub fn solve(&self, vector: &Padded, out: &mut Padded) {
+        let mask = |out: &mut Padded| {
+            out.iter_mut().zip(self.untouched.iter()).for_each(|(entry, keep)| *entry *= keep);
+        };
+        out.clone_from(vector);
+        mask(out);
+        self.base.solve(out);
+        mask(out);
+        for (term, reciprocal) in self.terms.chunks_exact(out.len()).zip(&self.reciprocals) {
+            axpy(dot(term, vector) * reciprocal, term, out);
+        }
     }
 
     /// The current column of variable `j`.

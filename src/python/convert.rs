@@ -153,6 +153,7 @@ pub(super) fn path_dict(py: Python<'_>, path: Path) -> PyResult<Bound<'_, PyDict
         "objectives": path.objectives.into_pyarray(py),
         "n_iter": path.n_iter.mapv(|steps| steps as i64).into_pyarray(py),
         "converged": path.converged.into_pyarray(py),
+        "skimmed": path.skimmed.into_pyarray(py),
         "warnings": warnings(&path.warnings, None),
     }
 }

@@ -3,6 +3,7 @@
 use super::univariate::{
     HALF_RHO, LOCATION_RHO, equal_weights, m_location, m_scale, mad, mean, median, root_mean_square,
 };
+use crate::linalg::dot;
 
 /// Rows that a [`Method::Rough`] estimate looks at.
 const ROUGH_ROWS: usize = 15;
@@ -33,6 +34,14 @@ impl Units {
         Some(Self { centre, scale: mad(values, weights, centre) }).filter(|units| units.scale > 0.0)
     }
 
+    /// The mean and SD by vector sums, unless squares overflow or underflow.
+    fn of_moments(values: &[f64], weights: &[f64], centred: bool) -> Option<Self> {
+        let centre = if centred { dot(values, weights) } else { 0.0 };
+        let squares = Vec::from_iter(values.iter().map(|value| (value - centre).powi(2)));
+        let variance = dot(&squares, weights);
+        (1e-200..1e200).contains(&variance).then(|| Self { centre, scale: variance.sqrt() })
+    }
+
     /// A column whose robust scale is 0, such as a dummy, gets the classical estimates.
     pub fn estimate(values: &[f64], weights: &[f64], method: Method, centred: bool) -> Self {
         let level = if centred { values[0] } else { 0.0 };
@@ -50,7 +59,7 @@ impl Units {
             (scale > 0.0).then_some(Self { centre, scale })
         };
         let found = match method {
-            Method::Classical => None,
+            Method::Classical => Self::of_moments(values, weights, centred),
             Method::Robust => robust(),
             Method::Rough => {
                 let stride = values.len().div_ceil(ROUGH_ROWS);

@@ -8,7 +8,7 @@
 use super::{Search, grid};
 use crate::error::Result;
 use crate::family::loss::{KinkedLoss, Shape};
-use crate::solver::{Descent, Expansion, Objective, Rows, Solution, Stopping};
+use crate::solver::{Descent, Expansion, NormalEquations, Objective, Rows, Solution, Stopping};
 
 /// After this many steps, new dual variables help more than further steps.
 const STEPS_PER_ROUND: usize = 50;
@@ -67,12 +67,29 @@ impl<'a> ConvexPath<'a> {
     }
 
     pub fn through(mut self, alphas: &[f64]) -> Result<Vec<Vec<Solution>>> {
-        let solve = |(index, &alpha): (usize, &f64)| {
-            let solution = self.advance(alpha)?;
-            self.search.control.report("path", index + 1, alphas.len());
-            Ok(vec![solution])
-        };
-        alphas.iter().enumerate().map(solve).collect()
+        let Search { objective, loss, stopping, control, .. } = *self.search;
+        let (mut path, mut last) = (Vec::new(), self.descent.position());
+        let (mut equations, mut untried) = (None, loss.is_squared());
+        for (index, &alpha) in alphas.iter().enumerate() {
+            let remaining = alphas.len() - index;
+            if untried && NormalEquations::pay_off(&objective, last.columns.len(), remaining) {
+                (equations, untried) =
+                    (Some(NormalEquations::new(&objective, &last, control)?), false);
+            }
+            let quick =
+                equations.as_mut().map(|it| it.minimize(&objective.at(alpha), stopping, control));
+            last = match quick.transpose()? {
+                Some(Some(solution)) => solution,
+                Some(None) => {
+                    equations = None;
+                    self.start_at(&last).advance(alpha)?
+                }
+                None => self.advance(alpha)?,
+            };
+            control.report("path", index + 1, alphas.len());
+            path.push(vec![last.clone()]);
+        }
+        Ok(path)
     }
 
     /// Minus a subgradient of the loss at the last solution, which certifies it.
@@ -134,7 +151,7 @@ impl<'a> ConvexPath<'a> {
             let converged = (closed && solution.converged) || solution.objective <= 1e-14;
             if converged || steps >= max_steps || !gap.is_finite() || (closed && rounds > 40) {
                 self.scale = if scale > 0.0 { value.scale } else { 0.0 };
-                self.floor = (floor * 10.0).clamp(1e-4, 0.03);
+                self.floor = (floor * 100.0).clamp(1e-4, 0.1);
                 return Ok(Solution {
                     scale: self.scale,
                     steps: steps.min(max_steps),
@@ -147,7 +164,8 @@ impl<'a> ConvexPath<'a> {
                 // A small floor holds the descent back: it amplifies rounding error and leaves flat directions.
                 floor = (floor * 3.0).min(1.0);
             } else if !closed && gap > 0.02 * last_gap {
-                floor = (floor * 0.25).max(1e-12);
+                // Small cuts keep more rows inside the floor than there are coefficients.
+                floor = (floor * if floor > 1e-3 { 0.5 } else { 0.25 }).max(1e-12);
             }
             last_gap = gap;
         }

@@ -134,7 +134,7 @@ fn climb(
         rows.weight.iter_mut().for_each(|weight| *weight *= stiffness);
         let classical = Objective { rows: &rows, loss: search.loss.classical(), ..objective };
         descent.restart(objective.design, &current);
-        descent.minimize(&classical, Stopping::start(1e-3, steps), search.control)?;
+        descent.minimize(&classical, Stopping::casual(1e-3, steps), search.control)?;
         descent.damp();
         let found = descent.minimize(
             &objective,

@@ -3,6 +3,7 @@
 mod concave;
 mod convex;
 mod exchange;
+mod follow;
 pub(crate) mod grid;
 pub(crate) mod leverage;
 mod narrow;
@@ -73,6 +74,11 @@ impl Effort {
             ..self
         }
     }
+
+    /// The least that still tries subsets of the rows.
+    fn slight(self) -> Self {
+        Self { components: 1, finalists: 2, exact_sensitivity: false, ..self.light() }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -132,12 +138,19 @@ impl Search<'_> {
         let (empty, neg_gradient) = self.empty_model()?;
         let top = grid::largest_penalty(&self.objective, &neg_gradient);
         let (walked, wanted) = grid::fill_gaps(alphas, top);
-        let mut starts = starts.to_vec();
-        if let Some(narrow) = Narrow::find(self, &empty) {
-            starts.extend(narrow.pilot_starts(self)?);
-        }
-        let pools = self.pools(&walked, &empty, &starts, &wanted)?;
+        let pools = self.pools(&walked, &empty, &self.with_pilots(starts, &empty)?, &wanted)?;
         self.polish(alphas, wanted.iter().map(|&index| &pools[index]).collect(), kept)
+    }
+
+    /// `starts`, and those that a loss with a narrow scale needs.
+    fn with_pilots(&self, starts: &[Solution], empty: &Solution) -> Result<Vec<Solution>> {
+        let pilots =
+            Narrow::find(self, empty).map(|narrow| narrow.pilot_starts(self)).transpose()?;
+        Ok([starts, &pilots.unwrap_or_default()].concat())
+    }
+
+    pub fn has_one_minimum(&self) -> bool {
+        !matches!(self.loss.shape(), Shape::Bounded) && self.without_taper().is_none()
     }
 
     /// Goes on with a path whose last fit is `last`.
@@ -151,7 +164,7 @@ impl Search<'_> {
             return concave::path(self, alphas, lasso.resume(alphas, last, kept)?, Some(last));
         }
         if !matches!(self.loss.shape(), Shape::Bounded) {
-            return convex::ConvexPath::new(self, last).through(alphas);
+            return self.carry(alphas, last);
         }
         self.polish(alphas, self.pools(alphas, last, &[], &[])?.iter().collect(), kept)
     }
@@ -218,7 +231,7 @@ impl Search<'_> {
         report(0);
         pools[0].offer(self.descend(alphas[0], empty, ROUGH)?);
         let found = self.control.map(anchors.iter().rev(), |&index| {
-            starts::minima(self, alphas[index], empty, starts)
+            starts::minima(self, alphas[index], empty, starts, ROUGH)
         })?;
         for (&index, minima) in anchors.iter().rev().zip(found) {
             minima.into_iter().for_each(|minimum| _ = pools[index].offer(minimum));

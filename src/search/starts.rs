@@ -18,6 +18,7 @@ pub(super) fn minima(
     alpha: f64,
     empty: &Solution,
     given: &[Solution],
+    stopping: Stopping,
 ) -> Result<Vec<Solution>> {
     let finder = StartFinder { search, objective: search.objective.at(alpha) };
     let mut candidates = finder.candidates(empty)?;
@@ -25,7 +26,7 @@ pub(super) fn minima(
     let mut pool = Pool::new(search.effort.minima);
     // In batches, so that the early ones set a bar at which later ones give up.
     for batch in candidates.iter().chain(given).collect::<Vec<_>>().chunks(2) {
-        let stopping = Stopping { cutoff: pool.cutoff(), ..ROUGH };
+        let stopping = Stopping { cutoff: pool.cutoff(), ..stopping };
         for minimum in search.control.map(batch, |start| search.descend(alpha, start, stopping))? {
             pool.offer(minimum);
         }
@@ -89,7 +90,7 @@ impl StartFinder<'_> {
     /// One step on the robust objective, after which starts can be compared.
     fn concentrate(&self, mut descent: Descent) -> Result<Solution> {
         descent.damp();
-        descent.minimize(&self.objective, Stopping::start(ROUGH.tol, 1), self.search.control)
+        descent.minimize(&self.objective, Stopping::casual(ROUGH.tol, 1), self.search.control)
     }
 
     fn classical_fit(&self, kept: &[bool], from: &Solution, max_steps: usize) -> Result<Solution> {
@@ -100,7 +101,7 @@ impl StartFinder<'_> {
         let rows = self.objective.rows.masked(kept);
         let objective =
             Objective { rows: &rows, loss: self.search.loss.classical(), ..self.objective };
-        descent.minimize(&objective, Stopping::start(1e-3, max_steps), self.search.control)
+        descent.minimize(&objective, Stopping::casual(1e-3, max_steps), self.search.control)
     }
 
     /// Three subsets per component: without its lowest, its highest and its most extreme half.

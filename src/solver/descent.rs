@@ -4,7 +4,8 @@
 use super::line_search::{Evaluation, LineSearch};
 use super::screen::Screen;
 use super::step::{Damping, Iterate, Step};
-use super::{Expansion, Objective, Solution};
+use super::valley::Valley;
+use super::{Expansion, Objective, Solution, costly_size};
 use crate::control::Control;
 use crate::error::Result;
 use crate::linalg::Design;
@@ -35,18 +36,17 @@ pub(crate) struct Stopping {
     pub max_steps: usize,
     /// Give up once the objective is unlikely to fall below this.
     pub cutoff: f64,
-    /// Whether to find out if the last step allowed has reached a minimum.
-    pub check_last: bool,
+    /// Whether a few steps in the right direction will do, so that nobody asks for a minimum.
+    pub casual: bool,
 }
 
 impl Stopping {
     pub const fn new(tol: f64, max_steps: usize) -> Self {
-        Self { tol, max_steps, cutoff: f64::INFINITY, check_last: true }
+        Self { tol, max_steps, cutoff: f64::INFINITY, casual: false }
     }
 
-    /// For a start, of which nobody asks whether it has converged.
-    pub const fn start(tol: f64, max_steps: usize) -> Self {
-        Self { check_last: false, ..Self::new(tol, max_steps) }
+    pub const fn casual(tol: f64, max_steps: usize) -> Self {
+        Self { casual: true, ..Self::new(tol, max_steps) }
     }
 }
 
@@ -70,6 +70,7 @@ pub(crate) struct Descent {
     level: usize,
     /// The gain that the last step towards this minimum promised.
     last_gain: f64,
+    valley: Valley,
 }
 
 impl Descent {
@@ -88,6 +89,7 @@ impl Descent {
             line: LineSearch::default(),
             level: 0,
             last_gain: 0.0,
+            valley: Valley::default(),
         };
         descent.restart(design, start);
         descent
@@ -114,6 +116,11 @@ impl Descent {
         &self.point.fit
     }
 
+    /// The coefficients as they stand.
+    pub fn position(&mut self) -> Solution {
+        self.solution(0, false)
+    }
+
     pub fn minimize(
         &mut self,
         objective: &Objective<'_>,
@@ -126,6 +133,7 @@ impl Descent {
         let terms = self.support.iter().map(|&j| (j, self.coef[j]));
         self.point.objective = self.point.value.loss + objective.penalty.value(terms);
         self.last_gain = 0.0;
+        self.valley = Valley::default();
         let (mut steps, mut converged, mut last) = (0, false, StepResult::Moved);
         let mut work_since_screening =
             if self.screen.candidates.is_empty() { usize::MAX } else { 0 };
@@ -156,7 +164,7 @@ impl Descent {
             };
             let hope = self.point.objective - HOPE * (before - self.point.objective);
             if (steps >= 3 && hope > stopping.cutoff)
-                || (steps >= stopping.max_steps && !stopping.check_last)
+                || (steps >= stopping.max_steps && stopping.casual)
             {
                 break;
             }
@@ -215,13 +223,8 @@ impl Descent {
     /// The duality gap, with the negative gradient as the dual point. For a concave penalty it is that
     /// of its tangent, which is 0 at a stationary point.
     fn gap(&self, objective: &Objective<'_>) -> f64 {
-        let (mut gap, mut overshoot) = (0.0, 0.0_f64);
-        for (&j, &correlation) in self.working.iter().zip(&self.working_correlations) {
-            let term = objective.penalty.gap_term(j, self.coef[j], correlation);
-            gap += term.absolute;
-            overshoot = overshoot.max(term.relative);
-        }
-        gap + overshoot * self.tolerance_unit()
+        let unit = self.tolerance_unit();
+        objective.penalty.gap(&self.working, &self.coef, &self.working_correlations, unit)
     }
 
     fn choose_working_set(&mut self, objective: &Objective<'_>) {
@@ -262,9 +265,12 @@ impl Descent {
             + objective.loss.resolution()
             + self.cancellation(objective);
         let rough = stopping.tol > 1e-7 || objective.loss.has_steady_curvature();
-        let slack = if rough { 0.25 } else { 0.01 };
+        let costly = self.working.len() > costly_size(objective.design.rows());
+        let rugged = costly && !convex && !objective.loss.has_steady_curvature();
+        let damped = rugged && (stopping.casual || !self.valley.newton_is_due());
+        let first = self.level.max(usize::from(damped)).min(floors.len() - 1);
         let mut predicted = f64::INFINITY;
-        for (level, &floor) in floors.iter().enumerate().skip(self.level.min(floors.len() - 1)) {
+        for (level, &floor) in floors.iter().enumerate().skip(first) {
             let mut iterate = Iterate {
                 coef: &self.coef,
                 expansion: &self.expansion,
@@ -273,8 +279,16 @@ impl Descent {
                 working: &self.working,
             };
             let crawling = convex && floor.is_none() && steps >= CRAWLING;
-            let damping = Damping { floor, slack: if crawling { 0.0 } else { slack } };
+            let slack = match (crawling, rough || (rugged && level > 0)) {
+                (true, _) => 0.0,
+                (_, true) => 0.25,
+                _ => 0.01,
+            };
+            let damping = Damping { floor, slack, inexact: costly && stopping.casual };
             let Some(gain) = self.step.find(objective, &mut iterate, damping, control)? else {
+                if rugged {
+                    self.valley.newton_failed();
+                }
                 continue;
             };
             predicted = gain.abs();
@@ -294,7 +308,13 @@ impl Descent {
             self.last_gain = predicted;
             match length {
                 Some(length) => {
+                    if rugged {
+                        self.valley.leave(&self.coef);
+                    }
                     self.accept(objective);
+                    if rugged && level > 0 && !small {
+                        self.coast(objective);
+                    }
                     self.level = if length >= 1.0 {
                         level.saturating_sub(1)
                     } else {
@@ -315,6 +335,18 @@ impl Descent {
         } else {
             StepResult::Stuck
         })
+    }
+
+    fn coast(&mut self, objective: &Objective<'_>) {
+        let mut successes = 0;
+        while let Some((earlier, reach)) = self.valley.way() {
+            let way = (earlier, &self.coef[..]);
+            if successes == 3 || !self.line.coast(objective, &self.step, &self.point, way, reach) {
+                return self.valley.adapt(successes);
+            }
+            self.accept(objective);
+            successes += 1;
+        }
     }
 
     fn accept(&mut self, objective: &Objective<'_>) {

@@ -34,10 +34,7 @@ impl LineSearch {
         predicted: f64,
     ) -> Option<f64> {
         self.coefs.clone_from(&step.to);
-        self.point.fit.clear();
-        self.point.fit.resize(from.fit.len(), 0.0);
-        objective.design.accumulate(&step.columns, &step.to, &mut self.point.fit);
-        self.evaluate(objective, step, from);
+        self.evaluate_afresh(objective, step, from);
         let rounding = 1e-15 * from.objective;
         let enough = |length: f64, reached: f64| {
             reached <= from.objective - 0.05 * length * predicted + rounding
@@ -68,6 +65,33 @@ impl LineSearch {
             }
         }
         None
+    }
+
+    /// Looks for a point below `from` along the way from the coefficients `earlier` through `coef`,
+    /// with no sign changed.
+    pub fn coast(
+        &mut self,
+        objective: &Objective<'_>,
+        step: &Step,
+        from: &Evaluation,
+        (earlier, coef): (&[f64], &[f64]),
+        length: f64,
+    ) -> bool {
+        let moved = |(&j, &l1): (&usize, &f64)| {
+            let to = coef[j] + length * (coef[j] - earlier[j]);
+            if l1 == 0.0 || to * coef[j] > 0.0 { to } else { 0.0 }
+        };
+        self.coefs.clear();
+        self.coefs.extend(step.columns.iter().zip(&step.tangent.l1).map(moved));
+        self.evaluate_afresh(objective, step, from);
+        self.point.objective < from.objective
+    }
+
+    fn evaluate_afresh(&mut self, objective: &Objective<'_>, step: &Step, from: &Evaluation) {
+        self.point.fit.clear();
+        self.point.fit.resize(from.fit.len(), 0.0);
+        objective.design.accumulate(&step.columns, &self.coefs, &mut self.point.fit);
+        self.evaluate(objective, step, from);
     }
 
     /// Goes further while the objective falls almost as fast as its tangent, as it does where

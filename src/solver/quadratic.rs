@@ -6,9 +6,9 @@
 
 use pulp::Simd;
 
-use crate::linalg::{
-    Block, Lower, Matrix, Padded, Pivot, Tableau, add_scaled, add_squares, axpy, largest, scaled,
-};
+use super::Tangent;
+use super::hessian::Hessian;
+use crate::linalg::{Lower, Padded, Pivot, Tableau, add_scaled, add_squares, largest};
 use crate::simd::dispatch;
 
 /// A pivot below this share of its diagonal entry counts as 0.
@@ -18,58 +18,13 @@ const SAFE: f64 = 1e-8;
 /// A pivot further below 0 than this share is no rounding error.
 const INDEFINITE: f64 = 1e-7;
 
-/// `H = factor * G + a b' + b a' + diag(ridge)`.
-#[derive(Clone, Default)]
-pub(super) struct Hessian {
-    pub factor: f64,
-    pub a: Vec<f64>,
-    pub b: Vec<f64>,
-    pub ridge: Vec<f64>,
-}
-
-impl Hessian {
-    pub fn dense(&self, gram: &Lower) -> Matrix {
-        let (k, mut entries) = (self.ridge.len(), Padded::default());
-        let mut matrix = Matrix::zeros(k, k);
-        entries.resize(k);
-        for (j, column) in matrix.columns_mut().enumerate() {
-            gram.column(j, &mut entries);
-            axpy(self.factor, &entries[..k], column);
-            axpy(self.b[j], &self.a[..k], column);
-            axpy(self.a[j], &self.b[..k], column);
-            column[j] += self.ridge[j];
-        }
-        matrix
-    }
-
-    /// `a` and `b` must be padded to whole strips.
-    #[inline(always)]
-    fn block<S: Simd>(&self, simd: S, gram: &Lower, strip: usize, panel: usize) -> Block {
-        let (a, b) = (self.a.as_chunks::<8>().0, self.b.as_chunks::<8>().0);
-        let mut block = *gram.block(strip, panel);
-        for (c, column) in block.iter_mut().enumerate() {
-            *column = scaled(simd, self.factor, *column);
-            add_scaled(simd, column, b[panel][c], &a[strip]);
-            add_scaled(simd, column, a[panel][c], &b[strip]);
-        }
-        if strip == panel {
-            for (c, column) in block.iter_mut().enumerate() {
-                let mut unit = [0.0; 8];
-                unit[c] = 1.0;
-                add_scaled(simd, column, self.ridge[8 * panel + c], &unit);
-            }
-        }
-        block
-    }
-}
-
 #[derive(Clone, Default)]
 pub(super) struct Quadratic {
     pub hessian: Hessian,
-    pub gradient: Vec<f64>,
-    pub l1: Vec<f64>,
+    gradient: Vec<f64>,
+    l1: Vec<f64>,
     /// Whether a variable must not be negative. It then has a lasso, however small.
-    pub positive: Vec<bool>,
+    positive: Vec<bool>,
 
     solution: Padded,
     tableau: Tableau,
@@ -95,6 +50,20 @@ pub(super) struct Quadratic {
 }
 
 impl Quadratic {
+    /// Takes all but the Hessian from the penalty and the loss's `correlations` at `start`.
+    pub fn set_terms(
+        &mut self,
+        penalty: &Tangent,
+        start: &[f64],
+        correlations: impl Iterator<Item = f64>,
+    ) {
+        let terms = penalty.ridge.iter().zip(start).zip(correlations);
+        self.gradient.clear();
+        self.gradient.extend(terms.map(|((ridge, at), correlation)| ridge * at - correlation));
+        self.l1.clone_from(&penalty.l1);
+        self.positive.clone_from(&penalty.positive);
+    }
+
     /// The minimum, or `None` if the model is not convex on the support of `start`, unless it is
     /// `known_convex` and only rounding can make it seem otherwise. It is quickest if the
     /// variables that are nonzero or have no lasso come first.
@@ -102,6 +71,26 @@ impl Quadratic {
         let lowest = if known_convex { f64::NEG_INFINITY } else { -INDEFINITE };
         let solved = dispatch!(solve_with(self, gram, start, lowest));
         solved.then(|| &self.solution[..start.len()])
+    }
+
+    /// As [`solve`](Self::solve) from the last solution, with the Hessian as it was and so without
+    /// a new factor. `None` if that would not be quicker, or a variable depends on the face.
+    pub fn solve_again(&mut self) -> Option<&[f64]> {
+        let k = self.l1.len();
+        let stranded = (0..k).any(|j| self.inside[j] == 0.0 && self.solution[j] != 0.0);
+        if stranded || 4 * self.tableau.sweeps() > k {
+            return None;
+        }
+        let slope = |j: usize| self.inside[j] * (self.gradient[j] + self.l1[j] * self.signs[j]);
+        self.column.assign(&Vec::from_iter((0..k).map(slope)), 0.0);
+        self.tableau.solve(&self.column, &mut self.slopes);
+        for j in (0..k).filter(|&j| self.inside[j] == 0.0) {
+            self.slopes[j] += self.gradient[j];
+            self.thresholds[j] = self.l1[j];
+        }
+        self.dependent.clear();
+        dispatch!(finish(self, k));
+        Some(&self.solution[..k])
     }
 
     /// Makes the leading variables of the support the face. False if they are not convex.
@@ -323,9 +312,16 @@ fn solve_with<S: Simd>(
             return false;
         }
     }
+    finish(simd, model, start.len());
+    true
+}
+
+/// From a face to the minimum over all `k` variables.
+#[inline(always)]
+fn finish<S: Simd>(simd: S, model: &mut Quadratic, k: usize) {
     model.settle(simd);
     // Rounding can make a degenerate model cycle; any point on the way is still a descent.
-    for round in 0..model.dependent.len() + 2 * start.len() + 10 {
+    for round in 0..model.dependent.len() + 2 * k + 10 {
         let next = match model.dependent.get(round) {
             Some(&j) => Some(j),
             None => model.best_violator(simd),
@@ -333,7 +329,6 @@ fn solve_with<S: Simd>(
         let Some(j) = next else { break };
         model.drive(simd, j);
     }
-    true
 }
 
 #[cfg(test)]
@@ -341,7 +336,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::linalg::{Design, Gram, dot};
+    use crate::linalg::{Design, Gram, Matrix, dot};
     use crate::simd::testing::assert_paths_agree;
     use crate::testing::{noise, seeded};
 

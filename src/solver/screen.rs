@@ -5,7 +5,7 @@
 
 use std::cmp::Reverse;
 
-use super::Objective;
+use super::{Objective, costly_size};
 use crate::linalg::{dot, positions};
 
 /// Up to this many columns and entries, a list saves less than it costs.
@@ -82,7 +82,10 @@ impl Screen {
             ((coef[j] != 0.0) | (threshold == 0.0), correlations[slot].abs() > threshold)
         });
         out.iter_mut().for_each(|slot| *slot = candidates[*slot]);
-        let count = 8 + out.len() / 6;
+        // With rows to spare most violators do enter, and a costly step should take them at once.
+        let rows = objective.design.rows();
+        let bold = out.len() > costly_size(rows) && 3 * out.len() < rows;
+        let count = 8 + out.len() / if bold { 1 } else { 6 };
         out.extend(worst_violators(
             objective,
             &self.slots,

@@ -29,6 +29,20 @@ impl Solution {
         dense
     }
 
+    /// The point that lies `share` of the way to `other`.
+    pub fn towards(&self, other: &Self, share: f64) -> Self {
+        let between = |from: f64, to: f64| (1.0 - share) * from + share * to;
+        let count = self.columns.last().max(other.columns.last()).map_or(0, |last| last + 1);
+        let coefs = self.dense(count).into_iter().zip(other.dense(count));
+        Self {
+            objective: between(self.objective, other.objective),
+            scale: between(self.scale, other.scale),
+            steps: other.steps,
+            converged: self.converged && other.converged,
+            ..Self::from_dense(coefs.map(|(from, to)| between(from, to)))
+        }
+    }
+
     /// Lists a column even if its coefficient is 0, as an intercept's can be by chance.
     pub fn include(&mut self, column: usize) {
         if let Err(position) = self.columns.binary_search(&column) {

@@ -1,16 +1,26 @@
 //! One proximal Newton step: the quadratic model of the objective, and its minimum.
 
 use super::grouped::{Dense, OnRows};
-use super::quadratic::{Hessian, Quadratic};
-use super::{Coupling, Expansion, Objective, Tangent, coordinate, dual, grouped};
+use super::hessian::Hessian;
+use super::quadratic::Quadratic;
+use super::{Coupling, Expansion, Objective, Tangent, conjugate, coordinate, dual, grouped};
 use crate::control::Control;
 use crate::error::Result;
 use crate::linalg::{Design, Gram, dot};
 
 /// The largest working set whose Gram matrix is ever formed.
 pub(crate) const MAX_GRAM: usize = 1500;
-/// Above this size coordinate descent on the rows is tried first.
+/// Above this size, and that of the rows, coordinate descent on the rows is tried first.
 const CHEAP_GRAM: usize = 400;
+/// From this size on, conjugate gradients can beat the Gram matrix.
+const CONJUGATE: usize = 200;
+/// The multiplications, and the least coefficients, of a costly step.
+const COSTLY: (f64, f64) = (1e7, 50.0);
+
+/// The number of coefficients `k` above which a step, at about `rows * k^2`, counts as costly.
+pub(crate) fn costly_size(rows: usize) -> usize {
+    (COSTLY.0 / rows as f64).sqrt().max(COSTLY.1) as usize
+}
 
 /// The point that a step starts from.
 pub(super) struct Iterate<'a> {
@@ -30,6 +40,8 @@ pub(super) struct Damping {
     pub floor: Option<f64>,
     /// The relative error allowed in each row's curvature.
     pub slack: f64,
+    /// Whether the model need only be minimized roughly.
+    pub inexact: bool,
 }
 
 #[derive(Clone)]
@@ -86,8 +98,12 @@ impl Step {
             && n <= MAX_GRAM
             && (in_groups || (iterate.working.iter().all(ridged) && !self.dual_failed));
         let lasting = objective.loss.has_steady_curvature() || in_groups;
-        let on_rows =
-            wide || size > MAX_GRAM || (size > CHEAP_GRAM && !self.rows_crawl && !lasting);
+        let conjugate = damping.inexact
+            && size >= CONJUGATE
+            && !(wide || self.rows_crawl)
+            && iterate.working.iter().all(|&j| objective.penalty.threshold(j) == 0.0);
+        let cheaper = size > CHEAP_GRAM.max(n) && !self.rows_crawl && !lasting;
+        let on_rows = wide || conjugate || cheaper || size > MAX_GRAM;
         self.weights.clear();
         match damping.floor.or(on_rows.then_some(if objective.loss.is_convex() {
             0.0
@@ -105,7 +121,10 @@ impl Step {
             self.columns.extend(iterate.working);
             self.start(objective, iterate);
             self.weights.iter_mut().for_each(|weight| *weight *= local.factor);
-            self.solve_on_rows(objective.design, &local.neg_gradient, wide, control)?;
+            self.solve_on_rows(objective.design, &local.neg_gradient, (wide, conjugate), control)?;
+            if conjugate && self.rows_crawl && size <= MAX_GRAM {
+                return self.find(objective, iterate, damping, control);
+            }
         } else if !self.solve_from_gram(objective, iterate, damping, control)? {
             return Ok(None);
         }
@@ -126,13 +145,17 @@ impl Step {
         &mut self,
         design: &Design,
         neg_gradient: &[f64],
-        wide: bool,
+        (wide, conjugate): (bool, bool),
         control: &Control,
     ) -> Result<()> {
         let (columns, weights, tangent) = (&self.columns[..], &self.weights[..], &self.tangent);
         let mut rows = OnRows { design, columns, weights, neg_gradient: neg_gradient.to_vec() };
         if !tangent.blocks.is_empty() {
             return grouped::solve((&mut rows, true), tangent, &mut self.to, control).map(drop);
+        }
+        if conjugate {
+            self.rows_crawl = !conjugate::descend(rows, &tangent.ridge, &mut self.to, control)?;
+            return Ok(());
         }
         self.dual_failed = wide && !dual::solve(&rows, tangent, &mut self.to, control)?;
         if !wide || self.dual_failed {
@@ -169,8 +192,7 @@ impl Step {
         let bends = if damping.floor.is_none() { &self.tangent.bends[..] } else { &[] };
         let convex = (damping.floor.is_some() || objective.loss.is_convex())
             && bends.iter().all(|&bend| bend == 0.0);
-        let (Quadratic { hessian, gradient, l1, positive, .. }, tangent) =
-            (&mut self.model, &self.tangent);
+        let (hessian, tangent) = (&mut self.model.hessian, &self.tangent);
         let correlations = self.columns.iter().map(|&j| iterate.correlations[j]);
         hessian.ridge.clear();
         hessian.ridge.resize(self.columns.len(), least);
@@ -186,11 +208,7 @@ impl Step {
         }
         hessian.ridge.iter_mut().zip(&tangent.ridge).for_each(|(total, ridge)| *total += ridge);
         hessian.ridge.iter_mut().zip(bends).for_each(|(total, bend)| *total -= bend * bend);
-        let terms = tangent.ridge.iter().zip(&self.from).zip(correlations);
-        gradient.clear();
-        gradient.extend(terms.map(|((ridge, from), correlation)| ridge * from - correlation));
-        l1.clone_from(&tangent.l1);
-        positive.clone_from(&tangent.positive);
+        self.model.set_terms(tangent, &self.from, correlations);
         let Some(solution) = self.model.solve(self.gram.matrix(), &self.from, convex) else {
             return Ok(false);
         };

@@ -20,6 +20,8 @@ use crate::tune::folds::Split;
 const FEW_ROWS: usize = 60;
 /// No further fold is fitted once this many rows have been held out.
 const ENOUGH_ROWS: usize = 2000;
+/// More training rows than this no longer lower the error on new ones noticeably.
+const MOST_TRAINING_ROWS: usize = 100_000;
 
 /// A self-contained piece of work that another machine can do.
 #[derive(Serialize, Deserialize)]
@@ -67,8 +69,11 @@ impl Fold {
             mended = Some(settings.mended(data, &training, &columns, control)?.values);
         }
         let data = &data.with_features(mended.as_ref().map_or(data.x.reborrow(), |x| x.view()));
-        let selection =
-            Selection::new(data, &self.split.training(data), settings, Effort::FOLD, control)?;
+        let mut sample = self.split.training(data);
+        if sample.rows.len() > MOST_TRAINING_ROWS {
+            sample = sample.thinned(MOST_TRAINING_ROWS);
+        }
+        let selection = Selection::new(data, &sample, settings, Effort::FOLD, control)?;
         Ok(selection.estimate()?.predictor(data.x, &self.split.test))
     }
 }

@@ -1,16 +1,21 @@
 //! A ridge regression on some columns, which knows what each other column would add to it.
 
+use std::ops::Range;
+
 use ndarray::linalg::general_mat_mul;
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 
 use super::table::{Table, Terms};
-use crate::linalg::{Design, Factor, Matrix, axpy, dot, outer_product, product};
+use crate::control::Control;
+use crate::linalg::{Design, Factor, Matrix, Padded, axpy, dot, outer_product, product};
 use crate::simd::vectorized;
 
 /// A column with less than this share of its squared length outside the members depends on them.
 const DEPENDENT: f64 = 1e-11;
 /// Rows that are multiplied at once.
 const ROW_BLOCK: usize = 4096;
+/// A pass over this many cells is worth more than one thread.
+const SHARED_CELLS: usize = 1 << 20;
 
 /// What a column would bring to a fit without it.
 #[derive(Clone, Copy)]
@@ -30,6 +35,7 @@ impl Offer {
 
 pub(crate) struct Subset<'a> {
     design: &'a Design,
+    control: &'a Control,
     columns: Vec<usize>,
     weights: Vec<f64>,
 
@@ -54,9 +60,10 @@ pub(crate) struct Subset<'a> {
 
 impl<'a> Subset<'a> {
     /// Without members.
-    fn new(design: &'a Design, y: &[f64], weights: &[f64]) -> Self {
+    fn new(design: &'a Design, y: &[f64], weights: &[f64], control: &'a Control) -> Self {
         let mut subset = Self {
             design,
+            control,
             columns: (0..design.columns()).collect(),
             weights: Vec::new(),
             squares: Vec::new(),
@@ -78,7 +85,7 @@ impl<'a> Subset<'a> {
 
     /// With the fixed columns of `table` as members, fitted to `y`.
     pub fn of_fixed(table: &'a Table, y: &[f64], weights: &[f64]) -> Self {
-        let mut subset = Self::new(&table.design, y, weights);
+        let mut subset = Self::new(&table.design, y, weights, &table.control);
         (0..table.fixed).for_each(|column| subset.add(column, 0.0));
         subset
     }
@@ -195,20 +202,32 @@ impl<'a> Subset<'a> {
     /// Changes the rows' weights. The fit is stale until the next [`refit`](Self::refit).
     pub fn reweigh(&mut self, y: &[f64], weights: &[f64]) {
         self.weights = weights.to_vec();
-        self.targets = self.products(y);
-        self.squares = self.design.weighted_squares(weights);
-        let (x, k) = (self.design.view(), self.members.len());
-        for first in (0..x.nrows()).step_by(ROW_BLOCK).filter(|_| k > 0) {
-            let rows = first..x.nrows().min(first + ROW_BLOCK);
-            let mut weighted = Matrix::zeros(rows.len(), k);
-            for (out, &member) in weighted.columns_mut().zip(&self.members) {
-                let column = &self.design.column(member)[rows.clone()];
-                add_products(1.0, column, &weights[rows.clone()], out);
+        let members = self.members.iter().map(|&member| self.design.column(member));
+        let others = Vec::from_iter(members.chain([y]));
+        let batches = self.in_batches(|batch| {
+            let (columns, mut products) = (&self.columns[batch.clone()], Vec::new());
+            self.design.cross(columns, &others, weights, &mut Padded::default(), &mut products);
+            (self.design.weighted_squares(batch, weights), products)
+        });
+        self.squares = batches.iter().flat_map(|batch| &batch.0).copied().collect();
+        self.gram.clear();
+        for other in 0..others.len() {
+            for (squares, products) in &batches {
+                self.gram.extend(&products[other * squares.len()..][..squares.len()]);
             }
-            let (block, kept) = (x.slice(ndarray::s![rows, ..]), f64::from(first > 0));
-            let mut gram = by_member_mut(&mut self.gram, k);
-            general_mat_mul(1.0, &block.t(), &weighted.view(), kept, &mut gram);
         }
+        self.targets = self.gram.split_off(self.members.len() * self.columns.len());
+    }
+
+    /// Shares the columns of a large design among the threads.
+    fn in_batches<T: Send>(&self, task: impl Fn(Range<usize>) -> T + Sync) -> Vec<T> {
+        let width = self.columns.len();
+        if width * self.design.rows() < SHARED_CELLS {
+            return vec![task(0..width)];
+        }
+        let step = width.div_ceil(self.control.threads());
+        self.control
+            .map_briefly((0..width).step_by(step), |from| task(from..width.min(from + step)))
     }
 
     /// Solves for ridges that are `by` times as large. All but the coefficients are stale until the
@@ -304,9 +323,12 @@ impl<'a> Subset<'a> {
 
     fn products(&self, vector: &[f64]) -> Vec<f64> {
         let weighted: Vec<f64> = vector.iter().zip(&self.weights).map(|(v, w)| v * w).collect();
-        let mut products = Vec::new();
-        self.design.correlate(&self.columns, &weighted, &mut products);
-        products
+        let batches = self.in_batches(|batch| {
+            let mut products = Vec::new();
+            self.design.correlate(&self.columns[batch], &weighted, &mut products);
+            products
+        });
+        batches.concat()
     }
 
     fn clear(&mut self) {
@@ -379,7 +401,8 @@ mod tests {
         fn updates_agree_with_solving_afresh(moves in prop::collection::vec((0..12_usize, 0.0..3.0), 1..40)) {
             let (x, extra) = (noise(21, 10, 1), noise(21, 41, 2));
             let (design, y, mut w) = (Design::new(x.clone()), extra.column(40), vec![1.0; 21]);
-            let mut subset = Subset::new(&design, y, &w);
+            let control = Control::default();
+            let mut subset = Subset::new(&design, y, &w, &control);
             for (step, (column, ridge)) in moves.into_iter().enumerate() {
                 if column >= 10 {
                     w = extra.column(step).iter().map(|value| 0.1 + value.abs()).collect();

@@ -20,6 +20,9 @@ const TAIL: (f64, f64) = (0.95, 5.0);
 /// No value of theirs is more working units out, so that a rare level cannot have a huge effect.
 const FARTHEST_UNITS: f64 = 5.0;
 
+/// Cells standardized by one task.
+const BATCH: usize = 1 << 18;
+
 pub(crate) struct Table {
     /// The intercept if there is one, then the forced features, then the others.
     pub design: Design,
@@ -37,6 +40,8 @@ pub(crate) struct Table {
     pub ties: Option<Ties>,
     /// The step between the values of a rounded response, or 0.
     pub resolution: f64,
+    /// For the threads that passes over it may use.
+    pub control: Control,
     /// Stands in for fixed columns that are nearly collinear.
     basis: Option<Basis>,
 }
@@ -91,23 +96,24 @@ impl Source<'_, '_> {
         let mut matrix = Matrix::zeros(sample.rows.len(), first + wanted.len());
         let mut columns = matrix.columns_mut();
         columns.by_ref().take(first).for_each(|ones| ones.fill(1.0));
-        let (mut features, mut units, mut kept) =
-            (Vec::new(), Vec::new(), Vec::from_iter(0..first));
-        for (position, (values, &j)) in columns.zip(&wanted).enumerate() {
-            if position % 64 == 0 {
-                self.control.check()?;
-            }
-            let found = self.standardize(self.data.x.column(j), sample, scale, values);
+        let fill = |(values, j): &mut (&mut [f64], &usize)| {
+            let found = self.standardize(self.data.x.column(**j), sample, scale, values);
             if found.scale != 0.0 {
                 to_working_units(values, found, sample, || format!("column {j} of X"))?;
                 if *classifies {
                     values.iter_mut().for_each(|x| *x = x.clamp(-SEARCH_REACH, SEARCH_REACH));
                 }
-                features.push(j);
-                units.push(found);
-                kept.push(first + position);
             }
-        }
+            Ok(found)
+        };
+        let mut tasks = Vec::from_iter(columns.zip(&wanted));
+        let batches = tasks.chunks_mut(BATCH.div_ceil(sample.rows.len()));
+        let found: Vec<Vec<Units>> =
+            self.control.map(batches, |batch| batch.iter_mut().map(fill).collect())?;
+        let found = found.concat();
+        let varying = (0..wanted.len()).filter(|&position| found[position].scale != 0.0);
+        let (features, units) = varying.clone().map(|at| (wanted[at], found[at])).unzip();
+        let kept = Vec::from_iter((0..first).chain(varying.map(|position| first + position)));
         let fixed = kept.partition_point(|&column| column < first + forced.len());
         matrix.keep_columns(kept.into_iter());
 
@@ -134,6 +140,7 @@ impl Source<'_, '_> {
             y_units,
             ties,
             resolution,
+            control: self.control.clone(),
             basis,
         })
     }

@@ -58,7 +58,7 @@ impl Tuner<'_> {
         let problem =
             Problem::new(spec, &self.context.data, sample, control)?.prepared(true, control)?;
         let solver = PathSolver { spec, problem: &problem, purpose: Purpose::Final, control };
-        Ok(self.sizes(spec, &problem, &problem.estimate(&solver.path(&[0.0], 1)?[0][0])?))
+        Ok(self.sizes(spec, &problem, &problem.estimate(&solver.unpenalized()?)?))
     }
 
     /// One per feature, on the scale that the penalty applies to. A group shares theirs.

@@ -4,12 +4,18 @@ use std::sync::Arc;
 
 use super::choice::lowest;
 use super::criterion::Criterion;
-use super::depth::{Depth, thinned};
+use super::depth::{Grid, thinned};
 use super::job::{Job, JobOutput, Task};
 use super::plan::Plan;
 use super::scoring::Assessment;
 use crate::data::estimate::Estimate;
+use crate::fit::skim::Skim;
 use crate::solver::Solution;
+
+/// A skimmed penalty whose score is within this share of the best could still be chosen.
+const CONTENDING: f64 = 0.005;
+/// So many further penalties are searched, since their minima are carried to their neighbours.
+const SEARCHED_BEYOND: usize = 2;
 
 pub(crate) struct Candidate {
     pub plan: Plan,
@@ -17,8 +23,7 @@ pub(crate) struct Candidate {
     pub entries: Vec<Entry>,
     /// The penalties that are to be fitted next.
     pub pending: Option<Arc<Vec<f64>>>,
-    /// Of a default grid.
-    depth: Option<Depth>,
+    grid: Grid,
     /// The last fit to all rows, then that of each fold. Empty before the first.
     ends: Vec<Solution>,
 }
@@ -30,18 +35,37 @@ pub(crate) struct Entry {
     pub assessment: Assessment,
     /// Whether the fit and all its folds converged.
     pub converged: bool,
+    pub skimmed: bool,
     /// Each fold's fit, if a later stage needs it.
     pub folds: Vec<Solution>,
 }
 
 impl Candidate {
-    pub fn new(
-        plan: Plan,
-        exponent: Option<f64>,
-        (alphas, depth): (Vec<f64>, Option<Depth>),
-    ) -> Self {
-        let pending = Some(Arc::new(alphas));
-        Self { plan, exponent, entries: Vec::new(), pending, depth, ends: Vec::new() }
+    pub fn new(plan: Plan, exponent: Option<f64>, grid: Grid) -> Self {
+        let pending = Some(grid.alphas.clone());
+        Self { plan, exponent, entries: Vec::new(), pending, grid, ends: Vec::new() }
+    }
+
+    /// Starts again with a longer search if the best score lies among the skimmed penalties.
+    pub fn search_if_skimmed(&mut self, criterion: &Criterion, rows: f64) {
+        let scores = self.scores();
+        let best = lowest(scores.iter().copied());
+        if !self.entries[best].skimmed {
+            return;
+        }
+        let limit = scores[best] + criterion.margin(scores[best], CONTENDING, rows);
+        let last = scores.iter().rposition(|&score| score <= limit).unwrap_or(best);
+        let beyond = self.entries.get(last + 1 + SEARCHED_BEYOND);
+        let grid = Grid { first_skimmed: beyond.map(|entry| entry.alpha), ..self.grid.clone() };
+        *self = Self::new(self.plan.clone(), self.exponent, grid);
+    }
+
+    /// Of the pending penalties. The penalty 0 on its own has no neighbour to follow.
+    fn skim(&self, sketched: bool) -> Skim {
+        let alphas = self.pending.as_deref().map_or(&[][..], Vec::as_slice);
+        let first = self.grid.first_skimmed.filter(|_| alphas != [0.0]);
+        let from = alphas.partition_point(|&alpha| first.is_none_or(|first| alpha > first));
+        Skim { from, sketched }
     }
 
     pub fn alphas(&self) -> Vec<f64> {
@@ -52,15 +76,20 @@ impl Candidate {
         self.entries.iter().map(|entry| entry.assessment.score).collect()
     }
 
-    pub fn whole_job(&self, kept: usize) -> Job {
+    pub fn best_score(&self) -> f64 {
+        self.scores().into_iter().fold(f64::INFINITY, f64::min)
+    }
+
+    pub fn whole_job(&self, kept: usize, staged: bool) -> Job {
         Job {
             spec: self.plan.whole.clone(),
             alphas: self.pending.clone().unwrap_or_default(),
             resumed: self.ends.first().cloned(),
             kept,
+            skim: self.skim(staged),
             task: Task::Whole {
                 information: self.plan.folds.is_empty(),
-                open_ended: self.depth.is_some(),
+                open_ended: self.grid.depth.is_some(),
             },
         }
     }
@@ -76,6 +105,7 @@ impl Candidate {
             alphas: self.pending.clone().unwrap_or_default(),
             resumed: self.ends.get(1 + index).cloned(),
             kept,
+            skim: self.skim(true),
             task: Task::Fold { split: fold.split.clone(), matched: matched.clone(), staged },
         })
     }
@@ -89,6 +119,7 @@ impl Candidate {
         criterion: &Criterion,
         rows: f64,
     ) {
+        let searched = self.skim(true).from;
         let alphas = self.pending.take().unwrap_or_default();
         for (at, (mut minima, assessment)) in whole.minima.into_iter().zip(assessments).enumerate()
         {
@@ -99,12 +130,13 @@ impl Candidate {
                 estimate: minima.swap_remove(assessment.minimum),
                 assessment,
                 converged,
+                skimmed: at >= searched,
                 folds: fits.map(std::mem::take).collect(),
             });
         }
         self.ends =
             [whole.last].into_iter().chain(folds.into_iter().map(|fold| fold.last)).collect();
-        let Some(depth) = self.depth else { return };
+        let Some(depth) = self.grid.depth else { return };
         let path = (&self.alphas()[..], &self.scores()[..]);
         let further = whole.end.and_then(|end| depth.further_penalties(path, end, criterion, rows));
         self.pending = further.map(Arc::new);

@@ -3,6 +3,8 @@
 //! Its usual depth suits noisy data with unrelated features. Small noise, a dominant effect or
 //! collinear features put the best penalty below it, so the grid goes on while there is more to gain.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::criterion::Criterion;
@@ -23,8 +25,20 @@ const DEEPEST_COLLINEAR: f64 = 1e-6;
 const WORTHWHILE: f64 = 0.02;
 /// A score within this share of the best may lie on a plateau before the next fall.
 const PLATEAU: f64 = 0.1;
+/// A sketch of an exact fit comes this near to its rows, in units of the response's scale.
+const NEAR_PLANE: f64 = 0.03;
 /// How many tenfold smaller penalties are tried past the end.
 const PROBES: i32 = 8;
+
+/// The first penalties of a candidate.
+#[derive(Clone)]
+pub(crate) struct Grid {
+    pub alphas: Arc<Vec<f64>>,
+    /// Of a default grid.
+    pub depth: Option<Depth>,
+    /// The largest penalty that is skimmed.
+    pub first_skimmed: Option<f64>,
+}
 
 /// What is known about a default grid before any of it is fitted.
 #[derive(Clone, Copy)]
@@ -51,17 +65,19 @@ pub(crate) struct End {
     complexity: Complexity,
     /// The most [`excess_gain`] at smaller penalties.
     promise: f64,
+    skimmed: bool,
 }
 
 impl Tuner<'_> {
-    /// The first penalties, and for a default grid what decides on further ones.
-    pub(super) fn grid(&self, plan: &Plan, alphas: &Alphas) -> Result<(Vec<f64>, Option<Depth>)> {
+    pub(super) fn grid(&self, plan: &Plan, alphas: &Alphas) -> Result<Grid> {
         let (spec, control) = (&plan.whole, &self.context.control.nested(false));
         let problem = Problem::new(spec, &self.context.data, &self.context.whole, control)?;
-        let grid = PathSolver { spec, problem: &problem, purpose: Purpose::Final, control }
-            .grid(alphas)?;
-        problem.require_determined(grid[grid.len() - 1])?;
-        let &Alphas::Count(count) = alphas else { return Ok((grid, None)) };
+        let solver = PathSolver { spec, problem: &problem, purpose: Purpose::Final, control };
+        let values = solver.grid(alphas)?;
+        problem.require_determined(values[values.len() - 1])?;
+        let first_skimmed = solver.first_costly(&values)?;
+        let grid = Grid { alphas: Arc::new(values), depth: None, first_skimmed };
+        let &Alphas::Count(count) = alphas else { return Ok(grid) };
         let (coefficients, capacity) =
             (problem.features.len() + 1, problem.response.loss.capacity());
         // A fold's breakdown point is raised, up to one half.
@@ -77,22 +93,31 @@ impl Tuner<'_> {
             let solver = PathSolver { spec, problem, purpose: Purpose::Fold, control };
             unpenalized = Some(Unpenalized::fit(&solver)?);
         }
-        Ok((grid, Some(Depth { count, unpenalized, scores_only })))
+        Ok(Grid { depth: Some(Depth { count, unpenalized, scores_only }), ..grid })
     }
 }
 
 impl Unpenalized {
     fn fit(solver: &PathSolver<'_>) -> Result<Self> {
-        let mut search = solver.search();
-        let rough = solver.path(&[0.0], 1)?.remove(0).remove(0);
-        search.stopping.tol = search.stopping.tol.min(1e-8);
-        let fit = search.follow(0.0, &rough)?;
-        let (design, rows) = (search.objective.design, search.objective.rows);
-        let errors = search.loss.errors(rows, &fit.fit(design));
-        let on_plane = errors.iter().zip(&rows.weight).filter(|row| row.0.abs() <= 1e-9);
+        let (mut search, mut fit) = (solver.search(), solver.unpenalized()?);
+        let (design, rows, loss) = (search.objective.design, search.objective.rows, search.loss);
+        let share_within = |fit: &Solution, distance: f64| -> f64 {
+            let errors = loss.errors(rows, &fit.fit(design));
+            errors
+                .iter()
+                .zip(&rows.weight)
+                .filter(|row| row.0.abs() <= distance)
+                .map(|row| row.1)
+                .sum()
+        };
+        // A sketch will do unless most rows may lie on a plane.
+        if !solver.is_costly_when_dense() || share_within(&fit, NEAR_PLANE) > 0.5 {
+            search.stopping.tol = search.stopping.tol.min(1e-8);
+            fit = search.follow(0.0, &fit)?;
+        }
         let exact = match solver.spec.family().given_scale() {
             Some(scale) => scale == 0.0,
-            None => on_plane.map(|row| row.1).sum::<f64>() > 0.5 + 1e-9 && fit.scale <= 1e-9,
+            None => share_within(&fit, 1e-9) > 0.5 + 1e-9 && fit.scale <= 1e-9,
         };
         let nearly_collinear =
             solver.problem.basis.as_ref().is_some_and(Basis::is_nearly_collinear);
@@ -108,9 +133,15 @@ fn excess_gain(fit: Complexity, end: Complexity, rows: f64) -> f64 {
 
 impl End {
     /// `last` is the fit at the penalty `alpha`.
-    pub(super) fn probe(solver: &PathSolver<'_>, alpha: f64, last: &Solution) -> Result<Self> {
+    pub(super) fn probe(
+        solver: &PathSolver<'_>,
+        alpha: f64,
+        last: &Solution,
+        skimmed: bool,
+    ) -> Result<Self> {
         let (problem, mut search) = (solver.problem, solver.search());
         search.stopping.tol = search.stopping.tol.max(1e-6);
+        let search = if skimmed { search.sketchy() } else { search };
         let (rows, columns) = (problem.size, search.objective.design.columns() as f64);
         let half_saturated = problem.distinct_rows() * problem.response.loss.capacity() / 2.0;
         let complexity = solver.complexity(alpha, last)?;
@@ -129,7 +160,7 @@ impl End {
                 break;
             }
         }
-        Ok(Self { complexity, promise })
+        Ok(Self { complexity, promise, skimmed })
     }
 }
 
@@ -157,7 +188,10 @@ impl Depth {
         let on_plateau =
             !self.scores_only && end.promise > WORTHWHILE && score <= best + margin(plateau);
         let gain = |fit: Unpenalized| excess_gain(fit.complexity, end.complexity, rows);
-        let short = self.unpenalized.is_some_and(|fit| gain(fit) > WORTHWHILE);
+        // Costly fits are worth it only if that gain can make up for the last score.
+        let can_win = |gain: f64| !end.skimmed || score <= best + margin((gain / 2.0).exp_m1());
+        let short =
+            self.unpenalized.map(gain).is_some_and(|gain| gain > WORTHWHILE && can_win(gain));
         if !(score.is_finite() && (falling || on_plateau || short)) {
             return None;
         }

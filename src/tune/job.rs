@@ -15,6 +15,7 @@ use crate::error::Result;
 use crate::fit::path::{Complexity, PathSolver, Purpose};
 use crate::fit::problem::Problem;
 use crate::fit::settings::Spec;
+use crate::fit::skim::Skim;
 use crate::solver::Solution;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -25,6 +26,7 @@ pub(crate) struct Job {
     pub resumed: Option<Solution>,
     /// How many minima are kept per penalty.
     pub kept: usize,
+    pub skim: Skim,
     pub task: Task,
 }
 
@@ -77,7 +79,7 @@ impl Job {
         let solver = PathSolver { spec: &self.spec, problem: &problem, purpose, control };
         // An unpenalized problem has columns of its own, and nothing to gain from the path.
         let resumed = self.resumed.as_ref().filter(|_| !unpenalized);
-        let mut minima = solver.resume(&self.alphas, resumed, self.kept)?;
+        let mut minima = solver.skim(&self.alphas, resumed, self.kept, self.skim)?;
         let best = || minima.iter().map(|minima| &minima[0]);
         let mut output = JobOutput {
             last: minima[minima.len() - 1][0].clone(),
@@ -91,7 +93,8 @@ impl Job {
                     control.map(measured, |(&alpha, best)| solver.complexity(alpha, best))?;
                 let end = self.alphas[self.alphas.len() - 1];
                 if open_ended && end > 0.0 {
-                    output.end = Some(End::probe(&solver, end, &output.last)?);
+                    let skimmed = self.skim.from < self.alphas.len();
+                    output.end = Some(End::probe(&solver, end, &output.last, skimmed)?);
                 }
                 output.minima = solver.estimates(&self.alphas, &minima)?;
             }

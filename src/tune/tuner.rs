@@ -65,6 +65,11 @@ impl Tuner<'_> {
         let mut candidates = self.candidates(plan, tuning)?;
         let criterion = tuning.criterion_for(plan.whole.family());
         loop {
+            // Adaptive weights are no better for an exact ridge fit.
+            if stage != Stage::Ridge && candidates.iter().all(|each| each.pending.is_none()) {
+                let winner = lowest(candidates.iter().map(Candidate::best_score));
+                candidates[winner].search_if_skimmed(&criterion, self.context.whole.size);
+            }
             let mut due: Vec<&mut Candidate> =
                 candidates.iter_mut().filter(|candidate| candidate.pending.is_some()).collect();
             if due.is_empty() {
@@ -138,7 +143,8 @@ impl Tuner<'_> {
         let plan = &due[0].plan;
         let bounded = plan.whole.family().bounded().filter(|_| matching);
         let kept = bounded.map_or(1, |bounded| bounded.n_solutions);
-        let mut jobs: Vec<_> = due.iter().map(|candidate| candidate.whole_job(kept)).collect();
+        let mut jobs: Vec<_> =
+            due.iter().map(|candidate| candidate.whole_job(kept, staged)).collect();
         if !matching {
             jobs.extend(due.iter().flat_map(|candidate| candidate.fold_jobs(kept, None, staged)));
         }
@@ -158,9 +164,8 @@ impl Tuner<'_> {
 }
 
 fn select(candidates: Vec<Candidate>, n_se: f64) -> Result<Selection> {
-    let best = |candidate: &Candidate| candidate.scores().into_iter().fold(f64::INFINITY, f64::min);
-    let winner = lowest(candidates.iter().map(best));
-    if best(&candidates[winner]) == f64::INFINITY {
+    let winner = lowest(candidates.iter().map(Candidate::best_score));
+    if candidates[winner].best_score() == f64::INFINITY {
         let cause = "no penalty has a finite score: the criterion overflows or is undefined, or every fit on the path is saturated";
         return Err(Error::Degenerate(cause.into()));
     }

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
+
 from .._types import Bools, Floats, Ints
 
 
@@ -18,6 +20,9 @@ class RegularizationPath:
         The coefficients, in the units of the data.
     intercepts, scales, objectives, converged, n_iter : ndarray of shape (n_alphas,)
         As the attributes of a fitted estimator.
+    skimmed : ndarray of shape (n_alphas,)
+        Whether tuning passed this large fit quickly, because a smaller one scores better. It is
+        then the minimum that its neighbour leads to, and its score is approximate.
     """
 
     alphas: Floats
@@ -27,8 +32,12 @@ class RegularizationPath:
     objectives: Floats
     converged: Bools
     n_iter: Ints
+    skimmed: Bools = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
+        # Paths of earlier releases lack it.
+        if self.skimmed is None:
+            vars(self)["skimmed"] = np.zeros(len(self.alphas), dtype=bool)
         for field in fields(self):
             getattr(self, field.name).flags.writeable = False
 

@@ -29,6 +29,7 @@ _PATH_ARRAYS = {
     "objectives": "f",
     "converged": "b",
     "n_iter": "i",
+    "skimmed": "b",
 }
 _RESULTS = {
     "alpha": "f",
@@ -87,7 +88,8 @@ def _check_choice(state: dict[str, Any]) -> None:
     n_alphas, n_results = path.alphas.size, np.size(results["alpha"])
     _check_arrays(vars(path), _PATH_ARRAYS, (n_alphas,))
     _check_arrays(vars(path), {"coefs": "f"}, (n_alphas, len(state["coef_"])))
-    _check_arrays(results, dict.fromkeys(results, "f") | _RESULTS, (n_results,))
+    optional = {name: "b" if name == "skimmed" else "f" for name in results}
+    _check_arrays(results, optional | _RESULTS, (n_results,))
     positions = np.flatnonzero(path.alphas == state["alpha_"])
     first = state["best_index_"] - int(positions[0]) if positions.size else -1
     if first < 0 or not np.array_equal(results["alpha"][first : first + n_alphas], path.alphas):

@@ -146,7 +146,7 @@ impl Rival {
             let refit = Objective { rows: &kept, loss: &SquaredLoss, ..objective };
             solution = Descent::new(design, &solution).minimize(
                 &refit,
-                Stopping::start(1e-10, 2),
+                Stopping::new(1e-10, 2),
                 control,
             )?;
             (0..design.columns()).for_each(|j| solution.include(j));

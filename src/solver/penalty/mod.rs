@@ -70,10 +70,10 @@ pub(crate) struct Penalty<'a> {
 }
 
 /// One coefficient's part in the duality gap.
-pub(super) struct GapTerm {
-    pub absolute: f64,
+struct GapTerm {
+    absolute: f64,
     /// As a share of the objective. Only the largest of these counts.
-    pub relative: f64,
+    relative: f64,
 }
 
 impl Penalty<'_> {
@@ -228,9 +228,27 @@ impl Penalty<'_> {
         });
     }
 
+    /// The duality gap of a convex objective that is about `unit`, over `columns` with their
+    /// `correlations` as a plain lasso would see them. `coef` has an entry for every column.
+    pub(super) fn gap(
+        &self,
+        columns: &[usize],
+        coef: &[f64],
+        correlations: &[f64],
+        unit: f64,
+    ) -> f64 {
+        let (mut gap, mut overshoot) = (0.0, 0.0_f64);
+        for (&j, &correlation) in columns.iter().zip(correlations) {
+            let term = self.gap_term(j, coef[j], correlation);
+            gap += term.absolute;
+            overshoot = overshoot.max(term.relative);
+        }
+        gap + overshoot * unit
+    }
+
     /// With the column's `correlation` with the negative gradient as the dual variable.
     #[inline(always)]
-    pub(super) fn gap_term(&self, j: usize, coef: f64, correlation: f64) -> GapTerm {
+    fn gap_term(&self, j: usize, coef: f64, correlation: f64) -> GapTerm {
         let (l1, l2) = (self.threshold(j), self.curvature(j));
         let excess = (correlation.abs() - l1).max(0.0);
         let violation = (correlation - l1 * coef.signum() - l2 * coef).abs();

@@ -173,7 +173,7 @@ impl<'a> Starts<'a> {
             return Vec::new();
         }
         let kept = normalized(&masked(&self.table.counts, &best.kept));
-        let squares = self.table.design.weighted_squares(&kept);
+        let squares = self.table.design.weighted_squares(0..self.centres.len(), &kept);
         let moments = |j: usize| {
             let mean = dot(self.table.design.column(j), &kept);
             (mean, (squares[j] - mean * mean).max(1e-12))
