@@ -2,6 +2,7 @@
 
 import sys
 import timeit
+from typing import Any
 
 import adelie
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 if __name__ == "__main__":
     with np.load(sys.argv[1]) as file:
         x, y, alphas, tol = np.asfortranarray(file["x"]), file["y"], file["alphas"], file["tol"]
-    fits = []
+    fits: list[Any] = []
 
     def solve() -> None:
         settings = {"tol": float(tol), "early_exit": False, "progress_bar": False}

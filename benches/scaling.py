@@ -1,6 +1,6 @@
 """Time and peak memory on large data, and their growth with rows and columns. Linux only.
 
-Usage: scaling.py [large] [growth] [cancel]
+Usage: scaling.py [large] [steady] [growth] [cancel]
 """
 
 import multiprocessing
@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 import steadfit
 from common import header, leverage_data, print_hardware, row, timed
+from sklearn.linear_model import LassoCV
+from threadpoolctl import threadpool_limits
 
 FAMILIES = ("PENSE", "PENSEM", "HuberNet", "LADNet", "LeastSquaresNet", "MTNet")
 
@@ -28,7 +30,7 @@ def measure(
     x, y = leverage_data(*shape, share)
     if name == "MTNet":
         y = np.random.default_rng(0).poisson(np.exp(2 + np.clip(y, -20, 8) / 4)).astype(float)
-    model = getattr(steadfit, name)(**params)
+    model = LassoCV() if name == "LassoCV" else getattr(steadfit, name)(**params)
     Path("/proc/self/clear_refs").write_text("5")
     before, size = megabytes("VmRSS"), x.nbytes / 2**20
     seconds, _ = timed(
@@ -70,6 +72,19 @@ def large() -> None:
             f"{used:.0%}",
             error,
         )
+
+
+def steady() -> None:
+    """With a tenth of the rows as bad leverage points."""
+    names = ("One thread, s", "Two, s", "Gain", "LassoCV, one thread, s")
+    header("Rows x features", *names, "Peak over input: one", "two", "Error", "LassoCV's")
+    for shape in ((1_000_000, 100), (20_000, 2000), (200, 100_000)):
+        one, two = (isolated("SteadyRegressor", {"n_jobs": n}, shape, 0.1, False) for n in (1, 2))
+        with threadpool_limits(1):
+            lasso = isolated("LassoCV", {}, shape, 0.1, False)
+        peaks = (run[2] * 2**17 / np.prod(shape) for run in (one, two))
+        times = one[0], two[0], one[0] / two[0], lasso[0]
+        row("{:,} x {:,}".format(*shape), *times, *peaks, one[3], lasso[3])
 
 
 def growth() -> None:
@@ -122,6 +137,6 @@ def cancel() -> None:
 
 if __name__ == "__main__":
     print_hardware()
-    for part in (large, growth, cancel):
+    for part in (large, steady, growth, cancel):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

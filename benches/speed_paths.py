@@ -52,7 +52,9 @@ def adelie(x: Floats, y: Floats, alphas: Floats, tol: float) -> Answer:
         file = Path(folder, "arrays.npz")
         np.savez(file, x=x, y=y, alphas=alphas, tol=tol)
         script = Path(__file__).with_name("adelie_peer.py")
-        subprocess.run([python, script, file], check=True, env=os.environ | {"OMP_NUM_THREADS": "1"})
+        subprocess.run(
+            [python, script, file], check=True, env=os.environ | {"OMP_NUM_THREADS": "1"}
+        )
         return dict(np.load(file))
 
 

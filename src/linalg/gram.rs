@@ -99,7 +99,7 @@ impl Gram {
     pub fn of_all(x: &Design, weights: &[f64], control: &Control) -> Result<Self> {
         let mut gram = Self::new(x);
         gram.rebuild(x, &Vec::from_iter(0..x.columns()), &vec![0.0; x.rows()]);
-        let step = PACKED_ROWS * (1 + 20_000_000 / x.columns().pow(2));
+        let step = PACKED_ROWS * (1 + 20_000_000 / (x.columns() + 1).pow(2));
         for first in (0..x.rows()).step_by(step) {
             control.check()?;
             gram.changes = Vec::from_iter(first..x.rows().min(first + step));

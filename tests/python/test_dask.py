@@ -87,6 +87,9 @@ def test_a_timeout_reaches_a_fit_on_the_cluster(client):
 
 def test_fits_that_are_themselves_tasks_finish():
     run_script("""
+from distributed import worker_client
+from sklearn.model_selection import GridSearchCV, cross_val_score
+
 def scores():
     search = GridSearchCV(make("PENSECV"), {"breakdown": [0.2, 0.3]}, cv=2, n_jobs=2).fit(*data())
     nested = cross_val_score(steadfit.SteadyRegressor(), *data(), cv=3, n_jobs=2)

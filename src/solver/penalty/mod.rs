@@ -70,10 +70,10 @@ pub(crate) struct Penalty<'a> {
 }
 
 /// One coefficient's part in the duality gap.
-struct GapTerm {
-    absolute: f64,
+pub(super) struct GapTerm {
+    pub absolute: f64,
     /// As a share of the objective. Only the largest of these counts.
-    relative: f64,
+    pub relative: f64,
 }
 
 impl Penalty<'_> {
@@ -248,7 +248,7 @@ impl Penalty<'_> {
 
     /// With the column's `correlation` with the negative gradient as the dual variable.
     #[inline(always)]
-    fn gap_term(&self, j: usize, coef: f64, correlation: f64) -> GapTerm {
+    pub(super) fn gap_term(&self, j: usize, coef: f64, correlation: f64) -> GapTerm {
         let (l1, l2) = (self.threshold(j), self.curvature(j));
         let excess = (correlation.abs() - l1).max(0.0);
         let violation = (correlation - l1 * coef.signum() - l2 * coef).abs();
