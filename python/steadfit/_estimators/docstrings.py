@@ -203,7 +203,8 @@ ATTRIBUTES = {
     "cv_results_": (
         "dict of ndarray",
         "One entry per point of the grid in: alpha, l1_ratio, exponent (if adaptive), mean_score, "
-        "std_error, n_nonzero, converged, and holdout_scale or degrees_of_freedom.",
+        "std_error, n_nonzero, converged, skimmed (as in `path_`), and holdout_scale or "
+        "degrees_of_freedom.",
     ),
     "best_index_": ("int", "The chosen entry of `cv_results_`."),
     "feature_spreads_": (
