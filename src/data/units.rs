@@ -1,11 +1,40 @@
 //! From the user's units to the working ones.
 
 use super::sample::Sample;
+use crate::control::Control;
 use crate::error::{Error, Result};
+use crate::linalg::Matrix;
 use crate::robust::standardize::Units;
 
 /// Beyond this many scales from its centre, the fourth power of a value would overflow.
 pub(crate) const FARTHEST: f64 = 1e70;
+
+/// Entries standardized by one task.
+const BATCH: usize = 1 << 15;
+
+/// A matrix of `rows` with the intercept if there is one, then those of the `wanted` features that
+/// are not constant; also those features and their units. `fill` writes one in working units.
+pub(crate) fn working_columns(
+    rows: usize,
+    intercept: bool,
+    wanted: &[usize],
+    control: &Control,
+    fill: impl Fn(&mut [f64], usize) -> Result<Units> + Sync,
+) -> Result<(Matrix, Vec<usize>, Vec<Units>)> {
+    let first = usize::from(intercept);
+    let mut matrix = Matrix::zeros(rows, first + wanted.len());
+    let mut columns = matrix.columns_mut();
+    columns.by_ref().take(first).for_each(|ones| ones.fill(1.0));
+    let mut tasks = Vec::from_iter(columns.zip(wanted));
+    let found: Vec<Vec<Units>> = control.map(tasks.chunks_mut(BATCH.div_ceil(rows)), |batch| {
+        batch.iter_mut().map(|(values, j)| fill(values, **j)).collect()
+    })?;
+    let found = found.concat();
+    let varying = (0..wanted.len()).filter(|&position| found[position].scale != 0.0);
+    matrix.keep_columns((0..first).chain(varying.clone().map(|position| first + position)));
+    let (features, units) = varying.map(|position| (wanted[position], found[position])).unzip();
+    Ok((matrix, features, units))
+}
 
 /// Centres and scales the `values` of a sample. `name` is that of their column, for an error.
 pub(crate) fn to_working_units(

@@ -6,9 +6,9 @@ use crate::data::dataset::Dataset;
 use crate::data::estimate::Estimate;
 use crate::data::sample::Sample;
 use crate::data::ties::Ties;
-use crate::data::units::to_working_units;
+use crate::data::units::{to_working_units, working_columns};
 use crate::error::Result;
-use crate::linalg::{Basis, Design, Matrix};
+use crate::linalg::{Basis, Design};
 use crate::order::sort_by_value;
 use crate::robust::standardize::{Method, Units};
 use crate::robust::univariate::{mean, median, quantile};
@@ -19,9 +19,6 @@ const SEARCH_REACH: f64 = 20.0;
 const TAIL: (f64, f64) = (0.95, 5.0);
 /// No value of theirs is more working units out, so that a rare level cannot have a huge effect.
 const FARTHEST_UNITS: f64 = 5.0;
-
-/// Cells standardized by one task.
-const BATCH: usize = 1 << 18;
 
 pub(crate) struct Table {
     /// The intercept if there is one, then the forced features, then the others.
@@ -92,12 +89,8 @@ impl Source<'_, '_> {
             self.settings;
         let optional = optional.into_iter().filter(|j| forced.binary_search(j).is_err());
         let wanted: Vec<usize> = forced.iter().copied().chain(optional).collect();
-        let first = usize::from(*fit_intercept);
-        let mut matrix = Matrix::zeros(sample.rows.len(), first + wanted.len());
-        let mut columns = matrix.columns_mut();
-        columns.by_ref().take(first).for_each(|ones| ones.fill(1.0));
-        let fill = |(values, j): &mut (&mut [f64], &usize)| {
-            let found = self.standardize(self.data.x.column(**j), sample, scale, values);
+        let fill = |values: &mut [f64], j: usize| {
+            let found = self.standardize(self.data.x.column(j), sample, scale, values);
             if found.scale != 0.0 {
                 to_working_units(values, found, sample, || format!("column {j} of X"))?;
                 if *classifies {
@@ -106,16 +99,10 @@ impl Source<'_, '_> {
             }
             Ok(found)
         };
-        let mut tasks = Vec::from_iter(columns.zip(&wanted));
-        let batches = tasks.chunks_mut(BATCH.div_ceil(sample.rows.len()));
-        let found: Vec<Vec<Units>> =
-            self.control.map(batches, |batch| batch.iter_mut().map(fill).collect())?;
-        let found = found.concat();
-        let varying = (0..wanted.len()).filter(|&position| found[position].scale != 0.0);
-        let (features, units) = varying.clone().map(|at| (wanted[at], found[at])).unzip();
-        let kept = Vec::from_iter((0..first).chain(varying.map(|position| first + position)));
-        let fixed = kept.partition_point(|&column| column < first + forced.len());
-        matrix.keep_columns(kept.into_iter());
+        let (mut matrix, features, units) =
+            working_columns(sample.rows.len(), *fit_intercept, &wanted, self.control, fill)?;
+        let fixed = usize::from(*fit_intercept)
+            + features.partition_point(|j| forced.binary_search(j).is_ok());
 
         let (mut y, y_units, offsets) =
             if *classifies { self.labels(sample) } else { self.amounts(sample, scale)? };
