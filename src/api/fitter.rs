@@ -15,7 +15,7 @@ use crate::report::checks::response::response_warnings;
 use crate::report::checks::{Checks, Choice};
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
-use crate::solver::MAX_GRAM;
+use crate::solver::{MAX_GRAM, MOST_COLUMNS};
 use crate::tune::candidate::{Candidate, Entry};
 use crate::tune::dispatch::Cluster;
 use crate::tune::options::Tuning;
@@ -191,11 +191,14 @@ impl<'a> Fitter<'a> {
         let side_by_side = held_out > 0 || candidates > 1;
         let at_once = if side_by_side { self.tuner.context.control.threads() as f64 } else { 1.0 };
         let descent = 16.0 * n + 4.0 * p + 4.0 * p.min(2.0 * n).min(MAX_GRAM as f64).powi(2);
-        let descents = if self.spec.family().bounded().is_none() { 1.0 } else { 4.0 };
+        // A search holds several descents, and a convex path one beside its Gram matrix or tableau.
+        let solver = match self.spec.family().bounded() {
+            Some(_) => 4.0 * descent,
+            None if count > 2.0 => descent + 2.0 * p.min(n).min(MOST_COLUMNS as f64).powi(2),
+            None => descent,
+        };
         let results = count * (p + candidates as f64 * (held_out as f64 + 2.0 * p.min(4.0 * n)));
-        require_memory(
-            at_once * (n * p * if p > n { 2.0 } else { 1.0 } + descents * descent) + results,
-        )
+        require_memory(at_once * (n * p * if p > n { 2.0 } else { 1.0 } + solver) + results)
     }
 }
 

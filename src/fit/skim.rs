@@ -79,9 +79,11 @@ impl PathSolver<'_> {
         let mut path = if skim.from > 0 { self.resume(searched, last, kept)? } else { Vec::new() };
         let tail = match path.last().map(|minima| &minima[0]).or(last) {
             Some(last) if !skim.sketched => search.carry(skimmed, last)?,
-            Some(last) => self.sketch(skimmed, |rough, knots| rough.carry(knots, last))?,
+            Some(last) => self.sketch(skimmed, |rough, knots| rough.hasten(&knots, last))?,
             None => {
-                let sketch = self.sketch(skimmed, |rough, knots| self.survey(rough, knots))?;
+                let sketch = self.sketch(skimmed, |rough, knots| {
+                    self.survey(rough, &knots).map(|fits| (knots, fits))
+                })?;
                 if skim.sketched { sketch } else { search.refine(skimmed, &sketch)? }
             }
         };
@@ -100,10 +102,10 @@ impl PathSolver<'_> {
     fn sketch(
         &self,
         alphas: &[f64],
-        solve: impl Fn(&Search<'_>, &[f64]) -> Result<Vec<Vec<Solution>>>,
+        solve: impl Fn(&Search<'_>, Vec<f64>) -> Result<(Vec<f64>, Vec<Vec<Solution>>)>,
     ) -> Result<Vec<Vec<Solution>>> {
-        let (rough, knots) = (self.search().sketchy(), knots(alphas));
-        let mut fits = solve(&rough, &knots)?;
+        let rough = self.search().sketchy();
+        let (knots, mut fits) = solve(&rough, knots(alphas))?;
         for fit in fits.iter_mut().flatten() {
             fit.converged |= rough.stopping.casual && fit.objective.is_finite();
         }

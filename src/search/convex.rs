@@ -1,37 +1,23 @@
-//! The path of a loss with one minimum. If it is convex, a duality gap certifies each solution.
+//! From one penalty to the next, for a loss with one minimum. If it is convex, a duality gap certifies each solution.
 //!
 //! Huber's loss has kinks where its scale is 0, and absolute deviations always do. There the
 //! method of multipliers solves a sequence of smooth problems, in which the scale has a floor and
 //! the response is shifted by the floor times the dual variables. It ends at the exact optimum
 //! without the floor having to reach 0.
 
-use super::{Search, grid};
+use super::Search;
 use crate::error::Result;
 use crate::family::loss::{KinkedLoss, Shape};
-use crate::solver::{Descent, Expansion, NormalEquations, Objective, Rows, Solution, Stopping};
+use crate::solver::{Descent, Expansion, Objective, Rows, Solution, Stopping};
 
 /// After this many steps, new dual variables help more than further steps.
 const STEPS_PER_ROUND: usize = 50;
-
-pub(super) fn path(search: &Search<'_>, alphas: &[f64]) -> Result<Vec<Vec<Solution>>> {
-    let mut path = ConvexPath::new(search, &search.centre());
-    let design = search.objective.design;
-    if alphas[0] > 0.0 && (alphas.len() > 1 || 2 * design.columns() > design.rows()) {
-        // Coming from the empty model keeps its zeros exact, and the working sets of wide data small.
-        path.advance(f64::INFINITY)?;
-        let mut alpha = grid::largest_penalty(&search.objective, &path.neg_gradient())
-            .min(1e6 * alphas[0])
-            / 2.0;
-        while alpha > 1.5 * alphas[0] {
-            path.advance(alpha)?;
-            alpha /= 2.0;
-        }
-    }
-    path.through(alphas)
-}
+const FIRST_FLOOR: f64 = 0.3;
+/// A gap that new dual variables alone can reach under a wide floor, where steps are few.
+pub(super) const ROUGH_GAP: f64 = 1e-2;
 
 pub(super) struct ConvexPath<'a> {
-    search: &'a Search<'a>,
+    pub search: &'a Search<'a>,
     descent: Descent,
     /// The rows with the shifted response.
     shifted: Rows,
@@ -55,7 +41,7 @@ impl<'a> ConvexPath<'a> {
             multipliers,
             residuals: Vec::new(),
             scale: start.scale,
-            floor: 0.3,
+            floor: FIRST_FLOOR,
         }
     }
 
@@ -66,30 +52,8 @@ impl<'a> ConvexPath<'a> {
         self
     }
 
-    pub fn through(mut self, alphas: &[f64]) -> Result<Vec<Vec<Solution>>> {
-        let Search { objective, loss, stopping, control, .. } = *self.search;
-        let (mut path, mut last) = (Vec::new(), self.descent.position());
-        let (mut equations, mut untried) = (None, loss.is_squared());
-        for (index, &alpha) in alphas.iter().enumerate() {
-            let remaining = alphas.len() - index;
-            if untried && NormalEquations::pay_off(&objective, last.columns.len(), remaining) {
-                (equations, untried) =
-                    (Some(NormalEquations::new(&objective, &last, control)?), false);
-            }
-            let quick =
-                equations.as_mut().map(|it| it.minimize(&objective.at(alpha), stopping, control));
-            last = match quick.transpose()? {
-                Some(Some(solution)) => solution,
-                Some(None) => {
-                    equations = None;
-                    self.start_at(&last).advance(alpha)?
-                }
-                None => self.advance(alpha)?,
-            };
-            control.report("path", index + 1, alphas.len());
-            path.push(vec![last.clone()]);
-        }
-        Ok(path)
+    pub fn position(&mut self) -> Solution {
+        self.descent.position()
     }
 
     /// Minus a subgradient of the loss at the last solution, which certifies it.
@@ -121,6 +85,8 @@ impl<'a> ConvexPath<'a> {
         let mut smooth = self.scale > 0.0;
         let mut floor = if smooth { self.scale / 4.0 } else { self.floor };
         let (mut steps, mut last_gap) = (0, f64::INFINITY);
+        // The floor is cut unless a round leaves less than `progress` of the gap.
+        let (widest, progress) = if tol >= ROUGH_GAP { (FIRST_FLOOR, 0.7) } else { (0.1, 0.02) };
         let mut rounds = 0;
         loop {
             rounds += 1;
@@ -151,7 +117,7 @@ impl<'a> ConvexPath<'a> {
             let converged = (closed && solution.converged) || solution.objective <= 1e-14;
             if converged || steps >= max_steps || !gap.is_finite() || (closed && rounds > 40) {
                 self.scale = if scale > 0.0 { value.scale } else { 0.0 };
-                self.floor = (floor * 100.0).clamp(1e-4, 0.1);
+                self.floor = (floor * 100.0).clamp(1e-4, widest);
                 return Ok(Solution {
                     scale: self.scale,
                     steps: steps.min(max_steps),
@@ -163,7 +129,7 @@ impl<'a> ConvexPath<'a> {
             if !solution.converged && (closed || solution.steps < stopping.max_steps) {
                 // A small floor holds the descent back: it amplifies rounding error and leaves flat directions.
                 floor = (floor * 3.0).min(1.0);
-            } else if !closed && gap > 0.02 * last_gap {
+            } else if !closed && gap > progress * last_gap {
                 // Small cuts keep more rows inside the floor than there are coefficients.
                 floor = (floor * if floor > 1e-3 { 0.5 } else { 0.25 }).max(1e-12);
             }

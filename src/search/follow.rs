@@ -1,24 +1,27 @@
 //! Paths that make do with one minimum, for penalties whose fits are large and costly.
 
-use super::convex::ConvexPath;
+use super::convex::{ConvexPath, ROUGH_GAP};
+use super::walk::Walk;
 use super::{ROUGH, Search, starts, tall};
 use crate::error::Result;
 use crate::family::loss::Shape;
-use crate::solver::{Solution, Stopping};
+use crate::solver::{Objective, Solution, Stopping};
 
 /// A sketch of a bounded loss takes this many steps per penalty, or until they gain this little.
 const SKETCH_STEPS: usize = 4;
 const SKETCH_TOL: f64 = 3e-2;
-/// The tolerance for any other loss.
+/// The tolerance for a smooth loss.
 const SKETCH_GAP: f64 = 1e-3;
+/// The share of the columns that counts as nearly all.
+const FULL: f64 = 0.75;
 
 impl Search<'_> {
     /// How many of the leading `alphas` leave a followed minimum at most `size` coefficients.
     pub fn count_sparse(&self, alphas: &[f64], size: usize) -> Result<usize> {
         let search = Search { stopping: ROUGH, ..self.without_taper().unwrap_or(*self) };
-        let mut path = ConvexPath::new(&search, &search.centre());
-        for (count, &alpha) in alphas.iter().enumerate() {
-            if path.advance(alpha)?.columns.len() > size {
+        let mut walk = Walk::new(ConvexPath::new(&search, &search.centre()), alphas);
+        for count in 0..alphas.len() {
+            if walk.step(false)?.columns.len() > size {
                 return Ok(count);
             }
         }
@@ -27,7 +30,28 @@ impl Search<'_> {
 
     /// Carries `last`, the fit at a larger penalty, through `alphas`.
     pub fn carry(&self, alphas: &[f64], last: &Solution) -> Result<Vec<Vec<Solution>>> {
-        ConvexPath::new(self, last).through(alphas)
+        Walk::new(ConvexPath::new(self, last), alphas).finish()
+    }
+
+    /// As [`carry`](Self::carry), with the penalties that were solved. Once a convex lasso has let
+    /// nearly all columns in, its path runs straight to the last one.
+    pub fn hasten(
+        &self,
+        alphas: &[f64],
+        last: &Solution,
+    ) -> Result<(Vec<f64>, Vec<Vec<Solution>>)> {
+        let Objective { design, penalty, .. } = self.objective;
+        let (mut path, mut solved) = (ConvexPath::new(self, last), (Vec::new(), Vec::new()));
+        let (straightens, mut full) = (penalty.has_lasso() && self.has_one_minimum(), false);
+        for (index, &alpha) in alphas.iter().enumerate() {
+            if !full || index + 1 == alphas.len() {
+                let fit = path.advance(alpha)?;
+                full = straightens && fit.columns.len() as f64 >= FULL * design.columns() as f64;
+                solved.0.push(alpha);
+                solved.1.push(vec![fit]);
+            }
+        }
+        Ok(solved)
     }
 
     /// The same search with fits that are good enough to score, and no more.
@@ -37,7 +61,8 @@ impl Search<'_> {
             Shape::Bounded => {
                 Stopping::casual(SKETCH_TOL, SKETCH_STEPS.min(self.stopping.max_steps))
             }
-            _ => Stopping { tol: self.stopping.tol.max(SKETCH_GAP), ..self.stopping },
+            Shape::Kinked(_) => Stopping { tol: self.stopping.tol.max(ROUGH_GAP), ..self.stopping },
+            Shape::Smooth => Stopping { tol: self.stopping.tol.max(SKETCH_GAP), ..self.stopping },
         };
         Self { stopping, ..self }
     }

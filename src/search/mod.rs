@@ -16,6 +16,7 @@ mod sweep;
 mod tabu;
 mod tall;
 mod trimmed;
+mod walk;
 
 use crate::control::Control;
 use crate::error::Result;
@@ -133,7 +134,7 @@ impl Search<'_> {
             return concave::path(self, alphas, lasso.path(alphas, starts, kept)?, None);
         }
         if !matches!(self.loss.shape(), Shape::Bounded) {
-            return convex::path(self, alphas);
+            return walk::path(self, alphas);
         }
         let (empty, neg_gradient) = self.empty_model()?;
         let top = grid::largest_penalty(&self.objective, &neg_gradient);

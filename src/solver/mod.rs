@@ -5,7 +5,8 @@
 //! (`quadratic`) or, for many more columns than rows, from its dual (`dual`); and by coordinate
 //! descent (`coordinate`) where both would be large; a large ridge step that may be rough, by
 //! conjugate gradients (`conjugate`). Groups have a method of their own (`grouped`).
-//! A least-squares path of tall data needs only its [`NormalEquations`].
+//! A least-squares path of tall data needs only its [`NormalEquations`], and a path that is a linear
+//! program follows the [`Simplex`] method.
 
 mod conjugate;
 mod coordinate;
@@ -19,6 +20,7 @@ mod objective;
 mod penalty;
 mod quadratic;
 mod screen;
+mod simplex;
 mod solution;
 mod step;
 mod valley;
@@ -28,5 +30,9 @@ pub(crate) use normal::NormalEquations;
 pub(crate) use objective::{Coupling, Expansion, GlmRow, Loss, Objective, Rows, Value};
 pub use penalty::PenaltyShape;
 pub(crate) use penalty::{Curvature, Penalty, PenaltyWeights, Tangent};
+pub(crate) use simplex::Simplex;
 pub(crate) use solution::Solution;
 pub(crate) use step::{MAX_GRAM, costly_size};
+
+/// The most columns of the Gram matrix or the tableau that lasts for a whole path.
+pub(crate) const MOST_COLUMNS: usize = 4000;

@@ -1,13 +1,11 @@
 //! Least squares from the Gram matrix of all columns, after which a path never reads the rows.
 
 use super::quadratic::Quadratic;
-use super::{Objective, Solution, Stopping, Tangent};
+use super::{MOST_COLUMNS, Objective, Solution, Stopping, Tangent};
 use crate::control::Control;
 use crate::error::Result;
 use crate::linalg::{Gram, Padded, dot};
 
-/// The most columns whose Gram matrix is formed for a path.
-const MOST_COLUMNS: usize = 4000;
 /// A penalty solved on the rows costs about as much as this many columns of the Gram matrix.
 const COLUMNS_PER_PENALTY: usize = 30;
 /// A column takes part in a step from this share of its threshold on.
@@ -32,8 +30,7 @@ impl NormalEquations {
     /// Whether the Gram matrix is worth forming for the `remaining` penalties of a path that has
     /// come to a fit of this `size`.
     pub fn pay_off(objective: &Objective<'_>, size: usize, remaining: usize) -> bool {
-        let (columns, penalty) = (objective.design.columns(), objective.penalty);
-        let plain = !penalty.has_groups() && penalty.convex().is_none();
+        let (columns, plain) = (objective.design.columns(), objective.penalty.is_separable());
         let worthwhile = columns <= COLUMNS_PER_PENALTY * remaining || 8 * size >= columns;
         plain && worthwhile && remaining > 2 && columns < objective.design.rows().min(MOST_COLUMNS)
     }
@@ -100,7 +97,7 @@ impl NormalEquations {
     fn step(&mut self, objective: &Objective<'_>, pulls: &[f64], again: bool) -> bool {
         let (penalty, count) = (objective.penalty, self.coef.len());
         // A ridge changes the Hessian with the penalty.
-        let lasting = (0..count).all(|j| penalty.curvature(j) == 0.0);
+        let lasting = penalty.is_linear() || !penalty.applies();
         if again && lasting && self.tangent.l1.len() == count {
             self.pose(objective, count);
             if let Some(to) = self.model.solve_again().map(<[f64]>::to_vec) {

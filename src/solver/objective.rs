@@ -175,6 +175,11 @@ pub(crate) trait Loss: Sync {
         1e-30
     }
 
+    /// The slopes below and above 0, if it is linear on either side.
+    fn linear_slopes(&self) -> Option<[f64; 2]> {
+        None
+    }
+
     /// Whether no row's curvature jumps as the fit moves, so that a Hessian serves many steps.
     fn has_steady_curvature(&self) -> bool {
         false

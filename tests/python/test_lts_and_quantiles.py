@@ -83,16 +83,36 @@ def test_a_given_huber_scale_lies_between_the_estimated_one_and_least_squares():
 
 
 @pytest.mark.parametrize("quantile", [0.001, 0.1, 0.9])
-@pytest.mark.parametrize(("n", "p"), [(150, 8), (30, 60)])
-def test_quantile_paths_are_as_low_as_a_linear_program(quantile, n, p):
+@pytest.mark.parametrize(("n", "p"), [(150, 8), (30, 60), (600, 40)])
+@pytest.mark.parametrize(("count", "rounded"), [(6, False), (50, False), (50, True)])
+def test_quantile_paths_are_as_low_as_a_linear_program(quantile, n, p, count, rounded):
+    """A fine grid is solved by the simplex method, and a coarse one by descent."""
     (x, y, _), weights = linear(2, n, p, [2, -1]), 1 + np.arange(n) % 3
+    x, y = (x.round(), y.round()) if rounded else (x, y)
     y[:2] = [1e4, -1e4]
-    path = LADNet(quantile=quantile, standardize=False).path(x, y, 6, weights)
+    path = LADNet(quantile=quantile, standardize=False).path(x, y, count, weights)
     assert not path.coefs[0].any()
-    for alpha, objective in zip(path.alphas, path.objectives, strict=True):
+    assert path.converged.all()
+    for at in range(0, count, count // 6):
+        alpha = path.alphas[at]
         peer = QuantileRegressor(quantile=quantile, alpha=alpha / 2).fit(x, y, weights)
-        loss = mean_pinball_loss(y, peer.predict(x), sample_weight=weights, alpha=quantile)
-        assert objective == pytest.approx(2 * loss + alpha * np.abs(peer.coef_).sum(), rel=1e-7)
+        ours, theirs = (
+            2 * mean_pinball_loss(y, intercept + x @ coef, sample_weight=weights, alpha=quantile)
+            + alpha * np.abs(coef).sum()
+            for intercept, coef in [
+                (path.intercepts[at], path.coefs[at]),
+                (peer.intercept_, peer.coef_),
+            ]
+        )
+        assert path.objectives[at] == pytest.approx(ours, rel=1e-9)
+        assert ours <= theirs * (1 + 1e-7)
+
+
+@pytest.mark.parametrize(("n", "p"), [(200, 5), (60, 100)])
+def test_a_quantile_path_converges_beside_rows_a_million_times_too_large(n, p):
+    x, y, _ = linear(3, n, p, [2, -1])
+    x[: n // 10], y[: n // 10] = 1e6 * x[: n // 10], 1e6 * x[: n // 10, :2] @ [2, -1]
+    assert LADNet().path(x, y).converged.all()
 
 
 @pytest.mark.parametrize("name", ["LADNetCV", "AdaptiveLADNetCV"])

@@ -104,6 +104,11 @@ impl Loss for HuberLoss {
     fn is_convex(&self) -> bool {
         true
     }
+
+    fn linear_slopes(&self) -> Option<[f64; 2]> {
+        let Self { epsilon, floor, tilt } = *self;
+        (epsilon <= 1.0 && floor == 0.0).then_some([tilt - epsilon, tilt + epsilon])
+    }
 }
 
 impl KinkedLoss for HuberLoss {

@@ -95,6 +95,16 @@ impl Penalty<'_> {
         self.weights.groups.is_some()
     }
 
+    /// Whether it is a sum of convex terms in one coefficient each.
+    pub fn is_separable(&self) -> bool {
+        !self.has_groups() && self.taper().is_none()
+    }
+
+    /// Whether it is a plain lasso, perhaps with signs.
+    pub fn is_linear(&self) -> bool {
+        self.is_separable() && self.weights.ridge.iter().all(|&ridge| ridge == 0.0)
+    }
+
     /// Adds the columns that are in a group with one of `columns`.
     pub(super) fn complete(&self, columns: &mut Vec<usize>) {
         self.weights.groups.iter().for_each(|groups| groups.complete(columns));
@@ -150,7 +160,7 @@ impl Penalty<'_> {
 
     /// The total over pairs of a column and its coefficient.
     pub fn value(&self, terms: impl Iterator<Item = (usize, f64)>) -> f64 {
-        if !self.has_groups() && self.taper().is_none() {
+        if self.is_separable() {
             return self.times_alpha(terms.map(|(j, coef)| self.unit_term(j, coef)).sum());
         }
         let (columns, coefs): (Vec<usize>, Vec<f64>) = terms.filter(|term| term.1 != 0.0).unzip();
@@ -200,7 +210,7 @@ impl Penalty<'_> {
     /// Turns the `correlations` of `columns` into those at which a plain lasso with the same
     /// thresholds would be as far from stationary. `coef` has an entry for every column.
     pub fn as_lasso(&self, columns: &[usize], coef: &[f64], correlations: &mut [f64]) {
-        if self.weights.positive.is_empty() && !self.has_groups() && self.taper().is_none() {
+        if self.weights.positive.is_empty() && self.is_separable() {
             return;
         }
         let coefs = Vec::from_iter(columns.iter().map(|&j| coef[j]));
