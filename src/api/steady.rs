@@ -34,6 +34,7 @@ macro_rules! builder {
                     classifies: $classifies,
                     class_weights: [1.0; 2],
                     cleaning: None,
+mended_columns: Vec::new(),
                 };
                 Self { settings, groups: None, control: Control::default() }
             }

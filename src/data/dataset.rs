@@ -1,7 +1,5 @@
 //! The data of a fit, and the checks that every family makes of them.
 
-use std::cmp::Ordering;
-
 use ndarray::{ArrayView1, ArrayView2};
 
 use super::distribution::Distribution;
@@ -67,50 +65,6 @@ impl<'a> Dataset<'a> {
         (0..self.y.len()).filter(|&row| self.weight_of(row) > 0.0).collect()
     }
 
-    /// The weighted ones among `rows`, in groups of equal rows, in an order that only their values decide.
-    pub(crate) fn copies(&self, rows: impl IntoIterator<Item = usize>) -> Vec<Vec<usize>> {
-        let mut groups = Vec::new();
-        self.visit_copies(rows, |copies| groups.push(copies.iter().map(|copy| copy.1).collect()));
-        groups
-    }
-
-    /// As [`copies`](Self::copies), with each row as its response and index.
-    pub(super) fn visit_copies(
-        &self,
-        rows: impl IntoIterator<Item = usize>,
-        visit: impl FnMut(&[(f64, usize)]),
-    ) {
-        // Gaps come last.
-        let order = |a: f64, b: f64| a.partial_cmp(&b).unwrap_or(a.is_nan().cmp(&b.is_nan()));
-        let compare = |&(y_a, a): &(f64, usize), &(y_b, b): &(f64, usize)| {
-            order(y_a, y_b).then_with(|| {
-                let known = [
-                    (self.offset_of(a), self.offset_of(b)),
-                    (self.trials_of(a), self.trials_of(b)),
-                ];
-                let features = (0..self.x.ncols()).map(|j| (self.x[(a, j)], self.x[(b, j)]));
-                known
-                    .into_iter()
-                    .chain(features)
-                    .map(|(a, b)| order(a, b))
-                    .find(|order| order.is_ne())
-                    .unwrap_or(Ordering::Equal)
-            })
-        };
-        let used = rows.into_iter().filter(|&row| self.weight_of(row) > 0.0);
-        let mut keyed: Vec<(f64, usize)> = used.map(|row| (self.y[row], row)).collect();
-        keyed.sort_unstable_by(compare);
-        let mut groups: Vec<_> = keyed.chunk_by(|a, b| compare(a, b).is_eq()).collect();
-        // The longer tail goes last, so that the sign of the response does not change the order.
-        let level = |index: usize| groups[index][0].0 / 4.0;
-        if let Some(last) = groups.len().checked_sub(1)
-            && level(0) + level(last) < level(last / 2) + level(last.div_ceil(2))
-        {
-            groups.reverse();
-        }
-        groups.into_iter().for_each(visit);
-    }
-
     /// The same rows with other features.
     pub(crate) fn with_features<'b>(&self, x: ArrayView2<'b, f64>) -> Dataset<'b>
     where
@@ -124,14 +78,17 @@ impl<'a> Dataset<'a> {
     }
 
     /// With a check of its own for the values of the features.
-    pub(crate) fn check_with(&self, features: fn(ArrayView2<'_, f64>) -> Result<()>) -> Result<()> {
+    pub(crate) fn check_with<T>(
+        &self,
+        features: fn(ArrayView2<'_, f64>) -> Result<T>,
+    ) -> Result<T> {
         let (n, p) = self.x.dim();
         require_length("y", n, self.y.len())?;
         require_rows("a fit", 2, n)?;
         limits::require_count("the number of rows", n, limits::ROWS)?;
         limits::require_count("the number of features", p, limits::FEATURES)?;
         require_memory(n as f64 * (p as f64 + 30.0))?;
-        features(self.x)?;
+        let found = features(self.x)?;
         require_finite("y", self.y)?;
         if let Some(weights) = self.sample_weight {
             require_length("sample_weight", n, weights.len())?;
@@ -147,7 +104,7 @@ impl<'a> Dataset<'a> {
             )?;
             require_rows("a fit", 2, used)?;
         }
-        Ok(())
+        Ok(found)
     }
 }
 
@@ -162,7 +119,7 @@ pub(crate) fn require_two_classes(data: &Dataset<'_>) -> Result<()> {
 }
 
 pub(crate) fn require_finite_columns(x: ArrayView2<'_, f64>) -> Result<()> {
-    if x.fold(true, |finite, value| finite & value.is_finite()) {
+    if is_finite(x) {
         return Ok(());
     }
     x.columns()
@@ -171,13 +128,18 @@ pub(crate) fn require_finite_columns(x: ArrayView2<'_, f64>) -> Result<()> {
         .try_for_each(|(j, column)| require_finite(format_args!("column {j} of X"), column))
 }
 
-/// NaN stands for a gap.
-pub(crate) fn require_no_infinity(x: ArrayView2<'_, f64>) -> Result<()> {
-    if !x.fold(false, |found, value| found | value.is_infinite()) {
-        return Ok(());
+/// NaN stands for a gap. Returns whether there is none.
+pub(crate) fn require_no_infinity(x: ArrayView2<'_, f64>) -> Result<bool> {
+    if is_finite(x) {
+        return Ok(true);
     }
-    x.columns().into_iter().enumerate().try_for_each(|(j, column)| {
+    for (j, column) in x.columns().into_iter().enumerate() {
         let name = format_args!("column {j} of X");
-        require_values(name, "free of infinity", column, |_, value| !value.is_infinite())
-    })
+        require_values(name, "free of infinity", column, |_, value| !value.is_infinite())?;
+    }
+    Ok(false)
+}
+
+fn is_finite(x: ArrayView2<'_, f64>) -> bool {
+    x.fold(true, |finite, value| finite & value.is_finite())
 }

@@ -1,6 +1,7 @@
 //! The user's data: checks, limits, samples and units.
 
 pub(crate) mod context;
+pub(crate) mod copies;
 pub(crate) mod dataset;
 pub(crate) mod distribution;
 pub(crate) mod estimate;

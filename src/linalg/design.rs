@@ -1,6 +1,7 @@
 //! The design matrix, stored by columns. An intercept is a column of ones like any other.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use pulp::Simd;
 
@@ -15,15 +16,13 @@ const CROSS_BLOCK: usize = 1024;
 
 pub(crate) struct Design {
     matrix: Matrix,
-    norms: Vec<f64>,
+    norms: OnceLock<Vec<f64>>,
     zeros: Vec<f64>,
 }
 
 impl Design {
     pub fn new(matrix: Matrix) -> Self {
-        let norm = |j| dot(matrix.column(j), matrix.column(j)).sqrt();
-        let norms = (0..matrix.ncols()).map(norm).collect();
-        Self { zeros: vec![0.0; matrix.nrows()], matrix, norms }
+        Self { zeros: vec![0.0; matrix.nrows()], matrix, norms: OnceLock::new() }
     }
 
     pub fn into_matrix(self) -> Matrix {
@@ -46,7 +45,7 @@ impl Design {
 
     pub(super) fn set_column(&mut self, j: usize, values: &[f64]) {
         self.matrix.column_mut(j).copy_from_slice(values);
-        self.norms[j] = dot(values, values).sqrt();
+        self.norms.take();
     }
 
     /// A column of zeros, to pad a group of columns with.
@@ -54,9 +53,10 @@ impl Design {
         &self.zeros
     }
 
-    #[inline]
-    pub fn norm(&self, j: usize) -> f64 {
-        self.norms[j]
+    /// The length of each column.
+    pub fn norms(&self) -> &[f64] {
+        let norm = |j| dot(self.column(j), self.column(j)).sqrt();
+        self.norms.get_or_init(|| (0..self.columns()).map(norm).collect())
     }
 
     /// The weighted sum of squares of each of `columns`.
@@ -88,12 +88,25 @@ impl Design {
     ) {
         out.clear();
         out.resize(columns.len() * others.len(), 0.0);
+        dispatch!(cross_with(self, (columns, others), weights, scratch, (out, &mut [])));
+    }
+
+    /// [`cross`](Self::cross) and [`weighted_squares`](Self::weighted_squares) in one pass.
+    pub fn moments(&self, columns: &[usize], others: &[&[f64]], weights: &[f64]) -> [Vec<f64>; 2] {
+        let [mut products, mut squares] = [others.len(), 1].map(|by| vec![0.0; by * columns.len()]);
+        let (scratch, out) = (&mut Padded::default(), (&mut products[..], &mut squares[..]));
         dispatch!(cross_with(self, (columns, others), weights, scratch, out));
+        [products, squares]
     }
 
     /// `out += X[:, columns] factors`, skipping zero factors.
     pub fn accumulate(&self, columns: &[usize], factors: &[f64], out: &mut [f64]) {
-        dispatch!(accumulate_with(self, columns, factors, out));
+        self.accumulate_from(0, columns, factors, out);
+    }
+
+    /// The same on as many rows as `out` has, from the `first` on.
+    pub fn accumulate_from(&self, first: usize, columns: &[usize], by: &[f64], out: &mut [f64]) {
+        dispatch!(accumulate_with(self, (first, columns), by, out));
     }
 }
 
@@ -122,7 +135,7 @@ fn cross_with<S: Simd>(
     (columns, others): (&[usize], &[&[f64]]),
     weights: &[f64],
     scratch: &mut Padded,
-    out: &mut [f64],
+    (out, squares): (&mut [f64], &mut [f64]),
 ) {
     for (block, weights) in weights.chunks(CROSS_BLOCK).enumerate() {
         let length = weights.len();
@@ -153,6 +166,9 @@ fn cross_with<S: Simd>(
                     targets.iter_mut().zip(totals).for_each(|(target, total)| *target += total);
                 }
             }
+            for (square, values) in squares.iter_mut().skip(4 * group).zip(left) {
+                *square += weighted_square(simd, values, weights);
+            }
         }
     }
 }
@@ -165,27 +181,47 @@ fn weighted_squares_with<S: Simd>(
     weights: &[f64],
     out: &mut [f64],
 ) {
-    let (weights, last_weights) = S::as_simd_f64s(weights);
     for (j, out) in columns.zip(out) {
-        let (values, last_values) = S::as_simd_f64s(x.column(j));
-        let mut total = simd.splat_f64s(0.0);
-        for (&value, &weight) in values.iter().zip(weights) {
-            total = simd.mul_add_e_f64s(simd.mul_f64s(value, weight), value, total);
-        }
-        let rest =
-            last_values.iter().zip(last_weights).map(|(value, weight)| weight * value * value);
-        *out = simd.reduce_sum_f64s(total) + rest.sum::<f64>();
+        *out = weighted_square(simd, x.column(j), weights);
     }
 }
 
 #[inline(always)]
-fn accumulate_with<S: Simd>(simd: S, x: &Design, columns: &[usize], by: &[f64], out: &mut [f64]) {
+fn weighted_square<S: Simd>(simd: S, values: &[f64], weights: &[f64]) -> f64 {
+    let ((values, last_values), (weights, last_weights)) =
+        (values.as_chunks::<16>(), weights.as_chunks::<16>());
+    // Several sums, since each addition waits for the one before.
+    let mut totals = [0.0; 16];
+    for (values, weights) in values.iter().zip(weights) {
+        let terms = S::as_simd_f64s(values).0.iter().zip(S::as_simd_f64s(weights).0);
+        for (total, (&value, &weight)) in S::as_mut_simd_f64s(&mut totals).0.iter_mut().zip(terms) {
+            *total = simd.mul_add_e_f64s(simd.mul_f64s(value, weight), value, *total);
+        }
+    }
+    let zero = simd.splat_f64s(0.0);
+    let total = S::as_simd_f64s(&totals).0.iter().fold(
+        zero,
+        #[inline(always)]
+        |sum, &part| simd.add_f64s(sum, part),
+    );
+    let rest = last_values.iter().zip(last_weights).map(|(value, weight)| weight * value * value);
+    simd.reduce_sum_f64s(total) + rest.sum::<f64>()
+}
+
+#[inline(always)]
+fn accumulate_with<S: Simd>(
+    simd: S,
+    x: &Design,
+    (first, columns): (usize, &[usize]),
+    by: &[f64],
+    out: &mut [f64],
+) {
     for (block, out) in out.chunks_mut(ROW_BLOCK).enumerate() {
         let (mut factors, mut parts, mut filled) = ([0.0; 4], [&[] as &[f64]; 4], 0);
         for (&j, &factor) in columns.iter().zip(by) {
             if factor != 0.0 {
                 factors[filled] = factor;
-                parts[filled] = &x.column(j)[block * ROW_BLOCK..][..out.len()];
+                parts[filled] = &x.column(j)[first + block * ROW_BLOCK..][..out.len()];
                 filled += 1;
             }
             if filled == 4 {

@@ -7,16 +7,18 @@ use ndarray::{ArrayView2, ArrayViewMut2, Ix2, ShapeBuilder, StrideShape};
 use pulp::Simd;
 
 use super::lower::Block;
-use super::padded::{Octet, Padded, add_scaled};
+use super::padded::{Octet, add_scaled};
 use crate::simd::dispatch;
 
 /// Columns of an outer product that are summed in one pass, so that they stay in cache.
 const DEPTH: usize = 128;
 
 /// Stored by columns, each padded with zeros to whole octets.
-#[derive(Clone)]
 pub(crate) struct Matrix {
-    entries: Padded,
+    /// From the allocator's zeros, so that the threads that fill a large matrix map its pages.
+    storage: Vec<f64>,
+    /// Where the entries begin.
+    first: usize,
     rows: usize,
     columns: usize,
     /// The entries from one column to the next.
@@ -26,7 +28,18 @@ pub(crate) struct Matrix {
 impl Matrix {
     pub fn zeros(rows: usize, columns: usize) -> Self {
         let stride = rows.next_multiple_of(8).max(8);
-        Self { entries: Padded::zeros(stride * columns), rows, columns, stride }
+        let storage = vec![0.0; stride * columns + 7];
+        Self { first: storage.as_ptr().align_offset(64).min(7), storage, rows, columns, stride }
+    }
+
+    #[inline(always)]
+    fn entries(&self) -> &[f64] {
+        &self.storage[self.first..][..self.stride * self.columns]
+    }
+
+    #[inline(always)]
+    fn entries_mut(&mut self) -> &mut [f64] {
+        &mut self.storage[self.first..][..self.stride * self.columns]
     }
 
     pub fn from_fn(
@@ -63,40 +76,37 @@ impl Matrix {
 
     #[inline(always)]
     pub fn column(&self, j: usize) -> &[f64] {
-        &self.entries[j * self.stride..][..self.rows]
+        &self.storage[self.first + j * self.stride..][..self.rows]
     }
 
     #[inline(always)]
     pub fn column_mut(&mut self, j: usize) -> &mut [f64] {
-        &mut self.entries[j * self.stride..][..self.rows]
+        &mut self.storage[self.first + j * self.stride..][..self.rows]
     }
 
     pub fn columns_mut(&mut self) -> impl Iterator<Item = &mut [f64]> {
-        let rows = self.rows;
-        self.entries.chunks_exact_mut(self.stride).map(move |column| &mut column[..rows])
+        let Self { rows, stride, .. } = *self;
+        self.entries_mut().chunks_exact_mut(stride).map(move |column| &mut column[..rows])
     }
 
     /// Column `j` to read, and the later ones to write.
     pub(super) fn split_after(&mut self, j: usize) -> (&[f64], impl Iterator<Item = &mut [f64]>) {
-        let (rows, (earlier, later)) =
-            (self.rows, self.entries.split_at_mut((j + 1) * self.stride));
-        let later = later.chunks_exact_mut(self.stride).map(move |column| &mut column[..rows]);
-        (&earlier[j * self.stride..][..rows], later)
+        let Self { rows, stride, .. } = *self;
+        let (earlier, later) = self.entries_mut().split_at_mut((j + 1) * stride);
+        let later = later.chunks_exact_mut(stride).map(move |column| &mut column[..rows]);
+        (&earlier[j * stride..][..rows], later)
     }
 
     /// Drops all but the ascending columns in `kept`.
     pub fn keep_columns(&mut self, kept: impl Iterator<Item = usize>) {
-        self.columns = 0;
+        let (stride, mut count) = (self.stride, 0);
         for j in kept {
-            if j != self.columns {
-                self.entries.copy_within(
-                    j * self.stride..(j + 1) * self.stride,
-                    self.columns * self.stride,
-                );
+            if j != count {
+                self.entries_mut().copy_within(j * stride..(j + 1) * stride, count * stride);
             }
-            self.columns += 1;
+            count += 1;
         }
-        self.entries.resize(self.columns * self.stride);
+        self.columns = count;
     }
 
     /// The squared length of each row.
@@ -109,18 +119,18 @@ impl Matrix {
     }
 
     pub fn is_finite(&self) -> bool {
-        self.entries.iter().all(|entry| entry.is_finite())
+        self.entries().iter().all(|entry| entry.is_finite())
     }
 
     pub fn view(&self) -> ArrayView2<'_, f64> {
         let shape = self.layout();
-        ArrayView2::from_shape(shape, &self.entries)
+        ArrayView2::from_shape(shape, self.entries())
             .unwrap_or_else(|_| unreachable!("the entries fill the shape"))
     }
 
     pub fn view_mut(&mut self) -> ArrayViewMut2<'_, f64> {
         let shape = self.layout();
-        ArrayViewMut2::from_shape(shape, &mut self.entries)
+        ArrayViewMut2::from_shape(shape, self.entries_mut())
             .unwrap_or_else(|_| unreachable!("the entries fill the shape"))
     }
 
@@ -138,17 +148,26 @@ impl Matrix {
     /// All octets, and how many there are per column.
     #[inline(always)]
     pub(super) fn octets(&self) -> (&[Octet], usize) {
-        (self.entries.octets(), self.stride / 8)
+        (self.entries().as_chunks().0, self.stride / 8)
     }
 
     #[inline(always)]
     pub(super) fn octets_mut(&mut self) -> (&mut [Octet], usize) {
-        (self.entries.octets_mut(), self.stride / 8)
+        let strips = self.stride / 8;
+        (self.entries_mut().as_chunks_mut().0, strips)
     }
 
     /// Adds `block * block'` to the lower triangle. Entries above it then mean nothing.
     pub fn add_outer_product(&mut self, block: &Self) {
         dispatch!(add_outer_product_with(self, block));
+    }
+}
+
+impl Clone for Matrix {
+    fn clone(&self) -> Self {
+        let mut copy = Self::zeros(self.rows, self.columns);
+        copy.entries_mut().copy_from_slice(self.entries());
+        copy
     }
 }
 

@@ -17,6 +17,14 @@ pub(crate) fn equal_weights(n: usize) -> Vec<f64> {
     vec![1.0 / n as f64; n]
 }
 
+/// The same weights with a sum of 1.
+pub(crate) fn normalized(weights: impl Into<Vec<f64>>) -> Vec<f64> {
+    let mut weights = weights.into();
+    let total: f64 = weights.iter().sum();
+    weights.iter_mut().for_each(|weight| *weight /= total);
+    weights
+}
+
 /// The value below which `share` of the weight lies; the midpoint where two values tie for it.
 pub(crate) fn quantile(values: impl Iterator<Item = f64>, weights: &[f64], share: f64) -> f64 {
     quantile_of(values.collect(), weights, share)

@@ -66,7 +66,7 @@ impl NormalEquations {
             control.check()?;
             let variance =
                 self.total - dot(&self.coef, &self.moments) - dot(&self.coef, &self.correlations);
-            let size = |j: usize| (self.coef[j] * objective.design.norm(j)).powi(2);
+            let size = |j: usize| (self.coef[j] * objective.design.norms()[j]).powi(2);
             let terms = (0..columns.len()).map(size).sum::<f64>() / objective.design.rows() as f64;
             if variance.is_nan() || variance <= LEAST_SHARE * (self.total + terms) {
                 break;

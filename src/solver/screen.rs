@@ -40,12 +40,12 @@ impl Screen {
             }
             return changed;
         }
-        let reach = dot(neg_gradient, neg_gradient).sqrt();
+        let (norms, reach) = (x.norms(), dot(neg_gradient, neg_gradient).sqrt());
         // By Cauchy-Schwarz, the others cannot reach their thresholds, unless they pull together.
         let reach = if objective.penalty.has_groups() { f64::INFINITY } else { reach };
         split(&mut self.candidates, &mut self.examined, coef.len(), |j| {
-            let threshold = objective.penalty.threshold(j);
-            ((coef[j] != 0.0) | (threshold == 0.0), x.norm(j) * reach > threshold)
+            let penalty = objective.penalty;
+            (penalty.is_active(j, coef[j]), norms[j] * reach > penalty.threshold(j))
         });
         x.correlate(&self.examined, neg_gradient, &mut self.correlations);
         objective.penalty.as_lasso(&self.examined, coef, &mut self.correlations);
@@ -78,8 +78,8 @@ impl Screen {
     ) {
         let candidates = &self.candidates;
         split(out, &mut self.slots, candidates.len(), |slot| {
-            let (j, threshold) = (candidates[slot], objective.penalty.threshold(candidates[slot]));
-            ((coef[j] != 0.0) | (threshold == 0.0), correlations[slot].abs() > threshold)
+            let (j, penalty) = (candidates[slot], objective.penalty);
+            (penalty.is_active(j, coef[j]), correlations[slot].abs() > penalty.threshold(j))
         });
         out.iter_mut().for_each(|slot| *slot = candidates[*slot]);
         // With rows to spare most violators do enter, and a costly step should take them at once.

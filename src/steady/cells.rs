@@ -165,20 +165,18 @@ impl SteadySettings {
     }
 
     /// The columns that have gaps or are to be cleaned.
-    pub(super) fn columns_to_mend(&self, data: &Dataset<'_>) -> Vec<usize> {
-        let complete = !data.x.fold(false, |found, value| found | value.is_nan());
+    pub(super) fn columns_to_mend(&self, data: &Dataset<'_>, complete: bool) -> Vec<usize> {
         let has_gaps = |j: usize| !complete && data.x.column(j).iter().any(|value| value.is_nan());
         (0..data.x.ncols()).filter(|&j| self.cleaning.is_some() || has_gaps(j)).collect()
     }
 
-    /// Every row of the data, with those `columns` mended by what the training rows say.
+    /// Every row of the data, mended by what the training rows say.
     pub(super) fn mended(
         &self,
         data: &Dataset<'_>,
         training: &Training<'_>,
-        columns: &[usize],
         control: &Control,
     ) -> Result<CleanedCells> {
-        self.cell_rules(training, columns)?.clean(data.x, control, |_, _| ())
+        self.cell_rules(training, &self.mended_columns)?.clean(data.x, control, |_, _| ())
     }
 }

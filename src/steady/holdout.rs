@@ -11,6 +11,7 @@ use super::selection::Selection;
 use super::shortlist::Effort;
 use crate::cells::Training;
 use crate::control::Control;
+use crate::data::copies::RowGroups;
 use crate::data::dataset::Dataset;
 use crate::error::{Result, require, require_length};
 use crate::order::sort_by_value;
@@ -39,7 +40,7 @@ impl Fold {
     ) -> Result<Vec<Self>> {
         let units = match groups {
             Some(groups) => rows_by_group(data, groups)?,
-            None => data.copies(0..data.y.len()),
+            None => data.copies(),
         };
         let count = units.len().min(if units.len() <= FEW_ROWS { 10 } else { 5 });
         // Rows come in the order of their response, so each fold gets its share of the outliers,
@@ -61,15 +62,17 @@ impl Fold {
 
     /// The linear predictor on its held-out rows, without any offset.
     pub fn run(&self, data: &Dataset<'_>, control: &Control) -> Result<Vec<f64>> {
-        let (settings, columns, mut mended) =
-            (&self.settings, self.settings.columns_to_mend(data), None);
-        if !columns.is_empty() {
-            let learning = learning_rows(&self.split.training(data));
+        let (settings, mut mended) = (&self.settings, None);
+        let mut sample = self.split.training(data);
+        if !settings.mended_columns.is_empty() {
+            let learning = learning_rows(&sample);
             let training = Training::new(data.x, &learning, control)?;
-            mended = Some(settings.mended(data, &training, &columns, control)?.values);
+            mended = Some(settings.mended(data, &training, control)?.values);
         }
         let data = &data.with_features(mended.as_ref().map_or(data.x.reborrow(), |x| x.view()));
-        let mut sample = self.split.training(data);
+        if mended.is_some() {
+            sample = self.split.training(data);
+        }
         if sample.rows.len() > MOST_TRAINING_ROWS {
             sample = sample.thinned(MOST_TRAINING_ROWS);
         }
@@ -78,14 +81,15 @@ impl Fold {
     }
 }
 
-fn rows_by_group(data: &Dataset<'_>, groups: &[usize]) -> Result<Vec<Vec<usize>>> {
+fn rows_by_group(data: &Dataset<'_>, groups: &[usize]) -> Result<RowGroups> {
     require_length("groups", data.y.len(), groups.len())?;
     let mut rows = data.weighted_rows();
     let mut labels = groups.to_vec();
     labels.sort_unstable();
     sort_by_value(&mut rows, |&row| labels.partition_point(|&label| label < groups[row]) as f64);
-    let units: Vec<Vec<usize>> =
-        rows.chunk_by(|&a, &b| groups[a] == groups[b]).map(<[usize]>::to_vec).collect();
+    let mut units = RowGroups::default();
+    rows.chunk_by(|&a, &b| groups[a] == groups[b])
+        .for_each(|rows| units.push(rows.iter().copied()));
     require(units.len() > 1, "groups", "two or more, so that one can be held out", "one group")?;
     Ok(units)
 }

@@ -7,11 +7,13 @@ mod features;
 pub(crate) mod holdout;
 mod labels;
 mod observations;
+mod passes;
 mod ranking;
 mod report;
 mod rows;
 mod selection;
 mod shortlist;
+mod source;
 mod subset;
 mod table;
 
@@ -36,6 +38,7 @@ use shortlist::Effort;
 
 /// Fewer rows leave nothing to judge a fit by.
 const LEAST_ROWS: usize = 5;
+const LARGE_CELLS: usize = 1 << 23;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -50,6 +53,9 @@ pub(crate) struct SteadySettings {
     /// Set once the data have shown that far cells are faults.
     #[serde(default)]
     pub cleaning: Option<Cleaning>,
+    /// Set along with it.
+    #[serde(default)]
+    pub mended_columns: Vec<usize>,
 }
 
 /// Runs folds somewhere else, and returns the held-out predictions of each.
@@ -70,18 +76,17 @@ impl SteadySettings {
         cluster: Option<FoldCluster<'_>>,
     ) -> Result<SteadyFit> {
         control.check()?;
-        self.check(data, control)?;
+        let complete = self.check(data, control)?;
         let given = Context::new(data, control);
         let learning = learning_rows(&given.whole);
         let training = Training::new(data.x, &learning, control)?;
         self.cleaning = self.weigh_far_cells(data, (&learning, &training), control)?;
-        let columns = self.columns_to_mend(data);
-        if !columns.is_empty() {
-            require_memory((1 + control.threads().min(6)) as f64 * 3.0 * data.x.len() as f64)?;
+        self.mended_columns = self.columns_to_mend(data, complete);
+        let (shared, mut mended) = (control.nested(is_large(data)), None);
+        if !self.mended_columns.is_empty() {
+            require_memory((1 + shared.threads().min(6)) as f64 * 3.0 * data.x.len() as f64)?;
+            mended = Some(self.mended(data, &training, control)?);
         }
-        let mended = (!columns.is_empty())
-            .then(|| self.mended(data, &training, &columns, control))
-            .transpose()?;
         let context = match &mended {
             Some(mended) => Context::new(&data.with_features(mended.values.view()), control),
             None => Context { data: data.reborrow(), ..given },
@@ -92,7 +97,7 @@ impl SteadySettings {
         let local = [None].into_iter().chain(folds[predictions.len()..].iter().map(Some));
         let (done, total) = (AtomicUsize::new(0), 1 + folds.len() - predictions.len());
         control.report("fit and folds", 0, total);
-        let pieces = control.map(local, |fold| {
+        let pieces = shared.map(local, |fold| {
             let piece = match fold {
                 Some(fold) => Piece::Fold(fold.run(data, control)?),
                 None => Piece::Whole(
@@ -120,8 +125,9 @@ impl SteadySettings {
         Ok(fit)
     }
 
-    fn check(&mut self, data: &Dataset<'_>, control: &Control) -> Result<()> {
-        data.check_with(require_no_infinity)?;
+    /// Returns whether the features are free of gaps.
+    fn check(&mut self, data: &Dataset<'_>, control: &Control) -> Result<bool> {
+        let complete = data.check_with(require_no_infinity)?;
         if self.classifies { require_two_classes(data) } else { require_linear(data) }?;
         require_class_weights(self.class_weights)?;
         let (rows, n_features) = (data.weighted_rows().len(), data.x.ncols());
@@ -140,6 +146,13 @@ impl SteadySettings {
         require_rows(format_args!("a fit with {forced} forced features"), 2 * forced + 3, size)?;
         let (n, p) = (rows as f64, n_features as f64 + 1.0);
         let piece = n * (2.0 * p + 20.0) + 2.0 * p * (forced as f64 + 50.0).min(n);
-        require_memory(control.threads().min(6) as f64 * piece)
+        require_memory(control.nested(is_large(data)).threads().min(6) as f64 * piece)?;
+        Ok(complete)
     }
+}
+
+/// Whether the fit and its folds take turns, so that there is only ever one table. The threads then
+/// share each pass over it.
+fn is_large(data: &Dataset<'_>) -> bool {
+    data.x.len() > LARGE_CELLS
 }

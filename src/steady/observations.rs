@@ -54,17 +54,25 @@ pub(super) fn shares_features(data: &Dataset<'_>, sample: &Sample) -> bool {
     sharing(data, sample) > 0.5
 }
 
+/// The share of the rows whose features another has too, or an upper bound if that is few.
 fn sharing(data: &Dataset<'_>, sample: &Sample) -> f64 {
-    let mut hashers = vec![DefaultHasher::new(); sample.rows.len()];
-    for column in data.x.columns() {
+    let (mut hashers, mut share) = (vec![DefaultHasher::new(); sample.rows.len()], 1.0);
+    for (j, column) in data.x.columns().into_iter().enumerate() {
         // Adding 0 makes the two zeros one.
         let values = sample.rows.iter().map(|&row| column[row] + 0.0);
         hashers.iter_mut().zip(values).for_each(|(hasher, value)| value.to_bits().hash(hasher));
+        if (j + 1).is_power_of_two() || j + 1 == data.x.ncols() {
+            let mut patterns =
+                Vec::from_iter(hashers.iter().map(|hasher| hasher.finish() as usize));
+            patterns.sort_unstable();
+            let sizes = patterns.chunk_by(|a, b| a == b).map(<[usize]>::len);
+            share = sizes.filter(|&rows| rows > 1).sum::<usize>() as f64 / patterns.len() as f64;
+        }
+        if share <= FEW_SHARING {
+            break;
+        }
     }
-    let mut patterns: Vec<usize> = hashers.iter().map(|hasher| hasher.finish() as usize).collect();
-    patterns.sort_unstable();
-    let shared = patterns.chunk_by(|a, b| a == b).map(<[usize]>::len).filter(|&rows| rows > 1);
-    shared.sum::<usize>() as f64 / sample.rows.len() as f64
+    share
 }
 
 /// Scales `counts` down until they sum to no more than Kish's effective size.

@@ -141,7 +141,7 @@ impl Report<'_, '_> {
     pub(super) fn row_factors(&self, outliers: &Array1<bool>) -> Array1<f64> {
         let data = &self.context.data;
         let mut factors = outliers.mapv(|outlier| f64::from(!outlier));
-        for (copies, &factor) in data.copies(0..factors.len()).iter().zip(&self.selection.factors) {
+        for (copies, &factor) in data.copies().iter().zip(&self.selection.factors) {
             copies.iter().for_each(|&row| factors[row] = factor);
         }
         factors

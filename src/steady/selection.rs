@@ -6,7 +6,8 @@ use super::features::posterior::Posterior;
 use super::features::projection::Projection;
 use super::rows::Sorting;
 use super::shortlist::{Effort, Kept, Shortlist};
-use super::table::{Source, Table};
+use super::source::Source;
+use super::table::Table;
 use crate::control::Control;
 use crate::data::dataset::Dataset;
 use crate::data::estimate::Estimate;
@@ -59,8 +60,7 @@ impl Selection {
             .as_ref()
             .and_then(|range| Some((sorting.table.feature(range.column)?, range.ratio)));
         let tabulated = *tabulated;
-        let counts = sorting.counts.clone();
-        drop(sorting);
+        let counts = { sorting }.counts;
         let kept = Kept { sample, counts: &counts, factors: &factors };
         let (rows, table, posterior) = shortlist.averaged(&source, &kept, effort, Noise::start)?;
         let projection = Projection::new(&table, &posterior, table.size(), control)?;

@@ -4,8 +4,9 @@ use super::features::likelihood::Start;
 use super::features::posterior::Posterior;
 use super::features::sampler::Sampler;
 use super::ranking::highest;
+use super::source::{Scale, Source};
 use super::subset::Subset;
-use super::table::{Scale, Source, Table, Terms};
+use super::table::{Table, Terms};
 use crate::data::sample::Sample;
 use crate::error::Result;
 

@@ -110,11 +110,11 @@ impl Tuning {
     /// The default tuning, with the copies of a row always in one fold. Then neither the order of
     /// the rows matters, nor whether a row is repeated or weighted.
     pub(crate) fn over_distinct_rows(data: &Dataset<'_>, seed: u64, purpose: &str) -> Result<Self> {
-        let copies = data.copies(0..data.y.len());
+        let copies = data.copies();
         require_rows(format_args!("{purpose} (counting distinct rows)"), 3, copies.len())?;
         let distinct: Vec<usize> = (0..copies.len()).collect();
         let rows = |members: Vec<usize>| {
-            members.into_iter().flat_map(|member| copies[member].clone()).collect()
+            members.into_iter().flat_map(|member| copies.get(member)).copied().collect()
         };
         let splits =
             k_fold((&distinct, 0), distinct.len().min(5), default_repeats(distinct.len()), seed);

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal, special
 from sklearn.model_selection import KFold
-from support import ADAPTIVE, LOGISTIC, QUASI, TUNED, assert_same_state, takes_counts
+from support import ADAPTIVE, LOGISTIC, QUASI, TUNED, assert_same_state, fitted_state, takes_counts
 
 QUICK = {"cv": 3, "n_repeats": 1}
 
@@ -162,3 +162,14 @@ def test_steady_regressor_shares_its_passes_without_changing_the_answer(tall_fit
 def test_leverage_points_that_overlap_the_noise_leave_no_bias(tall_fits):
     coef, model, _ = tall_fits
     assert model.coef_ == pytest.approx(coef, abs=0.02)
+
+
+def test_a_table_too_large_for_several_copies_gives_the_same_answer_on_any_threads():
+    x, coef, y = table(n=4300, p=2000)
+    y[:400] += 30
+    one, two = (steadfit.SteadyRegressor(n_jobs=n).fit(x, y) for n in (1, 2))
+    assert_same_state(fitted_state(one), fitted_state(two))
+    assert one.coef_ == pytest.approx(coef, abs=0.08)
+    x[-1, -1] = np.inf
+    with pytest.raises(ValueError, match=r"column 1999 of X has an infinite value .* row 4299"):
+        two.fit(x, y)

@@ -1,5 +1,7 @@
 """The default estimator on tables that are not independent rows of continuous values."""
 
+import warnings
+
 import numpy as np
 import pytest
 from steadfit import DataWarning, SteadyRegressor
@@ -115,3 +117,15 @@ def test_two_distinct_rows_give_a_finite_fit():
     with pytest.warns(DataWarning, match="holds 85%|constant"):
         model.fit([[1, 1], [0, 1], [0, 1]], [0, 0, 0], [2, 4, 7])
     assert np.isfinite([model.objective_, *model.standard_errors_]).all()
+
+
+@pytest.mark.parametrize("shift", [20, 50])
+def test_leverage_points_do_not_pass_for_a_noisy_range(shift):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        x = rng.standard_normal((200, 20))
+        y = x[:, :4] @ [3, 1, 1, 1] + rng.standard_t(3, 200)
+        x[:20, 5:10] += 10
+        y[:20] += shift
+        with warnings.catch_warnings(action="error"):
+            assert SteadyRegressor().fit(x, y).outliers_[:20].all()

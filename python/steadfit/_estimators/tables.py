@@ -13,6 +13,7 @@ from .. import _core
 from .._input import encoding
 from .._input.arrays import Data, as_matrix, column_names, row_labels, with_features
 from .._input.text import is_gap
+from .._parallel.runtime import thread_count
 from .._types import Column, Floats, Table
 from .base import Attributes, Estimator, parameters
 
@@ -54,9 +55,10 @@ class Tabular(_Mended, Estimator):
         data = draft._data(X, y, {name: c for name, c in columns.items() if name != "groups"})
         draft._learn_columns(X, len(draft.encoding_ or data.x.T))
         draft.coef_names_ = data.names or [f"x{j}" for j in range(data.x.shape[1])]
-        gaps = np.isnan(data.x)
-        first = np.unique(draft._sources(), return_index=True)[1]
-        draft.filled_cells_ = int(gaps.sum(axis=0)[first].sum())
+        draft.filled_cells_ = 0
+        if np.isnan(data.x.min(initial=0)):
+            first = np.unique(draft._sources(), return_index=True)[1]
+            draft.filled_cells_ = int(np.isnan(data.x).sum(axis=0)[first].sum())
         return draft, data, columns, messages + left_out
 
     def _arrays(self, X: Table, y: Column, columns: dict[str, Column]) -> Data:
@@ -67,7 +69,7 @@ class Tabular(_Mended, Estimator):
 
     def _with_gaps(self, X: Table) -> Floats:
         if self.encoding_ is None:
-            return as_matrix(X, order="F", gaps=True)
+            return as_matrix(X, order="F", gaps=True, threads=thread_count(self.n_jobs))
         return encoding.encode(X, self.encoding_)
 
     def _sources(self) -> list[int]:

@@ -5,6 +5,7 @@ The arrays are always copies, so a caller who changes theirs cannot disturb a ru
 
 import math
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -16,6 +17,8 @@ from .. import _core
 from .._types import Column, Floats, Table
 from .text import diagnose, is_text_or_time
 
+# From this size on, a copy is worth more than one thread.
+_SHARED_CELLS = 2**23
 _OF_COLUMN = "convert it to numbers, or for a response of two labels use SteadyClassifier"
 
 
@@ -57,7 +60,9 @@ def _require_response(y: Column) -> None:
         raise ValueError("this estimator requires y to be passed, but the target y is None")
 
 
-def as_matrix(X: Table, order: Literal["F"] | None = None, gaps: bool = False) -> Floats:
+def as_matrix(
+    X: Table, order: Literal["F"] | None = None, gaps: bool = False, threads: int = 1
+) -> Floats:
     """With `gaps`, missing values are NaN rather than an error."""
     names = list(X.columns) if hasattr(X, "columns") else None
 
@@ -76,11 +81,30 @@ def as_matrix(X: Table, order: Literal["F"] | None = None, gaps: bool = False) -
         values = np.array(columns, dtype=np.float64).T.reshape(values.shape)
     if values.ndim != 2 or not values.size or values.dtype.kind == "c":
         check_array(values, input_name="X")  # Raises, in the words that scikit-learn users know.
-    matrix: Floats = values.astype(np.float64, order or "K", copy=not sparse.issparse(X))
-    if not _is_finite(matrix):
+    if sparse.issparse(X):
+        matrix, finite = values, _is_finite(values)
+    else:
+        matrix, finite = _checked_copy(values, order or "K", threads)
+    if not finite:
         for row, j in np.argwhere(np.isinf(matrix) if gaps else ~np.isfinite(matrix))[:1]:
             raise not_finite(column_name(int(j)), matrix[row, j], int(row), X)
     return matrix
+
+
+def _checked_copy(values: Any, order: Literal["F", "K"], threads: int) -> tuple[Floats, bool]:
+    """A copy in float64, and whether it is finite."""
+    matrix = np.empty_like(values, np.float64, order, subok=False)
+
+    def copy(rows: slice) -> bool:
+        matrix[rows] = values[rows]
+        return _is_finite(matrix[rows])
+
+    if threads == 1 or values.size < _SHARED_CELLS:
+        return matrix, copy(slice(None))
+    step = math.ceil(len(values) / threads)
+    with ThreadPoolExecutor(threads) as pool:
+        finite = list(pool.map(copy, (slice(at, at + step) for at in range(0, len(values), step))))
+    return matrix, all(finite)
 
 
 def require_room(values: Table) -> None:

@@ -69,7 +69,7 @@ impl Solver<'_> {
 
     /// Those that do not depend on the others.
     fn columns(&self) -> Vec<usize> {
-        (0..self.design.columns()).filter(|&j| self.design.norm(j) > 0.0).collect()
+        (0..self.design.columns()).filter(|&j| self.design.norms()[j] > 0.0).collect()
     }
 
     /// Of the mean of `terms` times `x x'`.

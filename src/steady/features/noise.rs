@@ -1,12 +1,15 @@
 //! The errors of the kept rows: normal, or Student's t with unknown degrees of freedom.
 
-use rand::RngExt;
+use std::ops::Range;
+
 use rand::rngs::ChaCha8Rng;
+use rand::{RngExt, SeedableRng};
 use rand_distr::{Distribution, Gamma};
 use statrs::function::gamma::ln_gamma;
 
 use super::likelihood::{EffectPrior, Likelihood, Start};
 use super::posterior::Posterior;
+use crate::steady::passes::{ROW_BLOCK, in_row_blocks, sum_over_rows};
 use crate::steady::rows::partition::LEAST_SCALE;
 use crate::steady::subset::Subset;
 use crate::steady::table::{Table, Terms, sum_of_squares};
@@ -67,7 +70,7 @@ impl Likelihood for Noise {
         subset: &mut Subset<'_>,
         rng: &mut ChaCha8Rng,
     ) {
-        let weights = self.draw_weights(&table.residuals(terms), &table.counts, rng);
+        let weights = self.draw_weights(table, &table.residuals(terms), rng);
         if weights != subset.weights() {
             subset.reweigh(&table.y, &weights);
         }
@@ -108,23 +111,20 @@ impl Noise {
     }
 
     /// Draws the tails, then a precision for each row, then the variance. Returns the precisions
-    /// times `counts`.
-    fn draw_weights(
-        &mut self,
-        residuals: &[f64],
-        counts: &[f64],
-        rng: &mut ChaCha8Rng,
-    ) -> Vec<f64> {
-        self.draw_tail(residuals, counts, rng);
-        let freedom = self.freedom();
-        let weight = |(r, &count): (&f64, &f64)| match self.is_normal() {
-            true => count,
-            false => {
-                let drawn = 2.0 * gamma(count * (freedom + 1.0) / 2.0, rng);
-                (drawn / (freedom + r * r / self.variance)).max(LEAST_PRECISION * count)
-            }
-        };
-        let weights: Vec<f64> = residuals.iter().zip(counts).map(weight).collect();
+    /// times the counts.
+    fn draw_weights(&mut self, table: &Table, residuals: &[f64], rng: &mut ChaCha8Rng) -> Vec<f64> {
+        self.draw_tail(table, residuals, rng);
+        let (counts, mut weights) = (&table.counts, table.counts.clone());
+        if !self.is_normal() && counts.len() <= ROW_BLOCK {
+            self.draw_precisions(residuals, &mut weights, rng);
+        } else if !self.is_normal() {
+            let seed = rng.random();
+            in_row_blocks(&mut weights, &table.control, |first, weights| {
+                let mut own = ChaCha8Rng::seed_from_u64(seed);
+                own.set_stream(first as u64);
+                self.draw_precisions(&residuals[first..], weights, &mut own);
+            });
+        }
         let squares = sum_of_squares(residuals, &weights);
         // A flat prior on the SD keeps it from 0, where the features could fit any rows.
         let shape = (counts.iter().sum::<f64>() - 1.0).max(2.0) / 2.0;
@@ -133,8 +133,17 @@ impl Noise {
         weights
     }
 
+    /// Multiplies each of `counts` by the precision of its row.
+    fn draw_precisions(&self, residuals: &[f64], counts: &mut [f64], rng: &mut ChaCha8Rng) {
+        let freedom = self.freedom();
+        for (count, r) in counts.iter_mut().zip(residuals) {
+            let drawn = 2.0 * gamma(*count * (freedom + 1.0) / 2.0, rng);
+            *count = (drawn / (freedom + r * r / self.variance)).max(LEAST_PRECISION * *count);
+        }
+    }
+
     /// A Metropolis step to a neighbour.
-    fn draw_tail(&mut self, residuals: &[f64], counts: &[f64], rng: &mut ChaCha8Rng) {
+    fn draw_tail(&mut self, table: &Table, residuals: &[f64], rng: &mut ChaCha8Rng) {
         let (heavier, threshold) = (rng.random::<bool>(), rng.random::<f64>().ln());
         let proposed = if heavier { self.tail + 1 } else { self.tail.wrapping_sub(1) };
         if proposed >= self.allowed {
@@ -143,7 +152,15 @@ impl Noise {
         let variance = self.variance * (TAILS[proposed].1 / TAILS[self.tail].1).powi(2);
         let posterior = |tail: usize, variance: f64| {
             let prior = if tail == 0 { NORMAL_ODDS.ln() } else { 0.0 };
-            prior + log_likelihood(TAILS[tail].0, variance, residuals, counts)
+            let of_block = |rows: Range<usize>| {
+                log_likelihood(
+                    TAILS[tail].0,
+                    variance,
+                    &residuals[rows.clone()],
+                    &table.counts[rows],
+                )
+            };
+            prior + sum_over_rows(residuals.len(), &table.control, of_block)
         };
         if posterior(proposed, variance) - posterior(self.tail, self.variance) > threshold {
             (self.tail, self.variance) = (proposed, variance);

@@ -10,7 +10,7 @@ use super::features::projection::Projection;
 use super::observations::{Observations, deflate};
 use super::selection::Selection;
 use super::shortlist::{Effort, Kept, Shortlist};
-use super::table::{Scale, Source};
+use super::source::{Scale, Source};
 use crate::data::distribution::logistic;
 use crate::data::sample::Sample;
 use crate::error::Result;

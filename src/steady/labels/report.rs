@@ -10,9 +10,10 @@ use crate::family::outliers::{Residuals, label_bounds};
 use crate::linalg::{Factor, dot, weighted_gram};
 use crate::report::diagnostics::{Diagnostics, share_explained};
 use crate::report::warning::{FeatureList, Warning};
+use crate::robust::univariate::normalized;
 use crate::steady::report::Report;
 use crate::steady::selection::Selection;
-use crate::steady::table::{Terms, normalized};
+use crate::steady::table::Terms;
 
 /// A label that is trusted less than this is in doubt.
 const DOUBTED: f64 = 0.5;
@@ -68,7 +69,7 @@ impl Report<'_, '_> {
                 .min(1e100)
         };
         let losses = Vec::from_iter(rows.iter().zip(predictor).map(loss));
-        weights.iter().any(|&weight| weight > 0.0).then(|| dot(&losses, &normalized(&weights)))
+        weights.iter().any(|&weight| weight > 0.0).then(|| dot(&losses, &normalized(&weights[..])))
     }
 
     /// Each sampled set of features, fitted to the regression that stands for the labels. The

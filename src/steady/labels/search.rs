@@ -8,9 +8,9 @@ use super::zones::{Doubt, Zones};
 use crate::control::Control;
 use crate::error::Result;
 use crate::linalg::{axpy, dot};
-use crate::robust::univariate::{median, quantile};
+use crate::robust::univariate::{median, normalized, quantile};
 use crate::steady::ranking::highest;
-use crate::steady::table::{Table, Terms, masked, normalized};
+use crate::steady::table::{Table, Terms, masked};
 
 /// The share of the rows that a start keeps.
 const CENTRAL: f64 = 0.75;
@@ -44,7 +44,7 @@ pub(super) struct Search<'a> {
 impl<'a> Search<'a> {
     pub fn new(table: &'a Table, control: &'a Control) -> Self {
         let zones = Zones::new(table, Logit::of_labels(table, &table.counts).price());
-        Self { table, zones, weights: normalized(&table.counts), control }
+        Self { table, zones, weights: normalized(&table.counts[..]), control }
     }
 
     pub fn best(&self) -> Result<Explanation> {
@@ -84,7 +84,7 @@ impl<'a> Search<'a> {
         let doubts = Vec::from_iter(
             doubt.trust.iter().zip(&self.weights).map(|(trust, w)| w * (1.0 - trust)),
         );
-        let mut contrast = normalized(&doubts);
+        let mut contrast = normalized(&doubts[..]);
         axpy(-1.0, &self.weights, &mut contrast);
         let (design, mut gaps) = (&self.table.design, Vec::new());
         design.correlate(&Vec::from_iter(0..design.columns()), &contrast, &mut gaps);

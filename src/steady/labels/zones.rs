@@ -9,7 +9,8 @@ use crate::data::distribution::softplus;
 use crate::data::leverage::Remoteness;
 use crate::order::sort_by_value;
 use crate::robust::univariate::median;
-use crate::steady::table::{Table, normalized};
+use crate::robust::univariate::normalized;
+use crate::steady::table::Table;
 
 /// The shares of a zone's labels that may be arbitrary. Errors more scattered than the least of these
 /// are part of the data, and belong in its probabilities.
@@ -52,7 +53,7 @@ struct Ranked<'a> {
 impl<'a> Zones<'a> {
     pub fn new(table: &'a Table, feature_price: f64) -> Self {
         let (weights, mut remoteness) =
-            (normalized(&table.counts), Remoteness(vec![0.0; table.y.len()]));
+            (normalized(&table.counts[..]), Remoteness(vec![0.0; table.y.len()]));
         (0..table.design.columns()).for_each(|j| remoteness.add(table.design.column(j), &weights));
         let (limit, Remoteness(remoteness)) = (remoteness.limit(&weights), remoteness);
         Self { table, remote: descending(&remoteness, limit), remoteness, feature_price }
@@ -66,7 +67,7 @@ impl<'a> Zones<'a> {
         let misfits = Vec::from_iter(etas.iter().zip(&table.y).map(misfit));
         let (none, usual) = (
             Doubt { trust: vec![1.0; etas.len()], gain: 0.0 },
-            median(&etas, &normalized(&table.counts)),
+            median(&etas, &normalized(&table.counts[..])),
         );
         let at_ends = |doubt: Doubt, taken: &[usize]| {
             [1.0, -1.0].into_iter().fold(doubt, |doubt, side| {

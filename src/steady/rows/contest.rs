@@ -5,8 +5,8 @@
 
 use super::partition::{LEAST_SCALE, Partition};
 use crate::order::sort_by_value;
-use crate::robust::univariate::{core_scale_from, mad, median};
-use crate::steady::table::{Table, masked, normalized, sum_of_squares};
+use crate::robust::univariate::{core_scale_from, mad, median, normalized};
+use crate::steady::table::{Table, masked, sum_of_squares};
 
 /// The price of dropping rows at all, and the least price of each.
 const MARGIN: f64 = 10.0;
@@ -65,7 +65,7 @@ fn near_rows_dropped(
     // A few common rows understate the spread, since they were kept for lying near both fits.
     let start =
         mad(&gaps, &normalized(common), 0.0) * (1.0 + FEW_ROWS / common.iter().sum::<f64>());
-    let all = normalized(&table.counts);
+    let all = normalized(&table.counts[..]);
     let usual = core_scale_from(&gaps, &all, start.min(mad(&gaps, &all, 0.0))).max(LEAST_SCALE);
     let term = |i: usize| {
         let nearness = (REMOTE * usual / gaps[i].abs()).powi(2).clamp(LEAST_SHARE, 1.0);

@@ -1,8 +1,8 @@
 //! Rows that are near copies of each other.
 
 use crate::linalg::{Matrix, outer_product};
-use crate::robust::univariate::{median, quantile};
-use crate::steady::table::{Table, normalized};
+use crate::robust::univariate::{median, normalized, quantile};
+use crate::steady::table::Table;
 
 /// Distances are measured in the response and up to this many features.
 const MOST_COLUMNS: usize = 128;
@@ -21,7 +21,7 @@ pub(crate) fn few(table: &Table) -> f64 {
 /// agrees with itself whatever the model, so it is no more evidence than a few rows are.
 pub(crate) fn cluster_sizes(table: &Table) -> Vec<f64> {
     let (n, width) = (table.y.len(), table.design.columns());
-    let shares = normalized(&table.counts);
+    let shares = normalized(&table.counts[..]);
     let columns: Vec<&[f64]> = (0..width)
         .step_by(width.div_ceil(MOST_COLUMNS).max(1))
         .map(|j| table.design.column(j))

@@ -3,19 +3,22 @@
 mod contest;
 mod crowding;
 pub(super) mod partition;
+mod rescue;
 mod spread;
 mod starts;
 mod stepwise;
 
 use super::observations::{Observations, deflate, shares_features};
-use super::table::{Scale, Source, Table, masked, normalized};
+use super::source::{Scale, Source};
+use super::table::{Table, masked};
 use crate::control::Control;
 use crate::data::sample::Sample;
 use crate::error::Result;
-use crate::robust::univariate::{mad, median};
+use crate::robust::univariate::{mad, median, normalized};
 use contest::champion;
 use crowding::{cluster_sizes, few};
 use partition::{CUTOFF, Partition};
+use rescue::rescues;
 use spread::NoisyRange;
 use starts::Starts;
 
@@ -55,12 +58,14 @@ impl Sorting {
             searched(source, sample, count)?
         } else {
             let (table, best) = extended(source, sample, count, &sample.thinned(limit))?;
-            let counts = table.counts.clone();
-            (table, best, counts)
+            (table, best, None)
         };
         let best = refined(&table, best, source.control)?;
         let noisy = NoisyRange::find(&table, &best);
-        let mut counts = masked(&counts, &admitted(&table, &best, noisy.as_ref()));
+        let mut counts = masked(
+            counts.as_ref().unwrap_or(&table.counts),
+            &admitted(&table, &best, noisy.as_ref()),
+        );
         if !tabulated {
             deflate(&mut counts);
         }
@@ -74,12 +79,13 @@ impl Sorting {
     }
 }
 
-/// The table of a small sample, its best partition, and what its rows count for if they are kept.
+/// The table of a small sample, its best partition, and what its kept rows count for if that is not
+/// what the table says.
 fn searched(
     source: &Source<'_, '_>,
     sample: &Sample,
     size: f64,
-) -> Result<(Table, Partition, Vec<f64>)> {
+) -> Result<(Table, Partition, Option<Vec<f64>>)> {
     let mut table = source.table(sample, size, 0..source.data.x.ncols(), Scale::Robust(sample))?;
     // Where features are discrete, rows crowd by design.
     let clusters = if shares_features(source.data, sample) {
@@ -91,7 +97,7 @@ fn searched(
     let (full, most) = (table.counts.clone(), few(&table));
     let plain = search(&table, &scattered, source.control)?;
     if !scattered.contains(&false) {
-        return Ok((table, plain, full));
+        return Ok((table, plain, None));
     }
     // Clusters may be outliers that imitate a precise fit, or replicates that make up the majority.
     let capped = |most: f64| -> Vec<f64> {
@@ -103,10 +109,10 @@ fn searched(
     table.counts = capped(CLUSTER_WORTH);
     let best = best_of(&table, vec![search(&table, &scattered, source.control)?, plain]);
     if is_tight(&table, &best, &full) {
-        return Ok((table, best, capped(most)));
+        return Ok((table, best, Some(capped(most))));
     }
-    table.counts.clone_from(&full);
-    Ok((table, best, full))
+    table.counts = full;
+    Ok((table, best, None))
 }
 
 /// The table of a large sample, with the partition that follows from the best one of a `few` rows.
@@ -131,9 +137,9 @@ fn extended(
 /// Takes back rows that were set aside for want of features: the search allows few, and a
 /// subsample may have no row of a rare level.
 fn refined(table: &Table, mut best: Partition, control: &Control) -> Result<Partition> {
-    let (starts, mut visited) = (Starts::new(table), Vec::new());
+    let mut visited = Vec::new();
     for _ in 0..REFINEMENTS {
-        let (before, mut pending) = (best.size(table), starts.rescues(&best));
+        let (before, mut pending) = (best.size(table), rescues(table, &best));
         let chosen = best.fit.columns.len().saturating_sub(table.fixed);
         if 2 * chosen > SEARCH_FEATURES && before < REFINED_SHARE * table.size() {
             pending.push(best.distances.iter().map(|&distance| distance <= 4.0 * WIDEST).collect());
@@ -179,7 +185,7 @@ fn is_tight(table: &Table, best: &Partition, full_counts: &[f64]) -> bool {
         (0..full_counts.len()).filter(|&i| best.kept[i] && table.counts[i] < full_counts[i]);
     let (residuals, counts): (Vec<f64>, Vec<f64>) =
         crowded.map(|i| (best.residuals[i], full_counts[i])).unzip();
-    let shares = normalized(&counts);
+    let shares = normalized(&counts[..]);
     residuals.is_empty() || mad(&residuals, &shares, median(&residuals, &shares)) < best.scale / 2.0
 }
 

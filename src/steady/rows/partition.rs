@@ -4,8 +4,8 @@ use super::stepwise::stepwise;
 use crate::control::Control;
 use crate::data::ties::{Ties, untied_scale};
 use crate::error::Result;
-use crate::robust::univariate::{Core, mad, quantile};
-use crate::steady::table::{Table, Terms, masked, normalized};
+use crate::robust::univariate::{Core, mad, normalized, quantile};
+use crate::steady::table::{Table, Terms, masked};
 
 /// Rows within this many scales of the fit are kept.
 pub(crate) const CUTOFF: f64 = 2.7;
@@ -42,6 +42,9 @@ impl Partition {
         let weights = masked(&table.counts, fitted);
         let (subset, price) = stepwise(table, &weights, most, control)?;
         let (fit, leverages) = (subset.terms(), subset.leverages());
+        let gain = |column| subset.offer(column).map_or(0.0, |offer| offer.gain(0.0));
+        let gains = (0..table.design.columns()).map(gain).collect();
+        drop(subset);
         let residuals = table.residuals(&fit);
         let variance = |i: usize| match fitted[i] {
             true => (1.0 - weights[i].min(1.0) * leverages[i]).max(0.05),
@@ -50,8 +53,10 @@ impl Partition {
         let sizes: Vec<f64> =
             (0..fitted.len()).map(|i| residuals[i].abs() / variance(i).sqrt()).collect();
 
-        let shares = normalized(&table.counts);
-        let mut scale = CORE.scale(&sizes, &shares, mad(&sizes, &normalized(&weights), 0.0));
+        let spare = (weights.iter().sum::<f64>() - fit.columns.len() as f64).max(1.0);
+        let initial = mad(&sizes, &normalized(weights), 0.0);
+        let shares = normalized(&table.counts[..]);
+        let mut scale = CORE.scale(&sizes, &shares, initial);
         if let Some(Ties { value, .. }) = table.ties {
             let tied = (value - table.y_units.centre) * table.y_units.scale.recip();
             scale = scale.max(untied_scale(&sizes, &shares, |i| table.y[i] == tied));
@@ -59,15 +64,13 @@ impl Partition {
         // Most rows of a rounded response can lie on a plane, and those one step off are no outliers.
         let scale = scale.max(table.resolution / 2.0);
         // This widens the cutoff to Student's quantile, to first order.
-        let spare = (weights.iter().sum::<f64>() - fit.columns.len() as f64).max(1.0);
         let own = scale.max(LEAST_SCALE) * (1.0 + (CUTOFF * CUTOFF + 1.0) / (4.0 * spare));
         let least = quantile(sizes.iter().copied(), &shares, MAJORITY) / CUTOFF * (1.0 + 1e-9);
         let scale = own.max(least);
-        let distances: Vec<f64> = sizes.iter().map(|size| size / scale).collect();
-        let gain = |column| subset.offer(column).map_or(0.0, |offer| offer.gain(0.0));
+        let distances: Vec<f64> = sizes.into_iter().map(|size| size / scale).collect();
         Ok(Self {
             kept: distances.iter().map(|&distance| distance <= CUTOFF).collect(),
-            gains: (0..table.design.columns()).map(gain).collect(),
+            gains,
             fit,
             price,
             residuals,

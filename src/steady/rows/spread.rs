@@ -3,10 +3,10 @@
 
 use super::partition::{CUTOFF, Partition};
 use crate::data::ties::from_quartiles;
-use crate::robust::univariate::{mad, median, quantile};
+use crate::robust::univariate::{mad, median, normalized, quantile};
 use crate::steady::ranking::{first_best, highest};
 use crate::steady::subset::Subset;
-use crate::steady::table::{Table, normalized};
+use crate::steady::table::Table;
 
 /// The noisy side's SD is at least this many times the quiet one's, and at most this many times
 /// the scale of the kept rows. Beyond that it is a range of outliers.
@@ -18,6 +18,8 @@ const LEAST_EVIDENCE: f64 = 20.0;
 const LOG_VARIANCE: f64 = 1.36;
 /// Noise goes both ways: each has at least this share of the large residuals.
 const EACH_WAY: f64 = 0.08;
+/// A residual this many SDs of its own side out is no part of the noise.
+const GROSS: f64 = 3.0;
 /// Splits are judged on up to this many rows and features.
 const MOST_ROWS: usize = 2000;
 const MOST_FEATURES: usize = 20;
@@ -50,7 +52,7 @@ impl NoisyRange {
     pub fn find(table: &Table, best: &Partition) -> Option<Self> {
         let rows: Vec<usize> =
             (0..table.y.len()).step_by(table.y.len().div_ceil(MOST_ROWS)).collect();
-        let shares = normalized(&Vec::from_iter(rows.iter().map(|&i| table.counts[i])));
+        let shares = normalized(Vec::from_iter(rows.iter().map(|&i| table.counts[i])));
         let chosen = best.fit.columns.iter().copied().take(MOST_FEATURES);
         let mut found = Vec::new();
         for column in chosen.chain(suspects(table, best)).filter(|&j| table.feature(j).is_some()) {
@@ -110,11 +112,18 @@ fn suspects(table: &Table, best: &Partition) -> Vec<usize> {
 }
 
 impl Side {
+    /// Without its gross outliers, which would pass for noise where leverage points fill much of it.
     fn of(table: &Table, best: &Partition, rows: &[usize]) -> Option<Self> {
+        let Self { centre, sd, .. } = Self::of_all(table, best, rows)?;
+        let is_regular = |&i: &usize| sd == 0.0 || (best.residuals[i] - centre).abs() <= GROSS * sd;
+        Self::of_all(table, best, &Vec::from_iter(rows.iter().copied().filter(is_regular)))
+    }
+
+    fn of_all(table: &Table, best: &Partition, rows: &[usize]) -> Option<Self> {
         let counts: Vec<f64> = rows.iter().map(|&i| table.counts[i]).collect();
         let size = Some(counts.iter().sum::<f64>()).filter(|&size| size + 1e-6 >= LEAST_SIDE)?;
         let (residuals, shares) =
-            (Vec::from_iter(rows.iter().map(|&i| best.residuals[i])), normalized(&counts));
+            (Vec::from_iter(rows.iter().map(|&i| best.residuals[i])), normalized(counts));
         let centre = median(&residuals, &shares);
         let sd = from_quartiles(|level| {
             quantile(residuals.iter().map(|r| (r - centre).abs()), &shares, level)

@@ -1,10 +1,12 @@
 //! Sets of rows that may be free of outliers, each against another kind.
 
 use super::partition::{MAJORITY, Partition};
+use super::rescue::rescues;
 use crate::linalg::{axpy, dot};
-use crate::robust::univariate::{median, quantile};
+use crate::robust::univariate::{median, normalized, quantile};
+use crate::steady::passes::by_column;
 use crate::steady::ranking::highest;
-use crate::steady::table::{Table, masked, normalized};
+use crate::steady::table::{Table, masked};
 
 /// The shares of the rows that a start keeps: few for safety, and more for the sake of the fit.
 const SHARES: [f64; 2] = [MAJORITY, 0.8];
@@ -14,11 +16,6 @@ const PROMISING_FEATURES: usize = 6;
 const BENT_HALVES: usize = 4;
 /// The most columns of a principal component.
 const COMPONENT_COLUMNS: usize = 2000;
-/// A row this many SDs of the kept rows out in a feature may be explained by that feature alone.
-const ISOLATED: f64 = 5.0;
-/// The squared z statistic at which the kept rows rule out the slope that those rows call for.
-const REFUTED: f64 = 100.0;
-const RESCUES: usize = 3;
 
 pub(crate) struct Starts<'a> {
     table: &'a Table,
@@ -29,7 +26,7 @@ pub(crate) struct Starts<'a> {
 
 impl<'a> Starts<'a> {
     pub fn new(table: &'a Table) -> Self {
-        let shares = normalized(&table.counts);
+        let shares = normalized(&table.counts[..]);
         let centre = |j: usize| match table.has_intercept() {
             true => f64::from(j == 0),
             false => median(table.design.column(j), &shares),
@@ -76,7 +73,7 @@ impl<'a> Starts<'a> {
                 start.iter_mut().zip(&best.kept).for_each(|(start, kept)| *start &= kept);
             });
         }
-        starts.extend(self.rescues(best));
+        starts.extend(rescues(self.table, best));
         self.usable(starts)
     }
 
@@ -93,6 +90,10 @@ impl<'a> Starts<'a> {
     fn below(&self, values: &[f64], share: f64) -> Vec<bool> {
         let limit = quantile(values.iter().copied(), &self.shares, share);
         values.iter().map(|&value| value <= limit + 1e-9 * limit.abs()).collect()
+    }
+
+    fn by_column(&self, value: impl Fn(usize) -> f64 + Sync) -> Vec<f64> {
+        by_column(&self.table.design, &self.table.control, value)
     }
 
     fn centred(&self, j: usize) -> impl Iterator<Item = f64> {
@@ -115,8 +116,7 @@ impl<'a> Starts<'a> {
         let response: Vec<f64> =
             deviations.iter().zip(&self.shares).map(|(&y, share)| share * tamed(y)).collect();
         let strength = |j| self.centred(j).zip(&response).map(|(x, y)| tamed(x) * y).sum::<f64>();
-        let columns = 0..self.table.design.columns();
-        highest(columns.map(|j| (j, strength(j).abs())), PROMISING_FEATURES)
+        highest(self.by_column(|j| strength(j).abs()).into_iter().enumerate(), PROMISING_FEATURES)
     }
 
     /// Without either end of the first principal component, to which a shifted group gives rise.
@@ -159,47 +159,11 @@ impl<'a> Starts<'a> {
             let spread = square - sum * sum / weight;
             if spread > 1e-9 { (product - sum * pull / weight).powi(2) / spread } else { 0.0 }
         };
-        let halves = (0..2 * self.table.design.columns()).map(|half| (half, trend(half)));
+        let [lower, upper] = [0, 1].map(|side| self.by_column(|j| trend(2 * j + side)));
+        let halves = lower.into_iter().zip(upper).flat_map(<[f64; 2]>::from).enumerate();
         let rows = |half: usize| {
             self.below(&Vec::from_iter(self.centred(half / 2).map(|x| sign(half) * x)), MAJORITY)
         };
         highest(halves, BENT_HALVES).into_iter().map(rows).collect()
-    }
-
-    /// A rare level or a gene that is on in a few rows cannot be chosen while those are set aside.
-    pub fn rescues(&self, best: &Partition) -> Vec<Vec<bool>> {
-        let aside: Vec<usize> = (0..best.kept.len()).filter(|&i| !best.kept[i]).collect();
-        if aside.len() < 2 {
-            return Vec::new();
-        }
-        let kept = normalized(&masked(&self.table.counts, &best.kept));
-        let squares = self.table.design.weighted_squares(0..self.centres.len(), &kept);
-        let moments = |j: usize| {
-            let mean = dot(self.table.design.column(j), &kept);
-            (mean, (squares[j] - mean * mean).max(1e-12))
-        };
-        let isolated = |j: usize| {
-            let (x, (mean, variance)) = (self.table.design.column(j), moments(j));
-            let limit = ISOLATED * variance.sqrt();
-            aside.iter().map(move |&i| (i, x[i] - mean)).filter(move |row| row.1.abs() > limit)
-        };
-        let precision = best.size(self.table) / best.scale.powi(2);
-        // At most the number of such rows, which it reaches if one slope fits them all.
-        let agreement = |j: usize| {
-            let slopes: Vec<f64> = isolated(j).map(|(i, x)| best.residuals[i] / x).collect();
-            let sum = slopes.iter().sum::<f64>();
-            let plausible =
-                (sum / slopes.len() as f64).powi(2) * moments(j).1 * precision < REFUTED;
-            if plausible { sum * sum / dot(&slopes, &slopes).max(f64::MIN_POSITIVE) } else { 0.0 }
-        };
-        let columns = (0..self.table.design.columns()).map(|j| (j, agreement(j)));
-        let with_rows = |columns: &[usize]| {
-            let mut start = best.kept.clone();
-            columns.iter().flat_map(|&j| isolated(j)).for_each(|row| start[row.0] = true);
-            start
-        };
-        let agreeing = highest(columns.filter(|column| column.1 > 1.5), usize::MAX);
-        let together = (agreeing.len() > 1).then_some(&agreeing[..]);
-        agreeing.chunks(1).take(RESCUES).chain(together).map(with_rows).collect()
     }
 }

@@ -1,21 +1,20 @@
 //! A ridge regression on some columns, which knows what each other column would add to it.
 
-use std::ops::Range;
-
 use ndarray::linalg::general_mat_mul;
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 
+use super::passes::in_column_batches;
 use super::table::{Table, Terms};
 use crate::control::Control;
-use crate::linalg::{Design, Factor, Matrix, Padded, axpy, dot, outer_product, product};
+use crate::linalg::{Design, Factor, Matrix, axpy, dot, outer_product, product};
 use crate::simd::vectorized;
 
 /// A column with less than this share of its squared length outside the members depends on them.
 const DEPENDENT: f64 = 1e-11;
 /// Rows that are multiplied at once.
 const ROW_BLOCK: usize = 4096;
-/// A pass over this many cells is worth more than one thread.
-const SHARED_CELLS: usize = 1 << 20;
+/// From this many columns on, the threads share the updates of the members.
+const SHARED_COLUMNS: usize = 1 << 14;
 
 /// What a column would bring to a fit without it.
 #[derive(Clone, Copy)]
@@ -143,15 +142,9 @@ impl<'a> Subset<'a> {
     pub fn add(&mut self, column: usize, ridge: f64) {
         let Some(Offer { score, remainder }) = self.offer(column) else { return };
         let (width, pivot) = (self.columns.len(), remainder + ridge);
-        let mut products = self.products(self.design.column(column));
         let shares: Vec<f64> = self.loadings.chunks(width).map(|member| member[column]).collect();
-        self.gram.extend_from_slice(&products);
-        for (member, share) in self.gram.chunks(width).zip(&shares) {
-            axpy(-share, member, &mut products);
-        }
-        for (member, share) in self.loadings.chunks_mut(width).zip(&shares) {
-            axpy(-share / pivot, &products, member);
-        }
+        let products = self.join_gram(column, &shares);
+        self.subtract_from_loadings(shares.iter().map(|share| share / pivot), &products);
         self.loadings.extend(products.iter().map(|product| product / pivot));
         axpy(-score / pivot, &products, &mut self.scores);
         add_products(-pivot.recip(), &products, &products, &mut self.remainders);
@@ -168,6 +161,35 @@ impl<'a> Subset<'a> {
         self.ridges.push(ridge);
     }
 
+    /// Stores the products of `column` with all columns, and returns those of its part outside the
+    /// members, which have these `shares` in it.
+    fn join_gram(&mut self, column: usize, shares: &[f64]) -> Vec<f64> {
+        let weighted = Vec::from_iter(
+            self.design.column(column).iter().zip(&self.weights).map(|(x, w)| x * w),
+        );
+        let batches = in_column_batches(self.design, self.control, |batch| {
+            let mut whole = Vec::new();
+            self.design.correlate(&self.columns[batch.clone()], &weighted, &mut whole);
+            let mut outside = whole.clone();
+            for (member, share) in self.gram.chunks(self.columns.len()).zip(shares) {
+                axpy(-share, &member[batch.clone()], &mut outside);
+            }
+            (whole, outside)
+        });
+        let (whole, outside): (Vec<_>, Vec<_>) = batches.into_iter().unzip();
+        whole.iter().for_each(|batch| self.gram.extend_from_slice(batch));
+        outside.concat()
+    }
+
+    fn subtract_from_loadings(&mut self, multiples: impl Iterator<Item = f64>, term: &[f64]) {
+        let members = self.loadings.chunks_mut(term.len()).zip(multiples);
+        let subtract = |(member, multiple): (&mut [f64], f64)| axpy(-multiple, term, member);
+        match term.len() < SHARED_COLUMNS {
+            true => members.for_each(subtract),
+            false => _ = self.control.map_briefly(members, subtract),
+        }
+    }
+
     /// The last member moves into the slot that becomes free.
     pub fn remove(&mut self, slot: usize) {
         let width = self.columns.len();
@@ -181,9 +203,7 @@ impl<'a> Subset<'a> {
         let loadings = take(&mut self.loadings);
         let mut shares = self.inverse.swap_remove(slot);
         let (pivot, coef) = (shares.swap_remove(slot).recip(), self.coefs.swap_remove(slot));
-        for (member, share) in self.loadings.chunks_mut(width).zip(&shares) {
-            axpy(-share * pivot, &loadings, member);
-        }
+        self.subtract_from_loadings(shares.iter().map(|share| share * pivot), &loadings);
         axpy(coef * pivot, &loadings, &mut self.scores);
         add_products(pivot, &loadings, &loadings, &mut self.remainders);
 
@@ -201,33 +221,20 @@ impl<'a> Subset<'a> {
 
     /// Changes the rows' weights. The fit is stale until the next [`refit`](Self::refit).
     pub fn reweigh(&mut self, y: &[f64], weights: &[f64]) {
-        self.weights = weights.to_vec();
+        weights.clone_into(&mut self.weights);
         let members = self.members.iter().map(|&member| self.design.column(member));
         let others = Vec::from_iter(members.chain([y]));
-        let batches = self.in_batches(|batch| {
-            let (columns, mut products) = (&self.columns[batch.clone()], Vec::new());
-            self.design.cross(columns, &others, weights, &mut Padded::default(), &mut products);
-            (self.design.weighted_squares(batch, weights), products)
+        let batches = in_column_batches(self.design, self.control, |batch| {
+            self.design.moments(&self.columns[batch], &others, weights)
         });
-        self.squares = batches.iter().flat_map(|batch| &batch.0).copied().collect();
+        self.squares = batches.iter().flat_map(|[_, squares]| squares).copied().collect();
         self.gram.clear();
         for other in 0..others.len() {
-            for (squares, products) in &batches {
+            for [products, squares] in &batches {
                 self.gram.extend(&products[other * squares.len()..][..squares.len()]);
             }
         }
         self.targets = self.gram.split_off(self.members.len() * self.columns.len());
-    }
-
-    /// Shares the columns of a large design among the threads.
-    fn in_batches<T: Send>(&self, task: impl Fn(Range<usize>) -> T + Sync) -> Vec<T> {
-        let width = self.columns.len();
-        if width * self.design.rows() < SHARED_CELLS {
-            return vec![task(0..width)];
-        }
-        let step = width.div_ceil(self.control.threads());
-        self.control
-            .map_briefly((0..width).step_by(step), |from| task(from..width.min(from + step)))
     }
 
     /// Solves for ridges that are `by` times as large. All but the coefficients are stale until the
@@ -321,16 +328,6 @@ impl<'a> Subset<'a> {
         self.members.iter().map(|&j| self.targets[j]).collect()
     }
 
-    fn products(&self, vector: &[f64]) -> Vec<f64> {
-        let weighted: Vec<f64> = vector.iter().zip(&self.weights).map(|(v, w)| v * w).collect();
-        let batches = self.in_batches(|batch| {
-            let mut products = Vec::new();
-            self.design.correlate(&self.columns[batch], &weighted, &mut products);
-            products
-        });
-        batches.concat()
-    }
-
     fn clear(&mut self) {
         self.members.drain(..).for_each(|column| self.slots[column] = None);
         for by_member in [&mut self.coefs, &mut self.ridges, &mut self.gram, &mut self.loadings] {
@@ -364,76 +361,4 @@ fn by_member_mut(entries: &mut [f64], members: usize) -> ArrayViewMut2<'_, f64> 
 }
 
 #[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::*;
-    use crate::linalg::inverse_of_definite;
-    use crate::testing::{assert_close, noise};
-
-    /// The coefficients, the penalized sum of squares and the log determinant, solved directly.
-    fn solved(
-        x: &Matrix,
-        y: &[f64],
-        w: &[f64],
-        members: &[usize],
-        ridges: &[f64],
-    ) -> (Vec<f64>, f64, f64) {
-        let k = members.len();
-        let inner = |a: &[f64], b: &[f64]| (0..y.len()).map(|i| w[i] * a[i] * b[i]).sum::<f64>();
-        let column = |l: usize| x.column(members[l]);
-        let gram = Matrix::from_fn(k, k, |i, l| {
-            inner(column(i), column(l)) + f64::from(i == l) * ridges[l]
-        });
-        let targets = Vec::from_iter((0..k).map(|l| inner(column(l), y)));
-        let inverse = inverse_of_definite(&gram).unwrap();
-        let coefs = Vec::from_iter((0..k).map(|l| dot(inverse.column(l), &targets)));
-        let factor = Factor::new(&gram, 0.0).unwrap();
-        let determinant = (0..k).map(|l| 2.0 * factor.diagonal(l).ln()).sum();
-        let squares = inner(y, y) - dot(&coefs, &targets);
-        (coefs, squares, determinant)
-    }
-
-    proptest! {
-        #![proptest_config(crate::testing::seeded(64))]
-
-        #[test]
-        fn updates_agree_with_solving_afresh(moves in prop::collection::vec((0..12_usize, 0.0..3.0), 1..40)) {
-            let (x, extra) = (noise(21, 10, 1), noise(21, 41, 2));
-            let (design, y, mut w) = (Design::new(x.clone()), extra.column(40), vec![1.0; 21]);
-            let control = Control::default();
-            let mut subset = Subset::new(&design, y, &w, &control);
-            for (step, (column, ridge)) in moves.into_iter().enumerate() {
-                if column >= 10 {
-                    w = extra.column(step).iter().map(|value| 0.1 + value.abs()).collect();
-                    subset.reweigh(y, &w);
-                    subset.refit();
-                } else if let Some(slot) = subset.slot(column) {
-                    subset.remove(slot);
-                } else {
-                    subset.add(column, ridge);
-                }
-            }
-            let (members, ridges) = (&subset.members, &subset.ridges);
-            let (coefs, squares, determinant) = solved(&x, y, &w, members, ridges);
-            subset.coefs.iter().zip(coefs).for_each(|(&found, expected)| assert_close(found, expected, 1e-9));
-            let with = |members: &[usize], ridges: &[f64], j: usize| {
-                solved(&x, y, &w, &[members, &[j]].concat(), &[ridges, &[0.7]].concat()).1
-            };
-            for j in (0..10).filter(|&j| subset.slot(j).is_none()) {
-                assert_close(subset.offer(j).unwrap().gain(0.7), squares - with(members, ridges, j), 1e-9);
-                if !members.is_empty() {
-                    let without = solved(&x, y, &w, &members[1..], &ridges[1..]).1;
-                    assert_close(subset.own_offer(0).gain(ridges[0]), without - squares, 1e-9);
-                    let gain = subset.offer_in_place(j, 0).unwrap().gain(0.7);
-                    assert_close(gain, without - with(&members[1..], &ridges[1..], j), 1e-9);
-                }
-            }
-            let tripled = solved(&x, y, &w, members, &Vec::from_iter(ridges.iter().map(|ridge| 3.0 * ridge)));
-            let change = subset.change_with_ridges(3.0).unwrap();
-            assert_close(change.0, tripled.2 - determinant, 1e-9);
-            assert_close(change.1, tripled.1 - squares, 1e-9);
-            assert_close(dot(&subset.leverages(), &w), subset.freedom(), 1e-9);
-        }
-    }
-}
+mod tests;
