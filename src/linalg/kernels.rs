@@ -90,7 +90,7 @@ pub(super) fn tile_of_dots<S: Simd, const N: usize, const M: usize>(
 
 /// Adds multiples of `N` columns to one vector, which is written once for all of them.
 #[inline(always)]
-pub(crate) fn axpys_with<S: Simd, const N: usize>(
+pub(super) fn axpys_with<S: Simd, const N: usize>(
     simd: S,
     factors: [f64; N],
     columns: [&[f64]; N],

@@ -208,12 +208,27 @@ pub(crate) fn outer_product(block: &Matrix) -> Matrix {
 #[inline(always)]
 pub(super) fn sum_of_products<'a, S: Simd>(
     simd: S,
-    pairs: impl Iterator<Item = (&'a Octet, &'a Octet)>,
+    pairs: impl Iterator<Item = (&'a Octet, &'a Octet)> + Clone,
 ) -> Block {
-    let mut total = [[0.0; 8]; 8];
+    if S::F64_LANES == 8 {
+        return columns_of_sum(simd, pairs, 0);
+    }
+    // Narrower registers hold only half the block.
+    let [a, b, c, d] = columns_of_sum(simd, pairs.clone(), 0);
+    let [e, f, g, h] = columns_of_sum(simd, pairs, 4);
+    [a, b, c, d, e, f, g, h]
+}
+
+#[inline(always)]
+fn columns_of_sum<'a, S: Simd, const C: usize>(
+    simd: S,
+    pairs: impl Iterator<Item = (&'a Octet, &'a Octet)>,
+    first: usize,
+) -> [Octet; C] {
+    let mut total = [[0.0; 8]; C];
     for (left, right) in pairs {
-        for c in 0..8 {
-            add_scaled(simd, &mut total[c], right[c], left);
+        for c in 0..C {
+            add_scaled(simd, &mut total[c], right[first + c], left);
         }
     }
     total

@@ -10,13 +10,11 @@ use rand::rngs::ChaCha8Rng;
 use super::pool::{Pool, coincide};
 use super::ranking::{Move, Ranking};
 use super::trimmed::Trimmed;
-use super::{ROUGH, Search, sweep};
+use super::{DENSE, ROUGH, Search, sweep};
 use crate::error::Result;
 use crate::solver::{Descent, Objective, Solution, Stopping};
 
-/// With more coefficients per row than this, a fit is dense.
-const DENSE: f64 = 0.4;
-const RESTART_PATIENCE: usize = 3;
+const RESTART_PATIENCE: usize = 2;
 const PASSES: usize = 4;
 /// Each pass works on every this many penalties, and sweeps carry its finds to the others.
 const STRIDE: usize = 8;
@@ -65,7 +63,6 @@ pub(super) fn improve(
         for (&(index, ..), found) in tasks.iter().zip(found) {
             found.solutions().for_each(|minimum| _ = pools[index].offer(minimum.clone()));
         }
-
         sweep::settle(search, alphas, pools)?;
     }
     Ok(())
@@ -101,7 +98,7 @@ fn patience(search: &Search<'_>, minimum: &Solution, place: Place) -> usize {
     } else if place.from_end % STRIDE == place.pass * STRIDE / PASSES
         && (density <= DENSE || width > 1.0 || place.pass.is_multiple_of(2))
     {
-        cheapness * width * if density > DENSE { 0.75 } else { 1.0 }
+        cheapness * width * if density > DENSE { 0.45 } else { 1.0 }
     } else {
         0.0
     };
@@ -119,7 +116,7 @@ fn climb(
     let (objective, mut rng) = (search.objective.at(alpha), ChaCha8Rng::seed_from_u64(seed));
     let (mut pool, mut descent) = (Pool::new(2), Descent::new(objective.design, from));
     let dense = density(search, from) > DENSE;
-    let (mut current, mut neighbourhood) = (from.clone(), None);
+    let (mut current, mut neighbourhood, mut tried) = (from.clone(), None, Vec::new());
     pool.offer(from.clone());
     let (mut record, mut failures, mut rivalled) = (from.objective, 0, false);
     for trial in 0..5 * patience {
@@ -130,7 +127,12 @@ fn climb(
             neighbourhood.or_else(|| Neighbourhood::new(search, &objective, &current, dense));
         let Some(Neighbourhood { proposer, stiffness }) = &neighbourhood else { break };
         let (keep, steps) = proposer.propose(trial, &mut rng);
+        failures += 1;
+        if tried.contains(&keep) {
+            continue;
+        }
         let mut rows = objective.rows.masked(&keep);
+        tried.push(keep);
         rows.weight.iter_mut().for_each(|weight| *weight *= stiffness);
         let classical = Objective { rows: &rows, loss: search.loss.classical(), ..objective };
         descent.restart(objective.design, &current);
@@ -141,7 +143,6 @@ fn climb(
             Stopping { cutoff: record * TOLERATED, ..ROUGH },
             search.control,
         )?;
-        failures += 1;
         if coincide(&found, &current) {
             continue;
         }

@@ -29,6 +29,9 @@ use pool::Pool;
 /// While exploring, minima need only be accurate enough to rank them and tell them apart.
 const ROUGH: Stopping = Stopping::new(1e-4, 60);
 
+/// With more coefficients per row than this, a fit is dense.
+const DENSE: f64 = 0.4;
+
 /// How hard a bounded loss is searched.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Effort {
@@ -224,19 +227,10 @@ impl Search<'_> {
         focus: &[usize],
     ) -> Result<Vec<Pool>> {
         let mut pools = vec![Pool::new(self.effort.minima); alphas.len()];
-        let mut anchors = grid::spread(alphas.len(), self.effort.anchors);
-        anchors.extend(focus);
-        anchors.sort_unstable();
-        anchors.dedup();
         let report = |done| self.control.report("search", done, 4);
         report(0);
         pools[0].offer(self.descend(alphas[0], empty, ROUGH)?);
-        let found = self.control.map(anchors.iter().rev(), |&index| {
-            starts::minima(self, alphas[index], empty, starts, ROUGH)
-        })?;
-        for (&index, minima) in anchors.iter().rev().zip(found) {
-            minima.into_iter().for_each(|minimum| _ = pools[index].offer(minimum));
-        }
+        starts::seed(self, alphas, &mut pools, (empty, starts), focus)?;
         report(1);
         sweep::settle(self, alphas, &mut pools)?;
         report(2);

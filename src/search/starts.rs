@@ -3,14 +3,52 @@
 //! Cohen Freue et al. (2019), section 2.2; for generalized linear models, Valdora and
 //! Agostinelli (2023), appendix B.2.
 
-use super::leverage::rough_limit;
+use super::leverage::{degrees_of_freedom, rough_limit};
 use super::pool::Pool;
 use super::sensitivity::{Influence, refitted_components};
-use super::{ROUGH, Search};
+use super::{DENSE, Effort, ROUGH, Search, grid};
 use crate::error::Result;
 use crate::order::sort_by_value;
 use crate::robust::univariate::quantile;
 use crate::solver::{Descent, Objective, Solution, Stopping};
+
+/// Offers the pools of a few penalties, and of those in `focus`, the minima that starts lead to.
+pub(super) fn seed(
+    search: &Search<'_>,
+    alphas: &[f64],
+    pools: &mut [Pool],
+    (empty, given): (&Solution, &[Solution]),
+    focus: &[usize],
+) -> Result<()> {
+    let mut anchors = grid::spread(alphas.len(), search.effort.anchors);
+    anchors.extend(focus);
+    anchors.sort_unstable();
+    anchors.dedup();
+    let light = Effort { minima: search.effort.minima, ..search.effort.light() };
+    let mut dense = false;
+    for index in anchors {
+        // A dense fit passes through any half of the rows, so exchanges do more for it than starts.
+        let effort = match dense && !focus.contains(&index) {
+            true if index + 1 < alphas.len() => continue,
+            true => light,
+            false => search.effort,
+        };
+        for minimum in minima(&Search { effort, ..*search }, alphas[index], empty, given, ROUGH)? {
+            pools[index].offer(minimum);
+        }
+        dense =
+            dense || is_left_to_exchanges(search, alphas[index], &pools[index].entries[0].solution);
+    }
+    Ok(())
+}
+
+/// By its degrees of freedom, since a strong ridge fit has all features and yet is not dense.
+fn is_left_to_exchanges(search: &Search<'_>, alpha: f64, best: &Solution) -> bool {
+    let most = DENSE * search.objective.design.rows() as f64;
+    search.effort.exchanges > 0
+        && best.columns.len() as f64 > most
+        && degrees_of_freedom(&search.objective.at(alpha), best) > most
+}
 
 /// The minima at one penalty that its starts, and the `given` ones, lead to.
 pub(super) fn minima(

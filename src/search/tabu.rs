@@ -5,57 +5,70 @@
 //! one descent. The best swap is made even if it is a loss, and its rows then rest for a few turns,
 //! which walks the search out of a valley.
 
+use aligned_vec::{AVec, ConstAlign};
 use pulp::Simd;
 use rand::RngExt;
 use rand::rngs::ChaCha8Rng;
 
-use crate::linalg::{Matrix, Padded, add_scaled, add_squares, axpys_with, largest};
+use crate::linalg::Matrix;
 use crate::simd::dispatch;
 
 /// Keeps a row that the fit passes through from promising an infinite gain.
-const LEAST_FREEDOM: f64 = 0.005;
+const LEAST_FREEDOM: f32 = 0.005;
 /// A row rests for up to this many turns per rejected row.
 const REST: f64 = 0.2;
+
+/// Single precision is enough to propose rows by, and twice as quick.
+type Singles = AVec<f32, ConstAlign<64>>;
 
 /// A least-squares fit to the kept ones among some rows.
 #[derive(Clone)]
 pub(super) struct Swaps {
     kept: Vec<bool>,
-    errors: Padded,
-    /// `x_i' (X'X)^-1 x_j` with `X` the kept rows, by columns, and its diagonal.
-    hat: Padded,
-    leverages: Padded,
+    errors: Singles,
+    /// `x_i' (X'X)^-1 x_j` with `X` the kept rows, by columns, and its diagonal. A column takes in
+    /// the `terms` only when it is needed, and `ages` says how many it has.
+    hat: Singles,
+    ages: Vec<usize>,
+    leverages: Singles,
+    /// Each move has added its factor times the outer product of its term to the hat matrix.
+    terms: Singles,
+    factors: Vec<f32>,
     /// 0 for a row that may be dropped in this turn, else minus infinity.
-    barriers: Padded,
-    /// Room for two columns.
-    scratch: [Padded; 2],
+    barriers: Singles,
 }
 
 impl Swaps {
+    /// The `errors` should be of the order of 1.
     pub fn new(kept: Vec<bool>, errors: &[f64], hat: &Matrix) -> Self {
-        let (n, height) = (kept.len(), kept.len().next_multiple_of(8));
+        let (n, height) = (kept.len(), kept.len().next_multiple_of(16));
+        let zeros = |length| Singles::from_iter(64, std::iter::repeat_n(0.0, length));
+        let narrow = |to: &mut [f32], from: &[f64]| {
+            to.iter_mut().zip(from).for_each(|(to, &from)| *to = from as f32);
+        };
         let mut swaps = Self {
             kept,
-            errors: Padded::default(),
-            hat: Padded::zeros(n * height),
-            leverages: Padded::zeros(n),
-            barriers: Padded::zeros(n),
-            scratch: [Padded::zeros(n), Padded::zeros(n)],
+            errors: zeros(height),
+            hat: zeros(n * height),
+            ages: vec![0; n],
+            leverages: zeros(height),
+            terms: zeros(0),
+            factors: Vec::new(),
+            barriers: zeros(height),
         };
-        swaps.errors.assign(errors, 0.0);
+        narrow(&mut swaps.errors, errors);
         for j in 0..n {
-            swaps.hat[j * height..][..n].copy_from_slice(hat.column(j));
-            swaps.leverages[j] = hat[(j, j)];
+            narrow(&mut swaps.hat[j * height..], hat.column(j));
+            swaps.leverages[j] = hat[(j, j)] as f32;
         }
         swaps
     }
 
     /// Drops the kept row that saves the most, or else adds the rejected row that costs the least.
     pub fn move_one(&mut self, kept: bool) {
-        let gain = |&j: &usize| fall(self.errors[j], self.leverages[j], kept);
         let side = (0..self.kept.len()).filter(|&j| self.kept[j] == kept);
-        if let Some(row) = side.max_by(|a, b| gain(a).total_cmp(&gain(b))) {
-            dispatch!(toggle(self, [row]));
+        if let Some(row) = side.max_by(|&a, &b| self.fall(a).total_cmp(&self.fall(b))) {
+            dispatch!(toggle(self, row));
         }
     }
 
@@ -65,19 +78,20 @@ impl Swaps {
         let start = self.kept.clone();
         let mut entrants: Vec<usize> = (0..start.len()).filter(|&i| !start[i]).collect();
         let longest_rest = ((REST * entrants.len() as f64) as usize).max(3);
-        self.barriers.fill(f64::NEG_INFINITY);
+        self.terms.reserve(2 * turns * self.errors.len());
+        self.barriers.fill(f32::NEG_INFINITY);
         (0..start.len()).filter(|&i| start[i]).for_each(|i| self.barriers[i] = 0.0);
         // Each resting row, with the turn at which it wakes.
         let mut resting: Vec<(usize, usize)> = Vec::new();
-        let (mut gained, mut record, mut best) = (0.0, f64::MIN, start.clone());
+        let (mut gained, mut record, mut best) = (0.0, f32::MIN, start.clone());
         for turn in 0..turns {
             for (row, _) in resting.extract_if(.., |rest| rest.1 <= turn) {
                 if self.kept[row] { self.barriers[row] = 0.0 } else { entrants.push(row) }
             }
             let Some((gain, rows)) = dispatch!(best_swap(&mut self, &entrants)) else { continue };
-            dispatch!(toggle(&mut self, rows));
+            rows.into_iter().for_each(|row| dispatch!(toggle(&mut self, row)));
             entrants.retain(|&row| row != rows[0]);
-            self.barriers[rows[1]] = f64::NEG_INFINITY;
+            self.barriers[rows[1]] = f32::NEG_INFINITY;
             resting.extend(rows.map(|row| (row, turn + 1 + rng.random_range(1..=longest_rest))));
             gained += gain;
             if gained > record && self.kept != start {
@@ -89,102 +103,109 @@ impl Swaps {
     }
 
     #[inline(always)]
-    fn column(&self, j: usize) -> &[f64] {
-        &self.hat[j * self.errors.len()..][..self.errors.len()]
+    fn fall(&self, j: usize) -> f32 {
+        self.errors[j] * self.errors[j] * factor(self.leverages[j], self.kept[j])
+    }
+
+    /// Brings column `j` of the hat matrix up to date.
+    #[inline(always)]
+    fn catch_up<S: Simd>(&mut self, simd: S, j: usize) {
+        let (height, count) = (self.errors.len(), self.factors.len());
+        let column = S::as_mut_simd_f32s(&mut self.hat[j * height..][..height]).0;
+        // In pairs, as swaps make them. A term without a partner is paired with nothing of itself.
+        for at in (std::mem::replace(&mut self.ages[j], count)..count).step_by(2) {
+            let next = (at + 1).min(count - 1);
+            let (a, b) =
+                (&self.terms[at * height..][..height], &self.terms[next * height..][..height]);
+            let by_a = simd.splat_f32s(self.factors[at] * a[j]);
+            let by_b = simd.splat_f32s(if next > at { self.factors[next] * b[j] } else { 0.0 });
+            let terms = S::as_simd_f32s(a).0.iter().zip(S::as_simd_f32s(b).0);
+            for (entry, (&a, &b)) in column.iter_mut().zip(terms) {
+                *entry = simd.mul_add_e_f32s(by_b, b, simd.mul_add_e_f32s(by_a, a, *entry));
+            }
+        }
     }
 
     /// With row `j` added, dropping a row saves its squared error over its freedom. Hands `visit`
     /// those two, a vector of rows at a time.
     #[inline(always)]
-    fn savings<S: Simd>(&self, simd: S, j: usize, mut visit: impl FnMut(usize, S::f64s, S::f64s)) {
-        let narrowing = (1.0 + self.leverages[j]).recip();
+    fn savings<S: Simd>(&self, simd: S, j: usize, mut visit: impl FnMut(usize, S::f32s, S::f32s)) {
+        let (height, narrowing) = (self.errors.len(), (1.0 + self.leverages[j]).recip());
         let (shift, narrowing) =
-            (simd.splat_f64s(-self.errors[j] * narrowing), simd.splat_f64s(narrowing));
-        let (one, least) = (simd.splat_f64s(1.0), simd.splat_f64s(LEAST_FREEDOM));
-        let fits = S::as_simd_f64s(self.column(j)).0.iter().zip(self.errors.vectors::<S>());
-        let limits = self.leverages.vectors::<S>().iter().zip(self.barriers.vectors::<S>());
+            (simd.splat_f32s(-self.errors[j] * narrowing), simd.splat_f32s(narrowing));
+        let (one, least) = (simd.splat_f32s(1.0), simd.splat_f32s(LEAST_FREEDOM));
+        let column = S::as_simd_f32s(&self.hat[j * height..][..height]).0;
+        let fits = column.iter().zip(S::as_simd_f32s(&self.errors).0);
+        let limits =
+            S::as_simd_f32s(&self.leverages).0.iter().zip(S::as_simd_f32s(&self.barriers).0);
         for (at, ((&hat, &error), (&leverage, &barrier))) in fits.zip(limits).enumerate() {
-            let error = simd.mul_add_e_f64s(hat, shift, error);
-            let freedom = simd.sub_f64s(one, leverage);
-            let freedom = simd.mul_add_e_f64s(simd.mul_f64s(hat, hat), narrowing, freedom);
-            visit(at, simd.mul_add_e_f64s(error, error, barrier), simd.max_f64s(freedom, least));
+            let error = simd.mul_add_e_f32s(hat, shift, error);
+            let freedom = simd.sub_f32s(one, leverage);
+            let freedom = simd.mul_add_e_f32s(simd.mul_f32s(hat, hat), narrowing, freedom);
+            visit(at, simd.mul_add_e_f32s(error, error, barrier), simd.max_f32s(freedom, least));
         }
     }
 }
 
 /// How far the sum of squares falls if one row changes sides.
-#[inline(always)]
 pub(super) fn fall(error: f64, leverage: f64, kept: bool) -> f64 {
-    error * error * factor(leverage, kept)
+    error * error * f64::from(factor(leverage as f32, kept))
 }
 
 /// The multiple of the outer product of a row's column that changing its side adds to the hat.
 #[inline(always)]
-fn factor(leverage: f64, kept: bool) -> f64 {
+fn factor(leverage: f32, kept: bool) -> f32 {
     let sign = if kept { 1.0 } else { -1.0 };
     sign / (1.0 - sign * leverage).max(LEAST_FREEDOM)
 }
 
 /// The largest fall in the sum of squares, with the row to add and the row to drop.
 #[inline(always)]
-fn best_swap<S: Simd>(simd: S, swaps: &mut Swaps, entrants: &[usize]) -> Option<(f64, [usize; 2])> {
-    let mut scores = std::mem::take(&mut swaps.scratch[0]);
-    let (mut record, mut best) = (-1e100, None);
+fn best_swap<S: Simd>(simd: S, swaps: &mut Swaps, entrants: &[usize]) -> Option<(f32, [usize; 2])> {
+    let (mut record, mut best) = (f32::MIN, None);
     for &j in entrants {
-        let cost = -fall(swaps.errors[j], swaps.leverages[j], false);
-        // Most rows cannot beat the record, which shows without a division.
-        let (bar, mut surplus) = (simd.splat_f64s(-record - cost), simd.splat_f64s(0.0));
+        swaps.catch_up(simd, j);
+    }
+    for &j in entrants {
+        let mut top = simd.splat_f32s(f32::NEG_INFINITY);
         swaps.savings(
             simd,
             j,
             #[inline(always)]
-            |_, square, freedom| {
-                surplus = simd.max_f64s(surplus, simd.mul_add_e_f64s(freedom, bar, square));
-            },
+            |_, square, freedom| top = simd.max_f32s(top, simd.div_f32s(square, freedom)),
         );
-        if simd.reduce_max_f64s(surplus) > 0.0 {
-            let vectors = scores.vectors_mut::<S>();
-            swaps.savings(
-                simd,
-                j,
-                #[inline(always)]
-                |at, square, freedom| vectors[at] = simd.div_f64s(square, freedom),
-            );
-            if let Some(i) = largest(simd, &scores, record + cost) {
-                record = scores[i] - cost;
-                best = Some((record, [j, i]));
-            }
+        let saving = simd.reduce_max_f32s(top);
+        if saving + swaps.fall(j) > record {
+            (record, best) = (saving + swaps.fall(j), Some((j, saving)));
         }
     }
-    swaps.scratch[0] = scores;
-    best
+    let ((j, saving), mut scores) = (best?, swaps.errors.clone());
+    let vectors = S::as_mut_simd_f32s(&mut scores).0;
+    swaps.savings(
+        simd,
+        j,
+        #[inline(always)]
+        |at, square, freedom| vectors[at] = simd.div_f32s(square, freedom),
+    );
+    Some((record, [j, scores.iter().position(|&score| score == saving)?]))
 }
 
-/// Moves one or two rows to the other side, in one pass over the hat matrix.
+/// Moves a row to the other side.
 #[inline(always)]
-fn toggle<S: Simd, const N: usize>(simd: S, swaps: &mut Swaps, rows: [usize; N]) {
-    let (mut terms, mut factors) = (std::mem::take(&mut swaps.scratch), [0.0; N]);
-    for (index, row) in rows.into_iter().enumerate() {
-        let (earlier, term) = terms.split_at_mut(index);
-        let term = &mut term[0];
-        term.copy_from_slice(swaps.column(row));
-        for (earlier, factor) in earlier.iter().zip(factors) {
-            add_scaled(simd, term, factor * earlier[row], earlier);
-        }
-        factors[index] = factor(term[row], swaps.kept[row]);
-        let change = factors[index] * swaps.errors[row];
-        add_scaled(simd, &mut swaps.errors, change, term);
-        add_squares(simd, &mut swaps.leverages, factors[index], term);
-        swaps.kept[row] ^= true;
+fn toggle<S: Simd>(simd: S, swaps: &mut Swaps, row: usize) {
+    swaps.catch_up(simd, row);
+    let term = &swaps.hat[row * swaps.errors.len()..][..swaps.errors.len()];
+    let factor = factor(term[row], swaps.kept[row]);
+    let change = factor * swaps.errors[row];
+    for ((error, leverage), entry) in
+        swaps.errors.iter_mut().zip(swaps.leverages.iter_mut()).zip(term)
+    {
+        *error += change * entry;
+        *leverage += factor * entry * entry;
     }
-    let height = swaps.errors.len();
-    let columns: [&[f64]; N] = std::array::from_fn(|index| &terms[index][..height]);
-    for (j, column) in swaps.hat.chunks_exact_mut(height).enumerate() {
-        let mut multiples = factors;
-        multiples.iter_mut().zip(columns).for_each(|(multiple, term)| *multiple *= term[j]);
-        axpys_with(simd, multiples, columns, column);
-    }
-    swaps.scratch = terms;
+    swaps.terms.extend_from_slice(term);
+    swaps.factors.push(factor);
+    swaps.kept[row] ^= true;
 }
 
 #[cfg(test)]
@@ -221,12 +242,16 @@ mod tests {
     #[test]
     fn moves_in_closed_form_match_a_refit() {
         let mut swaps = refit(&without(&[0, 1, 2]), 1).1;
-        dispatch!(toggle(&mut swaps, [1, 7]));
+        [1, 7].into_iter().for_each(|row| dispatch!(toggle(&mut swaps, row)));
         [true, true, false].into_iter().for_each(|kept| swaps.move_one(kept));
         assert_eq!(swaps.kept.iter().filter(|&&kept| !kept).count(), 4);
+        (0..ROWS).for_each(|j| swaps.catch_up(pulp::Scalar::new(), j));
         let fresh = refit(&swaps.kept, 1).1;
         let state = |swaps: &Swaps| [&swaps.errors[..], &swaps.leverages, &swaps.hat].concat();
-        state(&swaps).into_iter().zip(state(&fresh)).for_each(|(a, b)| assert_close(a, b, 1e-9));
+        state(&swaps)
+            .into_iter()
+            .zip(state(&fresh))
+            .for_each(|(a, b)| assert_close(a.into(), b.into(), 1e-4));
     }
 
     #[test]

@@ -16,7 +16,7 @@ use crate::solver::{Expansion, Objective, Solution};
 /// How many rejected rows, and how many kept ones, take part. A swap costs the square of their sum.
 const MEMBERS: [usize; 2] = [48, 104];
 /// Swaps in a walk, per row that takes part.
-const TURNS: f64 = 0.7;
+const TURNS: f64 = 1.5;
 /// The share of walks that first drop a row, and that first add some.
 const DROPPING: f64 = 0.5;
 const ADDING: f64 = 0.3;
@@ -72,7 +72,7 @@ impl Trimmed {
         }
         let swaps = Swaps::new(
             members.iter().map(|&i| kept[i]).collect(),
-            &members.iter().map(|&i| error(i)).collect::<Vec<_>>(),
+            &members.iter().map(|&i| error(i) / at_stake.sqrt()).collect::<Vec<_>>(),
             &leverages.hat(&members, &roots),
         );
         (!members.is_empty()).then_some(Self { kept, members, swaps })
