@@ -198,7 +198,7 @@ impl<'a> Fitter<'a> {
             None => descent,
         };
         let results = count * (p + candidates as f64 * (held_out as f64 + 2.0 * p.min(4.0 * n)));
-        require_memory(at_once * (n * p * if p > n { 2.0 } else { 1.0 } + solver) + results)
+        require_memory(at_once * (n * p * if p > n { 2.0 } else { 1.5 } + solver) + results)
     }
 }
 

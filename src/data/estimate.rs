@@ -3,6 +3,11 @@
 use ndarray::ArrayView2;
 use serde::{Deserialize, Serialize};
 
+use crate::linalg::{Matrix, product};
+
+/// Cells of the data that are gathered at once.
+const BLOCK_CELLS: usize = 1 << 16;
+
 /// A fit in the user's units, with only its nonzero coefficients.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Estimate {
@@ -40,15 +45,47 @@ impl Estimate {
             }
             predictor.copy_from_slice(&totals[..predictor.len()]);
         }
-        // Overflow in opposite directions says only that the row is far away.
-        predictor.iter_mut().for_each(|eta| {
-            *eta = if eta.is_nan() { f64::MAX } else { eta.clamp(f64::MIN, f64::MAX) }
-        });
-        predictor
+        predictor.into_iter().map(representable).collect()
+    }
+
+    /// That of each of `estimates`, from one reading of the rows.
+    pub fn predictors(
+        estimates: &[&Self],
+        x: ArrayView2<'_, f64>,
+        rows: &[usize],
+    ) -> Vec<Vec<f64>> {
+        let mut slots = vec![None; x.ncols()];
+        estimates.iter().flat_map(|each| &each.features).for_each(|&j| slots[j] = Some(0));
+        let used = Vec::from_iter((0..x.ncols()).filter(|&j| slots[j].is_some()));
+        used.iter().enumerate().for_each(|(slot, &j)| slots[j] = Some(slot));
+        let mut coefs = Matrix::zeros(used.len(), estimates.len());
+        for (column, Self { features, coefs, .. }) in coefs.columns_mut().zip(estimates) {
+            features
+                .iter()
+                .filter_map(|&j| slots[j])
+                .zip(coefs)
+                .for_each(|(at, b)| column[at] = *b);
+        }
+        let mut predictors =
+            Vec::from_iter(estimates.iter().map(|_| Vec::with_capacity(rows.len())));
+        for rows in rows.chunks((BLOCK_CELLS / (used.len() + 1)).max(8)) {
+            let block = Matrix::from_fn(rows.len(), used.len(), |i, at| x[(rows[i], used[at])]);
+            let fits = product(block.view(), coefs.view());
+            for (at, (predictor, each)) in predictors.iter_mut().zip(estimates).enumerate() {
+                predictor
+                    .extend(fits.column(at).iter().map(|fit| representable(each.intercept + fit)));
+            }
+        }
+        predictors
     }
 
     /// The linear predictor on every row.
     pub fn full_predictor(&self, x: ArrayView2<'_, f64>) -> Vec<f64> {
         self.predictor(x, &(0..x.nrows()).collect::<Vec<_>>())
     }
+}
+
+/// Overflow in opposite directions says only that the row is far away.
+fn representable(eta: f64) -> f64 {
+    if eta.is_nan() { f64::MAX } else { eta.clamp(f64::MIN, f64::MAX) }
 }

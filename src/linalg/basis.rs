@@ -35,6 +35,9 @@ impl Basis {
             return Ok(None);
         }
         let weights = tempered(design, &columns, weights);
+        if is_proved_by_some_rows(design, &columns, &weights) {
+            return Ok(None);
+        }
         let gram = weighted_gram(design, &columns, &weights);
         if Factor::new(&gram, WELL_CONDITIONED).is_some() || !gram.is_finite() {
             return Ok(None);
@@ -118,6 +121,22 @@ impl Basis {
         }
         (0..involved.len()).filter(|&j| involved[j]).collect()
     }
+}
+
+/// Further rows can only raise a pivot, so a few more rows than columns may show that all is well.
+fn is_proved_by_some_rows(design: &Design, columns: &[usize], weights: &[f64]) -> bool {
+    let step = weights.len() / (columns.len() + 20);
+    if step < 2 {
+        return false;
+    }
+    let thinned = |(i, &weight): (usize, &f64)| if i.is_multiple_of(step) { weight } else { 0.0 };
+    let some = Vec::from_iter(weights.iter().enumerate().map(thinned));
+    Factor::new(&weighted_gram(design, columns, &some), 0.0).is_some_and(|factor| {
+        columns.iter().enumerate().all(|(slot, &j)| {
+            let square = design.weighted_squares(j..j + 1, weights)[0];
+            factor.diagonal(slot).powi(2) > WELL_CONDITIONED * square
+        })
+    })
 }
 
 /// Row weights under which a few far rows cannot make the columns look alike.

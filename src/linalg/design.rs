@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 use pulp::Simd;
 
 use super::kernels::{axpy_with, axpys_with, dot, dot_with, dots_with, tile_of_dots};
+use super::rough::RoughRows;
 use super::{Matrix, Padded};
 use crate::simd::dispatch;
 
@@ -17,12 +18,18 @@ const CROSS_BLOCK: usize = 1024;
 pub(crate) struct Design {
     matrix: Matrix,
     norms: OnceLock<Vec<f64>>,
+    rough: OnceLock<RoughRows>,
     zeros: Vec<f64>,
 }
 
 impl Design {
     pub fn new(matrix: Matrix) -> Self {
-        Self { zeros: vec![0.0; matrix.nrows()], matrix, norms: OnceLock::new() }
+        Self {
+            zeros: vec![0.0; matrix.nrows()],
+            matrix,
+            norms: OnceLock::new(),
+            rough: OnceLock::new(),
+        }
     }
 
     pub fn into_matrix(self) -> Matrix {
@@ -46,6 +53,7 @@ impl Design {
     pub(super) fn set_column(&mut self, j: usize, values: &[f64]) {
         self.matrix.column_mut(j).copy_from_slice(values);
         self.norms.take();
+        self.rough.take();
     }
 
     /// A column of zeros, to pad a group of columns with.
@@ -57,6 +65,10 @@ impl Design {
     pub fn norms(&self) -> &[f64] {
         let norm = |j| dot(self.column(j), self.column(j)).sqrt();
         self.norms.get_or_init(|| (0..self.columns()).map(norm).collect())
+    }
+
+    pub fn rough(&self) -> &RoughRows {
+        self.rough.get_or_init(|| RoughRows::new(&self.matrix))
     }
 
     /// The weighted sum of squares of each of `columns`.

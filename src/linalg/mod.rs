@@ -12,6 +12,7 @@ mod lower;
 mod matrix;
 mod padded;
 mod rotation;
+mod rough;
 mod tableau;
 
 pub(crate) use basis::Basis;
@@ -26,4 +27,5 @@ pub(crate) use lower::{Block, Lower};
 pub(crate) use matrix::{Matrix, outer_product, product};
 pub(crate) use padded::{Padded, add_scaled, add_squares, largest, scaled};
 pub(crate) use rotation::Rotation;
+pub(crate) use rough::{Singles, zero_singles};
 pub(crate) use tableau::Tableau;

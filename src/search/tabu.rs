@@ -5,12 +5,11 @@
 //! one descent. The best swap is made even if it is a loss, and its rows then rest for a few turns,
 //! which walks the search out of a valley.
 
-use aligned_vec::{AVec, ConstAlign};
 use pulp::Simd;
 use rand::RngExt;
 use rand::rngs::ChaCha8Rng;
 
-use crate::linalg::Matrix;
+use crate::linalg::{Matrix, Singles, zero_singles};
 use crate::simd::dispatch;
 
 /// Keeps a row that the fit passes through from promising an infinite gain.
@@ -18,10 +17,8 @@ const LEAST_FREEDOM: f32 = 0.005;
 /// A row rests for up to this many turns per rejected row.
 const REST: f64 = 0.2;
 
-/// Single precision is enough to propose rows by, and twice as quick.
-type Singles = AVec<f32, ConstAlign<64>>;
-
-/// A least-squares fit to the kept ones among some rows.
+/// A least-squares fit to the kept ones among some rows. Single precision is enough to propose
+/// rows by, and twice as quick.
 #[derive(Clone)]
 pub(super) struct Swaps {
     kept: Vec<bool>,
@@ -42,19 +39,18 @@ impl Swaps {
     /// The `errors` should be of the order of 1.
     pub fn new(kept: Vec<bool>, errors: &[f64], hat: &Matrix) -> Self {
         let (n, height) = (kept.len(), kept.len().next_multiple_of(16));
-        let zeros = |length| Singles::from_iter(64, std::iter::repeat_n(0.0, length));
         let narrow = |to: &mut [f32], from: &[f64]| {
             to.iter_mut().zip(from).for_each(|(to, &from)| *to = from as f32);
         };
         let mut swaps = Self {
             kept,
-            errors: zeros(height),
-            hat: zeros(n * height),
+            errors: zero_singles(height),
+            hat: zero_singles(n * height),
             ages: vec![0; n],
-            leverages: zeros(height),
-            terms: zeros(0),
+            leverages: zero_singles(height),
+            terms: zero_singles(0),
             factors: Vec::new(),
-            barriers: zeros(height),
+            barriers: zero_singles(height),
         };
         narrow(&mut swaps.errors, errors);
         for j in 0..n {

@@ -1,6 +1,7 @@
 //! A rough ridge step by conjugate gradients on the rows, which needs no Gram matrix.
 
 use super::grouped::OnRows;
+use super::hessian::Hessian;
 use crate::control::Control;
 use crate::error::Result;
 use crate::linalg::{axpy, dot};
@@ -8,38 +9,33 @@ use crate::linalg::{axpy, dot};
 /// The share of the squared gradient that may be left.
 const LEFT: f64 = 1e-3;
 /// An iteration costs about as much as this many columns of the Gram matrix.
-const COLUMNS_PER_ITERATION: usize = 20;
+const COLUMNS_PER_ITERATION: usize = 8;
 
 /// Moves `coefs` towards the minimum of the model. True if it came close, and false if it crawled.
 pub(super) fn descend(
     OnRows { design: x, columns, weights, neg_gradient }: OnRows<'_>,
-    ridge: &[f64],
+    hessian: &Hessian,
     coefs: &mut [f64],
     control: &Control,
 ) -> Result<bool> {
+    let ridge = &hessian.ridge;
     // The columns are standardized, so this is near the diagonal of the Hessian.
     let usual = weights.iter().sum::<f64>().max(f64::MIN_POSITIVE);
     let scaled = |residual: &[f64]| -> Vec<f64> {
         residual.iter().zip(ridge).map(|(entry, ridge)| entry / (usual + ridge)).collect()
     };
-    let add_ridge = |sign: f64, of: &[f64], total: &mut [f64]| {
-        total.iter_mut().zip(ridge.iter().zip(of)).for_each(|(sum, (r, b))| *sum += sign * r * b);
-    };
-    let (mut residual, mut image, mut fit) = (Vec::new(), Vec::new(), vec![0.0; x.rows()]);
+    let mut residual = Vec::new();
     x.correlate(columns, &neg_gradient, &mut residual);
-    add_ridge(-1.0, coefs, &mut residual);
+    residual.iter_mut().zip(ridge.iter().zip(&*coefs)).for_each(|(sum, (r, b))| *sum -= r * b);
     let mut direction = scaled(&residual);
     let mut square = dot(&residual, &direction);
     let goal = LEFT * square;
     for _ in 0..columns.len() / COLUMNS_PER_ITERATION {
         control.check()?;
-        fit.fill(0.0);
-        x.accumulate(columns, &direction, &mut fit);
-        fit.iter_mut().zip(weights).for_each(|(fit, weight)| *fit *= weight);
-        x.correlate(columns, &fit, &mut image);
-        add_ridge(1.0, &direction, &mut image);
+        let mut image = x.rough().gram_times(columns, weights, &direction);
+        hessian.add_rest(&direction, &mut image);
         let length = square / dot(&direction, &image);
-        if !length.is_finite() {
+        if !length.is_finite() || length < 0.0 {
             return Ok(square == 0.0);
         }
         axpy(length, &direction, coefs);
@@ -79,7 +75,7 @@ mod tests {
         let mut coefs = vec![0.1; k];
         let (before, neg_gradient) = (square(&coefs), neg_gradient(&coefs));
         let rows = OnRows { design: &design, columns: &columns, weights: &weights, neg_gradient };
-        assert!(descend(rows, &ridge, &mut coefs, &Control::default())?);
+        assert!(descend(rows, &Hessian::plain(ridge.clone()), &mut coefs, &Control::default())?);
         assert!(square(&coefs) <= LEFT * before);
         Ok(())
     }

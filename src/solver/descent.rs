@@ -28,6 +28,9 @@ const CRAWLING: usize = 20;
 /// The next step's gain is taken to be up to this many times what the last two suggest.
 const CAUTION: f64 = 4.0;
 
+/// From this tolerance on, a costly step need not be exact.
+const LOOSE: f64 = 1e-3;
+
 /// When to stop.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Stopping {
@@ -268,6 +271,7 @@ impl Descent {
         let costly = self.working.len() > costly_size(objective.design.rows());
         let rugged = costly && !convex && !objective.loss.has_steady_curvature();
         let damped = rugged && (stopping.casual || !self.valley.newton_is_due());
+        let inexact = costly && (stopping.casual || stopping.tol >= LOOSE);
         let first = self.level.max(usize::from(damped)).min(floors.len() - 1);
         let mut predicted = f64::INFINITY;
         for (level, &floor) in floors.iter().enumerate().skip(first) {
@@ -284,7 +288,7 @@ impl Descent {
                 (_, true) => 0.25,
                 _ => 0.01,
             };
-            let damping = Damping { floor, slack, inexact: costly && stopping.casual };
+            let damping = Damping { floor, slack, inexact };
             let Some(gain) = self.step.find(objective, &mut iterate, damping, control)? else {
                 if rugged {
                     self.valley.newton_failed();

@@ -2,7 +2,9 @@
 
 use pulp::Simd;
 
-use crate::linalg::{Block, Lower, Matrix, Padded, add_scaled, axpy, scaled};
+use super::Coupling;
+use super::step::Iterate;
+use crate::linalg::{Block, Design, Lower, Matrix, Padded, add_scaled, axpy, dot, scaled};
 
 /// `H = factor * G + a b' + b a' + diag(ridge)`.
 #[derive(Clone, Default)]
@@ -11,13 +13,59 @@ pub(super) struct Hessian {
     pub a: Vec<f64>,
     pub b: Vec<f64>,
     pub ridge: Vec<f64>,
+    scratch: Vec<f64>,
 }
 
 impl Hessian {
-    /// Becomes `G + diag(ridge + least)`.
-    pub fn set_plain(&mut self, ridge: &[f64], least: f64) {
-        let (zeros, ridge) = (vec![0.0; ridge.len()], ridge.iter().map(|ridge| ridge + least));
-        *self = Self { factor: 1.0, a: zeros.clone(), b: zeros, ridge: ridge.collect() };
+    /// `G + diag(ridge)`.
+    pub fn plain(ridge: Vec<f64>) -> Self {
+        let zeros = vec![0.0; ridge.len()];
+        Self { factor: 1.0, a: zeros.clone(), b: zeros, ridge, scratch: Vec::new() }
+    }
+
+    /// Adds all but the Gram matrix's part of its product with `vector`.
+    pub fn add_rest(&self, vector: &[f64], product: &mut [f64]) {
+        axpy(dot(&self.b, vector), &self.a, product);
+        axpy(dot(&self.a, vector), &self.b, product);
+        product
+            .iter_mut()
+            .zip(self.ridge.iter().zip(vector))
+            .for_each(|(sum, (r, v))| *sum += r * v);
+    }
+
+    /// The part of the Hessian that comes from the scale. With `u` the standardized residuals, the
+    /// whole is the weighted Gram matrix of the rows `x_i - u_i a`, plus `a a'` for an M-scale.
+    pub fn couple(
+        &mut self,
+        x: &Design,
+        columns: &[usize],
+        weights: &[f64],
+        iterate: &Iterate<'_>,
+    ) {
+        let (local, Self { factor, a, b, scratch, .. }) = (iterate.expansion, self);
+        *factor = local.factor;
+        let mut spread = 0.0;
+        if local.coupling != Coupling::None {
+            scratch.clear();
+            scratch.extend(weights.iter().zip(&local.standardized).map(|(d, u)| d * u));
+            spread = dot(scratch, &local.standardized);
+            x.correlate(columns, scratch, b);
+        }
+        a.clear();
+        match local.coupling {
+            Coupling::Constrained => {
+                a.extend(columns.iter().map(|&j| iterate.correlations[j] / iterate.scale));
+                let square = (local.factor * spread + 1.0) / 2.0;
+                b.iter_mut().zip(a.iter()).for_each(|(b, a)| *b = square * a - local.factor * *b);
+            }
+            Coupling::Profiled if spread > 0.0 => {
+                a.extend(b.iter().map(|b| -local.factor * b / (2.0 * spread)));
+            }
+            _ => {
+                a.resize(columns.len(), 0.0);
+                b.clone_from(a);
+            }
+        }
     }
 
     pub fn dense(&self, gram: &Lower) -> Matrix {

@@ -1,5 +1,6 @@
 //! Least squares from the Gram matrix of all columns, after which a path never reads the rows.
 
+use super::hessian::Hessian;
 use super::quadratic::Quadratic;
 use super::{MOST_COLUMNS, Objective, Solution, Stopping, Tangent};
 use crate::control::Control;
@@ -112,7 +113,8 @@ impl NormalEquations {
         // The model reads whole strips of the matrix.
         let size = if lasting && 2 * near > count { count } else { near.next_multiple_of(8) };
         let from = self.pose(objective, size.min(count));
-        self.model.hessian.set_plain(&self.tangent.ridge, 1e-15);
+        // A trace of curvature keeps a column that no weighted row touches solvable.
+        self.model.hessian = Hessian::plain(self.tangent.ridge.iter().map(|r| r + 1e-15).collect());
         let to = self.model.solve(self.gram.matrix(), &from, true).map(<[f64]>::to_vec);
         to.inspect(|to| self.move_to(to)).is_some()
     }

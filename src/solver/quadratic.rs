@@ -352,7 +352,7 @@ mod tests {
         let value = |j: usize| if j < leading { base[(0, j)] } else { base[(0, j)].max(0.0) };
         let start: Vec<f64> = (0..k).map(value).collect();
         let mut model = Quadratic {
-            hessian: Hessian { factor: 1.0, a: vec![0.0; k], b: vec![0.0; k], ridge: vec![0.0; k] },
+            hessian: Hessian::plain(vec![0.0; k]),
             gradient: (0..k).map(|j| dot(x.column(j), base.column(k + 1))).collect(),
             l1: (0..k).map(|j| if j == 1 { 0.0 } else { l1 }).collect(),
             ..Default::default()

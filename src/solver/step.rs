@@ -1,9 +1,8 @@
 //! One proximal Newton step: the quadratic model of the objective, and its minimum.
 
 use super::grouped::{Dense, OnRows};
-use super::hessian::Hessian;
 use super::quadratic::Quadratic;
-use super::{Coupling, Expansion, Objective, Tangent, conjugate, coordinate, dual, grouped};
+use super::{Expansion, Objective, Tangent, conjugate, coordinate, dual, grouped};
 use crate::control::Control;
 use crate::error::Result;
 use crate::linalg::{Design, Gram, dot};
@@ -120,6 +119,9 @@ impl Step {
             self.columns.clear();
             self.columns.extend(iterate.working);
             self.start(objective, iterate);
+            if conjugate {
+                self.model.hessian.couple(objective.design, &self.columns, &self.weights, iterate);
+            }
             self.weights.iter_mut().for_each(|weight| *weight *= local.factor);
             self.solve_on_rows(objective.design, &local.neg_gradient, (wide, conjugate), control)?;
             if conjugate && self.rows_crawl && size <= MAX_GRAM {
@@ -154,7 +156,9 @@ impl Step {
             return grouped::solve((&mut rows, true), tangent, &mut self.to, control).map(drop);
         }
         if conjugate {
-            self.rows_crawl = !conjugate::descend(rows, &tangent.ridge, &mut self.to, control)?;
+            let hessian = &mut self.model.hessian;
+            hessian.ridge.clone_from(&tangent.ridge);
+            self.rows_crawl = !conjugate::descend(rows, hessian, &mut self.to, control)?;
             return Ok(());
         }
         self.dual_failed = wide && !dual::solve(&rows, tangent, &mut self.to, control)?;
@@ -183,7 +187,7 @@ impl Step {
                 iterate.correlations[j] = dot(x.column(j), &local.neg_gradient);
             }
         }
-        self.couple(x, iterate);
+        self.model.hessian.couple(x, &self.columns, self.gram.weights(), iterate);
         // A trace of curvature keeps a column that no weighted row touches solvable.
         let least =
             1e-15 * local.factor * dot(&local.surrogate, &objective.rows.weight) * x.rows() as f64
@@ -217,35 +221,5 @@ impl Step {
         (0..tangent.positive.len())
             .for_each(|slot| self.to[slot] = tangent.feasible(slot, self.to[slot]));
         Ok(true)
-    }
-
-    /// The part of the Hessian that comes from the scale. With `u` the standardized residuals, the
-    /// whole is the weighted Gram matrix of the rows `x_i - u_i a`, plus `a a'` for an M-scale.
-    fn couple(&mut self, x: &Design, iterate: &Iterate<'_>) {
-        let (local, Hessian { factor, a, b, .. }) = (iterate.expansion, &mut self.model.hessian);
-        *factor = local.factor;
-        let mut spread = 0.0;
-        if local.coupling != Coupling::None {
-            self.weights.clear();
-            self.weights
-                .extend(self.gram.weights().iter().zip(&local.standardized).map(|(d, u)| d * u));
-            spread = dot(&self.weights, &local.standardized);
-            x.correlate(&self.columns, &self.weights, b);
-        }
-        a.clear();
-        match local.coupling {
-            Coupling::Constrained => {
-                a.extend(self.columns.iter().map(|&j| iterate.correlations[j] / iterate.scale));
-                let square = (local.factor * spread + 1.0) / 2.0;
-                b.iter_mut().zip(a.iter()).for_each(|(b, a)| *b = square * a - local.factor * *b);
-            }
-            Coupling::Profiled if spread > 0.0 => {
-                a.extend(b.iter().map(|b| -local.factor * b / (2.0 * spread)));
-            }
-            _ => {
-                a.resize(self.columns.len(), 0.0);
-                b.clone_from(a);
-            }
-        }
     }
 }

@@ -105,17 +105,13 @@ impl Job {
                     minima =
                         pairs.map(|(own, estimates)| matches(&problem, own, estimates)).collect();
                 }
-                let predict = |estimates: &Vec<Estimate>| {
-                    estimates
-                        .iter()
-                        .map(|estimate| estimate.predictor(data.x, &split.test))
-                        .collect()
-                };
                 // A ridge path of wide data is as large as the data, so it never stands whole.
                 for (alphas, minima) in self.alphas.chunks(16).zip(minima.chunks(16)) {
-                    output
-                        .predictions
-                        .extend(solver.estimates(alphas, minima)?.iter().map(predict));
+                    let estimates = solver.estimates(alphas, minima)?;
+                    let all = Vec::from_iter(estimates.iter().flatten());
+                    let mut each = Estimate::predictors(&all, data.x, &split.test).into_iter();
+                    let by_penalty = |own: &Vec<_>| each.by_ref().take(own.len()).collect();
+                    output.predictions.extend(estimates.iter().map(by_penalty));
                 }
             }
         }
@@ -123,7 +119,7 @@ impl Job {
     }
 }
 
-/// For each of `points`, the one of a fold's `minima` whose robustness weights are most like its own.
+/// For each of `estimates`, the one of a fold's `minima` whose robustness weights are most like its own.
 fn matches(problem: &Problem, minima: &[Solution], estimates: &[Estimate]) -> Vec<Solution> {
     let (objective, loss) = (problem.objective(0.0), &problem.response.loss);
     let weights = |solution: &Solution| {
