@@ -2,7 +2,7 @@
 
 use super::convex::{ConvexPath, ROUGH_GAP};
 use super::walk::Walk;
-use super::{ROUGH, Search, starts, tall};
+use super::{ROUGH, Search, central, starts, tall};
 use crate::error::Result;
 use crate::family::loss::Shape;
 use crate::solver::{Objective, Solution, Stopping};
@@ -87,7 +87,8 @@ impl Search<'_> {
         }
         let (larger, smaller) = alphas.split_at(alphas.len() * 3 / 5);
         let slight = Search { effort: self.effort.slight(), ..*self };
-        let best = starts::minima(&slight, smaller[0], &empty, &starts, self.stopping)?.remove(0);
+        let (known, central) = ((&empty, &starts[..]), central::subsets(&self.objective));
+        let best = starts::minima(&slight, smaller[0], known, &central, self.stopping)?.remove(0);
         let mut path = self.carry(&Vec::from_iter(larger.iter().rev().copied()), &best)?;
         path.reverse();
         path.extend(self.carry(smaller, &best)?);

@@ -1,5 +1,6 @@
 //! From local descent to the best minima along a path of penalties.
 
+mod central;
 mod concave;
 mod convex;
 mod exchange;

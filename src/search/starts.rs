@@ -6,7 +6,7 @@
 use super::leverage::{degrees_of_freedom, rough_limit};
 use super::pool::Pool;
 use super::sensitivity::{Influence, refitted_components};
-use super::{DENSE, Effort, ROUGH, Search, grid};
+use super::{DENSE, Effort, ROUGH, Search, central, grid};
 use crate::error::Result;
 use crate::order::sort_by_value;
 use crate::robust::univariate::quantile;
@@ -25,7 +25,7 @@ pub(super) fn seed(
     anchors.sort_unstable();
     anchors.dedup();
     let light = Effort { minima: search.effort.minima, ..search.effort.light() };
-    let mut dense = false;
+    let (central, mut dense) = (central::subsets(&search.objective), false);
     for index in anchors {
         // A dense fit passes through any half of the rows, so exchanges do more for it than starts.
         let effort = match dense && !focus.contains(&index) {
@@ -33,7 +33,8 @@ pub(super) fn seed(
             true => light,
             false => search.effort,
         };
-        for minimum in minima(&Search { effort, ..*search }, alphas[index], empty, given, ROUGH)? {
+        let anchor = Search { effort, ..*search };
+        for minimum in minima(&anchor, alphas[index], (empty, given), &central, ROUGH)? {
             pools[index].offer(minimum);
         }
         dense =
@@ -54,12 +55,12 @@ fn is_left_to_exchanges(search: &Search<'_>, alpha: f64, best: &Solution) -> boo
 pub(super) fn minima(
     search: &Search<'_>,
     alpha: f64,
-    empty: &Solution,
-    given: &[Solution],
+    (empty, given): (&Solution, &[Solution]),
+    central: &[Vec<bool>],
     stopping: Stopping,
 ) -> Result<Vec<Solution>> {
     let finder = StartFinder { search, objective: search.objective.at(alpha) };
-    let mut candidates = finder.candidates(empty)?;
+    let mut candidates = finder.candidates(empty, central)?;
     candidates.truncate(search.effort.finalists);
     let mut pool = Pool::new(search.effort.minima);
     // In batches, so that the early ones set a bar at which later ones give up.
@@ -79,7 +80,7 @@ struct StartFinder<'a> {
 
 impl StartFinder<'_> {
     /// Best first.
-    fn candidates(&self, empty: &Solution) -> Result<Vec<Solution>> {
+    fn candidates(&self, empty: &Solution, central: &[Vec<bool>]) -> Result<Vec<Solution>> {
         let search = self.search;
         let (design, rows) = (self.objective.design, self.objective.rows);
         let plausible = |solution: &Solution| search.loss.plausible(rows, &solution.fit(design));
@@ -91,11 +92,12 @@ impl StartFinder<'_> {
             let mut subsets: Vec<_> =
                 self.halves(&kept, &base)?.into_iter().map(|subset| (subset, &base, 1)).collect();
             if round == 0 {
-                // These two need no classical fit to all rows, which gross outliers make useless.
-                subsets.extend(
-                    [self.central_rows(&plausible(empty)), plausible(empty)]
-                        .map(|subset| (subset, empty, 5)),
-                );
+                // These need no classical fit to all rows, which gross outliers make useless.
+                let regular = plausible(empty);
+                let both =
+                    |near: &Vec<bool>| near.iter().zip(&regular).map(|(a, b)| a & b).collect();
+                let blind = central.iter().map(both).chain([regular.clone()]);
+                subsets.extend(blind.map(|subset| (subset, empty, 5)));
             }
             let fits = search
                 .control
@@ -175,17 +177,5 @@ impl StartFinder<'_> {
             }
         }
         Ok(subsets)
-    }
-
-    /// Those of the `kept` rows whose features are closest to the centre.
-    fn central_rows(&self, kept: &[bool]) -> Vec<bool> {
-        let design = self.objective.design;
-        let mut sizes = vec![0.0; design.rows()];
-        for j in (0..design.columns()).filter(|&j| self.objective.penalty.threshold(j).is_finite())
-        {
-            sizes.iter_mut().zip(design.column(j)).for_each(|(size, x)| *size += x * x);
-        }
-        let limit = quantile(sizes.iter().copied(), &self.objective.rows.weight, 0.55);
-        sizes.iter().zip(kept).map(|(&size, &kept)| kept && size <= limit).collect()
     }
 }

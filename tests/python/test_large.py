@@ -173,3 +173,32 @@ def test_a_table_too_large_for_several_copies_gives_the_same_answer_on_any_threa
     x[-1, -1] = np.inf
     with pytest.raises(ValueError, match=r"column 1999 of X has an infinite value .* row 4299"):
         two.fit(x, y)
+
+
+def along_the_effects(seed):
+    """A seventh of the rows are far out in the five features that matter, with a plain response."""
+    x, coef, y = table(5, 900, 300, seed)
+    x[:128] += 4 * np.sign(coef)
+    y[:128] = np.random.default_rng(seed).standard_normal(128)
+    return x, coef, y
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_search_finds_leverage_points_that_are_far_in_few_of_many_columns(seed):
+    x, coef, y = along_the_effects(seed)
+    found = steadfit.PENSE(alpha=0.04).fit(x, y)
+    told = steadfit.PENSE(alpha=0.04, starts=[(0.0, coef)]).fit(x, y)
+    assert found.objective_ < 1.002 * told.objective_
+    assert found.outliers_[:128].all()
+
+
+MISLED = pytest.mark.xfail(reason="the ridge stage's own minimum follows the bad rows", strict=True)
+
+
+@pytest.mark.parametrize(
+    "seed", [0, pytest.param(1, marks=MISLED), 2, pytest.param(3, marks=MISLED)]
+)
+def test_an_adaptive_fit_withstands_leverage_points_along_the_effects(seed):
+    x, coef, y = along_the_effects(seed)
+    model = steadfit.AdaptivePENSECV(n_repeats=1).fit(x, y)
+    assert np.linalg.norm(model.coef_ - coef) < 0.3
