@@ -268,3 +268,29 @@ fn a_table_with_text_and_gaps_is_predicted_as_in_python() -> steadfit::Result<()
     assert!(model.predict_table(&[[Cell::Missing; 5]]).is_err());
     Ok(())
 }
+
+#[test]
+fn a_stored_rho_is_checked_like_a_new_one() {
+    let read = |tuning: f64| {
+        serde_json::from_str::<Rho>(&format!(r#"{{"family": "huber", "tuning": {tuning}}}"#))
+    };
+    assert_eq!(read(1.5).ok(), Rho::new(RhoFamily::Huber, 1.5).ok());
+    assert!(read(-1.0).unwrap_err().to_string().contains("tuning"));
+}
+
+#[test]
+fn the_cell_cleaner_reports_its_progress() {
+    let seen = Arc::new(Mutex::new(Vec::new()));
+    let log = seen.clone();
+    let cleaner = CellCleaner::new().on_progress(move |at| log.lock().unwrap().push(at.done));
+    assert!(cleaner.fit(contaminated(40, 3, 1).0.view()).is_ok());
+    assert_eq!(*seen.lock().unwrap(), [0, 1, 2]);
+}
+
+#[test]
+fn asking_for_too_many_components_gives_all() -> Result<()> {
+    let (x, y) = contaminated(30, 3, 1);
+    let all = principal_sensitivity_components(x.view(), y.view(), 0.0, 1.0, usize::MAX, false)?;
+    assert_eq!(all.ncols(), 4);
+    Ok(())
+}

@@ -86,10 +86,13 @@ impl CellCleaner {
             (6 * n.min(MOST_ROWS) + 3 * n + 256 * control.threads() + 300) as f64 * columns as f64,
         )?;
         require_no_infinity(x)?;
+        control.report("cells", 0, 2);
         let sample = Sample::counted((0..n).collect(), vec![1.0; n]).thinned(MOST_ROWS);
         let (training, cutoff) =
             (Training::new(x, &sample, control)?, Some(cutoff).filter(|cutoff| cutoff.is_finite()));
+        control.report("cells", 1, 2);
         let rules = training.rules(&Vec::from_iter(0..columns), Some(least), |_| cutoff)?;
+        control.report("cells", 2, 2);
         Ok(FittedCellCleaner { rules, columns })
     }
 }

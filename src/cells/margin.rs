@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::data::units::FARTHEST;
 use crate::robust::univariate::{
-    NORMAL_QUARTILE, core_scale, core_scale_from, mean, median, quantile, root_mean_square,
+    NORMAL_QUARTILE, core_scale, core_scale_from, mean, median, normalized, quantile,
+    root_mean_square,
 };
 
 /// The shares of the quantiles that a skew is read from, each with that of the standard normal
@@ -41,9 +42,8 @@ impl Margin {
     /// Gaps are NaN. A column that is constant, or all gaps, has the standardized value 0 throughout.
     pub fn estimate(values: &[f64], weights: &[f64]) -> Self {
         let present = values.iter().zip(weights).filter(|cell| !cell.0.is_nan());
-        let (values, mut weights): (Vec<f64>, Vec<f64>) = present.unzip();
-        let total: f64 = weights.iter().sum();
-        weights.iter_mut().for_each(|weight| *weight /= total);
+        let (values, weights): (Vec<f64>, Vec<f64>) = present.unzip();
+        let weights = normalized(weights);
         let first = values.first().copied().unwrap_or(0.0);
         let range = values.iter().fold([first; 2], |[low, high], &x| [low.min(x), high.max(x)]);
         let plain = Self {

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::CUTOFF;
 use crate::linalg::{Matrix, axpy};
-use crate::robust::univariate::core_scale;
+use crate::robust::univariate::{core_scale, normalized};
 
 /// Copies of a column differ by rounding, which is no fault of a cell.
 const LEAST_SCALE: f64 = 0.05;
@@ -70,8 +70,7 @@ impl Rule {
         if rows.len() < LEAST_ROWS {
             return Self { links: Vec::new(), ..rule };
         }
-        let total: f64 = rows.iter().map(|&i| weights[i]).sum();
-        let shares = Vec::from_iter(rows.iter().map(|&i| weights[i] / total));
+        let shares = normalized(Vec::from_iter(rows.iter().map(|&i| weights[i])));
         let mut regular = Vec::from_iter(rows.iter().map(|&i| cells.is_near[(i, target)] > 0.0));
         // A column that is only filled, such as a dummy, has no outliers to leave out.
         for _ in 0..if cutoff.is_some() { 2 } else { 1 } {

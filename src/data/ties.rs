@@ -2,7 +2,9 @@
 
 use super::dataset::Dataset;
 use super::sample::Sample;
-use crate::robust::univariate::{NORMAL_QUARTILE, OUTLIER_CUTOFF, mad, median, quantile};
+use crate::robust::univariate::{
+    NORMAL_QUARTILE, OUTLIER_CUTOFF, mad, median, normalized, quantile,
+};
 
 /// Fewer ties than this do not sway a robust scale.
 const LEAST_SHARE: f64 = 0.25;
@@ -53,8 +55,7 @@ pub(crate) fn resolution(data: &Dataset<'_>, sample: &Sample) -> f64 {
 /// exactly. Outliers may well be half of those rows, and then their lower quartile still holds.
 pub(crate) fn untied_scale(errors: &[f64], weights: &[f64], tied: impl Fn(usize) -> bool) -> f64 {
     let untied = (0..errors.len()).filter(|&i| !tied(i));
-    let total: f64 = untied.clone().map(|i| weights[i]).sum();
-    let shares: Vec<f64> = untied.clone().map(|i| weights[i] / total).collect();
+    let shares = normalized(Vec::from_iter(untied.clone().map(|i| weights[i])));
     if shares.is_empty() {
         return 0.0;
     }

@@ -7,6 +7,8 @@ use crate::solver::{Loss, Rows, Value};
 
 /// In units of the response's scale, a residual scale below this is an exact fit.
 pub(crate) const EXACT_FIT: f64 = 1e-12;
+/// In the same units, a residual below this may be the rounding error of an exact fit.
+pub(crate) const ROUNDING: f64 = 1e3 * EXACT_FIT;
 /// The mean robustness weights below which a fit rejects most rows, and above which it accepts them.
 pub(crate) const REJECTING: f64 = 0.4;
 pub(crate) const ACCEPTING: f64 = 0.7;
@@ -153,14 +155,14 @@ pub(crate) trait FamilyLoss: Loss + Send {
 
 /// The log of a scale, which stops falling once the fit is exact.
 pub(super) fn log_scale(scale: f64, unit: f64) -> f64 {
-    scale.max(1e3 * EXACT_FIT).ln() + unit.ln()
+    scale.max(ROUNDING).ln() + unit.ln()
 }
 
 /// An error over a scale, where an exact fit's rounding errors count as 0.
 pub(super) fn standardized(error: f64, scale: f64) -> f64 {
     if scale > 0.0 {
         error / scale
-    } else if error.abs() <= 1e3 * EXACT_FIT {
+    } else if error.abs() <= ROUNDING {
         0.0
     } else {
         f64::INFINITY

@@ -5,10 +5,12 @@
 use serde::{Deserialize, Serialize};
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
+use super::AnyFamily;
 use super::bounded::{Bounded, L1_RATIO};
 use super::interface::{Family, Resistance, SandwichForm};
-use super::loss::{EXACT_FIT, FamilyLoss, Shape, log_scale};
+use super::loss::{EXACT_FIT, FamilyLoss, ROUNDING, Shape, log_scale};
 use super::outliers::{FittedRows, Residuals};
+use super::pense::PenseFamily;
 use super::response::{Response, ResponseSource};
 use crate::error::Result;
 use crate::linalg::dot;
@@ -58,6 +60,10 @@ impl Family for LtsFamily {
 
     fn bounded(&self) -> Option<&Bounded> {
         Some(&self.bounded)
+    }
+
+    fn outlier_finder(&self) -> AnyFamily {
+        AnyFamily::Pense(PenseFamily { breakdown: self.breakdown, ..PenseFamily::default() })
     }
 
     fn residuals(&self, fit: &FittedRows<'_, '_>) -> Result<Residuals> {
@@ -149,14 +155,14 @@ impl FamilyLoss for TrimmedLoss {
     }
 
     fn weight(&self, error: f64, scale: f64) -> f64 {
-        f64::from(error.abs() <= (REFIT_CUTOFF * scale).max(1e3 * EXACT_FIT))
+        f64::from(error.abs() <= (REFIT_CUTOFF * scale).max(ROUNDING))
     }
 
     /// 1 for a row that is no farther than a kept one.
     fn weights(&self, rows: &Rows, fit: &[f64], _: f64) -> Vec<f64> {
         let errors = self.errors(rows, fit);
         let kept = errors.iter().zip(self.kept(rows, &errors)).filter(|row| row.1 > 0.0);
-        let cutoff = kept.map(|row| row.0.abs()).fold(1e3 * EXACT_FIT, f64::max);
+        let cutoff = kept.map(|row| row.0.abs()).fold(ROUNDING, f64::max);
         errors.iter().map(|error| f64::from(error.abs() <= cutoff)).collect()
     }
 

@@ -5,7 +5,7 @@ use rand::SeedableRng;
 use rand::rngs::ChaCha8Rng;
 use statrs::distribution::{ContinuousCDF, Normal};
 
-use super::loss::EXACT_FIT;
+use super::loss::ROUNDING;
 use super::response::Response;
 use crate::data::context::Context;
 use crate::data::dataset::Dataset;
@@ -54,11 +54,7 @@ impl FittedRows<'_, '_> {
         let forced = if self.estimate.scale == 0.0 { used } else { 0.0 };
         let sizes = self.errors.iter().map(|error| error.abs());
         let typical = quantile(sizes, &self.response.rows.weight, (1.0 + forced) / 2.0);
-        if typical > 1e3 * EXACT_FIT {
-            self.response.units.scale * typical / NORMAL_QUARTILE
-        } else {
-            0.0
-        }
+        if typical > ROUNDING { self.response.units.scale * typical / NORMAL_QUARTILE } else { 0.0 }
     }
 
     /// The `1/n` and `1 - 1/n` quantiles of deviance residuals drawn from the fitted model (Valdora
@@ -105,7 +101,7 @@ impl Residuals {
         let (unit, size) = (fit.response.units.scale, fit.context.whole.size);
         let pairs = fit.context.data.y.iter().zip(fit.predictor);
         // The rounding errors of an exact fit are no outliers.
-        let rounding = 1e3 * EXACT_FIT * unit + 1e-14 * fit.estimate.intercept.abs();
+        let rounding = ROUNDING * unit + 1e-14 * fit.estimate.intercept.abs();
         let bound = (OUTLIER_CUTOFF * sd).max(rounding);
         let inflation = (size / (size - fit.freedom).max(1.0)).sqrt();
         Self {

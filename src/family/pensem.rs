@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::AnyFamily;
 use super::bounded::{Bounded, L1_RATIO};
 use super::interface::{Family, PreliminaryFit, Resistance, SandwichForm};
-use super::loss::{EXACT_FIT, FamilyLoss, Shape, standardized};
+use super::loss::{FamilyLoss, ROUNDING, Shape, standardized};
 use super::outliers::{FittedRows, Residuals};
 use super::pense::PenseFamily;
 use super::response::{Response, ResponseSource};
@@ -139,7 +139,7 @@ impl MLoss {
 
     /// After an exact fit, the loss counts the rows that are off it.
     fn working_scale(&self) -> f64 {
-        self.scale.max(1e3 * EXACT_FIT)
+        self.scale.max(ROUNDING)
     }
 
     fn height(&self) -> f64 {

@@ -6,7 +6,7 @@ use super::covariance::{Covariance, freedom_and_covariance};
 use crate::data::context::Context;
 use crate::data::estimate::Estimate;
 use crate::error::Result;
-use crate::family::loss::EXACT_FIT;
+use crate::family::loss::ROUNDING;
 use crate::family::outliers::{FittedRows, Residuals};
 use crate::family::response::Response;
 use crate::fit::settings::Spec;
@@ -103,5 +103,5 @@ pub(crate) fn share_explained(errors: &[f64], null: &[f64], weights: &[f64]) -> 
     };
     let size = |values: &[f64]| root_mean_square(&regular(values), &regular(weights), 0.0);
     let total = size(null);
-    if total > 1e3 * EXACT_FIT { (1.0 - (size(errors) / total).powi(2)).max(f64::MIN) } else { 0.0 }
+    if total > ROUNDING { (1.0 - (size(errors) / total).powi(2)).max(f64::MIN) } else { 0.0 }
 }

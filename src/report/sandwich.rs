@@ -6,7 +6,7 @@ use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
 use crate::control::Control;
 use crate::family::interface::SandwichForm;
-use crate::family::loss::EXACT_FIT;
+use crate::family::loss::ROUNDING;
 use crate::family::pensem::MLoss;
 use crate::fit::problem::Problem;
 use crate::linalg::{Design, Matrix, axpy, dot, inverse_of_definite, product, weighted_gram};
@@ -63,8 +63,8 @@ impl Sandwich {
             (problem.response.loss.as_ref(), solution.scale);
         let stand_in;
         if let SandwichForm::Trimmed { efficiency } = form {
-            scale = core_scale(&problem.response.loss.errors(rows, &fit), &rows.weight)
-                .max(1e3 * EXACT_FIT);
+            scale =
+                core_scale(&problem.response.loss.errors(rows, &fit), &rows.weight).max(ROUNDING);
             let rho = Rho::with_efficiency(RhoFamily::Bisquare, efficiency);
             stand_in = rho.and_then(|rho| MLoss::new(rho, scale)).ok()?;
             loss = &stand_in;

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::bounded::BoundedRho;
 use super::numeric::{bisect, normal_expectation};
-use crate::error::{Result, invalid, require, require_positive};
+use crate::error::{Error, Result, invalid, require, require_positive};
 
 /// The shape of a rho function.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Default, Serialize, Deserialize)]
@@ -33,9 +33,25 @@ pub enum RhoFamily {
 /// # Ok::<(), steadfit::Error>(())
 /// ```
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "UncheckedRho")]
 pub struct Rho {
     family: RhoFamily,
     tuning: f64,
+}
+
+#[derive(Deserialize)]
+#[serde(rename = "Rho")]
+struct UncheckedRho {
+    family: RhoFamily,
+    tuning: f64,
+}
+
+impl TryFrom<UncheckedRho> for Rho {
+    type Error = Error;
+
+    fn try_from(stored: UncheckedRho) -> Result<Self> {
+        Self::new(stored.family, stored.tuning)
+    }
 }
 
 impl Rho {

@@ -51,7 +51,7 @@ impl Influence {
         let hat = |block: &Matrix| product(z.view(), product(z.t(), block.view()).view());
         let scaled =
             |block: Matrix| Matrix::from_fn(n, block.ncols(), |i, j| effects[i] * block[(i, j)]);
-        let width = count + 4;
+        let width = count.saturating_add(4);
         let mut basis;
         if precise || k <= width {
             basis = orthonormal(z.clone());

@@ -14,7 +14,7 @@ use crate::data::estimate::Estimate;
 use crate::data::sample::Sample;
 use crate::data::ties::initial_scale;
 use crate::error::Result;
-use crate::family::loss::EXACT_FIT;
+use crate::family::loss::ROUNDING;
 use crate::fit::settings::{Scaling, Spec};
 use crate::robust::standardize::Method;
 
@@ -51,7 +51,7 @@ impl Tuner<'_> {
         );
         let mut votes = vec![0; self.context.data.y.len()];
         for (row, error) in rows.into_iter().zip(errors) {
-            votes[row] += if error.abs() <= CUTOFF * scale.max(1e3 * EXACT_FIT) { 1 } else { -1 };
+            votes[row] += if error.abs() <= CUTOFF * scale.max(ROUNDING) { 1 } else { -1 };
         }
         let inliers = votes.into_iter().map(|votes| votes > 0).collect();
         Ok(Spec { inliers: Some(Arc::new(inliers)), ..spec.clone() })

@@ -10,7 +10,7 @@ use crate::data::context::Context;
 use crate::data::estimate::Estimate;
 use crate::error::Result;
 use crate::family::interface::PreliminaryFit;
-use crate::family::loss::EXACT_FIT;
+use crate::family::loss::ROUNDING;
 use crate::fit::alphas::Alphas;
 use crate::fit::path::best_path;
 use crate::fit::problem::Problem;
@@ -62,7 +62,7 @@ impl Tuner<'_> {
         let problem = Problem::with_features(first, data, whole, &estimate.features, control)?;
         let (objective, solution) = (problem.objective(alpha), problem.solution(estimate));
         // A loss at the scale of rounding errors would have a minimum at every turn.
-        if solution.scale <= 1e3 * EXACT_FIT {
+        if solution.scale <= ROUNDING {
             return Ok(0.0);
         }
         let errors = problem.response.loss.errors(objective.rows, &solution.fit(objective.design));

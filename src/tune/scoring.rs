@@ -9,6 +9,7 @@ use crate::data::context::Context;
 use crate::data::estimate::Estimate;
 use crate::data::ties::initial_scale;
 use crate::error::Result;
+use crate::family::loss::Shape;
 use crate::family::response::Response;
 use crate::fit::path::Complexity;
 use crate::fit::settings::Spec;
@@ -176,9 +177,14 @@ impl<'a, 'data> Scorer<'a, 'data> {
 
     fn capped(&self, mut predicted: Predicted, cap: f64) -> Predicted {
         let Predicted { rows, fit, errors, initial, .. } = &mut predicted;
+        let is_bounded = matches!(self.response.loss.shape(), Shape::Bounded);
+        if !rows.glm.is_empty() && !is_bounded && matches!(self.criterion, Criterion::Loss) {
+            // Such a loss is no function of the error alone, so its far rows are left out instead.
+            let cap = cap.max(FOLD_CAP);
+            *rows = rows.masked(&Vec::from_iter(errors.iter().map(|error| error.abs() <= cap)));
+        }
         errors.iter_mut().for_each(|error| *error = error.clamp(-cap, cap));
         *initial = initial.min(cap);
-        // The loss of a generalized linear model is bounded as it is.
         if rows.glm.is_empty() {
             rows.y = errors.iter().map(|error| error / self.response.units.scale).collect();
             fit.fill(0.0);

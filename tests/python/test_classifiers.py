@@ -305,3 +305,9 @@ def test_units_origins_and_row_order_change_nothing(name, seed, power, shift):
         make(name).fit(x, y).predict_proba(x),
         atol=1e-4,
     )
+
+
+def test_an_offset_gets_no_credit_in_the_r_squared():
+    x, y, _ = labelled(4, 600, 8)
+    model = SteadyClassifier().fit(x[:, 3:], y, offset=x[:, :3] @ [1.5, -1.5, 1.5])
+    assert model.robust_r2_ < 0.03

@@ -12,14 +12,16 @@ use crate::data::sample::Sample;
 use crate::error::Result;
 use crate::family::interface::Resistance;
 use crate::family::least_squares::SquaredLoss;
-use crate::family::loss::EXACT_FIT;
+use crate::family::loss::ROUNDING;
 use crate::family::pense::PenseFamily;
 use crate::fit::path::{PathSolver, Purpose};
 use crate::fit::problem::Problem;
 use crate::fit::settings::{Settings, Spec};
 use crate::linalg::dot;
 use crate::report::warning::Warning;
-use crate::robust::univariate::{NORMAL_QUARTILE, mean, median, root_mean_square};
+use crate::robust::univariate::{
+    NORMAL_QUARTILE, OUTLIER_CUTOFF, mean, median, normalized, root_mean_square,
+};
 use crate::search::leverage::Leverages;
 use crate::solver::{Descent, Objective, Stopping};
 
@@ -28,6 +30,8 @@ const MOST_ROWS: usize = 600;
 const LEFT_OUT: f64 = 2.7e-3;
 const REJECTED: f64 = 2e-5;
 const REFITS: usize = 5;
+/// An S-scale falls short by about this share for each coefficient per row.
+const SHRINKAGE: f64 = 1.29;
 /// A fit is drawn to rows if its residuals there are below this share of the rival's,
 const DRAWN: f64 = 0.35;
 /// and on the regular rows above this multiple.
@@ -137,8 +141,9 @@ impl Rival {
         let mut solution = solver.search().path(&[0.0], &[], 1)?.remove(0).remove(0);
         let (k, mut residuals) = (design.columns() as f64, Vec::new());
         rows.residuals(&solution.fit(design), &mut residuals);
-        let mut scale = (solution.scale / (1.0 - 1.29 * k / n)).max(1e3 * EXACT_FIT);
-        let mut regular: Vec<bool> = residuals.iter().map(|r| r.abs() <= 2.5 * scale).collect();
+        let mut scale = (solution.scale / (1.0 - SHRINKAGE * k / n)).max(ROUNDING);
+        let mut regular: Vec<bool> =
+            residuals.iter().map(|r| r.abs() <= OUTLIER_CUTOFF * scale).collect();
         let mut rejected = Vec::new();
         for _ in 0..REFITS {
             let kept = rows.masked(&regular);
@@ -156,7 +161,7 @@ impl Rival {
                 return Ok(None);
             };
             rows.residuals(&solution.fit(design), &mut residuals);
-            scale = (solution.scale * (count / (count - k)).sqrt()).max(1e3 * EXACT_FIT);
+            scale = (solution.scale * (count / (count - k)).sqrt()).max(ROUNDING);
             let beyond = |chance: f64| -> Vec<bool> {
                 let cutoff = scale * student.inverse_cdf(1.0 - chance / 2.0);
                 let is_beyond = |(i, r): (usize, &f64)| {
@@ -200,9 +205,9 @@ fn among(
     is_member: impl Fn(usize) -> bool,
     value: impl Fn(usize) -> f64,
 ) -> (Vec<f64>, Vec<f64>) {
-    let members: Vec<usize> = (0..sample.rows.len()).filter(|&i| is_member(i)).collect();
-    let total: f64 = members.iter().map(|&i| sample.weights[i]).sum();
-    members.iter().map(|&i| (value(i), sample.weights[i] / total)).unzip()
+    let members = (0..sample.rows.len()).filter(|&i| is_member(i));
+    let (values, weights): (_, Vec<f64>) = members.map(|i| (value(i), sample.weights[i])).unzip();
+    (values, normalized(weights))
 }
 
 /// The centre and normal SD that go with the shortest interval around half of `values`, which it sorts.

@@ -3,14 +3,18 @@
 use ndarray::Array1;
 
 use super::logit::FIXED_RIDGE;
+use crate::data::dataset::Dataset;
 use crate::data::distribution::Distribution;
 use crate::data::estimate::Estimate;
+use crate::data::sample::Sample;
 use crate::error::Result;
+use crate::family::glm::likelihood::Likelihood;
 use crate::family::outliers::{Residuals, label_bounds};
 use crate::linalg::{Factor, dot, weighted_gram};
 use crate::report::diagnostics::{Diagnostics, share_explained};
 use crate::report::warning::{FeatureList, Warning};
 use crate::robust::univariate::normalized;
+use crate::solver::{GlmRow, Rows};
 use crate::steady::report::Report;
 use crate::steady::selection::Selection;
 use crate::steady::table::Terms;
@@ -36,14 +40,7 @@ impl Report<'_, '_> {
             *outlier |= weights[row] < DOUBTED && (data.y[row] - residuals.fitted[row]).abs() > 0.5;
         }
         let regular = self.context.whole.only(|row| !outliers[row] && weights[row] >= DOUBTED);
-        let share = dot(&regular.gather(data.y), &regular.weights);
-        let constant = Distribution::Binomial.link(share, 1.0);
-        let null =
-            |&row: &usize| Distribution::Binomial.deviance_residual(data.y[row], constant, 1.0);
-        let (errors, null) = (
-            regular.gather(residuals.values.view()),
-            Vec::from_iter(regular.rows.iter().map(null)),
-        );
+        let (errors, null) = (regular.gather(residuals.values.view()), null_errors(data, &regular));
         Diagnostics {
             r_squared: share_explained(&errors, &null, &regular.weights).max(0.0),
             fitted: residuals.fitted,
@@ -127,4 +124,18 @@ impl Report<'_, '_> {
         let separated = FeatureList::new(&features).map(|features| Warning::Separated { features });
         [rare, many, separated].into_iter().flatten().collect()
     }
+}
+
+/// The deviance residuals of the best constant, beside any offset.
+fn null_errors(data: &Dataset<'_>, sample: &Sample) -> Vec<f64> {
+    let row = |&row: &usize| GlmRow {
+        observed: data.y[row],
+        offset: data.offset_of(row),
+        leverage_weight: 1.0,
+        group: 0,
+    };
+    let glm = sample.rows.iter().map(row).collect();
+    let rows = Rows { y: sample.gather(data.y), weight: sample.weights.clone(), glm };
+    let likelihood = Likelihood { distribution: Distribution::Binomial, trials: vec![1.0] };
+    likelihood.deviance_residuals(&rows, &vec![likelihood.constant_fit(&rows); rows.y.len()])
 }
