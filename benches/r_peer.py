@@ -60,8 +60,9 @@ def call(release: Release, task: str, limit: float, x: Any, **inputs: Any) -> di
         if not answer.get("stopped") or answer["seconds"] >= limit:
             return answer
     answer = _run(release, request, features, limit)
-    CACHE.mkdir(parents=True, exist_ok=True)
-    kept.write_text(json.dumps(answer))
+    if "failed" not in answer:
+        CACHE.mkdir(parents=True, exist_ok=True)
+        kept.write_text(json.dumps(answer))
     return answer
 
 

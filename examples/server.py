@@ -21,8 +21,15 @@ app = FastAPI(title="steadfit")
 
 class FitRequest(BaseModel):
     estimator: Literal[
-        "PENSE", "PENSECV", "AdaptivePENSECV", "HuberNet", "HuberNetCV", "LADNet", "MTNet"
-    ]
+        "SteadyRegressor",
+        "PENSE",
+        "PENSECV",
+        "AdaptivePENSECV",
+        "HuberNet",
+        "HuberNetCV",
+        "LADNet",
+        "MTNet",
+    ] = "SteadyRegressor"
     params: dict[Literal["alpha", "l1_ratio", "breakdown", "n_se"], float] = {}
     X: list[list[float | None]]
     y: list[float | None]

@@ -217,3 +217,16 @@ def test_bad_arguments_get_clear_errors():
         plot.residuals(model, max_labels=-1)
     with pytest.raises(ValueError, match="level"):
         plot.coefficients(model, level=95)
+
+
+def test_the_tuning_curve_names_the_criterion_of_a_quantile():
+    model = make("LADNetCV", quantile=0.8).fit(*data())
+    named = make("LADNetCV", quantile=0.8, criterion="loss").fit(*data())
+    assert np.array_equal(model.cv_results_["mean_score"], named.cv_results_["mean_score"])
+    assert plot.tuning_curve(model).get_ylabel() == "criterion (loss)"
+
+
+def test_the_cell_map_refuses_another_table():
+    x, y = data()
+    with pytest.raises(ValueError, match="training data"):
+        plot.cell_map(steadfit.SteadyRegressor().fit(x, y), np.vstack([x, x]))

@@ -237,3 +237,9 @@ def test_rows_in_another_order_do_not_pass_silently(name):
         plot.outlier_map(model, x[::-1])
     with pytest.warns(UserWarning, match="paired by position"):
         model.fit(x[::-1], y)
+
+
+def test_a_frequency_table_gets_no_caution_for_its_few_rows():
+    x, y = data(n=12, p=5)
+    assert "Caution" in steadfit.HuberNet(alpha=0).fit(x, y).summary().note
+    assert "Caution" not in steadfit.HuberNet(alpha=0).fit(x, y, np.full(12, 50)).summary().note

@@ -3,7 +3,9 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
+import steadfit
 from steadfit import DataWarning, SteadyRegressor
 
 pytestmark = pytest.mark.filterwarnings("error::steadfit.DataWarning")
@@ -129,3 +131,19 @@ def test_leverage_points_do_not_pass_for_a_noisy_range(shift):
         y[:20] += shift
         with warnings.catch_warnings(action="error"):
             assert SteadyRegressor().fit(x, y).outliers_[:20].all()
+
+
+def test_stability_selection_takes_a_table_as_it_comes():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.standard_normal((200, 4)), columns=list("abcd"))
+    frame.insert(1, "site", rng.choice(["north", "south", "west"], 200))
+    y = 2 * frame["a"] + 3 * (frame["site"] == "west") + rng.standard_normal(200)
+    frame.loc[::20, "b"], y[7] = np.nan, np.nan
+    model = steadfit.SteadyRegressor(forced_features=["d"])
+    with pytest.warns(steadfit.DataWarning, match="no response"):
+        selector = steadfit.StabilitySelection(model, n_subsamples=8).fit(frame, y)
+    assert selector.get_feature_names_out().tolist() == ["a", "site", "d"]
+    assert selector.transform(frame).shape == (200, 3)
+    gaps = frame.drop(columns="site").to_numpy()
+    selector = steadfit.StabilitySelection(steadfit.SteadyRegressor(), n_subsamples=8)
+    assert np.array_equal(selector.fit_transform(gaps, y.fillna(0)), gaps[:, :1])

@@ -285,3 +285,29 @@ def test_the_same_penalty_has_the_same_diagnostics_under_the_inlier_sd():
     np.testing.assert_allclose(
         model.at_penalty(model.alpha_, X=x, y=y).covariance_, model.covariance_
     )
+
+
+def test_the_standard_error_of_counts_ignores_how_far_outliers_are():
+    (x, y), errors = data("MTNet", n=80), []
+    for shift in (1e3, 1e6):
+        model = make("QuasiLikelihoodNetCV", criterion="loss", alphas=np.geomspace(2, 1e-2, 12))
+        model.fit(x, y + shift * (np.arange(80) < 3))
+        errors.append(model.cv_results_["std_error"][-1])
+        assert model.at_penalty(n_se=1).coef_[0] > 0.3
+    assert errors[1] == pytest.approx(errors[0], rel=0.05)
+
+
+def test_the_first_fit_behind_the_inlier_sd_has_the_breakdown_point_of_lts():
+    x, y, _ = linear(0, 150, 5, [2, -1], 0.5)
+    x[:55, 0] *= 30
+    y[:55] = -0.3 * x[:55, 0] + 3 * np.random.default_rng(1).standard_normal(55)
+    model = steadfit.LTSNet(scaling="inlier_sd", breakdown=0.45, alpha=0.02, l1_ratio=1.0)
+    # With the bad rows in the SD of its feature, the first effect would be penalized away.
+    assert model.fit(x, y).coef_[0] == pytest.approx(2, abs=0.2)
+
+
+def test_at_penalty_takes_the_arguments_of_fit():
+    (x, y), groups = data(), np.arange(60) // 3
+    model = make("HuberNetCV").fit(x, y, groups=groups)
+    same = model.at_penalty(model.alpha_, X=x, y=y, groups=groups)
+    assert same.residuals_ == pytest.approx(model.residuals_)

@@ -109,8 +109,9 @@ class Estimator(_Fitted, versions.Versioned, BaseEstimator):  # type: ignore[mis
         check_is_fitted(self)
         if self.standard_errors_ is None:
             raise ValueError(
-                "this fit has no covariance: only unpenalized fits (alpha=0) and adaptive fits "
-                "have one, and only if their features are fewer than the rows and not collinear"
+                "this fit has no covariance: only unpenalized fits (alpha=0), adaptive fits, "
+                "SteadyRegressor and SteadyClassifier have one, and only if their features are "
+                "fewer than the rows and not collinear"
             )
         estimates = np.append(self.intercept_, self.coef_)
         margin = self._quantile(level) * self.standard_errors_
@@ -154,9 +155,6 @@ class Estimator(_Fitted, versions.Versioned, BaseEstimator):  # type: ignore[mis
     def _distribution(self) -> Any:
         """As Rust reads it. None for a linear model."""
         return None
-
-    def _family_name(self) -> str:
-        return "linear"
 
     def _earlier_state(self) -> dict[str, Any]:
         """The attributes that a model from an earlier release may lack."""

@@ -84,6 +84,3 @@ class Classifier(_Classes, ClassifierMixin, Estimator):  # type: ignore[misc]
 
     def _distribution(self) -> Any:
         return "binomial"
-
-    def _family_name(self) -> str:
-        return "binomial"

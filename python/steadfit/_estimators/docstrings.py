@@ -13,7 +13,8 @@ PARAMETERS = {
     "class_weight": (
         'dict or "balanced"',
         'A weight for each label; "balanced" gives both classes the same total. Only their ratio '
-        "matters, and it multiplies the predicted odds.",
+        "matters. `SteadyClassifier` multiplies its predicted odds by that ratio, and the "
+        "others weight the rows of their loss, to about the same effect.",
     ),
     "alpha": ("float", "The penalty; 0 gives the unpenalized estimator."),
     "alphas": (
@@ -54,7 +55,8 @@ PARAMETERS = {
     ),
     "n_repeats": (
         "int",
-        "How often a number of folds is drawn afresh. None is 3, or 1 above 2,000 rows.",
+        "How often a number of folds is drawn afresh. None is 3, or 1 above 2,000 rows unless "
+        "there are groups.",
     ),
     "criterion": (
         "str or callable",

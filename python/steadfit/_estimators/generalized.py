@@ -70,9 +70,6 @@ class Generalized(RegressorMixin, Estimator):  # type: ignore[misc]
         tags.target_tags.positive_only = True
         return tags
 
-    def _family_name(self) -> str:
-        return self.family
-
 
 class _Shape(Attributes):
     shape_: float | None

@@ -128,8 +128,10 @@ class SteadyRegressor(_Errors, _Steady, Linear):
     ) -> Self:
         """Set rows aside, choose features, and measure the error on held-out rows.
 
-        A whole `sample_weight` acts as that many copies of its row. Rows with the same label in
-        `groups` are held out together, and their errors may go together in the intervals.
+        A whole `sample_weight` acts as that many copies of its row. Copies add to the evidence only
+        in a frequency table, where most rows share their features; elsewhere they say how much a
+        row matters. Rows with the same label in `groups` are held out together, and their errors
+        may go together in the intervals.
         """
         return self._fit(X, y, groups, sample_weight=sample_weight)
 

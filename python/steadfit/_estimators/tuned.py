@@ -103,6 +103,7 @@ class Tuned(_Chosen, Penalized):
         if other.best_index_ != self.best_index_:
             other.warnings_ = []
         if X is not None or y is not None:
+            columns.pop("groups", None)  # They only make folds.
             warn(other._describe(X, y, columns), stacklevel=2)
         other.objective_, other.n_iter_ = float(path.objectives[index]), int(path.n_iter[index])
         other.converged_ = bool(path.converged[index])

@@ -73,6 +73,8 @@ def _suspects(subject: Subject) -> tuple[Ints, Ints, Floats]:
 def _check_length(model: Any, X: Table, rows: Ints) -> None:
     length = X.shape[0] if hasattr(X, "shape") else len(X)
     known = len(getattr(model, "outlier_cells_", range(length)))
+    if hasattr(model, "dropped_rows_"):
+        known = len(model.outliers_) + len(model.dropped_rows_)
     if length != known or length <= rows.max(initial=-1):
         raise ValueError(f"X must be the training data, which did not have {length} rows")
 

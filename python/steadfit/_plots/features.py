@@ -55,6 +55,7 @@ def selection_frequencies(
     selector: Any, *, max_features: int = 20, ax: "Axes | None" = None
 ) -> "Axes":
     """How often a fitted `StabilitySelection` saw its most frequent features chosen."""
+    max_features = checks.count("max_features", max_features, least=1)
     subject = Subject.of(selector, having="frequencies_")
     frequencies = subject.require("frequencies_", "a StabilitySelection")
     top = np.argsort(-frequencies, kind="stable")[:max_features][::-1]

@@ -88,7 +88,8 @@ def tuning_curve(model: Any, *, ax: "Axes | None" = None) -> "Axes":
     _mark_one_standard_error(ax, x[own & finite], scores[own & finite], errors[own & finite])
     _penalty_axis(ax, results["alpha"])
     _count_axis(ax, x[own], results["n_nonzero"][own])
-    default = "tau" if model._distribution() is None else "loss"
+    centred = model._distribution() is None and getattr(model, "quantile", 0.5) == 0.5
+    default = "tau" if centred else "loss"
     name = getattr(model.criterion, "__name__", model.criterion or default)
     ax.set_ylabel(f"criterion ({name})", **LITERAL)
     if finite.any():

@@ -9,9 +9,10 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._estimators.tables import Tabular
 from .._families.pense import AdaptivePENSECV
 from .._input import checks, labels
-from .._input.arrays import as_data
+from .._input.arrays import as_data, as_matrix
 from .._input.names import validate_names
 from .._parallel.runtime import running
 from .._storage import versions
@@ -29,7 +30,9 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
     ----------
     estimator : estimator with ``coef_``, default=None
         Fitted afresh to each subsample. None is ``AdaptivePENSECV(n_repeats=1, n_se=1,
-        breakdown=0.35)``; a subsample can hold a larger share of outliers than the whole.
+        breakdown=0.35)``; a subsample can hold a larger share of outliers than the whole. With
+        `SteadyRegressor` or `SteadyClassifier`, X may have gaps and text columns. A text column
+        counts as chosen if any of its levels is.
     n_subsamples : int, default=50
         How many subsamples to draw, without replacement.
     sample_fraction : float, default=0.5
@@ -83,22 +86,21 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
         if checks.count("n_subsamples", self.n_subsamples) > _MAX_SUBSAMPLES:
             raise checks.invalid("n_subsamples", f"at most {_MAX_SUBSAMPLES}", self.n_subsamples)
         self._threshold()
-        classes, codes = labels.encode(y, None) if is_classifier(self._estimator()) else (None, y)
-        data = as_data(X, codes)
-        response = data.y if classes is None else classes[data.y.astype(np.intp)]
-        size = int(checks.share("sample_fraction", self.sample_fraction) * len(data.y))
+        table, response = self._checked(X, y)
+        n_rows = table.shape[0]
+        size = int(checks.share("sample_fraction", self.sample_fraction) * n_rows)
         if size < 2:
             raise ValueError(
-                f"subsamples need at least 2 rows, and {len(data.y)} sample(s) leave them {size}"
+                f"subsamples need at least 2 rows, and {n_rows} sample(s) leave them {size}"
             )
         draft = copy.copy(self)
         if hasattr(X, "columns"):
             validate_names(draft, X, reset=True)
         else:
-            validate_data(draft, data.x, skip_check_array=True)
+            validate_data(draft, table, skip_check_array=True)
         seed = checks.seed(self.random_state)
         tasks = [(self._estimator(), size, (seed, index)) for index in range(self.n_subsamples)]
-        rows = Rows.of(data.x, response, routed(self._estimator(), columns))
+        rows = Rows.of(table, response, routed(self._estimator(), columns))
         with running(self.n_jobs, self.verbose) as runtime:
             chosen = map_fits(_chosen, rows, tasks, runtime)
         draft.frequencies_ = np.mean(chosen, axis=0)
@@ -117,7 +119,9 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.target_tags.required = True
-        tags.target_tags.positive_only = get_tags(self._estimator()).target_tags.positive_only
+        inner = get_tags(self._estimator())
+        tags.target_tags.positive_only = inner.target_tags.positive_only
+        tags.input_tags.allow_nan = isinstance(self.estimator, Tabular)
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
@@ -133,6 +137,16 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
             else self.estimator
         )
 
+    def _checked(self, X: Table, y: Column) -> tuple[Table, Column]:
+        """The data to draw rows from, checked whole so that an error names the right row."""
+        estimator = self._estimator()
+        if isinstance(estimator, Tabular):
+            estimator._table_draft(X, y, {})
+            return X if hasattr(X, "columns") else as_matrix(X, gaps=True), y
+        classes, codes = labels.encode(y, None) if is_classifier(estimator) else (None, y)
+        data = as_data(X, codes)
+        return data.x, data.y if classes is None else classes[data.y.astype(np.intp)]
+
     def _threshold(self) -> float:
         if not 0 <= checks.number("threshold", self.threshold) <= 1:
             raise checks.invalid("threshold", "between 0 and 1", self.threshold)
@@ -146,5 +160,8 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
 def _chosen(rows: Rows, task: tuple[Any, int, tuple[int, int]]) -> Bools:
     estimator, size, seed = task
     subsample = np.sort(np.random.default_rng(seed).choice(len(rows.y), size, replace=False))
-    chosen: Bools = np.ravel(rows.take(subsample).fit(estimator).coef_) != 0
+    model = rows.take(subsample).fit(estimator)
+    chosen: Bools = np.ravel(model.coef_) != 0
+    if isinstance(model, Tabular):
+        return np.isin(np.arange(model.n_features_in_), np.array(model._sources())[chosen])
     return chosen

@@ -28,7 +28,7 @@ def of_classifier(model: Any) -> tuple[str, ...]:
 def _cells(model: Any) -> tuple[str, ...]:
     cells, parts = model.suspect_cells_, []
     if model.filled_cells_:
-        parts.append(f"{model.filled_cells_} gaps were filled from correlated columns.")
+        parts.append(f"{model.filled_cells_} gaps were filled, from correlated columns if any.")
     if count := len(cells["row"]):
         names = column_names(model)
         worst = Counter(cells["column"].tolist()).most_common(_MOST_MENTIONED)

@@ -164,10 +164,12 @@ def summarize(model: Any, level: float) -> Summary:
         lower, upper = model.confidence_intervals(level).T
         columns |= {"std_error": model.standard_errors_, "lower": lower, "upper": upper}
         note = f"Limits are {100 * level:g}% confidence intervals{model._interval_note()}."
-    if has_rows and model.degrees_of_freedom_ > (regular := np.sum(~model.outliers_)) / 3:
+    # In a frequency table a row stands for many.
+    regular = np.mean(~model.outliers_) * _observations(model) if has_rows else np.inf
+    if has_rows and model.degrees_of_freedom_ > regular / 3:
         note += (
             f" Caution: the fit spends {model.degrees_of_freedom_:.0f} degrees of freedom on "
-            f"{regular} regular rows, and may follow their noise. Its R² and any intervals are "
+            f"{regular:.0f} regular rows, and may follow their noise. Its R² and any intervals are "
             "then too good, and it flags regular rows."
         )
     names = ["(intercept)", *feature_names(model)]
@@ -181,6 +183,10 @@ def summarize(model: Any, level: float) -> Summary:
         warnings=tuple(model.warnings_),
         outlier_columns=_outlier_columns(model) if has_rows else None,
     )
+
+
+def _observations(model: Any) -> float:
+    return float(max(model.sample_size_, len(model.outliers_)))
 
 
 def _outlier_columns(model: Any) -> dict[str, list[Any]]:

@@ -106,8 +106,11 @@ def _restore(document: dict[str, Any]) -> Any:
 
 
 def _family(estimator: Any) -> dict[str, Any]:
-    name, distribution = estimator._family_name(), estimator._distribution()
-    return {"family": name, **(distribution[name] if isinstance(distribution, dict) else {})}
+    distribution = estimator._distribution() or "linear"
+    if isinstance(distribution, str):
+        return {"family": distribution}
+    ((name, settings),) = distribution.items()
+    return {"family": name, **settings}
 
 
 def _encode(value: Any) -> Any:
