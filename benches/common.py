@@ -76,11 +76,17 @@ def row(*cells: object) -> None:
     print("| " + " | ".join(texts) + " |", flush=True)
 
 
+def correlated_features(rng: np.random.Generator, n: int, p: int) -> Floats:
+    """Normal, and neighbours correlate by 0.5."""
+    x: Floats = signal.lfilter([np.sqrt(0.75)], [1, -0.5], rng.standard_normal((n, p)), axis=1)
+    return x
+
+
 def leverage_data(n: int, p: int, share: float, shift: float = 10.0) -> tuple[Floats, Floats]:
     """Correlated features, five coefficients of 1 and t(3) errors. The leading `share` of the rows
     is shifted in five other features and follows those instead."""
     rng = np.random.default_rng(0)
-    x = signal.lfilter([np.sqrt(0.75)], [1, -0.5], rng.standard_normal((n, p)), axis=1)
+    x = correlated_features(rng, n, p)
     y, bad = x[:, :5].sum(axis=1) + rng.standard_t(3, n), int(share * n)
     others = rng.choice(np.arange(5, p), 5, replace=False)
     x[:bad, others] += shift

@@ -26,7 +26,7 @@ def megabytes(field: str) -> float:
 def measure(
     name: str, params: dict[str, Any], shape: tuple[int, int], share: float, whole_path: bool
 ) -> Any:
-    """Seconds; peak memory, input included, over its allowance and in MB; the error."""
+    """Seconds; peak memory, input included, over the input and in MB; the error."""
     x, y = leverage_data(*shape, share)
     if name == "MTNet":
         y = np.random.default_rng(0).poisson(np.exp(2 + np.clip(y, -20, 8) / 4)).astype(float)
@@ -38,7 +38,7 @@ def measure(
     )
     peak = megabytes("VmHWM") - before + size
     error = None if whole_path else float(np.linalg.norm(model.coef_ - (np.arange(shape[1]) < 5)))
-    return seconds, peak / (4 * size + 100), peak, error
+    return seconds, peak / size, peak, error
 
 
 def isolated(*arguments: Any) -> Any:
@@ -53,7 +53,7 @@ def large() -> None:
         "Outliers",
         "Seconds",
         "Peak MB",
-        "Of allowance",
+        "Over the input",
         "Coefficient error",
     )
     for name, params, shape, share in [
@@ -69,7 +69,7 @@ def large() -> None:
             f"{share:.0%}",
             seconds,
             peak,
-            f"{used:.0%}",
+            used,
             error,
         )
 
@@ -77,26 +77,18 @@ def large() -> None:
 def steady() -> None:
     """With a tenth of the rows as bad leverage points."""
     names = ("One thread, s", "Two, s", "Gain", "LassoCV, one thread, s")
-    header("Rows x features", *names, "Peak over input: one", "two", "Error", "LassoCV's")
+    header("Rows x features", *names, "Peak and over the input: one", "two", "Error", "LassoCV's")
     for shape in ((1_000_000, 100), (20_000, 2000), (200, 100_000)):
         one, two = (isolated("SteadyRegressor", {"n_jobs": n}, shape, 0.1, False) for n in (1, 2))
         with threadpool_limits(1):
             lasso = isolated("LassoCV", {}, shape, 0.1, False)
-        peaks = (run[2] * 2**17 / np.prod(shape) for run in (one, two))
+        peaks = (f"{run[2]:.0f} MB, {run[1]:.2f}x" for run in (one, two))
         times = one[0], two[0], one[0] / two[0], lasso[0]
         row("{:,} x {:,}".format(*shape), *times, *peaks, one[3], lasso[3])
 
 
 def growth() -> None:
-    header(
-        "Family",
-        "From",
-        "Seconds",
-        "10x rows",
-        "10x columns",
-        "Peak MB of the three",
-        "Most of allowance",
-    )
+    header("Family", "From", "Seconds", "10x rows", "10x columns", "Peak MB of the three")
     for name in FAMILIES:
         params = {"n_jobs": 1} | ({"scale": 1.5} if name == "PENSEM" else {})
         for n, p in ((200, 500), (2000, 50)):
@@ -106,14 +98,7 @@ def growth() -> None:
             ]
             factors = (f"{run[0] / runs[0][0]:.1f}x" for run in runs[1:])
             peaks = ", ".join(f"{run[2]:.0f}" for run in runs)
-            row(
-                name,
-                f"{n:,} x {p}",
-                runs[0][0],
-                *factors,
-                peaks,
-                f"{max(run[1] for run in runs):.0%}",
-            )
+            row(name, f"{n:,} x {p}", runs[0][0], *factors, peaks)
 
 
 def cancel() -> None:

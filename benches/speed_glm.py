@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 import steadfit
-from common import Floats, acceptance, header, print_hardware, row, timed
+from common import Floats, acceptance, correlated_features, header, print_hardware, row, timed
 from r_peer import ask
-from scipy import signal, special
+from scipy import special
 
 SHAPES = ((200, 2000), (1000, 100), (20000, 50), (2000, 500))
 # glmnet's default comes first. Its objective counts as the same within this share.
@@ -18,8 +18,7 @@ THRESHOLDS, SAME = (1e-7, 1e-9, 1e-11), 1e-6
 def simulate(family: str, n: int, p: int) -> tuple[Floats, Floats, Floats]:
     """Correlated features with five effects. Also the coefficients."""
     rng = np.random.default_rng(0)
-    x = signal.lfilter([np.sqrt(0.75)], [1, -0.5], rng.standard_normal((n, p)), axis=1)
-    coef = np.zeros(p)
+    x, coef = correlated_features(rng, n, p), np.zeros(p)
     coef[:10:2] = np.array([1, -1, 1, -1, 1]) * (0.3 if family == "poisson" else 1)
     if family == "poisson":
         return x, rng.poisson(np.exp(1 + x @ coef)).astype(float), coef
@@ -27,7 +26,7 @@ def simulate(family: str, n: int, p: int) -> tuple[Floats, Floats, Floats]:
 
 
 def unpenalized() -> None:
-    header("Estimator", "Data", "steadfit ms", "glmrob ms", "Speed", "Largest gap, in SEs")
+    header("Estimator", "Family", "Data", "steadfit ms", "glmrob ms", "Speed", "Gap in SEs")
     real = {"poisson": ("epilepsy", "quine"), "binomial": ("foodstamp", "heart")}
     for family, method in (("poisson", "Mqle"), ("binomial", "Mqle"), ("binomial", "BY")):
         samples = {name: acceptance("cases").raw(name) for name in real[family]}
@@ -42,7 +41,7 @@ def unpenalized() -> None:
             if peer := ask("robustbase", "glmrob", x=x, y=y, family=family, method=method):
                 gaps = (np.append(fit.intercept_, fit.coef_) - peer["coef"]) / fit.standard_errors_
                 cells = [1e3 * peer["seconds"], peer["seconds"] / seconds, np.abs(gaps).max()]
-            row(type(model).__name__, name, 1e3 * seconds, *cells)
+            row(type(model).__name__, family, name, 1e3 * seconds, *cells)
 
 
 def objectives(family: str, x: Floats, y: Floats, alphas: Floats, path: dict[str, Any]) -> Floats:

@@ -6,8 +6,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from common import Floats, acceptance, header, mean_and_error, replicate, replications, row
-from scipy import optimize, signal, special
+from common import (
+    Floats,
+    acceptance,
+    correlated_features,
+    header,
+    mean_and_error,
+    replicate,
+    replications,
+    row,
+)
+from scipy import optimize, special
 from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import LogisticRegression, LogisticRegressionCV
 from sklearn.metrics import log_loss
@@ -36,7 +45,7 @@ def simulate(size: str, rare: float, dirt: str, share: float, seed: int) -> Samp
     """Correlated normal features. Bad rows have the label that the true model finds unlikely: a
     cluster three SDs out in each true feature, or rows scattered three times as widely in all."""
     (n, p), rng = SIZES[size], np.random.default_rng(seed)
-    x = signal.lfilter([np.sqrt(0.75)], [1, -0.5], rng.standard_normal((n + TEST_ROWS, p)), axis=1)
+    x = correlated_features(rng, n + TEST_ROWS, p)
     coef = np.zeros(p)
     coef[2 : 2 + 5 * len(EFFECTS) : 5] = EFFECTS
     intercept = optimize.brentq(lambda b: special.expit(b + x @ coef).mean() - rare, -20, 20)

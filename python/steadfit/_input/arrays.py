@@ -81,6 +81,7 @@ def as_matrix(
         values = np.array(columns, dtype=np.float64).T.reshape(values.shape)
     if values.ndim != 2 or not values.size or values.dtype.kind == "c":
         check_array(values, input_name="X")  # Raises, in the words that scikit-learn users know.
+    matrix: Floats
     if sparse.issparse(X):
         matrix, finite = values, _is_finite(values)
     else:
