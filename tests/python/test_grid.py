@@ -14,9 +14,8 @@ LINEAR_TUNED = [name for name in TUNED + ADAPTIVE if "MT" not in name]
 @pytest.mark.parametrize(("n", "p"), [(100, 5), (60, 100)])
 @pytest.mark.parametrize("criterion", ["tau", "bic"])
 def test_precise_data_are_fitted_to_their_noise(name, n, p, criterion, request):
-    errors = {"AdaptivePENSECV": 2.5e-3, "AdaptiveLTSNetCV": 0.7}
-    if name in errors and (p, criterion) == (100, "tau"):
-        reason = f"a ridge stage misses a feature, so tuning stops at an error of {errors[name]}"
+    if (name, p, criterion) == ("AdaptivePENSECV", 100, "tau"):
+        reason = "a ridge stage misses a feature, so tuning stops at an error of 2.5e-3"
         request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     x, y, coef = linear(7, n, p, [3, 2, 1], 1e-4)
     model = make(name, alphas=30, criterion=criterion).fit(x, y)
