@@ -3,7 +3,7 @@
 //! A Gram matrix squares the condition number, so it cannot tell the powers of a calendar year
 //! apart. Coefficients without a penalty can be fitted in any basis of their columns.
 
-use super::{Design, Factor, Matrix, axpy, dot, weighted_gram};
+use super::{Design, Factor, Matrix, add_products, axpy, dot, weighted_gram};
 use crate::control::Control;
 use crate::error::Result;
 
@@ -143,7 +143,7 @@ fn is_proved_by_some_rows(design: &Design, columns: &[usize], weights: &[f64]) -
 fn tempered(design: &Design, columns: &[usize], weights: &[f64]) -> Vec<f64> {
     let mut squares = vec![0.0; weights.len()];
     for &j in columns {
-        squares.iter_mut().zip(design.column(j)).for_each(|(square, x)| *square += x * x);
+        add_products(1.0, design.column(j), design.column(j), &mut squares);
     }
     let usual = 10.0 * columns.len() as f64;
     weights.iter().zip(squares).map(|(weight, square)| weight / (square / usual).max(1.0)).collect()

@@ -5,7 +5,7 @@
 
 use pulp::Simd;
 
-use crate::simd::{dispatch, last_vector, remainder_mask};
+use crate::simd::{dispatch, last_vector, remainder_mask, vectorized};
 
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     dispatch!(dot_with(a, b))
@@ -14,6 +14,18 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
 /// `y += factor * x`.
 pub(crate) fn axpy(factor: f64, x: &[f64], y: &mut [f64]) {
     dispatch!(axpy_with(factor, x, y));
+}
+
+/// `out += factor * a * b`, entry by entry.
+pub(crate) fn add_products(factor: f64, a: &[f64], b: &[f64], out: &mut [f64]) {
+    vectorized(
+        #[inline(always)]
+        || {
+            for ((out, a), b) in out.iter_mut().zip(a).zip(b) {
+                *out += factor * a * b;
+            }
+        },
+    );
 }
 
 /// The positions below `count` that are `chosen`, found without a branch to mispredict.

@@ -6,6 +6,7 @@ use ndarray::linalg::general_mat_mul;
 use ndarray::{ArrayView2, ArrayViewMut2, Ix2, ShapeBuilder, StrideShape};
 use pulp::Simd;
 
+use super::kernels::add_products;
 use super::lower::Block;
 use super::padded::{Octet, add_scaled};
 use crate::simd::dispatch;
@@ -113,7 +114,7 @@ impl Matrix {
     pub fn row_squares(&self) -> Vec<f64> {
         let mut squares = vec![0.0; self.rows];
         for j in 0..self.columns {
-            squares.iter_mut().zip(self.column(j)).for_each(|(sum, entry)| *sum += entry * entry);
+            add_products(1.0, self.column(j), self.column(j), &mut squares);
         }
         squares
     }

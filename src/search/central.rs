@@ -1,6 +1,6 @@
 //! Subsets of the rows that their features alone suggest to be free of leverage points.
 
-use crate::linalg::dot;
+use crate::linalg::{add_products, dot};
 use crate::robust::univariate::{equal_weights, mad, median, quantile};
 use crate::solver::Objective;
 
@@ -17,13 +17,13 @@ pub(super) fn subsets(objective: &Objective<'_>) -> Vec<Vec<bool>> {
     let (mut cells, mut tails) = (Cells::new(&rows.weight), Vec::new());
     let (mut everywhere, mut in_tails) = (vec![0.0; design.rows()], vec![0.0; design.rows()]);
     for j in columns {
-        add_squares(&mut everywhere, 1.0, design.column(j));
+        add_products(1.0, design.column(j), design.column(j), &mut everywhere);
         tails.extend(cells.tail_length(design.column(j)).map(|length| (j, length)));
     }
     let outstanding = outstanding(&tails);
     for &(j, weight) in &outstanding {
         cells.read(design.column(j));
-        add_squares(&mut in_tails, weight, &cells.sizes);
+        add_products(weight, &cells.sizes, &cells.sizes, &mut in_tails);
     }
     let nearest = |distances: Vec<f64>| {
         let limit = quantile(distances.iter().copied(), &rows.weight, SHARE);
@@ -44,10 +44,6 @@ fn outstanding(tails: &[(usize, f64)]) -> Vec<(usize, f64)> {
     let limit = usual + mad(&lengths, &equal, usual) + 1e-9;
     let long = tails.iter().filter(|tail| tail.1 > limit);
     long.map(|&(j, length)| (j, (length - usual).powi(4))).collect()
-}
-
-fn add_squares(totals: &mut [f64], weight: f64, values: &[f64]) {
-    totals.iter_mut().zip(values).for_each(|(total, x)| *total += weight * x * x);
 }
 
 /// The cells of one column at a time.

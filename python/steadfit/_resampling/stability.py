@@ -119,8 +119,7 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.target_tags.required = True
-        inner = get_tags(self._estimator())
-        tags.target_tags.positive_only = inner.target_tags.positive_only
+        tags.target_tags.positive_only = get_tags(self._estimator()).target_tags.positive_only
         tags.input_tags.allow_nan = isinstance(self.estimator, Tabular)
         return tags
 

@@ -164,14 +164,8 @@ def summarize(model: Any, level: float) -> Summary:
         lower, upper = model.confidence_intervals(level).T
         columns |= {"std_error": model.standard_errors_, "lower": lower, "upper": upper}
         note = f"Limits are {100 * level:g}% confidence intervals{model._interval_note()}."
-    # In a frequency table a row stands for many.
-    regular = np.mean(~model.outliers_) * _observations(model) if has_rows else np.inf
-    if has_rows and model.degrees_of_freedom_ > regular / 3:
-        note += (
-            f" Caution: the fit spends {model.degrees_of_freedom_:.0f} degrees of freedom on "
-            f"{regular:.0f} regular rows, and may follow their noise. Its R² and any intervals are "
-            "then too good, and it flags regular rows."
-        )
+    if has_rows:
+        note += _overfitting_caution(model)
     names = ["(intercept)", *feature_names(model)]
     return Summary(
         title=type(model).__name__ + ("" if linear or classes else f" ({model.family})"),
@@ -185,8 +179,16 @@ def summarize(model: Any, level: float) -> Summary:
     )
 
 
-def _observations(model: Any) -> float:
-    return float(max(model.sample_size_, len(model.outliers_)))
+def _overfitting_caution(model: Any) -> str:
+    # In a frequency table a row stands for many.
+    regular = np.mean(~model.outliers_) * max(model.sample_size_, len(model.outliers_))
+    if model.degrees_of_freedom_ > regular / 3:
+        return (
+            f" Caution: the fit spends {model.degrees_of_freedom_:.0f} degrees of freedom on "
+            f"{regular:.0f} regular rows, and may follow their noise. Its R² and any intervals are "
+            "then too good, and it flags regular rows."
+        )
+    return ""
 
 
 def _outlier_columns(model: Any) -> dict[str, list[Any]]:

@@ -7,7 +7,7 @@ use super::logit::{Logit, LogitFit};
 use super::zones::{Doubt, Zones};
 use crate::control::Control;
 use crate::error::Result;
-use crate::linalg::{axpy, dot};
+use crate::linalg::{add_products, axpy, dot};
 use crate::robust::univariate::{median, normalized, quantile};
 use crate::steady::ranking::highest;
 use crate::steady::table::{Table, Terms, masked};
@@ -194,7 +194,8 @@ impl<'a> Search<'a> {
     fn squares(&self, columns: &[usize]) -> Vec<f64> {
         let mut squares = vec![0.0; self.weights.len()];
         for &j in columns {
-            squares.iter_mut().zip(self.table.design.column(j)).for_each(|(sum, x)| *sum += x * x);
+            let column = self.table.design.column(j);
+            add_products(1.0, column, column, &mut squares);
         }
         squares
     }

@@ -6,8 +6,7 @@ use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 use super::passes::in_column_batches;
 use super::table::{Table, Terms};
 use crate::control::Control;
-use crate::linalg::{Design, Factor, Matrix, axpy, dot, outer_product, product};
-use crate::simd::vectorized;
+use crate::linalg::{Design, Factor, Matrix, add_products, axpy, dot, outer_product, product};
 
 /// A column with less than this share of its squared length outside the members depends on them.
 const DEPENDENT: f64 = 1e-11;
@@ -336,18 +335,6 @@ impl<'a> Subset<'a> {
         self.inverse.clear();
         (self.scores, self.remainders) = (self.targets.clone(), self.squares.clone());
     }
-}
-
-/// `out += factor * a * b`, entry by entry.
-fn add_products(factor: f64, a: &[f64], b: &[f64], out: &mut [f64]) {
-    vectorized(
-        #[inline(always)]
-        || {
-            for ((out, a), b) in out.iter_mut().zip(a).zip(b) {
-                *out += factor * a * b;
-            }
-        },
-    );
 }
 
 fn by_member(entries: &[f64], members: usize) -> ArrayView2<'_, f64> {
