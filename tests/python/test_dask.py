@@ -171,3 +171,12 @@ def test_workers_killed_mid_fit(client, victims):
         assert len(killed) == victims
     killer.join()
     assert_same_state(remote, fitted_state(model.fit(x, y)))
+
+
+def test_a_finished_fit_cancels_nothing(client):
+    """A cancellation goes to every client, and breaks one that is just connecting."""
+    with Client(client.scheduler.address, set_as_default=False) as own:
+        assert_fits_as_locally(backend="dask", client=own)
+        actions = {event["action"] for _, event in own.get_events(own.id)}
+    assert "add-client" in actions
+    assert "cancel" not in actions

@@ -105,7 +105,11 @@ class _DaskCluster(Cluster):
         try:
             yield futures
         finally:
-            self._client.cancel(futures)
+            # Every client hears of a cancellation, and one that is just connecting fails on it.
+            if not all(future.done() for future in futures):
+                self._client.cancel(futures)
+            for future in futures:
+                future.release()
 
     def _result(self, future: Any) -> Any:
         self._runtime.poll()
