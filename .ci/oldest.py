@@ -7,3 +7,5 @@ project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
 for group in (project["dependencies"], *project["optional-dependencies"].values()):
     for requirement in group:
         print(requirement.replace(">=", "=="))
+# The tests' pyarrow has to work with that NumPy.
+print("pyarrow<21")

@@ -62,13 +62,17 @@ pub use api::families::{
     RobustLogisticNet,
 };
 pub use api::model::Model;
+pub use api::prediction::Prediction;
 pub use api::results::{Fit, Path, Score, SteadyFit, Tuned};
-pub use api::steady::{SteadyClassifier, SteadyRegressor};
-pub use api::table::Cell;
+pub use api::steady::{
+    Family, SteadyClassifier, SteadyGamClassifier, SteadyGamRegressor, SteadyRegressor,
+};
+pub use api::terms::{NewRows, ResponseScale, Term};
 pub use cells::{CleanedCells, SuspectCell};
 pub use control::{CancelToken, Progress};
 pub use data::dataset::Dataset;
 pub use data::distribution::Distribution;
+pub use data::table::{Cell, Table};
 pub use error::{Error, Result};
 pub use fit::alphas::Alphas;
 pub use fit::settings::Scaling;
@@ -77,5 +81,7 @@ pub use report::covariance::Covariance;
 pub use report::diagnostics::Diagnostics;
 pub use report::warning::{FeatureList, Warning};
 pub use solver::PenaltyShape;
-pub use tune::criterion::Criterion;
+pub use steady::observations::WeightType;
+pub use steady::term::TermKind;
+pub use tune::criterion::{Average, Criterion};
 pub use tune::options::Tuning;

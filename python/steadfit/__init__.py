@@ -1,10 +1,12 @@
 """Sparse regression that outliers cannot wreck.
 
 Start with ``SteadyRegressor().fit(X, y).summary()``, or for two classes ``SteadyClassifier``.
+Where effects may be curved, use ``SteadyGAMRegressor`` or ``SteadyGAMClassifier``.
 """
 
 from . import datasets, metrics, plot, robust
 from ._core import FitCancelledError, __version__
+from ._estimators.additive import SteadyGAMClassifier, SteadyGAMRegressor
 from ._estimators.cells import CellCleaner
 from ._estimators.steady import SteadyClassifier, SteadyRegressor
 from ._families.cubif import CUBIF
@@ -59,6 +61,8 @@ __all__ = [
     "RobustLogisticNetCV",
     "StabilitySelection",
     "SteadyClassifier",
+    "SteadyGAMClassifier",
+    "SteadyGAMRegressor",
     "SteadyRegressor",
     "Summary",
     "__version__",

@@ -125,19 +125,34 @@ def make_adaptive_pense(
     stability: float = 2.0,
     contamination: float = 0.1,
     good_leverage: float = 0.2,
-    stretch: float = 4.0,
+    stretch: float | None = None,
+    scenario: int | None = None,
     random_state: int | None = 0,
 ) -> Simulation:
     """The design of Kepplinger (2021), section 5.1.
 
-    The features form highly correlated groups, and the first ``log2(n_features)`` explain a
-    quarter of the variation. Errors are symmetric stable: `stability` 2 is normal and 1 is Cauchy.
-    Contaminated rows are bad leverage points that follow a model in irrelevant features; the share
-    `good_leverage` of rows follows the true model, with half of the irrelevant features multiplied
-    by `stretch`. The paper does not give that factor.
+    The features form highly correlated groups, and the first few explain a quarter of the
+    variation. Errors are symmetric stable: `stability` 2 is normal and 1 is Cauchy. Contaminated
+    rows are bad leverage points that follow a model in irrelevant features. The share
+    `good_leverage` of rows follows the true model, with irrelevant values multiplied by `stretch`.
+
+    `scenario` 1 is the design as its author simulated it, with ``0.9 sqrt(n_features)`` effects
+    and one cell of a good leverage point stretched, by default by -8. Scenario 2 is that of
+    appendix B.1, with autoregressive features and far outliers; the paper gives it 100 rows and
+    ``contamination=0.25``. None follows the paper's text, which has ``log2(n_features)`` effects
+    and stretches half of the irrelevant features, here by default by 4.
     """
+    if scenario not in (None, 1, 2):
+        raise checks.invalid("scenario", "None, 1 or 2", scenario)
+    if not 0 < checks.number("stability", stability) <= 2:
+        raise checks.invalid("stability", "above 0 and at most 2", stability)
+    if stretch is None:
+        stretch = {None: 4.0, 1: -8.0, 2: -4.0}[scenario]
     bad, (_, rng) = _leading(n_samples, contamination), _streams(random_state)
     n, p = n_samples, checks.count("n_features", n_features, least=8)
+    n_good, stretch = int(_leading(n, good_leverage).sum()), checks.number("stretch", stretch)
+    if scenario is not None:
+        return _authors_scenario(scenario, rng, bad, p, stability, n_good, stretch)
     relevant, n_groups = int(np.log2(p)), int(1 + np.sqrt(p) / 2)
     shared = np.sqrt(0.1) * rng.standard_normal((n, 1)) + np.sqrt(0.9) * rng.standard_normal(
         (n, n_groups)
@@ -147,17 +162,12 @@ def make_adaptive_pense(
         np.zeros(relevant, int), 1 + np.arange(p - relevant) * (n_groups - 1) // (p - relevant)
     )
     x, coef = latent[:, group] + 0.2 * rng.standard_normal((n, p)), _padded([1.0] * relevant, p)
-    if not 0 < checks.number("stability", stability) <= 2:
-        raise checks.invalid("stability", "above 0 and at most 2", stability)
-    errors = stats.levy_stable.rvs(stability, 0, size=n, random_state=rng)
     # The SD of the signal follows from the variance 2 of a t variable with 4 degrees of freedom.
     signal_sd = np.sqrt(2 * relevant**2 + 0.04 * relevant)
-    y = x @ coef + errors * np.sqrt(3) * signal_sd / (
-        np.std(errors) if stability == 2 else tau_scale(errors)
-    )
+    y = x @ coef + _stable_errors(rng, n, stability, np.sqrt(3), signal_sd)
     distance = np.where(bad, -1.0, np.linalg.norm(latent, axis=1))
-    extreme = np.argsort(-distance)[: _leading(n, good_leverage).sum()]
-    x[extreme, p - (p - relevant) // 2 :] *= checks.number("stretch", stretch)
+    extreme = np.argsort(-distance)[:n_good]
+    x[extreme, p - (p - relevant) // 2 :] *= stretch
     if bad.any():
         block = np.ix_(
             np.flatnonzero(bad), rng.choice(np.arange(relevant, p), relevant, replace=False)
@@ -166,6 +176,65 @@ def make_adaptive_pense(
         x[block] *= (2 * lengths.max() / lengths[bad])[:, None]
         other = -x[block].sum(axis=1)
         y[bad] = other + np.sqrt(0.1 * np.mean(other**2)) * rng.standard_normal(bad.sum())
+    return Simulation(x, y, coef, 0.0, bad)
+
+
+def _stable_errors(
+    rng: np.random.Generator, n: int, stability: float, ratio: float, signal_sd: float
+) -> Floats:
+    """Their SD if they are normal, and otherwise their tau-scale, is `ratio` times the signal's."""
+    errors: Floats = stats.levy_stable.rvs(stability, 0, size=n, random_state=rng)
+    return errors * ratio * signal_sd / (np.std(errors) if stability == 2 else tau_scale(errors))
+
+
+def _squared_distances(x: Floats) -> Floats:
+    """Mahalanobis distances from the origin."""
+    precision = np.linalg.pinv(np.atleast_2d(np.cov(x, rowvar=False)), hermitian=True)
+    squares: Floats = np.sum(x @ precision * x, axis=1)
+    return squares
+
+
+def _authors_scenario(
+    scenario: int,
+    rng: np.random.Generator,
+    bad: Bools,
+    p: int,
+    stability: float,
+    n_good: int,
+    stretch: float,
+) -> Simulation:
+    n, few = len(bad), int(np.log2(p))
+    radii = np.sqrt(4 / rng.chisquare(4, (n, 1)))
+    if scenario == 1:
+        effects, columns = int(0.9 * np.sqrt(p)), np.arange(p)
+        group = columns // (1 + int(np.sqrt(p) / 2)) + (columns >= effects)
+        own = np.sqrt(0.9) * rng.standard_normal((n, group[-1] + 1))
+        x = (radii * (own + np.sqrt(0.1) * rng.standard_normal((n, 1))))[:, group]
+        x += 0.2 * rng.standard_normal((n, p))
+        alike = group[:effects, None] == group[:effects]
+        signal_variance = 2 * np.where(alike, 1, 0.1).sum() + 0.04 * effects
+        noise_to_signal, leverage, slope, spoilt_effects = 3, 2, -1, 0
+        trailing = (min(n, p - effects) + 1) // 2
+    else:
+        effects, x = few, radii * _autoregressive(rng, n, p, 0.5)
+        signal_variance = 2 * linalg.toeplitz(0.5 ** np.arange(effects)).sum()
+        noise_to_signal, leverage, slope, spoilt_effects = 1, 256, -3, 2
+        trailing = few
+    coef = _padded([1.0] * effects, p)
+    y = x @ coef + _stable_errors(rng, n, stability, *np.sqrt([noise_to_signal, signal_variance]))
+    if bad.any():
+        spoilt = np.append(
+            rng.choice(effects, spoilt_effects, replace=False),
+            effects + rng.choice(p - effects, few, replace=False),
+        )
+        squares, block = _squared_distances(x[:, spoilt]), np.ix_(bad, spoilt)
+        x[block] *= np.sqrt(leverage * squares.max() / squares[bad])[:, None]
+        other = slope * x[block].sum(axis=1)
+        y[bad] = other + other.std() / np.sqrt(10) * rng.standard_normal(bad.sum())
+    if n_good:
+        regular = x[bad.sum() :, -trailing:]
+        rows = np.argsort(-_squared_distances(regular))[:n_good]
+        regular[rows, stats.rankdata(np.abs(regular), axis=0)[rows].argmax(axis=1)] *= stretch
     return Simulation(x, y, coef, 0.0, bad)
 
 
@@ -225,12 +294,18 @@ def make_avy(
     *,
     contamination: float = 0.1,
     response: float = 0.0,
+    intercept: float = 0.0,
     random_state: int | None = 0,
 ) -> Simulation:
-    """The AVY design of Valdora and Agostinelli (2023): `make_mt`'s model 1, with correlation."""
+    """The AVY design of Valdora and Agostinelli (2023): `make_mt`'s model 1, with correlation.
+
+    With ``intercept=2`` it is their AVY2.
+    """
+    if not abs(checks.number("intercept", intercept)) <= 20:
+        raise checks.invalid("intercept", "between -20 and 20", intercept)
     bad, (_, rng) = _leading(n_samples, contamination), _streams(random_state)
     x = _autoregressive(rng, n_samples, checks.count("n_features", n_features), 0.5)
-    return _with_point_mass(x, 0.0, 1.0, bad, response, rng)
+    return _with_point_mass(x, float(intercept), 1.0, bad, response, rng)
 
 
 def make_amr(

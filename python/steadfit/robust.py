@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._families.mt import MTNet
 from ._input import checks
 from ._input.arrays import as_column, as_data, as_weights
 from ._parallel.runtime import running
@@ -18,6 +19,7 @@ __all__ = [
     "efficiency_constant",
     "m_location",
     "m_scale",
+    "mt_breakdown_bound",
     "principal_sensitivity_components",
     "tau_scale",
 ]
@@ -165,3 +167,31 @@ def principal_sensitivity_components(
     count, exact = checks.count("n_components", n_components), checks.flag("exact", exact)
     with running(None) as runtime:
         return _core.components(as_data(X, y), runtime, *penalty, count, exact)
+
+
+def mt_breakdown_bound(
+    means: Column,
+    *,
+    family: str = "poisson",
+    shape: float | None = None,
+    trials: int = 1,
+    rho: str = "bisquare",
+    tuning: float | None = None,
+) -> float:
+    """A share of outliers that cannot lead an unpenalized `MTNet` to infinity in large samples.
+
+    It is the lower bound on the breakdown point of Valdora and Yohai (2014), theorem 3. It is near
+    a half where counts are large, and near 0 where most are 0. Fewer outliers can still bias a fit.
+
+    Parameters
+    ----------
+    means : array-like
+        The means of the regular rows, such as a fit's ``fitted_values_``.
+    family, shape, rho, tuning
+        As in `MTNet`. A gamma or negative binomial `shape` has to be given.
+    trials : int
+        Of each row, for the binomial family.
+    """
+    settings = MTNet(family=family, shape=shape, rho=rho, tuning=tuning)._family_settings()["mt"]
+    values = as_column(np.atleast_1d(means), "means")
+    return _core.mt_breakdown_bound(settings, values, checks.number("trials", trials))

@@ -88,8 +88,10 @@ impl CellCleaner {
         require_no_infinity(x)?;
         control.report("cells", 0, 2);
         let sample = Sample::counted((0..n).collect(), vec![1.0; n]).thinned(MOST_ROWS);
-        let (training, cutoff) =
-            (Training::new(x, &sample, control)?, Some(cutoff).filter(|cutoff| cutoff.is_finite()));
+        let (training, cutoff) = (
+            Training::new(&x, &sample, control)?,
+            Some(cutoff).filter(|cutoff| cutoff.is_finite()),
+        );
         control.report("cells", 1, 2);
         let rules = training.rules(&Vec::from_iter(0..columns), Some(least), |_| cutoff)?;
         control.report("cells", 2, 2);

@@ -1,7 +1,10 @@
 //! The builder of each family: its name, and a setter for each of its own settings.
 
+use ndarray::ArrayView1;
+
 use super::estimator::Estimator;
 use crate::data::distribution::Distribution;
+use crate::error::Result;
 use crate::family::AnyFamily;
 use crate::robust::RhoFamily;
 
@@ -182,6 +185,7 @@ builder! {
 
 builder! {
     /// The MT-estimator of a generalized linear model; with leverage weights, the WMT-estimator.
+    /// With an infinite `tuning` it is least squares on the transformed response, which resists nothing.
     ///
     /// ```
     /// use steadfit::ndarray::{Array1, Array2};
@@ -201,6 +205,24 @@ builder! {
 impl MtNet {
     bounded_setters!(Mt: bounded);
     glm_setters!(Mt);
+
+    /// A share of outliers that cannot lead an unpenalized fit to infinity in large samples, where the
+    /// regular rows have these `means` (Valdora and Yohai 2014, theorem 3). `trials` is 1 unless the
+    /// distribution is binomial. Fewer outliers can still bias the fit.
+    ///
+    /// ```
+    /// use steadfit::{MtNet, ndarray::array};
+    ///
+    /// let bound = |mean: f64| MtNet::new().breakdown_bound(array![mean].view(), 1.0);
+    /// assert!(bound(0.1)? < 0.01 && bound(20.0)? > 0.45);
+    /// # Ok::<(), steadfit::Error>(())
+    /// ```
+    pub fn breakdown_bound(&self, means: ArrayView1<'_, f64>, trials: f64) -> Result<f64> {
+        match &self.settings.family {
+            AnyFamily::Mt(family) => family.clone().breakdown_bound(means, trials),
+            _ => Ok(0.0),
+        }
+    }
 }
 
 builder! {

@@ -20,7 +20,7 @@ use crate::tune::candidate::{Candidate, Entry};
 use crate::tune::dispatch::Cluster;
 use crate::tune::options::Tuning;
 use crate::tune::plan::Plan;
-use crate::tune::tuner::{Stage, Tuner};
+use crate::tune::tuner::Tuner;
 
 /// A checked estimator and its checked data.
 pub(crate) struct Fitter<'a> {
@@ -49,7 +49,7 @@ impl<'a> Fitter<'a> {
 
     /// The result for an `estimate` at a penalty that the user gave.
     pub fn describe_given(&self, spec: &Spec, alpha: f64, estimate: &Estimate) -> Result<Fit> {
-        let mut fit = self.describe(spec, alpha, estimate, Choice::Given)?;
+        let mut fit = self.describe(spec, alpha, estimate, (Choice::Given, None))?;
         fit.warnings.extend(Warning::unconverged([fit.converged].into_iter()));
         Ok(fit)
     }
@@ -76,18 +76,18 @@ impl<'a> Fitter<'a> {
         }
         let spec = self.tuner.with_shape(&self.spec, false)?;
         let plan = self.tuner.plan(&self.tuner.with_inliers(&spec)?, tuning, &splits)?;
-        let selection = self.tuner.tune(&plan, tuning, Stage::Final)?;
-        let (Plan { whole: spec, .. }, Entry { alpha, estimate, .. }) = selection.chosen();
+        let selection = self.tuner.choose(&plan, tuning)?;
+        let (Plan { whole: spec, .. }, Entry { alpha, estimate, assessment, .. }) =
+            selection.chosen();
         let choice = if tuning.exponents.is_some() { Choice::Adaptive } else { Choice::Tuned };
-        let mut fit = self.describe(spec, *alpha, estimate, choice)?;
+        let mut fit = self.describe(spec, *alpha, estimate, (choice, assessment.holdout_scale))?;
+        if !fit.warnings.iter().any(|warning| matches!(warning, Warning::Imploded { .. })) {
+            fit.warnings
+                .extend(selection.behind_classical.map(|ratio| Warning::Underfit { ratio }));
+        }
         let scores: Vec<Score> = selection.candidates.iter().flat_map(scores).collect();
         let earlier = &selection.candidates[..selection.winner];
         let chosen = selection.index + earlier.iter().map(|c| c.entries.len()).sum::<usize>();
-        if let Some(scale) =
-            scores[chosen].holdout_scale.filter(|_| spec.family().distribution().is_none())
-        {
-            fit.diagnostics.prediction_scale = scale;
-        }
         fit.warnings.extend(Warning::unconverged(scores.iter().map(|score| score.converged)));
         let winner = &selection.candidates[selection.winner];
         let estimates: Vec<&Estimate> =
@@ -139,7 +139,7 @@ impl<'a> Fitter<'a> {
         spec: &Spec,
         alpha: f64,
         estimate: &Estimate,
-        choice: Choice,
+        (choice, holdout_scale): (Choice, Option<f64>),
     ) -> Result<Fit> {
         let (context, settings) = (&self.tuner.context, &spec.settings);
         let unpenalized = alpha == 0.0
@@ -147,9 +147,17 @@ impl<'a> Fitter<'a> {
                 .all(|j| spec.penalty_weight(j) == 0.0 || spec.penalty_weight(j).is_infinite());
         let effective = if unpenalized { 0.0 } else { alpha };
         let inference = unpenalized || choice == Choice::Adaptive;
-        let diagnostics = Diagnostics::new(context, spec, effective, estimate, inference)?;
-        let checks =
-            Checks { context, spec, alpha: effective, choice, estimate, diagnostics: &diagnostics };
+        let diagnostics =
+            Diagnostics::new(context, spec, (effective, estimate), inference, holdout_scale)?;
+        let checks = Checks {
+            context,
+            spec,
+            alpha: effective,
+            choice,
+            estimate,
+            diagnostics: &diagnostics,
+            holdout_scale,
+        };
         let warnings = checks.warnings()?;
         let distribution = spec.family().distribution();
         Ok(Fit {

@@ -1,12 +1,17 @@
 //! What fits return.
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, ArrayView2};
 
 use super::model::Model;
+use super::prediction::{Evaluation, Extra};
 use crate::cells::SuspectCell;
+use crate::data::distribution::Distribution;
 use crate::data::estimate::Estimate;
+use crate::error::Result;
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
+use crate::steady::findings::Kept;
+use crate::steady::observations::WeightType;
 
 /// A fit at one penalty.
 #[derive(Debug, Clone, PartialEq)]
@@ -140,10 +145,15 @@ pub struct SteadyFit {
     /// For each feature, the probability that it has an effect. Near copies share theirs.
     pub inclusion_probabilities: Array1<f64>,
     /// Of the intercept, then of every feature, with the doubt about which features belong. `None`
-    /// if they overflow.
+    /// if they overflow, and with more than two classes.
     pub standard_errors: Option<Array1<f64>>,
+    /// With more than two classes, a row of those for each. `None` beyond 2,000 chosen coefficients.
+    pub class_standard_errors: Option<Array2<f64>>,
+    /// That of a new row's response about its mean. It is the model's own, except that overdispersed
+    /// Poisson counts are negative binomial.
+    pub predictive_distribution: Option<Distribution>,
     /// With `z` as 1 followed by a new row's chosen features, `z' matrix z` is the variance of its
-    /// error. `None` for a classifier, and where rounding would swamp that, so that
+    /// error. `None` unless the model is linear and has no curves, and where rounding would swamp that, so that
     /// `prediction_scale` has to serve.
     pub prediction_covariance: Option<Array2<f64>>,
     /// The degrees of freedom of the t distribution that the kept rows' errors follow. From about
@@ -154,19 +164,43 @@ pub struct SteadyFit {
     pub held_out_log_loss: Option<f64>,
     /// Rows that were set aside have the weight 0, and `prediction_scale` is a regression's held-out
     /// error. A classifier's weights are its trust in the labels, and its outliers look mislabelled.
+    /// With more than two classes, `fitted` is the probability of each row's own label.
     pub diagnostics: Diagnostics,
     /// What the caller should know before trusting the fit. Usually empty.
     pub warnings: Vec<Warning>,
     /// The cells that were replaced. Empty unless the response shows that far values are faults.
     pub suspect_cells: Vec<SuspectCell>,
-    pub(crate) steps: Vec<Step>,
-    pub(crate) sweeps: usize,
+    /// For each [`Warning::DoubtfulColumn`], the cause and the remedy.
+    pub column_notes: Vec<String>,
+    /// The columns that are in the model because they predict a forced one.
+    pub controls: Vec<usize>,
+    /// How the weights were read. Never [`WeightType::Auto`].
+    pub weight_type: WeightType,
+    pub(crate) kept: Kept,
 }
 
-/// One of the models, on more and more features, among which a [`SteadyFit`] chose.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Step {
-    pub estimate: Estimate,
-    /// What it adds to the squared error of the averaged fit, over the noise's variance.
-    pub excess_error: f64,
+impl SteadyFit {
+    /// Draws from the posterior, one row each: the intercept, then the expected coefficient of every
+    /// feature in one sampled set of features, which is 0 outside that set. Before any class weights.
+    /// Those of an additive model lack its curves and pairs, and with more than two classes they are of the class 0.
+    pub fn posterior_draws(&self) -> Array2<f64> {
+        let mut draws = Array2::zeros((self.kept.draws.len(), 1 + self.model.coef().len()));
+        for (mut row, draw) in draws.rows_mut().into_iter().zip(&self.kept.draws) {
+            row[0] = draw.intercept;
+            draw.features.iter().zip(&draw.coefs).for_each(|(&j, &coef)| row[1 + j] = coef);
+        }
+        draws
+    }
+
+    /// For each row of `x`, the SD of its error over a typical row's, with any gaps. The outlier bounds and the scales
+    /// in `diagnostics`, and the root of the form in `prediction_covariance`, are multiplied by it.
+    pub fn relative_noise(&self, x: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
+        let Evaluation { x, linear, doubts, .. } = self.model.evaluate(&x, Extra::Features)?;
+        let (spreads, usual) =
+            (self.kept.noise.spreads(&x, &linear), self.diagnostics.prediction_scale);
+        let with_gaps = |(spread, doubt): (&f64, f64)| {
+            if doubt > 0.0 { spread.hypot(doubt / usual) } else { *spread }
+        };
+        Ok(spreads.iter().zip(doubts).map(with_gaps).collect())
+    }
 }

@@ -9,6 +9,9 @@ const WRAP: (f64, f64) = (1.5, 4.0);
 /// Between those it is this height times the tanh of this rate times the distance to the end.
 const DESCENT: (f64, f64) = (1.540_793, 0.862_273_1);
 
+/// Columns, each with its correlation.
+pub(super) type Links = Vec<(usize, f64)>;
+
 /// Columns of length 1, whose inner products are the correlations.
 pub(super) struct Wrapped(Matrix);
 
@@ -35,22 +38,25 @@ impl Wrapped {
         Self(matrix)
     }
 
-    /// For each of `targets`, the other columns with a correlation of `least` or more in size, and that.
-    pub fn links(&self, targets: &[usize], least: f64) -> Vec<Vec<(usize, f64)>> {
-        let chosen =
-            Matrix::from_fn(self.0.nrows(), targets.len(), |i, at| self.0[(i, targets[at])]);
-        let correlations = product(self.0.t(), chosen.view());
-        let links = |(at, &target): (usize, &usize)| {
-            let others = correlations.column(at).iter().copied().enumerate();
-            let mut links =
-                Vec::from_iter(others.filter(|&(j, r)| r.abs() >= least && j != target));
-            if links.len() > MOST_LINKS {
-                links.select_nth_unstable_by(MOST_LINKS, |a, b| b.1.abs().total_cmp(&a.1.abs()));
-                links.truncate(MOST_LINKS);
-                links.shrink_to_fit();
-            }
-            links
+    /// For each column of `targets`, those of this block with a correlation of `least` or more in size,
+    /// and that. The block begins at the column `first`.
+    pub fn links(&self, first: usize, targets: &Self, least: f64) -> Vec<Links> {
+        let correlations = product(self.0.t(), targets.0.view());
+        let links = |at: usize| {
+            let all = (first..).zip(correlations.column(at).iter().copied());
+            all.filter(|link| link.1.abs() >= least).collect()
         };
-        targets.iter().enumerate().map(links).collect()
+        (0..targets.0.ncols()).map(links).collect()
     }
+}
+
+/// Those of a `target` that it keeps, out of the links to all blocks.
+pub(super) fn strongest(target: usize, all: impl Iterator<Item = (usize, f64)>) -> Links {
+    let mut links = Vec::from_iter(all.filter(|link| link.0 != target));
+    if links.len() > MOST_LINKS {
+        links.select_nth_unstable_by(MOST_LINKS, |a, b| b.1.abs().total_cmp(&a.1.abs()));
+        links.truncate(MOST_LINKS);
+        links.shrink_to_fit();
+    }
+    links
 }

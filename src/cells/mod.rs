@@ -11,10 +11,12 @@ use ndarray::{Array2, ArrayView2, ShapeBuilder};
 use serde::{Deserialize, Serialize};
 
 use crate::control::Control;
+use crate::data::columns::Columns;
 use crate::data::sample::Sample;
 use crate::error::Result;
 use crate::linalg::Matrix;
-use links::Wrapped;
+use crate::robust::univariate::{normalized, root_mean_square};
+use links::{Links, Wrapped, strongest};
 use margin::Margin;
 use rule::{Cells, Rule};
 
@@ -28,42 +30,78 @@ const ROW_BATCH: usize = 1024;
 /// What some training rows say about each column on its own.
 pub(crate) struct Training<'a> {
     margins: Vec<Margin>,
-    x: ArrayView2<'a, f64>,
+    x: &'a dyn Columns,
     sample: &'a Sample,
     control: &'a Control,
 }
 
 impl<'a> Training<'a> {
-    pub fn new<'x: 'a>(
-        x: ArrayView2<'x, f64>,
-        sample: &'a Sample,
-        control: &'a Control,
-    ) -> Result<Self> {
-        let margin = |&j: &usize| Margin::estimate(&sample.gather(x.column(j)), &sample.weights);
-        let columns = Vec::from_iter(0..x.ncols());
+    pub fn new(x: &'a dyn Columns, sample: &'a Sample, control: &'a Control) -> Result<Self> {
+        let margin =
+            |&j: &usize| Margin::estimate(&x.feature(j).gather(&sample.rows), &sample.weights);
+        let columns = Vec::from_iter(0..x.width());
         let batches = columns.chunks(COLUMN_BATCH);
         let margins = control.map(batches, |batch| Ok(Vec::from_iter(batch.iter().map(margin))))?;
-        Ok(Self { margins: margins.concat(), x: x.reborrow(), sample, control })
+        Ok(Self { margins: margins.concat(), x, sample, control })
     }
 
-    fn standardized(&self, row: usize, j: usize) -> f64 {
-        self.margins[j].standardize(self.x[(self.sample.rows[row], j)])
+    fn standardized(&self, columns: &[usize]) -> Matrix {
+        standardized(self.x, &self.sample.rows, columns.iter().map(|&j| (j, self.margins[j])))
     }
 
     /// How many cells are beyond `cutoff` in their own column.
     pub fn far_cells(&self, cutoff: f64) -> usize {
-        let columns = (0..self.margins.len()).filter(|&j| self.margins[j].continuous);
-        let cells = |j| (0..self.sample.rows.len()).map(move |row| self.standardized(row, j));
-        columns.flat_map(cells).filter(|z| z.abs() > cutoff).count()
+        let in_column = |j: usize| {
+            let values = self.x.feature(j).gather(&self.sample.rows);
+            values.into_iter().filter(|&x| self.margins[j].standardize(x).abs() > cutoff).count()
+        };
+        let continuous =
+            Vec::from_iter((0..self.margins.len()).filter(|&j| self.margins[j].continuous));
+        let in_batch = |batch: &[usize]| batch.iter().copied().map(in_column).sum::<usize>();
+        self.control.map_briefly(continuous.chunks(COLUMN_BATCH), in_batch).into_iter().sum()
     }
 
     /// For each of `targets`, the columns that are correlated with it by `least` or more.
-    fn links(&self, targets: &[usize], least: f64) -> Result<Vec<Vec<(usize, f64)>>> {
-        let (n, p) = (self.sample.rows.len(), self.margins.len());
-        let all = Matrix::from_fn(n, p, |row, j| self.standardized(row, j));
-        let wrapped = Wrapped::new(all, &self.sample.weights, |j| self.margins[j].continuous);
-        let batches = targets.chunks(COLUMN_BATCH);
-        Ok(self.control.map(batches, |batch| Ok(wrapped.links(batch, least)))?.concat())
+    fn links(&self, targets: &[usize], least: f64) -> Result<Vec<Links>> {
+        let wrapped = |columns: &[usize]| {
+            let continuous = |at: usize| self.margins[columns[at]].continuous;
+            Wrapped::new(self.standardized(columns), &self.sample.weights, continuous)
+        };
+        let all = Vec::from_iter(0..self.margins.len());
+        // For one batch of targets each block is read once, and the table need not be copied.
+        let reused = all.chunks(COLUMN_BATCH).filter(|_| targets.len() > COLUMN_BATCH);
+        let kept = self.control.map(reused, |block| Ok(wrapped(block)))?;
+        let of_batch = |batch: &[usize]| {
+            let own = wrapped(batch);
+            let found = self.control.map(all.chunks(COLUMN_BATCH).enumerate(), |(at, block)| {
+                let links = |columns: &Wrapped| columns.links(block[0], &own, least);
+                Ok(kept.get(at).map_or_else(|| links(&wrapped(block)), links))
+            })?;
+            let of_target = |(at, &j): (usize, &usize)| {
+                strongest(j, found.iter().flat_map(|block| block[at].iter().copied()))
+            };
+            Ok(Vec::from_iter(batch.iter().enumerate().map(of_target)))
+        };
+        Ok(self.control.map(targets.chunks(COLUMN_BATCH), of_batch)?.concat())
+    }
+
+    /// For each of the `rules`, the root mean square of its error on the cells that are not far.
+    pub fn filling_errors(&self, rules: &CellRules) -> Vec<f64> {
+        let all = standardized(self.x, &self.sample.rows, rules.margins.iter().copied());
+        let cells = Cells::new(all, |at| rules.margins[at].1.continuous);
+        let of_rule = |rule: &Rule| {
+            let (column, margin) = rules.margins[rule.target];
+            let values = self.x.feature(column).gather(&self.sample.rows);
+            let rows = values.iter().zip(rule.judgements(&cells)).zip(&self.sample.weights);
+            let is_known = |x: f64| {
+                !x.is_nan() && (!margin.continuous || margin.standardize(x).abs() < 2.0 * CUTOFF)
+            };
+            let known = rows.filter(|((x, _), _)| is_known(**x));
+            let (errors, weights): (Vec<f64>, Vec<f64>) =
+                known.map(|((x, own), weight)| (x - margin.restore(own.expected), weight)).unzip();
+            root_mean_square(&errors, &normalized(weights), 0.0)
+        };
+        rules.rules.iter().map(of_rule).collect()
     }
 
     /// For the columns `targets`, each with its `cutoff`. Without a `least_correlation`, none is linked.
@@ -83,9 +121,7 @@ impl<'a> Training<'a> {
         used.sort_unstable();
         used.dedup();
         let continuous = |j: usize| self.margins[j].continuous;
-        let entry = |row, slot: usize| self.standardized(row, used[slot]);
-        let all = Matrix::from_fn(self.sample.rows.len(), used.len(), entry);
-        let cells = Cells::new(all, |slot| continuous(used[slot]));
+        let cells = Cells::new(self.standardized(&used), |slot| continuous(used[slot]));
         let slot = |j: usize| used.partition_point(|&other| other < j);
         let mut rules = self.control.map(targets.iter().zip(links), |(&j, mut links)| {
             links.iter_mut().for_each(|link| link.0 = slot(link.0));
@@ -106,6 +142,19 @@ impl<'a> Training<'a> {
         }
         Ok(CellRules { margins, rules })
     }
+}
+
+fn standardized(
+    x: &dyn Columns,
+    rows: &[usize],
+    margins: impl ExactSizeIterator<Item = (usize, Margin)>,
+) -> Matrix {
+    let mut matrix = Matrix::zeros(rows.len(), margins.len());
+    for (values, (j, margin)) in matrix.columns_mut().zip(margins) {
+        x.feature(j).gather_into(rows, values);
+        values.iter_mut().for_each(|x| *x = margin.standardize(*x));
+    }
+    matrix
 }
 
 /// All that it takes to fill and clean some columns of new rows.
@@ -160,38 +209,43 @@ impl CellRules {
         &self,
         x: ArrayView2<'_, f64>,
         control: &Control,
-        mut visit: impl FnMut((usize, usize), f64),
+        visit: impl FnMut((usize, usize), f64),
     ) -> Result<CleanedCells> {
         let or_zero = |value: f64| if value.is_nan() { 0.0 } else { value };
         let mut values = Array2::from_shape_fn(x.dim().f(), |at| or_zero(x[at]));
+        let suspects = self.replace(&x, control, |at, value| values[at] = value, visit)?;
+        Ok(CleanedCells { values, suspects })
+    }
+
+    /// Gives `set` the place and the replacement of each gap and suspect cell, and returns the latter.
+    pub fn replace(
+        &self,
+        x: &dyn Columns,
+        control: &Control,
+        mut set: impl FnMut((usize, usize), f64),
+        mut visit: impl FnMut((usize, usize), f64),
+    ) -> Result<Vec<SuspectCell>> {
         let mut suspects = Vec::new();
-        for first in (0..x.nrows()).step_by(ROW_BATCH) {
-            let standardized = |i: usize, at: usize| {
-                self.margins[at].1.standardize(x[(first + i, self.margins[at].0)])
-            };
-            let batch =
-                Matrix::from_fn(ROW_BATCH.min(x.nrows() - first), self.margins.len(), standardized);
+        for first in (0..x.height()).step_by(ROW_BATCH) {
+            let rows = Vec::from_iter(first..x.height().min(first + ROW_BATCH));
+            let batch = standardized(x, &rows, self.margins.iter().copied());
             let cells = Cells::new(batch, |at| self.margins[at].1.continuous);
             for rule in &self.rules {
                 control.check()?;
                 let (column, margin) = self.margins[rule.target];
+                let values = x.feature(column);
                 for (row, judgement) in (first..).zip(rule.judgements(&cells)) {
-                    let value = x[(row, column)];
+                    let (value, residual) = (values.at(row), judgement.residual);
                     if judgement.suspect || value.is_nan() {
                         let replacement = margin.restore(judgement.expected);
-                        values[(row, column)] = replacement;
-                        suspects.extend(judgement.suspect.then_some(SuspectCell {
-                            row,
-                            column,
-                            value,
-                            replacement,
-                            residual: judgement.residual,
-                        }));
+                        set((row, column), replacement);
+                        let cell = SuspectCell { row, column, value, replacement, residual };
+                        suspects.extend(judgement.suspect.then_some(cell));
                     }
-                    visit((row, column), judgement.residual);
+                    visit((row, column), residual);
                 }
             }
         }
-        Ok(CleanedCells { values, suspects })
+        Ok(suspects)
     }
 }

@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 
+use super::columns::order;
 use super::dataset::Dataset;
 
 /// Rows in consecutive groups.
@@ -39,25 +40,33 @@ impl Dataset<'_> {
     }
 
     /// As [`copies`](Self::copies) among some `rows`, with each row as its response and index.
-    pub(super) fn visit_copies(
+    pub(crate) fn visit_copies(
         &self,
         rows: impl IntoIterator<Item = usize>,
         visit: impl FnMut(&[(f64, usize)]),
     ) {
-        // Gaps come last.
-        let order = |a: f64, b: f64| a.partial_cmp(&b).unwrap_or(a.is_nan().cmp(&b.is_nan()));
+        let x = self.features();
         let compare = |&(y_a, a): &(f64, usize), &(y_b, b): &(f64, usize)| {
             order(y_a, y_b).then_with(|| {
                 let known = [
                     (self.offset_of(a), self.offset_of(b)),
                     (self.trials_of(a), self.trials_of(b)),
+                    (self.side_of(a), self.side_of(b)),
                 ];
-                let features = (0..self.x.ncols()).map(|j| (self.x[(a, j)], self.x[(b, j)]));
+                let ranks =
+                    x.ranks().map(|(width, ranks)| (width, (ranks[a].into(), ranks[b].into())));
+                let further = ranks.map_or(0, |own| own.0)..x.width();
+                let features = further.map(|j| x.feature(j)).map(|x| (x.at(a), x.at(b)));
                 known
                     .into_iter()
+                    .chain(ranks.map(|own| own.1))
                     .chain(features)
+                    .chain(
+                        self.factors.iter().map(|own| (own.codes[a] as f64, own.codes[b] as f64)),
+                    )
                     .map(|(a, b)| order(a, b))
                     .find(|order| order.is_ne())
+                    .or_else(|| self.groups.map(|groups| groups[a].cmp(&groups[b])))
                     .unwrap_or(Ordering::Equal)
             })
         };

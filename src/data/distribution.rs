@@ -35,6 +35,14 @@ pub enum Distribution {
         /// The shape. The larger it is, the closer the counts are to Poisson ones.
         shape: f64,
     },
+    /// Zeros and positive amounts whose variance is `dispersion * mean^power`, with the log link. Each
+    /// is the sum of a Poisson number of gamma variables. Only the default estimators fit it.
+    Tweedie {
+        /// Between 1 and 2.
+        power: f64,
+        /// Positive.
+        dispersion: f64,
+    },
 }
 
 pub(crate) fn logistic(eta: f64) -> f64 {
@@ -56,6 +64,14 @@ impl Distribution {
     pub fn shape(self) -> Option<f64> {
         match self {
             Self::Gamma { shape } | Self::NegativeBinomial { shape } => Some(shape),
+            _ => None,
+        }
+    }
+
+    /// The power and the dispersion of a Tweedie distribution.
+    pub(crate) fn tweedie(self) -> Option<(f64, f64)> {
+        match self {
+            Self::Tweedie { power, dispersion } => Some((power, dispersion)),
             _ => None,
         }
     }
@@ -84,7 +100,10 @@ impl Distribution {
         self == Self::Binomial && (0..data.y.len()).all(single)
     }
 
+    /// For a penalized family.
     pub(crate) fn check(self) -> Result<()> {
+        let expected = "another for any estimator but the defaults, such as SteadyRegressor";
+        require(!matches!(self, Self::Tweedie { .. }), "distribution", expected, "Tweedie")?;
         let Some(shape) = self.shape() else { return Ok(()) };
         require((SHAPES.0..=SHAPES.1).contains(&shape), "shape", "between 0.05 and 1e6", shape)
     }
@@ -105,6 +124,7 @@ impl Distribution {
                     (0.0..=data.trials_of(row)).contains(&y)
                 })
             }
+            Self::Tweedie { .. } => require_values("y", "at least 0", data.y, |_, y| y >= 0.0),
             _ => require_values("y", "positive", data.y, |_, y| y > 0.0),
         }
     }
@@ -151,6 +171,7 @@ impl Distribution {
             Self::Exponential => (0.0, 1.0),
             Self::Gamma { shape } => (0.0, shape.recip()),
             Self::NegativeBinomial { shape } => (1.0, shape.recip()),
+            Self::Tweedie { .. } => unreachable!("the penalized families refuse it"),
         }
     }
 
@@ -162,8 +183,12 @@ impl Distribution {
             let mean = trials * odds * failure;
             return Moments { mean, variance: mean * failure, information: mean * failure };
         }
-        let (linear, square) = self.variance_terms(trials);
-        let dispersion = linear + square * odds;
+        let dispersion = if let Self::Tweedie { power, dispersion } = self {
+            dispersion * odds.powf(power - 1.0)
+        } else {
+            let (linear, square) = self.variance_terms(trials);
+            linear + square * odds
+        };
         Moments { mean: odds, variance: odds * dispersion, information: odds / dispersion }
     }
 
@@ -205,6 +230,14 @@ impl Distribution {
                 (if y > 0.0 { y * share() } else { 0.0 })
                     - shape * log_ratio(own, fitted, (y - mean) / fitted)
             }
+            Self::Tweedie { power, dispersion } => {
+                let (rest, excess) = (2.0 - power, (y - mean) / mean);
+                let bend = match y > 0.0 {
+                    true => excess - (rest * log_ratio(y, mean, excess)).exp_m1() / rest,
+                    false => rest.recip() - 1.0,
+                };
+                mean.powf(rest) / dispersion * bend / (power - 1.0)
+            }
         }
     }
 
@@ -215,6 +248,16 @@ impl Distribution {
 
     pub(crate) fn draw(self, eta: f64, trials: f64, rng: &mut impl Rng) -> f64 {
         let mut mean = self.mean(eta, trials);
+        if let Self::Tweedie { power, dispersion } = self {
+            let rate = mean.powf(2.0 - power) / dispersion / (2.0 - power);
+            let (parts, each) = (Self::Poisson.draw(rate.ln(), 1.0, rng), mean / rate);
+            let shape = parts * (2.0 - power) / (power - 1.0);
+            return if parts > 0.0 {
+                Self::Gamma { shape }.draw((parts * each).ln(), 1.0, rng)
+            } else {
+                0.0
+            };
+        }
         // A negative binomial count is a Poisson one whose mean is a gamma variable.
         if let Some(shape) = self.gamma_shape().or(self.shape()) {
             let gamma = rand_distr::Gamma::new(shape, mean / shape);

@@ -3,6 +3,7 @@
 use ndarray::ArrayView2;
 use serde::{Deserialize, Serialize};
 
+use super::columns::{Columns, row_blocks};
 use crate::linalg::{Matrix, product};
 
 /// Cells of the data that are gathered at once.
@@ -27,6 +28,18 @@ impl Estimate {
         Self { intercept, features, coefs, ..Self::default() }
     }
 
+    /// That of one feature.
+    pub fn coef(&self, feature: usize) -> f64 {
+        self.features.binary_search(&feature).map_or(0.0, |at| self.coefs[at])
+    }
+
+    /// Without the features from `width` on.
+    pub fn truncated(mut self, width: usize) -> Self {
+        self.features.retain(|&j| j < width);
+        self.coefs.truncate(self.features.len());
+        self
+    }
+
     pub fn dense(&self, n_features: usize) -> Vec<f64> {
         let mut dense = vec![0.0; n_features];
         self.features.iter().zip(&self.coefs).for_each(|(&j, &coef)| dense[j] = coef);
@@ -44,6 +57,17 @@ impl Estimate {
                 totals.iter_mut().zip(&rows).for_each(|(eta, row)| *eta += coef * row[j]);
             }
             predictor.copy_from_slice(&totals[..predictor.len()]);
+        }
+        predictor.into_iter().map(representable).collect()
+    }
+
+    /// The same on every row, to the bit, for features in any form.
+    pub fn predictor_of(&self, x: &dyn Columns) -> Vec<f64> {
+        let mut predictor = vec![self.intercept; x.height()];
+        for rows in row_blocks(x) {
+            for (&j, coef) in self.features.iter().zip(&self.coefs) {
+                x.feature(j).for_each_in(rows.clone(), |row, x| predictor[row] += coef * x);
+            }
         }
         predictor.into_iter().map(representable).collect()
     }

@@ -1,5 +1,6 @@
 //! The user's data: checks, limits, samples and units.
 
+pub(crate) mod columns;
 pub(crate) mod context;
 pub(crate) mod copies;
 pub(crate) mod dataset;
@@ -11,5 +12,6 @@ pub(crate) mod memory;
 pub(crate) mod probability;
 mod quadrature;
 pub(crate) mod sample;
+pub(crate) mod table;
 pub(crate) mod ties;
 pub(crate) mod units;

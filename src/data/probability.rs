@@ -35,14 +35,38 @@ fn stirling_error(x: f64) -> f64 {
     (1.0 / 12.0 - z * (1.0 / 360.0 - z * (1.0 / 1260.0 - z / 1680.0))) / x
 }
 
+/// The standard normal density at `z` over the probability beyond it, which is also the mean there.
+pub(crate) fn normal_hazard(z: f64) -> f64 {
+    match z > 25.0 {
+        true => z + (z + 2.0 / (z + 3.0 / z)).recip(),
+        false => (-z * z / 2.0).exp() / TAU.sqrt() / (erfc(z / SQRT_2) / 2.0),
+    }
+}
+
 impl Distribution {
     /// The probability of a count, or the density of an amount. By way of the deviance it keeps its
     /// precision for any size of `y`.
     pub(crate) fn mass(self, y: f64, eta: f64, trials: f64) -> f64 {
         let (linear, square) = self.variance_terms(trials);
         let relative = (-self.half_deviance(y, eta, trials)).exp();
-        let error = match self {
-            _ if y == 0.0 || (self == Self::Binomial && y == trials) => return relative,
+        if y == 0.0 || (self == Self::Binomial && y == trials) {
+            return relative;
+        }
+        let error = self.saddlepoint_error(y, trials);
+        relative * (-error).exp() / (TAU * y).sqrt() / (linear + square * y).sqrt()
+    }
+
+    /// The log of that at the mean `y`, for one with the log link and a variance in two terms.
+    pub(crate) fn log_peak(self, y: f64) -> f64 {
+        let (linear, square) = self.variance_terms(1.0);
+        match y > 0.0 {
+            true => -self.saddlepoint_error(y, 1.0) - (TAU * y * (linear + square * y)).ln() / 2.0,
+            false => 0.0,
+        }
+    }
+
+    fn saddlepoint_error(self, y: f64, trials: f64) -> f64 {
+        match self {
             Self::Poisson => stirling_error(y),
             Self::Binomial => {
                 stirling_error(y) + stirling_error(trials - y) - stirling_error(trials)
@@ -50,9 +74,8 @@ impl Distribution {
             Self::NegativeBinomial { shape } => {
                 stirling_error(y) + stirling_error(shape) - stirling_error(y + shape)
             }
-            _ => stirling_error(square.recip()),
-        };
-        relative * (-error).exp() / (TAU * y).sqrt() / (linear + square * y).sqrt()
+            _ => stirling_error(self.variance_terms(trials).1.recip()),
+        }
     }
 
     /// `P(Y <= y)`.

@@ -61,8 +61,7 @@ impl Sample {
 
     /// Up to `count` rows at even steps, which in a canonical sample span the response.
     pub fn thinned(&self, count: usize) -> Self {
-        let (length, count) = (self.rows.len(), count.min(self.rows.len()));
-        self.at((0..count).map(|step| (2 * step + 1) * length / (2 * count)))
+        self.at(even_steps(self.rows.len(), count))
     }
 
     fn at(&self, positions: impl Iterator<Item = usize>) -> Self {
@@ -79,4 +78,10 @@ impl Sample {
     pub fn gather(&self, values: ArrayView1<'_, f64>) -> Vec<f64> {
         self.rows.iter().map(|&row| values[row]).collect()
     }
+}
+
+/// Up to `count` of the positions below `length`, evenly spread.
+pub(crate) fn even_steps(length: usize, count: usize) -> impl Iterator<Item = usize> + Clone {
+    let count = count.min(length);
+    (0..count).map(move |step| (2 * step + 1) * length / (2 * count))
 }

@@ -8,6 +8,8 @@ use crate::robust::univariate::{
 
 /// Fewer ties than this do not sway a robust scale.
 const LEAST_SHARE: f64 = 0.25;
+/// The share of equal errors that makes a heap.
+const LEAST_HEAP: f64 = 0.02;
 /// The lower quartile of the size of a standard normal variable.
 const HALF_NORMAL_QUARTILE: f64 = 0.318_639;
 
@@ -20,7 +22,11 @@ pub(crate) struct Ties {
 impl Ties {
     /// A far value, such as a code for "missing", is a group of outliers and does not count.
     pub fn find(data: &Dataset<'_>, whole: &Sample) -> Option<Self> {
-        let y = whole.gather(data.y);
+        Self::among(&whole.gather(data.y), whole)
+    }
+
+    /// `y` is the response of the rows of `whole`.
+    pub fn among(y: &[f64], whole: &Sample) -> Option<Self> {
         let (mut commonest, mut first) = (Self { value: 0.0, share: 0.0 }, 0);
         // The sample is in the order of its response.
         for run in y.chunk_by(|a, b| a == b) {
@@ -31,17 +37,52 @@ impl Ties {
             first += run.len();
         }
         Some(commonest).filter(|ties| ties.share >= LEAST_SHARE).filter(|ties| {
-            let centre = median(&y, &whole.weights);
-            (ties.value - centre).abs() <= OUTLIER_CUTOFF * mad(&y, &whole.weights, centre)
+            let centre = median(y, &whole.weights);
+            (ties.value - centre).abs() <= OUTLIER_CUTOFF * mad(y, &whole.weights, centre)
         })
     }
 }
 
+/// A quantile fit that lies on one of the few values of its response, as of ratings.
+pub(crate) struct Lattice {
+    /// Of the rows whose error is 0.
+    pub share: f64,
+    /// The size of the errors next to those.
+    pub step: f64,
+}
+
+impl Lattice {
+    /// `y` is in order.
+    pub fn find(y: &[f64], errors: &[f64], weights: &[f64]) -> Option<Self> {
+        let values = Vec::from_iter(y.chunk_by(|a, b| a == b).map(|run| run[0]));
+        let unit = median_step(&values)?;
+        let share_at = |size: f64| -> f64 {
+            let rows = errors.iter().zip(weights);
+            rows.filter(|row| (row.0.abs() - size).abs() <= 1e-5 * unit).map(|row| row.1).sum()
+        };
+        let sizes = errors.iter().map(|error| error.abs());
+        let step = sizes.filter(|&size| size > 1e-5 * unit).min_by(f64::total_cmp)?;
+        let (share, next) = (share_at(0.0), share_at(step));
+        let lightest = weights.iter().copied().fold(f64::MAX, f64::min);
+        let (least, middle) = (LEAST_HEAP.max(2.5 * lightest), median(y, weights));
+        // The median may lie halfway between two values.
+        let is_central = |row: &(&f64, &f64)| (row.0 - middle).abs() <= unit / 2.0;
+        let tied: f64 = y.iter().zip(weights).filter(is_central).map(|row| row.1).sum();
+        (share.min(next).min(tied) >= least && step <= (1.0 + 1e-5) * unit)
+            .then_some(Self { share, step })
+    }
+}
+
+/// Between neighbours among `values`, which are in order.
+fn median_step(values: &[f64]) -> Option<f64> {
+    let mut steps = Vec::from_iter(values.windows(2).map(|pair| (pair[1] - pair[0]).abs()));
+    steps.sort_unstable_by(f64::total_cmp);
+    steps.get(steps.len() / 2).copied()
+}
+
 /// The least step between values that the response repeats, if it mostly does and has three such
-/// values. Otherwise 0.
-pub(crate) fn resolution(data: &Dataset<'_>, sample: &Sample) -> f64 {
-    // The sample is in the order of its response.
-    let y = sample.gather(data.y);
+/// values. Otherwise 0. `y` is in order.
+pub(crate) fn resolution(y: &[f64]) -> f64 {
     let repeated = y.chunk_by(|a, b| a == b).filter(|run| run.len() > 1);
     let (values, rows): (Vec<f64>, usize) =
         (repeated.clone().map(|run| run[0]).collect(), repeated.map(<[f64]>::len).sum());

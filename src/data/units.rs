@@ -1,5 +1,6 @@
 //! From the user's units to the working ones.
 
+use super::columns::{Columns, gather_all};
 use super::sample::Sample;
 use crate::control::Control;
 use crate::error::{Error, Result};
@@ -11,24 +12,30 @@ pub(crate) const FARTHEST: f64 = 1e70;
 
 /// Entries standardized by one task.
 const BATCH: usize = 1 << 15;
+/// Columns that are read at once from a table that is stored by rows.
+const SIDE_BY_SIDE: usize = 32;
 
-/// A matrix of `rows` with the intercept if there is one, then those of the `wanted` features that
-/// are not constant; also those features and their units. `fill` writes one in working units.
+/// Some `rows` of `x`: the intercept if there is one, then those of the `wanted` features that are not
+/// constant; also those features and their units. `convert` puts the values of one in working units.
 pub(crate) fn working_columns(
-    rows: usize,
+    (x, rows): (&dyn Columns, &[usize]),
     intercept: bool,
     wanted: &[usize],
     control: &Control,
-    fill: impl Fn(&mut [f64], usize) -> Result<Units> + Sync,
+    convert: impl Fn(&mut [f64], usize) -> Result<Units> + Sync,
 ) -> Result<(Matrix, Vec<usize>, Vec<Units>)> {
     let first = usize::from(intercept);
-    let mut matrix = Matrix::zeros(rows, first + wanted.len());
+    let mut matrix = Matrix::zeros(rows.len(), first + wanted.len());
     let mut columns = matrix.columns_mut();
     columns.by_ref().take(first).for_each(|ones| ones.fill(1.0));
-    let mut tasks = Vec::from_iter(columns.zip(wanted));
-    let found: Vec<Vec<Units>> = control.map(tasks.chunks_mut(BATCH.div_ceil(rows)), |batch| {
-        batch.iter_mut().map(|(values, j)| fill(values, **j)).collect()
-    })?;
+    let mut tasks = Vec::from_iter(columns.zip(wanted.iter().copied()));
+    let side_by_side =
+        if x.is_by_rows() { wanted.len().div_ceil(control.threads()).min(SIDE_BY_SIDE) } else { 1 };
+    let found: Vec<Vec<Units>> =
+        control.map(tasks.chunks_mut(BATCH.div_ceil(rows.len()).max(side_by_side)), |batch| {
+            gather_all(x, rows, batch);
+            batch.iter_mut().map(|(values, j)| convert(values, *j)).collect()
+        })?;
     let found = found.concat();
     let varying = (0..wanted.len()).filter(|&position| found[position].scale != 0.0);
     matrix.keep_columns((0..first).chain(varying.clone().map(|position| first + position)));

@@ -4,14 +4,16 @@ use super::AnyFamily;
 use super::bounded::Bounded;
 use super::glm::Glm;
 use super::outliers::{FittedRows, Residuals};
-use super::pense::PenseFamily;
 use super::response::{Response, ResponseSource};
-use crate::data::dataset::Dataset;
+use crate::data::dataset::{Dataset, require_linear};
 use crate::data::distribution::Distribution;
 use crate::data::estimate::Estimate;
 use crate::data::sample::Sample;
-use crate::error::{Result, require};
+use crate::error::Result;
 use crate::robust::standardize::Method;
+
+/// The share of the held-out scale below which a dense fit's own has imploded.
+const IMPLODED: f64 = 0.5;
 
 /// A family with its own settings. The defaults suit a linear model with a convex loss, so a
 /// family states only where it differs.
@@ -74,7 +76,7 @@ pub(crate) trait Family: Send + Sync {
     /// The data are always scaled, for the sake of the arithmetic. Without `standardize` the
     /// penalty undoes it, so a rough scale will do.
     fn standardization(&self, standardize: bool) -> Method {
-        if standardize { Method::Robust } else { Method::Rough }
+        Method::of_family(true, standardize)
     }
 
     /// The quantile of the response that it fits, unless that is the middle.
@@ -129,9 +131,9 @@ pub(crate) trait Family: Send + Sync {
         None
     }
 
-    /// A family that rejects rows which are outlying in the features, as a convex loss does not.
-    fn outlier_finder(&self) -> AnyFamily {
-        AnyFamily::Pense(PenseFamily::default())
+    /// A related family that rejects rows which are outlying in the features. A convex loss has none.
+    fn outlier_finder(&self) -> Option<AnyFamily> {
+        None
     }
 
     // Reports
@@ -153,11 +155,6 @@ pub(crate) trait Family: Send + Sync {
     }
 }
 
-pub(crate) fn require_linear(data: &Dataset<'_>) -> Result<()> {
-    require(data.offset.is_none(), "offset", "absent for a linear family", "values")?;
-    require(data.trials.is_none(), "trials", "absent for a linear family", "values")
-}
-
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Resistance {
     Nothing,
@@ -167,6 +164,20 @@ pub(crate) enum Resistance {
     UpTo(f64),
     /// Any rows, up to a share that depends on the data.
     Unquantified,
+}
+
+impl Resistance {
+    /// Whether a fit with `freedom` degrees of freedom per row passes through the rows that it
+    /// keeps, so that its `scale` is no measure of the noise.
+    pub fn has_imploded(self, freedom: f64, scale: f64, holdout_scale: f64) -> bool {
+        let Self::UpTo(breakdown) = self else { return false };
+        2.0 * freedom > 1.0 - breakdown && scale < IMPLODED * holdout_scale
+    }
+
+    /// Whether that can happen with this many features per row.
+    pub fn can_implode(self, features: f64) -> bool {
+        self.has_imploded(features, 0.0, 1.0)
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]

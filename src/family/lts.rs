@@ -62,8 +62,8 @@ impl Family for LtsFamily {
         Some(&self.bounded)
     }
 
-    fn outlier_finder(&self) -> AnyFamily {
-        AnyFamily::Pense(PenseFamily { breakdown: self.breakdown, ..PenseFamily::default() })
+    fn outlier_finder(&self) -> Option<AnyFamily> {
+        Some(AnyFamily::Pense(PenseFamily { breakdown: self.breakdown, ..PenseFamily::default() }))
     }
 
     fn residuals(&self, fit: &FittedRows<'_, '_>) -> Result<Residuals> {

@@ -97,7 +97,7 @@ pub(crate) fn label_bounds(context: &Context<'_>, predictor: &[f64]) -> (f64, f6
 
 impl Residuals {
     /// Outliers are a fixed number of times `sd` from the fit.
-    pub(super) fn linear(fit: &FittedRows<'_, '_>, sd: f64) -> Self {
+    pub fn linear(fit: &FittedRows<'_, '_>, sd: f64) -> Self {
         let (unit, size) = (fit.response.units.scale, fit.context.whole.size);
         let pairs = fit.context.data.y.iter().zip(fit.predictor);
         // The rounding errors of an exact fit are no outliers.

@@ -83,8 +83,8 @@ impl Family for PenseFamily {
         Ok(())
     }
 
-    fn outlier_finder(&self) -> AnyFamily {
-        AnyFamily::Pense(Self { bounded: self.bounded.untuned(), ..*self })
+    fn outlier_finder(&self) -> Option<AnyFamily> {
+        Some(AnyFamily::Pense(Self { bounded: self.bounded.untuned(), ..*self }))
     }
 
     fn residuals(&self, fit: &FittedRows<'_, '_>) -> Result<Residuals> {

@@ -75,7 +75,7 @@ impl Family for PensemFamily {
 
     fn preliminary(&self) -> Option<AnyFamily> {
         let bounded = self.pense.bounded.untuned();
-        let pense = PenseFamily { bounded, en_correction: false, ..self.pense };
+        let pense = PenseFamily { bounded, ..self.pense };
         self.scale.is_none().then_some(AnyFamily::Pense(pense))
     }
 
@@ -110,7 +110,7 @@ impl Family for PensemFamily {
         self.start.as_ref()
     }
 
-    fn outlier_finder(&self) -> AnyFamily {
+    fn outlier_finder(&self) -> Option<AnyFamily> {
         self.pense.outlier_finder()
     }
 

@@ -36,20 +36,19 @@ impl StandardizedColumns {
         let inliers = spec.inliers.as_ref().map(|inliers| sample.only(|row| inliers[row]));
         let inliers = inliers.filter(|inliers| !inliers.rows.is_empty());
         let standardizer = Standardizer { spec, data, sample, inliers };
-        let (n, intercept) = (sample.rows.len(), spec.settings.fit_intercept);
+        let (rows, intercept) = ((data.features(), &sample.rows[..]), spec.settings.fit_intercept);
         let (matrix, features, units) =
-            working_columns(n, intercept, allowed, control, |values, j| {
-                standardizer.fill(values, j)
+            working_columns(rows, intercept, allowed, control, |values, j| {
+                standardizer.convert(values, j)
             })?;
         Ok(Self { design: Design::new(matrix), features, units })
     }
 }
 
 impl Standardizer<'_, '_> {
-    fn fill(&self, values: &mut [f64], j: usize) -> Result<Units> {
+    fn convert(&self, values: &mut [f64], j: usize) -> Result<Units> {
         let (sample, column, centred) =
             (self.sample, self.data.x.column(j), self.spec.settings.fit_intercept);
-        values.iter_mut().zip(&sample.rows).for_each(|(value, &row)| *value = column[row]);
         let classical = |rows: &Sample| {
             Units::estimate(&rows.gather(column), &rows.weights, Method::Classical, centred)
         };

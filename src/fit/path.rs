@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::alphas::Alphas;
 use super::problem::Problem;
-use super::settings::Spec;
+use super::settings::{Minima, Spec};
 use crate::control::Control;
 use crate::data::dataset::Dataset;
 use crate::data::estimate::Estimate;
@@ -105,9 +105,11 @@ impl PathSolver<'_> {
     pub fn path(&self, alphas: &[f64], kept: usize) -> Result<Vec<Vec<Solution>>> {
         let (search, problem) = (self.search(), self.problem);
         problem.require_determined(alphas[alphas.len() - 1])?;
-        match self.spec.family().start() {
-            Some(start) => search.path_from(alphas, &problem.solution(start)),
-            None => search.path(alphas, &self.given_starts(), kept),
+        match (self.spec.family().start(), self.spec.minima) {
+            (Some(start), _) => search.path_from(alphas, &problem.solution(start)),
+            (None, Minima::Lowest) => search.path(alphas, &self.given_starts(), kept),
+            (None, Minima::NearClassical) => search.path_near_classical(alphas),
+            (None, Minima::Classical) => search.classical_path(alphas),
         }
     }
 
@@ -125,7 +127,8 @@ impl PathSolver<'_> {
         last: Option<&Solution>,
         kept: usize,
     ) -> Result<Vec<Vec<Solution>>> {
-        match last.filter(|_| self.spec.family().start().is_none()) {
+        let searches = self.spec.family().start().is_none() && self.spec.minima == Minima::Lowest;
+        match last.filter(|_| searches) {
             Some(last) => self.search().resume(alphas, last, kept),
             None => self.path(alphas, kept),
         }

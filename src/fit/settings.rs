@@ -70,7 +70,7 @@ impl Settings {
         }
         self.form.check(n_features)?;
         self.family.check(n_features)?;
-        Ok(Spec { settings: self, inliers: None })
+        Ok(Spec { settings: self, inliers: None, minima: Minima::Lowest })
     }
 }
 
@@ -84,6 +84,17 @@ pub(crate) struct Spec {
     pub settings: Settings,
     /// By row of the data, once [`Scaling::InlierSd`] has had its first fit.
     pub inliers: Option<Arc<Vec<bool>>>,
+    pub minima: Minima,
+}
+
+/// Which fit stands for a bounded loss at each penalty.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Minima {
+    Lowest,
+    /// The minimum that the classical fit leads to.
+    NearClassical,
+    /// That fit itself, to compare with.
+    Classical,
 }
 
 impl Spec {

@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 
 use pulp::Simd;
 
+use super::deviations::Deviations;
 use super::kernels::{axpy_with, axpys_with, dot, dot_with, dots_with, tile_of_dots};
 use super::rough::RoughRows;
 use super::{Matrix, Padded};
@@ -19,6 +20,7 @@ pub(crate) struct Design {
     matrix: Matrix,
     norms: OnceLock<Vec<f64>>,
     rough: OnceLock<RoughRows>,
+    deviations: OnceLock<Vec<Option<Deviations>>>,
     zeros: Vec<f64>,
 }
 
@@ -29,6 +31,7 @@ impl Design {
             matrix,
             norms: OnceLock::new(),
             rough: OnceLock::new(),
+            deviations: OnceLock::new(),
         }
     }
 
@@ -54,6 +57,7 @@ impl Design {
         self.matrix.column_mut(j).copy_from_slice(values);
         self.norms.take();
         self.rough.take();
+        self.deviations.take();
     }
 
     /// A column of zeros, to pad a group of columns with.
@@ -65,6 +69,12 @@ impl Design {
     pub fn norms(&self) -> &[f64] {
         let norm = |j| dot(self.column(j), self.column(j)).sqrt();
         self.norms.get_or_init(|| (0..self.columns()).map(norm).collect())
+    }
+
+    /// By column, unless it has no usual value.
+    pub(super) fn deviations(&self) -> &[Option<Deviations>] {
+        self.deviations
+            .get_or_init(|| (0..self.columns()).map(|j| Deviations::of(self.column(j))).collect())
     }
 
     pub fn rough(&self) -> &RoughRows {

@@ -3,6 +3,7 @@
 mod basis;
 mod cholesky;
 mod design;
+mod deviations;
 mod eigen;
 mod elementary;
 mod factor;

@@ -1,18 +1,17 @@
 //! Python objects to the crate's types and back.
 
 use ndarray::ArrayView1;
-use numpy::IntoPyArray;
+use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyTimeoutError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use serde::de::DeserializeOwned;
 
-use super::aligned::{Aligned1, Aligned2};
-use super::cells::{listed, written};
-use crate::api::results::Step;
-use crate::{
-    Dataset, Diagnostics, Distribution, Error, Fit, Model, Path, SteadyFit, Tuned, Warning,
-};
+use super::aligned::Aligned1;
+use super::features::Features;
+use crate::data::dataset::ManyLevels;
+use crate::error::require;
+use crate::{Dataset, Diagnostics, Distribution, Error, Fit, Model, Path, Tuned, Warning};
 
 pyo3::create_exception!(
     steadfit,
@@ -33,16 +32,40 @@ impl From<Error> for PyErr {
     }
 }
 
-/// The arrays of a fit. Python makes private copies, so nothing else can write to them.
+/// The arrays of a fit. They are private copies, but for the large table of a default estimator.
 #[derive(FromPyObject)]
 pub(super) struct Arrays<'py> {
-    x: Aligned2<'py>,
+    pub x: Features<'py>,
     y: Aligned1<'py>,
     sample_weight: Option<Aligned1<'py>>,
     offset: Option<Aligned1<'py>>,
     trials: Option<Aligned1<'py>>,
+    censored: Option<Aligned1<'py>>,
+    #[pyo3(from_py_with = factors)]
+    factors: Vec<ManyLevels>,
     /// Of the columns, for warnings.
     pub names: Option<Vec<String>>,
+}
+
+/// Each as its codes, their number, and whether it is forced.
+fn factors(object: &Bound<'_, PyAny>) -> PyResult<Vec<ManyLevels>> {
+    let factor = |(codes, count, forced): (Bound<'_, PyAny>, usize, bool)| {
+        let codes = positions(&codes)?;
+        require(
+            codes.iter().all(|&code| code <= count),
+            "each level",
+            "among those counted",
+            "another",
+        )?;
+        Ok(ManyLevels { codes, count, forced })
+    };
+    object.extract::<Vec<_>>()?.into_iter().map(factor).collect()
+}
+
+/// From an array of any whole numbers.
+pub(super) fn positions(array: &Bound<'_, PyAny>) -> PyResult<Vec<usize>> {
+    let copy = array.call_method1("astype", ("uintp",))?;
+    Ok(copy.extract::<PyReadonlyArray1<'_, usize>>()?.as_array().to_vec())
 }
 
 pub(super) fn view<'a>(array: &'a Option<Aligned1<'_>>) -> Option<ArrayView1<'a, f64>> {
@@ -50,10 +73,22 @@ pub(super) fn view<'a>(array: &'a Option<Aligned1<'_>>) -> Option<ArrayView1<'a,
 }
 
 impl Arrays<'_> {
+    /// Features that are not doubles are left to [`Features::columns`].
     pub fn dataset(&self) -> Dataset<'_> {
         let (sample_weight, offset, trials) =
             (view(&self.sample_weight), view(&self.offset), view(&self.trials));
-        Dataset { x: self.x.as_array(), y: self.y.as_array(), sample_weight, offset, trials }
+        let data = match &self.x {
+            Features::Double(x) => Dataset::new(x.as_array(), self.y.as_array()),
+            _ => Dataset::without_features(self.y.as_array()),
+        };
+        Dataset {
+            sample_weight,
+            offset,
+            trials,
+            censored: view(&self.censored),
+            factors: &self.factors,
+            ..data
+        }
     }
 }
 
@@ -70,7 +105,7 @@ macro_rules! dict {
 }
 
 /// Each warning as whether it is about convergence, and its text.
-fn warnings(warnings: &[Warning], names: Option<&[String]>) -> Vec<(bool, String)> {
+pub(super) fn warnings(warnings: &[Warning], names: Option<&[String]>) -> Vec<(bool, String)> {
     warnings
         .iter()
         .map(|warning| (matches!(warning, Warning::NotConverged { .. }), warning.text(names)))
@@ -90,30 +125,6 @@ pub(super) fn fit_dict<'py>(
     dict.set_item("objective", fit.objective)?;
     dict.set_item("n_iter", fit.n_iter)?;
     dict.set_item("converged", fit.converged)?;
-    Ok(dict)
-}
-
-pub(super) fn steady_dict<'py>(
-    py: Python<'py>,
-    fit: SteadyFit,
-    names: Option<&[String]>,
-) -> PyResult<Bound<'py, PyDict>> {
-    let dict = model_dict(py, &fit.model, fit.diagnostics, warnings(&fit.warnings, names))?;
-    let step = |step: Step| (step.estimate.features, step.estimate.coefs, step.excess_error);
-    dict.set_item("steps", Vec::from_iter(fit.steps.into_iter().map(step)))?;
-    dict.set_item("inclusion_probabilities", fit.inclusion_probabilities.into_pyarray(py))?;
-    dict.set_item("standard_errors", fit.standard_errors.map(|errors| errors.into_pyarray(py)))?;
-    if fit.model.distribution().is_some() {
-        dict.set_item("held_out_log_loss", fit.held_out_log_loss)?;
-    } else {
-        let covariance = fit.prediction_covariance.map(|matrix| matrix.into_pyarray(py));
-        dict.set_item("prediction_covariance", covariance)?;
-        dict.set_item("error_freedom", fit.error_freedom)?;
-    }
-    dict.set_item("suspect_cells", listed(&fit.suspect_cells))?;
-    dict.set_item("cell_rules", fit.model.cells.as_ref().map(written))?;
-    dict.set_item("n_iter", fit.sweeps)?;
-    dict.set_item("converged", !fit.warnings.contains(&Warning::Unsettled))?;
     Ok(dict)
 }
 

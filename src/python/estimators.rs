@@ -130,10 +130,10 @@ pub(super) fn describe<'py>(
     data: Arrays<'py>,
     settings: &Bound<'py, PyAny>,
     runtime: Runtime<'py>,
-    estimate: (f64, f64, Vec<f64>, f64),
+    estimate: (f64, f64, Vec<f64>, f64, Option<f64>),
     adaptive_weights: Option<Vec<f64>>,
 ) -> Dict<'py> {
-    let (alpha, intercept, coef, scale) = estimate;
+    let (alpha, intercept, coef, scale, holdout_scale) = estimate;
     let estimate = Estimate { scale, ..Estimate::from_dense(intercept, coef.iter().copied()) };
     let fit = with_fitter((&data, settings, runtime), None, |fitter, _| {
         require_length("coef", fitter.tuner.context.data.x.ncols(), coef.len())?;
@@ -144,7 +144,7 @@ pub(super) fn describe<'py>(
             require_length("penalty_weights_", coef.len(), weights.len())?;
             spec.settings.penalty_weights = Some(weights);
         }
-        fitter.describe(&spec, alpha, &estimate, choice)
+        fitter.describe(&spec, alpha, &estimate, (choice, holdout_scale))
     })?;
     fit_dict(settings.py(), fit, data.names.as_deref())
 }

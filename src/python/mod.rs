@@ -6,9 +6,11 @@ mod cells;
 mod cluster;
 mod convert;
 mod estimators;
+mod features;
 mod runtime;
 mod statistics;
 mod steady;
+mod table;
 
 use pyo3::prelude::*;
 
@@ -25,13 +27,17 @@ mod _core {
     };
     #[pymodule_export]
     use super::statistics::{
-        components, m_location, m_scale, rho_constants, rho_values, tau_scale, tuning_constant,
+        components, m_location, m_scale, mt_breakdown_bound, rho_constants, rho_values, tau_scale,
+        tuning_constant,
     };
 
     #[pymodule_export]
     use super::runtime::require_memory;
     #[pymodule_export]
-    use super::steady::{fit_steady, run_fold};
+    use super::steady::{SteadyResult, fit_steady, run_fold};
+
+    #[pymodule_export]
+    use super::table::{EncodedTable, TableModel, diagnose, encode_table};
 
     #[pymodule_export]
     #[allow(non_upper_case_globals)]

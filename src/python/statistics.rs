@@ -7,6 +7,7 @@ use super::aligned::Aligned1;
 use super::convert::{Arrays, parse};
 use super::runtime::Runtime;
 use crate::error::{invalid, require_finite, require_length, require_rows};
+use crate::family::mt::MtFamily;
 use crate::robust::{self, Rho, univariate};
 
 /// A rho as its family's name and its tuning constant.
@@ -67,6 +68,15 @@ pub(super) fn tau_scale(values: Aligned1<'_>, weights: Aligned1<'_>) -> PyResult
     require_rows("a scale", 1, values.len())?;
     require_length("sample_weight", values.len(), weights.len())?;
     Ok(univariate::tau_scale(&values, &weights))
+}
+
+#[pyfunction]
+pub(super) fn mt_breakdown_bound(
+    family: &Bound<'_, PyAny>,
+    means: Aligned1<'_>,
+    trials: f64,
+) -> PyResult<f64> {
+    Ok(parse::<MtFamily>(family)?.breakdown_bound(means.as_array(), trials)?)
 }
 
 #[pyfunction]

@@ -46,13 +46,13 @@ pub struct Diagnostics {
 }
 
 impl Diagnostics {
-    /// `inference` asks for the covariance of the coefficients.
+    /// `inference` asks for the covariance of the coefficients. Cross-validation gives a `holdout_scale`.
     pub(crate) fn new(
         context: &Context<'_>,
         spec: &Spec,
-        alpha: f64,
-        estimate: &Estimate,
+        (alpha, estimate): (f64, &Estimate),
         inference: bool,
+        holdout_scale: Option<f64>,
     ) -> Result<Self> {
         let response = &spec.full_response(context)?;
         let Response { rows, loss, units } = response;
@@ -66,7 +66,16 @@ impl Diagnostics {
         let seed = spec.settings.seed;
         let fitted_rows =
             FittedRows { context, estimate, response, predictor, errors, freedom, seed };
-        let residuals = spec.family().residuals(&fitted_rows)?;
+        let mut residuals = spec.family().residuals(&fitted_rows)?;
+        if let Some(scale) = holdout_scale.filter(|_| spec.family().distribution().is_none()) {
+            let per_row = freedom / context.whole.size;
+            // The rows that such a fit rejects are as good as held out.
+            if spec.family().resistance().has_imploded(per_row, estimate.scale, scale) {
+                residuals =
+                    Residuals::linear(&fitted_rows, scale.min(units.scale).max(residuals.sd));
+            }
+            residuals.prediction_scale = scale;
+        }
         let outliers = residuals.outliers();
         let Residuals { fitted, values, bounds, sd, prediction_scale } = residuals;
         let regular = rows.masked(&outliers.iter().map(|outlier| !outlier).collect::<Vec<_>>());

@@ -5,6 +5,7 @@
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
 use crate::control::Control;
+use crate::data::ties::Lattice;
 use crate::family::interface::SandwichForm;
 use crate::family::loss::ROUNDING;
 use crate::family::pensem::MLoss;
@@ -132,8 +133,10 @@ impl Terms {
         let bandwidth = (normal.inverse_cdf(0.975).powi(2) * flatness / n).cbrt();
         let bandwidth = bandwidth.min(0.9 * level.min(1.0 - level));
         let share = 2.0 * bandwidth * (1.0 - forced) + forced;
-        let width =
-            quantile(errors.iter().map(|error| error.abs()), &rows.weight, share).max(1e-12);
+        let width = quantile(errors.iter().map(|error| error.abs()), &rows.weight, share);
+        // A heap of errors at 0 stands for a density across its step.
+        let step = Lattice::find(&rows.y, &errors, &rows.weight).map_or(0.0, |heap| heap.step);
+        let width = width.max(step).max(1e-12);
         let mut local = Expansion::default();
         loss.expand(rows, fit, 0.0, &mut local);
         let slopes = local

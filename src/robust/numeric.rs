@@ -40,6 +40,26 @@ pub(crate) fn bisect(mut low: f64, mut high: f64, function: impl Fn(f64) -> f64)
     (low + high) / 2.0
 }
 
+/// Where a smooth log-likelihood is highest within `bounds`, by Newton's steps of at most 1 from `at`.
+pub(crate) fn peak(mut at: f64, bounds: (f64, f64), mut function: impl FnMut(f64) -> f64) -> f64 {
+    const WIDTH: f64 = 0.05;
+    at = at.max(bounds.0).min(bounds.1);
+    for _ in 0..20 {
+        let [below, here, above] = [at - WIDTH, at, at + WIDTH].map(&mut function);
+        let slope = (above - below) / (2.0 * WIDTH);
+        let step = slope / ((2.0 * here - above - below) / WIDTH.powi(2)).max(slope.abs());
+        if !step.is_finite() {
+            break;
+        }
+        let before = at;
+        at = (at + step).clamp(bounds.0, bounds.1);
+        if (at - before).abs() < 2.0 * WIDTH || slope.abs() < 0.01 {
+            break;
+        }
+    }
+    at
+}
+
 /// Where a function falls through zero between two points, each given with its value there: until
 /// `close` accepts a step and the value after it. It is the Illinois form of the secant method.
 pub(crate) fn falling_root(

@@ -18,6 +18,16 @@ pub(crate) enum Method {
     Rough,
 }
 
+impl Method {
+    pub fn of_family(robust: bool, standardize: bool) -> Self {
+        match (robust, standardize) {
+            (false, _) => Self::Classical,
+            (true, true) => Self::Robust,
+            (true, false) => Self::Rough,
+        }
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Units {
     pub centre: f64,

@@ -1,6 +1,7 @@
 //! From local descent to the best minima along a path of penalties.
 
 mod central;
+mod classical;
 mod concave;
 mod convex;
 mod exchange;
@@ -9,14 +10,11 @@ pub(crate) mod grid;
 pub(crate) mod leverage;
 mod narrow;
 mod pool;
-mod ranking;
 mod refit;
 pub(crate) mod sensitivity;
 mod starts;
 mod sweep;
-mod tabu;
 mod tall;
-mod trimmed;
 mod walk;
 
 use crate::control::Control;

@@ -1,20 +1,24 @@
-//! Gaps and bad cells in the features of the default estimators.
+//! Gaps and bad cells in the features.
 //!
 //! A far value can be a fault or a finding, and its own column cannot tell which. The response can:
 //! it follows a true value, and ignores a false one. So cells are replaced only on that evidence.
 
-use ndarray::{Array1, Array2, ShapeBuilder};
 use serde::{Deserialize, Serialize};
 
-use super::SteadySettings;
-use super::selection::Selection;
-use super::shortlist::Effort;
-use crate::cells::{CellRules, CleanedCells, LEAST_CORRELATION, SuspectCell, Training};
+use super::filling::{Filled, FilledFeature};
+use super::findings::analysis::Analysis;
+use super::observations::{Observations, Weighting};
+use super::posterior::Effort;
+use super::regression::ranking::first_best;
+use super::source::Source;
+use super::start::Hints;
+use crate::cells::{CellRules, LEAST_CORRELATION, SuspectCell, Training};
 use crate::control::Control;
+use crate::data::columns::{Columns, Edited};
 use crate::data::dataset::Dataset;
-use crate::data::distribution::Distribution;
 use crate::data::sample::Sample;
 use crate::error::Result;
+use ndarray::{Array1, Array2, ShapeBuilder};
 
 /// The standardized residuals beyond which cells may be replaced. To replace a true value costs more
 /// than to keep a mildly false one, and heavy tails can lie between these and the faults.
@@ -23,60 +27,37 @@ const CUTOFFS: [f64; 4] = [4.0, 8.0, 16.0, 64.0];
 const MOST_ROWS: usize = 1000;
 /// With more columns, evidence is sought without links, which cost the square of their number.
 const MOST_LINKED: usize = 200;
-/// No evidence is sought unless this many cells are far, and this share of them on top.
-const FEW_CELLS: (f64, f64) = (8.0, 1e-3);
-/// Only features with this inclusion probability are witnesses.
-const SURE: f64 = 0.75;
-/// The most that one row's log-likelihood can fall: in a regression, and for a label.
-const MOST_MISFIT: (f64, f64) = (4.5, 3.0);
-/// Replacing cells has to gain this much log-likelihood outside its best column, and this many of
-/// its standard errors.
-const LEAST_GAIN: (f64, f64) = (8.0, 2.0);
-/// A column whose far values lose this much when they are replaced keeps them.
-const MOST_LOSS: f64 = 4.0;
+/// The log-likelihood that replacing cells has to gain outside its best column. It takes as many cells.
+const LEAST_GAIN: f64 = 8.0;
+/// The flag of fewer gaps could only excuse an outlier.
+const LEAST_GAPS: usize = 3;
+
+/// Which cells are filled or replaced.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Imputation {
+    /// The columns that have gaps or are to be cleaned.
+    columns: Vec<usize>,
+    cleaning: Option<Cleaning>,
+    /// The first feature of each term whose gaps get a flag.
+    pub flagged: Vec<usize>,
+    /// Whether the response speaks against the far cells, but too weakly to replace them.
+    pub in_doubt: bool,
+}
 
 /// Which cells the data have shown to be faults.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Cleaning {
+#[derive(Clone, Serialize, Deserialize)]
+struct Cleaning {
     cutoff: f64,
     /// The columns whose far values are true.
     spared: Vec<usize>,
 }
 
-/// The one far cell among the sure features of a row.
-struct Witness {
+/// The likelihood ratio for a row with one far cell among the clearly chosen features.
+struct CellTest {
     column: usize,
     residual: f64,
-    /// What the row's log-likelihood gains when it is replaced.
+    /// What the row's log-likelihood gains when that cell is replaced.
     gain: f64,
-}
-
-impl Cleaning {
-    fn supported_by(witnesses: &[Witness], columns: usize) -> Option<Self> {
-        let beyond =
-            |cutoff: f64| witnesses.iter().filter(move |witness| witness.residual.abs() > cutoff);
-        let total = |cutoff: f64| beyond(cutoff).map(|witness| witness.gain).sum::<f64>();
-        let cutoff = CUTOFFS.into_iter().min_by(|&a, &b| total(b).total_cmp(&total(a)))?;
-        let error = beyond(cutoff).map(|witness| witness.gain.powi(2)).sum::<f64>().sqrt();
-        let mut gains = vec![0.0; columns];
-        beyond(cutoff).for_each(|witness| gains[witness.column] += witness.gain);
-        // The response also ignores the true spikes of a feature that was chosen by chance.
-        let without_best = total(cutoff) - gains.iter().copied().fold(0.0, f64::max);
-        let spared = (0..columns).filter(|&j| gains[j] < -MOST_LOSS).collect();
-        (without_best > LEAST_GAIN.0 && total(cutoff) > LEAST_GAIN.1 * error)
-            .then_some(Self { cutoff, spared })
-    }
-}
-
-/// Whether they touch over twice as many rows as those of any one column do. Otherwise they mark
-/// one group of rows, which is better set aside.
-fn are_scattered(suspects: &[SuspectCell], (rows, columns): (usize, usize)) -> bool {
-    let (mut touched, mut counts) = (vec![false; rows], vec![0; columns]);
-    for cell in suspects {
-        touched[cell.row] = true;
-        counts[cell.column] += 1;
-    }
-    touched.iter().filter(|&&touched| touched).count() > 2 * counts.into_iter().max().unwrap_or(0)
 }
 
 /// The rows that rules are learnt from.
@@ -84,99 +65,165 @@ pub(super) fn learning_rows(sample: &Sample) -> Sample {
     sample.thinned(MOST_ROWS)
 }
 
-impl SteadySettings {
-    /// `None` if no cell is to be replaced. `training` is of `sample`.
-    pub(super) fn weigh_far_cells(
-        &self,
-        data: &Dataset<'_>,
-        (sample, training): (&Sample, &Training<'_>),
-        control: &Control,
-    ) -> Result<Option<Cleaning>> {
-        let (n, p) = (sample.rows.len(), data.x.ncols());
-        let few = |count: usize| (count as f64) < FEW_CELLS.0 + FEW_CELLS.1 * (n * p) as f64;
-        let linked = (p <= MOST_LINKED).then_some(LEAST_CORRELATION);
-        if linked.is_none() && few(training.far_cells(CUTOFFS[0])) {
-            return Ok(None);
-        }
-        let rules = training.rules(&Vec::from_iter(0..p), linked, |_| Some(CUTOFFS[0]))?;
-        let x = Array2::from_shape_fn((n, p).f(), |(i, j)| data.x[(sample.rows[i], j)]);
-        let CleanedCells { values, suspects } = rules.clean(x.view(), control, |_, _| ())?;
-        if few(suspects.len()) || !are_scattered(&suspects, (n, p)) {
-            return Ok(None);
-        }
-        let gather = |values| Array1::from(sample.gather(values));
-        let (y, offset) = (gather(data.y), data.offset.map(gather));
-        let weights = Array1::from_iter(sample.weights.iter().map(|weight| weight * sample.size));
-        let cleaned = Dataset {
-            y: y.view(),
-            sample_weight: Some(weights.view()),
-            offset: offset.as_ref().map(|offset| offset.view()),
-            ..data.with_features(values.view())
+impl Imputation {
+    /// `training` is of `sample`.
+    pub fn decide(
+        source: &Source<'_, '_>,
+        weighting: Weighting,
+        learning: (&Sample, &Training<'_>),
+        with_gaps: Vec<usize>,
+    ) -> Result<Self> {
+        let width = source.data.features().width();
+        let evidence = Cleaning::favoured_by(&cell_tests(source, weighting, learning)?, width);
+        let in_doubt = evidence.as_ref().is_some_and(|own| own.1 <= LEAST_GAIN);
+        let cleaning = evidence.filter(|_| !in_doubt).map(|own| own.0);
+        let has_flag = |&j: &usize| {
+            source.settings.terms.of(j).1.start == j
+                && source.data.features().feature(j).gaps().len() >= LEAST_GAPS
         };
-        Ok(Cleaning::supported_by(&self.witnesses(&cleaned, &suspects, control)?, p))
+        let flagged = with_gaps.iter().copied().filter(has_flag).collect();
+        let columns = if cleaning.is_some() { (0..width).collect() } else { with_gaps };
+        Ok(Self { columns, cleaning, flagged, in_doubt })
     }
 
-    fn witnesses(
-        &self,
-        cleaned: &Dataset<'_>,
-        suspects: &[SuspectCell],
-        control: &Control,
-    ) -> Result<Vec<Witness>> {
-        let selection =
-            Selection::new(cleaned, &Sample::whole(cleaned), self, Effort::FOLD, control)?;
-        let (estimate, Selection { table, posterior, .. }) = (selection.estimate()?, &selection);
-        let (mut sure, coefs) = (vec![0.0; cleaned.x.ncols()], estimate.dense(cleaned.x.ncols()));
-        for (column, _) in posterior.inclusion.iter().enumerate().filter(|entry| *entry.1 >= SURE) {
-            table.feature(column).into_iter().for_each(|j| sure[j] = coefs[j]);
-        }
-        let misfit = |row: usize, eta: f64| {
-            let (y, eta) = (cleaned.y[row], eta + cleaned.offset_of(row));
-            if self.classifies {
-                return Distribution::Binomial.half_deviance(y, eta, 1.0).min(MOST_MISFIT.1);
-            }
-            (((y - eta) / (table.y_units.scale * posterior.core_sd())).powi(2) / 2.0)
-                .min(MOST_MISFIT.0)
-        };
-        let mut by_row = vec![Vec::new(); cleaned.y.len()];
-        suspects
-            .iter()
-            .filter(|cell| sure[cell.column] != 0.0)
-            .for_each(|cell| by_row[cell.row].push(cell));
-        let witness = |(cells, eta): (&Vec<&SuspectCell>, f64)| {
-            // A row with several far values is an outlier as a whole.
-            let &[&SuspectCell { row, column, value, replacement, residual }] = &cells[..] else {
-                return None;
-            };
-            let gain = misfit(row, eta + sure[column] * (value - replacement)) - misfit(row, eta);
-            Some(Witness { column, residual, gain })
-        };
-        Ok(by_row.iter().zip(estimate.full_predictor(cleaned.x)).filter_map(witness).collect())
+    pub fn is_empty(&self) -> bool {
+        self.columns.is_empty()
     }
 
-    pub(super) fn cell_rules(
+    /// The numbers that it holds while it is applied.
+    pub fn work_space(&self, x: &dyn Columns) -> f64 {
+        let learning = if self.is_empty() { 0 } else { 4 * x.height().min(MOST_ROWS) };
+        x.height() as f64 * self.columns.len() as f64 + learning as f64 * x.width() as f64
+    }
+
+    /// For some `columns`. Only those that are `faulty` have cells replaced.
+    pub fn rules(
         &self,
         training: &Training<'_>,
         columns: &[usize],
+        faulty: impl Fn(usize) -> bool + Sync,
     ) -> Result<CellRules> {
         let cutoff = |j: usize| {
-            Some(self.cleaning.as_ref().filter(|cleaning| !cleaning.spared.contains(&j))?.cutoff)
+            Some(self.cleaning.as_ref().filter(|own| faulty(j) && !own.spared.contains(&j))?.cutoff)
         };
         training.rules(columns, Some(LEAST_CORRELATION), cutoff)
     }
 
-    /// The columns that have gaps or are to be cleaned.
-    pub(super) fn columns_to_mend(&self, data: &Dataset<'_>, complete: bool) -> Vec<usize> {
-        let has_gaps = |j: usize| !complete && data.x.column(j).iter().any(|value| value.is_nan());
-        (0..data.x.ncols()).filter(|&j| self.cleaning.is_some() || has_gaps(j)).collect()
-    }
-
-    /// Every row of the data, mended by what the training rows say.
-    pub(super) fn mended(
+    /// Every row of `x`, by what the training rows say.
+    pub fn apply<'x>(
         &self,
-        data: &Dataset<'_>,
+        x: &'x dyn Columns,
         training: &Training<'_>,
         control: &Control,
-    ) -> Result<CleanedCells> {
-        self.cell_rules(training, &self.mended_columns)?.clean(data.x, control, |_, _| ())
+    ) -> Result<Filled<'x>> {
+        let mut filled = Filled { x: Edited::new(x), gaps: Vec::new(), suspects: Vec::new() };
+        if self.is_empty() {
+            return Ok(filled);
+        }
+        let rules = self.rules(training, &self.columns, |_| true)?;
+        filled.suspects =
+            rules.replace(x, control, |at, value| filled.x.set(at, value), |_, _| ())?;
+        let errors = self.columns.iter().zip(training.filling_errors(&rules));
+        let gaps = errors.map(|(&feature, error)| FilledFeature {
+            feature,
+            error,
+            rows: x.feature(feature).gaps(),
+        });
+        filled.gaps = gaps.filter(|own| !own.rows.is_empty()).collect();
+        self.flagged.iter().for_each(|&j| filled.x.push_flag(x.feature(j).gaps()));
+        Ok(filled)
     }
+}
+
+impl Cleaning {
+    /// With what it gains outside its best column.
+    fn favoured_by(tests: &[CellTest], columns: usize) -> Option<(Self, f64)> {
+        let beyond = |cutoff: f64| tests.iter().filter(move |test| test.residual.abs() > cutoff);
+        let total = |cutoff: f64| beyond(cutoff).map(|test| test.gain).sum::<f64>();
+        // The largest that gains about as much as any.
+        let most = CUTOFFS.into_iter().map(total).fold(f64::MIN, f64::max);
+        let cutoff = CUTOFFS.into_iter().rfind(|&cutoff| total(cutoff) > most - 1.0)?;
+        let error = beyond(cutoff).map(|test| test.gain.powi(2)).sum::<f64>().sqrt();
+        let mut gains = vec![0.0; columns];
+        beyond(cutoff).for_each(|test| gains[test.column] += test.gain);
+        // The response also ignores the true spikes of a feature that was chosen by chance.
+        let without_best = total(cutoff) - gains.iter().copied().fold(0.0, f64::max);
+        let spared = (0..columns).filter(|&j| gains[j] < 0.0).collect();
+        let is_widespread = without_best > LEAST_GAIN.min(total(cutoff) / 4.0);
+        (is_widespread && total(cutoff) > LEAST_GAIN.max(2.0 * error))
+            .then_some((Self { cutoff, spared }, without_best))
+    }
+}
+
+/// From a fit to `sample` with its far cells replaced. Empty unless those are many.
+fn cell_tests(
+    source: &Source<'_, '_>,
+    weighting: Weighting,
+    (sample, training): (&Sample, &Training<'_>),
+) -> Result<Vec<CellTest>> {
+    let (data, n, p) = (source.data, sample.rows.len(), source.data.features().width());
+    let few = |count: usize| (count as f64) < LEAST_GAIN + 1e-3 * (n * p) as f64;
+    let linked = (p <= MOST_LINKED).then_some(LEAST_CORRELATION);
+    if linked.is_none() && few(training.far_cells(CUTOFFS[0])) {
+        return Ok(Vec::new());
+    }
+    let rules = training.rules(&Vec::from_iter(0..p), linked, |_| Some(CUTOFFS[0]))?;
+    let x =
+        Array2::from_shape_fn((n, p).f(), |(i, j)| data.features().feature(j).at(sample.rows[i]));
+    let cleaned = rules.clean(x.view(), source.control, |_, _| ())?;
+    if few(cleaned.suspects.len()) {
+        return Ok(Vec::new());
+    }
+    let gather = |values| Array1::from(sample.gather(values));
+    let (y, offset, censored) =
+        (gather(data.y), data.offset.map(gather), data.censored.map(gather));
+    let weights = Array1::from_iter(sample.weights.iter().map(|weight| weight * sample.size));
+    let data = Dataset::new(cleaned.values.view(), y.view()).sample_weight(weights.view());
+    let (offset, censored) =
+        (offset.as_ref().map(|own| own.view()), censored.as_ref().map(|own| own.view()));
+    let data = &Dataset { offset, censored, ..data };
+    let source =
+        Source { data, settings: source.settings, control: source.control, gaps: &[], derived: 0 };
+    let observations = Observations::new(data, 0..n, weighting);
+    let hints = Hints { discrete: weighting.discrete, judged: &[] };
+    source.by_predictor(|sources| {
+        // Of several classes, the largest speaks for all.
+        let sizes = sources.iter().map(|own| own.data.y.dot(&weights));
+        let source = &sources[first_best(sizes.enumerate()).unwrap_or(0)];
+        likelihood_ratios(
+            source,
+            &Analysis::all(source, observations, hints, Effort::FOLD)?,
+            &cleaned.suspects,
+        )
+    })
+}
+
+fn likelihood_ratios(
+    source: &Source<'_, '_>,
+    analyses: &[Analysis],
+    suspects: &[SuspectCell],
+) -> Result<Vec<CellTest>> {
+    let (data, analysis @ Analysis { working, posterior, .. }) = (source.data, &analyses[0]);
+    let (estimate, width) = (analysis.estimate()?, data.features().width());
+    let (mut sure, coefs) = (vec![0.0; width], estimate.dense(width));
+    for (column, _) in posterior.inclusion.iter().enumerate().filter(|entry| *entry.1 >= 0.75) {
+        working.feature(column).into_iter().for_each(|j| sure[j] = coefs[j]);
+    }
+    let predictor = Analysis::predictors(analyses, data)?.concat();
+    let spreads = analysis.spreads(data, &predictor);
+    let loss = |row: usize, eta: f64| analysis.bounded_loss(data, row, (eta, spreads[row]));
+    let mut by_row = vec![Vec::new(); predictor.len()];
+    suspects
+        .iter()
+        .filter(|cell| sure[cell.column] != 0.0)
+        .for_each(|cell| by_row[cell.row].push(cell));
+    let test = |(cells, eta): (&Vec<&SuspectCell>, f64)| {
+        // A row with several far values is an outlier as a whole.
+        let &[&SuspectCell { row, column, value, replacement, residual }] = &cells[..] else {
+            return None;
+        };
+        let gain = loss(row, eta + sure[column] * (value - replacement)) - loss(row, eta);
+        Some(CellTest { column, residual, gain })
+    };
+    Ok(by_row.iter().zip(predictor).filter_map(test).collect())
 }

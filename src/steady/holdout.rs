@@ -5,84 +5,143 @@ use rand::rngs::ChaCha8Rng;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
-use super::SteadySettings;
-use super::cells::learning_rows;
-use super::selection::Selection;
-use super::shortlist::Effort;
+use super::additive::Expansion;
+use super::cells::{Imputation, learning_rows};
+use super::filling::Filled;
+use super::findings::analysis::Analysis;
+use super::observations::{Observations, Weighting};
+use super::posterior::Effort;
+use super::settings::Settings;
+use super::source::Source;
+use super::start::Hints;
 use crate::cells::Training;
 use crate::control::Control;
+use crate::data::columns::Edited;
 use crate::data::copies::RowGroups;
 use crate::data::dataset::Dataset;
-use crate::error::{Result, require, require_length};
+use crate::data::sample::Sample;
+use crate::error::Result;
 use crate::order::sort_by_value;
-use crate::tune::folds::Split;
 
 /// With few rows, to lose a fifth of them would overstate the error.
 const FEW_ROWS: usize = 60;
-/// No further fold is fitted once this many rows have been held out.
-const ENOUGH_ROWS: usize = 2000;
-/// More training rows than this no longer lower the error on new ones noticeably.
-const MOST_TRAINING_ROWS: usize = 100_000;
+
+struct Budget {
+    /// No further fold is fitted once this many rows have been held out.
+    held_out: usize,
+    /// More rows than this no longer lower the error on new ones noticeably.
+    training: usize,
+}
+
+const LINEAR: Budget = Budget { held_out: 2000, training: 100_000 };
+/// Its folds cost more.
+const ADDITIVE: Budget = Budget { held_out: 500, training: 20_000 };
+
+impl Budget {
+    fn of(settings: &Settings) -> Self {
+        if settings.additive { ADDITIVE } else { LINEAR }
+    }
+
+    /// Into how many folds some `units` are split, and how many of those are fitted.
+    fn folds(&self, units: usize) -> (usize, usize) {
+        let count = units.min(if units <= FEW_ROWS { 10 } else { 5 });
+        (count, if count > 1 { (count * self.held_out).div_ceil(units).min(count) } else { 0 })
+    }
+}
+
+/// The settings, and what was decided once on all rows.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Plan {
+    pub settings: Settings,
+    pub weighting: Weighting,
+    pub imputation: Imputation,
+    pub expansion: Expansion,
+    /// The rows that take no part, ascending.
+    pub aside: Vec<usize>,
+}
+
+impl Plan {
+    pub fn observations(
+        &self,
+        data: &Dataset<'_>,
+        rows: impl Iterator<Item = usize>,
+    ) -> Observations {
+        Observations::new(
+            data,
+            rows.filter(|row| self.aside.binary_search(row).is_err()),
+            self.weighting,
+        )
+    }
+
+    pub fn hints(&self) -> Hints<'_> {
+        Hints { discrete: self.weighting.discrete, judged: &self.expansion.judged }
+    }
+}
 
 /// A self-contained piece of work that another machine can do.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Fold {
-    settings: SteadySettings,
-    pub(super) split: Split,
+    plan: Plan,
+    groups: Option<Vec<usize>>,
+    train: Vec<usize>,
+    pub(super) test: Vec<usize>,
 }
 
 impl Fold {
     /// Neither the copies of a row nor the rows of a group are split.
-    pub(super) fn all(
-        data: &Dataset<'_>,
-        groups: Option<&[usize]>,
-        settings: &SteadySettings,
-    ) -> Result<Vec<Self>> {
-        let units = match groups {
-            Some(groups) => rows_by_group(data, groups)?,
-            None => data.copies(),
-        };
-        let count = units.len().min(if units.len() <= FEW_ROWS { 10 } else { 5 });
+    pub(super) fn all(data: &Dataset<'_>, plan: &Plan) -> Vec<Self> {
+        let units = data.groups.map_or_else(|| data.copies(), |groups| rows_by_group(data, groups));
+        let (count, needed) = Budget::of(&plan.settings).folds(units.len());
         // Rows come in the order of their response, so each fold gets its share of the outliers,
         // or of each class.
         let mut labels: Vec<usize> = (0..units.len()).map(|position| position % count).collect();
-        let mut rng = ChaCha8Rng::seed_from_u64(settings.seed);
+        let mut rng = ChaCha8Rng::seed_from_u64(plan.settings.seed);
         labels.chunks_mut(count).for_each(|block| block.shuffle(&mut rng));
         let rows = |fold: usize, held_out: bool| {
             let units = units.iter().zip(&labels).filter(|unit| (*unit.1 == fold) == held_out);
             units.flat_map(|unit| unit.0.iter().copied()).collect()
         };
-        let fold = |fold: usize| {
-            let split = Split { train: rows(fold, false), test: rows(fold, true) };
-            Self { settings: settings.clone(), split }
+        let fold = |fold: usize| Self {
+            plan: plan.clone(),
+            groups: data.groups.map(<[usize]>::to_vec),
+            train: rows(fold, false),
+            test: rows(fold, true),
         };
-        let needed = (count * ENOUGH_ROWS).div_ceil(units.len()).min(count);
-        Ok((0..if count > 1 { needed } else { 0 }).map(fold).collect())
+        (0..needed).map(fold).collect()
     }
 
-    /// The linear predictor on its held-out rows, without any offset.
+    /// How many there are for some `rows`, and the most training rows of each.
+    pub(super) fn sizes(settings: &Settings, rows: usize) -> (usize, usize) {
+        let budget = Budget::of(settings);
+        (budget.folds(rows).1, rows.min(budget.training))
+    }
+
+    /// For each held-out row in turn its linear predictors, without any offset.
     pub fn run(&self, data: &Dataset<'_>, control: &Control) -> Result<Vec<f64>> {
-        let (settings, mut mended) = (&self.settings, None);
-        let mut sample = self.split.training(data);
-        if !settings.mended_columns.is_empty() {
-            let learning = learning_rows(&sample);
-            let training = Training::new(data.x, &learning, control)?;
-            mended = Some(settings.mended(data, &training, control)?.values);
+        let (Plan { settings, imputation, expansion, .. }, x) = (&self.plan, data.features());
+        let mut filled = Filled { x: Edited::new(x), gaps: Vec::new(), suspects: Vec::new() };
+        if !imputation.is_empty() {
+            let learning = learning_rows(&Sample::canonical(data, self.train.iter().copied()));
+            filled = imputation.apply(x, &Training::new(x, &learning, control)?, control)?;
         }
-        let data = &data.with_features(mended.as_ref().map_or(data.x.reborrow(), |x| x.view()));
-        if mended.is_some() {
-            sample = self.split.training(data);
-        }
-        if sample.rows.len() > MOST_TRAINING_ROWS {
-            sample = sample.thinned(MOST_TRAINING_ROWS);
-        }
-        let selection = Selection::new(data, &sample, settings, Effort::FOLD, control)?;
-        Ok(selection.estimate()?.predictor(data.x, &self.split.test))
+        expansion.append((&mut filled.x, &mut filled.gaps), None, control)?;
+        let (y, groups) = (expansion.response(data.y), self.groups.as_deref());
+        let data = &Dataset { y: y.view(), groups, ..data.with_features(&filled.x) };
+        let derived = imputation.flagged.len() + expansion.width();
+        let source = Source { data, settings, control, gaps: &filled.gaps, derived };
+        let training = self
+            .plan
+            .observations(data, self.train.iter().copied())
+            .thinned(Budget::of(settings).training);
+        let predictors = Analysis::predictors(
+            &Analysis::all(&source, training, self.plan.hints(), Effort::FOLD)?,
+            data,
+        )?;
+        Ok(self.test.iter().flat_map(|&row| predictors.iter().map(move |own| own[row])).collect())
     }
 }
 
-fn rows_by_group(data: &Dataset<'_>, groups: &[usize]) -> Result<RowGroups> {
-    require_length("groups", data.y.len(), groups.len())?;
+fn rows_by_group(data: &Dataset<'_>, groups: &[usize]) -> RowGroups {
     let mut rows = data.weighted_rows();
     let mut labels = groups.to_vec();
     labels.sort_unstable();
@@ -90,6 +149,5 @@ fn rows_by_group(data: &Dataset<'_>, groups: &[usize]) -> Result<RowGroups> {
     let mut units = RowGroups::default();
     rows.chunk_by(|&a, &b| groups[a] == groups[b])
         .for_each(|rows| units.push(rows.iter().copied()));
-    require(units.len() > 1, "groups", "two or more, so that one can be held out", "one group")?;
-    Ok(units)
+    units
 }

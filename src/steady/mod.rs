@@ -1,158 +1,223 @@
-//! The method behind [`SteadyRegressor`](crate::SteadyRegressor) and
-//! [`SteadyClassifier`](crate::SteadyClassifier), which docs/objectives.md and docs/generalized.md define.
+//! The method behind [`SteadyRegressor`](crate::SteadyRegressor) and the other default
+//! estimators, which docs/default.md defines: a spike-and-slab
+//! regression with a model of outliers, drawn by Gibbs sampling, then projection-predictive selection.
+//!
+//! Data pass through it in one direction: columns, terms, a start, the posterior, findings.
 
+pub(crate) mod additive;
 mod cells;
-mod covariance;
-mod features;
+mod controls;
+mod filling;
+pub(crate) mod findings;
 pub(crate) mod holdout;
-mod labels;
-mod observations;
-mod passes;
-mod ranking;
-mod report;
-mod rows;
-mod selection;
-mod shortlist;
+pub(crate) mod observations;
+mod posterior;
+mod regression;
+pub(crate) mod response;
+pub(crate) mod settings;
 mod source;
-mod subset;
-mod table;
+mod start;
+pub(crate) mod term;
+mod working;
 
+use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use serde::{Deserialize, Serialize};
-
-use crate::api::results::{SteadyFit, Step};
-use crate::cells::Training;
+use crate::cells::{CellRules, SuspectCell, Training};
 use crate::control::Control;
+use crate::data::columns::Columns;
 use crate::data::context::Context;
-use crate::data::dataset::{Dataset, require_no_infinity, require_two_classes};
+use crate::data::dataset::Dataset;
 use crate::data::memory::require_memory;
-use crate::error::{Result, require, require_rows};
-use crate::family::interface::require_linear;
-use crate::family::logistic::require_class_weights;
-use cells::{Cleaning, learning_rows};
-use holdout::Fold;
-use report::Report;
-use selection::Selection;
-use shortlist::Effort;
-
-/// Fewer rows leave nothing to judge a fit by.
-const LEAST_ROWS: usize = 5;
-const LARGE_CELLS: usize = 1 << 23;
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct SteadySettings {
-    pub fit_intercept: bool,
-    /// Ascending and distinct, once checked.
-    pub forced_features: Vec<usize>,
-    pub seed: u64,
-    /// Whether the response is labels, and the weights of their classes 0 and 1.
-    pub classifies: bool,
-    pub class_weights: [f64; 2],
-    /// Set once the data have shown that far cells are faults.
-    #[serde(default)]
-    pub cleaning: Option<Cleaning>,
-    /// Set along with it.
-    #[serde(default)]
-    pub mended_columns: Vec<usize>,
-}
+use crate::data::sample::Sample;
+use crate::error::Result;
+use crate::report::warning::Warning;
+use additive::{Expansion, explore};
+use cells::{Imputation, learning_rows};
+use controls::Controls;
+use filling::Filled;
+use findings::analysis::Analysis;
+use findings::evidence::{Evidence, Owners};
+use findings::limits::Limits;
+use findings::{Findings, Setting};
+use holdout::{Fold, Plan};
+use observations::Weighting;
+use posterior::Effort;
+use settings::Settings;
+use source::Source;
+use start::Hints;
 
 /// Runs folds somewhere else, and returns the held-out predictions of each.
 pub(crate) type FoldCluster<'a> = &'a dyn Fn(&[Fold]) -> Result<Vec<Vec<f64>>>;
 
-/// The result of one of the pieces of work that run side by side.
-enum Piece {
-    Whole(Box<Selection>),
-    Fold(Vec<f64>),
+/// One of the pieces of work that run side by side, or its result.
+enum Piece<W, F> {
+    Whole(W),
+    Fold(F),
 }
 
-impl SteadySettings {
-    pub fn fit(
-        mut self,
-        data: &Dataset<'_>,
-        groups: Option<&[usize]>,
-        control: &Control,
-        cluster: Option<FoldCluster<'_>>,
-    ) -> Result<SteadyFit> {
-        control.check()?;
-        let complete = self.check(data, control)?;
-        let given = Context::new(data, control);
-        let learning = learning_rows(&given.whole);
-        let training = Training::new(data.x, &learning, control)?;
-        self.cleaning = self.weigh_far_cells(data, (&learning, &training), control)?;
-        self.mended_columns = self.columns_to_mend(data, complete);
-        let (shared, mut mended) = (control.nested(is_large(data)), None);
-        if !self.mended_columns.is_empty() {
-            require_memory((1 + shared.threads().min(6)) as f64 * 3.0 * data.x.len() as f64)?;
-            mended = Some(self.mended(data, &training, control)?);
-        }
-        let context = match &mended {
-            Some(mended) => Context::new(&data.with_features(mended.values.view()), control),
-            None => Context { data: data.reborrow(), ..given },
-        };
-        let folds = Fold::all(data, groups, &self)?;
-        let mut predictions =
-            cluster.map(|cluster| cluster(&folds)).transpose()?.unwrap_or_default();
-        let local = [None].into_iter().chain(folds[predictions.len()..].iter().map(Some));
-        let (done, total) = (AtomicUsize::new(0), 1 + folds.len() - predictions.len());
-        control.report("fit and folds", 0, total);
-        let pieces = shared.map(local, |fold| {
-            let piece = match fold {
-                Some(fold) => Piece::Fold(fold.run(data, control)?),
-                None => Piece::Whole(
-                    Selection::new(&context.data, &context.whole, &self, Effort::FINAL, control)?
-                        .into(),
-                ),
-            };
-            control.report("fit and folds", done.fetch_add(1, Ordering::Relaxed) + 1, total);
-            Ok(piece)
-        })?;
-        let mut wholes = Vec::new();
-        for piece in pieces {
-            match piece {
-                Piece::Whole(selection) => wholes.push(selection),
-                Piece::Fold(held_out) => predictions.push(held_out),
+pub(crate) struct Outcome {
+    /// By linear predictor.
+    pub findings: Vec<Findings>,
+    pub evidence: Evidence,
+    /// The first feature of each column that is in the model for the sake of a forced one.
+    pub controls: Vec<usize>,
+    pub cells: Cells,
+}
+
+pub(crate) fn fit(
+    mut settings: Settings,
+    data: &Dataset<'_>,
+    control: &Control,
+    cluster: Option<FoldCluster<'_>>,
+) -> Result<Outcome> {
+    control.check()?;
+    let (x, with_gaps) = (data.features(), settings.check(data)?);
+    let given = Context::new(data, control);
+    require_memory(work_space(&settings, &given))?;
+    let weighting = Weighting::new((settings.weight_type, settings.additive), data, &given.whole);
+    let learning = learning_rows(&given.whole);
+    let training = Training::new(x, &learning, control)?;
+    let source = Source { data, settings: &settings, control, gaps: &[], derived: 0 };
+    let imputation = Imputation::decide(&source, weighting, (&learning, &training), with_gaps)?;
+    require_memory((1 + control.threads().min(6)) as f64 * imputation.work_space(x))?;
+    let (mut filled, flags) = (imputation.apply(x, &training, control)?, imputation.flagged.len());
+    settings.terms = settings.terms.with_flags(x.width()..x.width() + flags);
+    let mut expansion = Expansion::default();
+    if settings.additive {
+        let (data, gaps) = (&data.with_features(&filled.x), &filled.gaps);
+        let source = Source { data, settings: &settings, control, gaps, derived: flags };
+        expansion = explore(&source, weighting)?;
+        let copies = 2 * (1 + control.threads().min(6));
+        require_memory(copies as f64 * x.height() as f64 * expansion.width() as f64)?;
+        settings.terms = expansion.after(&settings.terms, filled.x.width());
+        expansion.append((&mut filled.x, &mut filled.gaps), None, control)?;
+    }
+    let (y, derived) = (expansion.response(data.y), flags + expansion.width());
+    let expanded = Dataset { y: y.view(), ..data.with_features(&filled.x) };
+    let context = match imputation.is_empty() && !settings.additive {
+        true => Context { data: expanded, ..given },
+        false => Context::new(&expanded, control),
+    };
+    let source =
+        Source { data: &expanded, settings: &settings, control, gaps: &filled.gaps, derived };
+
+    let hints = Hints { discrete: weighting.discrete, judged: &expansion.judged };
+    let owners =
+        Owners { source: &source, flagged: &imputation.flagged, blocks: &expansion.blocks };
+    let controls = Controls::find(owners, &context.whole, (weighting, hints))?;
+    let plan = Plan {
+        settings: settings.with_controls(&controls.features),
+        aside: controls.aside,
+        weighting,
+        imputation,
+        expansion,
+    };
+    let controlled = Source { settings: &plan.settings, ..source };
+    // Controls are in every model of the fit, so the evidence for them takes a posterior of its own.
+    let wholes = [Some(&controlled), (!controls.features.is_empty()).then_some(&source)];
+    let folds = Fold::all(data, &plan);
+    let (mut analyses, predictions) =
+        side_by_side((&wholes, &folds), (data, &plan), cluster, control)?;
+
+    let flagged = &plan.imputation.flagged;
+    let owners = Owners { source: &source, flagged, blocks: &plan.expansion.blocks };
+    let evidence = Evidence::new(&analyses[analyses.len() - 1], owners);
+    let rows = Vec::from_iter(folds.iter().flat_map(|fold| fold.test.iter().copied()));
+    let setting = Setting {
+        context: &context,
+        flagged,
+        expansion: &plan.expansion,
+        weight_type: weighting.kind,
+    };
+    let mut findings =
+        Findings::all(&controlled, setting, analyses.swap_remove(0), (&rows, &predictions))?;
+    findings[0].warnings.extend(controls.warnings);
+    findings[0].warnings.extend(plan.imputation.in_doubt.then_some(Warning::DoubtfulCells));
+    let controls =
+        Vec::from_iter(BTreeSet::from_iter(controls.features.iter().flat_map(|&j| owners.of(j))));
+    for &j in &controls {
+        let own = evidence.columns.iter().find(|own| own.0 == j).map_or(0.0, |own| own.1);
+        findings[0].inclusion_probabilities[settings.terms.of(j).1]
+            .iter_mut()
+            .for_each(|each| *each = each.min(own));
+    }
+    let cells = Cells::new((&plan.imputation, &training), &filled, &context.whole, &findings[0])?;
+    Ok(Outcome { findings, evidence, controls, cells })
+}
+
+/// The analyses of each of some `wholes` on all rows, and the held-out predictions of the `folds`.
+fn side_by_side(
+    (wholes, folds): (&[Option<&Source<'_, '_>>], &[Fold]),
+    (data, plan): (&Dataset<'_>, &Plan),
+    cluster: Option<FoldCluster<'_>>,
+    control: &Control,
+) -> Result<(Vec<Vec<Analysis>>, Vec<f64>)> {
+    let mut predictions = cluster.map(|cluster| cluster(folds)).transpose()?.unwrap_or_default();
+    let local = folds[predictions.len()..].iter().map(Piece::Fold);
+    let tasks = Vec::from_iter(wholes.iter().flatten().map(Piece::Whole).chain(local));
+    let (done, total) = (AtomicUsize::new(0), tasks.len());
+    control.report("fit and folds", 0, total);
+    let pieces = control.map(tasks, |task| {
+        let piece = match task {
+            Piece::Fold(fold) => Piece::Fold(fold.run(data, control)?),
+            Piece::Whole(source) => {
+                let all = plan.observations(source.data, 0..data.y.len());
+                Piece::Whole(Analysis::all(source, all, plan.hints(), Effort::FINAL)?)
             }
+        };
+        control.report("fit and folds", done.fetch_add(1, Ordering::Relaxed) + 1, total);
+        Ok(piece)
+    })?;
+    let mut analyses = Vec::new();
+    for piece in pieces {
+        match piece {
+            Piece::Whole(found) => analyses.push(found),
+            Piece::Fold(held_out) => predictions.push(held_out),
         }
-        let rows = Vec::from_iter(folds.iter().flat_map(|fold| fold.split.test.iter().copied()));
-        let held_out = (rows, predictions.concat());
-        let mut fit =
-            Report { context: &context, selection: &wholes[0], settings: &self, groups, held_out }
-                .fit()?;
-        fit.model.cells = Some(self.cell_rules(&training, &wholes[0].estimate()?.features)?);
-        fit.suspect_cells = mended.map_or(Vec::new(), |mended| mended.suspects);
-        Ok(fit)
     }
+    Ok((analyses, predictions.concat()))
+}
 
-    /// Returns whether the features are free of gaps.
-    fn check(&mut self, data: &Dataset<'_>, control: &Control) -> Result<bool> {
-        let complete = data.check_with(require_no_infinity)?;
-        if self.classifies { require_two_classes(data) } else { require_linear(data) }?;
-        require_class_weights(self.class_weights)?;
-        let (rows, n_features) = (data.weighted_rows().len(), data.x.ncols());
-        self.forced_features.sort_unstable();
-        self.forced_features.dedup();
-        if let Some(&last) = self.forced_features.last() {
-            let expected = format_args!("positions below the number of features, {n_features}");
-            require(last < n_features, "forced_features", expected, last)?;
-        }
-        let size =
-            data.sample_weight.map_or(0.0, |weights| weights.sum()).max(rows as f64) as usize;
-        let name = if self.classifies { "SteadyClassifier" } else { "SteadyRegressor" };
-        require_rows(name, LEAST_ROWS, size)?;
-        // Its majority must be more rows than the forced features can fit exactly.
-        let forced = self.forced_features.len();
-        require_rows(format_args!("a fit with {forced} forced features"), 2 * forced + 3, size)?;
-        let (n, p) = (rows as f64, n_features as f64 + 1.0);
-        let piece = n * (2.0 * p + 20.0) + 2.0 * p * (forced as f64 + 50.0).min(n);
-        require_memory(control.nested(is_large(data)).threads().min(6) as f64 * piece)?;
-        Ok(complete)
+/// What a fit found about its cells, and what it takes to treat those of new rows.
+pub(crate) struct Cells {
+    pub suspects: Vec<SuspectCell>,
+    pub rules: CellRules,
+    pub limits: Vec<Limits>,
+}
+
+impl Cells {
+    fn new(
+        (imputation, training): (&Imputation, &Training<'_>),
+        filled: &Filled<'_>,
+        whole: &Sample,
+        findings: &Findings,
+    ) -> Result<Self> {
+        let features = findings.features_in_use();
+        // A far value in a column that had none is more likely true than not.
+        let rules = imputation
+            .rules(training, &features, |j| filled.suspects.iter().any(|cell| cell.column == j))?;
+        let regular = &findings::regular_rows(whole, &findings.diagnostics);
+        let few = learning_rows(regular);
+        let limit =
+            |(&j, error)| Limits::new((j, filled.x.feature(j)), (&regular.rows, &few), error);
+        let limits = features.iter().zip(training.filling_errors(&rules)).map(limit).collect();
+        Ok(Self { suspects: filled.suspects.clone(), rules, limits })
     }
 }
 
-/// Whether the fit and its folds take turns, so that there is only ever one table. The threads then
-/// share each pass over it.
-fn is_large(data: &Dataset<'_>) -> bool {
-    data.x.len() > LARGE_CELLS
+/// The numbers that the fit and the folds beside it hold: a pool of features on the rows of the
+/// search, and a shortlist on all.
+fn work_space(settings: &Settings, context: &Context<'_>) -> f64 {
+    let (rows, width) = (context.whole.rows.len(), context.data.features().width() + 1);
+    let (y, forced) = (context.whole.gather(context.data.y), settings.forced_features.len());
+    let searched = start::search_rows(settings, &y, &context.whole.weights);
+    let of_analysis = |rows: usize| {
+        let (pool, members) = (forced + start::pool_width(width), (forced + 50).min(rows));
+        let shortlist = (forced + start::shortlist_width(rows, 10)).min(width);
+        (pool * (searched.min(rows) + 3 * members) + 20 * width) as f64
+            + rows as f64 * (shortlist + 30 * settings.predictors) as f64
+    };
+    let (folds, training) = Fold::sizes(settings, rows);
+    of_analysis(rows) + folds.min(context.control.threads() - 1) as f64 * of_analysis(training)
 }

@@ -1,82 +1,182 @@
-//! How much evidence a sample holds, once its rows are repeated or weighted.
+//! What the rows of a sample count for, once copies are merged and weights are read.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use crate::data::dataset::Dataset;
-use crate::data::sample::Sample;
-use crate::linalg::dot;
-use crate::robust::univariate::{equal_weights, quantile};
+use serde::{Deserialize, Serialize};
 
-/// Weights beyond this many times that of the upper quartile do not lessen what the others count.
-const HEAVY: f64 = 3.0;
-const FEW_SHARING: f64 = 0.02;
+use crate::data::dataset::Dataset;
+use crate::data::sample::{Sample, even_steps};
+use crate::linalg::dot;
+use crate::robust::univariate::normalized;
+
+/// Features are discrete if more than this share of the distinct rows have those of another.
+const SHARED_FEATURES: f64 = 0.05;
 /// More observations than this would be lost in rounding.
 const MOST_COUNT: f64 = 1e12;
 
-#[derive(Clone, Copy)]
-pub(super) struct Observations {
-    pub count: f64,
-    /// Whether rows repeat because their values are few, as in a frequency table.
-    pub tabulated: bool,
+/// What a row's weight means to [`SteadyRegressor`](crate::SteadyRegressor) and
+/// [`SteadyClassifier`](crate::SteadyClassifier).
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum WeightType {
+    /// `Frequency` for a table of counts, whose rows are distinct cells of discrete columns, the
+    /// response among them. Otherwise `Sampling`.
+    #[default]
+    Auto,
+    /// A number of identical rows. The evidence is that of the sum of the weights. For an additive
+    /// model it is `Sampling` unless the columns are discrete, since copies say nothing of a curve.
+    Frequency,
+    /// The inverse chance of being in the sample. The evidence is that of the rows.
+    Sampling,
+    /// The inverse variance of the row, such as the size of the group behind a mean. The evidence
+    /// is that of the rows. A label or a count has no variance of its own, so for those it is `Sampling`.
+    Precision,
+}
+
+/// How the weights and the equal rows of one data set are read.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Weighting {
+    /// Never `Auto`.
+    pub kind: WeightType,
+    /// Whether equal rows happen by chance, so that each is an observation. Otherwise a copy is one
+    /// more unit of weight.
+    pub discrete: bool,
+}
+
+impl Weighting {
+    pub fn new((asked, additive): (WeightType, bool), data: &Dataset<'_>, whole: &Sample) -> Self {
+        let discrete = has_discrete_features(data, &whole.rows);
+        let is_table_of_counts = || {
+            let values = whole.gather(data.y).chunk_by(|a, b| a == b).count();
+            let weights = data.sample_weight.into_iter().flatten();
+            discrete
+                && 2 * values <= whole.rows.len()
+                && data.weighted_rows().len() == whole.rows.len()
+                && weights.into_iter().all(|weight| (weight - weight.round()).abs() < 1e-6)
+        };
+        let kind = match asked {
+            WeightType::Auto if is_table_of_counts() => WeightType::Frequency,
+            WeightType::Auto => WeightType::Sampling,
+            // Curves could pass through the rows, and their copies would seem to confirm that.
+            WeightType::Frequency if additive && !discrete => WeightType::Sampling,
+            given => given,
+        };
+        Self { kind, discrete }
+    }
+}
+
+/// Distinct rows of the data, in an order that only their values decide.
+#[derive(Clone, Default)]
+pub(crate) struct Observations {
+    pub rows: Vec<usize>,
+    /// The power of each row's likelihood.
+    pub counts: Vec<f64>,
+    /// What one independent observation among the row's copies counts for.
+    pub each: Vec<f64>,
+    /// The known precision of the row's error, 1 on average.
+    pub precisions: Vec<f64>,
 }
 
 impl Observations {
-    /// Where rows share their features, each copy is an observation. Elsewhere equal rows do not
-    /// happen by chance, and copies or weights only say how much a row matters.
-    pub fn of(data: &Dataset<'_>, sample: &Sample) -> Self {
-        Self::given(sample, || shares_features(data, sample))
-    }
-
-    /// Few rows with equal features differ in their label, so a few are sign enough.
-    pub fn of_labels(data: &Dataset<'_>, sample: &Sample) -> Self {
-        Self::given(sample, || sharing(data, sample) > FEW_SHARING)
-    }
-
-    fn given(sample: &Sample, is_discrete: impl FnOnce() -> bool) -> Self {
-        let is_whole =
-            |weight: &f64| (weight * sample.size - (weight * sample.size).round()).abs() < 1e-6;
-        let repeats =
-            sample.size > sample.rows.len() as f64 + 0.5 && sample.weights.iter().all(is_whole);
-        if repeats && is_discrete() {
-            return Self { count: sample.size.min(MOST_COUNT), tabulated: true };
+    /// Sampling weights still have their own unit, until [`Self::per_design_effect`].
+    pub fn new(
+        data: &Dataset<'_>,
+        rows: impl IntoIterator<Item = usize>,
+        weighting: Weighting,
+    ) -> Self {
+        let mut found = Self::default();
+        data.visit_copies(rows, |copies| {
+            let weights = copies.iter().map(|copy| data.weight_of(copy.1));
+            let (total, number) = (weights.clone().sum::<f64>(), copies.len() as f64);
+            let (count, each, precision) = match weighting.kind {
+                WeightType::Frequency => (total, 1.0, 1.0),
+                WeightType::Precision => (number, 1.0, total / number),
+                _ if weighting.discrete => (total, weights.map(|w| w * (w / total)).sum(), 1.0),
+                _ => (total, total, 1.0),
+            };
+            found.rows.push(copies[0].1);
+            found.counts.push(count);
+            found.each.push(each);
+            found.precisions.push(precision);
+        });
+        if weighting.kind == WeightType::Precision {
+            let usual = dot(&found.precisions, &found.shares());
+            found.precisions.iter_mut().for_each(|precision| *precision /= usual);
         }
-        let weights = sample.weights.iter().copied();
-        let cap = HEAVY * quantile(weights.clone(), &equal_weights(sample.rows.len()), 0.75);
-        let capped = weights.map(|weight| weight.min(cap));
-        // Kish's effective size of the capped weights, over their share of the whole.
-        let count = capped.clone().sum::<f64>() / capped.map(|weight| weight * weight).sum::<f64>();
-        Self { count: count.min(MOST_COUNT), tabulated: false }
+        found
+    }
+
+    /// Divides the counts by the design effect of Rao and Scott (1984), so that the likelihood holds
+    /// the information of the rows that were sampled. `scores` are those of one observation each, in
+    /// any unit; where they are all alike, the counts then sum to Kish's effective size.
+    /// No observation counts for more than `cap` in that effect.
+    pub fn per_design_effect(mut self, scores: &[f64], cap: f64) -> Self {
+        let capped = Vec::from_iter(self.each.iter().map(|each| each.min(cap)));
+        let share = |i: usize| self.counts[i] / self.each[i] * capped[i] * scores[i].powi(2);
+        let shares = normalized(Vec::from_iter((0..capped.len()).map(share)));
+        let effect = match self.are_alike() {
+            true => self.each[0],
+            false => {
+                Some(dot(&shares, &capped)).filter(|effect| *effect > 0.0).unwrap_or(capped[0])
+            }
+        };
+        let divisor = effect.max(self.counts.iter().sum::<f64>() / MOST_COUNT);
+        self.counts.iter_mut().chain(&mut self.each).for_each(|count| *count /= divisor);
+        self
+    }
+
+    /// Whether every independent observation has the same weight.
+    pub fn are_alike(&self) -> bool {
+        self.each.iter().all(|&each| each == self.each[0])
+    }
+
+    pub fn shares(&self) -> Vec<f64> {
+        normalized(&self.counts[..])
+    }
+
+    pub fn sample(&self) -> Sample {
+        Sample::counted(self.rows.clone(), self.counts.clone())
+    }
+
+    /// Up to `count` rows at even steps, which span the response.
+    pub fn thinned(&self, count: usize) -> Self {
+        self.at(&Vec::from_iter(even_steps(self.rows.len(), count)))
+    }
+
+    /// The rows that `keep` accepts.
+    pub fn only(&self, keep: impl Fn(usize) -> bool) -> Self {
+        self.at(&Vec::from_iter((0..self.rows.len()).filter(|&i| keep(self.rows[i]))))
+    }
+
+    fn at(&self, positions: &[usize]) -> Self {
+        let at = |all: &[f64]| positions.iter().map(|&i| all[i]).collect();
+        Self {
+            rows: positions.iter().map(|&i| self.rows[i]).collect(),
+            counts: at(&self.counts),
+            each: at(&self.each),
+            precisions: at(&self.precisions),
+        }
     }
 }
 
-/// Whether most of the distinct rows differ from another in their response alone.
-pub(super) fn shares_features(data: &Dataset<'_>, sample: &Sample) -> bool {
-    sharing(data, sample) > 0.5
-}
-
-/// The share of the rows whose features another has too, or an upper bound if that is few.
-fn sharing(data: &Dataset<'_>, sample: &Sample) -> f64 {
-    let (mut hashers, mut share) = (vec![DefaultHasher::new(); sample.rows.len()], 1.0);
-    for (j, column) in data.x.columns().into_iter().enumerate() {
-        // Adding 0 makes the two zeros one.
-        let values = sample.rows.iter().map(|&row| column[row] + 0.0);
-        hashers.iter_mut().zip(values).for_each(|(hasher, value)| value.to_bits().hash(hasher));
-        if (j + 1).is_power_of_two() || j + 1 == data.x.ncols() {
-            let mut patterns =
-                Vec::from_iter(hashers.iter().map(|hasher| hasher.finish() as usize));
-            patterns.sort_unstable();
-            let sizes = patterns.chunk_by(|a, b| a == b).map(<[usize]>::len);
-            share = sizes.filter(|&rows| rows > 1).sum::<usize>() as f64 / patterns.len() as f64;
+fn has_discrete_features(data: &Dataset<'_>, rows: &[usize]) -> bool {
+    let (x, mut hashes) = (data.features(), vec![0_u64; data.y.len()]);
+    // Further columns can only tell more rows apart, so a few usually settle it.
+    (0..x.width()).all(|j| {
+        x.feature(j).for_each(|row, value| {
+            if value != 0.0 {
+                let mut hasher = DefaultHasher::new();
+                (hashes[row], j, value.to_bits()).hash(&mut hasher);
+                hashes[row] = hasher.finish();
+            }
+        });
+        if !(j + 1).is_power_of_two() && j + 1 < x.width() {
+            return true;
         }
-        if share <= FEW_SHARING {
-            break;
-        }
-    }
-    share
-}
-
-/// Scales `counts` down until they sum to no more than Kish's effective size.
-pub(super) fn deflate(counts: &mut [f64]) {
-    let factor = (counts.iter().sum::<f64>() / dot(counts, counts)).min(1.0);
-    counts.iter_mut().for_each(|count| *count *= factor);
+        let mut patterns = Vec::from_iter(rows.iter().map(|&row| hashes[row] as usize));
+        patterns.sort_unstable();
+        let sizes = patterns.chunk_by(|a, b| a == b).map(<[usize]>::len);
+        sizes.filter(|&size| size > 1).sum::<usize>() as f64 > SHARED_FEATURES * rows.len() as f64
+    })
 }

@@ -1,156 +1,212 @@
-//! From the user's data to a [`Table`].
+//! From the user's data to [`Working`] data.
 
-use super::SteadySettings;
-use super::table::Table;
+use std::collections::HashSet;
+
+use super::filling::FilledFeature;
+use super::observations::Observations;
+use super::regression::{Levels, times};
+use super::response::Response;
+use super::settings::Settings;
+use super::working::{RandomTerm, Working};
 use crate::control::Control;
 use crate::data::dataset::Dataset;
+use crate::data::memory::require_memory;
 use crate::data::sample::Sample;
-use crate::data::ties::Ties;
 use crate::data::units::{to_working_units, working_columns};
 use crate::error::Result;
 use crate::linalg::{Basis, Design};
 use crate::robust::standardize::{Method, Units};
-use crate::robust::univariate::{mean, median, quantile};
+use crate::robust::univariate::{mean, normalized};
 
-/// For labels, a far value counts as this many robust SDs in the search. Afterwards it counts as
-/// this many times the distance from the median that a share of its column is within.
-const SEARCH_REACH: f64 = 20.0;
-const TAIL: (f64, f64) = (0.95, 5.0);
-/// No value of theirs is more working units out, so that a rare level cannot have a huge effect.
-const FARTHEST_UNITS: f64 = 5.0;
-
-/// What every table of one fit is made from.
-pub(super) struct Source<'a, 'data> {
+/// What all working data of one fit are made from.
+#[derive(Clone, Copy)]
+pub(crate) struct Source<'a, 'data> {
     pub data: &'a Dataset<'data>,
-    pub settings: &'a SteadySettings,
-    pub ties: Option<Ties>,
-    /// The step between the values of a rounded response, or 0.
-    pub resolution: f64,
+    pub settings: &'a Settings,
+    /// The features whose gaps were filled, and how many features follow the user's: flags of gaps,
+    /// then those of curves and pairs.
+    pub gaps: &'a [FilledFeature],
+    pub derived: usize,
     pub control: &'a Control,
 }
 
-/// Where the units of a table come from.
-#[derive(Clone, Copy)]
-pub(super) enum Scale<'a> {
-    /// The median and MAD of these rows.
-    Robust(&'a Sample),
-    /// The mean and SD of its own rows, which are then multiplied by these factors.
-    Classical(&'a [f64]),
-}
-
-impl Scale<'_> {
-    fn weigh(self, values: &mut [f64]) {
-        if let Self::Classical(factors) = self {
-            values.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
-        }
-    }
-}
-
 impl Source<'_, '_> {
-    /// The forced features and `optional` ones on `sample`, which counts as `size` observations.
-    pub fn table(
+    pub fn response(&self) -> &'static dyn Response {
+        self.settings.response.model()
+    }
+
+    /// Runs `task` on one source for each linear predictor: this one, or each class against the rest.
+    pub fn by_predictor<T>(&self, task: impl FnOnce(&[Source<'_, '_>]) -> T) -> T {
+        if self.settings.predictors == 1 {
+            return task(std::slice::from_ref(self));
+        }
+        let is_in = |class: usize| self.data.y.mapv(|y| f64::from(y == class as f64));
+        let labels = Vec::from_iter((0..self.settings.predictors).map(is_in));
+        let sets =
+            Vec::from_iter(labels.iter().map(|y| Dataset { y: y.view(), ..self.data.reborrow() }));
+        let settings = &Settings { predictors: 1, ..self.settings.clone() };
+        task(&Vec::from_iter(sets.iter().map(|data| Source { settings, ..self.with_data(data) })))
+    }
+
+    pub fn with_data<'b, 'other>(&'b self, data: &'b Dataset<'other>) -> Source<'b, 'other> {
+        let Self { settings, gaps, derived, control, .. } = *self;
+        Source { data, settings, gaps, derived, control }
+    }
+
+    /// The forced features and some `optional` ones, out of as many `candidates`. The units are the
+    /// mean and SD under the `trust` in each row, or before there is any the median and MAD.
+    pub fn working(
         &self,
-        sample: &Sample,
-        size: f64,
-        optional: impl IntoIterator<Item = usize>,
-        scale: Scale<'_>,
-    ) -> Result<Table> {
-        let SteadySettings { fit_intercept, forced_features: forced, classifies, .. } =
-            self.settings;
-        let optional = optional.into_iter().filter(|j| forced.binary_search(j).is_err());
-        let wanted: Vec<usize> = forced.iter().copied().chain(optional).collect();
-        let fill = |values: &mut [f64], j: usize| {
-            let found = self.standardize(self.data.x.column(j), sample, scale, values);
-            if found.scale != 0.0 {
-                to_working_units(values, found, sample, || format!("column {j} of X"))?;
-                if *classifies {
-                    values.iter_mut().for_each(|x| *x = x.clamp(-SEARCH_REACH, SEARCH_REACH));
-                }
-                scale.weigh(values);
+        observations: &Observations,
+        (optional, candidates): (&[usize], usize),
+        trust: Option<&[f64]>,
+    ) -> Result<Working> {
+        let Settings { fit_intercept, forced_features: forced, terms, .. } = self.settings;
+        let (sample, response) = (observations.sample(), self.response());
+        let trusted = trust.map(|trust| normalized(times(trust, &sample.weights)));
+        let scaling =
+            Scaling { sample: &sample, trusted: trusted.as_deref(), centred: *fit_intercept };
+        let mut wanted = Vec::from_iter(optional.iter().copied());
+        wanted.retain(|j| forced.binary_search(j).is_err() && !self.settings.withheld.contains(j));
+        wanted.sort_unstable();
+        wanted.splice(..0, forced.iter().copied());
+        require_memory(sample.rows.len() as f64 * wanted.len() as f64)?;
+        let convert = |values: &mut [f64], j: usize| {
+            let least = scaling.trusted.map_or(0.0, |weights| response.tame(values, weights));
+            let mut units = scaling.units(values);
+            if units.scale != 0.0 {
+                units.scale = terms.of(j).0.prior().unit(units.scale.max(least));
+                to_working_units(values, units, &sample, || format!("column {j} of X"))?;
+                let reach = response.reach();
+                values.iter_mut().for_each(|x| *x = x.clamp(-reach, reach));
             }
-            Ok(found)
+            Ok(units)
         };
-        let (mut matrix, features, units) =
-            working_columns(sample.rows.len(), *fit_intercept, &wanted, self.control, fill)?;
-        matrix.columns_mut().take(usize::from(*fit_intercept)).for_each(|ones| scale.weigh(ones));
+        let (matrix, features, units) = working_columns(
+            (self.data.features(), &sample.rows),
+            *fit_intercept,
+            &wanted,
+            self.control,
+            convert,
+        )?;
         let fixed = usize::from(*fit_intercept)
             + features.partition_point(|j| forced.binary_search(j).is_ok());
-
-        let (mut y, y_units, offsets) =
-            if *classifies { self.labels(sample) } else { self.amounts(sample, scale)? };
-        scale.weigh(&mut y);
-        let resolution = self.resolution / y_units.scale;
-        let counts = sample.weights.iter().map(|weight| weight * size).collect();
-        let (mut design, ties) = (Design::new(matrix), self.ties);
-        let basis =
-            Basis::install(&mut design, (0..fixed).collect(), &sample.weights, self.control)?;
-        Ok(Table {
-            design,
+        let mut design = Design::new(matrix);
+        let weights = scaling.trusted.unwrap_or(&sample.weights);
+        let basis = Basis::install(&mut design, (0..fixed).collect(), weights, self.control)?;
+        let (y, offsets, y_units) = self.responses(&scaling)?;
+        Ok(Working {
+            candidates: candidates.max(design.columns() - fixed),
+            design: design.into(),
             y,
+            sides: Some(self.data.censored.map_or(Vec::new(), |sides| sample.gather(sides)))
+                .filter(|sides| sides.iter().any(|&side| side != 0.0))
+                .unwrap_or_default(),
             offsets,
-            counts,
+            observations: observations.clone(),
+            random: self.random_terms(&sample.rows),
+            gaps: self.gaps_among(&sample.rows, &features),
+            given_width: self.data.features().width() - self.derived,
+            straight: fixed
+                + features[fixed - usize::from(*fit_intercept)..]
+                    .partition_point(|&j| !terms.of(j).0.prior().is_whole()),
             fixed,
             features,
             units,
             y_units,
-            ties,
-            resolution,
             control: self.control.clone(),
-            basis,
+            basis: basis.map(Into::into),
         })
     }
 
-    /// The response, its units and its offsets.
-    fn amounts(&self, sample: &Sample, scale: Scale<'_>) -> Result<(Vec<f64>, Units, Vec<f64>)> {
-        let mut y = vec![0.0; sample.rows.len()];
-        let mut units = self.standardize(self.data.y, sample, scale, &mut y);
+    /// Forced factors, then the groups, then the other factors.
+    fn random_terms(&self, rows: &[usize]) -> Vec<RandomTerm> {
+        let factors = self.data.factors.iter().enumerate().map(|(at, own)| {
+            let levels = Levels {
+                codes: rows.iter().map(|&row| own.codes[row]).collect(),
+                count: own.count + 1,
+            };
+            RandomTerm { levels, factor: Some(at), forced: own.forced }
+        });
+        let groups = self.data.groups.map(|labels| RandomTerm {
+            levels: Levels::new(rows.iter().map(|&row| labels[row])),
+            factor: None,
+            forced: false,
+        });
+        let (forced, optional): (Vec<_>, Vec<_>) = factors.partition(|term| term.forced);
+        forced.into_iter().chain(groups).chain(optional).collect()
+    }
+
+    fn gaps_among(&self, rows: &[usize], features: &[usize]) -> Vec<FilledFeature> {
+        if self.gaps.is_empty() {
+            return Vec::new();
+        }
+        let (mut positions, wanted) =
+            (vec![None; self.data.y.len()], HashSet::<&usize>::from_iter(features));
+        rows.iter().enumerate().for_each(|(position, &row)| positions[row] = Some(position));
+        let moved = |own: &FilledFeature| FilledFeature {
+            rows: own.rows.iter().filter_map(|&row| positions[row]).collect(),
+            ..*own
+        };
+        self.gaps.iter().filter(|own| wanted.contains(&own.feature)).map(moved).collect()
+    }
+
+    /// The response, the offsets, and the units of the linear predictor.
+    fn responses(&self, scaling: &Scaling<'_>) -> Result<(Vec<f64>, Vec<f64>, Units)> {
+        let Scaling { sample, centred, .. } = *scaling;
+        let mut y = sample.gather(self.data.y);
+        let mut offsets = Vec::from_iter(sample.rows.iter().map(|&row| self.data.offset_of(row)));
+        if !self.response().has_scale() {
+            let mut centre = 0.0;
+            if centred {
+                centre = -mean(&offsets, &sample.weights);
+                let centred = Vec::from_iter(offsets.iter().map(|offset| offset + centre));
+                centre +=
+                    self.response().level(&y, &centred, scaling.trusted.unwrap_or(&sample.weights));
+            }
+            offsets.iter_mut().for_each(|offset| *offset += centre);
+            return Ok((y, offsets, Units { centre, scale: 1.0 }));
+        }
+        let mut units = scaling.trusted_units(&y);
         if units.scale == 0.0 {
             units.scale = if units.centre == 0.0 { 1.0 } else { units.centre.abs() };
         }
         to_working_units(&mut y, units, sample, || "y".into())?;
-        Ok((y, units, Vec::new()))
-    }
-
-    fn labels(&self, sample: &Sample) -> (Vec<f64>, Units, Vec<f64>) {
-        let mut offsets = Vec::from_iter(sample.rows.iter().map(|&row| self.data.offset_of(row)));
-        let usual = if self.settings.fit_intercept { mean(&offsets, &sample.weights) } else { 0.0 };
-        offsets.iter_mut().for_each(|offset| *offset -= usual);
-        (sample.gather(self.data.y), Units { centre: -usual, scale: 1.0 }, offsets)
-    }
-
-    /// Gathers the rows of `sample` into `values`, and finds their units.
-    fn standardize(
-        &self,
-        column: ndarray::ArrayView1<'_, f64>,
-        sample: &Sample,
-        scale: Scale<'_>,
-        values: &mut [f64],
-    ) -> Units {
-        values.iter_mut().zip(&sample.rows).for_each(|(value, &row)| *value = column[row]);
-        let centred = self.settings.fit_intercept;
-        let robust = match scale {
-            Scale::Robust(rows) => {
-                Units::of_quartiles(&rows.gather(column), &rows.weights, centred)
-            }
-            Scale::Classical(_) if self.settings.classifies => {
-                Some(winsorized(values, &sample.weights, centred))
-            }
-            Scale::Classical(_) => None,
-        };
-        robust
-            .unwrap_or_else(|| Units::estimate(values, &sample.weights, Method::Classical, centred))
+        Ok((y, offsets, units))
     }
 }
 
-/// Draws in the far `values`, and finds the units of the result. A row whose label agrees with its
-/// far value is kept, and must not set the scale of the column.
-fn winsorized(values: &mut [f64], weights: &[f64], centred: bool) -> Units {
-    let middle = median(values, weights);
-    let reach = TAIL.1 * quantile(values.iter().map(|x| (x - middle).abs()), weights, TAIL.0);
-    if reach > 0.0 {
-        values.iter_mut().for_each(|x| *x = x.max(middle - reach).min(middle + reach));
+struct Scaling<'a> {
+    sample: &'a Sample,
+    /// Weights that sum to 1.
+    trusted: Option<&'a [f64]>,
+    centred: bool,
+}
+
+impl Scaling<'_> {
+    /// A rare level may vary on none of the trusted rows, and yet explain the others.
+    fn units(&self, values: &[f64]) -> Units {
+        let units = self.trusted_units(values);
+        if units.scale > 0.0 {
+            return units;
+        }
+        let all = Units::estimate(values, &self.sample.weights, Method::Classical, self.centred);
+        Units { scale: all.scale, ..units }
     }
-    let units = Units::estimate(values, weights, Method::Classical, centred);
-    let farthest = values.iter().fold(0.0_f64, |top, x| top.max((x - units.centre).abs()));
-    Units { scale: units.scale.max(farthest / FARTHEST_UNITS), ..units }
+
+    fn trusted_units(&self, values: &[f64]) -> Units {
+        let classical = |values: &[f64], weights: &[f64]| {
+            Units::estimate(values, weights, Method::Classical, self.centred)
+        };
+        match self.trusted {
+            Some(weights) if weights.contains(&0.0) => {
+                let rows = values.iter().zip(weights).filter(|row| *row.1 > 0.0);
+                let (values, weights): (Vec<f64>, Vec<f64>) = rows.unzip();
+                classical(&values, &weights)
+            }
+            Some(weights) => classical(values, weights),
+            None => Units::of_quartiles(values, &self.sample.weights, self.centred)
+                .unwrap_or_else(|| classical(values, &self.sample.weights)),
+        }
+    }
 }

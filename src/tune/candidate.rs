@@ -80,6 +80,17 @@ impl Candidate {
         self.scores().into_iter().fold(f64::INFINITY, f64::min)
     }
 
+    /// That of the lowest score.
+    pub fn best(&self) -> Assessment {
+        self.entries[lowest(self.scores().into_iter())].assessment
+    }
+
+    /// The lowest held-out scale along the path, in the trial folds.
+    pub fn trial_scale(&self) -> f64 {
+        let scales = self.entries.iter().filter_map(|entry| entry.assessment.trial_scale);
+        scales.fold(f64::INFINITY, f64::min)
+    }
+
     pub fn whole_job(&self, kept: usize, staged: bool) -> Job {
         Job {
             spec: self.plan.whole.clone(),

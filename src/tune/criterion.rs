@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use crate::fit::path::Complexity;
+use crate::robust::univariate::{equal_weights, mad, median};
 
 type ScoreFunction = Arc<dyn Fn(&[f64], &[f64]) -> f64 + Send + Sync>;
 
@@ -93,17 +94,46 @@ impl Criterion {
     }
 }
 
-/// The mean of the repeats' scores and its uncertainty: their SD, or with a single repeat the
-/// standard error of the mean of the folds' scores.
-pub(crate) fn summarize(repeats: &[f64], folds: &[f64]) -> (f64, f64) {
-    let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
-    let sd = |values: &[f64]| {
-        let centre = mean(values);
-        let norm = values.iter().fold(0.0_f64, |norm, value| norm.hypot(value - centre));
-        norm / ((values.len().max(2) - 1) as f64).sqrt()
-    };
-    let error =
-        if repeats.len() > 1 { sd(repeats) } else { sd(folds) / (folds.len() as f64).sqrt() };
-    let or_infinite = |value: f64| if value.is_nan() { f64::INFINITY } else { value };
-    (or_infinite(mean(repeats)), or_infinite(error))
+/// How the scores of the repeats of cross-validation are combined.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Average {
+    /// Their mean, with their SD for its uncertainty.
+    #[default]
+    Mean,
+    /// Their median, with their MAD scaled to a normal SD. Cohen Freue et al. (2019, section 6) take
+    /// the largest penalty within 1.5 of those.
+    Median,
+}
+
+impl Average {
+    /// The score of the `repeats` and its uncertainty: their spread, or with a single repeat the
+    /// standard error that follows from the spread of its `folds`.
+    pub(crate) fn summarize(self, repeats: &[f64], folds: &[f64]) -> (f64, f64) {
+        let (score, spread) = self.centre_and_spread(repeats);
+        let error = match repeats.len() {
+            1 => self.centre_and_spread(folds).1 / (folds.len() as f64).sqrt(),
+            _ => spread,
+        };
+        (or_infinite(score), or_infinite(error))
+    }
+
+    fn centre_and_spread(self, scores: &[f64]) -> (f64, f64) {
+        if self == Self::Median {
+            let scores =
+                Vec::from_iter(scores.iter().map(|&score| or_infinite(score).min(f64::MAX)));
+            let weights = equal_weights(scores.len());
+            let centre = median(&scores, &weights);
+            let finite = if centre < f64::MAX { centre } else { f64::INFINITY };
+            return (finite, mad(&scores, &weights, centre));
+        }
+        let centre = scores.iter().sum::<f64>() / scores.len() as f64;
+        let norm = scores.iter().fold(0.0_f64, |norm, score| norm.hypot(score - centre));
+        (centre, norm / ((scores.len().max(2) - 1) as f64).sqrt())
+    }
+}
+
+fn or_infinite(value: f64) -> f64 {
+    if value.is_nan() { f64::INFINITY } else { value }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 
-use super::criterion::Criterion;
+use super::criterion::{Average, Criterion};
 use super::folds::{Split, k_fold};
 use crate::data::dataset::Dataset;
 use crate::data::limits;
@@ -38,6 +38,7 @@ pub struct Tuning {
     splits: Option<Vec<Split>>,
     pub(crate) criterion: Option<Criterion>,
     pub(crate) n_se: f64,
+    pub(crate) average: Average,
 }
 
 impl Default for Tuning {
@@ -52,6 +53,7 @@ impl Default for Tuning {
             splits: None,
             criterion: None,
             n_se: 0.0,
+            average: Average::Mean,
         }
     }
 }
@@ -105,6 +107,11 @@ impl Tuning {
     /// Takes the largest penalty within this many standard errors of the best score. Default 0.
     pub fn n_se(self, n_se: f64) -> Self {
         Self { n_se, ..self }
+    }
+
+    /// How the repeats' scores are combined. Default [`Average::Mean`].
+    pub fn average(self, average: Average) -> Self {
+        Self { average, ..self }
     }
 
     /// The default tuning, with the copies of a row always in one fold. Then neither the order of

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
-use super::folds::Split;
+use super::folds::{Split, repeats};
 use crate::data::dataset::Dataset;
 use crate::data::sample::Sample;
 use crate::error::Result;
-use crate::fit::settings::Spec;
+use crate::fit::settings::{Minima, Spec};
+
+const TRIAL_ROWS: usize = 150;
 
 /// The starts and penalty weights of a fold are learnt from its training rows alone. Any that had
 /// seen its held-out rows would flatter the fits that follow their noise.
@@ -52,6 +54,25 @@ impl Plan {
             change(position, Arc::make_mut(spec));
         }
         plan
+    }
+
+    /// A copy that takes other `minima`. Its folds keep the family as it is on all rows: a higher
+    /// breakdown point would only let them implode sooner.
+    pub fn with_minima(&self, minima: Minima) -> Self {
+        let family = &self.whole.settings.family;
+        self.changed(|_, spec| (spec.minima, spec.settings.family) = (minima, family.clone()))
+    }
+
+    /// The first folds, whose held-out rows are enough to compare two ways of fitting.
+    pub fn trial_folds(&self, rows: usize) -> &[Fold] {
+        let repeats = repeats(self.folds.iter().map(|fold| &fold.split.test[..]), rows);
+        let mut held_out = 0;
+        let is_needed = |fold: &&Fold| {
+            held_out += fold.split.test.len();
+            held_out - fold.split.test.len() < TRIAL_ROWS
+        };
+        let first = &self.folds[..repeats.first().map_or(0, Vec::len)];
+        &first[..first.iter().take_while(is_needed).count()]
     }
 
     /// Whether `coefficients` unpenalized ones leave every fold `rows_each` rows apiece.

@@ -1,7 +1,7 @@
 //! Scores the fits of one candidate path by their held-out predictions.
 
 use super::choice::lowest;
-use super::criterion::{Criterion, Size, summarize};
+use super::criterion::{Average, Criterion, Size};
 use super::folds::repeats;
 use super::job::JobOutput;
 use super::plan::Plan;
@@ -33,6 +33,8 @@ pub(crate) struct Assessment {
     pub minimum: usize,
     /// The SD of the regular held-out residuals.
     pub holdout_scale: Option<f64>,
+    /// The same in the [trial folds](Plan::trial_folds) alone.
+    pub trial_scale: Option<f64>,
     pub freedom: Option<f64>,
 }
 
@@ -49,6 +51,8 @@ pub(crate) struct Scorer<'a, 'data> {
     checked: Option<Vec<usize>>,
     /// Whether the fit is of another quantile than the middle.
     off_centre: bool,
+    trial_folds: usize,
+    average: Average,
 }
 
 /// Some rows with their linear predictor, and their errors in the user's units.
@@ -67,7 +71,7 @@ impl<'a, 'data> Scorer<'a, 'data> {
         context: &'a Context<'data>,
         response: &'a Response,
         plan: &'a Plan,
-        criterion: &'a Criterion,
+        (criterion, average): (&'a Criterion, Average),
     ) -> Self {
         let tests: Vec<&[usize]> = plan.folds.iter().map(|fold| &fold.split.test[..]).collect();
         let repeats = repeats(tests.iter().copied(), context.data.y.len());
@@ -81,7 +85,18 @@ impl<'a, 'data> Scorer<'a, 'data> {
             rows
         });
         let off_centre = plan.whole.family().other_quantile().is_some();
-        Self { context, response, criterion, tests, repeats, checked, off_centre }
+        let trial_folds = plan.trial_folds(context.data.y.len()).len();
+        Self {
+            context,
+            response,
+            criterion,
+            tests,
+            repeats,
+            checked,
+            off_centre,
+            trial_folds,
+            average,
+        }
     }
 
     /// One assessment per penalty. `folds` has one output per split.
@@ -145,7 +160,7 @@ impl<'a, 'data> Scorer<'a, 'data> {
                 fold_scores = splits.iter().map(score).collect();
             }
         }
-        let (mut score, std_error) = summarize(&scores, &fold_scores);
+        let (mut score, std_error) = self.average.summarize(&scores, &fold_scores);
         let mut scale = scales.iter().sum::<f64>() / scales.len() as f64;
         if let Some(rows) = &self.checked {
             let own = self.predicted(rows, &own(rows), None);
@@ -154,7 +169,14 @@ impl<'a, 'data> Scorer<'a, 'data> {
                 (score, scale) = (own_score, self.core_scale(&own));
             }
         }
-        Assessment { score, std_error, holdout_scale: Some(scale), ..Assessment::default() }
+        let (holdout_scale, trial_scale) = (Some(scale), Some(self.trial_scale(predictions)));
+        Assessment { score, std_error, holdout_scale, trial_scale, ..Assessment::default() }
+    }
+
+    /// `predictions` has those of each trial fold, at the least.
+    pub fn trial_scale(&self, predictions: &[&[f64]]) -> f64 {
+        let rows = self.tests[..self.trial_folds].concat();
+        self.core_scale(&self.predicted(&rows, &predictions[..self.trial_folds].concat(), None))
     }
 
     fn predicted(

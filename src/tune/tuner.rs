@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::adaptive::adaptively_weighted;
 use super::candidate::{Candidate, Entry};
 use super::choice::{choose, lowest};
 use super::criterion::Criterion;
@@ -11,6 +10,7 @@ use super::job::{Job, JobOutput};
 use super::options::Tuning;
 use super::plan::Plan;
 use super::scoring::Scorer;
+use super::stages::adaptive::adaptively_weighted;
 use crate::data::context::Context;
 use crate::data::estimate::Estimate;
 use crate::error::{Error, Result};
@@ -28,7 +28,7 @@ pub(crate) struct Tuner<'a> {
 pub(crate) enum Stage {
     /// The rows that columns are scaled on.
     Scaling,
-    /// A family's scale and start.
+    /// A family's scale and start, or the weights of an adaptive fit that a ridge has misled.
     Preliminary,
     /// The weights of an adaptive fit.
     Ridge,
@@ -36,7 +36,7 @@ pub(crate) enum Stage {
 }
 
 impl Stage {
-    fn label(self) -> &'static str {
+    pub(super) fn label(self) -> &'static str {
         match self {
             Self::Scaling => "scaling stage",
             Self::Preliminary => "preliminary stage",
@@ -51,6 +51,8 @@ pub(crate) struct Selection {
     /// The chosen candidate, and the position of the chosen penalty on its path.
     pub winner: usize,
     pub index: usize,
+    /// The held-out scale over that of a classical fit, if that is clearly lower.
+    pub behind_classical: Option<f64>,
 }
 
 impl Selection {
@@ -62,7 +64,16 @@ impl Selection {
 
 impl Tuner<'_> {
     pub fn tune(&self, plan: &Plan, tuning: &Tuning, stage: Stage) -> Result<Selection> {
-        let mut candidates = self.candidates(plan, tuning)?;
+        self.compare(self.candidates(plan, tuning)?, tuning, stage)
+    }
+
+    pub(super) fn compare(
+        &self,
+        mut candidates: Vec<Candidate>,
+        tuning: &Tuning,
+        stage: Stage,
+    ) -> Result<Selection> {
+        let plan = &candidates[0].plan.clone();
         let criterion = tuning.criterion_for(plan.whole.family());
         loop {
             // Adaptive weights are no better for an exact ridge fit.
@@ -77,7 +88,7 @@ impl Tuner<'_> {
             }
             let outputs = self.fit_pending(&due, &criterion, stage)?;
             let response = plan.whole.full_response(&self.context)?;
-            let scorer = Scorer::new(&self.context, &response, plan, &criterion);
+            let scorer = Scorer::new(&self.context, &response, plan, (&criterion, tuning.average));
             for (candidate, (whole, folds)) in due.iter_mut().zip(outputs) {
                 let assessments = scorer.assessments(&candidate.plan.whole, &whole, &folds)?;
                 candidate.record(whole, folds, assessments, &criterion, self.context.whole.size);
@@ -125,7 +136,7 @@ impl Tuner<'_> {
         Ok(candidates)
     }
 
-    fn run(&self, stage: &'static str, jobs: &[Job]) -> Result<Vec<JobOutput>> {
+    pub(super) fn run(&self, stage: &'static str, jobs: &[Job]) -> Result<Vec<JobOutput>> {
         match self.cluster {
             Some(cluster) => cluster(stage, jobs),
             None => run_locally(&self.context, stage, jobs),
@@ -172,5 +183,10 @@ fn select(candidates: Vec<Candidate>, n_se: f64) -> Result<Selection> {
     let assessments = candidates[winner].entries.iter().map(|entry| entry.assessment);
     let (scores, errors): (Vec<f64>, Vec<f64>) =
         assessments.map(|assessment| (assessment.score, assessment.std_error)).unzip();
-    Ok(Selection { index: choose(&scores, &errors, n_se), candidates, winner })
+    Ok(Selection {
+        index: choose(&scores, &errors, n_se),
+        candidates,
+        winner,
+        behind_classical: None,
+    })
 }

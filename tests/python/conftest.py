@@ -1,4 +1,7 @@
+import warnings
+
 import matplotlib
+import pytest
 from hypothesis import HealthCheck, settings
 
 matplotlib.use("Agg")
@@ -11,3 +14,18 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def far_values():
+    """For a test that predicts far from the data. A mark would lose to that of its module."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "column .* far outside|errors on held-out rows")
+        yield
+
+
+@pytest.fixture
+def doubtful_data():
+    """For a test whose data deserve any warning."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        yield

@@ -13,10 +13,10 @@ FAMILIES = [*LINEAR, "MTNet"]
 TUNED = [f"{family}CV" for family in FAMILIES]
 ADAPTIVE = [f"Adaptive{family}CV" for family in FAMILIES]
 PENALIZED = FAMILIES + TUNED + ADAPTIVE
-ALL = [*PENALIZED, "SteadyRegressor"]
+ALL = [*PENALIZED, "SteadyRegressor", "SteadyGAMRegressor"]
 QUASI = ["QuasiLikelihoodNet", "QuasiLikelihoodNetCV", "AdaptiveQuasiLikelihoodNetCV"]
 LOGISTIC = ["RobustLogisticNet", "RobustLogisticNetCV", "AdaptiveRobustLogisticNetCV"]
-CLASSIFIERS = [*LOGISTIC, "SteadyClassifier"]
+CLASSIFIERS = [*LOGISTIC, "SteadyClassifier", "SteadyGAMClassifier"]
 # These do not withstand all that the others do, so they share only the tests of the interface.
 EVERY = [*ALL, *QUASI, "CUBIF", *CLASSIFIERS]
 
@@ -82,6 +82,9 @@ def assert_same_state(a, b):
         assert a.keys() == b.keys()
         for key in a:
             assert_same_state(a[key], b[key])
+    elif isinstance(a, list):
+        for pair in zip(a, b, strict=True):
+            assert_same_state(*pair)
     elif hasattr(a, "__dataclass_fields__"):
         assert_same_state(vars(a), vars(b))
     else:

@@ -81,7 +81,8 @@ def test_a_far_mislabelled_cluster_in_wide_data(name):
     x, y, coef = labelled(1, 150, 200)
     x[:10], y[:10] = x[:10] + 15 * np.sign(coef), 0
     model = make(name).fit(x, y)
-    assert (model.coef_[0, :3] * np.sign(coef[:3]) > 0.3).all()
+    steps = np.eye(3, 200) * np.sign(coef)
+    assert (model.decision_function(steps) - model.decision_function(-steps) > 0.6).all()
     assert model.outliers_[:10].all()
     assert model.weights_[:10].max() < 0.05
 
@@ -112,7 +113,7 @@ def test_any_two_labels(name, recode):
 @pytest.mark.parametrize(
     ("labels", "params", "cause"),
     [
-        (["a", "b", "c"], {}, "Only binary.*3 classes .'a', 'b', 'c'.*OneVsRest"),
+        ([f"id{i}" for i in range(30)], {}, "30 classes.*'id0', 'id1'"),
         (["a"], {}, "only one class"),
         ([0.1, 0.2, 0.3], {}, "continuous.*SteadyRegressor"),
         (["a", "b", None], {}, "no label in row 2"),
@@ -126,7 +127,7 @@ def test_any_two_labels(name, recode):
 )
 def test_bad_labels_name_their_cause(name, labels, params, cause):
     # The default estimator drops such rows, with a warning that is an error here.
-    dropped = name == "SteadyClassifier" and "row" in cause
+    dropped = name.startswith("Steady") and "row" in cause
     fault, cause = (steadfit.DataWarning, "no response") if dropped else (ValueError, cause)
     y = np.tile(labels, 30 // len(labels)) if hasattr(labels, "dtype") else (labels * 30)[:30]
     with pytest.raises(fault, match=cause):
@@ -178,7 +179,7 @@ def test_summaries_plots_and_meta_estimators(name):
     assert sorted(line.split()[0] for line in worst) == ["row0", "row1", "row2"]
     assert model.summary().terms[:2] == ["(intercept)", "a"]
     plots = [plot.residuals(model), plot.outlier_map(model, frame)]
-    if name != "RobustLogisticNet":
+    if name not in ("RobustLogisticNet", "SteadyGAMClassifier"):
         plots += [plot.coefficient_path(model), plot.tuning_curve(model)]
     assert all(ax.has_data() for ax in plots)
     assert cross_val_score(make(name), x, y, cv=3, scoring="roc_auc").mean() > 0.75
@@ -260,12 +261,10 @@ def test_mislabelled_leverage_points_cost_little(dirt):
 
 
 def test_noise_gives_an_empty_model_and_an_honest_held_out_loss():
-    sizes = []
-    for seed in range(6):
-        model = SteadyClassifier().fit(*labelled(seed, 120, 300, ())[:2])
-        sizes.append(np.count_nonzero(model.coef_))
-        assert model.held_out_log_loss_ > 0.66
-    assert np.median(sizes) == 0
+    fits = [SteadyClassifier().fit(*labelled(seed, 120, 300, ())[:2]) for seed in range(12)]
+    # One table has a column with a t statistic of 4.4 by chance, which every fold confirms.
+    assert np.mean([fit.held_out_log_loss_ for fit in fits]) > 0.68
+    assert np.median([np.count_nonzero(fit.coef_) for fit in fits]) == 0
 
 
 def test_a_far_value_with_a_fitting_label_does_not_hide_its_feature():
@@ -294,6 +293,7 @@ def test_too_few_of_one_class_warn():
         SteadyClassifier().fit(data()[0], np.arange(60) < 2)
 
 
+@pytest.mark.usefixtures("far_values")
 @pytest.mark.parametrize("name", ["RobustLogisticNet", "SteadyClassifier"])
 @settings(max_examples=10)
 @given(st.integers(0, 999), st.floats(-6, 6), st.floats(-100, 100))

@@ -45,13 +45,14 @@ def run_script(script, **environment):
 @pytest.mark.parametrize(
     ("name", "params", "tasks"),
     [
-        ("AdaptivePENSECV", {"exponent": [1, 2], "n_repeats": 2}, 33),
+        ("AdaptivePENSECV", {"exponent": [1, 2], "n_repeats": 2}, 38),
         ("PENSECV", {"criterion": "ris"}, 6),
         ("PENSEMCV", {"criterion": np.std}, 12),
         ("MTNetCV", {"criterion": "bic", "l1_ratio": [0, 1]}, 2),
         ("LADNetCV", {"penalty_weights": [0, np.inf, 1, 1, 1, 1]}, 6),
         ("SteadyRegressor", {"forced_features": [3]}, 10),
         ("SteadyClassifier", {}, 10),
+        ("SteadyGAMRegressor", {}, 10),
         ("RobustLogisticNetCV", {"class_weight": "balanced"}, 6),
         ("QuasiLikelihoodNetCV", {"family": "negative_binomial"}, 6),
     ],

@@ -1,5 +1,7 @@
 """The default grid reaches the best penalty, however precise or collinear the data are."""
 
+import warnings
+
 import numpy as np
 import pytest
 import steadfit
@@ -13,10 +15,9 @@ LINEAR_TUNED = [name for name in TUNED + ADAPTIVE if "MT" not in name]
 @pytest.mark.parametrize("name", LINEAR_TUNED)
 @pytest.mark.parametrize(("n", "p"), [(100, 5), (60, 100)])
 @pytest.mark.parametrize("criterion", ["tau", "bic"])
-def test_precise_data_are_fitted_to_their_noise(name, n, p, criterion, request):
-    if (name, p, criterion) == ("AdaptivePENSECV", 100, "tau"):
-        reason = "a ridge stage misses a feature, so tuning stops at an error of 2.5e-3"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_precise_data_are_fitted_to_their_noise(name, n, p, criterion):
+    # At its noise, a dense fit of wide data rightly says that its scale is too small.
+    warnings.filterwarnings("ignore", "the fit passes through the rows" if p > n else "$^")
     x, y, coef = linear(7, n, p, [3, 2, 1], 1e-4)
     model = make(name, alphas=30, criterion=criterion).fit(x, y)
     assert np.linalg.norm(model.coef_ - coef) < 3e-4

@@ -276,10 +276,12 @@ assert steadfit.PENSECV().fit(x[:50, :3], y[:50]).converged_
 )
 def test_input_too_large_to_copy_is_refused_before_it_is_copied(name):
     shape, y = (10**6, 10**7), np.arange(10.0**6)
-    with pytest.raises(MemoryError, match=r"sparse input.* 80,000,000 MB"):
-        getattr(steadfit, name)().fit(sparse.csr_array(shape), y)
-    with pytest.raises(MemoryError, match="more than is free"):
-        getattr(steadfit, name)().fit(np.broadcast_to(np.int8(1), shape), y)
+    if name != "SteadyRegressor":  # It keeps a sparse table sparse.
+        with pytest.raises(MemoryError, match=r"sparse input.* 80,000,000 MB|MB of work space"):
+            getattr(steadfit, name)().fit(sparse.csr_array(shape), y)
+    for value in (np.int8(1), 1.0):
+        with pytest.raises(MemoryError, match="more than is free"):
+            getattr(steadfit, name)().fit(np.broadcast_to(value, shape), y)
 
 
 def test_the_extension_reads_misaligned_arrays():

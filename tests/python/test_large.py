@@ -158,7 +158,6 @@ def test_steady_regressor_shares_its_passes_without_changing_the_answer(tall_fit
     assert one.prediction_scale_ == pytest.approx(1, abs=0.05)
 
 
-@pytest.mark.xfail(reason="the nearer outliers pass for a heavy tail, and pull 0.05", strict=True)
 def test_leverage_points_that_overlap_the_noise_leave_no_bias(tall_fits):
     coef, model, _ = tall_fits
     assert model.coef_ == pytest.approx(coef, abs=0.02)
@@ -192,12 +191,7 @@ def test_the_search_finds_leverage_points_that_are_far_in_few_of_many_columns(se
     assert found.outliers_[:128].all()
 
 
-MISLED = pytest.mark.xfail(reason="the ridge stage's own minimum follows the bad rows", strict=True)
-
-
-@pytest.mark.parametrize(
-    "seed", [0, pytest.param(1, marks=MISLED), 2, pytest.param(3, marks=MISLED)]
-)
+@pytest.mark.parametrize("seed", range(4))
 def test_an_adaptive_fit_withstands_leverage_points_along_the_effects(seed):
     x, coef, y = along_the_effects(seed)
     model = steadfit.AdaptivePENSECV(n_repeats=1).fit(x, y)

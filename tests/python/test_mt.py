@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -52,13 +53,16 @@ def test_consistent_on_large_clean_samples(params, rho):
 
 @each_family
 @pytest.mark.parametrize("leverage_weights", [False, True])
-def test_resists_a_tenth_of_leverage_outliers(params, leverage_weights, request):
-    if params["family"] == "negative_binomial" and not leverage_weights:
-        reason = "at small means, the fit through the zeros has the lowest loss: see docs/limits.md"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_resists_a_tenth_of_leverage_outliers(params, leverage_weights):
     x, y, known = sample(params, 500, 1)
     x[:50, 0] += 6
     y[:50] = 1e-4 if params["family"] in ("exponential", "gamma") else 0
+    if params["family"] == "negative_binomial" and not leverage_weights:
+        # At these small means, the fit through the zeros has the lowest loss.
+        with pytest.warns(steadfit.DataWarning, match="group of leverage points") as caught:
+            estimates(params, x, y, known)
+        assert int(re.search(r"position (\d+)", str(caught[0].message))[1]) < 50
+        return
     model, found = estimates(params | {"leverage_weights": leverage_weights}, x, y, known)
     np.testing.assert_allclose(found, TRUTH, atol=0.15)
     assert model.outliers_[:50].all()

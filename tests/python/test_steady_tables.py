@@ -94,11 +94,13 @@ def test_a_rounded_response_is_no_exact_fit(n):
 def test_a_response_that_is_mostly_zero_is_named():
     rng = np.random.default_rng(0)
     x = rng.standard_normal((300, 5))
-    with pytest.warns(DataWarning, match="tied at 0"):
+    with pytest.warns(DataWarning) as caught:
         SteadyRegressor().fit(x, (rng.random(300) > 0.6) * rng.lognormal(x[:, 0]))
+    assert "tied at 0" in str(caught[0].message)
+    assert 'family="tweedie"' in str(caught[-1].message)
 
 
-@pytest.mark.filterwarnings("ignore:errors on held-out rows")
+@pytest.mark.usefixtures("far_values")
 def test_prediction_intervals_widen_away_from_the_data():
     times, covered = np.arange(40.0)[:, None], []
     for seed in range(150):

@@ -89,7 +89,7 @@ def edited(**changes):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (edited(version=3, layout="new"), "version 3, newer.*upgrade"),
+        (edited(version=4, layout="new"), "version 4, newer.*upgrade"),
         (STORED[:-40], "truncated"),
         ("", "not a JSON object"),
         (edited(format="other"), "format"),

@@ -270,10 +270,12 @@ def test_tau_resists_outliers_among_the_untied_rows():
 
 
 def test_folds_correct_their_ridge_stage_as_the_full_fit_does():
-    x, y, _ = linear(0, 50, 80, [3, 2, 1])
+    # With many effects, both keep the weights of their ridge stage.
+    x, y, _ = linear(0, 50, 80, [1] * 30)
     plain, corrected = (
         make("AdaptivePENSECV", l1_ratio=1.0, en_correction=on).fit(x, y) for on in (False, True)
     )
+    assert np.isfinite([plain.penalty_weights_, corrected.penalty_weights_]).all()
     np.testing.assert_allclose(
         corrected.cv_results_["mean_score"][:4], plain.cv_results_["mean_score"][:4], rtol=0.1
     )

@@ -12,12 +12,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .. import _core
 from .._input import checks
-from .._input.arrays import Data, as_data, as_matrix, row_labels
+from .._input.arrays import Data, as_column, as_data, as_matrix, row_labels
+from .._input.frames import is_frame
 from .._input.names import validate_names
 from .._parallel.runtime import warn
 from .._results.summary import Summary, summarize
 from .._storage import json_format, versions
-from .._types import Bools, Column, Floats, Table
+from .._types import Bools, Column, Floats, Ints, Table
 from .docstrings import document
 
 T = TypeVar("T")
@@ -57,6 +58,22 @@ def public(cls: type[T]) -> type[T]:
     return cls
 
 
+@dataclass(frozen=True)
+class Evaluation:
+    """A model on some rows."""
+
+    values: Floats
+    linear: Floats
+    # The SD that gaps and unseen levels add to each row's prediction.
+    doubts: Floats | float = 0.0
+    # The feature behind each column of `values`, unless those are all.
+    used: list[int] | None = None
+
+    def features(self, wanted: Ints | list[int]) -> Floats:
+        """Those of the `wanted` ones that it has."""
+        return self.values[:, wanted if self.used is None else np.isin(self.used, wanted)]
+
+
 class Attributes:
     """The annotations of each direct subclass are attributes that `fit` sets."""
 
@@ -86,6 +103,10 @@ class _Fitted(Attributes):
     feature_names_in_: Any
 
 
+class Offsets(Attributes):
+    has_offset_: bool | None
+
+
 @parameters
 class Estimator(_Fitted, versions.Versioned, BaseEstimator):  # type: ignore[misc]
     _attributes: ClassVar[tuple[str, ...]]
@@ -103,14 +124,14 @@ class Estimator(_Fitted, versions.Versioned, BaseEstimator):  # type: ignore[mis
         """Lower and upper limits: one row for the intercept, then one per feature.
 
         For an adaptive fit they are conditional on the chosen features, and a feature that was
-        left out has the limits 0 and 0. Those of `SteadyRegressor` and `SteadyClassifier` include
-        the doubt about which features belong.
+        left out has the limits 0 and 0. Those of the default estimators include the doubt about
+        which features belong.
         """
         check_is_fitted(self)
         if self.standard_errors_ is None:
             raise ValueError(
-                "this fit has no covariance: only unpenalized fits (alpha=0), adaptive fits, "
-                "SteadyRegressor and SteadyClassifier have one, and only if their features are "
+                "this fit has no covariance: only unpenalized fits (alpha=0), adaptive fits "
+                "and the default estimators have one, and only if their features are "
                 "fewer than the rows and not collinear"
             )
         estimates = np.append(self.intercept_, self.coef_)
@@ -158,7 +179,8 @@ class Estimator(_Fitted, versions.Versioned, BaseEstimator):  # type: ignore[mis
 
     def _earlier_state(self) -> dict[str, Any]:
         """The attributes that a model from an earlier release may lack."""
-        return {"warnings_": [], **dict.fromkeys({"feature_spreads_"} & set(self._attributes))}
+        optional = {"feature_spreads_", "has_offset_"} & set(self._attributes)
+        return {"warnings_": [], **dict.fromkeys(optional)}
 
     def _quantile(self, level: float) -> float:
         spare = max(self.sample_size_ - self.degrees_of_freedom_, 1.0)
@@ -169,6 +191,7 @@ class Estimator(_Fitted, versions.Versioned, BaseEstimator):  # type: ignore[mis
         draft = self._unfitted()
         data = draft._data(X, y, columns)
         draft._learn_columns(X, data.x.shape[1])
+        draft._learn_offset(data)
         return draft, data
 
     def _unfitted(self) -> Self:
@@ -177,26 +200,46 @@ class Estimator(_Fitted, versions.Versioned, BaseEstimator):  # type: ignore[mis
             draft.__dict__.pop(name, None)
         return draft
 
+    def _learn_offset(self, data: Data) -> None:
+        if "has_offset_" in self._attributes:
+            self.__dict__["has_offset_"] = data.offset is not None and bool(data.offset.any())
+
     def _learn_columns(self, X: Table, count: int) -> None:
         self.n_features_in_ = count
-        if hasattr(X, "columns"):
+        if is_frame(X):
             validate_names(self, X, reset=True)
 
     def _data(self, X: Table, y: Column, columns: dict[str, Column]) -> Data:
-        return self._arrays(X, y, columns)
+        data = as_data(X, self._response_codes(y), **columns)
+        self._learn_response(data)
+        return data
 
-    def _arrays(self, X: Table, y: Column, columns: dict[str, Column]) -> Data:
-        """`_data` for a response that is numbers."""
-        return as_data(X, y, **columns)
+    def _response_codes(self, y: Column) -> Column:
+        """y as numbers."""
+        return y
+
+    def _learn_response(self, data: Data) -> None:
+        """What a draft has to know of the checked response."""
 
     def _shared_keys(self) -> dict[str, Any]:
         """What its JSON has at the top level for the Rust crate, beyond the coefficients."""
         return {}
 
+    def _read_shared_keys(self, document: dict[str, Any]) -> None:
+        """Any of those that are no attribute as they stand."""
+
+    def _predictors(self) -> list[Self]:
+        """A model of each linear predictor: itself, or one for each of more than two classes."""
+        return [self]
+
     @property
     def _coef(self) -> Floats:
         """One per feature, whatever the shape of `coef_`."""
         return self.coef_.ravel()
+
+    def _used_features(self) -> Bools:
+        """By coefficient, whether predictions depend on its feature."""
+        return np.not_equal(self._coef, 0)
 
     @property
     def _intercept(self) -> float:
@@ -210,8 +253,8 @@ class Estimator(_Fitted, versions.Versioned, BaseEstimator):  # type: ignore[mis
         self._set_model(fit["intercept"], fit["coef"])
         self.warnings_ = [text for convergence, text in fit["warnings"] if not convergence]
         self.outlier_labels_ = row_labels(X, np.flatnonzero(self.outliers_).tolist())
-        self.standard_errors_ = fit.get("standard_errors")
-        if self.standard_errors_ is None and self.covariance_ is not None:
+        self.standard_errors_ = None
+        if self.covariance_ is not None:
             self.standard_errors_ = np.zeros(1 + len(self._coef))
             self.standard_errors_[np.append(True, self.coef_ != 0)] = np.sqrt(
                 np.abs(np.diag(self.covariance_))
@@ -223,20 +266,39 @@ class Estimator(_Fitted, versions.Versioned, BaseEstimator):  # type: ignore[mis
         self.__dict__ = draft.__dict__
         return self
 
-    def _checked(self, X: Table) -> tuple[Self, Floats]:
-        """This estimator as it is now, whatever other threads do, and X checked against it."""
+    def _frozen(self) -> Self:
+        """This estimator as it is now, whatever other threads do."""
         check_is_fitted(self)
         frozen = object.__new__(type(self))
         frozen.__dict__ = self.__dict__
+        return frozen
+
+    def _evaluated(self, X: Table, features: bool = False) -> tuple[Self, Evaluation]:
+        """For a prediction that the user asked for."""
+        model, x = self._checked(X)
+        return model, Evaluation(x, _core.predict((*model._model()[:2], None), x, None, None))
+
+    def _offset(self, offset: Column, length: int, stacklevel: int = 3) -> Floats | None:
+        if offset is None and vars(self).get("has_offset_"):
+            text = (
+                "this model was fitted with an offset, and none was given, so it counts as 0; pass "
+                "offset=, or offset=0 for rates per unit of exposure"
+            )
+            warn([(False, text)], stacklevel=stacklevel)
+        return None if offset is None else as_column(offset, "offset", length)
+
+    def _checked(self, X: Table) -> tuple[Self, Floats]:
+        """This estimator, frozen, and X checked against it."""
+        frozen = self._frozen()
         # Wrong names explain more than the missing values that come with them.
-        if hasattr(X, "columns"):
+        if is_frame(X):
             validate_names(frozen, X, reset=False)
         return frozen, frozen._features(X)
 
     def _features(self, X: Table) -> Floats:
         """One column per coefficient. The names of a frame have been checked."""
         x = as_matrix(X)
-        if not hasattr(X, "columns"):
+        if not is_frame(X):
             validate_data(self, x, reset=False, skip_check_array=True)
         return x
 
@@ -247,34 +309,43 @@ class Estimator(_Fitted, versions.Versioned, BaseEstimator):  # type: ignore[mis
 class Linear(RegressorMixin, Estimator):  # type: ignore[misc]
     def predict(self, X: Table) -> Floats:
         """The fitted value of each row of X."""
-        model, x = self._checked(X)
-        return _core.predict(model._model(), x, None, None)
+        return self._evaluated(X)[1].linear
 
     def predict_interval(self, X: Table, level: float = 0.95) -> Floats:
         """Lower and upper limits for the response of each row, if that row is no outlier.
 
         After cross-validation the width comes from the held-out residuals. Otherwise it comes from
-        the training residuals, and from `covariance_` if there is one. That of `SteadyRegressor`
-        is held out too, and grows with a row's distance from the training rows.
+        the training residuals, and from `covariance_` if there is one.
         """
-        model, x = self._checked(X)
+        model, rows = self._evaluated(X, features=True)
         if vars(model)["prediction_scale_"] is None:
             raise ValueError(
                 "prediction intervals need the training data: pass X and y to at_penalty"
             )
-        # The bounds lie about the middle of the residuals, which a quantile's fit is not at.
-        centre = _core.predict(model._model(), x, None, None) + model.outlier_bounds_.mean()
-        margin = model._quantile(level) * model._prediction_spread(x)
-        return np.column_stack([centre - margin, centre + margin])
+        return model._interval(rows, level)
 
-    def _prediction_spread(self, x: Floats) -> Floats:
-        spread = np.full(len(x), self.prediction_scale_)
+    def _interval(self, rows: Evaluation, level: float) -> Floats:
+        # The bounds lie about the middle of the residuals, which a quantile's fit is not at.
+        centre = rows.linear + self.outlier_bounds_.mean()
+        margin = self._prediction_margin(rows, level)
+        return self._responses(np.column_stack([centre - margin, centre + margin]))
+
+    def _responses(self, linear: Floats) -> Floats:
+        """From the model's scale to the units of y."""
+        return linear
+
+    def _prediction_margin(self, rows: Evaluation, level: float) -> Floats:
+        return self._quantile(level) * self._prediction_spread(rows)
+
+    def _prediction_spread(self, rows: Evaluation) -> Floats:
+        spread = np.full(len(rows.linear), self.prediction_scale_)
         if self.covariance_ is None or self._is_cross_validated():
             return spread
-        widened: Floats = np.hypot(spread, self._spread_under(self.covariance_, x))
+        widened: Floats = np.hypot(spread, self._spread_under(self.covariance_, rows))
         return widened
 
-    def _spread_under(self, covariance: Floats, x: Floats) -> Floats:
-        chosen = np.column_stack([np.ones(len(x)), x[:, self.coef_ != 0]])
+    def _spread_under(self, covariance: Floats, rows: Evaluation) -> Floats:
+        x = rows.features(np.flatnonzero(self.coef_))
+        chosen = np.column_stack([np.ones(len(x)), x])
         spread: Floats = np.sqrt(np.abs((chosen @ covariance * chosen).sum(axis=1)))
         return spread

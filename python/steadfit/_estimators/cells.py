@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .. import _core
 from .._input import checks
 from .._input.arrays import as_matrix
+from .._input.frames import is_frame
 from .._input.names import validate_names
 from .._parallel.runtime import running
 from .._storage import versions
@@ -91,10 +92,10 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, versions.Versioned, Ba
 
     def _matrix(self, X: Table, reset: bool) -> Floats:
         # Wrong names explain more than the values that come with them.
-        if hasattr(X, "columns"):
+        if is_frame(X):
             validate_names(self, X, reset)
         x = as_matrix(X, order="F", gaps=True)
-        if not hasattr(X, "columns"):
+        if not is_frame(X):
             validate_data(self, x, reset=reset, skip_check_array=True)
         return x
 

@@ -5,15 +5,25 @@ import textwrap
 from dataclasses import fields
 from typing import Any
 
+from .attribute_docs import ATTRIBUTES
+
 PARAMETERS = {
     "forced_features": (
         "list of int or str",
-        "Columns, by position or name, that are always in the model and are not shrunk.",
+        "Columns, by position or name, that are always in the model and are not shrunk. Those that "
+        "predict them are kept too, as `controls_`, so that their effects hold after selection.",
+    ),
+    "weight_type": (
+        "str",
+        'What `sample_weight` is. "frequency": a number of identical rows. "sampling": the inverse '
+        'chance of being in the sample, as in a survey. "precision": the inverse variance of the '
+        'row, such as the size of the group behind a mean. "auto" is "frequency" for a table of '
+        'counts, whose rows are distinct cells of discrete columns, and otherwise "sampling".',
     ),
     "class_weight": (
         'dict or "balanced"',
-        'A weight for each label; "balanced" gives both classes the same total. Only their ratio '
-        "matters. `SteadyClassifier` multiplies its predicted odds by that ratio, and the "
+        'A weight for each label; "balanced" gives all classes the same total. Only their ratios '
+        "matter. A default estimator multiplies its predicted odds by those, and the "
         "others weight the rows of their loss, to about the same effect.",
     ),
     "alpha": ("float", "The penalty; 0 gives the unpenalized estimator."),
@@ -68,6 +78,11 @@ PARAMETERS = {
         "float",
         "Take the largest penalty within this many standard errors of the best score.",
     ),
+    "average": (
+        '"mean" or "median"',
+        "How the scores of the repeats are combined: by their mean and SD, or their median and "
+        "MAD. The PENSE paper's rule is the median with ``n_se=1.5`` and many repeats.",
+    ),
     "random_state": (
         "int, RandomState or None",
         "Seeds the folds, the averaging over sets of features, and MTNet's outlier rule.",
@@ -77,7 +92,7 @@ PARAMETERS = {
     "tuning": (
         "float",
         "The constant c of rho. None takes it from `breakdown` (PENSE), `efficiency` (PENSEM) "
-        "or `family` (MTNet).",
+        "or `family` (MTNet). In MTNet, inf is least squares on the transformed response.",
     ),
     "n_solutions": ("int", "How many local minima are kept per penalty."),
     "starts": (
@@ -139,132 +154,10 @@ PARAMETERS = {
     "verbose": ("int", "1 shows a progress bar on long fits."),
 }
 
-ATTRIBUTES = {
-    "coef_": ("ndarray of shape (n_features,)", "The coefficients, in the units of the data."),
-    "intercept_": ("float", "The intercept."),
-    "scale_": (
-        "float",
-        "The family's residual scale in the units of y: 0 for LAD, 1 unless linear.",
-    ),
-    "shape_": ("float or None", "The given or estimated `shape`, if the family has one."),
-    "classes_": ("ndarray of shape (2,)", "The labels, in order. The model is of the second."),
-    "class_weight_": ("ndarray of shape (2,)", "The weights of those classes."),
-    "held_out_log_loss_": (
-        "float or None",
-        "The mean log loss on rows that the fit had not seen, without those that it sets aside and "
-        "before any class weights. None if no row could be held out.",
-    ),
-    "objective_": ("float", "The minimum found, on the standardized scale if `standardize`."),
-    "n_iter_": ("int", "Newton steps on the last leg to that minimum."),
-    "converged_": ("bool", "Whether `tol` was met."),
-    "fitted_values_": ("ndarray of shape (n_samples,)", "The fitted means."),
-    "residuals_": (
-        "ndarray of shape (n_samples,)",
-        "y minus the fit in a linear model, and otherwise deviance residuals.",
-    ),
-    "weights_": ("ndarray of shape (n_samples,)", "Robustness weights, from 0 (rejected) to 1."),
-    "outliers_": (
-        "ndarray of shape (n_samples,)",
-        "Whether each residual is outside `outlier_bounds_`.",
-    ),
-    "outlier_labels_": ("list", "The index labels of the outliers, or their positions."),
-    "outlier_bounds_": (
-        "ndarray of shape (2,)",
-        "2.5 times `residual_sd_` either way in a linear model, and otherwise about the 1/n and "
-        "1 - 1/n quantiles that the model expects.",
-    ),
-    "residual_sd_": ("float", "A robust standard deviation of the residuals; 1 unless linear."),
-    "prediction_scale_": (
-        "float",
-        "The standard deviation behind prediction intervals; 1 unless linear.",
-    ),
-    "robust_r2_": (
-        "float",
-        "R squared, or the share of the deviance explained, on the rows that are not outliers.",
-    ),
-    "degrees_of_freedom_": ("float", "Effective degrees of freedom, intercept included."),
-    "sample_size_": (
-        "float",
-        "The sum of the row weights, or the number of weighted rows if that is more.",
-    ),
-    "covariance_": (
-        "ndarray or None",
-        "Of the intercept and the nonzero coefficients. Only unpenalized fits have one, and "
-        "adaptive fits conditional on the features that they chose.",
-    ),
-    "standard_errors_": (
-        "ndarray of shape (1 + n_features,) or None",
-        "From `covariance_`: of the intercept, then of each coefficient; 0 for a feature left out.",
-    ),
-    "warnings_": ("list of str", "The text of each `DataWarning` that the fit gave."),
-    "n_features_in_": ("int", "The number of features."),
-    "feature_names_in_": ("ndarray of shape (n_features,)", "Their names, if X had names."),
-    "alpha_": ("float", "The chosen penalty."),
-    "l1_ratio_": ("float", "The chosen `l1_ratio`."),
-    "path_": ("RegularizationPath", "The path on which the chosen fit lies."),
-    "cv_results_": (
-        "dict of ndarray",
-        "One entry per point of the grid in: alpha, l1_ratio, exponent (if adaptive), mean_score, "
-        "std_error, n_nonzero, converged, skimmed (as in `path_`), and holdout_scale or "
-        "degrees_of_freedom.",
-    ),
-    "best_index_": ("int", "The chosen entry of `cv_results_`."),
-    "feature_spreads_": (
-        "ndarray of shape (n_features,) or None",
-        "The SD of each feature on up to 1,000 unflagged rows, by which plots scale coefficients. "
-        "It is 0 for a feature that is nowhere on the path, and None in an older stored model.",
-    ),
-    "exponent_": ("float", "The chosen `exponent`."),
-    "penalty_weights_": (
-        "ndarray of shape (n_features,)",
-        "The penalty weights of the second stage.",
-    ),
-    "coef_names_": (
-        "list of str",
-        'One per coefficient. A text column has one per level, such as "Fuel = Diesel", so there '
-        "can be more than `n_features_in_`. All attributes with an entry per feature follow these.",
-    ),
-    "encoding_": (
-        "list of dict or None",
-        "How each column became features, unless all are numbers.",
-    ),
-    "cell_rules_": ("str", "How the chosen features of new rows are filled and cleaned, as JSON."),
-    "suspect_cells_": (
-        "dict of ndarray",
-        "The row and column positions in X, value and replacement of each cell that was replaced. "
-        "There are none unless y shows that far values are faults.",
-    ),
-    "filled_cells_": ("int", "How many gaps in X were filled."),
-    "dropped_rows_": (
-        "list of int",
-        "The positions of the rows without a response. The attributes by row skip these.",
-    ),
-    "inclusion_probabilities_": (
-        "ndarray of shape (n_features,)",
-        "The probability that each feature has an effect. Near copies share theirs.",
-    ),
-    "error_freedom_": (
-        "float",
-        "The degrees of freedom of the t distribution that the kept rows' errors follow. From "
-        "about 12 up they are as good as normal.",
-    ),
-    "prediction_covariance_": (
-        "ndarray or None",
-        "With z as 1 followed by a new row's chosen features, ``z @ matrix @ z`` is the variance "
-        "of its error. None where rounding would swamp that.",
-    ),
-    "selection_path_": (
-        "dict of ndarray",
-        "The models that it chose among, one entry each in n_features, excess_error (what it adds "
-        "to the squared error of the averaged fit, over the noise's variance) and coefs, whose "
-        "columns are those in features.",
-    ),
-}
-
 _CLASSIFIER_KINDS = {
     "leverage_weights": 'bool or "auto"',
-    "coef_": "ndarray of shape (1, n_features)",
-    "intercept_": "ndarray of shape (1,)",
+    "coef_": "ndarray of shape (1, n_features) or (n_classes, n_features)",
+    "intercept_": "ndarray of shape (1,) or (n_classes,)",
 }
 
 # Where a name means something else to a class, or to the classes that derive from it.
@@ -278,22 +171,48 @@ _OWN_MEANINGS = {
     },
     "_Steady": {
         "scale_": "The same as `residual_sd_`.",
-        "objective_": "The chosen model's entry of excess_error in `selection_path_`.",
+        "objective_": "What the chosen model adds to the squared error of the averaged fit, over "
+        "the noise's variance.",
         "n_iter_": "How many sets of features were averaged.",
         "converged_": "Whether the two halves of those sets agree.",
         "weights_": "Robustness weights, from 0 (set aside) to 1.",
         "covariance_": "Of the intercept and the nonzero coefficients, with the doubt about which "
-        "features belong.",
+        "features belong. Columns of over 100 levels are no part of it.",
         "standard_errors_": "Of the intercept, then of each coefficient, with that doubt. A "
         "feature that was left out has one too.",
     },
-    "SteadyRegressor": {
-        "outlier_bounds_": "3 times `residual_sd_` either way.",
-        "prediction_scale_": "The SD of the errors on regular rows that were held out.",
+    "_Amounts": {
+        "family": '"linear" for any number. The others model the log of the mean: "poisson" and '
+        '"negative_binomial" for counts, "gamma" for positive amounts, and "tweedie" for amounts '
+        "with zeros.",
+        "shape_": "The estimated shape of the gamma or negative binomial family. A poisson fit "
+        "has the latter's if its counts are overdispersed.",
+        "outliers_": "Whether each residual is outside `outlier_bounds_`; with the log link, "
+        "whether its weight is below a half.",
+        "outlier_bounds_": "3 times `residual_sd_` either way, and for each row times its "
+        "`relative_noise_`. With the log link, the range of the unflagged residuals.",
+        "prediction_scale_": "The SD of the errors on regular rows that were held out. With the "
+        "log link, their size over that in the fit.",
     },
-    "SteadyClassifier": {
+    "_Labels": {
         "weights_": "The probability that each label follows the model, or 0 if it is set aside.",
-        "fitted_values_": "The fitted probability of the second class, before any class weights.",
+        "fitted_values_": "The fitted probability of the second class, or with more than two of "
+        "each row's own, before any class weights.",
+        "coef_": "In log odds per unit of each feature. More than two classes have a row each, and "
+        "these sum to 0.",
+        "standard_errors_": "Of the intercept, then of each coefficient, with the doubt about "
+        "which features belong. More than two classes have a row each, and no `covariance_`, "
+        "`posterior_` or `selection_path_`.",
+    },
+    "_Additive": {
+        "coef_": "Those of the lines and the levels, on the model's scale. A column with a curve "
+        "has 0, so predictions need `predict_terms` too.",
+        "inclusion_probabilities_": "The probability that each feature has an effect of any kind.",
+    },
+    "SteadyGAMRegressor": {
+        "fitted_values_": "The fitted medians, in the units of y.",
+        "residuals_": "y minus the fit, on `response_scale_` like all scales and bounds.",
+        "prediction_covariance_": "None, since curves have no coefficients.",
     },
     "_LogisticFamily": {
         "leverage_weights": '"auto" down-weights only rows with far values, for any number of '

@@ -9,10 +9,10 @@ from sklearn.base import RegressorMixin
 
 from .. import _core
 from .._input import checks
-from .._input.arrays import as_column, as_data, as_weights
+from .._input.arrays import Data, as_column, as_data, as_weights
 from .._results.path import RegularizationPath
 from .._types import Column, Floats, Table
-from .base import Attributes, Estimator, parameters
+from .base import Attributes, Estimator, Offsets, parameters
 from .single import Single
 from .tuned import Tuned
 
@@ -20,26 +20,37 @@ _SHAPED = ("gamma", "negative_binomial")
 _FAMILIES = ("poisson", "binomial", "exponential", *_SHAPED)
 
 
+def explained_deviance(model: tuple[float, Floats, object], data: Data, weights: Floats) -> float:
+    """The share of the deviance of the best constant. `model` is as Rust reads it."""
+    deviance = weights @ _core.deviance_residuals(model, data) ** 2
+    bare = replace(data, x=np.zeros((len(data.y), 1)))
+
+    def null_deviance(intercept: float) -> float:
+        constant = intercept, np.zeros(1), model[2]
+        return float(np.log1p(weights @ _core.deviance_residuals(constant, bare) ** 2))
+
+    best = optimize.minimize_scalar(null_deviance, bounds=(-250, 250), options={"xatol": 1e-10})
+    null = np.expm1(best.fun)
+    return float(1 - deviance / null) if null > 1e-12 else float(deviance <= 1e-12)
+
+
 @parameters
-class Generalized(RegressorMixin, Estimator):  # type: ignore[misc]
+class Generalized(Offsets, RegressorMixin, Estimator):  # type: ignore[misc]
     family: str = "poisson"
 
     def predict(self, X: Table, *, offset: Column = None, trials: Column = None) -> Floats:
         """The mean of each row. For the binomial family without `trials`, the probability."""
         model, x = self._checked(X)
-        given = {"offset": offset, "trials": trials}
-        known = [
-            None if values is None else as_column(values, name, len(x))
-            for name, values in given.items()
-        ]
-        return _core.predict(model._model(), x, known[0], known[1])
+        counts = None if trials is None else as_column(trials, "trials", len(x))
+        return _core.predict(model._model(), x, model._offset(offset, len(x)), counts)
 
     def deviance_residuals(
         self, X: Table, y: Column, *, offset: Column = None, trials: Column = None
     ) -> Floats:
         """The signed root of each row's deviance."""
         model, x = self._checked(X)
-        return _core.deviance_residuals(model._model(), as_data(x, y, offset=offset, trials=trials))
+        data = as_data(x, y, offset=model._offset(offset, len(x)), trials=trials)
+        return _core.deviance_residuals(model._model(), data)
 
     def score(
         self,
@@ -52,18 +63,8 @@ class Generalized(RegressorMixin, Estimator):  # type: ignore[misc]
     ) -> float:
         """D squared: the share of the deviance of the best constant model that the fit explains."""
         model, x = self._checked(X)
-        data = as_data(x, y, offset=offset, trials=trials)
-        weights = as_weights(sample_weight, len(x))
-        deviance = weights @ _core.deviance_residuals(model._model(), data) ** 2
-        bare = replace(data, x=np.zeros((len(x), 1)))
-
-        def null_deviance(intercept: float) -> float:
-            constant = intercept, np.zeros(1), model._distribution()
-            return float(np.log1p(weights @ _core.deviance_residuals(constant, bare) ** 2))
-
-        best = optimize.minimize_scalar(null_deviance, bounds=(-250, 250), options={"xatol": 1e-10})
-        null = np.expm1(best.fun)
-        return float(1 - deviance / null) if null > 1e-12 else float(deviance <= 1e-12)
+        data = as_data(x, y, offset=model._offset(offset, len(x)), trials=trials)
+        return explained_deviance(model._model(), data, as_weights(sample_weight, len(x)))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -42,6 +42,7 @@ class Tuned(_Chosen, Penalized):
     n_repeats: int | None = None
     criterion: str | Callable[..., float] | None = None
     n_se: float = 0.0
+    average: str = "mean"
     random_state: Seed = 0
 
     def fit(
@@ -130,6 +131,7 @@ class Tuned(_Chosen, Penalized):
             "alphas": checks.grid(self.alphas),
             "l1_ratios": checks.numbers("l1_ratio", self.l1_ratio),
             "n_se": checks.number("n_se", self.n_se),
+            "average": checks.choice("average", self.average, ("mean", "median")),
         }
         if self.criterion is None or callable(self.criterion):
             return tuning
@@ -186,12 +188,12 @@ class Tuned(_Chosen, Penalized):
         self._checked(X)
         settings = self._settings(self.l1_ratio_)
         weights = self.penalty_weights_.tolist() if isinstance(self, Adaptive) else None
-        point = self.alpha_, self._intercept, self._coef.tolist(), self.scale_
+        scales = self.cv_results_.get("holdout_scale")
+        held_out = None if scales is None else float(scales[self.best_index_])
+        point = self.alpha_, self._intercept, self._coef.tolist(), self.scale_, held_out
         with running(self.n_jobs) as runtime:
             fit = _core.describe(self._data(X, y, columns), settings, runtime, point, weights)
         self._record(fit, X)
-        if self._is_cross_validated() and self._distribution() is None:
-            self.prediction_scale_ = float(self.cv_results_["holdout_scale"][self.best_index_])
         return list(fit["warnings"])
 
 

@@ -1,12 +1,12 @@
 """Data as users bring it, turned into private float64 arrays.
 
-The arrays are always copies, so a caller who changes theirs cannot disturb a running fit.
+The arrays are copies, so a caller who changes theirs cannot disturb a running fit. Only the large
+table of a default estimator is read where it is.
 """
 
 import math
 import warnings
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -14,22 +14,27 @@ from scipy import sparse
 from sklearn.utils.validation import check_array, column_or_1d
 
 from .. import _core
-from .._types import Column, Floats, Table
-from .text import diagnose, is_text_or_time
+from .._types import Column, Floats, Ints, Table
+from . import frames
+from .frames import column_names
 
-# From this size on, a copy is worth more than one thread.
-_SHARED_CELLS = 2**23
-_OF_COLUMN = "convert it to numbers, or for a response of two labels use SteadyClassifier"
+# From this size on, a copy costs more than it saves.
+_LARGE_CELLS = 2**21
+_OF_COLUMN = "convert it to numbers, or for a response of labels use SteadyClassifier"
 
 
 @dataclass(frozen=True)
 class Data:
-    x: Floats
+    # Sparse by columns, or in single precision, only for a default estimator.
+    x: Floats | sparse.csc_array
     y: Floats
     sample_weight: Floats | None = None
     offset: Floats | None = None
     trials: Floats | None = None
+    censored: Floats | None = None
     names: list[str] | None = None
+    # Text columns with many levels: each row's level, their number, and whether it is forced.
+    factors: list[tuple[Ints, int, bool]] = field(default_factory=list)
 
 
 def as_data(X: Table, y: Column, **columns: Column) -> Data:
@@ -38,21 +43,14 @@ def as_data(X: Table, y: Column, **columns: Column) -> Data:
     return with_features(as_matrix(X, order="F"), X, y, **columns)
 
 
-def with_features(x: Floats, X: Table, y: Column, **columns: Column) -> Data:
+def with_features(x: Floats | sparse.csc_array, X: Table, y: Column, **columns: Column) -> Data:
     """The same, where `x` has already been made from X."""
     _require_response(y)
     _warn_of_another_order(X, y)
-    given = {name: as_column(c, name, len(x)) for name, c in columns.items() if c is not None}
-    return Data(x, as_column(y, "y", len(x), broadcast=False), names=column_names(X), **given)
-
-
-def column_names(X: Table) -> list[str] | None:
-    labels = X.columns if hasattr(X, "columns") else []
-    return [printable(str(label)) for label in labels] or None
-
-
-def printable(text: str) -> str:
-    return text.encode(errors="replace").decode()
+    given: dict[str, Any] = {
+        name: as_column(c, name, x.shape[0]) for name, c in columns.items() if c is not None
+    }
+    return Data(x, as_column(y, "y", x.shape[0], broadcast=False), names=column_names(X), **given)
 
 
 def _require_response(y: Column) -> None:
@@ -60,63 +58,84 @@ def _require_response(y: Column) -> None:
         raise ValueError("this estimator requires y to be passed, but the target y is None")
 
 
-def as_matrix(
-    X: Table, order: Literal["F"] | None = None, gaps: bool = False, threads: int = 1
-) -> Floats:
+def as_matrix(X: Table, order: Literal["F"] | None = None, gaps: bool = False) -> Floats:
     """With `gaps`, missing values are NaN rather than an error."""
-    names = list(X.columns) if hasattr(X, "columns") else None
-
-    def column_name(j: int) -> str:
-        return f"column {names[j] if names else j!r} of X"
-
+    names = frames.labels(X)
     require_room(X)
     if sparse.issparse(X):
         values = (X if X.dtype.kind == "c" else X.astype(np.float64)).toarray(order="F")
     elif names is not None:
-        values = _frame_values(X, names)
+        values = _frame_values(X)
     else:
         values = _array_values(X, "X")
     if values.ndim == 2 and values.dtype.kind not in "biufc":
-        columns = [as_numbers(values[:, j], column_name(j), X) for j in range(values.shape[1])]
+        columns = [
+            as_numbers(values[:, j], _column_name(names, j), X) for j in range(values.shape[1])
+        ]
         values = np.array(columns, dtype=np.float64).T.reshape(values.shape)
     if values.ndim != 2 or not values.size or values.dtype.kind == "c":
         check_array(values, input_name="X")  # Raises, in the words that scikit-learn users know.
-    matrix: Floats
-    if sparse.issparse(X):
-        matrix, finite = values, _is_finite(values)
-    else:
-        matrix, finite = _checked_copy(values, order or "K", threads)
-    if not finite:
+    matrix: Floats = (
+        values if sparse.issparse(X) else np.array(values, np.float64, order=order or "K")
+    )
+    if not _is_finite(matrix):
         for row, j in np.argwhere(np.isinf(matrix) if gaps else ~np.isfinite(matrix))[:1]:
-            raise not_finite(column_name(int(j)), matrix[row, j], int(row), X)
+            raise not_finite(_column_name(names, int(j)), matrix[row, j], int(row), X)
     return matrix
 
 
-def _checked_copy(values: Any, order: Literal["F", "K"], threads: int) -> tuple[Floats, bool]:
-    """A copy in float64, and whether it is finite."""
-    matrix = np.empty_like(values, np.float64, order, subok=False)
+def as_stored(X: Table) -> Floats | sparse.csc_array:
+    """For a default estimator: with any gaps, and no dense copy of a sparse or large table."""
+    if sparse.issparse(X):
+        return _as_sparse(X)
+    if math.prod(getattr(X, "shape", ())) >= _LARGE_CELLS and not np.ma.isMaskedArray(X):
+        values = frames.numbers(X) if frames.is_frame(X) else np.asarray(X)
+        if values is not None and values.dtype.kind in "biu" and values.itemsize <= 2:
+            require_room(values, itemsize=4)
+            values = values.astype(np.float32)  # Exactly, as for genotypes.
+        if values is not None and values.ndim == 2 and values.dtype in (np.float32, np.float64):
+            if 0 in values.strides:  # A broadcast view can be far larger than any memory.
+                require_room(values)
+            _refuse_infinity(values, X)
+            table: Floats = values
+            return table
+    return as_matrix(X, order="F", gaps=True)
 
-    def copy(rows: slice) -> bool:
-        matrix[rows] = values[rows]
-        return _is_finite(matrix[rows])
 
-    if threads == 1 or values.size < _SHARED_CELLS:
-        return matrix, copy(slice(None))
-    step = math.ceil(len(values) / threads)
-    with ThreadPoolExecutor(threads) as pool:
-        finite = list(pool.map(copy, (slice(at, at + step) for at in range(0, len(values), step))))
-    return matrix, all(finite)
+def _refuse_infinity(values: Floats, X: Table) -> None:
+    extremes = [np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)]
+    for j in np.flatnonzero(np.isinf(extremes).any(axis=0))[:1]:
+        row = int(np.isinf(values[:, j]).argmax())
+        raise not_finite(_column_name(frames.labels(X), int(j)), values[row, j], row, X)
 
 
-def require_room(values: Table) -> None:
-    """Raise `MemoryError` unless a dense copy in float64 fits in memory."""
+def _column_name(names: list[Any] | None, j: int) -> str:
+    return f"column {names[j] if names else j!r} of X"
+
+
+def _as_sparse(X: Table) -> sparse.csc_array:
+    """A copy by columns, which may have gaps."""
+    if X.ndim != 2 or 0 in X.shape or X.dtype.kind == "c":
+        check_array(X, accept_sparse=True, input_name="X")  # Raises.
+    _core.require_memory(2.0 * X.nnz)
+    x = sparse.csc_array(X.tocsc(copy=True), dtype=np.float64)
+    x.sum_duplicates()
+    for at in np.flatnonzero(np.isinf(x.data))[:1]:
+        column = np.searchsorted(x.indptr, at, side="right") - 1
+        raise not_finite(f"column {column} of X", x.data[at], int(x.indices[at]), X)
+    return x
+
+
+def require_room(values: Table, itemsize: int = 8) -> None:
+    """Raise `MemoryError` unless a dense copy fits in memory."""
     shape = getattr(values, "shape", ())
     try:
-        _core.require_memory(float(math.prod(shape)))
+        _core.require_memory(math.prod(shape) * itemsize / 8)
     except MemoryError:
         kind = "sparse input, which has to be made dense," if sparse.issparse(values) else "input"
+        size = math.prod(shape) * itemsize / 1e6
         raise MemoryError(
-            f"a copy of the {kind} of shape {shape} needs {math.prod(shape) * 8e-6:,.0f} MB, "
+            f"a copy of the {kind} of shape {shape} needs {size:,.0f} MB, "
             "more than is free; use fewer rows or columns at a time"
         ) from None
 
@@ -125,8 +144,8 @@ def as_column(
     values: Column, name: str, length: int | None = None, broadcast: bool = True
 ) -> Floats:
     require_room(values)
-    if hasattr(values, "columns"):
-        array = _frame_values(values, list(values.columns))
+    if frames.is_frame(values):
+        array = _frame_values(values)
     else:
         array = _array_values(values.toarray() if sparse.issparse(values) else values, name)
     if array.ndim == 0 and broadcast and length is not None:
@@ -179,7 +198,7 @@ def _warn_of_another_order(X: Table, y: Column) -> None:
 
 def _array_values(values: Any, name: str) -> Any:
     if isinstance(values, np.ma.MaskedArray):
-        return np.ma.filled(values.astype(np.float64), np.nan)
+        return np.ma.filled(values.astype(float if values.dtype.kind in "biuf" else object), np.nan)
     try:
         array = np.asarray(values)
     except ValueError as error:
@@ -188,17 +207,9 @@ def _array_values(values: Any, name: str) -> Any:
     return np.array(values, dtype=object) if array.dtype.kind in "US" else array
 
 
-def _frame_values(frame: Any, names: list[Any]) -> Any:
-    if not hasattr(frame, "dtypes"):
-        return np.asarray(frame)
-    dtypes = set(frame.dtypes)
-    if hasattr(frame, "iloc"):
-        if all(dtype.kind in "biuf" for dtype in dtypes):
-            return frame.to_numpy(dtype=np.float64, na_value=np.nan)
-        return frame.to_numpy(dtype=object)
-    if all(dtype.is_integer() or dtype.is_float() for dtype in dtypes):
-        return frame.to_numpy()
-    return np.array([frame[name].to_list() for name in names], dtype=object).T
+def _frame_values(frame: Table) -> Any:
+    values = frames.numbers(frame)
+    return np.array(frames.columns(frame)).T if values is None else values
 
 
 def as_numbers(values: Any, name: str, source: Table) -> Floats:
@@ -206,21 +217,22 @@ def as_numbers(values: Any, name: str, source: Table) -> Floats:
         return np.array(values, dtype=np.float64)
     numbers = np.empty(len(values))
     for row, value in enumerate(values):
-        if is_text_or_time(value):
-            found = diagnose(values)
-            remedy = (
-                found.remedy if name.endswith("of X") or found.kind == "numbers" else _OF_COLUMN
-            )
-            raise ValueError(
-                f"{name} is not numeric: {place(found.row, source)} holds {values[found.row]!r}. "
-                f"It {found.finding}; {remedy}"
-            )
-        missing = value is None or type(value).__name__ == "NAType"
+        missing = frames.is_gap(value)
+        if not missing and (isinstance(value, str | bytes) or frames.is_time(value)):
+            raise _not_numeric(values, name, source)
         try:
             numbers[row] = np.nan if missing else float(value)
         except TypeError as error:
             raise TypeError(f"{name} holds {value!r} in {place(row, source)}: {error}") from None
     return numbers
+
+
+def _not_numeric(values: Any, name: str, source: Table) -> ValueError:
+    holds_numbers, row, finding, remedy = _core.diagnose(frames.values(values.astype(object)))
+    remedy = remedy if name.endswith("of X") or holds_numbers else _OF_COLUMN
+    return ValueError(
+        f"{name} is not numeric: {place(row, source)} holds {values[row]!r}. It {finding}; {remedy}"
+    )
 
 
 def _is_finite(values: Floats) -> bool:

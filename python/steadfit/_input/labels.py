@@ -1,4 +1,4 @@
-"""The labels of two classes, and their weights."""
+"""The labels of classes, and their weights."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,29 +14,49 @@ from .arrays import as_column, as_weights, place, require_room
 _SHOWN_LABELS = 5
 
 
-def encode(y: Column, classes: NDArray[Any] | None) -> tuple[NDArray[Any], Floats]:
-    """The two classes in order, and y as 0 and 1. Given `classes` are those of an earlier fit."""
+def encode(
+    y: Column, classes: NDArray[Any] | None, many: bool = False
+) -> tuple[NDArray[Any], Floats]:
+    """The classes in order, and y as their positions. Given `classes` are those of an earlier fit.
+
+    There are two, unless there may be `many`.
+    """
     labels = _labels(y)
     try:
-        found = np.unique(labels)
+        found, codes = np.unique(labels, return_inverse=True)
     except TypeError:
         kinds = " and ".join(sorted({type(label).__name__ for label in labels}))
         raise ValueError(f"y mixes labels of the types {kinds}; convert them to one") from None
     if classes is None:
-        classes = _two(found)
+        classes = _classes(found, many)
     elif unknown := [label for label in found.tolist() if label not in classes.tolist()]:
         raise ValueError(f"y has the label {unknown[0]!r}, but the classes are {classes.tolist()}")
-    return classes, np.array([label == classes[1] for label in labels], dtype=np.float64)
+    places = {label: float(at) for at, label in enumerate(classes.tolist())}
+    return classes, np.array([places[label] for label in found.tolist()])[codes]
+
+
+def require_rows(classes: NDArray[Any], codes: Floats, sample_weight: Column) -> None:
+    """Each of more than two classes needs two rows. A weight may stand for several."""
+    weights = np.ones(len(codes)) if sample_weight is None else sample_weight
+    counts = np.where(weights > 0, np.maximum(weights, 1), 0)
+    sizes = np.bincount(codes.astype(np.intp), counts, len(classes))
+    if len(classes) > 2 and sizes.any() and len(rare := classes[sizes < 2].tolist()):
+        raise ValueError(
+            f"y has {len(classes)} classes, and these have only one row with weight, or none: "
+            f"{_listed(rare)}. Nothing can be learnt of such a class; drop its row, merge "
+            "it with another, or correct its spelling"
+        )
 
 
 def class_weights(
     class_weight: Any, classes: NDArray[Any], codes: Floats, sample_weight: Column
 ) -> Floats:
-    """Of the first class and the second, as in scikit-learn."""
+    """By class, as in scikit-learn."""
     if check_class_weight("class_weight", class_weight) == "balanced":
-        share = as_weights(sample_weight, len(codes)) @ codes
+        weights = as_weights(sample_weight, len(codes))
+        shares = np.bincount(codes.astype(np.intp), weights, len(classes))
         # A class without any weight is refused by the fit, in better words.
-        return 0.5 / np.array([1 - share, share]) if 0 < share < 1 else np.ones(2)
+        return 1 / (len(classes) * shares) if shares.all() else np.ones(len(classes))
     given, labels = class_weight or {}, classes.tolist()
     if unknown := [label for label in given if label not in labels]:
         raise ValueError(f"class_weight names {unknown[0]!r}, but the classes are {labels}")
@@ -79,21 +99,26 @@ def _require_present(labels: NDArray[Any], source: Column) -> None:
             raise ValueError(f"Unknown label type: y holds {label!r}; convert it to text")
 
 
-def _two(found: NDArray[Any]) -> NDArray[Any]:
+def _classes(found: NDArray[Any], many: bool) -> NDArray[Any]:
     values = found.tolist()
-    if len(values) == 2:
-        # Text is stored at its own length, so that it reads back from JSON as it was.
-        return np.array(values) if found.dtype.kind == "U" else found
     if len(values) < 2:
         raise ValueError(f"y has only one class, {values}; a classifier needs two")
-    if any(isinstance(value, float) and not value.is_integer() for value in values):
+    if len(values) > 2 and any(
+        isinstance(value, float) and not value.is_integer() for value in values
+    ):
         raise ValueError(
             f"Unknown label type: continuous. y has {len(values)} different numbers, and a "
-            "classifier needs two labels; use SteadyRegressor for amounts"
+            "classifier needs labels; use SteadyRegressor for amounts"
         )
-    shown = ", ".join(map(repr, values[:_SHOWN_LABELS]))
-    raise ValueError(
-        f"Only binary classification is supported. y has {len(values)} classes ({shown}"
-        f"{', ...' if len(values) > _SHOWN_LABELS else ''}); merge or correct labels, or wrap this "
-        "estimator in scikit-learn's OneVsRestClassifier"
-    )
+    if len(values) > 2 and not many:
+        raise ValueError(
+            f"Only binary classification is supported. y has {len(values)} classes "
+            f"({_listed(values)}); merge or correct labels, use SteadyClassifier, or wrap this "
+            "estimator in scikit-learn's OneVsRestClassifier"
+        )
+    # Text is stored at its own length, so that it reads back from JSON as it was.
+    return np.array(values) if found.dtype.kind == "U" else found
+
+
+def _listed(labels: list[Any]) -> str:
+    return ", ".join(map(repr, labels[:_SHOWN_LABELS])) + ", ..." * (len(labels) > _SHOWN_LABELS)

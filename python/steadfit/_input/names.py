@@ -6,13 +6,14 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 from .._types import Table
+from . import frames
 
 
 class _Header:
     """Older releases of scikit-learn read names through a protocol that polars has dropped."""
 
     def __init__(self, frame: Table) -> None:
-        self.shape, self._names = frame.shape, list(frame.columns)
+        self.shape, self._names = frame.shape, frames.labels(frame) or []
 
     def __len__(self) -> int:
         return int(self.shape[0])

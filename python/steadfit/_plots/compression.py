@@ -43,6 +43,12 @@ def ordinary_range(values: Floats) -> tuple[float, float]:
     return float(near.min()), float(near.max())
 
 
+def shown_range(values: Floats) -> tuple[float, float]:
+    """The ordinary range, unless it is one value."""
+    low, high = ordinary_range(values)
+    return (low, high) if low < high else (float(values.min()), float(values.max()))
+
+
 def compress(axis: "Axis", values: Floats, low: float, high: float) -> None:
     """If some values would flatten the range from `low` to `high`, squeeze and shade the rest."""
     from matplotlib.ticker import MaxNLocator

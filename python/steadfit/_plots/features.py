@@ -7,7 +7,7 @@ import numpy as np
 from .._input import checks
 from .._types import Ints
 from .canvas import GUIDE, LITERAL, axes, shortened
-from .subject import PER_UNIT, Subject
+from .subject import PER_UNIT, Subject, class_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +24,8 @@ def coefficients(
     """The `max_features` largest effects, with confidence intervals at `level` if the fit has any.
 
     An effect is the coefficient times the feature's SD. With `standardize=False`, and for a model
-    without `feature_spreads_`, it is the coefficient itself.
+    without `feature_spreads_`, it is the coefficient itself. More than two classes have a colour
+    each.
     """
     level, subject = checks.share("level", level), Subject.of(model)
     max_features = checks.count("max_features", max_features, least=1)
@@ -35,11 +36,14 @@ def coefficients(
     effects, chosen = model._coef * units, np.flatnonzero(model._coef)
     top = chosen[np.argsort(-np.abs(effects[chosen]), kind="stable")[:max_features]][::-1]
     ax = axes(ax)
-    if model.standard_errors_ is not None:
-        lower, upper = model.confidence_intervals(level)[1:][top].T * units[top]
-        ax.hlines(range(len(top)), lower, upper, color="C0")
-        label += f", with {100 * level:g}% interval"
-    ax.plot(effects[top], range(len(top)), "o", color="C0", markersize=5)
+    for own in (series := subject.predictors()):
+        places = np.arange(len(top)) + own.shift
+        if model.standard_errors_ is not None:
+            lower, upper = own.subject.model.confidence_intervals(level)[1:][top].T * units[top]
+            ax.hlines(places, lower, upper, color=own.color)
+        ax.plot((own.subject.model._coef * units)[top], places, "o", color=own.color, markersize=5)
+    class_legend(ax, series)
+    label += f", with {100 * level:g}% interval" * (model.standard_errors_ is not None)
     ax.axvline(0, **GUIDE)
     _name_lines(ax, subject, top)
     ax.grid(axis="y", color="0.93")

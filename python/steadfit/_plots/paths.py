@@ -70,7 +70,7 @@ def tuning_curve(model: Any, *, ax: "Axes | None" = None) -> "Axes":
     """
     subject = Subject.of(model)
     model = subject.model
-    if hasattr(model, "selection_path_"):
+    if getattr(model, "selection_path_", None):
         return _excess_error_curve(model, axes(ax))
     results, ax = subject.require("cv_results_", "a tuned estimator"), axes(ax)
     x, scores, errors = _positions(results["alpha"]), results["mean_score"], results["std_error"]

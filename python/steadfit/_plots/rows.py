@@ -7,7 +7,7 @@ from scipy import stats
 
 from .._input import checks
 from .._input.arrays import row_labels
-from .._results.summary import worst_first
+from .._results.summary import centred_residuals, worst_first
 from .._types import Floats, Table
 from .canvas import GUIDE, axes, legend_on_top
 from .compression import compress, ordinary_range
@@ -40,7 +40,7 @@ def qq(model: Any, *, max_labels: int = 10, ax: "Axes | None" = None) -> "Axes":
     residuals of a classifier are never normal, so it gets no line.
     """
     model = _with_rows(model, max_labels).model
-    y, ax = model.residuals_, axes(ax)
+    y, ax = _shown(model), axes(ax)
     x = stats.norm.ppf((stats.rankdata(y, "ordinal") - 0.5) / len(y))
     _scatter(ax, model, x, "normal quantile")
     regular = ~model.outliers_
@@ -63,9 +63,7 @@ def outlier_map(model: Any, X: Table, *, max_labels: int = 10, ax: "Axes | None"
     """
     subject = _with_rows(model, max_labels)
     model = subject.model
-    x, dimension = robust_distances(
-        _training_rows(model, subject.transform(X))[:, model._coef != 0]
-    )
+    x, dimension = robust_distances(_training_rows(model, subject.transform(X)))
     ax, absent = axes(ax), "" if dimension else " (none that has a distance)"
     _scatter(ax, model, x, f"robust distance in the chosen features{absent}")
     cutoff = float(np.sqrt(stats.chi2.ppf(0.975, max(dimension, 1))))
@@ -85,38 +83,49 @@ def _with_rows(model: Any, max_labels: int) -> Subject:
 
 
 def _training_rows(model: Any, X: Table) -> Floats:
-    encode = getattr(model, "_training_features", None)
-    x: Floats = model._checked(X)[1] if encode is None else encode(X)
-    if len(x) != len(model.residuals_):
+    """In the chosen features."""
+    rows = model._training_rows(X) if hasattr(model, "_training_rows") else model._evaluated(X)[1]
+    if len(rows.linear) != len(model.residuals_):
         raise ValueError(f"X must be the training data, which had {len(model.residuals_)} rows")
-    if not _is_in_training_order(model, X, x):
+    if not _is_in_training_order(model, X, rows.linear):
         raise ValueError("X must be the training data, with its rows in the same order")
+    x: Floats = rows.features(np.flatnonzero(model._used_features()))
     return x
 
 
-def _is_in_training_order(model: Any, X: Table, x: Floats) -> bool:
+def _is_in_training_order(model: Any, X: Table, linear: Floats) -> bool:
     if model._distribution() is None:
         fitted = model.fitted_values_
-        same = np.isclose(x @ model._coef + model._intercept, fitted, atol=1e-6 * np.ptp(fitted))
+        same = np.isclose(model._responses(linear), fitted, atol=1e-6 * np.ptp(fitted))
         # A row may have been fitted with replacements for its suspect cells.
         cleaned = (getattr(model, "suspect_cells_", None) or {}).get("row", [])
         return bool(np.sum(~same) <= len(np.unique(cleaned)))
     # The fitted values of a GLM depend on offsets and trials too, so only labels can tell.
-    labelled = hasattr(X, "iloc") and hasattr(model, "feature_names_in_") and len(X) == len(x)
+    labelled = hasattr(X, "iloc") and hasattr(model, "feature_names_in_") and len(X) == len(linear)
     flagged = np.flatnonzero(model.outliers_).tolist()
     return not labelled or row_labels(X, flagged) == list(model.outlier_labels_)
 
 
+def _noise_varies(model: Any) -> bool:
+    noise = getattr(model, "relative_noise_", None)
+    return noise is not None and bool(np.ptp(noise))
+
+
+def _shown(model: Any) -> Floats:
+    """The residuals, such that the same bounds hold for all."""
+    residuals: Floats = centred_residuals(model) if _noise_varies(model) else model.residuals_
+    return residuals
+
+
 def _scatter(ax: "Axes", model: Any, x: Floats, label: str) -> None:
-    y, flagged, (low, high) = model.residuals_, model.outliers_, model.outlier_bounds_
+    y, flagged, (low, high) = _shown(model), model.outliers_, model.outlier_bounds_
     ax.scatter(x[~flagged], y[~flagged], s=12, color="C0", alpha=0.7, linewidths=0)
     ax.scatter(x[flagged], y[flagged], s=20, color="C3", marker="x", linewidths=1, label="flagged")
     for bound in (low, high):
         ax.axhline(bound, **GUIDE)
     ax.margins(0.08)
-    ax.set(
-        xlabel=label, ylabel="residual" if model._distribution() is None else "deviance residual"
-    )
+    kind = "residual" if model._distribution() is None else "deviance residual"
+    ax.set(xlabel=label, ylabel=kind + ", scaled by its row's noise" * _noise_varies(model))
     # The residuals of an exact fit are rounding errors, which are not worth half the plot.
     if 1e-9 * np.median(np.abs(model.fitted_values_)) < high - low < np.inf:
         compress(ax.yaxis, y, low, high)
@@ -129,6 +138,6 @@ def _annotate(ax: "Axes", model: Any, x: Floats, max_labels: int) -> float:
     rows, labels = worst_first(model)
     if not labels:
         return 1.0
-    points = np.column_stack([x, model.residuals_])
+    points = np.column_stack([x, _shown(model)])
     PointLabels(ax, points[rows[:max_labels]], labels[:max_labels], avoid=points)
     return legend_on_top(ax)

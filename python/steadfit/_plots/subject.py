@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._results.summary import column_names, feature_names
 from .._types import Floats, Table
+from .canvas import LITERAL, shortened
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,16 @@ class Subject:
             raise ValueError(f"this plot needs {needed}, but this {kind} has no {name}")
         return getattr(self.model, name)
 
+    def predictors(self) -> list["Series"]:
+        """What to draw for each of more than two classes, or else for the model itself."""
+        models = self.model._predictors()
+        labels = list(map(shortened, self.model.classes_)) if len(models) > 1 else [None]
+        shifts = np.linspace(0.3, -0.3, len(models) + 2)[1:-1]
+        return [
+            Series(Subject(model, self.earlier), label, f"C{at % 10}", shift)
+            for at, (model, label, shift) in enumerate(zip(models, labels, shifts, strict=True))
+        ]
+
     def transform(self, X: Table) -> Table:
         for step in self.earlier:
             X = step.transform(X)
@@ -42,11 +53,16 @@ class Subject:
     def feature_names(self) -> list[str]:
         return self._named(feature_names(self.model))
 
+    def level_names(self, column: int) -> list[str]:
+        """A column of numbers has none."""
+        encoding = self.model.encoding_[column] if self.model.encoding_ else {}
+        return [*encoding.get("levels", []), *["(other)"] * encoding.get("pooled", False)]
+
     def effect_units(self) -> tuple[Floats, str]:
         """What to multiply the coefficients by, and what to call the products."""
         spreads = getattr(self.model, "feature_spreads_", None)
         if spreads is None:
-            return np.ones(self.model.coef_.size), PER_UNIT
+            return np.ones(self.model._coef.size), PER_UNIT
         return spreads, "effect of one SD of the feature"
 
     def _named(self, own: list[str]) -> list[str]:
@@ -60,6 +76,26 @@ class Subject:
             except (AttributeError, ValueError):  # It cannot name its output. A later step may.
                 names = None
         return own if names is None or len(names) != len(own) else [str(name) for name in names]
+
+
+@dataclass(frozen=True)
+class Series:
+    subject: Subject
+    label: str | None
+    color: str
+    # From its line, where classes share one.
+    shift: float
+
+
+def class_legend(owner: Any, series: list[Series], **place: Any) -> None:
+    """On axes or a figure, if there are several classes."""
+    from matplotlib.lines import Line2D
+
+    if len(series) > 1:
+        handles = [Line2D([], [], color=own.color, marker="o", markersize=4) for own in series]
+        legend = owner.legend(handles, [own.label for own in series], fontsize="small", **place)
+        for text in legend.get_texts():
+            text.set(**LITERAL)
 
 
 PER_UNIT = "coefficient, per unit of its feature"

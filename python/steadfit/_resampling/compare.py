@@ -137,5 +137,5 @@ def _held_out(rows: Rows, task: tuple[Any, Any, Any]) -> tuple[Floats, int | Non
     known = {
         name: values for name, values in held_out.columns.items() if name in ("offset", "trials")
     }
-    size = int(np.count_nonzero(model.coef_)) if hasattr(model, "coef_") else None
+    size = int(np.atleast_2d(model.coef_).any(axis=0).sum()) if hasattr(model, "coef_") else None
     return model.predict(held_out.X, **known), size, seconds

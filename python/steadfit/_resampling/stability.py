@@ -13,8 +13,9 @@ from .._estimators.tables import Tabular
 from .._families.pense import AdaptivePENSECV
 from .._input import checks, labels
 from .._input.arrays import as_data, as_matrix
+from .._input.frames import is_frame
 from .._input.names import validate_names
-from .._parallel.runtime import running
+from .._parallel.runtime import Runtime, running
 from .._storage import versions
 from .._types import Bools, Column, Floats, Seed, Table
 from .fits import Rows, map_fits
@@ -58,7 +59,7 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
 
     __module__ = "steadfit"
     __metadata_request__fit: ClassVar[dict[str, Any]] = dict.fromkeys(
-        ("sample_weight", "offset", "trials", "groups")
+        ("sample_weight", "offset", "trials", "groups", "censored")
     )
     frequencies_: Floats
 
@@ -94,7 +95,7 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
                 f"subsamples need at least 2 rows, and {n_rows} sample(s) leave them {size}"
             )
         draft = copy.copy(self)
-        if hasattr(X, "columns"):
+        if is_frame(X):
             validate_names(draft, X, reset=True)
         else:
             validate_data(draft, table, skip_check_array=True)
@@ -140,8 +141,8 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
         """The data to draw rows from, checked whole so that an error names the right row."""
         estimator = self._estimator()
         if isinstance(estimator, Tabular):
-            estimator._table_draft(X, y, {})
-            return X if hasattr(X, "columns") else as_matrix(X, gaps=True), y
+            estimator._table_draft(X, y, {}, Runtime(threads=1))
+            return X if is_frame(X) else as_matrix(X, gaps=True), y
         classes, codes = labels.encode(y, None) if is_classifier(estimator) else (None, y)
         data = as_data(X, codes)
         return data.x, data.y if classes is None else classes[data.y.astype(np.intp)]
@@ -160,7 +161,7 @@ def _chosen(rows: Rows, task: tuple[Any, int, tuple[int, int]]) -> Bools:
     estimator, size, seed = task
     subsample = np.sort(np.random.default_rng(seed).choice(len(rows.y), size, replace=False))
     model = rows.take(subsample).fit(estimator)
-    chosen: Bools = np.ravel(model.coef_) != 0
     if isinstance(model, Tabular):
-        return np.isin(np.arange(model.n_features_in_), np.array(model._sources())[chosen])
+        return model._used_columns()
+    chosen: Bools = np.asarray(np.atleast_2d(model.coef_).any(axis=0))
     return chosen

@@ -12,6 +12,7 @@ from .tables import Cells, as_html, as_text, cell, cells, literal_html
 
 _SHOWN_OUTLIERS = 40
 _TABULATED_OUTLIERS = 10
+_SHOWN_CLASSES = 8
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,10 +26,13 @@ class Summary:
     facts : dict
         The penalty, scale, robust R squared, convergence and so on, by their labels.
     terms : list of str
-        The intercept and the chosen features.
+        The intercept and the chosen features, or the terms of a GAM estimator.
     columns : dict of list
         For each term its ``coef``, and where they exist its ``std_error``, ``lower`` and ``upper``.
-        The default estimators add the ``probability`` that the term has an effect.
+        The default estimators add the ``probability`` that the term has an effect. The GAM
+        estimators add its ``kind`` and ``importance``, and have None where a term has no number.
+        A model of a log adds a ``rate_ratio``, ``mean_ratio`` or ``odds_ratio``, with
+        ``ratio_lower`` and ``ratio_upper``. More than two classes add the ``class`` of each line.
     outliers : list or None
         The index labels of the flagged rows, in the order of the data.
     note : str
@@ -45,7 +49,7 @@ class Summary:
     title: str
     facts: dict[str, Any]
     terms: list[str]
-    columns: dict[str, list[float]]
+    columns: dict[str, list[Any]]
     outliers: list[int | str] | None
     note: str
     warnings: tuple[str, ...] = ()
@@ -128,10 +132,15 @@ def feature_names(fitted: Any) -> list[str]:
 
 
 def centred_residuals(model: Any) -> Floats:
-    """Residuals from the middle of the regular ones, which a quantile's fit is not at."""
+    """Residuals from the middle of the regular ones, which a quantile's fit is not at.
+
+    Where the noise varies by row, they are scaled to that of a typical row.
+    """
     linear = model._distribution() is None
     centred: Floats = model.residuals_ - (model.outlier_bounds_.mean() if linear else 0)
-    return centred
+    noise = getattr(model, "relative_noise_", None)
+    with np.errstate(over="ignore"):
+        return centred if noise is None else centred / noise
 
 
 def worst_first(model: Any) -> tuple[Ints, list[int | str]]:
@@ -150,7 +159,7 @@ def summarize(model: Any, level: float) -> Summary:
     facts = {
         "rows": len(model.outliers_) if has_rows else None,
         "features": f"{np.count_nonzero(model.coef_)} of {model.coef_.size}",
-        "log odds of": " against ".join(map(repr, classes[::-1])) if classes else None,
+        **_named_classes(classes),
         **model._facts(),
         "shape": getattr(model, "shape_", None),
         "residual scale": model.residual_sd_ if linear else None,
@@ -168,7 +177,8 @@ def summarize(model: Any, level: float) -> Summary:
         note += _overfitting_caution(model)
     names = ["(intercept)", *feature_names(model)]
     return Summary(
-        title=type(model).__name__ + ("" if linear or classes else f" ({model.family})"),
+        title=type(model).__name__
+        + ("" if linear or classes else f" ({getattr(model, 'family_', model.family)})"),
         facts={label: value for label, value in facts.items() if value is not None},
         terms=[names[j] for j in np.flatnonzero(chosen)],
         columns={name: values[chosen].tolist() for name, values in columns.items()},
@@ -177,6 +187,12 @@ def summarize(model: Any, level: float) -> Summary:
         warnings=tuple(model.warnings_),
         outlier_columns=_outlier_columns(model) if has_rows else None,
     )
+
+
+def _named_classes(classes: list[Any] | None) -> dict[str, str]:
+    if classes is None or len(classes) > 2:
+        return {"classes": _listed(classes, _SHOWN_CLASSES)} if classes else {}
+    return {"log odds of": " against ".join(map(repr, classes[::-1]))}
 
 
 def _overfitting_caution(model: Any) -> str:

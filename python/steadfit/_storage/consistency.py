@@ -49,15 +49,19 @@ def check_state(state: dict[str, Any]) -> None:
     _check_diagnostics(state)
     if "path_" in state:
         _check_choice(state)
-    if "selection_path_" in state:
+    if "inclusion_probabilities_" in state:
         _check_decisions(state)
+    if "selection_path_" in state and not _has_many_classes(state):
+        _check_posterior(state)
     if "error_freedom_" in state:
         _check_errors(state)
     if "suspect_cells_" in state:
         _check_table(state)
+    if "terms_" in state:
+        _check_rugs(state)
     if "classes_" in state:
         _check_classes(state)
-    for name in ("shape_", "held_out_log_loss_"):
+    for name in ("shape_", "power_", "dispersion_", "held_out_log_loss_"):
         if state.get(name) is not None:
             _check_types(state, {name: float})
     if state.get("feature_spreads_") is not None:
@@ -77,8 +81,12 @@ def _check_diagnostics(state: dict[str, Any]) -> None:
     _check_arrays(state, {"outlier_bounds_": "f"}, (2,))
     if len(state["outlier_labels_"]) != state["outliers_"].sum():
         raise ValueError("outlier_labels_ does not match outliers_")
-    if any(state[name] is not None for name in inference):
-        _check_arrays(state, {"covariance_": "f"}, (1 + int(np.count_nonzero(state["coef_"])),) * 2)
+    if _has_many_classes(state):
+        if state["standard_errors_"] is not None:
+            shape = len(state["classes_"]), 1 + len(state["coef_"])
+            _check_arrays(state, {"standard_errors_": "f"}, shape)
+    elif any(state[name] is not None for name in inference):
+        _check_arrays(state, {"covariance_": "f"}, (_order(state),) * 2)
         _check_arrays(state, {"standard_errors_": "f"}, (1 + len(state["coef_"]),))
 
 
@@ -111,29 +119,77 @@ def _check_table(state: dict[str, Any]) -> None:
         {"row": "i", "column": "i", "value": "f", "replacement": "f"},
     )
     _check_arrays(cells, kinds, (np.size(cells["row"]),))
-    if not np.isin(cells["column"], np.arange(state["n_features_in_"])).all():
-        raise ValueError("suspect_cells_ has columns that the model does not")
+    gaps, kinds = (
+        state["gap_effects_"],
+        dict.fromkeys(("effect", "standard_error", "probability"), "f"),
+    )
+    _check_arrays(gaps, kinds | {"column": "i"}, (np.size(gaps["column"]),))
+    for name in ("suspect_cells_", "gap_effects_"):
+        if not np.isin(state[name]["column"], np.arange(state["n_features_in_"])).all():
+            raise ValueError(f"{name} has columns that the model does not")
     if len(state["coef_names_"]) not in (0, len(state["coef_"])):
         raise ValueError("coef_names_ does not match coef")
 
 
+def _check_rugs(state: dict[str, Any]) -> None:
+    _check_types(state, {"terms_": list, "rugs_": list})
+    if len(state["rugs_"]) != len(state["terms_"]):
+        raise ValueError("rugs_ does not match terms_")
+    for term, rug in zip(state["terms_"], state["rugs_"], strict=True):
+        for name in ("regular", "flagged"):
+            _check_arrays(rug, {name: "f"}, (len(rug[name]), len(term["columns"])))
+
+
 def _check_classes(state: dict[str, Any]) -> None:
     _check_types(state, {"classes_": np.ndarray})
-    _check_arrays(state, {"class_weight_": "f"}, (2,))
-    if state["classes_"].shape != (2,) or len(set(state["classes_"].tolist())) != 2:
-        raise ValueError("classes_ is not two labels")
+    count = len(set(state["classes_"].ravel().tolist())) if _has_many_classes(state) else 2
+    _check_arrays(state, {"class_weight_": "f"}, (count,))
+    if state["classes_"].shape != (count,) or len(set(state["classes_"].tolist())) != count:
+        raise ValueError("classes_ is not two labels, or for a default estimator more")
+    if count > 2:
+        gaps = state["gap_effects_"]
+        _check_arrays(gaps, {"class": "i"}, gaps["column"].shape)
+
+
+def _has_many_classes(state: dict[str, Any]) -> bool:
+    return "held_out_log_loss_" in state and np.size(state["classes_"]) > 2
 
 
 def _check_errors(state: dict[str, Any]) -> None:
-    _check_types(state, {"error_freedom_": float})
+    _check_types(state, {"error_freedom_": float, "family_": str, "n_censored_": int})
     if state["prediction_covariance_"] is not None:
-        order = 1 + int(np.count_nonzero(state["coef_"]))
-        _check_arrays(state, {"prediction_covariance_": "f"}, (order, order))
+        _check_arrays(state, {"prediction_covariance_": "f"}, (_order(state),) * 2)
+    if state["relative_noise_"] is not None:
+        _check_arrays(state, {"relative_noise_": "f"}, state["residuals_"].shape)
+    for term in state["noise_terms_"] or []:
+        _check_arrays(term, {"knots": "f", "log_spreads": "f"}, (max(np.size(term["knots"]), 1),))
+        if term["feature"] is not None and term["feature"] not in range(_width(state)):
+            raise ValueError("noise_terms_ has a feature that the model does not")
+
+
+def _width(state: dict[str, Any]) -> int:
+    """The number of coefficients before those of any column with many levels."""
+    many = [own for own in state.get("encoding_") or [] if own["kind"] == "many_levels"]
+    return len(state["coef_"]) - sum(len(own["levels"]) for own in many)
+
+
+def _order(state: dict[str, Any]) -> int:
+    """That of a covariance."""
+    return 1 + int(np.count_nonzero(state["coef_"][: _width(state)]))
 
 
 def _check_decisions(state: dict[str, Any]) -> None:
-    _check_types(state, {"selection_path_": dict, "weights_": np.ndarray})
+    _check_types(state, {"weights_": np.ndarray, "controls_": list})
+    known = set(state.get("feature_names_in_", range(state["n_features_in_"])))
+    if not known.issuperset(state["controls_"]):
+        raise ValueError("controls_ has columns that the model does not")
     _check_arrays(state, {"inclusion_probabilities_": "f"}, state["coef_"].shape)
+    if state["weight_type_"] not in (None, "frequency", "sampling", "precision"):
+        raise ValueError("weight_type_ is no type of weights")
+
+
+def _check_posterior(state: dict[str, Any]) -> None:
+    _check_types(state, {"selection_path_": dict})
     path = state["selection_path_"]
     n_steps, n_features = np.size(path["n_features"]), np.size(path["features"])
     _check_arrays(path, {"n_features": "i", "excess_error": "f"}, (n_steps,))
@@ -141,6 +197,9 @@ def _check_decisions(state: dict[str, Any]) -> None:
     _check_arrays(path, {"coefs": "f"}, (n_steps, n_features))
     if not np.isin(path["features"], np.arange(len(state["coef_"]))).all():
         raise ValueError("selection_path_ has features that the model does not")
+    if (draws := state["posterior_"]) is not None:
+        _check_arrays(draws, {"intercepts": "f", "sizes": "i"}, (np.size(draws["sizes"]),))
+        _check_arrays(draws, {"features": "i", "coefs": "f"}, (int(draws["sizes"].sum()),))
 
 
 def _check_types(state: dict[str, Any], types: dict[str, Any]) -> None:

@@ -15,7 +15,17 @@ from .consistency import check_state
 ESTIMATORS: dict[str, Any] = {}
 
 # These stand at the top level of the JSON, where the Rust crate reads them.
-_SHARED = ("coef_", "intercept_", "n_features_in_", "feature_names_in_", "encoding_", "cell_rules_")
+_SHARED = (
+    "coef_",
+    "intercept_",
+    "n_features_in_",
+    "feature_names_in_",
+    "encoding_",
+    "cell_rules_",
+    "domain_",
+    "class_domains_",
+)
+_OF_FAMILY = ("family", "shape", "power", "dispersion")
 _DTYPES = {"f": "float64", "i": "int64", "u": "int64", "b": "bool"}
 
 
@@ -35,11 +45,11 @@ def to_json(estimator: Any) -> str:
     names, shared = state.get("feature_names_in_"), estimator._shared_keys()
     document = {
         "format": "steadfit-model",
-        # Those keys came with version 2, and readers of version 1 can have all other models.
-        "version": 2 if shared else 1,
+        # The oldest version that has those keys.
+        "version": 3 if "domain" in shared else 2 if shared else 1,
         **_family(estimator),
         "intercept": estimator._intercept,
-        "coef": estimator._coef.tolist(),
+        "coef": estimator._model()[1].tolist(),
         **({} if names is None else {"feature_names": names.tolist()}),
         **shared,
         "estimator": {
@@ -90,17 +100,19 @@ def _restore(document: dict[str, Any]) -> Any:
         "n_features_in_": len(document.get("columns") or coef),
     }
     if "encoding_" in estimator._attributes:
-        cells = document.get("cells")
         state["encoding_"] = document.get("columns")
-        state["cell_rules_"] = None if cells is None else json.dumps(cells)
-    elif document.get("columns") or document.get("cells"):
+        for name, key in (("cell_rules_", "cells"), ("domain_", "domain")):
+            state[name] = None if document.get(key) is None else json.dumps(document[key])
+    elif any(document.get(key) for key in ("columns", "cells", "domain")):
         raise ValueError(f"a {stored['class']} has no columns or cells")
     if document.get("feature_names") is not None:
         state["feature_names_in_"] = np.array(document["feature_names"], dtype=object)
     check_state(state)
     vars(estimator).update(state)
     estimator._set_model(state["intercept_"], coef)
-    if _family(estimator) != {key: document[key] for key in ("family", "shape") if key in document}:
+    estimator._read_shared_keys(document)
+    estimator._check_restored()
+    if _family(estimator) != {key: document[key] for key in _OF_FAMILY if key in document}:
         raise ValueError(f"its family {document['family']!r} is not that of its estimator")
     return estimator
 

@@ -40,3 +40,8 @@ class Versioned:
     def __setstate__(self, state: dict[str, Any]) -> None:
         unpickle(self, state)
         add_later_defaults(self)
+        if "coef_" in state:
+            self._check_restored()
+
+    def _check_restored(self) -> None:
+        """That a fitted state is of one piece."""

@@ -86,7 +86,7 @@ impl Family for LogisticFamily {
         require_two_classes(data)
     }
 
-    fn outlier_finder(&self) -> AnyFamily {
-        AnyFamily::Logistic(self.clone())
+    fn outlier_finder(&self) -> Option<AnyFamily> {
+        Some(AnyFamily::Logistic(self.clone()))
     }
 }

@@ -13,10 +13,7 @@ pub(super) fn location(
     rho: &BoundedRho,
     eta: f64,
 ) -> [f64; 2] {
-    let counts = match distribution.shape() {
-        Some(_) => distribution.quadrature(eta, if rho.has_inner_knot() { 0.02 } else { 0.06 }),
-        None => likely_counts(distribution, trials, rho, eta),
-    };
+    let counts = weighted_counts(distribution, trials, rho, eta);
     let Moments { mean, variance, information } = distribution.moments(eta, trials);
     let score = |k: f64| (k - mean) * (information / variance).sqrt();
     let term = |(k, mass)| [mass, transform(distribution, k, trials), score(k)];
@@ -42,6 +39,19 @@ pub(super) fn location(
         }
     }
     [centre, derivative]
+}
+
+/// Counts with a multiple of their probabilities, over which to take expectations of `rho`.
+pub(super) fn weighted_counts(
+    distribution: Distribution,
+    trials: f64,
+    rho: &BoundedRho,
+    eta: f64,
+) -> Vec<(f64, f64)> {
+    match distribution.shape() {
+        Some(_) => distribution.quadrature(eta, if rho.has_inner_knot() { 0.02 } else { 0.06 }),
+        None => likely_counts(distribution, trials, rho, eta),
+    }
 }
 
 /// Poisson or binomial counts, with a multiple of their probabilities.

@@ -24,6 +24,8 @@ pub(super) fn stabilizer(shape: f64) -> f64 {
 /// Expectations at the M-location of the transformed response, when its mean is 1.
 pub(super) struct Moments {
     pub location: f64,
+    /// One less the mean of rho.
+    pub headroom: f64,
     slope: f64,
     psi_square: f64,
 }
@@ -52,7 +54,8 @@ impl Moments {
                 break;
             }
         }
-        Self { location, slope, psi_square: expect(location, &|z| rho.psi(z).powi(2)) }
+        let headroom = expect(location, &|z| 1.0 - rho.value(z));
+        Self { location, headroom, slope, psi_square: expect(location, &|z| rho.psi(z).powi(2)) }
     }
 
     pub fn likelihood_factor(&self) -> f64 {

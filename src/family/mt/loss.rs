@@ -8,9 +8,12 @@ use super::log_gamma;
 use crate::error::Result;
 use crate::family::glm::likelihood::Likelihood;
 use crate::family::loss::{FamilyLoss, Shape};
-use crate::robust::Rho;
 use crate::robust::bounded::BoundedRho;
+use crate::robust::{Rho, RhoFamily};
 use crate::solver::{Expansion, Loss, Rows, Value};
+
+/// A tuning constant at which the M-location is the mean.
+const ALL_IN_REACH: f64 = 1e6;
 
 /// The loss itself if `BOUNDED`, and otherwise least squares on the transformed response, which
 /// agrees with it near 0.
@@ -46,7 +49,8 @@ impl<const BOUNDED: bool> Loss for Transformed<BOUNDED> {
 }
 
 pub(crate) struct MtLoss {
-    bounded: Transformed<true>,
+    /// `None` for least squares on the transformed response.
+    bounded: Option<Transformed<true>>,
     squared: Transformed<false>,
     likelihood: Likelihood,
     /// `E[psi'] / E[psi^2]`, which puts rho on the scale of a log-likelihood.
@@ -55,9 +59,7 @@ pub(crate) struct MtLoss {
 
 impl MtLoss {
     pub fn new(likelihood: Likelihood, rho: Rho) -> Result<Self> {
-        let distribution = likelihood.distribution;
-        let centre = |&trials: &f64| Centre::new(distribution, rho, trials);
-        let centres = likelihood.trials.iter().map(centre).collect::<Result<Vec<_>>>()?;
+        let (distribution, centres) = (likelihood.distribution, centres(&likelihood, rho)?);
         let bounded = rho.bounded()?;
         let likelihood_factor = match distribution.gamma_shape() {
             Some(shape) => log_gamma::Moments::new(shape, &bounded).likelihood_factor(),
@@ -68,35 +70,53 @@ impl MtLoss {
             }
         };
         Ok(Self {
-            bounded: Transformed { rho: bounded, centres: centres.clone() },
+            bounded: Some(Transformed { rho: bounded, centres: centres.clone() }),
             squared: Transformed { rho: bounded, centres },
             likelihood,
             likelihood_factor,
         })
     }
+
+    /// `mean(v (t(y) - m(eta))^2) / 2`, where `m` is the mean of `t(y)`: the LST-estimator of Valdora
+    /// and Agostinelli (2023), equation 5.
+    pub fn least_squares(likelihood: Likelihood) -> Result<Self> {
+        let centres = centres(&likelihood, Rho::new(RhoFamily::Bisquare, ALL_IN_REACH)?)?;
+        // Near 0 this rho is the square.
+        let squared = Transformed { rho: BoundedRho::bisquare(3_f64.sqrt()), centres };
+        Ok(Self { bounded: None, squared, likelihood, likelihood_factor: 2.0 })
+    }
+
+    fn own(&self) -> &dyn Loss {
+        self.bounded.as_ref().map_or(&self.squared, |bounded| bounded)
+    }
+}
+
+fn centres(likelihood: &Likelihood, rho: Rho) -> Result<Vec<Centre>> {
+    let centre = |&trials: &f64| Centre::new(likelihood.distribution, rho, trials);
+    likelihood.trials.iter().map(centre).collect()
 }
 
 impl Loss for MtLoss {
     fn value(&self, rows: &Rows, fit: &[f64], guess: f64, scratch: &mut Vec<f64>) -> Value {
-        self.bounded.value(rows, fit, guess, scratch)
+        self.own().value(rows, fit, guess, scratch)
     }
 
     fn expand(&self, rows: &Rows, fit: &[f64], scale: f64, out: &mut Expansion) {
-        self.bounded.expand(rows, fit, scale, out);
+        self.own().expand(rows, fit, scale, out);
     }
 }
 
 impl FamilyLoss for MtLoss {
     fn shape(&self) -> Shape<'_> {
-        Shape::Bounded
+        if self.bounded.is_some() { Shape::Bounded } else { Shape::Smooth }
     }
 
     fn weight(&self, error: f64, _: f64) -> f64 {
-        self.bounded.rho.weight(error)
+        self.bounded.as_ref().map_or(1.0, |bounded| bounded.rho.weight(error))
     }
 
     fn has_fixed_scale(&self) -> bool {
-        true
+        self.bounded.is_some()
     }
 
     fn deviance(&self, value: Value, _: f64) -> f64 {
@@ -116,7 +136,7 @@ impl FamilyLoss for MtLoss {
             .glm
             .iter()
             .zip(fit)
-            .map(|(row, fit)| self.bounded.centres[row.group].at(fit + row.offset));
+            .map(|(row, fit)| self.squared.centres[row.group].at(fit + row.offset));
         rows.y.iter().zip(centres).map(|(y, centre)| y - centre[0]).collect()
     }
 
@@ -132,7 +152,6 @@ mod tests {
     use crate::family::loss::tests::{assert_expansion_matches_differences, glm_rows};
     use crate::family::mt::default_rho;
     use crate::family::mt::transform::transform;
-    use crate::robust::RhoFamily;
     use crate::testing::assert_close;
 
     #[test]

@@ -2,6 +2,7 @@
 //!
 //! Valdora and Yohai (2014); with a penalty, Valdora and Agostinelli (2023).
 
+mod breakdown;
 mod centre;
 mod counts;
 mod log_gamma;
@@ -20,6 +21,7 @@ use crate::data::dataset::Dataset;
 use crate::data::distribution::Distribution;
 use crate::data::units::FARTHEST;
 use crate::error::{Result, require};
+use crate::robust::standardize::Method;
 use crate::robust::{Rho, RhoFamily};
 use loss::MtLoss;
 use transform::transform;
@@ -35,21 +37,35 @@ pub(crate) struct MtFamily {
     default_tuning: bool,
 }
 
+impl MtFamily {
+    /// With an infinite constant it is least squares on the transformed response.
+    fn is_robust(&self) -> bool {
+        self.bounded.tuning != Some(f64::INFINITY)
+    }
+}
+
 impl Family for MtFamily {
     fn response(&self, source: &ResponseSource<'_, '_>) -> Result<Response> {
         let (mut rows, likelihood) = self.glm.rows(source)?;
         for (y, row) in rows.y.iter_mut().zip(&rows.glm) {
             *y = transform(self.glm.distribution, *y, likelihood.trials[row.group]).min(FARTHEST);
         }
-        Ok(Response::generalized(rows, MtLoss::new(likelihood, self.bounded.tuned_rho()?)?))
+        let loss = match self.is_robust() {
+            true => MtLoss::new(likelihood, self.bounded.tuned_rho()?)?,
+            false => MtLoss::least_squares(likelihood)?,
+        };
+        Ok(Response::generalized(rows, loss))
     }
 
     fn resistance(&self) -> Resistance {
-        Resistance::Unquantified
+        if self.is_robust() { Resistance::Unquantified } else { Resistance::Nothing }
     }
 
     fn check(&mut self, n_features: usize) -> Result<()> {
         self.glm.check()?;
+        if !self.is_robust() {
+            return Ok(());
+        }
         self.default_tuning |= self.bounded.tuning.is_none();
         self.bounded.check(n_features, |rho| default_rho(self.glm.distribution, rho))
     }
@@ -59,7 +75,7 @@ impl Family for MtFamily {
     }
 
     fn bounded(&self) -> Option<&Bounded> {
-        Some(&self.bounded)
+        self.is_robust().then_some(&self.bounded)
     }
 
     fn glm(&self) -> Option<&Glm> {
@@ -74,7 +90,11 @@ impl Family for MtFamily {
     }
 
     fn is_drawn_to_zeros(&self) -> bool {
-        true
+        self.is_robust()
+    }
+
+    fn standardization(&self, standardize: bool) -> Method {
+        Method::of_family(self.is_robust(), standardize)
     }
 
     fn adopt_shape(&mut self, shape: f64) -> Result<()> {
@@ -86,8 +106,8 @@ impl Family for MtFamily {
         Ok(())
     }
 
-    fn outlier_finder(&self) -> AnyFamily {
-        AnyFamily::Mt(self.clone())
+    fn outlier_finder(&self) -> Option<AnyFamily> {
+        Some(AnyFamily::Mt(self.clone()))
     }
 
     fn residuals(&self, fit: &FittedRows<'_, '_>) -> Result<Residuals> {

@@ -63,11 +63,7 @@ impl Family for QuasiFamily {
     }
 
     fn standardization(&self, standardize: bool) -> Method {
-        match standardize {
-            _ if self.tuning.is_infinite() => Method::Classical,
-            true => Method::Robust,
-            false => Method::Rough,
-        }
+        Method::of_family(self.tuning.is_finite(), standardize)
     }
 
     fn adopt_shape(&mut self, shape: f64) -> Result<()> {
@@ -75,7 +71,7 @@ impl Family for QuasiFamily {
         Ok(())
     }
 
-    fn outlier_finder(&self) -> AnyFamily {
-        AnyFamily::Quasi(self.clone())
+    fn outlier_finder(&self) -> Option<AnyFamily> {
+        Some(AnyFamily::Quasi(self.clone()))
     }
 }

@@ -3,6 +3,7 @@
 mod breakdown;
 mod columns;
 mod counts;
+mod influence;
 mod penalty;
 pub(crate) mod response;
 
@@ -11,8 +12,10 @@ use super::warning::Warning;
 use crate::data::context::Context;
 use crate::data::estimate::Estimate;
 use crate::data::sample::Sample;
+use crate::data::ties::Lattice;
 use crate::error::Result;
 use crate::family::glm::Glm;
+use crate::family::interface::SandwichForm;
 use crate::fit::path::{PathSolver, Purpose};
 use crate::fit::problem::Problem;
 use crate::fit::settings::Spec;
@@ -42,6 +45,8 @@ pub(crate) struct Checks<'a, 'data> {
     pub choice: Choice,
     pub estimate: &'a Estimate,
     pub diagnostics: &'a Diagnostics,
+    /// Of a cross-validated fit.
+    pub holdout_scale: Option<f64>,
 }
 
 impl Checks<'_, '_> {
@@ -49,7 +54,10 @@ impl Checks<'_, '_> {
         let mut warnings = response_warnings(self.context, self.spec, Some(self.diagnostics));
         // A fault of the response or the penalty explains a poor fit, so no other cause is sought.
         if warnings.is_empty() {
-            warnings.extend(self.penalty_too_large()?);
+            warnings.extend(self.penalty_too_large()?.or(self.imploded()));
+        }
+        if warnings.is_empty() {
+            warnings.extend(self.drawn_to_group()?);
         }
         let explained = !warnings.is_empty();
         if !explained {
@@ -62,7 +70,29 @@ impl Checks<'_, '_> {
             warnings.extend(self.separated(distribution)?);
         }
         warnings.extend(self.collinear()?.into_iter().chain(self.spiky_features()?));
+        warnings.extend(self.tied_residuals());
         Ok(warnings)
+    }
+
+    fn imploded(&self) -> Option<Warning> {
+        let (own, held_out) = (self.estimate.scale, self.holdout_scale?);
+        let freedom = self.diagnostics.degrees_of_freedom / self.context.whole.size;
+        let imploded = self.spec.family().resistance().has_imploded(freedom, own, held_out);
+        imploded.then_some(Warning::Imploded { share: own / held_out })
+    }
+
+    /// Of an absolute loss whose standard errors are wanted.
+    fn tied_residuals(&self) -> Option<Warning> {
+        let (Context { data, whole, .. }, fit) = (self.context, self.diagnostics);
+        let absolute =
+            matches!(self.spec.family().sandwich(self.estimate.scale), SandwichForm::Kernel { .. });
+        fit.covariance.as_ref().filter(|_| absolute)?;
+        let Lattice { share, step } = Lattice::find(
+            &whole.gather(data.y),
+            &whole.gather(fit.residuals.view()),
+            &whole.weights,
+        )?;
+        Some(Warning::TiedResiduals { share, step })
     }
 
     fn is_penalized(&self, feature: usize) -> bool {

@@ -1,0 +1,233 @@
+//! How the columns of a table become features.
+
+use std::collections::{HashMap, HashSet};
+use std::ops::Range;
+
+use ndarray::{Array2, ArrayViewMut2, Axis, ShapeBuilder};
+use serde::{Deserialize, Serialize};
+
+use super::diagnosis::Diagnosis;
+use super::{Entry, Table, Values, quoted};
+use crate::control::Control;
+use crate::data::dataset::ManyLevels;
+use crate::data::memory::require_memory;
+use crate::error::{Error, Result};
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case", deny_unknown_fields)]
+pub(crate) enum Encoding {
+    Number,
+    /// No feature.
+    Unused,
+    /// A feature that is always 0, so that a table of numbers has one coefficient per column.
+    Ignored,
+    /// One dummy per level, and if `pooled` one for all others; but of two, only the second has one.
+    Levels {
+        levels: Vec<String>,
+        pooled: bool,
+        /// The other levels that the fit has seen.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        rare: Vec<String>,
+    },
+    /// One coefficient per level, after those of all other kinds. They are never made dummies.
+    ManyLevels {
+        levels: Vec<String>,
+    },
+}
+
+/// A table as numbers.
+pub(crate) struct Encoded {
+    /// NaN is a gap.
+    pub x: Array2<f64>,
+    pub factors: Vec<ManyLevels>,
+    pub unseen: Vec<Unseen>,
+}
+
+/// The levels of one column that the fit has not seen.
+pub(crate) struct Unseen {
+    pub column: usize,
+    pub rows: Vec<usize>,
+    pub example: String,
+}
+
+impl Encoding {
+    /// The number of its coefficients.
+    pub fn width(&self) -> usize {
+        match self {
+            Self::Number | Self::Ignored => 1,
+            Self::Unused => 0,
+            Self::Levels { levels, pooled, .. } => match levels.len() + usize::from(*pooled) {
+                2 => 1,
+                count => count,
+            },
+            Self::ManyLevels { levels } => levels.len(),
+        }
+    }
+
+    pub fn has_many_levels(&self) -> bool {
+        matches!(self, Self::ManyLevels { .. })
+    }
+
+    /// Whether one that was read from a file can be that of a fit.
+    pub fn is_valid(&self) -> bool {
+        let (Self::Levels { levels, .. } | Self::ManyLevels { levels }) = self else { return true };
+        let is_level = |level: &&String| !level.is_empty() && level.trim() == *level;
+        !levels.is_empty()
+            && HashSet::<&String>::from_iter(levels.iter().filter(is_level)).len() == levels.len()
+    }
+
+    /// Those of its coefficients, if its column has this `name`.
+    fn names(&self, name: &str) -> Vec<String> {
+        let (Self::Levels { levels, .. } | Self::ManyLevels { levels }) = self else {
+            return vec![name.into(); self.width()];
+        };
+        let pool = matches!(self, Self::Levels { pooled: true, .. }).then_some("(rare)");
+        let all = Vec::from_iter(levels.iter().map(String::as_str).chain(pool));
+        all[all.len() - self.width()..].iter().map(|level| format!("{name} = {level}")).collect()
+    }
+}
+
+/// The coefficients of each column.
+pub(crate) fn layout(encodings: &[Encoding]) -> Vec<Range<usize>> {
+    let dense = encodings.iter().filter(|encoding| !encoding.has_many_levels());
+    let mut next = [0, dense.map(Encoding::width).sum()];
+    let place = |encoding: &Encoding| {
+        let next = &mut next[usize::from(encoding.has_many_levels())];
+        *next += encoding.width();
+        *next - encoding.width()..*next
+    };
+    encodings.iter().map(place).collect()
+}
+
+/// One for each coefficient.
+pub(crate) fn feature_names(encodings: &[Encoding], columns: &[String]) -> Vec<String> {
+    let of_kind = |many: bool| {
+        let named =
+            encodings.iter().zip(columns).filter(move |column| column.0.has_many_levels() == many);
+        named.flat_map(|(encoding, name)| encoding.names(name))
+    };
+    of_kind(false).chain(of_kind(true)).collect()
+}
+
+/// `table` has one column per encoding.
+pub(crate) fn encode(encodings: &[Encoding], table: &Table, control: &Control) -> Result<Encoded> {
+    let dense = encodings.iter().filter(|encoding| !encoding.has_many_levels());
+    let width = dense.map(Encoding::width).sum();
+    require_memory(table.height as f64 * width as f64)?;
+    let mut encoded = Encoded {
+        x: Array2::zeros((table.height, width).f()),
+        factors: Vec::new(),
+        unseen: Vec::new(),
+    };
+    for (column, (encoding, features)) in encodings.iter().zip(layout(encodings)).enumerate() {
+        control.check()?;
+        let (name, values) = (&table.names[column], &table.columns[column]);
+        let found = match encoding {
+            Encoding::Unused | Encoding::Ignored => continue,
+            Encoding::Number => {
+                encoded
+                    .x
+                    .column_mut(features.start)
+                    .assign(&ndarray::aview1(&numbers(name, values)?));
+                continue;
+            }
+            Encoding::Levels { levels, pooled, rare } => {
+                let found = Matches::new(values, levels, rare);
+                found.write_dummies(
+                    levels.len(),
+                    *pooled,
+                    encoded.x.slice_axis_mut(Axis(1), features.into()),
+                );
+                found
+            }
+            Encoding::ManyLevels { levels } => {
+                let found = Matches::new(values, levels, &[]);
+                let code =
+                    |own: &Match| if let Match::Level(at) = own { *at } else { levels.len() };
+                let codes = found.by_row.iter().map(code).collect();
+                encoded.factors.push(ManyLevels { codes, count: levels.len(), forced: false });
+                found
+            }
+        };
+        let rows = (0..table.height).filter(|&row| found.by_row[row] == Match::Unseen).collect();
+        encoded.unseen.extend(found.example.map(|example| Unseen { column, rows, example }));
+    }
+    Ok(encoded)
+}
+
+fn numbers(name: &str, values: &Values) -> Result<Vec<f64>> {
+    let numbers = match values {
+        Values::Numbers(numbers) => numbers.clone(),
+        Values::Coded { entries, codes, .. } => {
+            let refusal =
+                || Error::Degenerate(Diagnosis::new(entries, codes, |_| 1.0).refusal(name));
+            let by_entry = Vec::from_iter(entries.iter().map(Entry::number));
+            codes.iter().map(|&code| by_entry[code].ok_or_else(refusal)).collect::<Result<_>>()?
+        }
+    };
+    if let Some(row) = numbers.iter().position(|value| value.is_infinite()) {
+        return Err(Error::Degenerate(format!(
+            "column {} of X has an infinite value (inf) in row {row}; make it a gap, or drop the row",
+            quoted(name)
+        )));
+    }
+    Ok(numbers)
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Match {
+    Level(usize),
+    Rare,
+    Unseen,
+    Gap,
+}
+
+struct Matches {
+    by_row: Vec<Match>,
+    /// The first unseen level.
+    example: Option<String>,
+}
+
+impl Matches {
+    fn new(values: &Values, levels: &[String], rare: &[String]) -> Self {
+        let known = levels.iter().enumerate().map(|(at, level)| (level.as_str(), Match::Level(at)));
+        let known = known.chain(rare.iter().map(|level| (level.as_str(), Match::Rare)));
+        let by_text = HashMap::<&str, Match>::from_iter(known.clone());
+        // A batch in which all levels look like numbers is read as numbers: "01" as 1, or "TRUE".
+        let value = |text: &str| {
+            let flag = text.to_lowercase().parse::<bool>().ok().map(f64::from);
+            Some((flag.or(text.parse().ok())? + 0.0).to_bits())
+        };
+        let by_value = HashMap::<u64, Match>::from_iter(
+            known.rev().filter_map(|(text, own)| Some((value(text)?, own))),
+        );
+        let find = |entry: &Entry| {
+            let Some(text) = entry.level() else { return Match::Gap };
+            let of_value = || by_value.get(&value(&text).filter(|_| !entry.is_text())?);
+            by_text.get(text.as_str()).or_else(of_value).copied().unwrap_or(Match::Unseen)
+        };
+        let (entries, codes) = values.coded();
+        let by_entry = Vec::from_iter(entries.iter().map(find));
+        let unseen = codes.iter().find(|&&code| by_entry[code] == Match::Unseen);
+        Self {
+            example: unseen.and_then(|&code| entries[code].level()),
+            by_row: codes.iter().map(|&code| by_entry[code]).collect(),
+        }
+    }
+
+    /// A level outside the first `known` is in the pool, or without one is a gap.
+    fn write_dummies(&self, known: usize, pooled: bool, mut dummies: ArrayViewMut2<'_, f64>) {
+        let skipped = known + usize::from(pooled) - dummies.ncols();
+        for (mut row, &own) in dummies.rows_mut().into_iter().zip(&self.by_row) {
+            let level = match own {
+                Match::Level(at) => at,
+                Match::Rare | Match::Unseen if pooled => known,
+                _ => {
+                    row.fill(f64::NAN);
+                    continue;
+                }
+            };
+            level.checked_sub(skipped).into_iter().for_each(|at| row[at] = 1.0);
+        }
+    }
+}

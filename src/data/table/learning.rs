@@ -1,0 +1,207 @@
+//! Decides what each column of a training table is.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::ops::Range;
+
+use ndarray::ArrayView1;
+
+use super::diagnosis::{Content, Diagnosis, FEW_LEVELS};
+use super::encoding::{Encoded, Encoding, encode, layout};
+use super::{Entry, Table, Values, quoted};
+use crate::control::Control;
+use crate::error::{Error, Result, require, require_length};
+
+/// Levels with fewer rows share a dummy.
+const LEAST_ROWS: f64 = 3.0;
+/// A column with more levels gets a random intercept per level in place of dummies.
+const MOST_DUMMIES: usize = 100;
+
+/// What a fit says about its table.
+#[derive(Clone, Copy)]
+pub(crate) struct Request<'a> {
+    /// Weights that may be numbers of rows.
+    pub counts: Option<ArrayView1<'a, f64>>,
+    /// Positions of columns.
+    pub forced: &'a [usize],
+    pub fit_intercept: bool,
+}
+
+pub(crate) struct Learnt {
+    pub encodings: Vec<Encoding>,
+    pub encoded: Encoded,
+    /// The features of the forced columns, and those of each text column with several dummies.
+    pub forced: Vec<usize>,
+    pub dummies: Vec<Range<usize>>,
+    /// What the user should know about some columns, each with its position.
+    pub notes: Vec<(usize, String)>,
+}
+
+pub(crate) fn learn(table: &Table, request: Request<'_>, control: &Control) -> Result<Learnt> {
+    request
+        .counts
+        .map_or(Ok(()), |counts| require_length("sample_weight", table.height, counts.len()))?;
+    let (mut encodings, mut notes) = (Vec::new(), Vec::new());
+    for (j, (name, values)) in table.names.iter().zip(&table.columns).enumerate() {
+        control.check()?;
+        let column = Column { name, request, forced: request.forced.contains(&j) };
+        let (encoding, note) = column.decide(values)?;
+        notes.extend(note.map(|note| (j, format!("column {} {note}", quoted(name)))));
+        encodings.push(encoding);
+    }
+    if encodings.iter().all(|encoding| matches!(encoding, Encoding::Unused | Encoding::Ignored)) {
+        let reasons = Vec::from_iter(notes.into_iter().map(|note| note.1)).join(". ");
+        return Err(Error::Degenerate(format!("X has no column that can be used: {reasons}")));
+    }
+    let (mut encoded, layout, mut forced) =
+        (encode(&encodings, table, control)?, layout(&encodings), Vec::new());
+    for &j in request.forced {
+        let own = layout.get(j).cloned().unwrap_or_default();
+        require(
+            !own.is_empty(),
+            "forced_features",
+            "columns that X has and can use",
+            format_args!("column {j}"),
+        )?;
+        match encodings[j].has_many_levels() {
+            true => {
+                encoded.factors[encodings[..j].iter().filter(|e| e.has_many_levels()).count()]
+                    .forced = true
+            }
+            // All of a column's dummies together would repeat the intercept.
+            false => {
+                forced.extend(own.clone().skip(usize::from(own.len() > 1 && request.fit_intercept)))
+            }
+        }
+    }
+    let blocks = layout
+        .into_iter()
+        .zip(&encodings)
+        .filter(|(own, encoding)| own.len() > 1 && !encoding.has_many_levels());
+    let dummies = blocks.map(|block| block.0).collect();
+    Ok(Learnt { encodings, encoded, forced, dummies, notes })
+}
+
+struct Column<'a, 'r> {
+    name: &'a str,
+    request: Request<'r>,
+    forced: bool,
+}
+
+impl Column<'_, '_> {
+    /// With any note, which completes "column 'name' ...".
+    fn decide(&self, values: &Values) -> Result<(Encoding, Option<String>)> {
+        let (entries, codes, categorical) = match values {
+            Values::Numbers(numbers) if !self.forced && is_saved_index(self.name, numbers) => {
+                let note = "was left out: it looks like a saved index of the rows, which may give their \
+                            order away; read the file with index_col=0, or give it another name";
+                return Ok((Encoding::Ignored, Some(note.into())));
+            }
+            Values::Coded { entries, codes, categorical }
+                if *categorical || entries.iter().any(Entry::is_text) =>
+            {
+                (entries, codes, *categorical)
+            }
+            _ => return Ok((Encoding::Number, None)),
+        };
+        let found = Diagnosis::new(entries, codes, |row| self.count(row));
+        let Diagnosis { finding, remedy, .. } = &found;
+        let is_blank = |entry: &Entry| matches!(entry, Entry::Text(_)) && !entry.is_text();
+        let totals = self.totals(entries, codes);
+        let are_codes = totals.len() <= FEW_LEVELS.min(codes.len() / 2)
+            && totals.keys().all(|level| level.parse::<u32>().is_ok());
+        let usable = match found.content {
+            // One blank makes a reader take a whole column of numbers for text.
+            Content::Numbers
+                if !categorical
+                    && entries.iter().any(is_blank)
+                    && entries.iter().all(|entry| entry.number().is_some()) =>
+            {
+                return Ok((Encoding::Number, None));
+            }
+            // A split of the levels 4, 6, 8 and rotary may have no row of the last.
+            Content::Numbers if !categorical && !are_codes => {
+                return Err(Error::Degenerate(found.refusal(self.name)));
+            }
+            Content::Dates => categorical,
+            Content::Quantities | Content::Identifiers => !found.varied,
+            Content::Numbers | Content::Levels => true,
+        };
+        Ok(match self.levels(&totals).filter(|_| usable) {
+            Some(encoding) if found.content == Content::Quantities && !categorical => {
+                (encoding, Some(format!("was read as categories, but it {finding}; {remedy}")))
+            }
+            Some(encoding) => (encoding, spellings(&totals)),
+            None if usable => {
+                let note = format!(
+                    "was left out: it has no level with {LEAST_ROWS} rows; merge its levels, or drop it"
+                );
+                (Encoding::Unused, Some(note))
+            }
+            None => (Encoding::Unused, Some(format!("was left out: it {finding}; {remedy}"))),
+        })
+    }
+
+    fn count(&self, row: usize) -> f64 {
+        self.request
+            .counts
+            .map_or(1.0, |counts| counts[row].floor().max(f64::from(counts[row] > 0.0)))
+    }
+
+    /// The observations of each level.
+    fn totals(&self, entries: &[Entry], codes: &[usize]) -> BTreeMap<String, f64> {
+        let (mut by_entry, mut totals) = (vec![0.0; entries.len()], BTreeMap::new());
+        codes.iter().enumerate().for_each(|(row, &code)| by_entry[code] += self.count(row));
+        for (entry, count) in entries.iter().zip(by_entry) {
+            entry
+                .level()
+                .into_iter()
+                .for_each(|level| *totals.entry(level).or_insert(0.0) += count);
+        }
+        totals
+    }
+
+    /// `None` if no level can have an effect.
+    fn levels(&self, totals: &BTreeMap<String, f64>) -> Option<Encoding> {
+        let mut all = Vec::from_iter(totals.keys().cloned());
+        // Whole numbers are in order of their size.
+        all.sort_by_key(|level| {
+            level.len() * usize::from(level.bytes().all(|byte| byte.is_ascii_digit()))
+        });
+        let size: f64 = totals.values().sum();
+        // Forced dummies need a few rows each, which the pairs of a matched study lack.
+        let are_thin =
+            self.forced && all.len() > FEW_LEVELS && size < (LEAST_ROWS + 1.0) * all.len() as f64;
+        if all.len() > MOST_DUMMIES || are_thin {
+            return Some(Encoding::ManyLevels { levels: all });
+        }
+        let least = if self.forced { 1.0 } else { LEAST_ROWS };
+        let (levels, rare): (Vec<_>, Vec<_>) =
+            all.into_iter().partition(|level| totals[level] >= least);
+        let pooled = rare.iter().map(|level| totals[level]).sum::<f64>() >= LEAST_ROWS;
+        (!levels.is_empty()).then_some(Encoding::Levels { levels, pooled, rare })
+    }
+}
+
+/// As pandas, polars and R name the first column of a file that was saved with its index.
+fn is_saved_index(name: &str, numbers: &[f64]) -> bool {
+    let is_nameless = name.is_empty() || name.starts_with("Unnamed: ") || name == "...1";
+    let wholes =
+        || numbers.iter().filter(|value| value.fract() == 0.0).map(|value| value.to_bits());
+    // Several files may have been stacked, so an index can repeat.
+    is_nameless
+        && wholes().count() == numbers.len()
+        && HashSet::<u64>::from_iter(wholes()).len() > FEW_LEVELS.min(numbers.len() / 2)
+}
+
+/// They are not merged, since the genotypes "Aa" and "aa" differ.
+fn spellings(totals: &BTreeMap<String, f64>) -> Option<String> {
+    let mut seen = HashMap::new();
+    let (second, first) =
+        totals.keys().find_map(|level| Some((level, seen.insert(level.to_lowercase(), level)?)))?;
+    Some(format!(
+        "has levels that differ only by letter case, such as {} and {}, and they were kept apart; if \
+         they are the same, spell them alike, as by str.lower()",
+        quoted(first),
+        quoted(second)
+    ))
+}

@@ -1,0 +1,224 @@
+//! Double selection (Belloni, Chernozhukov and Hansen 2014). A feature that drives a forced one strongly
+//! and the response weakly would be dropped, and its effect would go to the forced one. So each forced
+//! feature is itself fitted by the others, and those that this chooses are kept as *controls*.
+
+use std::collections::{BTreeSet, HashSet};
+
+use ndarray::Array1;
+
+use super::findings::analysis::Analysis;
+use super::findings::evidence::Owners;
+use super::observations::{Observations, Weighting};
+use super::posterior::Effort;
+use super::regression::ranking::{first_best, highest};
+use super::regression::{ActiveSet, Metric, sum_of_squares, times};
+use super::response::ResponseKind;
+use super::settings::Settings;
+use super::source::Source;
+use super::start::{Hints, capacity};
+use crate::data::dataset::Dataset;
+use crate::data::sample::Sample;
+use crate::error::Result;
+use crate::report::warning::Warning;
+use crate::robust::univariate::median;
+
+/// The most forced features that get controls, and the most rows on which those are chosen.
+const MOST_TREATMENTS: usize = 12;
+const MOST_ROWS: usize = 20_000;
+/// Forced features and controls take up to this share of the response's capacity.
+const MOST_SHARE: f64 = 0.3;
+/// A feature with this share of its rows at one value is fitted by whether it has another.
+const MOSTLY_TIED: f64 = 0.5;
+/// Controls leave at least this share of its variance to tell its effect by.
+const LEAST_LEFT: f64 = 1e-3;
+/// A value of it is far from this many SDs off its fit, if at most this share of the rows have one.
+const FAR: f64 = 4.0;
+const MOST_FAR: f64 = 0.25;
+/// Such rows contradict the others from this many times their mean loss.
+const CONTRARY: f64 = 2.5;
+
+#[derive(Default)]
+pub(super) struct Controls {
+    /// Ascending.
+    pub features: Vec<usize>,
+    /// The rows that take no part, ascending: a forced value of theirs is far from its own fit, and the
+    /// responses of such rows do not follow it. A few of those would decide its effect.
+    pub aside: Vec<usize>,
+    pub warnings: Vec<Warning>,
+}
+
+/// What the fit of one forced feature shows.
+#[derive(Default)]
+struct Treatment {
+    /// The optional features that predict it, strongest first, and whether more do.
+    drivers: Vec<usize>,
+    has_more: bool,
+    far_rows: Vec<usize>,
+}
+
+impl Controls {
+    pub fn find(
+        owners: Owners<'_, '_>,
+        whole: &Sample,
+        (weighting, hints): (Weighting, Hints<'_>),
+    ) -> Result<Self> {
+        let source = owners.source;
+        let (settings, forced) = (source.settings, &source.settings.forced_features);
+        // The flag of a forced column's gaps predicts the values that they were filled with.
+        let columns = Vec::from_iter(forced.iter().flat_map(|&j| owners.of(j)));
+        let is_other = |&j: &usize| !owners.of(j).iter().any(|own| columns.contains(own));
+        if forced.is_empty() || forced.len() == source.data.features().width() {
+            return Ok(Self::default());
+        }
+        // The levels of a large factor are more likely a design than a treatment.
+        let widths = forced.iter().map(|&j| (j, -(settings.terms.of(j).1.len() as f64)));
+        let treatments = highest(widths, MOST_TREATMENTS);
+        let found =
+            source.control.map(&treatments, |&j| fit_treatment(source, (j, whole), weighting))?;
+        let size = if weighting.discrete { whole.size } else { whole.effective_rows() };
+        let room =
+            MOST_SHARE * size * capacity(settings, &whole.gather(source.data.y), &whole.weights);
+        let (mut features, mut far, mut warnings) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
+        for (feature, Treatment { drivers, mut has_more, far_rows }) in
+            treatments.into_iter().zip(found)
+        {
+            for j in drivers.into_iter().filter(is_other) {
+                match (forced.len() + features.len() + 1) as f64 <= room {
+                    true => _ = features.insert(j),
+                    false => has_more |= !features.contains(&j),
+                }
+            }
+            if (far.len() + far_rows.len()) as f64 <= MOST_FAR * whole.rows.len() as f64 {
+                far.extend(far_rows);
+            }
+            warnings.extend(
+                (has_more && warnings.is_empty()).then_some(Warning::Confounded { feature }),
+            );
+        }
+        let features = Vec::from_iter(features);
+        let controlled = Source { settings: &settings.with_controls(&features), ..*source };
+        if !far.is_empty() && !contradict(&controlled, &far, (weighting, hints))? {
+            far.clear();
+        }
+        Ok(Self { features, aside: far.into_iter().collect(), warnings })
+    }
+}
+
+/// Whether the responses of the `far` rows are much farther from a fit to the others than those are.
+fn contradict(
+    source: &Source<'_, '_>,
+    far: &BTreeSet<usize>,
+    (weighting, hints): (Weighting, Hints<'_>),
+) -> Result<bool> {
+    let (data, mut others) = (source.data, source.data.weighted_rows());
+    others.retain(|row| !far.contains(row));
+    let observations =
+        Observations::new(data, others.iter().copied(), weighting).thinned(MOST_ROWS);
+    let analyses = Analysis::all(source, observations, hints, Effort::FOLD)?;
+    let predictors = Analysis::predictors(&analyses, data)?;
+    let (mut of_far, mut usual) = (0.0, 0.0);
+    source.by_predictor(|sources| {
+        for ((source, analysis), predictor) in sources.iter().zip(&analyses).zip(&predictors) {
+            let spreads = analysis.spreads(data, predictor);
+            let loss = |&row: &usize| {
+                analysis.bounded_loss(source.data, row, (predictor[row], spreads[row]))
+            };
+            of_far += far.iter().map(loss).sum::<f64>() / far.len() as f64;
+            usual += others.iter().map(loss).sum::<f64>() / others.len() as f64;
+        }
+    });
+    Ok(of_far > CONTRARY * usual)
+}
+
+fn fit_treatment(
+    source: &Source<'_, '_>,
+    (treatment, whole): (usize, &Sample),
+    weighting: Weighting,
+) -> Result<Treatment> {
+    let (given, own) = (source.data, source.settings.terms.of(treatment).1);
+    let mut y =
+        Array1::from(given.features().feature(treatment).gather(&Vec::from_iter(0..given.y.len())));
+    let middle = median(&whole.gather(y.view()), &whole.weights);
+    let tied: f64 = whole
+        .rows
+        .iter()
+        .zip(&whole.weights)
+        .filter(|row| y[*row.0] == middle)
+        .map(|row| row.1)
+        .sum();
+    let Some(&other) = whole.rows.iter().find(|&&row| y[row] != middle) else {
+        return Ok(Treatment::default());
+    };
+    let is_binary =
+        tied > MOSTLY_TIED || whole.rows.iter().all(|&row| y[row] == middle || y[row] == y[other]);
+    let rows = one_per_group(given, &whole.rows, &y).unwrap_or_else(|| given.weighted_rows());
+    if is_binary {
+        y.mapv_inplace(|value| f64::from(value != middle));
+    }
+    let data = &Dataset {
+        y: y.view(),
+        offset: None,
+        censored: None,
+        groups: None,
+        factors: &[],
+        ..given.reborrow()
+    };
+    let response = if is_binary { ResponseKind::Bernoulli } else { ResponseKind::Student };
+    let forced_features =
+        source.settings.forced_features.iter().copied().filter(|j| !own.contains(j)).collect();
+    let settings = &Settings {
+        forced_features,
+        withheld: own,
+        terms: source.settings.terms.clone(),
+        seed: source.settings.seed,
+        ..Settings::new(response, false)
+    };
+    let observations = Observations::new(data, rows, weighting).thinned(MOST_ROWS);
+    if observations.rows.len() < 2 * settings.forced_features.len() + 5 {
+        return Ok(Treatment::default());
+    }
+    let hints = Hints { discrete: weighting.discrete, judged: &[] };
+    let found = Analysis::all(
+        &Source { settings, gaps: &[], ..source.with_data(data) },
+        observations,
+        hints,
+        Effort::FOLD,
+    )?;
+    let ((drivers, has_more), predictor) =
+        (while_it_varies(&found[0]), Analysis::predictors(&found, data)?.concat());
+    let (spreads, mut far_rows) = (found[0].spreads(data, &predictor), given.weighted_rows());
+    far_rows.retain(|&row| {
+        !is_binary && (y[row] - predictor[row]).abs() > FAR * found[0].noise_sd() * spreads[row]
+    });
+    Ok(Treatment { drivers, has_more, far_rows })
+}
+
+/// The chosen features by what they explain, without any that would leave nothing of the response; and
+/// whether there is such a one.
+fn while_it_varies(
+    Analysis { working, posterior, projection, .. }: &Analysis,
+) -> (Vec<usize>, bool) {
+    let weights = times(working.counts(), &posterior.average.trust);
+    let mut set = working.regression(&working.y, Metric::new(&weights[..]), 0.0);
+    let total = sum_of_squares(&working.y, &weights);
+    let least = LEAST_LEFT * (total - set.explained()).max(LEAST_LEFT * total);
+    let mut pending = projection.chosen().columns.clone();
+    let gain = |set: &ActiveSet<'_>, j: usize| Some((j, set.gain(j, 0.0)?));
+    while let Some(column) = first_best(pending.iter().filter_map(|&j| gain(&set, j))) {
+        if total - set.explained() - set.gain(column, 0.0).unwrap_or(0.0) < least {
+            return (working.optional_features(&set.members), true);
+        }
+        set.add(column, 0.0);
+        pending.retain(|&j| j != column);
+    }
+    (working.optional_features(&set.members), false)
+}
+
+/// If the rows of each group have the same of these `values`, whose evidence is then that of the groups.
+fn one_per_group(data: &Dataset<'_>, rows: &[usize], values: &Array1<f64>) -> Option<Vec<usize>> {
+    let (groups, mut seen) = (data.groups?, HashSet::new());
+    let kinds =
+        HashSet::<_>::from_iter(rows.iter().map(|&row| (groups[row], values[row].to_bits())));
+    let firsts = Vec::from_iter(rows.iter().copied().filter(|&row| seen.insert(groups[row])));
+    (kinds.len() == firsts.len()).then_some(firsts)
+}

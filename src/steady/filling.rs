@@ -1,0 +1,34 @@
+//! A table after its gaps are filled and its bad cells replaced, and what is then unknown about it.
+
+use crate::cells::SuspectCell;
+use crate::data::columns::Edited;
+
+pub(super) struct Filled<'x> {
+    /// The features, and after them the flags of gaps.
+    pub x: Edited<'x>,
+    pub gaps: Vec<FilledFeature>,
+    pub suspects: Vec<SuspectCell>,
+}
+
+#[derive(Clone)]
+pub(crate) struct FilledFeature {
+    pub feature: usize,
+    /// The SD of the error of filling it.
+    pub error: f64,
+    /// Those that had a gap.
+    pub rows: Vec<usize>,
+}
+
+/// For each of `count` rows, the SD that filled values add to a fit with these `coefs`, by feature.
+pub(crate) fn filling_doubts(
+    gaps: &[FilledFeature],
+    coefs: impl Fn(usize) -> f64,
+    count: usize,
+) -> Vec<f64> {
+    let mut doubts = vec![0.0_f64; count];
+    for FilledFeature { feature, error, rows } in gaps {
+        let sd = coefs(*feature) * error;
+        rows.iter().filter(|_| sd != 0.0).for_each(|&row| doubts[row] = doubts[row].hypot(sd));
+    }
+    doubts
+}

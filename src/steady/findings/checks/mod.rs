@@ -1,0 +1,116 @@
+//! Checks of a finished fit that serve every response. Each gives a warning only if the fault is both
+//! large and beyond chance.
+
+mod baseline;
+mod confounder;
+mod curvature;
+mod kind_of_response;
+mod outlying_level;
+mod serial;
+
+use crate::data::columns::Columns;
+use crate::data::sample::Sample;
+use crate::error::Result;
+use crate::family::interface::Resistance;
+use crate::report::checks::response::heavy_row;
+use crate::report::diagnostics::Diagnostics;
+use crate::report::warning::{FeatureList, Warning};
+use crate::steady::posterior::Posterior;
+use crate::steady::regression::Levels;
+use crate::steady::response::{BEYOND_CHANCE, FinalFit, Response};
+use crate::steady::source::Source;
+
+/// The share of a fit's error that may come from the sampler's chance.
+const UNSETTLED: f64 = 0.5;
+
+/// A fit with its flags.
+struct Subject<'a, 'data> {
+    fit: &'a FinalFit<'a, 'data>,
+    source: &'a Source<'a, 'a>,
+    diagnostics: &'a Diagnostics,
+    /// The distinct rows that are not flagged.
+    regular: Sample,
+}
+
+/// With the response's `own` among them.
+pub(super) fn warnings(
+    source: &Source<'_, '_>,
+    (fit, posterior): (&FinalFit<'_, '_>, &Posterior),
+    diagnostics: &Diagnostics,
+    own: Vec<Warning>,
+) -> Result<Vec<Warning>> {
+    let regular =
+        fit.context.whole.only(|row| !diagnostics.outliers[row] && diagnostics.weights[row] > 0.0);
+    let data = source.data.reborrow();
+    let source = &source.with_data(&data);
+    let subject = Subject { fit, source, diagnostics, regular };
+    let mut warnings = Vec::from_iter(heavy_row(fit.context, Resistance::Unquantified));
+    warnings.extend(own);
+    if !subject.regular.rows.is_empty() {
+        warnings.extend(kind_of_response::check(&subject));
+        warnings.extend(outlying_level::check(&subject));
+        // An exact fit has only rounding left to look at.
+        if fit.average.core_sd > 0.0 {
+            if !source.settings.additive {
+                warnings.extend(curvature::check(&subject)?);
+            }
+            warnings.extend(confounder::check(&subject));
+            warnings.extend(serial::check(&subject));
+            warnings.extend(baseline::check(&subject)?);
+        }
+    }
+    let unsettled = posterior.sampling_error > UNSETTLED * posterior.freedom;
+    warnings.extend(unsettled.then_some(Warning::Unsettled));
+
+    let (working, forced) = (fit.working, &source.settings.forced_features);
+    let mut collinear = working.collinear();
+    collinear.extend(forced.iter().filter(|j| !working.features.contains(j)));
+    let matters = source.settings.treatments().any(|j| collinear.contains(&j));
+    collinear.retain(|&j| matters && j < working.given_width);
+    collinear.sort_unstable();
+    warnings.extend(FeatureList::new(&collinear).map(|features| Warning::Collinear { features }));
+    Ok(warnings)
+}
+
+impl Subject<'_, '_> {
+    fn x(&self) -> &dyn Columns {
+        self.source.data.features()
+    }
+
+    /// The number of the user's own features.
+    fn width(&self) -> usize {
+        self.fit.working.given_width
+    }
+
+    fn response(&self) -> &dyn Response {
+        &*self.fit.average.response
+    }
+
+    /// The response of a row and a linear predictor for it, in the unit of that row's noise if there
+    /// is a scale.
+    fn standardized(&self, row: usize, eta: f64) -> (f64, f64) {
+        let (data, units) = (self.source.data, self.fit.working.y_units);
+        match self.response().has_scale() {
+            true => {
+                let unit = self.diagnostics.residual_sd * self.fit.spreads[row];
+                ((data.y[row] - units.centre) / unit, (eta - units.centre) / unit)
+            }
+            false => (data.y[row], eta + data.offset_of(row)),
+        }
+    }
+
+    /// Those of the chosen model.
+    fn score_and_information(&self, row: usize) -> (f64, f64) {
+        let (y, eta) = self.standardized(row, self.fit.predictor[row]);
+        self.response().score_and_information(y, eta)
+    }
+
+    /// The independent observations behind the rows of `sample`. A group may be only one.
+    fn size_of(&self, sample: &Sample) -> f64 {
+        let working = self.fit.working;
+        let size = working.size() * (sample.rows.len() as f64 / working.y.len() as f64).min(1.0);
+        let groups =
+            |labels: &[usize]| Levels::new(sample.rows.iter().map(|&row| labels[row])).count;
+        self.source.data.groups.map_or(size, |labels| size.min(groups(labels) as f64))
+    }
+}

@@ -1,0 +1,170 @@
+//! The findings of several classes as one model. Only the differences between their scores matter, so
+//! each coefficient is reported against its mean over the classes, and a column is in for all or none.
+
+mod covariance;
+
+use std::mem::discriminant;
+
+use ndarray::Array1;
+
+use super::Findings;
+use super::analysis::Analysis;
+use super::evidence::Inclusion;
+use super::intervals::{Inference, refitted_draws};
+use super::projection::match_means;
+use crate::data::context::Context;
+use crate::data::distribution::{logistic, softplus};
+use crate::error::Result;
+use crate::linalg::{axpy, dot};
+use crate::order::sort_by_value;
+use crate::robust::univariate::normalized;
+use crate::steady::posterior::Draw;
+use crate::steady::posterior::intercepts::Intercepts;
+use crate::steady::regression::{Coefficients, centre, times};
+use crate::steady::response::DOUBTED;
+use crate::steady::response::multinomial::{Odds, normalized_by_row};
+
+/// How often each class is fitted again beside the others.
+const ROUNDS: usize = 3;
+
+/// By row, the intercepts of its levels.
+fn level_intercepts(Analysis { working, posterior, .. }: &Analysis) -> Vec<f64> {
+    let [levels, _] =
+        Intercepts::new(working, posterior.intercepts.clone()).by_row(working.y.len());
+    levels
+}
+
+fn scores(analysis: &Analysis) -> Vec<f64> {
+    let mut scores = analysis.projection.chosen().linear(&analysis.working.design);
+    axpy(1.0, &level_intercepts(analysis), &mut scores);
+    scores
+}
+
+/// Each class was projected beside the whole posterior of the others. This gives each the columns that
+/// any has chosen, and makes them match its probabilities together.
+pub(super) fn match_probabilities(all: &mut [Analysis]) -> Result<()> {
+    let columns = Coefficients::union(all.iter().map(|own| own.projection.chosen()));
+    for own in all.iter_mut() {
+        *own.projection.chosen_mut() = own.projection.chosen().moved_to(columns.clone());
+    }
+    let means = all.iter().filter_map(|own| Some(own.posterior.average.means.as_ref()?[0].clone()));
+    let (means, mut odds) =
+        (normalized_by_row(means.collect()), Odds::new(&Vec::from_iter(all.iter().map(scores))));
+    for class in (0..all.len()).cycle().take(ROUNDS * all.len()) {
+        let (own, mut offsets) = (&mut all[class], odds.offsets(class));
+        own.working.control.check()?;
+        axpy(1.0, &level_intercepts(own), &mut offsets);
+        match_means(
+            (&own.working, &own.posterior),
+            [&means[class], &offsets],
+            own.projection.chosen_mut(),
+        );
+        odds.set(class, &scores(own));
+    }
+    Ok(())
+}
+
+/// Takes their mean from the chosen models, and gives the inference for what is left.
+pub(super) fn centred(all: &mut [Analysis], inclusion: &Inclusion) -> Result<Vec<Inference>> {
+    // The doubt that matters is which columns belong at all, so each class is refitted on those of any.
+    let refitted = |Analysis { working, posterior, .. }: &Analysis| {
+        let fixed = posterior.average.response.effect_prior().fixed_ridge;
+        let widened = |(draw, set): (&Draw, &Vec<usize>)| {
+            let ridges =
+                set.iter().map(|&j| if j < working.fixed { fixed } else { posterior.ridge });
+            (draw.coefficients.moved_to(set.clone()), ridges.collect())
+        };
+        refitted_draws(
+            working,
+            posterior,
+            posterior.draws.iter().zip(&inclusion.drawn).map(widened),
+        )
+    };
+    let mut draws: Vec<Vec<Coefficients>> = all.iter().map(refitted).collect::<Result<_>>()?;
+    (0..inclusion.drawn.len()).for_each(|sweep| {
+        Coefficients::centre(draws.iter_mut().map(|own| &mut own[sweep]).collect())
+    });
+    let inference = |(own, draws): (&Analysis, Vec<_>)| Inference::of_draws(own, &draws);
+    let mut inferences = Vec::from_iter(all.iter().zip(draws).map(inference));
+    let probabilities = Odds::new(&Vec::from_iter(all.iter().map(scores))).probabilities();
+    covariance::make_joint(all, &probabilities, &mut inferences);
+
+    Coefficients::centre(all.iter_mut().map(|own| own.projection.chosen_mut()).collect());
+    for factor in 0..all[0].levels.len() {
+        centre(all.iter_mut().map(|own| &mut own.levels[factor].effects).collect());
+        let surest = all.iter().map(|own| own.levels[factor].probability).fold(0.0, f64::max);
+        all.iter_mut().for_each(|own| own.levels[factor].probability = surest);
+    }
+    Ok(inferences)
+}
+
+/// Gives the first class the rows, the warnings and the held-out loss of the whole model, and puts the
+/// terms of all in one order. `held_out` has some rows, and by class their log odds when they were.
+pub(super) fn merge(
+    all: &mut [Findings],
+    context: &Context<'_>,
+    predictors: &[Vec<f64>],
+    held_out: (&[usize], &[Vec<f64>]),
+) {
+    order_terms(all);
+    let (data, classes) = (&context.data, all.len());
+    let Some((first, others)) = all.split_first_mut() else { return };
+    for own in others {
+        let is_new = |warning: &&_| {
+            !first.warnings.iter().any(|known| discriminant(known) == discriminant(*warning))
+        };
+        let new = Vec::from_iter(own.warnings.iter().filter(is_new).copied());
+        first.warnings.extend(new);
+        first.diagnostics.outliers |= &own.diagnostics.outliers;
+        first.diagnostics.degrees_of_freedom += own.diagnostics.degrees_of_freedom;
+    }
+    let (rows, label) = (&mut first.diagnostics, |row: usize| data.y[row] as usize);
+    let own = Array1::from_shape_fn(data.y.len(), |row| predictors[label(row)][row]);
+    (rows.fitted, rows.residuals) =
+        (own.mapv(logistic), own.mapv(|eta| (2.0 * softplus(-eta)).sqrt()));
+    // One score is redundant.
+    rows.degrees_of_freedom *= (classes - 1) as f64 / classes as f64;
+    rows.degrees_of_freedom = rows.degrees_of_freedom.min(0.75 * rows.sample_size);
+    let kept = rows.residuals.iter().zip(&rows.outliers).filter(|row| !row.1);
+    rows.outlier_bounds = (0.0, kept.fold(rows.outlier_bounds.1, |top, row| top.max(*row.0)));
+
+    let regular = context.whole.only(|row| !rows.outliers[row] && rows.weights[row] >= DOUBTED);
+    let mut shares = vec![0.0; classes];
+    regular
+        .rows
+        .iter()
+        .zip(&regular.weights)
+        .for_each(|(&row, weight)| shares[label(row)] += weight);
+    let null: f64 =
+        shares.iter().filter(|share| **share > 0.0).map(|share| -2.0 * share * share.ln()).sum();
+    let errors = regular.gather(rows.residuals.view());
+    rows.r_squared = (1.0 - dot(&times(&errors, &errors), &regular.weights) / null).max(0.0);
+
+    let weights =
+        Vec::from_iter(held_out.0.iter().map(|&row| data.weight_of(row) * rows.weights[row]));
+    let losses = Vec::from_iter(
+        held_out.0.iter().enumerate().map(|(at, &row)| softplus(-held_out.1[label(row)][at])),
+    );
+    first.held_out_log_loss =
+        weights.iter().any(|&weight| weight > 0.0).then(|| dot(&losses, &normalized(weights)));
+}
+
+/// The importance of a term is its root mean square over the classes.
+fn order_terms(all: &mut [Findings]) {
+    let mut lists =
+        Vec::from_iter(all.iter_mut().filter_map(|own| Some(&mut own.additive.as_mut()?.terms)));
+    let every = Vec::from_iter(
+        lists
+            .iter()
+            .flat_map(|own| own.iter())
+            .map(|own| (own.kind, own.features.clone(), own.importance)),
+    );
+    let share = (lists.len() as f64).recip().sqrt();
+    for terms in &mut lists {
+        for term in terms.iter_mut() {
+            let same = every.iter().filter(|own| own.0 == term.kind && own.1 == term.features);
+            term.importance = same.fold(0.0, |total: f64, own| total.hypot(share * own.2));
+        }
+        sort_by_value(terms, |own| -own.importance);
+    }
+}

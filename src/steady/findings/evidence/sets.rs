@@ -1,0 +1,256 @@
+//! From the posterior to the probabilities of the table's columns, and to credible sets of correlated
+//! ones (Wang, Sarkar, Carbonetto and Stephens 2020).
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::{Evidence, Inclusion, LIKELY};
+use crate::data::sample::even_steps;
+use crate::linalg::dot;
+use crate::order::sort_by_value;
+use crate::robust::univariate::normalized;
+use crate::steady::additive::block::Block;
+use crate::steady::findings::analysis::Analysis;
+use crate::steady::regression::ranking::highest;
+use crate::steady::response::DOUBTED;
+use crate::steady::source::Source;
+
+/// Any two columns of a set correlate by this much, on up to this many rows.
+const PURITY: f64 = 0.5;
+const MOST_ROWS: usize = 400;
+/// A column of this probability is kept, and one of that may begin a set or join any.
+const LEAST_KEPT: f64 = 1e-3;
+const LEAST_SEED: f64 = 0.01;
+/// The most of those others that a set tries, and the most sets that begin at an unlikely column.
+const MOST_TRIED: usize = 100;
+/// A set ends at this probability.
+const SURE: f64 = 0.9995;
+
+/// The columns of the table behind each feature, by their first features.
+#[derive(Clone, Copy)]
+pub(in crate::steady) struct Owners<'a, 'data> {
+    pub source: &'a Source<'a, 'data>,
+    /// The features whose gaps have a flag.
+    pub flagged: &'a [usize],
+    pub blocks: &'a [Block],
+}
+
+impl Owners<'_, '_> {
+    pub fn of(&self, feature: usize) -> Vec<usize> {
+        let (terms, given) = (
+            &self.source.settings.terms,
+            self.source.data.features().width() - self.source.derived,
+        );
+        let Some(derived) = feature.checked_sub(given) else {
+            return vec![terms.of(feature).1.start];
+        };
+        let block = || {
+            let later =
+                terms.blocks.len() - terms.blocks.partition_point(|own| own.1.end <= feature);
+            self.blocks[self.blocks.len() - later]
+                .bases
+                .iter()
+                .map(|basis| basis.axis.features().start)
+                .collect()
+        };
+        self.flagged.get(derived).map_or_else(block, |&own| vec![own])
+    }
+}
+
+/// A column of the table that may have an effect.
+struct Candidate {
+    feature: usize,
+    probability: f64,
+    /// Its columns of the working data, likeliest first.
+    columns: Vec<usize>,
+    /// The columns of the working data that could be drawn in its place, each with that chance.
+    stand_ins: Vec<(usize, f64)>,
+}
+
+impl Evidence {
+    pub(in crate::steady) fn new(all: &[Analysis], owners: Owners<'_, '_>) -> Self {
+        let inclusion = Inclusion::new(all, &owners.source.settings.terms);
+        let candidates = candidates(&all[0], &inclusion, owners);
+        let mut evidence = Self {
+            columns: candidates.iter().map(|own| (own.feature, own.probability)).collect(),
+            sets: Grower::new(&all[0], &inclusion, &candidates).sets(),
+        };
+        let mut first = all[0].working.given_width;
+        for (at, factor) in owners.source.data.factors.iter().enumerate() {
+            let own = (first, all.iter().map(|own| own.levels[at].probability).fold(0.0, f64::max));
+            evidence.columns.extend((!factor.forced).then_some(own));
+            evidence.sets.extend((!factor.forced && own.1 >= LIKELY).then(|| vec![own]));
+            first += factor.count;
+        }
+        sort_by_value(&mut evidence.columns, |own| -own.1);
+        evidence
+    }
+}
+
+/// Surest first.
+fn candidates(
+    analysis: &Analysis,
+    inclusion: &Inclusion,
+    owners: Owners<'_, '_>,
+) -> Vec<Candidate> {
+    let (working, forced) = (&analysis.working, &owners.source.settings.forced_features);
+    let forced = Vec::from_iter(forced.iter().flat_map(|&j| owners.of(j)));
+    let (probabilities, mut by_feature) =
+        (&inclusion.probabilities, BTreeMap::<usize, Vec<usize>>::new());
+    for column in working.optional().filter(|&column| probabilities[column] > LEAST_KEPT) {
+        for feature in working.feature(column).into_iter().flat_map(|j| owners.of(j)) {
+            by_feature.entry(feature).or_default().push(column);
+        }
+    }
+    let mut stand_ins = vec![Vec::new(); probabilities.len()];
+    for member in BTreeSet::from_iter(inclusion.drawn.iter().flatten().copied()) {
+        inclusion
+            .rivals
+            .of(member)
+            .for_each(|(rival, share)| stand_ins[rival].push((member, share)));
+    }
+    let candidate = |(feature, columns): (usize, Vec<usize>)| {
+        let columns = highest(columns.iter().map(|&j| (j, probabilities[j])), usize::MAX);
+        let stand_ins = Vec::from_iter(columns.iter().flat_map(|&j| stand_ins[j].iter().copied()));
+        let mut probability = probabilities[columns[0]];
+        if columns.len() > 1 {
+            probability = probability.max(Coverage::new(inclusion).with(&stand_ins));
+        }
+        Candidate { feature, probability, columns, stand_ins }
+    };
+    let tested = by_feature.into_iter().filter(|own| !forced.contains(&own.0));
+    let mut candidates = Vec::from_iter(tested.map(candidate));
+    sort_by_value(&mut candidates, |own| -f64::from(own.probability as f32));
+    candidates
+}
+
+/// Of a growing set.
+struct Coverage<'a> {
+    drawn: &'a [Vec<usize>],
+    /// By column of the working data, the chance that what it stands for is outside the set.
+    outside: Vec<f64>,
+}
+
+impl<'a> Coverage<'a> {
+    fn new(inclusion: &'a Inclusion) -> Self {
+        Self { drawn: &inclusion.drawn, outside: vec![1.0; inclusion.probabilities.len()] }
+    }
+
+    /// Takes in a column with these `stand_ins`, and returns the probability that the set has an effect.
+    fn with(&mut self, stand_ins: &[(usize, f64)]) -> f64 {
+        stand_ins.iter().for_each(|&(member, share)| {
+            self.outside[member] = (self.outside[member] - share).max(0.0)
+        });
+        let none = |members: &Vec<usize>| members.iter().map(|&j| self.outside[j]).product::<f64>();
+        1.0 - self.drawn.iter().map(none).sum::<f64>() / self.drawn.len() as f64
+    }
+}
+
+struct Grower<'a> {
+    analysis: &'a Analysis,
+    inclusion: &'a Inclusion,
+    candidates: &'a [Candidate],
+    /// Some trusted rows and their weights, and by candidate its unit vector on those once it is needed.
+    rows: (Vec<usize>, Vec<f64>),
+    vectors: Vec<std::cell::OnceCell<Vec<f64>>>,
+}
+
+impl<'a> Grower<'a> {
+    fn new(analysis: &'a Analysis, inclusion: &'a Inclusion, candidates: &'a [Candidate]) -> Self {
+        let trust = &analysis.posterior.average.trust;
+        let trusted = Vec::from_iter((0..trust.len()).filter(|&i| trust[i] >= DOUBTED));
+        let rows = Vec::from_iter(even_steps(trusted.len(), MOST_ROWS).map(|at| trusted[at]));
+        let weights =
+            normalized(Vec::from_iter(rows.iter().map(|&i| analysis.working.counts()[i])));
+        Self {
+            analysis,
+            inclusion,
+            candidates,
+            rows: (rows, weights),
+            vectors: vec![Default::default(); candidates.len()],
+        }
+    }
+
+    fn vector(&self, at: usize) -> &[f64] {
+        self.vectors[at].get_or_init(|| {
+            let ((rows, weights), column) =
+                (&self.rows, self.analysis.working.design.column(self.candidates[at].columns[0]));
+            let values = Vec::from_iter(rows.iter().map(|&i| column[i]));
+            let mean = dot(&values, weights);
+            let centred = Vec::from_iter(
+                values.iter().zip(weights).map(|(x, weight)| weight.sqrt() * (x - mean)),
+            );
+            let length = dot(&centred, &centred).sqrt().max(f64::MIN_POSITIVE);
+            centred.into_iter().map(|x| x / length).collect()
+        })
+    }
+
+    /// One from each likely column that no earlier set has as a rival.
+    fn sets(&self) -> Vec<Vec<(usize, f64)>> {
+        let places = BTreeMap::from_iter(self.candidates.iter().map(|own| own.columns[0]).zip(0..));
+        let seeds = self.candidates.partition_point(|own| own.probability >= LEAST_SEED);
+        let likely = self.candidates.partition_point(|own| own.probability >= LIKELY);
+        let (mut sets, mut is_rival) = (Vec::new(), vec![false; self.candidates.len()]);
+        for seed in 0..seeds.min(likely + MOST_TRIED) {
+            if is_rival[seed] && seed >= likely {
+                continue;
+            }
+            let rivals = self.inclusion.rivals.of(self.candidates[seed].columns[0]);
+            let rivals = highest(
+                rivals.filter_map(|(column, share)| Some((*places.get(&column)?, share))),
+                MOST_TRIED,
+            );
+            // Curves and several classes take turns without being exchanged.
+            let others = likely..seeds.min(likely + MOST_TRIED);
+            let members = self.grown(seed, rivals.iter().copied().chain(others));
+            if members.last().is_some_and(|last| last.1 >= LIKELY) {
+                members
+                    .iter()
+                    .filter(|own| rivals.contains(&own.0))
+                    .for_each(|own| is_rival[own.0] = true);
+                sets.push(
+                    members
+                        .into_iter()
+                        .map(|(at, own)| (self.candidates[at].feature, own))
+                        .collect(),
+                );
+            }
+        }
+        sets
+    }
+
+    /// From a `seed`, by those of the `others` that keep it pure.
+    fn grown(&self, seed: usize, others: impl Iterator<Item = usize>) -> Vec<(usize, f64)> {
+        let (mut members, own) = (vec![seed], self.candidates[seed].probability);
+        for at in others.take_while(|_| own <= SURE) {
+            if members
+                .iter()
+                .all(|&own| own != at && dot(self.vector(own), self.vector(at)).abs() >= PURITY)
+            {
+                members.push(at);
+            }
+        }
+        if members.len() == 1 {
+            return vec![(seed, own)];
+        }
+        // Whether any of them has an effect is counted in the draws, and the rivals only share that out.
+        // A member that was drawn beside another had rivals everywhere, which says nothing of that.
+        let mut totals = BTreeMap::from_iter(
+            members.iter().flat_map(|&at| &self.candidates[at].columns).map(|&j| (j, 0.0)),
+        );
+        for (member, share) in members.iter().flat_map(|&at| &self.candidates[at].stand_ins) {
+            totals.entry(*member).and_modify(|total| *total += share);
+        }
+        let (mut coverage, mut reached, mut set) = (Coverage::new(self.inclusion), 0.0, Vec::new());
+        for at in members {
+            let within =
+                |&(member, share): &(usize, f64)| Some((member, share / totals.get(&member)?));
+            let stand_ins = Vec::from_iter(self.candidates[at].stand_ins.iter().filter_map(within));
+            reached = coverage.with(&stand_ins).max(reached);
+            set.push((at, if at == seed { own.min(reached) } else { reached }));
+            if at != seed && reached > SURE {
+                break;
+            }
+        }
+        set
+    }
+}

@@ -1,0 +1,370 @@
+//! What follows from the posterior: the chosen features, intervals, flags, and checks of the fit.
+
+pub(crate) mod additive;
+pub(super) mod analysis;
+mod checks;
+mod classes;
+pub(crate) mod effects;
+pub(crate) mod evidence;
+mod intervals;
+pub(crate) mod levels;
+pub(crate) mod limits;
+mod projection;
+
+use ndarray::Array2;
+
+use super::additive::Expansion;
+use super::filling::filling_doubts;
+use super::observations::WeightType;
+use super::regression::times;
+use super::response::FinalFit;
+use super::response::noise::NoiseModel;
+use super::source::Source;
+use crate::data::context::Context;
+use crate::data::dataset::Dataset;
+use crate::data::distribution::Distribution;
+use crate::data::estimate::Estimate;
+use crate::data::sample::{Sample, even_steps};
+use crate::error::Result;
+use crate::linalg::dot;
+use crate::report::covariance::Covariance;
+use crate::report::diagnostics::Diagnostics;
+use crate::report::warning::Warning;
+use crate::robust::univariate::normalized;
+use additive::Additive;
+use analysis::Analysis;
+use effects::Reader;
+use evidence::Inclusion;
+use intervals::{Inference, Uncertainty, standard_errors};
+use levels::LevelEffects;
+use limits::GapEffect;
+
+/// The most models of the projection, and the most draws, that a fit keeps.
+const MOST_STEPS: usize = 50;
+const MOST_DRAWS: usize = 200;
+/// The rows on which terms are compared.
+const MOST_ROWS: usize = 5000;
+
+/// In the user's units. [`SteadyFit`](crate::SteadyFit) documents the fields that it shares.
+pub(crate) struct Findings {
+    pub estimate: Estimate,
+    pub distribution: Option<Distribution>,
+    pub predictive: Option<Distribution>,
+    pub gap_effects: Vec<GapEffect>,
+    pub additive: Option<Additive>,
+    /// By factor of the data.
+    pub levels: Vec<LevelEffects>,
+    pub inclusion_probabilities: Vec<f64>,
+    pub standard_errors: Option<Vec<f64>>,
+    pub prediction_covariance: Option<Array2<f64>>,
+    pub error_freedom: f64,
+    pub held_out_log_loss: Option<f64>,
+    pub diagnostics: Diagnostics,
+    pub warnings: Vec<Warning>,
+    pub weight_type: WeightType,
+    pub kept: Kept,
+}
+
+/// What was decided before the analysis.
+#[derive(Clone, Copy)]
+pub(super) struct Setting<'a, 'data> {
+    pub context: &'a Context<'data>,
+    /// The features whose gaps have a flag.
+    pub flagged: &'a [usize],
+    pub expansion: &'a Expansion,
+    pub weight_type: WeightType,
+}
+
+/// The fields of a [`FinalFit`] that all linear predictors decide together.
+struct ByRow<'a> {
+    predictor: &'a [f64],
+    trust: &'a [Option<f64>],
+    held_out: (&'a [usize], &'a [f64]),
+}
+
+/// What a fit keeps of its posterior.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Kept {
+    /// Sampled sets of features, each with its expected coefficients.
+    pub draws: Vec<Estimate>,
+    pub sweeps: usize,
+    pub noise: NoiseModel,
+    /// By row, the SD of its error over a typical row's.
+    pub spreads: Vec<f64>,
+    pub steps: Vec<Step>,
+    /// That of the chosen step.
+    pub excess_error: f64,
+}
+
+/// One of the models, on more and more features, among which the projection chose.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Step {
+    pub estimate: Estimate,
+    /// What it adds to the squared error of the posterior mean, over the noise's variance.
+    pub excess_error: f64,
+}
+
+impl Findings {
+    /// One for each linear predictor. The first has the rows and the warnings of the whole model.
+    /// `held_out` has some rows, and for each in turn its linear predictors when it was.
+    pub(super) fn all(
+        source: &Source<'_, '_>,
+        setting: Setting<'_, '_>,
+        mut analyses: Vec<Analysis>,
+        (rows, held_out): (&[usize], &[f64]),
+    ) -> Result<Vec<Self>> {
+        let (count, context) = (analyses.len(), setting.context);
+        let trust = trust_by_row(source, &analyses[0]);
+        let inclusion = Inclusion::new(&analyses, &source.settings.terms);
+        let inferences = match count {
+            1 => vec![Inference::new(&analyses[0])?],
+            _ => classes::centred(&mut analyses, &inclusion)?,
+        };
+        let predictors = Analysis::predictors(&analyses, source.data)?;
+        let held_out = Vec::from_iter(
+            (0..count).map(|at| Vec::from_iter(held_out.iter().skip(at).step_by(count).copied())),
+        );
+        let mut all: Vec<Self> = source.by_predictor(|sources| {
+            let of_one = |(at, inference): (usize, Inference)| {
+                let rows = ByRow {
+                    predictor: &predictors[at],
+                    trust: &trust,
+                    held_out: (rows, &held_out[at]),
+                };
+                Self::new(&sources[at], setting, (&analyses[at], inference, &inclusion), rows)
+            };
+            inferences.into_iter().enumerate().map(of_one).collect::<Result<_>>()
+        })?;
+        if count > 1 {
+            classes::merge(&mut all, context, &predictors, (rows, &held_out));
+        }
+        Ok(all)
+    }
+
+    fn new(
+        source: &Source<'_, '_>,
+        Setting { context, flagged, expansion, weight_type }: Setting<'_, '_>,
+        (analysis, inference, by_column): (&Analysis, Inference, &Inclusion),
+        ByRow { predictor, trust, held_out }: ByRow<'_>,
+    ) -> Result<Self> {
+        let Analysis { working, posterior, projection, levels } = analysis;
+        let (x, average) = (source.data.features(), &posterior.average);
+        let (whole, response) = (analysis.estimate()?, &*average.response);
+        let size = dot(working.counts(), &average.trust);
+        let spreads = spreads_by_row(source, analysis, (&whole, predictor), weight_type);
+        // From here on, each bound has a plausible value in its place.
+        let sds = spreads.iter().map(|spread| {
+            (spread * analysis.noise_sd())
+                .hypot(working.y_units.scale * posterior.group_variance.sqrt())
+        });
+        let completed = response.completed(source.data, predictor, &Vec::from_iter(sds));
+        let (given, y) =
+            (source.data, completed.as_ref().map_or(source.data.y.reborrow(), |own| own.view()));
+        let data = &Dataset { y, ..given.reborrow() };
+        let context = &match completed {
+            Some(_) => Context::new(data, context.control),
+            None => Context {
+                data: *data,
+                whole: context.whole.clone(),
+                ties: context.ties,
+                control: context.control,
+            },
+        };
+        let source = &source.with_data(data);
+        let freedom = posterior.freedom + levels.iter().map(|own| own.freedom).sum::<f64>();
+        let fit = FinalFit {
+            context,
+            working,
+            average,
+            chosen: projection.chosen(),
+            predictor,
+            trust,
+            spreads: &spreads,
+            held_out,
+            freedom: freedom.min(0.75 * size),
+            group_variance: posterior.group_variance,
+        };
+        let (mut diagnostics, own) = response.diagnose(&fit);
+        let mut warnings = checks::warnings(source, (&fit, posterior), &diagnostics, own)?;
+        let held_out_log_loss = held_out_loss(source, &fit, &diagnostics)
+            .filter(|_| response.distribution() == Some(Distribution::Binomial));
+
+        let (mut estimate, draws) = (whole.clone().truncated(working.given_width), inference.draws);
+        let uncertainty = inference.sandwich.map(|own| Uncertainty::new(analysis, own, &whole));
+        let mut covariance = uncertainty.as_ref().and_then(|own| own.covariance(&draws));
+        let mut inclusion = vec![0.0; x.width()];
+        for (column, &probability) in by_column.probabilities.iter().enumerate() {
+            working.feature(column).into_iter().for_each(|j| inclusion[j] = probability);
+        }
+        let mut additive = None;
+        if source.settings.additive {
+            let reader = Reader {
+                source,
+                chosen: &whole,
+                draws: &draws,
+                covariance: covariance.as_ref(),
+                inclusion: &inclusion,
+                regular: regular_rows(&context.whole, &diagnostics).thinned(MOST_ROWS),
+            };
+            let terms = reader.effects(&expansion.blocks, flagged, levels);
+            for (j, probability) in reader.probabilities(&expansion.blocks) {
+                inclusion[j] = probability;
+            }
+            let found = additive.insert(Additive::new(terms, expansion.scale, &fit, &diagnostics));
+            estimate = found.without_curves(&estimate);
+            found.restate(&mut diagnostics, &mut warnings);
+        }
+        for row in (0..predictor.len()).filter(|&row| given.side_of(row) != 0.0) {
+            diagnostics.residuals[row] = (given.response_near(row, predictor[row])
+                - predictor[row])
+                .clamp(f64::MIN, f64::MAX);
+        }
+        let errors =
+            covariance.as_mut().map(|found| standard_errors(found, &whole, &draws, x.width()));
+        let typical = working.observations.rows[working.y.len() / 2];
+        let of_prediction = uncertainty
+            .and_then(|own| {
+                own.of_prediction(diagnostics.prediction_scale, |j| x.feature(j).at(typical))
+            })
+            .filter(|_| response.has_scale() && additive.is_none());
+        // The flags of gaps come last, and are reported apart from the user's features.
+        let gap_effect = |(flag, &feature): (usize, &usize)| GapEffect {
+            feature,
+            effect: whole.coef(flag),
+            standard_error: errors.as_ref().map_or(f64::MAX, |errors| errors[1 + flag]),
+            probability: inclusion[flag],
+        };
+        let gap_effects = (working.given_width..)
+            .zip(flagged)
+            .map(gap_effect)
+            .filter(|gap| gap.effect != 0.0)
+            .collect();
+        let leading = |matrix: Array2<f64>| {
+            let places = estimate
+                .features
+                .iter()
+                .map(|&j| 1 + whole.features.partition_point(|&own| own < j));
+            let places = Vec::from_iter([0].into_iter().chain(places));
+            Array2::from_shape_fn((places.len(), places.len()), |(i, l)| {
+                matrix[(places[i], places[l])]
+            })
+        };
+        diagnostics.covariance = covariance.map(|found| Covariance {
+            features: estimate.features.clone(),
+            matrix: leading(found.matrix),
+        });
+        inclusion.truncate(working.given_width);
+        Ok(Self {
+            distribution: response.distribution(),
+            predictive: response.predictive(),
+            inclusion_probabilities: inclusion,
+            standard_errors: errors
+                .map(|errors| errors.into_iter().take(1 + working.given_width).collect()),
+            prediction_covariance: of_prediction.map(leading),
+            error_freedom: average.tail.recip(),
+            held_out_log_loss,
+            kept: Kept::new(analysis, &draws, size, spreads),
+            estimate,
+            gap_effects,
+            additive,
+            levels: levels.clone(),
+            diagnostics,
+            warnings,
+            weight_type,
+        })
+    }
+
+    /// Those that a prediction or its interval reads.
+    pub(super) fn features_in_use(&self) -> Vec<usize> {
+        let mut features = self.estimate.features.clone();
+        features.extend(self.kept.noise.0.iter().filter_map(|term| term.feature));
+        features.extend(self.additive.iter().flat_map(Additive::features));
+        features.sort_unstable();
+        features.dedup();
+        features
+    }
+}
+
+impl Kept {
+    fn new(
+        Analysis { working, posterior, projection, .. }: &Analysis,
+        draws: &[Estimate],
+        size: f64,
+        spreads: Vec<f64>,
+    ) -> Self {
+        let stride = projection.steps.len().div_ceil(MOST_STEPS);
+        let step = |at: usize| Step {
+            estimate: working.estimate(&projection.steps[at]).truncated(working.given_width),
+            excess_error: projection.distances[at] / size,
+        };
+        let shown = (projection.chosen % stride..projection.steps.len()).step_by(stride);
+        Self {
+            draws: even_steps(draws.len(), MOST_DRAWS)
+                .map(|at| draws[at].clone().truncated(working.given_width))
+                .collect(),
+            sweeps: draws.len(),
+            noise: posterior.average.noise.clone(),
+            spreads,
+            steps: shown.map(step).collect(),
+            excess_error: step(projection.chosen).excess_error,
+        }
+    }
+}
+
+/// Those of `whole` that are not flagged, unless all are.
+pub(super) fn regular_rows(whole: &Sample, diagnostics: &Diagnostics) -> Sample {
+    let regular = whole.only(|row| !diagnostics.outliers[row]);
+    if regular.rows.is_empty() { whole.clone() } else { regular }
+}
+
+/// By row of the data, if it has weight.
+fn trust_by_row(
+    source: &Source<'_, '_>,
+    Analysis { working, posterior, .. }: &Analysis,
+) -> Vec<Option<f64>> {
+    let (data, found) = (source.data, &posterior.average.trust);
+    let mut trust = vec![None; data.y.len()];
+    working.observations.rows.iter().zip(found).for_each(|(&row, &own)| trust[row] = Some(own));
+    // To find the copies takes a sort.
+    if working.y.len() < data.y.len() {
+        for copies in data.copies().iter() {
+            let own = copies.iter().find_map(|&row| trust[row]).unwrap_or(0.0);
+            copies.iter().for_each(|&row| trust[row] = Some(own));
+        }
+    }
+    trust
+}
+
+/// By row of the data, the SD of its error over a typical row's.
+fn spreads_by_row(
+    source: &Source<'_, '_>,
+    analysis: &Analysis,
+    (estimate, predictor): (&Estimate, &[f64]),
+    weight_type: WeightType,
+) -> Vec<f64> {
+    let (data, mut spreads) = (source.data, analysis.spreads(source.data, predictor));
+    if weight_type == WeightType::Precision {
+        let rows = data.weighted_rows();
+        let usual = rows.iter().map(|&row| data.weight_of(row)).sum::<f64>() / rows.len() as f64;
+        rows.iter().for_each(|&row| spreads[row] *= (usual / data.weight_of(row)).sqrt());
+    }
+    let noise = analysis.noise_sd().max(1e-9 * analysis.working.y_units.scale);
+    let doubts = filling_doubts(source.gaps, |j| estimate.coef(j) / noise, spreads.len());
+    spreads.iter().zip(doubts).map(|(spread, doubt)| spread.hypot(doubt)).collect()
+}
+
+/// The mean loss on the held-out rows, each by the trust in it. `None` if no row could be held out.
+fn held_out_loss(
+    source: &Source<'_, '_>,
+    fit: &FinalFit<'_, '_>,
+    diagnostics: &Diagnostics,
+) -> Option<f64> {
+    let (data, (rows, predictor)) = (source.data, fit.held_out);
+    let trust = Vec::from_iter(rows.iter().map(|&row| diagnostics.weights[row]));
+    let weights = times(&Vec::from_iter(rows.iter().map(|&row| data.weight_of(row))), &trust);
+    let loss = |(&row, eta): (&usize, &f64)| {
+        source.response().loss(data.y[row], eta + data.offset_of(row)).min(1e100)
+    };
+    let losses = Vec::from_iter(rows.iter().zip(predictor).map(loss));
+    weights.iter().any(|&weight| weight > 0.0).then(|| dot(&losses, &normalized(weights)))
+}

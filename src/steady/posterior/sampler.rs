@@ -1,0 +1,355 @@
+//! A collapsed Gibbs sampler (Smith and Kohn 1996; George and McCulloch 1997): which columns have an
+//! effect is drawn with the coefficients integrated out, given the response's latent variables.
+
+use rand::rngs::ChaCha8Rng;
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+
+use super::intercepts::Intercepts;
+use super::prior::Prior;
+use super::rivals::{LEAST_SHARE, RivalCounts};
+use super::{Draw, Posterior};
+use crate::error::Result;
+use crate::linalg::{axpy, dot};
+use crate::steady::regression::{ActiveSet, Coefficients, Partial, times};
+use crate::steady::response::{Chain, Response, RowIntercepts, State};
+use crate::steady::term::{POOLS, Terms};
+use crate::steady::working::Working;
+
+/// The most optional columns at once, as a number and as a share of the response's capacity.
+const MOST_COLUMNS: usize = 1000;
+const MOST_SHARE: f64 = 0.75;
+/// How many members per sweep are offered for exchange with any other column.
+const EXCHANGES: usize = 4;
+/// Sweeps that cost more than the usual work are fewer, by up to this factor.
+const MOST_SAVING: f64 = 8.0;
+
+pub(super) struct Sampler<'a> {
+    pub working: &'a Working,
+    set: ActiveSet<'a>,
+    pub chain: Box<dyn Chain + 'a>,
+    pub prior: Prior,
+    /// The chain's, since its last draw.
+    variance: f64,
+    intercepts: Intercepts<'a>,
+    /// Those by row: of its levels, and of its group.
+    by_row: [Vec<f64>; 2],
+    /// The members that are in every model, and the most that there may be beside them.
+    fixed: usize,
+    most: usize,
+    usual_work: f64,
+    rng: ChaCha8Rng,
+}
+
+/// Some sweeps, with sums over them.
+pub(super) struct Record<'a> {
+    draws: Vec<Draw>,
+    /// By column, its probability of having an effect given the others.
+    inclusion: Vec<f64>,
+    intercepts: Intercepts<'a>,
+    rivals: RivalCounts,
+}
+
+/// Where a sampler begins.
+pub(super) struct Beginning<'a> {
+    pub terms: &'a Terms,
+    /// By pool, the optional terms, with those that the working data leave out.
+    pub candidates: [usize; POOLS],
+    pub columns: &'a [usize],
+    pub trust: &'a [f64],
+    pub seed: u64,
+    /// Of a sweep, in multiplications.
+    pub usual_work: f64,
+}
+
+impl<'a> Sampler<'a> {
+    pub fn new(
+        (response, chain): (&dyn Response, Box<dyn Chain + 'a>),
+        working: &'a Working,
+        from: &Beginning<'_>,
+    ) -> Self {
+        let (regression, effects) = (chain.regression(), response.effect_prior());
+        let intercepts = Intercepts::zero(working, effects, regression.variance / 4.0);
+        let (targets, metric) = intercepts.absorbed(regression);
+        let mut set = working.regression(&targets, metric, effects.fixed_ridge);
+        let fixed = set.members.len();
+        let optional = from.columns.iter().filter(|&&j| j >= working.fixed);
+        optional.for_each(|&j| set.add(j, 0.0));
+        let first = &set.coefs[fixed..];
+        let variance = (dot(first, first) + 0.1) / (first.len() + 1) as f64;
+        let variance = variance.min(effects.most_variance);
+        let mut prior = Prior::new(working, (from.terms, from.candidates), effects, variance);
+        set.members[fixed..].iter().for_each(|&j| prior.enter(j, variance.recip()));
+        let capacity = response.capacity(&working.y, &times(working.counts(), from.trust));
+        let room = MOST_SHARE * (capacity - fixed as f64).max(4.0);
+        Self {
+            variance: regression.variance,
+            by_row: intercepts.by_row(working.y.len()),
+            intercepts,
+            most: ((room + 1e-6) as usize).min(MOST_COLUMNS),
+            rng: ChaCha8Rng::seed_from_u64(from.seed),
+            usual_work: from.usual_work,
+            working,
+            set,
+            chain,
+            prior,
+            fixed,
+        }
+    }
+
+    /// The columns that are in the model now.
+    pub fn members(&self) -> &[usize] {
+        &self.set.members
+    }
+
+    /// For a run of sweeps.
+    pub fn record(&self) -> Record<'a> {
+        let mut intercepts = self.intercepts.clone();
+        intercepts.effects.add(-1.0, &self.intercepts.effects);
+        Record {
+            draws: Vec::new(),
+            inclusion: vec![0.0; self.working.design.columns()],
+            rivals: RivalCounts::default(),
+            intercepts,
+        }
+    }
+
+    /// Has the chain adapt to some sweeps. Returns whether it is unsettled.
+    pub fn revise(&mut self, record: Record<'a>) -> bool {
+        let (mean, intercepts) = self.means(&record);
+        let by_row = intercepts.by_row(self.working.y.len());
+        self.chain.revise(&mean, row_intercepts(&intercepts, &by_row))
+    }
+
+    pub fn posterior(&mut self, record: Record<'a>) -> Posterior {
+        let ((mean, intercepts), Record { draws, mut inclusion, rivals, .. }) =
+            (self.means(&record), record);
+        let by_row = intercepts.by_row(self.working.y.len());
+        inclusion.iter_mut().for_each(|total| *total /= draws.len() as f64);
+        inclusion[..self.working.fixed].fill(1.0);
+        let average = self.chain.average(mean, row_intercepts(&intercepts, &by_row));
+        Posterior::new(draws, (inclusion, rivals.means()), (average, intercepts))
+    }
+
+    fn means(&self, record: &Record<'a>) -> (Coefficients, Intercepts<'a>) {
+        let mut intercepts = self.record().intercepts;
+        intercepts.effects.add((record.draws.len() as f64).recip(), &record.intercepts.effects);
+        (
+            super::mean_of(record.draws.iter().map(|draw| &draw.coefficients), self.working),
+            intercepts,
+        )
+    }
+
+    /// What a sweep counts as, in usual ones.
+    pub fn cost(&self) -> f64 {
+        let (design, k) = (&self.working.design, self.set.members.len());
+        let work = design.columns() as f64 * (k + 3) as f64 * (design.rows() + k) as f64;
+        (work / self.usual_work).clamp(1.0, MOST_SAVING)
+    }
+
+    fn chosen(&self) -> usize {
+        self.set.members.len() - self.fixed
+    }
+
+    /// Draws the coefficients and the random intercepts, from which a sweep begins.
+    pub fn draw_effects(&mut self) -> Coefficients {
+        self.rescale_effects();
+        let coefficients = self.drawn_coefficients();
+        if !self.working.random.is_empty() {
+            self.intercepts.draw(
+                (self.working, &coefficients),
+                self.chain.regression(),
+                self.prior.effects,
+                &mut self.rng,
+            );
+            self.by_row = self.intercepts.by_row(self.working.y.len());
+        }
+        coefficients
+    }
+
+    /// The linear predictor of those `effects`.
+    pub fn linear(&self, effects: &Coefficients) -> Vec<f64> {
+        let mut linear = effects.linear(&self.working.design);
+        self.by_row.iter().for_each(|own| axpy(1.0, own, &mut linear));
+        linear
+    }
+
+    /// Draws all else given the `effects`, and then the set of columns without them.
+    pub fn sweep(&mut self, effects: Coefficients, record: &mut Record<'a>) -> Result<()> {
+        self.working.control.check()?;
+        self.draw_scales(effects);
+        for _ in 0..self.chosen().min(EXCHANGES) {
+            self.exchange(&mut record.rivals);
+        }
+        for column in self.working.optional() {
+            let before = self.chosen();
+            record.inclusion[column] += self.toggle(column);
+            if self.chosen() != before {
+                self.working.control.check()?;
+            }
+        }
+        record.draws.push(Draw {
+            coefficients: self.set.coefficients(),
+            ridges: self.set.ridges.clone(),
+            freedom: self.set.freedom(),
+            usual_ridge: self.variance / self.prior.variance,
+        });
+        if !self.working.random.is_empty() {
+            let mut expected = self.intercepts.clone();
+            expected.settle((self.working, &self.set.coefficients()), self.chain.regression(), 1);
+            record.intercepts.effects.add(1.0, &expected.effects);
+        }
+        Ok(())
+    }
+
+    /// A Metropolis step on the scale of all effects, with the coefficients integrated out. Among
+    /// collinear features, drawn coefficients would hold that scale where it is.
+    fn rescale_effects(&mut self) {
+        let (step, threshold) =
+            (self.rng.sample::<f64, _>(StandardNormal), self.rng.random::<f64>().ln());
+        let mut ridges = self.set.ridges.clone();
+        ridges[self.fixed..].iter_mut().for_each(|ridge| *ridge *= (-step).exp());
+        let Some((determinant, squares)) = self.set.change_with_ridges(&ridges) else { return };
+        let (prior, now) = (self.prior.effects, self.prior.variance);
+        let deviance = determinant + step * self.chosen() as f64 + squares / self.variance;
+        if prior.log_density(now * step.exp()) - prior.log_density(now) - deviance / 2.0 > threshold
+        {
+            self.prior.variance *= step.exp();
+            self.set.set_ridges(ridges);
+        }
+    }
+
+    /// Draws the response's unknowns and the sizes of the effects.
+    fn draw_scales(&mut self, mut coefficients: Coefficients) {
+        let (rng, has_intercepts) = (&mut self.rng, !self.working.random.is_empty());
+        let state = State {
+            coefficients: &mut coefficients,
+            effect_variance: &mut self.prior.variance,
+            intercepts: row_intercepts(&self.intercepts, &self.by_row),
+        };
+        if self.chain.draw(state, rng) || has_intercepts {
+            let (targets, metric) = self.intercepts.absorbed(self.chain.regression());
+            self.set.reweigh(&targets, metric);
+        }
+        self.variance = self.chain.regression().variance;
+        self.prior.draw(&coefficients, self.working.fixed, rng);
+        for (ridge, &column) in self.set.ridges.iter_mut().zip(&self.set.members).skip(self.fixed) {
+            *ridge = self.variance * self.prior.precision(column, 0);
+        }
+        // Rounding may have made a member depend on the others.
+        for lost in self.set.refit() {
+            match lost < self.working.fixed {
+                true => self.fixed -= 1,
+                false => self.prior.leave(lost),
+            }
+        }
+    }
+
+    pub fn drawn_coefficients(&mut self) -> Coefficients {
+        let (mut drawn, k) = (self.set.coefficients(), self.set.members.len());
+        if let Some(factor) = self.set.factor() {
+            let (root, sd) = (factor.inverse_root(k), self.variance.sqrt());
+            for l in 0..k {
+                axpy(
+                    sd * self.rng.sample::<f64, _>(StandardNormal),
+                    root.column(l),
+                    &mut drawn.values,
+                );
+            }
+        }
+        drawn
+    }
+
+    /// Draws whether `column` has an effect, and returns the probability that it does.
+    fn toggle(&mut self, column: usize) -> f64 {
+        let (bits, slot) = (self.rng.random::<u64>(), self.set.slot(column));
+        let precision = self.prior.precision(column, bits as u8);
+        let ridge = self.variance * precision;
+        let partial = match slot {
+            Some(slot) => Some(self.set.own_partial(slot)),
+            None => self.set.partial(column, ridge),
+        };
+        let has_room = self.chosen() - usize::from(slot.is_some()) < self.most;
+        let odds = partial.filter(|_| has_room).map_or(0.0, |partial| {
+            let (width, exponent) = self.bayes_factor(partial, ridge);
+            self.prior.odds(column, slot.is_some()) * width * exponent.min(500.0).exp()
+        });
+        let probability = odds / (1.0 + odds);
+        let present = ((bits >> 11) as f64) < probability * (1_u64 << 53) as f64;
+        match (slot, present) {
+            (Some(slot), false) => self.remove(slot),
+            (None, true) => self.add(column, precision),
+            _ => {}
+        }
+        probability
+    }
+
+    fn add(&mut self, column: usize, precision: f64) {
+        self.set.add(column, self.variance * precision);
+        if self.set.slot(column).is_some() {
+            self.prior.enter(column, precision);
+        }
+    }
+
+    fn remove(&mut self, slot: usize) {
+        self.prior.leave(self.set.members[slot]);
+        self.set.remove(slot);
+    }
+
+    /// Draws a term's only member afresh, among the columns of that term and of the absent ones.
+    /// Near copies could hardly take turns otherwise.
+    fn exchange(&mut self, record: &mut RivalCounts) {
+        let slot = self.fixed + self.rng.random_range(0..self.chosen().max(1));
+        let Some(&member) = self.set.members.get(slot) else { return };
+        if self.prior.members_of_term(member) > 1 {
+            return;
+        }
+        let (ridge, precision) = (self.set.ridges[slot], self.prior.precision(member, 0));
+        let own = self.bayes_factor(self.set.own_partial(slot), ridge);
+        // One pass, in which each rival replaces the choice by its share of the weight so far.
+        let (mut choice, mut total, mut top) =
+            (member, own.0 * self.prior.chance_of_one(member), own.1);
+        let mut rivals = vec![(member, total, top)];
+        for column in self.working.optional() {
+            let Some(partial) = self.set.partial_in_place(column, slot) else { continue };
+            let negligible = 2.0 * self.variance * (top - 15.0) * (partial.remainder + ridge);
+            if partial.score * partial.score < negligible || column == member {
+                continue;
+            }
+            if !self.prior.can_replace(column, member) {
+                continue;
+            }
+            let (width, exponent) = self.bayes_factor(partial, ridge);
+            if exponent > top {
+                (total, top) = (total * (top - exponent).exp(), exponent);
+            }
+            let weight = self.prior.chance_of_one(column) * width * (exponent - top).exp();
+            total += weight;
+            rivals.extend((weight > LEAST_SHARE * total).then_some((column, weight, top)));
+            if self.rng.random::<f64>() * total < weight {
+                choice = column;
+            }
+        }
+        let shares = rivals
+            .into_iter()
+            .map(|(column, weight, then)| (column, weight * (then - top).exp() / total));
+        record.add(member, shares);
+        if choice != member {
+            self.remove(slot);
+            self.add(choice, precision);
+        }
+    }
+
+    /// For a column's effect, it is the first number times the exponential of the second.
+    #[inline]
+    fn bayes_factor(&self, partial: Partial, ridge: f64) -> (f64, f64) {
+        ((ridge / (partial.remainder + ridge)).sqrt(), partial.gain(ridge) / (2.0 * self.variance))
+    }
+}
+
+fn row_intercepts<'r>(
+    intercepts: &Intercepts<'_>,
+    [levels, groups]: &'r [Vec<f64>; 2],
+) -> RowIntercepts<'r> {
+    RowIntercepts { levels, groups, group_variance: intercepts.group_variance() }
+}

@@ -1,0 +1,90 @@
+//! Two classes: a logistic model, with regions of the features in which labels may be arbitrary.
+
+mod chain;
+mod diagnosis;
+mod label_noise;
+
+use super::{Chain, EffectPrior, FinalFit, OutlierModel, Response, multinomial, tame};
+use crate::data::dataset::{Dataset, require_two_classes};
+use crate::data::distribution::{Distribution, logistic, softplus};
+use crate::error::Result;
+use crate::linalg::dot;
+use crate::report::diagnostics::Diagnostics;
+use crate::report::warning::Warning;
+use crate::steady::working::Working;
+
+/// A far value counts as this many working units at the most.
+const REACH: f64 = 20.0;
+
+pub(super) struct Bernoulli;
+
+impl Response for Bernoulli {
+    fn estimator(&self) -> &'static str {
+        "SteadyClassifier"
+    }
+
+    fn check(&self, data: &Dataset<'_>) -> Result<()> {
+        data.require_uncensored()?;
+        multinomial::classes(data)
+            .map_or_else(|| require_two_classes(data), |count| multinomial::check(data, count))
+    }
+
+    fn predictors(&self, data: &Dataset<'_>) -> usize {
+        multinomial::classes(data).unwrap_or(1)
+    }
+
+    fn distribution(&self) -> Option<Distribution> {
+        Some(Distribution::Binomial)
+    }
+
+    fn reach(&self) -> f64 {
+        REACH
+    }
+
+    fn tame(&self, values: &mut [f64], weights: &[f64]) -> f64 {
+        tame(values, weights)
+    }
+
+    /// `y` may be a probability.
+    fn loss(&self, y: f64, eta: f64) -> f64 {
+        softplus(eta) - y * eta
+    }
+
+    fn score_and_information(&self, y: f64, eta: f64) -> (f64, f64) {
+        let chance = logistic(eta);
+        // The floor keeps the target of a sure row's regression finite.
+        (y - chance, (chance * (1.0 - chance)).max(1e-8))
+    }
+
+    /// In log odds per SD of a feature. Without a limit, separated classes would have endless effects.
+    fn effect_prior(&self) -> EffectPrior {
+        EffectPrior { variance: 1.0, most_variance: 16.0, fixed_ridge: 0.0025 }
+    }
+
+    /// One for two rows of the rarer class. More could stand in for the labels' own randomness.
+    fn capacity(&self, y: &[f64], counts: &[f64]) -> f64 {
+        let ones = dot(y, counts);
+        ones.min(counts.iter().sum::<f64>() - ones) / 2.0
+    }
+
+    fn outlier_model<'a>(&self, working: &'a Working) -> Box<dyn OutlierModel + 'a> {
+        Box::new(label_noise::LabelNoise::new(working))
+    }
+
+    fn chain<'a>(
+        &self,
+        working: &'a Working,
+        columns: &[usize],
+        trust: &[f64],
+    ) -> Box<dyn Chain + 'a> {
+        Box::new(chain::PolyaGamma::new(working, columns, trust))
+    }
+
+    fn mixes_slowly(&self) -> bool {
+        true
+    }
+
+    fn diagnose(&self, fit: &FinalFit<'_, '_>) -> (Diagnostics, Vec<Warning>) {
+        diagnosis::diagnose(fit)
+    }
+}

@@ -1,0 +1,348 @@
+//! What the pipeline asks of a response. Nothing outside this folder asks which one it serves.
+
+use std::sync::Arc;
+
+use ndarray::Array1;
+use rand::rngs::ChaCha8Rng;
+use rand_distr::{Distribution as _, Gamma};
+
+use super::noise::NoiseModel;
+use crate::data::context::Context;
+use crate::data::dataset::Dataset;
+use crate::data::distribution::Distribution;
+use crate::error::Result;
+use crate::report::diagnostics::Diagnostics;
+use crate::report::warning::Warning;
+use crate::robust::univariate::{median, quantile};
+use crate::steady::regression::Coefficients;
+use crate::steady::working::Working;
+
+/// The least share of the rows that follows the model.
+pub(crate) const MAJORITY: f64 = 0.55;
+/// The most of a class that may be doubted.
+pub(crate) const MOST_OF_CLASS: f64 = 0.7;
+/// A row that is trusted less than this is taken for an outlier.
+pub(crate) const DOUBTED: f64 = 0.5;
+/// A fault is beyond chance from this much deviance on, or twice the log of the odds against it.
+pub(crate) const BEYOND_CHANCE: f64 = 25.0;
+
+/// In [`tame`], a far value counts as this many times the distance from the median that 95% of its
+/// feature is within; and the unit is raised until none is this many out, so that a rare value
+/// cannot have a huge effect.
+const TAMED_REACH: f64 = 5.0;
+
+/// A response with the shape that a fit has found for it, if it has one.
+pub(crate) type Fitted = Arc<dyn Response>;
+
+/// `eta` is the linear predictor with any offset, and both it and `y` are in working units.
+pub(crate) trait Response: Send + Sync {
+    // Data
+
+    /// For error messages.
+    fn estimator(&self) -> &'static str;
+
+    /// That `y`, and any offsets, are of its kind.
+    fn check(&self, data: &Dataset<'_>) -> Result<()>;
+
+    /// The number of linear predictors. With more than one, `y` is the class that each stands for.
+    fn predictors(&self, _data: &Dataset<'_>) -> usize {
+        1
+    }
+
+    /// What turns `eta` into a mean. `None` for the identity.
+    fn distribution(&self) -> Option<Distribution>;
+
+    /// That of a new row's response, which may vary more.
+    fn predictive(&self) -> Option<Distribution> {
+        self.distribution()
+    }
+
+    /// Whether the errors have an unknown scale in the units of `y`, which is then standardized.
+    fn has_scale(&self) -> bool {
+        self.distribution().is_none()
+    }
+
+    /// Whether rows can differ in a known precision.
+    fn takes_precisions(&self) -> bool {
+        self.has_scale()
+    }
+
+    /// Without a scale: a typical linear predictor beside the `offsets`, which becomes the origin.
+    fn level(&self, _y: &[f64], _offsets: &[f64], _weights: &[f64]) -> f64 {
+        0.0
+    }
+
+    /// How many working units out a feature can count as.
+    fn reach(&self) -> f64 {
+        f64::INFINITY
+    }
+
+    /// May draw in the far `values` of a feature before its SD is taken, and returns a least unit.
+    fn tame(&self, _values: &mut [f64], _weights: &[f64]) -> f64 {
+        0.0
+    }
+
+    // Likelihood
+
+    /// Minus the log-likelihood of a regular row, at the scale 1. It is 0 for a perfect fit.
+    fn loss(&self, y: f64, eta: f64) -> f64;
+
+    /// The log-likelihood's slope in `eta`, and its positive expected curvature.
+    fn score_and_information(&self, y: f64, eta: f64) -> (f64, f64);
+
+    /// By how much one step of a fit may raise `eta`.
+    fn longest_rise(&self) -> f64 {
+        f64::INFINITY
+    }
+
+    /// The size of a row's score as far as sampling weights may depend on it, in any unit.
+    fn sampled_score(&self, y: f64, eta: f64) -> f64 {
+        self.score_and_information(y, eta).0
+    }
+
+    fn effect_prior(&self) -> EffectPrior;
+
+    /// The number of coefficients that could follow the noise of `y` with these counts.
+    fn capacity(&self, y: &[f64], counts: &[f64]) -> f64;
+
+    // Steps
+
+    /// The responses on a scale on which ordinary ones differ by about 1.
+    fn comparable(&self, working: &Working) -> Vec<f64> {
+        working.y.clone()
+    }
+
+    /// For the search for a start.
+    fn outlier_model<'a>(&self, working: &'a Working) -> Box<dyn OutlierModel + 'a>;
+
+    /// For the sampler. It begins at a fit on `columns`, with this `trust` in each row.
+    fn chain<'a>(
+        &self,
+        working: &'a Working,
+        columns: &[usize],
+        trust: &[f64],
+    ) -> Box<dyn Chain + 'a>;
+
+    /// Whether the latent variables of that chain hold it back.
+    fn mixes_slowly(&self) -> bool {
+        false
+    }
+
+    /// If some responses are only bounds: all of them, with a plausible value for each of those. The
+    /// rows have this linear `predictor`, and errors with these `sds`.
+    fn completed(
+        &self,
+        _data: &Dataset<'_>,
+        _predictor: &[f64],
+        _sds: &[f64],
+    ) -> Option<Array1<f64>> {
+        None
+    }
+
+    /// Each row's residual, weight and flag, and the warnings that only this response can give.
+    fn diagnose(&self, fit: &FinalFit<'_, '_>) -> (Diagnostics, Vec<Warning>);
+}
+
+/// The scale of the effects, per working unit of a feature, has a half-Cauchy prior (Gelman 2006).
+#[derive(Clone, Copy)]
+pub(crate) struct EffectPrior {
+    /// The squares of that prior's scale, and of its upper limit.
+    pub variance: f64,
+    pub most_variance: f64,
+    /// The precision of the intercept and the forced features.
+    pub fixed_ridge: f64,
+}
+
+impl EffectPrior {
+    /// Of the log of a squared scale.
+    pub fn log_density(self, variance: f64) -> f64 {
+        match variance <= self.most_variance {
+            true => variance.ln() / 2.0 - (variance + self.variance).ln(),
+            false => f64::NEG_INFINITY,
+        }
+    }
+}
+
+/// A quick sparse fit, and which rows it takes for outliers.
+#[derive(Clone)]
+pub(crate) struct Candidate {
+    pub response: Fitted,
+    pub fit: Coefficients,
+    /// By row: the probability that it follows the model, and its signed error.
+    pub trust: Vec<f64>,
+    pub residuals: Vec<f64>,
+    /// That of the trusted rows' errors.
+    pub scale: f64,
+    /// What [`OutlierModel::best`] holds against it, in deviance.
+    pub penalty: f64,
+}
+
+pub(crate) trait OutlierModel {
+    /// One concentration step: fits up to `most` optional features to the rows as they are trusted,
+    /// and judges all rows by that fit. It may begin `from` an earlier one.
+    fn concentrate(&self, trust: &[f64], from: &Coefficients, most: usize) -> Result<Candidate>;
+
+    /// Subsets by the response alone, where a fit to all rows could hide its outliers. The first also
+    /// limits the other subsets.
+    fn ordinary_rows(&self) -> Vec<Vec<f64>> {
+        Vec::new()
+    }
+
+    /// On the columns of a `fit` to a subsample, with its `linear` predictor here: revises the `trust`
+    /// that each row has by its own loss.
+    fn extend_trust(&self, _fit: &Candidate, _linear: &[f64], _trust: &mut Vec<f64>) {}
+
+    /// Whether a step has led on from `before`, so that the steps should continue.
+    fn is_progress(&self, _before: &Candidate, _after: &Candidate) -> bool {
+        true
+    }
+
+    /// Any subsets of the rows, of its own kind, that may do better than the `best` fit so far.
+    fn further_subsets(&self, _best: &Candidate) -> Vec<Vec<f64>> {
+        Vec::new()
+    }
+
+    /// The position of the best one.
+    fn best(&self, candidates: &[Candidate]) -> usize;
+}
+
+/// The likelihood as a weighted regression, given latent variables that it draws (data augmentation,
+/// Tanner and Wong 1987). It also draws, or revises, which rows are outliers.
+pub(crate) trait Chain {
+    /// That regression, as it is now.
+    fn regression(&self) -> Augmented<'_>;
+
+    /// Draws its unknowns given the `state`, and returns whether the regression's rows have changed.
+    fn draw(&mut self, state: State<'_>, rng: &mut ChaCha8Rng) -> bool;
+
+    /// In the warm-up, it may adapt to the `mean` of the last sweeps. Returns whether it is still far
+    /// from settled.
+    fn revise(&mut self, mean: &Coefficients, intercepts: RowIntercepts<'_>) -> bool;
+
+    /// Averages over the draws since the last call of either, which have this `mean`.
+    fn average(&mut self, mean: Coefficients, intercepts: RowIntercepts<'_>) -> Average;
+
+    /// Where it is one of several classes, what it takes from the others.
+    fn as_class(&mut self) -> Option<&mut dyn ClassChain> {
+        None
+    }
+}
+
+pub(crate) trait ClassChain {
+    /// Takes what the other classes add to its linear predictor, for the next draw.
+    fn set_offsets(&mut self, offsets: Vec<f64>);
+
+    /// Its own trust in each label.
+    fn own_trust(&self) -> &[f64];
+
+    /// Takes the least trust of any class.
+    fn share_trust(&mut self, trust: &[f64]);
+}
+
+/// Random intercepts by row, which are 0 where there are none.
+#[derive(Clone, Copy)]
+pub(crate) struct RowIntercepts<'a> {
+    /// Those of its levels, which are part of a prediction.
+    pub levels: &'a [f64],
+    /// That of its group, which is part of the error, and the variance of those.
+    pub groups: &'a [f64],
+    pub group_variance: f64,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Augmented<'a> {
+    pub targets: &'a [f64],
+    pub weights: &'a [f64],
+    /// That of a target with the weight 1.
+    pub variance: f64,
+}
+
+/// What the sampler has drawn. A chain may move the first two by a step of its own.
+pub(crate) struct State<'a> {
+    pub coefficients: &'a mut Coefficients,
+    /// The squared scale of the effects.
+    pub effect_variance: &'a mut f64,
+    pub intercepts: RowIntercepts<'a>,
+}
+
+/// The posterior mean, as a weighted regression that stands for the likelihood near it.
+pub(crate) struct Average {
+    pub response: Fitted,
+    pub coefficients: Coefficients,
+    /// By row: the fit of those, and the regression's target and weight. Offsets are no part of these.
+    pub fit: Vec<f64>,
+    pub targets: Vec<f64>,
+    pub weights: Vec<f64>,
+    /// That of a target with the weight 1.
+    pub variance: f64,
+    /// By row, the probability that it follows the model.
+    pub trust: Vec<f64>,
+    /// What the noise alone adds to that regression's sum of squares, over `variance`.
+    pub noise_deviance: f64,
+    /// If a sparse model is to match it by the likelihood: the mean of each row's response, and what
+    /// its linear predictor has beside `fit`.
+    pub means: Option<[Vec<f64>; 2]>,
+    /// By row, what one standard error in the response's other unknowns adds to its weighted residual.
+    /// Empty if they do not bear on the coefficients.
+    pub nuisance: Vec<f64>,
+    /// One over the errors' degrees of freedom.
+    pub tail: f64,
+    /// The SD of the normal distribution that their core looks like: 0 for an exact fit, and 1
+    /// without a scale.
+    pub core_sd: f64,
+    pub noise: NoiseModel,
+}
+
+impl Average {
+    pub fn regression(&self) -> Augmented<'_> {
+        Augmented { targets: &self.targets, weights: &self.weights, variance: self.variance }
+    }
+}
+
+/// The chosen model, for [`Response::diagnose`]. Arrays by row are of the data, in the user's units.
+pub(crate) struct FinalFit<'a, 'data> {
+    pub context: &'a Context<'data>,
+    pub working: &'a Working,
+    pub average: &'a Average,
+    pub chosen: &'a Coefficients,
+    /// By row: the linear predictor without offsets; the trust in it, where it took part; the SD of
+    /// its error over a typical row's.
+    pub predictor: &'a [f64],
+    pub trust: &'a [Option<f64>],
+    pub spreads: &'a [f64],
+    /// Some rows, and their linear predictor when they were held out.
+    pub held_out: (&'a [usize], &'a [f64]),
+    /// The effective number of coefficients.
+    pub freedom: f64,
+    /// The variance of the groups' intercepts, in working units.
+    pub group_variance: f64,
+}
+
+impl FinalFit<'_, '_> {
+    /// The trust in each row. One that took no part has 0 if it is among the `outliers`.
+    pub fn trust_given(&self, outliers: &Array1<bool>) -> Array1<f64> {
+        self.trust
+            .iter()
+            .zip(outliers)
+            .map(|(trust, out)| trust.unwrap_or(f64::from(!out)))
+            .collect()
+    }
+}
+
+/// For [`Response::tame`]: a row whose response agrees with its far value is kept, and must not set
+/// the unit.
+pub(crate) fn tame(values: &mut [f64], weights: &[f64]) -> f64 {
+    let middle = median(values, weights);
+    let distance = |x: &f64| (x - middle).abs();
+    let reach = TAMED_REACH * quantile(values.iter().map(distance), weights, 0.95);
+    if reach > 0.0 {
+        values.iter_mut().for_each(|x| *x = x.max(middle - reach).min(middle + reach));
+    }
+    let trusted = values.iter().zip(weights).filter(|row| *row.1 > 0.0);
+    trusted.map(|row| distance(row.0)).fold(0.0, f64::max) / TAMED_REACH
+}
+
+/// A gamma variable of scale 1, kept from 0.
+pub(crate) fn gamma(shape: f64, rng: &mut ChaCha8Rng) -> f64 {
+    Gamma::new(shape, 1.0).map_or(0.0, |gamma| gamma.sample(rng)).max(1e-100)
+}

@@ -1,0 +1,83 @@
+//! More than two classes: a multinomial logistic model, with a score for each class. Given the other
+//! scores, a class against the rest is a Bernoulli response with an offset (Holmes and Held 2006).
+//! So each class has that response's start, chain and findings, and this is what joins them.
+
+use crate::data::dataset::Dataset;
+use crate::data::distribution::MAX_PREDICTOR;
+use crate::error::{Result, require, require_values};
+use crate::linalg::axpy;
+
+/// The most classes.
+const MOST: f64 = 1000.0;
+
+/// The number of classes among labels from 0 up, if it is over two.
+pub(super) fn classes(data: &Dataset<'_>) -> Option<usize> {
+    let last = data.y.fold(0.0, |last: f64, &y| last.max(y));
+    (last > 1.0).then_some(last.min(MOST) as usize + 1)
+}
+
+pub(super) fn check(data: &Dataset<'_>, classes: usize) -> Result<()> {
+    let is_label = |_, y: f64| y.fract() == 0.0 && (0.0..MOST).contains(&y);
+    require_values("y", "a class, numbered from 0 and below 1000", data.y, is_label)?;
+    let expected = "absent with more than two classes";
+    require(data.offset.is_none(), "offset", expected, "values")?;
+    require(data.trials.is_none(), "trials", expected, "values")?;
+    let mut sizes = vec![0.0; classes];
+    data.weighted_rows()
+        .into_iter()
+        .for_each(|row| sizes[data.y[row] as usize] += data.weight_of(row).max(1.0));
+    let Some(class) = sizes.iter().position(|&size| size < 2.0) else { return Ok(()) };
+    let found = format_args!("{} of class {class}", sizes[class].floor());
+    require(false, "y", "of classes that each have two rows with weight or more", found)
+}
+
+/// Each class's unnormalized probability, by row.
+pub(crate) struct Odds(Vec<Vec<f64>>);
+
+impl Odds {
+    pub fn new(scores: &[Vec<f64>]) -> Self {
+        let mut odds = Self(vec![Vec::new(); scores.len()]);
+        scores.iter().enumerate().for_each(|(class, own)| odds.set(class, own));
+        odds
+    }
+
+    pub fn set(&mut self, class: usize, scores: &[f64]) {
+        self.0[class] =
+            scores.iter().map(|score| score.clamp(-MAX_PREDICTOR, MAX_PREDICTOR).exp()).collect();
+    }
+
+    /// What the other classes add to the score of one, to make its log odds against them.
+    pub fn offsets(&self, class: usize) -> Vec<f64> {
+        let mut totals = vec![0.0; self.0[class].len()];
+        for (_, own) in self.0.iter().enumerate().filter(|other| other.0 != class) {
+            axpy(1.0, own, &mut totals);
+        }
+        totals.into_iter().map(|total| -total.ln()).collect()
+    }
+
+    /// By class and row.
+    pub fn probabilities(self) -> Vec<Vec<f64>> {
+        normalized_by_row(self.0)
+    }
+}
+
+/// From the score of each class by row, its log odds against the rest. One score is that already.
+pub(crate) fn log_odds(mut scores: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
+    if scores.len() > 1 {
+        let odds = Odds::new(&scores);
+        for (class, own) in scores.iter_mut().enumerate() {
+            own.iter_mut().for_each(|score| *score = score.clamp(-MAX_PREDICTOR, MAX_PREDICTOR));
+            axpy(1.0, &odds.offsets(class), own);
+        }
+    }
+    scores
+}
+
+/// Values by class and row, scaled to sum to 1 in each row.
+pub(crate) fn normalized_by_row(mut values: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
+    for i in 0..values[0].len() {
+        let total = values.iter().map(|own| own[i]).sum::<f64>().max(f64::MIN_POSITIVE);
+        values.iter_mut().for_each(|own| own[i] /= total);
+    }
+    values
+}

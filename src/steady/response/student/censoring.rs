@@ -1,0 +1,238 @@
+//! Responses that are only bounds (Tobin 1958). The start fits them by the EM algorithm, and the
+//! sampler draws their true values (Chib 1992).
+
+use std::f64::consts::{SQRT_2, TAU};
+
+use ndarray::Array1;
+use statrs::function::erf::{erfc, erfc_inv};
+
+use super::LEAST_SCALE;
+use super::stepwise::{Targets, stepwise};
+use crate::data::dataset::{Dataset, within_bound};
+use crate::data::probability::normal_hazard;
+use crate::error::{Result, require, require_length, require_values};
+use crate::linalg::dot;
+use crate::robust::numeric::peak;
+use crate::robust::univariate::{normalized, quantile};
+use crate::steady::regression::{ActiveSet, Coefficients, Metric, times};
+use crate::steady::working::Working;
+
+/// Fewer exact responses than this leave the scale unknown.
+const LEAST_EXACT: usize = 3;
+/// The most choices of features, and the most EM steps after each.
+const ROUNDS: usize = 3;
+const STEPS: usize = 40;
+/// In SDs, how far out a plausible value is put, unless its bound is farther.
+const PLAUSIBLE: f64 = 2.5;
+
+pub(super) fn check(data: &Dataset<'_>) -> Result<()> {
+    let Some(sides) = data.censored else { return Ok(()) };
+    require_length("censored", data.y.len(), sides.len())?;
+    let expected = "-1 (the true value is at most y), 0 (it is y) or 1 (it is at least y)";
+    require_values("censored", expected, sides, |_, side| [-1.0, 0.0, 1.0].contains(&side))?;
+    let exact = data.weighted_rows().into_iter().filter(|&row| sides[row] == 0.0).count();
+    let expected =
+        format_args!("0 in at least {LEAST_EXACT} rows, since bounds alone give no scale");
+    let found = match exact {
+        0 => "all rows censored".into(),
+        _ => format!("only {exact}"),
+    };
+    require(exact >= LEAST_EXACT, "censored", expected, found)
+}
+
+/// A normal error that is known to be on one side of a bound.
+#[derive(Clone, Copy)]
+pub(super) struct Truncated {
+    /// The SD, which is negative if the error is below its bound; and the bound in that unit.
+    unit: f64,
+    bound: f64,
+}
+
+impl Truncated {
+    pub fn new(bound: f64, side: f64, sd: f64) -> Self {
+        let unit = side * sd.max(LEAST_SCALE);
+        Self { unit, bound: (bound / unit).clamp(-1e100, 1e100) }
+    }
+
+    pub fn mean(self) -> f64 {
+        self.unit * normal_hazard(self.bound)
+    }
+
+    pub fn mean_square(self) -> f64 {
+        self.unit.powi(2) * (1.0 + self.bound * normal_hazard(self.bound))
+    }
+
+    /// The share of an exact value's information about the fit that the bound has.
+    pub fn information(self) -> f64 {
+        let hazard = normal_hazard(self.bound);
+        if self.bound > 1e3 { 1.0 } else { (hazard * (hazard - self.bound)).clamp(1e-9, 1.0) }
+    }
+
+    /// The slope of its mean in the log of the SD.
+    pub fn drift(self) -> f64 {
+        self.mean() - self.unit * self.bound * self.information()
+    }
+
+    /// The error that has this `share` of the others beyond it.
+    pub fn quantile(self, share: f64) -> f64 {
+        let share = share.clamp(1e-12, 1.0 - 1e-12);
+        self.unit
+            * match self.bound > 8.0 {
+                true => (self.bound.powi(2) - 2.0 * share.ln()).sqrt(),
+                false => SQRT_2 * erfc_inv(share * erfc(self.bound / SQRT_2)),
+            }
+    }
+
+    /// For the row at this `position`. Over many rows these are spread like the true errors, but
+    /// none is an outlier unless its bound is.
+    pub fn plausible(self, position: usize) -> f64 {
+        let share = (0.5 + position as f64 * 0.618_033_988_749_895).fract();
+        self.unit * (self.quantile(share) / self.unit).clamp(-PLAUSIBLE, PLAUSIBLE).max(self.bound)
+    }
+}
+
+/// The positions of the censored rows.
+pub(super) fn censored_rows(working: &Working) -> impl Iterator<Item = usize> {
+    (0..working.sides.len()).filter(|&i| working.sides[i] != 0.0)
+}
+
+/// The quantile at `share` of the `values` of the rows that are not censored, or 0 if none is.
+pub(super) fn of_exact(working: &Working, values: &[f64], share: f64) -> f64 {
+    let exact = (0..working.sides.len()).filter(|&i| working.sides[i] == 0.0);
+    let weights = normalized(Vec::from_iter(exact.clone().map(|i| working.counts()[i])));
+    if weights.is_empty() { 0.0 } else { quantile(exact.map(|i| values[i]), &weights, share) }
+}
+
+/// The responses, with the expected value for each bound.
+pub(super) struct Expected {
+    pub y: Vec<f64>,
+    /// The weighted sum of the variances of those.
+    hidden: f64,
+    /// That of an error with the weight 1.
+    pub sd: f64,
+}
+
+impl Expected {
+    /// Under the maximum-likelihood fit on the members of `set`, which is left at that fit.
+    pub fn fit(working: &Working, set: &mut ActiveSet<'_>, counts: &[f64]) -> Self {
+        let mut expected = Self { y: working.y.clone(), hidden: 0.0, sd: 0.0 };
+        if working.sides.is_empty() {
+            return expected;
+        }
+        let precisions = &working.observations.precisions;
+        let (weights, inverse) = (times(counts, precisions), set.inverse());
+        let spare = (counts.iter().sum::<f64>() - set.members.len() as f64).max(1.0);
+        let (mut fit, mut products) = (set.coefficients(), Vec::new());
+        for _ in 0..STEPS {
+            let linear = fit.linear(&working.design);
+            let square = |i: usize| weights[i] * (expected.y[i] - linear[i]).powi(2);
+            let squares: f64 = (0..linear.len()).filter(|&i| weights[i] > 0.0).map(square).sum();
+            // With almost only bounds, the scale could grow without end.
+            let sd = ((squares + expected.hidden) / spare).sqrt().min(100.0);
+            let change = (sd - std::mem::replace(&mut expected.sd, sd)).abs();
+            expected.hidden = 0.0;
+            for i in censored_rows(working) {
+                let error = Truncated::new(
+                    working.y[i] - linear[i],
+                    working.sides[i],
+                    sd / precisions[i].sqrt(),
+                );
+                expected.y[i] = linear[i] + error.mean();
+                expected.hidden += weights[i] * (1.0 - error.information()) * error.unit.powi(2);
+            }
+            if change < 2e-3 * sd {
+                break;
+            }
+            working.design.correlate(&fit.columns, &times(&weights, &expected.y), &mut products);
+            fit.values = (0..products.len()).map(|l| dot(inverse.column(l), &products)).collect();
+        }
+        set.reweigh(&expected.y, Metric::new(weights));
+        set.refit();
+        expected
+    }
+
+    /// With a stepwise choice of up to `most` features, and their description length.
+    pub fn stepwise<'a>(
+        working: &'a Working,
+        counts: &[f64],
+        most: usize,
+    ) -> Result<(Self, ActiveSet<'a>, f64)> {
+        let (weights, size) =
+            (&times(counts, &working.observations.precisions), counts.iter().sum());
+        let (mut expected, mut members) =
+            (Self { y: working.y.clone(), hidden: 0.0, sd: 0.0 }, Vec::new());
+        for round in 1.. {
+            let targets = Targets { y: &expected.y, hidden: expected.hidden, weights, size };
+            let (mut set, length) = stepwise(working, targets, most)?;
+            expected = Self::fit(working, &mut set, counts);
+            if working.sides.is_empty() || round == ROUNDS || members == set.members {
+                return Ok((expected, set, length));
+            }
+            members.clone_from(&set.members);
+        }
+        unreachable!("the rounds end")
+    }
+}
+
+/// Of a `fit` with normal errors on the rows with these `counts`, at its best SD near `sd`. Without
+/// bounds it would be their number times the log of the mean square.
+pub(super) fn deviance(working: &Working, fit: &Coefficients, counts: &[f64], sd: f64) -> f64 {
+    let (errors, precisions) =
+        (working.remainder(&working.y, fit), &working.observations.precisions);
+    let log_likelihood = |log_sd: f64| -> f64 {
+        let of_row = |i: usize| {
+            let z = (errors[i] * precisions[i].sqrt() * (-log_sd).exp()).clamp(-1e50, 1e50);
+            counts[i]
+                * match working.sides[i] * z {
+                    _ if working.sides[i] == 0.0 => 0.5 - z * z / 2.0 - log_sd,
+                    bound if bound < -8.0 => 0.0,
+                    bound => -bound * bound / 2.0 - (TAU.sqrt() * normal_hazard(bound)).ln(),
+                }
+        };
+        (0..counts.len()).filter(|&i| counts[i] > 0.0).map(of_row).sum()
+    };
+    -2.0 * log_likelihood(peak(sd.ln(), (LEAST_SCALE.ln(), 5.0), log_likelihood))
+}
+
+/// By row of the data: its response, or a plausible value for its bound.
+pub(super) fn completed(data: &Dataset<'_>, predictor: &[f64], sds: &[f64]) -> Option<Array1<f64>> {
+    let (sides, mut y) =
+        (data.censored.filter(|sides| sides.iter().any(|&side| side != 0.0))?, data.y.to_owned());
+    for (position, copies) in data.copies().iter().enumerate() {
+        for &row in copies.iter().filter(|&&row| sides[row] != 0.0) {
+            // In the row's own unit, so that the least scale has none.
+            let unit = sds[row].max(f64::MIN_POSITIVE);
+            let error = Truncated::new((y[row] - predictor[row]) / unit, sides[row], 1.0);
+            y[row] =
+                within_bound(predictor[row] + unit * error.plausible(position), y[row], sides[row])
+                    .clamp(f64::MIN, f64::MAX);
+        }
+    }
+    Some(y)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::{assert_close, seeded};
+
+    proptest! {
+        #![proptest_config(seeded(48))]
+
+        #[test]
+        fn moments_match_the_quantiles_and_their_own_slopes(bound in -3.0..6.0_f64, below: bool, sd in 0.8..3.0_f64) {
+            let side = if below { -1.0 } else { 1.0 };
+            let at = |shift: f64, sd: f64| Truncated::new(side * bound - shift, side, sd);
+            let errors = Vec::from_iter((0..20_000).map(|j| at(0.0, sd).quantile((f64::from(j) + 0.5) / 2e4)));
+            prop_assert!(errors.iter().all(|error| side * error >= bound - 1e-6));
+            assert_close(errors.iter().sum::<f64>() / 2e4, at(0.0, sd).mean(), 1e-3);
+            assert_close(dot(&errors, &errors) / 2e4, at(0.0, sd).mean_square(), 1e-3);
+            // The mean error is the slope of the log-likelihood, times the variance.
+            assert_close((at(-1e-4, sd).mean() - at(1e-4, sd).mean()) / 2e-4, at(0.0, sd).information(), 1e-3);
+            let wider = at(0.0, sd * 1.0001).mean() - at(0.0, sd / 1.0001).mean();
+            assert_close(wider / 2e-4, at(0.0, sd).drift(), 1e-3);
+        }
+    }
+}

@@ -1,0 +1,348 @@
+//! Student's t as a scale mixture of normal distributions (Geweke 1993). Each sweep draws which rows
+//! are outliers, the degrees of freedom, a precision for each other row, and the scale.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rand::rngs::ChaCha8Rng;
+use rand::{RngExt, SeedableRng};
+use statrs::function::gamma::ln_gamma;
+
+use super::censoring::{Expected, Truncated, censored_rows};
+use super::scedasticity::Scedasticity;
+use super::separation::FirstFit;
+use super::{Granularity, LEAST_SCALE, Student, errors_and_precisions};
+use crate::linalg::{axpy, dot};
+use crate::steady::regression::passes::{in_row_blocks, sum_over_rows};
+use crate::steady::regression::{Coefficients, Metric, sum_of_squares, times};
+use crate::steady::response::noise::NoiseModel;
+use crate::steady::response::{Augmented, Average, Chain, RowIntercepts, State, gamma};
+use crate::steady::working::Working;
+
+/// The degrees of freedom on offer, each with its prior weight. With heavier tails than these, a fit
+/// to skewed or curved data would follow a narrow band of the rows.
+const TAILS: [(f64, f64); 6] =
+    [(f64::INFINITY, 3.0), (16.0, 1.0), (8.0, 1.0), (5.0, 1.0), (4.0, 1.0), (3.0, 1.0)];
+/// An outlier is as likely as a normal error of this many SDs, wherever it is. Were that learnt, a
+/// long tail would pass for a crowd of outliers (Hennig 2004).
+const OUTLIER_DISTANCE: f64 = 4.0;
+/// The noise is taken to be constant if a censored row counts for more than this.
+const MOST_COPIES: f64 = 2.0;
+/// The warm-up goes on while a stage changes the log of the variance by this much.
+const UNSETTLED: f64 = 0.2;
+
+pub(super) struct ScaleMixture<'a> {
+    working: &'a Working,
+    /// The responses, with a draw for each bound.
+    targets: Vec<f64>,
+    /// By row: what it counts for unless it is an outlier, and what it counts for now.
+    full_counts: Vec<f64>,
+    counts: Vec<f64>,
+    /// By row: one over its relative SD, and the weight that follows from that.
+    sharpness: Vec<f64>,
+    base_weights: Vec<f64>,
+    weights: Vec<f64>,
+    noise: NoiseModel,
+    variance: f64,
+    least_variance: f64,
+    /// The variance at the last revision.
+    revised_variance: f64,
+    /// The position in [`TAILS`], and one past the heaviest that is allowed.
+    tail: usize,
+    allowed: usize,
+    totals: Totals,
+    /// Until the chain has gone back to it.
+    start: Option<FirstFit>,
+}
+
+/// Over the sweeps.
+struct Totals {
+    sweeps: f64,
+    variance: f64,
+    /// Of the log of the SD, and of its square.
+    log_sds: [f64; 2],
+    tail: f64,
+    weights: Vec<f64>,
+    counts: Vec<f64>,
+}
+
+impl Totals {
+    fn new(rows: usize) -> Self {
+        let zeros = vec![0.0; rows];
+        Self {
+            sweeps: 0.0,
+            variance: 0.0,
+            log_sds: [0.0; 2],
+            tail: 0.0,
+            weights: zeros.clone(),
+            counts: zeros,
+        }
+    }
+}
+
+/// The SD of the normal distribution that the core of a t distribution looks like, to within 1%.
+/// `tail` is one over its degrees of freedom.
+pub(super) fn core_width(tail: f64) -> f64 {
+    1.0 + 0.9 * tail
+}
+
+impl<'a> ScaleMixture<'a> {
+    pub fn new(working: &'a Working, columns: &[usize], trust: &[f64]) -> Self {
+        let counts = times(working.counts(), trust);
+        let weights = times(&counts, &working.observations.precisions);
+        let mut set = working.regression(&working.y, Metric::new(&weights[..]), 0.0);
+        columns.iter().filter(|&&j| j >= working.fixed).for_each(|&j| set.add(j, 0.0));
+        let expected = Expected::fit(working, &mut set, &counts);
+        let (errors, precisions) = errors_and_precisions((working, &expected.y), &mut set, &counts);
+        let spare = (counts.iter().sum::<f64>() - set.members.len() as f64).max(1.0);
+        let (variance, weights) = (
+            (sum_of_squares(&errors, &counts) / spare).max(expected.sd.powi(2)),
+            times(&counts, &precisions),
+        );
+
+        let Granularity { ties, resolution } = Granularity::of(working);
+        // Rounding is noise too, unless the fit shows that there is none.
+        let least_variance =
+            (resolution.powi(2) / 12.0).min(variance / 2.0).max(LEAST_SCALE.powi(2));
+        // With heavier tails, a constant through the tied rows would have an unbounded likelihood.
+        let least = ties.map_or(0.0, |ties| 3.0 * ties.share / (1.0 - ties.share));
+        let allowed = TAILS.partition_point(|tail| tail.0 >= least);
+        let variance = variance.max(least_variance);
+        let sharpness = Vec::from_iter(precisions.iter().map(|precision| precision.sqrt()));
+        let start = FirstFit { counts: counts.clone(), errors, variance };
+        let full_counts = start.full_counts(working);
+        Self {
+            working,
+            targets: expected.y,
+            full_counts,
+            start: Some(start),
+            sharpness,
+            base_weights: precisions,
+            totals: Totals::new(counts.len()),
+            counts,
+            weights,
+            noise: NoiseModel::default(),
+            variance,
+            least_variance,
+            revised_variance: variance,
+            tail: (allowed - 1).min(2),
+            allowed,
+        }
+    }
+
+    fn freedom(&self) -> f64 {
+        TAILS[self.tail].0
+    }
+
+    fn draw_outliers(&mut self, errors: &[f64], rng: &mut ChaCha8Rng) {
+        let (density, sd) = (Density::new(self.freedom()), self.variance.sqrt());
+        let outlier = -OUTLIER_DISTANCE.powi(2) / 2.0;
+        for ((count, full), error) in self.counts.iter_mut().zip(&self.full_counts).zip(errors) {
+            // Within two scales the chance is negligible, and not worth a logarithm.
+            let odds = |square: f64| (outlier - density.log(square)).exp();
+            let beats =
+                |drawn: f64| *full == 0.0 || drawn * (1.0 + odds((error / sd).powi(2))) >= 1.0;
+            let is_outlier = error.abs() > 2.0 * sd && beats(rng.random());
+            *count = if is_outlier { 0.0 } else { *full };
+        }
+    }
+
+    /// Given the `bounds` on the errors. Puts the size of each drawn one in `errors`.
+    fn draw_censored(&mut self, bounds: &[(usize, f64)], errors: &mut [f64], rng: &mut ChaCha8Rng) {
+        for &(i, bound) in bounds {
+            let (count, sharpness) = (self.counts[i], self.sharpness[i]);
+            let precision =
+                Some(self.weights[i] / self.base_weights[i] / count).filter(|own| own.is_normal());
+            let sd = (self.variance / precision.unwrap_or(1.0)).sqrt();
+            let error = Truncated::new(bound, self.working.sides[i], sd);
+            // The copies of a row have their own true values, whose mean varies less.
+            let (drawn, share) = (error.quantile(rng.random()), count.max(1.0).sqrt().recip());
+            let of_copies = |mean: f64, drawn: f64| mean + share * (drawn - mean);
+            self.targets[i] =
+                self.working.y[i] + (of_copies(error.mean(), drawn) - bound) / sharpness;
+            errors[i] = of_copies(error.mean_square(), drawn * drawn).max(0.0).sqrt();
+        }
+    }
+
+    /// Gives each censored row the target and the weight that stand for its likelihood near the `fit`.
+    fn linearize(&self, average: &mut Average, intercepts: RowIntercepts<'_>, doubt: f64) {
+        let working = self.working;
+        for i in censored_rows(working) {
+            let fit = average.fit[i] + intercepts.levels[i] + intercepts.groups[i];
+            let sd = average.variance.sqrt() * core_width(average.tail) / self.sharpness[i];
+            let error = Truncated::new(working.y[i] - fit, working.sides[i], sd);
+            average.nuisance.resize(working.y.len(), 0.0);
+            average.nuisance[i] = average.weights[i] * error.drift() * doubt;
+            average.targets[i] = fit + error.mean() / error.information();
+            average.weights[i] *= error.information();
+            average.noise_deviance -=
+                average.trust[i] * working.counts()[i] * (1.0 - error.information());
+        }
+    }
+
+    /// A Metropolis step to a neighbour, with the scale that keeps the core as it is.
+    fn draw_tail(&mut self, errors: &[f64], rng: &mut ChaCha8Rng) {
+        let (heavier, threshold) = (rng.random::<bool>(), rng.random::<f64>().ln());
+        let proposed = if heavier { self.tail + 1 } else { self.tail.wrapping_sub(1) };
+        if proposed >= self.allowed {
+            return;
+        }
+        let width = |tail: usize| core_width(TAILS[tail].0.recip());
+        let variance = self.variance * (width(self.tail) / width(proposed)).powi(2);
+        let posterior = |tail: usize, variance: f64| {
+            let (density, log_sd) = (Density::new(TAILS[tail].0), variance.ln() / 2.0);
+            let row =
+                |i: usize| self.counts[i] * (density.log(errors[i].powi(2) / variance) - log_sd);
+            let of_block =
+                |rows: Range<usize>| rows.filter(|&i| self.counts[i] > 0.0).map(row).sum();
+            TAILS[tail].1.ln() + sum_over_rows(errors.len(), &self.working.control, of_block)
+        };
+        if posterior(proposed, variance) - posterior(self.tail, self.variance) > threshold {
+            (self.tail, self.variance) = (proposed, variance);
+        }
+    }
+
+    /// Each row's count times its precision.
+    fn draw_precisions(&self, errors: &[f64], rng: &mut ChaCha8Rng) -> Vec<f64> {
+        let (freedom, variance, mut weights) = (self.freedom(), self.variance, self.counts.clone());
+        if freedom.is_finite() {
+            let seed = rng.random();
+            in_row_blocks(&mut weights, &self.working.control, |first, weights| {
+                let mut own = ChaCha8Rng::seed_from_u64(seed);
+                own.set_stream(first as u64);
+                for (count, e) in
+                    weights.iter_mut().zip(&errors[first..]).filter(|row| *row.0 > 0.0)
+                {
+                    let drawn = 2.0 * gamma(*count * (freedom + 1.0) / 2.0, &mut own);
+                    // A light row that alone determines a coefficient must not lose all its weight.
+                    *count = (drawn / (freedom + e * e / variance)).max(1e-4 * *count);
+                }
+            });
+        }
+        weights
+    }
+}
+
+impl Chain for ScaleMixture<'_> {
+    fn regression(&self) -> Augmented<'_> {
+        Augmented { targets: &self.targets, weights: &self.weights, variance: self.variance }
+    }
+
+    fn draw(&mut self, state: State<'_>, rng: &mut ChaCha8Rng) -> bool {
+        let mut errors = self.working.remainder(&self.working.y, state.coefficients);
+        let RowIntercepts { levels, groups, .. } = state.intercepts;
+        for (i, error) in errors.iter_mut().enumerate() {
+            *error = (*error - levels[i] - groups[i]) * self.sharpness[i];
+        }
+        let bounds = Vec::from_iter(censored_rows(self.working).map(|i| (i, errors[i])));
+        bounds.iter().for_each(|&(i, bound)| errors[i] = (self.working.sides[i] * bound).max(0.0));
+        self.draw_outliers(&errors, rng);
+        self.draw_censored(&bounds, &mut errors, rng);
+        self.draw_tail(&errors, rng);
+        let precisions = self.draw_precisions(&errors, rng);
+        // A flat prior on the SD keeps it from 0, where the features could fit any rows. With a few
+        // rows it could drift without bound, so it ends at ten times that of the response.
+        let shape = (self.counts.iter().sum::<f64>() - 1.0).max(2.0) / 2.0;
+        let drawn = sum_of_squares(&errors, &precisions) / (2.0 * gamma(shape, rng));
+        self.variance = drawn.min(100.0).max(self.least_variance);
+        let before = std::mem::replace(&mut self.weights, times(&precisions, &self.base_weights));
+
+        self.totals.sweeps += 1.0;
+        self.totals.variance += self.variance;
+        let log_sd = self.variance.ln() / 2.0 + core_width(self.freedom().recip()).ln();
+        axpy(1.0, &[log_sd, log_sd * log_sd], &mut self.totals.log_sds);
+        self.totals.tail += self.freedom().recip();
+        axpy(1.0, &self.weights, &mut self.totals.weights);
+        axpy(1.0, &self.counts, &mut self.totals.counts);
+        before != self.weights || !bounds.is_empty()
+    }
+
+    fn revise(&mut self, mean: &Coefficients, intercepts: RowIntercepts<'_>) -> bool {
+        let (working, known) = (self.working, &self.working.observations.precisions);
+        let Totals { variance, sweeps, .. } =
+            std::mem::replace(&mut self.totals, Totals::new(known.len()));
+        let change = (variance / sweeps / self.revised_variance).ln();
+        self.revised_variance = variance / sweeps;
+        let mut fit = mean.linear(&working.design);
+        axpy(1.0, intercepts.levels, &mut fit);
+        let (sd, doubts) = (self.revised_variance.sqrt(), working.filling_doubts(mean));
+        // With filled values, and a row's own noise this many times the usual.
+        let relative_sd = |i: usize, spread: f64| (spread / known[i].sqrt()).hypot(doubts[i] / sd);
+        let error =
+            |i: usize| (self.targets[i] - fit[i] - intercepts.groups[i]) / relative_sd(i, 1.0);
+        let errors = Vec::from_iter((0..fit.len()).map(error));
+        let is_lost =
+            |start: &mut FirstFit| start.is_better(self.variance, &errors, &self.full_counts);
+        if let Some(start) = self.start.take_if(is_lost) {
+            self.full_counts = start.counts;
+            return true;
+        }
+        let rows = Scedasticity { working, fit: &fit, errors: &errors, counts: &self.counts };
+        let spreads;
+        // The target of a bound with several copies is their mean, which hides their noise.
+        let is_hidden = |i: usize| working.counts()[i] > MOST_COPIES;
+        let is_seen =
+            self.variance > 4.0 * self.least_variance && !censored_rows(working).any(is_hidden);
+        (self.noise, spreads) = match is_seen {
+            true => rows.estimate(sd),
+            false => (NoiseModel::default(), vec![1.0; fit.len()]),
+        };
+        // Each row's pull on the fit has the same bound, whatever its noise. Weights that were the
+        // inverse variance would leave the line to the quiet rows wherever it is not quite true.
+        let unit = dot(&self.counts, &spreads) / sum_of_squares(&spreads, &self.counts);
+        for (i, &spread) in spreads.iter().enumerate() {
+            self.sharpness[i] = relative_sd(i, spread).recip();
+            self.base_weights[i] = self.sharpness[i].powi(2) * spread * unit;
+        }
+        change.abs() > UNSETTLED
+    }
+
+    fn average(&mut self, mean: Coefficients, intercepts: RowIntercepts<'_>) -> Average {
+        let Totals { sweeps, variance, log_sds, tail, mut weights, counts } =
+            std::mem::replace(&mut self.totals, Totals::new(self.counts.len()));
+        weights.iter_mut().for_each(|weight| *weight /= sweeps);
+        let (variance, tail) = (variance / sweeps, tail / sweeps);
+        let is_exact = variance.sqrt() <= 2.0 * LEAST_SCALE;
+        let share =
+            |(count, full): (&f64, &f64)| if *full > 0.0 { count / full / sweeps } else { 0.0 };
+        let mut average = Average {
+            response: Arc::new(Student),
+            fit: mean.linear(&self.working.design),
+            coefficients: mean,
+            targets: self.working.y.clone(),
+            weights,
+            variance,
+            trust: counts.iter().zip(&self.full_counts).map(share).collect(),
+            noise_deviance: counts.iter().sum::<f64>() / sweeps,
+            means: None,
+            nuisance: Vec::new(),
+            tail,
+            core_sd: if is_exact { 0.0 } else { variance.sqrt() * core_width(tail) },
+            noise: self.noise.clone(),
+        };
+        let [first, second] = log_sds.map(|total| total / sweeps);
+        self.linearize(&mut average, intercepts, (second - first * first).max(0.0).sqrt());
+        average
+    }
+}
+
+/// Student's t with the scale 1, over the standard normal density at 0.
+pub(super) struct Density {
+    freedom: f64,
+    log_peak: f64,
+}
+
+impl Density {
+    pub fn new(freedom: f64) -> Self {
+        let peak = |half: f64| ln_gamma(half + 0.5) - ln_gamma(half) - half.ln() / 2.0;
+        Self { freedom, log_peak: if freedom.is_finite() { peak(freedom / 2.0) } else { 0.0 } }
+    }
+
+    /// Its log, at an error with this `square`.
+    pub fn log(&self, square: f64) -> f64 {
+        match self.freedom.is_finite() {
+            true => self.log_peak - (self.freedom + 1.0) / 2.0 * (1.0 + square / self.freedom).ln(),
+            false => -square / 2.0,
+        }
+    }
+}

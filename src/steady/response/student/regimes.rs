@@ -1,0 +1,67 @@
+//! Rows that follow two linear models, and are extreme in nothing.
+//!
+//! A fit between the two leaves the residuals plus or minus one linear function of the features. That
+//! is found from their sizes by alternating minimization (Yi, Caramanis and Sanghavi 2014), and their
+//! signs then tell the rows apart.
+
+use crate::linalg::dot;
+use crate::robust::univariate::normalized;
+use crate::steady::regression::passes::by_column;
+use crate::steady::regression::ranking::{first_best, highest};
+use crate::steady::regression::{Metric, sum_of_squares, times};
+use crate::steady::response::Candidate;
+use crate::steady::working::Working;
+
+/// The features of that function, and the most steps that it takes.
+pub(super) const FEATURES: usize = 6;
+/// It is sought from up to this many features whose size goes with that of the residuals, by this z
+/// statistic.
+const TRIES: usize = 4;
+const LEAST_EVIDENCE: f64 = 2.2;
+
+/// For each try, the larger of the two kinds of rows.
+pub(super) fn larger_regimes(working: &Working, best: &Candidate) -> Vec<Vec<f64>> {
+    let shares = normalized(times(working.counts(), &best.trust));
+    let larger = |linear: Vec<f64>| {
+        let above =
+            Vec::from_iter(times(&linear, &best.residuals).into_iter().map(|x| f64::from(x > 0.0)));
+        let is_larger = dot(&above, &shares) > 0.5;
+        above.into_iter().map(|own| if is_larger { own } else { 1.0 - own }).collect()
+    };
+    differences(working, &best.residuals, &best.trust).into_iter().map(larger).collect()
+}
+
+/// For each try, that function by row.
+pub(super) fn differences(working: &Working, residuals: &[f64], trust: &[f64]) -> Vec<Vec<f64>> {
+    let (design, counts) = (&working.design, times(working.counts(), trust));
+    let (shares, size) = (normalized(&counts[..]), counts.iter().sum::<f64>());
+    let sizes = Vec::from_iter(residuals.iter().map(|r| r.abs()));
+    let mean = dot(&sizes, &shares);
+    let centred = Vec::from_iter(sizes.iter().map(|size| size - mean));
+    let (pulls, variance) = (times(&centred, &shares), sum_of_squares(&centred, &shares));
+    let evidence = |j: usize| {
+        let [mut sum, mut squares, mut product] = [0.0; 3];
+        for ((x, share), pull) in design.column(j).iter().zip(&shares).zip(&pulls) {
+            let x = x.abs().min(3.0);
+            (sum, squares, product) =
+                (sum + share * x, squares + share * x * x, product + pull * x);
+        }
+        product * (size / (variance * (squares - sum * sum)).max(1e-100)).sqrt()
+    };
+    let tests = by_column(design, &working.control, evidence).into_iter().enumerate();
+    let regime = |first: usize| {
+        let mut linear = design.column(first).to_vec();
+        for _ in 0..FEATURES {
+            let signed =
+                Vec::from_iter(sizes.iter().zip(&linear).map(|(size, x)| size.copysign(*x)));
+            let mut set = working.regression(&signed, Metric::new(&counts[..]), 0.0);
+            for _ in 0..FEATURES {
+                let gains = working.optional().filter_map(|j| Some((j, set.gain(j, 0.0)?)));
+                first_best(gains).into_iter().for_each(|column| set.add(column, 0.0));
+            }
+            linear = set.coefficients().linear(design);
+        }
+        linear
+    };
+    highest(tests.filter(|test| test.1 > LEAST_EVIDENCE), TRIES).into_iter().map(regime).collect()
+}

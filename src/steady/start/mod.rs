@@ -1,0 +1,219 @@
+//! A robust first fit, at which the sampler begins. A chain cannot cross from a fit that follows a
+//! group of outliers to one that ignores them, so this has to be found by a search.
+
+mod clusters;
+mod pool;
+mod readmission;
+mod screening;
+mod search;
+mod subsets;
+
+use super::observations::Observations;
+use super::regression::{Coefficients, times};
+use super::response::newton::Likelihood;
+use super::response::{Candidate, DOUBTED, Fitted};
+use super::settings::Settings;
+use super::source::Source;
+use super::working::Working;
+use crate::error::Result;
+use crate::robust::univariate::{equal_weights, quantile};
+use pool::Pool;
+pub(super) use pool::pool_width;
+use readmission::readmit_levels;
+use screening::Screening;
+pub(super) use screening::shortlist_width;
+use search::Search;
+
+/// The search runs on a subsample that could carry this many coefficients.
+const SEARCH_CAPACITY: f64 = 600.0;
+/// A heavy row may be an outlier. So until the rows are judged, weights beyond this many times the
+/// upper quartile do not lessen what the others count for.
+const HEAVY: f64 = 3.0;
+
+pub(crate) struct Start {
+    pub response: Fitted,
+    pub observations: Observations,
+    /// By row: 0 if it is set aside, and below 1 if it is in doubt or counts for less.
+    pub trust: Vec<f64>,
+    /// By row, the linear predictor in working units.
+    linear: Vec<f64>,
+    /// The optional features of the fit; and all that vary, the most promising first.
+    pub features: Vec<usize>,
+    pub ranking: Vec<usize>,
+}
+
+/// What is known before the search.
+#[derive(Clone, Copy)]
+pub(crate) struct Hints<'a> {
+    /// Whether the features are, so that rows are close together by design.
+    pub discrete: bool,
+    /// Any rows that a simpler model has judged, ascending, with the trust in each. The steps then
+    /// go on from those, since a search with curves would find some that pass through outliers.
+    pub judged: &'a [(usize, f64)],
+}
+
+impl Start {
+    /// One for each linear predictor.
+    pub fn all(
+        source: &Source<'_, '_>,
+        given: Observations,
+        hints: Hints<'_>,
+    ) -> Result<Vec<Self>> {
+        let copies = vec![given; source.settings.predictors];
+        let mut all = source.by_predictor(|sources| -> Result<Vec<Self>> {
+            sources.iter().zip(copies).map(|(own, given)| Self::find(own, given, hints)).collect()
+        })?;
+        // Against all others at once, a class in the middle may doubt a whole class at one end. So a
+        // label that its own class predicts is judged by that alone.
+        for i in (0..all[0].trust.len()).filter(|_| source.settings.predictors > 1) {
+            let own = &all[source.data.y[all[0].observations.rows[i]] as usize];
+            if own.linear[i] > 0.0 {
+                let trust = own.trust[i];
+                all.iter_mut().for_each(|start| start.trust[i] = trust);
+            }
+        }
+        Ok(all)
+    }
+
+    pub fn find(source: &Source<'_, '_>, given: Observations, hints: Hints<'_>) -> Result<Self> {
+        let y = given.sample().gather(source.data.y);
+        let (rows, judged) = (search_rows(source.settings, &y, &given.shares()), hints.judged);
+        let verdict =
+            |row: usize| Some(judged[judged.binary_search_by_key(&row, |own| own.0).ok()?].1);
+        let known = Some(given.only(|row| verdict(row).is_some())).filter(|own| own.rows.len() > 1);
+        let few = per_design_effect(source, known.as_ref().unwrap_or(&given).thinned(rows), None);
+        let (pool, mut working) = Pool::new(source, &few)?;
+        let trust = known.map(|_| Vec::from_iter(few.rows.iter().filter_map(|&row| verdict(row))));
+        let search = |working: &mut Working, extra: &[Vec<f64>]| -> Result<_> {
+            let response = source.response();
+            Ok(match &trust {
+                Some(trust) => {
+                    let from = Coefficients::zero(0..working.fixed);
+                    (Search::new(response, working).step(trust, &from)?, None)
+                }
+                None if response.has_scale() && !hints.discrete => {
+                    clusters::search_with_clusters(response, working, extra)?
+                }
+                None => (Search::new(response, working).best(extra)?, None),
+            })
+        };
+        let ((mut best, mut shares), screening) = (search(&mut working, &[])?, &pool.screening);
+        if pool.is_partial() {
+            working = pool.working(source, &few, &screening.ranking(&working, &best))?;
+            (best, shares) = search(&mut working, &[best.trust])?;
+        }
+        if few.rows.len() < given.rows.len() {
+            let all = per_design_effect(source, given, None);
+            (working, best) = extended(source, screening, &all, (working, best))?;
+            shares = None;
+        } else {
+            best = Search::new(source.response(), &working).refined(best)?;
+        }
+        readmit_levels(&working, &mut best);
+        let ranking = screening.ranking(&working, &best);
+        let linear = best.fit.linear(&working.design);
+        let score = |i: usize| {
+            let eta = linear[i] + working.offsets[i];
+            best.trust[i] * best.response.sampled_score(working.y[i], eta)
+        };
+        let scores = Vec::from_iter((0..linear.len()).map(score));
+        Ok(Self {
+            features: working.optional_features(&best.fit.columns),
+            observations: per_design_effect(source, working.observations, Some(scores)),
+            trust: shares.map_or_else(|| best.trust.clone(), |shares| times(&shares, &best.trust)),
+            linear,
+            ranking,
+            response: best.response,
+        })
+    }
+}
+
+/// The size of the subsample, for a response `y` whose weights sum to 1.
+pub(super) fn search_rows(settings: &Settings, y: &[f64], weights: &[f64]) -> usize {
+    let rows = SEARCH_CAPACITY / capacity(settings, y, weights).max(1e-9);
+    (rows.round() as usize).max(10 * settings.forced_features.len())
+}
+
+/// That of the response, or of its rarest class.
+pub(super) fn capacity(settings: &Settings, y: &[f64], counts: &[f64]) -> f64 {
+    let of = |y: &[f64]| settings.response.model().capacity(y, counts);
+    let of_class =
+        |class: usize| of(&Vec::from_iter(y.iter().map(|&y| f64::from(y == class as f64))));
+    match settings.predictors {
+        1 => of(y),
+        classes => (0..classes).map(of_class).fold(f64::MAX, f64::min),
+    }
+}
+
+/// Without `scores`, under the model with an intercept alone.
+fn per_design_effect(
+    source: &Source<'_, '_>,
+    observations: Observations,
+    scores: Option<Vec<f64>>,
+) -> Observations {
+    let (data, response, rows) = (source.data, source.response(), &observations.rows);
+    let of_constant = || {
+        let y = Vec::from_iter(rows.iter().map(|&row| data.y[row]));
+        let offsets = Vec::from_iter(rows.iter().map(|&row| data.offset_of(row)));
+        let counts = Vec::from_iter(observations.shares().iter().map(|w| w * 1e6));
+        let likelihood = Likelihood { response, y: &y, offsets: &offsets, counts: &counts };
+        let constant = likelihood.calibration(&vec![0.0; y.len()], true).0;
+        y.iter()
+            .zip(offsets)
+            .map(|(&y, offset)| response.sampled_score(y, constant + offset))
+            .collect()
+    };
+    let (scores, cap) = match scores {
+        _ if observations.are_alike() => (vec![1.0; rows.len()], f64::INFINITY),
+        Some(scores) => (scores, f64::INFINITY),
+        None => {
+            let each = observations.each.iter().copied();
+            (of_constant(), HEAVY * quantile(each, &equal_weights(rows.len()), 0.75))
+        }
+    };
+    observations.per_design_effect(&scores, cap)
+}
+
+/// Carries the best fit to a subsample over to `all` rows, on a shortlist of the features.
+fn extended(
+    source: &Source<'_, '_>,
+    screening: &Screening<'_>,
+    all: &Observations,
+    (few, rough): (Working, Candidate),
+) -> Result<(Working, Candidate)> {
+    let (data, unit) = (source.data, few.y_units.scale);
+    let predictor = few.estimate(&rough.fit).predictor_of(data.features());
+    let loss = |of: &Observations, i: usize| {
+        let row = of.rows[i];
+        let eta = predictor[row] + data.offset_of(row);
+        of.precisions[i] * rough.response.loss(data.response_near(row, eta) / unit, eta / unit)
+    };
+    let trusted = (0..few.y.len()).filter(|&i| rough.trust[i] >= DOUBTED);
+    let worst = trusted.map(|i| loss(&few.observations, i)).fold(0.0, f64::max) * (1.0 + 1e-9);
+    let mut trust = Vec::from_iter((0..all.rows.len()).map(|i| f64::from(loss(all, i) <= worst)));
+    let mut chosen = few.optional_features(&rough.fit.columns);
+    let (mut ranking, candidates) = (chosen.clone(), few.candidates);
+    drop(few);
+    // The first round is on the subsample's features alone, and gives the residuals to screen with.
+    for round in 0.. {
+        let width = shortlist_width(all.rows.len(), chosen.len()).min(ranking.len());
+        let working = source.working(all, (&ranking[..width], candidates), Some(&trust))?;
+        let search = Search::new(source.response(), &working);
+        if round == 0 {
+            let linear = all.rows.iter().map(|&row| predictor[row] - working.y_units.centre);
+            search.outliers.extend_trust(&rough, &Vec::from_iter(linear), &mut trust);
+        }
+        let mut best = search.step(&trust, &Coefficients::zero(working.columns_of(&chosen)))?;
+        if round > 0 {
+            best = search.refined(best)?;
+        }
+        drop(search);
+        let before = std::mem::replace(&mut chosen, working.optional_features(&best.fit.columns));
+        let is_roomy = shortlist_width(all.rows.len(), chosen.len()).min(ranking.len()) <= width;
+        if round > 0 && (is_roomy || 3 * chosen.len() <= 4 * before.len()) {
+            return Ok((working, best));
+        }
+        (ranking, trust) = (screening.ranking(&working, &best), best.trust);
+    }
+    unreachable!("the fit cannot grow for ever")
+}

@@ -1,0 +1,176 @@
+//! Some rows and features of the data, in working units.
+
+use std::sync::Arc;
+
+use super::filling::{FilledFeature, filling_doubts};
+use super::observations::Observations;
+use super::regression::passes::in_row_blocks;
+use super::regression::{ActiveSet, Coefficients, Levels, Metric};
+use crate::control::Control;
+use crate::data::dataset::within_bound;
+use crate::data::estimate::Estimate;
+use crate::data::leverage::Remoteness;
+use crate::linalg::{Basis, Design};
+use crate::order::sort_by_value;
+use crate::robust::standardize::Units;
+
+#[derive(Clone)]
+pub(crate) struct Working {
+    /// The intercept if there is one, then the forced features, then the optional ones.
+    pub design: Arc<Design>,
+    pub y: Vec<f64>,
+    /// By row, on which side of `y` a censored response is. Empty if there are none.
+    pub sides: Vec<f64>,
+    /// They give a typical row its mean, if there is an intercept.
+    pub offsets: Vec<f64>,
+    pub observations: Observations,
+    /// The first is the one that matters most to the coefficients.
+    pub random: Vec<RandomTerm>,
+    /// With their rows as positions here.
+    pub gaps: Vec<FilledFeature>,
+    /// The user's features are those below this, and the others are derived from them.
+    pub given_width: usize,
+    /// How many of the first columns are no part of a curve or a pair.
+    pub straight: usize,
+    /// How many of the first columns are in every model.
+    pub fixed: usize,
+    /// The optional features, with those that the design leaves out.
+    pub candidates: usize,
+    /// The user's feature for each column after the intercept, and its units.
+    pub features: Vec<usize>,
+    pub units: Vec<Units>,
+    /// Those of the linear predictor.
+    pub y_units: Units,
+    pub control: Control,
+    /// Stands in for fixed columns that are nearly collinear.
+    pub basis: Option<Arc<Basis>>,
+}
+
+/// A random intercept per level.
+#[derive(Clone)]
+pub(crate) struct RandomTerm {
+    pub levels: Levels,
+    /// Its position among the data's factors, or `None` for the groups.
+    pub factor: Option<usize>,
+    pub forced: bool,
+}
+
+impl Working {
+    /// One for each of `count` linear predictors, on the same design.
+    pub fn by_predictor(self, count: usize) -> Vec<Self> {
+        let of_class = |class: usize| Self {
+            y: self.y.iter().map(|&y| f64::from(y == class as f64)).collect(),
+            ..self.clone()
+        };
+        if count == 1 { vec![self] } else { (0..count).map(of_class).collect() }
+    }
+
+    pub fn groups(&self) -> Option<&Levels> {
+        self.random.iter().find(|term| term.factor.is_none()).map(|term| &term.levels)
+    }
+
+    /// By row, the SD that its filled values add to `fit`.
+    pub fn filling_doubts(&self, fit: &Coefficients) -> Vec<f64> {
+        let change = if self.gaps.is_empty() { Estimate::default() } else { self.change(fit) };
+        filling_doubts(&self.gaps, |j| change.coef(j) / self.y_units.scale, self.y.len())
+    }
+
+    /// How far out each row is in the features, and the limit beyond which it is remote.
+    pub fn remoteness(&self) -> (Vec<f64>, f64) {
+        let weights = self.observations.shares();
+        let mut remoteness = Remoteness(vec![0.0; weights.len()]);
+        (0..self.design.columns()).for_each(|j| remoteness.add(self.design.column(j), &weights));
+        let limit = remoteness.limit(&weights);
+        (remoteness.0, limit)
+    }
+
+    /// The responses, with each bound as the nearest value to its `fit` that it allows.
+    pub fn responses_near(&self, fit: &[f64]) -> Vec<f64> {
+        let side = |i: usize| self.sides.get(i).copied().unwrap_or(0.0);
+        (0..fit.len()).map(|i| within_bound(fit[i], self.y[i], side(i))).collect()
+    }
+
+    /// The observations that each row stands for.
+    pub fn counts(&self) -> &[f64] {
+        &self.observations.counts
+    }
+
+    pub fn optional(&self) -> std::ops::Range<usize> {
+        self.fixed..self.design.columns()
+    }
+
+    /// The regression of `y` on the fixed columns, each with this `ridge`.
+    pub fn regression(&self, y: &[f64], metric: Metric, ridge: f64) -> ActiveSet<'_> {
+        let mut set = ActiveSet::new(&self.design, y, metric, &self.control);
+        (0..self.fixed).for_each(|column| set.add(column, ridge));
+        set
+    }
+
+    /// The columns of the intercept, the forced features, and those of `features` that it has.
+    pub fn columns_of(&self, features: &[usize]) -> Vec<usize> {
+        let is_wanted = |&j: &usize| self.feature(j).is_some_and(|j| features.contains(&j));
+        (0..self.fixed).chain(self.optional().filter(is_wanted)).collect()
+    }
+
+    pub fn size(&self) -> f64 {
+        self.counts().iter().sum()
+    }
+
+    pub fn has_intercept(&self) -> bool {
+        self.design.columns() > self.features.len()
+    }
+
+    /// The user's feature behind a column; `None` for the intercept.
+    pub fn feature(&self, column: usize) -> Option<usize> {
+        Some(self.features[column.checked_sub(usize::from(self.has_intercept()))?])
+    }
+
+    /// `target` minus a fit.
+    pub fn remainder(&self, target: &[f64], fit: &Coefficients) -> Vec<f64> {
+        let (mut rest, negated) = (target.to_vec(), Vec::from_iter(fit.values.iter().map(|b| -b)));
+        in_row_blocks(&mut rest, &self.control, |first, rest| {
+            self.design.accumulate_from(first, &fit.columns, &negated, rest);
+        });
+        rest
+    }
+
+    /// The optional features among `columns`.
+    pub fn optional_features(&self, columns: &[usize]) -> Vec<usize> {
+        columns.iter().filter(|&&j| j >= self.fixed).filter_map(|&j| self.feature(j)).collect()
+    }
+
+    /// The forced features that depend on each other or on the intercept.
+    pub fn collinear(&self) -> Vec<usize> {
+        let columns = self.basis.iter().flat_map(|basis| basis.collinear(|_| 0.0));
+        columns.filter_map(|column| self.feature(column)).collect()
+    }
+
+    /// A fit in the user's units.
+    pub fn estimate(&self, fit: &Coefficients) -> Estimate {
+        let change = self.change(fit);
+        Estimate { intercept: self.y_units.centre + change.intercept, ..change }
+    }
+
+    /// What adding `fit` to another changes in the user's units.
+    pub fn change(&self, fit: &Coefficients) -> Estimate {
+        let (y, first) = (self.y_units, usize::from(self.has_intercept()));
+        let all = fit.iter();
+        let mut fixed = vec![0.0; self.fixed];
+        all.clone().filter(|term| term.0 < self.fixed).for_each(|(j, coef)| fixed[j] = coef);
+        self.basis.iter().for_each(|basis| basis.expand(&mut fixed));
+        let all = fixed.into_iter().enumerate().chain(all.filter(|term| term.0 >= self.fixed));
+        let (mut intercept, mut effects) = (0.0, Vec::new());
+        for (column, coef) in all {
+            let Some(slot) = column.checked_sub(first) else {
+                intercept += y.scale * coef;
+                continue;
+            };
+            let coef = coef * (y.scale / self.units[slot].scale);
+            intercept -= coef * self.units[slot].centre;
+            effects.extend((coef != 0.0).then_some((self.features[slot], coef)));
+        }
+        sort_by_value(&mut effects, |effect| effect.0 as f64);
+        let (features, coefs) = effects.into_iter().unzip();
+        Estimate { intercept, features, coefs, ..Estimate::default() }
+    }
+}

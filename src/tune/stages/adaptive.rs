@@ -1,0 +1,109 @@
+//! The first stage of an adaptive fit, and the penalty weights that follow from it.
+
+use crate::control::Control;
+use crate::data::estimate::Estimate;
+use crate::data::sample::Sample;
+use crate::error::Result;
+use crate::family::loss::{ACCEPTING, REJECTING};
+use crate::fit::path::{PathSolver, Purpose};
+use crate::fit::problem::Problem;
+use crate::fit::settings::Spec;
+use crate::tune::options::Tuning;
+use crate::tune::plan::Plan;
+use crate::tune::tuner::{Selection, Stage, Tuner};
+
+/// A convex family's first stage is unpenalized from this many rows per coefficient on.
+const ROWS_PER_COEFFICIENT: f64 = 3.0;
+
+impl Tuner<'_> {
+    /// The sizes of the first stage's coefficients on all rows, then in each fold.
+    pub fn first_stage(&self, plan: &Plan, tuning: &Tuning) -> Result<Vec<Vec<f64>>> {
+        let spec = &plan.whole;
+        let problem =
+            Problem::new(spec, &self.context.data, &self.context.whole, self.context.control)?;
+        let coefficients = problem.features.len() + 1;
+        let unpenalized = problem.response.loss.is_convex()
+            && problem.size >= ROWS_PER_COEFFICIENT * coefficients as f64
+            && plan.folds_have_room(coefficients, 1.0);
+        drop(problem);
+        if !unpenalized {
+            let ridge = tuning.for_stage().l1_ratios([0.0]);
+            return self.chosen_sizes(self.tune(plan, &ridge, Stage::Ridge)?);
+        }
+        let serial = self.context.control.nested(true);
+        let whole = self.unpenalized_sizes(spec, &self.context.whole, self.context.control)?;
+        let folds = self.context.control.map(&plan.folds, |fold| {
+            let sample = fold.split.training(&self.context.data);
+            self.unpenalized_sizes(&fold.spec, &sample, &serial)
+        })?;
+        Ok([whole].into_iter().chain(folds).collect())
+    }
+
+    /// The same for the fit that a tuned stage has chosen.
+    pub(super) fn chosen_sizes(&self, mut selection: Selection) -> Result<Vec<Vec<f64>>> {
+        let spec = &selection.chosen().0.whole.clone();
+        let problem =
+            Problem::new(spec, &self.context.data, &self.context.whole, self.context.control)?;
+        selection.index = informative_penalty(&problem, &selection);
+        let whole = self.sizes(spec, &problem, &selection.chosen().1.estimate);
+        drop(problem);
+        let folds = self
+            .in_each_fold(&selection, |problem, estimate| self.sizes(spec, problem, &estimate))?;
+        Ok([whole].into_iter().chain(folds).collect())
+    }
+
+    fn unpenalized_sizes(
+        &self,
+        spec: &Spec,
+        sample: &Sample,
+        control: &Control,
+    ) -> Result<Vec<f64>> {
+        let problem =
+            Problem::new(spec, &self.context.data, sample, control)?.prepared(true, control)?;
+        let solver = PathSolver { spec, problem: &problem, purpose: Purpose::Final, control };
+        Ok(self.sizes(spec, &problem, &problem.estimate(&solver.unpenalized()?)?))
+    }
+
+    /// One per feature, on the scale that the penalty applies to. A group shares theirs.
+    fn sizes(&self, spec: &Spec, problem: &Problem, estimate: &Estimate) -> Vec<f64> {
+        let mut sizes = estimate.dense(self.context.data.x.ncols());
+        let y_scale = problem.response.units.scale;
+        for (&j, units) in problem.features.iter().zip(&problem.units) {
+            let unit = if spec.settings.standardize { units.scale / y_scale } else { 1.0 };
+            sizes[j] = sizes[j].abs() * unit;
+        }
+        spec.by_group(sizes.len(), |j| sizes[j]).into_iter().map(|group| group.1).collect()
+    }
+}
+
+/// The chosen ridge penalty, unless its fit rejects most rows and a smaller one's does not. At a
+/// small fixed scale, every ridge fit of wide data rejects the held-out rows, so the scores tie.
+fn informative_penalty(problem: &Problem, selection: &Selection) -> usize {
+    let entries = &selection.candidates[selection.winner].entries;
+    let robustness =
+        |index: usize| problem.mean_weight(&problem.solution(&entries[index].estimate));
+    if !problem.response.loss.has_fixed_scale() || robustness(selection.index) >= REJECTING {
+        return selection.index;
+    }
+    (selection.index..entries.len())
+        .find(|&index| robustness(index) > ACCEPTING)
+        .unwrap_or(selection.index)
+}
+
+/// `sizes` is what the first stage gave.
+pub(crate) fn adaptively_weighted(plan: &Plan, sizes: &[Vec<f64>], exponent: f64) -> Plan {
+    plan.changed(|position, spec| {
+        let sizes = sizes[position].iter().enumerate();
+        let weights =
+            sizes.map(|(j, &size)| adaptive_weight(spec.penalty_weight(j), size, exponent));
+        spec.settings.penalty_weights = Some(weights.collect());
+    })
+}
+
+/// The user's weight times `size^-exponent`.
+fn adaptive_weight(given: f64, size: f64, exponent: f64) -> f64 {
+    if given == 0.0 || given.is_infinite() {
+        return given;
+    }
+    Some(given * size.powf(-exponent)).filter(|&weight| weight < 1e200).unwrap_or(f64::INFINITY)
+}

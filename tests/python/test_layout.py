@@ -1,0 +1,27 @@
+"""The shape of the Rust source that docs/architecture.md describes."""
+
+import re
+from graphlib import TopologicalSorter
+
+import pytest
+from support import ROOT
+
+
+@pytest.mark.parametrize("folder", ["", "steady"])
+def test_modules_have_no_cycles(folder):
+    root, uses = ROOT / "src" / folder, {}
+    names = {path.stem for path in root.iterdir()} - {"lib", "mod"}
+    for path in root.rglob("*.rs"):
+        parts = path.relative_to(root).with_suffix("").parts
+        code = re.sub(r"//.*", "", path.read_text().partition("#[cfg(test)]\nmod tests {")[0])
+        if parts[0] in names and parts[-1] != "tests":
+            prefixes = [f"crate::{folder}::" if folder else "crate::"]
+            prefixes += ["super::"] * (len(parts) == 1 or parts[1:] == ("mod",))
+            used = set(re.findall(rf"(?:{'|'.join(prefixes)})(\w+)", code))
+            uses.setdefault(parts[0], set()).update(used & names - {parts[0]})
+    assert set(TopologicalSorter(uses).static_order()) == names
+
+
+def test_no_folder_is_crowded():
+    folders = {path.parent for path in (ROOT / "src").rglob("*.rs")}
+    assert max(len(list(folder.glob("*.rs"))) for folder in folders) <= 16
