@@ -1,4 +1,7 @@
-"""Times adelie's lasso path on the arrays in a file, and writes the answer over them."""
+"""Times adelie's lasso on the arrays in a file, and writes the answer over them.
+
+With `alphas` in the file it is a path, and otherwise five-fold cross-validation and its refit.
+"""
 
 import sys
 import timeit
@@ -9,13 +12,18 @@ import numpy as np
 
 if __name__ == "__main__":
     with np.load(sys.argv[1]) as file:
-        x, y, alphas, tol = np.asfortranarray(file["x"]), file["y"], file["alphas"], file["tol"]
+        given = dict(file)
+    x, loss = np.asfortranarray(given.pop("x")), adelie.glm.gaussian(given["y"])
     fits: list[Any] = []
 
     def solve() -> None:
-        settings = {"tol": float(tol), "early_exit": False, "progress_bar": False}
-        fits.append(adelie.grpnet(x, adelie.glm.gaussian(y), lmda_path=alphas, **settings))
+        settings = {"tol": float(given["tol"]), "early_exit": False, "progress_bar": False}
+        fits.append(adelie.grpnet(x, loss, lmda_path=given["alphas"], **settings))
 
-    seconds = min(timeit.repeat(solve, number=1, repeat=2))
-    fit = fits[-1]
+    def cross_validate() -> None:
+        scores = adelie.cv_grpnet(x, loss, n_folds=5, seed=0, progress_bar=False)
+        fits.append(scores.fit(x, loss, progress_bar=False))
+
+    task, rounds = (solve, 2) if "alphas" in given else (cross_validate, 1)
+    seconds, fit = min(timeit.repeat(task, number=1, repeat=rounds)), fits[-1]
     np.savez(sys.argv[1], seconds=seconds, coefs=fit.betas.toarray(), intercepts=fit.intercepts)

@@ -3,8 +3,11 @@
 import argparse
 import importlib
 import math
+import os
 import platform
+import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -35,6 +38,33 @@ def shared_module(folder: str, module: str) -> Any:
 def acceptance(module: str) -> Any:
     """The shared data (`cases`) or the independent objectives (`objectives`)."""
     return shared_module("acceptance", module)
+
+
+def run_adelie(**arrays: Any) -> dict[str, Any] | None:
+    """The results of adelie_peer.py on one thread, if STEADFIT_ADELIE names a Python for it."""
+    if not (python := os.environ.get("STEADFIT_ADELIE")):
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(file := Path(folder, "arrays.npz"), **arrays)
+        script, alone = Path(__file__).with_name("adelie_peer.py"), {"OMP_NUM_THREADS": "1"}
+        subprocess.run([python, script, file], check=True, env=os.environ | alone)
+        return dict(np.load(file))
+
+
+def real_file(name: str) -> Path | None:
+    """`name`.csv in the folder STEADFIT_DATA. Its first column is the response."""
+    path = Path(os.environ.get("STEADFIT_DATA", "data"), f"{name}.csv")
+    if not path.exists():
+        print(f"\nSkipped: there is no {path}. Set STEADFIT_DATA to a folder that has it.")
+        return None
+    return path
+
+
+def real_table(name: str) -> tuple[Floats, Floats] | None:
+    if (path := real_file(name)) is None:
+        return None
+    table = np.loadtxt(path, delimiter=",", skiprows=1)
+    return table[:, 1:], table[:, 0]
 
 
 def print_hardware() -> None:

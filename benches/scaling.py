@@ -1,26 +1,18 @@
 """Time and peak memory on large data, and their growth with rows and columns. Linux only.
 
-Usage: scaling.py [large] [steady] [growth] [cancel]
+Usage: scaling.py [large] [growth] [cancel]
 """
 
-import multiprocessing
-import re
 import sys
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import steadfit
 from common import header, leverage_data, print_hardware, row, timed
-from sklearn.linear_model import LassoCV
-from threadpoolctl import threadpool_limits
+from memory import isolated, peak_growth
 
 FAMILIES = ("PENSE", "PENSEM", "HuberNet", "LADNet", "LeastSquaresNet", "MTNet")
-
-
-def megabytes(field: str) -> float:
-    return int(re.findall(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
 
 
 def measure(
@@ -30,20 +22,14 @@ def measure(
     x, y = leverage_data(*shape, share)
     if name == "MTNet":
         y = np.random.default_rng(0).poisson(np.exp(2 + np.clip(y, -20, 8) / 4)).astype(float)
-    model = LassoCV() if name == "LassoCV" else getattr(steadfit, name)(**params)
-    Path("/proc/self/clear_refs").write_text("5")
-    before, size = megabytes("VmRSS"), x.nbytes / 2**20
-    seconds, _ = timed(
-        lambda: model.path(x, y) if whole_path else model.fit(x, y), budget=0.5, rounds=3
+    model = getattr(steadfit, name)(**params)
+    size = x.nbytes / 2**20
+    growth, (seconds, _) = peak_growth(
+        lambda: timed(lambda: model.path(x, y) if whole_path else model.fit(x, y), 0.5, rounds=3)
     )
-    peak = megabytes("VmHWM") - before + size
+    peak = growth + size
     error = None if whole_path else float(np.linalg.norm(model.coef_ - (np.arange(shape[1]) < 5)))
     return seconds, peak / size, peak, error
-
-
-def isolated(*arguments: Any) -> Any:
-    with multiprocessing.get_context("fork").Pool(1) as pool:
-        return pool.apply(measure, arguments)
 
 
 def large() -> None:
@@ -62,7 +48,7 @@ def large() -> None:
         ("HuberNet", {"alpha": 0.001}, (1_000_000, 20), 0.0),
         ("LADNet", {"alpha": 0.001}, (1_000_000, 20), 0.0),
     ]:
-        seconds, used, peak, error = isolated(name, params, shape, share, False)
+        seconds, used, peak, error = isolated(measure, name, params, shape, share, False)
         row(
             repr(getattr(steadfit, name)(**params)),
             "{:,} x {:,}".format(*shape),
@@ -74,26 +60,13 @@ def large() -> None:
         )
 
 
-def steady() -> None:
-    """With a tenth of the rows as bad leverage points."""
-    names = ("One thread, s", "Two, s", "Gain", "LassoCV, one thread, s")
-    header("Rows x features", *names, "Peak and over the input: one", "two", "Error", "LassoCV's")
-    for shape in ((1_000_000, 100), (20_000, 2000), (200, 100_000)):
-        one, two = (isolated("SteadyRegressor", {"n_jobs": n}, shape, 0.1, False) for n in (1, 2))
-        with threadpool_limits(1):
-            lasso = isolated("LassoCV", {}, shape, 0.1, False)
-        peaks = (f"{run[2]:.0f} MB, {run[1]:.2f}x" for run in (one, two))
-        times = one[0], two[0], one[0] / two[0], lasso[0]
-        row("{:,} x {:,}".format(*shape), *times, *peaks, one[3], lasso[3])
-
-
 def growth() -> None:
     header("Family", "From", "Seconds", "10x rows", "10x columns", "Peak MB of the three")
     for name in FAMILIES:
         params = {"n_jobs": 1} | ({"scale": 1.5} if name == "PENSEM" else {})
         for n, p in ((200, 500), (2000, 50)):
             runs = [
-                isolated(name, params, shape, 0.1, True)
+                isolated(measure, name, params, shape, 0.1, True)
                 for shape in ((n, p), (10 * n, p), (n, 10 * p))
             ]
             factors = (f"{run[0] / runs[0][0]:.1f}x" for run in runs[1:])
@@ -122,6 +95,6 @@ def cancel() -> None:
 
 if __name__ == "__main__":
     print_hardware()
-    for part in (large, steady, growth, cancel):
+    for part in (large, growth, cancel):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

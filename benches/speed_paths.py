@@ -4,18 +4,14 @@ Each runs on one thread. adelie needs an environment of its own, whose Python ST
 """
 
 import importlib.util
-import os
-import subprocess
-import tempfile
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import steadfit
-from common import Floats, header, leverage_data, print_hardware, row, timed
+from common import Floats, header, leverage_data, print_hardware, row, run_adelie, timed
 from r_peer import ask
 from threadpoolctl import threadpool_limits
 
@@ -46,16 +42,7 @@ def glmnet(x: Floats, y: Floats, alphas: Floats, tol: float) -> Answer:
 
 
 def adelie(x: Floats, y: Floats, alphas: Floats, tol: float) -> Answer:
-    if not (python := os.environ.get("STEADFIT_ADELIE")):
-        return None
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "arrays.npz")
-        np.savez(file, x=x, y=y, alphas=alphas, tol=tol)
-        script = Path(__file__).with_name("adelie_peer.py")
-        subprocess.run(
-            [python, script, file], check=True, env=os.environ | {"OMP_NUM_THREADS": "1"}
-        )
-        return dict(np.load(file))
+    return run_adelie(x=x, y=y, alphas=alphas, tol=tol)
 
 
 def celer(x: Floats, y: Floats, alphas: Floats, tol: float) -> Answer:

@@ -1,6 +1,5 @@
 """The simulation of Kepplinger (2021): selection by MCC, and prediction by tau-scale."""
 
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,15 @@ from sklearn.metrics import matthews_corrcoef
 from steadfit.datasets import make_adaptive_pense
 from steadfit.metrics import tau_error
 
-NAMES = ("PENSECV", "AdaptivePENSECV", "AdaptivePENSEMCV", "AdaptiveHuberNetCV")
+# The scenario, the features, the errors, and the share of outliers.
+DESIGNS = [
+    (1, 32, "normal", 0.0),
+    (1, 32, "Cauchy", 0.1),
+    (1, 128, "Cauchy", 0.1),
+    (1, 512, "Cauchy", 0.1),
+    (2, 32, "normal", 0.25),
+    (2, 128, "Cauchy", 0.25),
+]
 STABILITIES = {"normal": 2.0, "Cauchy": 1.0}
 
 
@@ -27,13 +34,18 @@ def i_lamm(x: Floats, y: Floats) -> steadfit.HuberNetCV:
 
 
 def scores(design: dict[str, Any], seed: int) -> list[list[float]]:
-    train = make_adaptive_pense(200, **design, random_state=seed)
+    train = make_adaptive_pense(200 // design["scenario"], **design, random_state=seed)
     clean = design | {"contamination": 0, "good_leverage": 0}
     test = make_adaptive_pense(2000, **clean, random_state=10**6 + seed)
     noise, found = tau_error(test.y, test.X @ test.coef), []
-    settings = {"l1_ratio": paper_l1_ratio(train.y, 0.75), "alphas": 30, "n_se": 1}
-    fits = [getattr(steadfit, name)(**settings).fit(train.X, train.y) for name in NAMES]
-    for model in (*fits, i_lamm(train.X, train.y)):
+    mix = paper_l1_ratio(train.y, 0.75)
+    settings: dict[str, Any] = {"l1_ratio": mix, "breakdown": 1 / 3, "alphas": 30, "n_se": 1}
+    models = [
+        steadfit.PENSECV(**settings),
+        steadfit.AdaptivePENSECV(exponent=[1, 2], **settings),
+        steadfit.AdaptivePENSEMCV(exponent=[1, 2], **settings),
+    ]
+    for model in (*(own.fit(train.X, train.y) for own in models), i_lamm(train.X, train.y)):
         mcc = matthews_corrcoef(train.coef != 0, model.coef_ != 0)
         found.append([mcc, tau_error(test.y, model.predict(test.X)) / noise])
     return found
@@ -41,22 +53,14 @@ def scores(design: dict[str, Any], seed: int) -> list[list[float]]:
 
 def main() -> None:
     count = replications(__doc__, 20)
-    header("Features", "Stretch", "Errors", "Outliers", *NAMES, "I-LAMM")
-    settings = [(32, *rest) for rest in product((4, 100), STABILITIES, (0.0, 0.1))]
-    for p, stretch, errors, share in [
-        *settings,
-        (128, 4, "Cauchy", 0.1),
-        (128, 100, "Cauchy", 0.1),
-    ]:
-        design = {
-            "n_features": p,
-            "stretch": stretch,
-            "stability": STABILITIES[errors],
-            "contamination": share,
-        }
-        found = replicate(scores, count, design).transpose(1, 2, 0)
-        cells = (f"{mean_and_error(mcc)} ({tau.mean():.2f})" for mcc, tau in found)
-        row(p, stretch, errors, f"{share:.0%}", *cells)
+    names = "PENSE", "Adaptive PENSE", "Adaptive MM", "I-LAMM"
+    header("Scenario", "Features", "Errors", "Outliers", *names, "Adaptive gain")
+    for scenario, p, errors, share in DESIGNS:
+        design = {"n_features": p, "stability": STABILITIES[errors], "contamination": share}
+        found = replicate(scores, count // (2 if p > 200 else 1), design | {"scenario": scenario})
+        cells = (f"{mcc.mean():.2f} ({tau.mean():.2f})" for mcc, tau in found.transpose(1, 2, 0))
+        gain = mean_and_error(found[:, 1, 0] - found[:, 0, 0])
+        row(scenario, p, errors, f"{share:.0%}", *cells, gain)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import warnings
 from typing import Any
 
 import steadfit
-from common import acceptance, header, replications, row
+from common import header, real_table, replications, row
 from sklearn.linear_model import ElasticNetCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -13,6 +13,8 @@ from threadpoolctl import threadpool_limits
 
 def main() -> None:
     count = replications(__doc__, 5)
+    if (glass := real_table("glass")) is None:
+        return
     inner: dict[str, Any] = {"l1_ratio": 0.75, "cv": 6, "n_repeats": 1}
     estimators = {
         "adaptive PENSE": steadfit.AdaptivePENSECV(breakdown=0.28, **inner),
@@ -25,9 +27,7 @@ def main() -> None:
     }
     warnings.filterwarnings("ignore", module="sklearn")
     with threadpool_limits(1):
-        table = steadfit.compare_estimators(
-            estimators, *acceptance("cases").raw("glass"), cv=6, n_repeats=count
-        )
+        table = steadfit.compare_estimators(estimators, *glass, cv=6, n_repeats=count)
     header(*table)
     for cells in zip(*table.values(), strict=True):
         row(*("" if cell is None else cell for cell in cells))

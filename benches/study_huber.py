@@ -1,12 +1,13 @@
-"""Tables 1 and 2 of Lambert-Lacroix and Zwald (2011): relative prediction errors."""
+"""Tables 1 to 10 of Lambert-Lacroix and Zwald (2011): prediction errors, and selection."""
 
 import numpy as np
-from common import header, mean_and_error, replicate, replications, row
+from common import Floats, header, mean_and_error, replicate, replications, row
 from scipy import linalg
 from steadfit import AdaptiveHuberNetCV, AdaptiveLADNetCV, AdaptiveLeastSquaresNetCV, datasets
 
-# In thousandths, for n = 50, 100, 200: least squares, LAD and Huber, each on models 1 to 4.
-PAPER = {
+SIZES, MODELS, LOSSES = (50, 100, 200), (1, 2, 3, 4), ("squared", "LAD", "Huber")
+# By size, loss and model: errors in thousandths, and the percentage of exactly right models.
+ERRORS = {
     "cv": [
         [[140, 174, 142, 196], [233, 231, 25, 138], [156, 179, 24, 144]],
         [[75, 88, 87, 86], [103, 122, 8, 65], [76, 93, 8, 64]],
@@ -18,39 +19,52 @@ PAPER = {
         [[20, 45, 46, 41], [35, 55, 1, 23], [25, 39, 1, 25]],
     ],
 }
+RIGHT = {
+    "cv": [
+        [[34, 14, 5, 4], [27, 8, 18, 1], [35, 12, 17, 3]],
+        [[40, 19, 7, 8], [35, 12, 39, 7], [38, 14, 39, 12]],
+        [[49, 33, 6, 18], [42, 25, 39, 16], [47, 26, 42, 26]],
+    ],
+    "bic": [
+        [[70, 13, 4, 2], [49, 10, 52, 6], [62, 19, 70, 3]],
+        [[74, 30, 10, 9], [60, 22, 82, 20], [79, 26, 90, 18]],
+        [[92, 45, 27, 27], [74, 42, 98, 42], [92, 57, 100, 36]],
+    ],
+}
 
 
-def errors(rule: str, n: int, model: int, seed: int) -> list[float]:
+def scores(rule: str, n: int, model: int, seed: int) -> list[list[float]]:
     sim = datasets.make_huber(model, n, random_state=seed)
     covariance = linalg.toeplitz((0.95 if model == 2 else 0.5) ** np.arange(8))
     found = []
     for estimator in (AdaptiveLeastSquaresNetCV, AdaptiveLADNetCV, AdaptiveHuberNetCV):
         fit = estimator(criterion="bic" if rule == "bic" else "loss", n_repeats=1).fit(sim.X, sim.y)
         miss = fit.coef_ - sim.coef
-        found.append(
-            1e3
-            * (miss @ covariance @ miss + (fit.intercept_ - 1) ** 2)
-            / (2 if model < 3 else 9.67) ** 2
-        )
+        error = miss @ covariance @ miss + (fit.intercept_ - 1) ** 2
+        right = np.array_equal(fit.coef_ != 0, sim.coef != 0)
+        found.append([1e3 * error / (2 if model < 3 else 9.67) ** 2, 100.0 * right])
     return found
+
+
+def beside(ours: Floats, theirs: int) -> str:
+    """With a star beyond three standard errors. The paper has 100 replications, and rounds."""
+    error = np.sqrt(np.var(ours, ddof=1) * (1 / len(ours) + 1 / 100) + 1 / 12)
+    return f"{mean_and_error(ours, 0)} ({theirs})" + "*" * int(
+        abs(ours.mean() - theirs) > 3 * error
+    )
 
 
 def main() -> None:
     count = replications(__doc__, 100)
-    print("Errors in thousandths, with the paper's in brackets")
-    header("Tuning", "Rows", "Loss", *(f"Model {model}" for model in range(1, 5)))
-    for rule, tables in PAPER.items():
-        for n, table in zip((50, 100, 200), tables, strict=True):
-            found = np.array(
-                [replicate(errors, count, rule, n, model) for model in range(1, 5)]
-            ).transpose(2, 0, 1)
-            for name, ours, theirs in zip(("squared", "LAD", "Huber"), found, table, strict=True):
-                row(
-                    rule,
-                    n,
-                    name,
-                    *(f"{mean_and_error(a, 0)} ({b})" for a, b in zip(ours, theirs, strict=True)),
-                )
+    print("The paper's figures are in brackets")
+    columns = (f"{what} {model}" for what in ("Error", "Right") for model in MODELS)
+    header("Tuning", "Rows", "Loss", *columns)
+    for rule in ERRORS:
+        for at, n in enumerate(SIZES):
+            found = np.array([replicate(scores, count, rule, n, model) for model in MODELS])
+            for loss, ours in enumerate(found.transpose(2, 3, 0, 1)):
+                published = ERRORS[rule][at][loss] + RIGHT[rule][at][loss]
+                row(rule, n, LOSSES[loss], *map(beside, np.concatenate(ours), published))
 
 
 if __name__ == "__main__":

@@ -1,9 +1,19 @@
-"""Tables 1 to 4 of Valdora and Yohai (2014), the AVY and AMR designs, and default efficiencies."""
+"""Valdora and Yohai (2014): tables 1 to 4 and the epilepsy data. Also the default efficiencies."""
+
+import warnings
 
 import numpy as np
-from common import Floats, header, mean_and_error, replicate, replications, row
+from common import Floats, header, mean_and_error, real_table, replicate, replications, row
 from scipy import special
-from steadfit import CUBIF, MTNet, MTNetCV, QuasiLikelihoodNet, QuasiLikelihoodNetCV, datasets
+from steadfit import (
+    CUBIF,
+    DataWarning,
+    MTNet,
+    MTNetCV,
+    QuasiLikelihoodNet,
+    QuasiLikelihoodNetCV,
+    datasets,
+)
 
 # With the paper's constants.
 ESTIMATORS = {
@@ -72,29 +82,6 @@ def unpenalized(model: int, response: float | None, seed: int) -> list[float]:
     return [squared_error(sim, estimator) for estimator in ESTIMATORS.values()]
 
 
-def lassos() -> list[MTNetCV | QuasiLikelihoodNetCV]:
-    return [
-        QuasiLikelihoodNetCV(tuning=np.inf, criterion="bic"),
-        QuasiLikelihoodNetCV(criterion="bic"),
-        MTNetCV(l1_ratio=1.0, criterion="bic"),
-    ]
-
-
-def avy(response: float, seed: int) -> list[float]:
-    sim = datasets.make_avy(100, 10, response=response, random_state=seed)
-    ridge = MTNetCV(l1_ratio=0.0, criterion="bic")
-    return [squared_error(sim, model) for model in (*lassos(), ridge)]
-
-
-def amr(inflation: float, seed: int) -> list[list[float]]:
-    """Each lasso's error, missed features and false features."""
-    sim, results = datasets.make_amr(100, 400, inflation=inflation, random_state=seed), []
-    for model in lassos():
-        error, chosen, true = squared_error(sim, model), model.coef_ != 0, sim.coef != 0
-        results.append([error, float(np.sum(true & ~chosen)), float(np.sum(chosen & ~true))])
-    return results
-
-
 def efficiency(robust: Floats, classical: Floats) -> str:
     ratio = classical.mean() / robust.mean()
     return mean_and_error(ratio + (classical - ratio * robust) / robust.mean())
@@ -120,6 +107,16 @@ def default_efficiency(family: str, size: float) -> float:
     return float(1 / (n * size * fit.covariance_[0, 0]))
 
 
+def epilepsy() -> None:
+    if (table := real_table("epilepsy")) is None:
+        return
+    header("Epilepsy: absolute deviance residuals", "Lower quartile", "Median", "Upper quartile")
+    for name in ("ML", "QL", "CUBIF", "MT"):
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            residuals = ESTIMATORS[name].fit(*table).residuals_
+        row(name, *np.quantile(np.abs(residuals), [0.25, 0.5, 0.75]).round(2))
+
+
 def main() -> None:
     count = replications(__doc__, 100)
     header("Efficiency in model", *list(ESTIMATORS)[1:])
@@ -131,15 +128,7 @@ def main() -> None:
         for response, figures in table.items():
             errors = replicate(unpenalized, count, model, response).T
             row(model, response, *beside(list(map(mean_and_error, errors)), figures))
-    names, few = ("ML lasso", "QL lasso", "MT lasso"), max(count // 5, 2)
-    header("AVY: outliers' count", *names, "MT ridge")
-    for response in (0, 50, 100, 400, 10**4, 10**6, 10**9):
-        row(response, *map(mean_and_error, replicate(avy, few, response).T))
-    header("AMR: factor on the outliers' mean", *names)
-    for inflation in (1, 0, 5, 10, 100):
-        found = replicate(amr, few, inflation).transpose(1, 2, 0)
-        cells = (f"{mean_and_error(a)} ({b.mean():.1f}, {c.mean():.1f})" for a, b, c in found)
-        row(inflation, *cells)
+    epilepsy()
     header("Family", "Mean, trials or shape", "Efficiency at the default tuning")
     for family, sizes in {
         "poisson": (2, 50),

@@ -3,6 +3,8 @@ files <- commandArgs(trailingOnly = TRUE)
 request <- jsonlite::fromJSON(files[1])
 suppressMessages(library(request$package, character.only = TRUE))
 x <- matrix(readBin(files[2], "double", prod(request$shape)), request$shape[1])
+# A sparse matrix comes as its rows, columns and values.
+if (!is.null(request$dims)) x <- Matrix::sparseMatrix(x[, 1], x[, 2], x = x[, 3], dims = request$dims, index1 = FALSE)
 y <- request$y
 set.seed(1)
 
@@ -57,6 +59,25 @@ tasks <- list(
     },
     read = function(fit) list(intercepts = fit$a0, coefs = t(as.matrix(fit$beta)))
   ),
+  cv_glmnet = list(
+    run = function() {
+      family <- switch(request$family,
+        negative_binomial = MASS::negative.binomial(2), gamma = Gamma("log"),
+        tweedie = statmod::tweedie(1.5, 0), request$family
+      )
+      response <- if (request$family == "cox") survival::Surv(y, request$event) else y
+      cv.glmnet(x, response, family = family, nfolds = 5)
+    },
+    read = function(fit) list()
+  ),
+  susie = list(
+    run = function() susie(x, y),
+    read = function(fit) list(pip = fit$pip, sets = unname(lapply(fit$sets$cs, function(own) own - 1)))
+  ),
+  survreg = list(
+    run = function() survreg(Surv(y, request$event) ~ x, dist = "gaussian"),
+    read = function(fit) list(coef = coef(fit), errors = head(sqrt(diag(fit$var)), -1), sd = fit$scale)
+  ),
   conquer = list(
     # Its lasso is on standardized features, and its loss is half of steadfit's.
     run = function() {
@@ -101,7 +122,7 @@ tasks <- list(
 task <- tasks[[request$task]]
 # A quick call is repeated, and its best time counts. The clock has too few digits for the quickest.
 times <- c()
-while (sum(times) < 10 && length(times) < 5) {
+while (sum(times) < 10 && length(times) < if (is.null(request$once)) 5 else 1) {
   calls <- if (length(times) && min(times) < 0.05) 20 else 1
   spent <- system.time(for (call in seq_len(calls)) fit <- suppressWarnings(task$run()))
   times <- c(times, max(spent[["user.self"]] + spent[["sys.self"]], 0.001) / calls)
