@@ -8,7 +8,7 @@
 use super::Search;
 use crate::error::Result;
 use crate::family::loss::{KinkedLoss, Shape};
-use crate::solver::{Descent, Expansion, Objective, Rows, Solution, Stopping};
+use crate::solver::{Descent, Expansion, Objective, Rows, Solution, Splitting, Stopping};
 
 /// After this many steps, new dual variables help more than further steps.
 const STEPS_PER_ROUND: usize = 50;
@@ -65,6 +65,17 @@ impl<'a> ConvexPath<'a> {
         };
         let rows = self.multipliers.iter().zip(&self.shifted.weight);
         rows.map(|(u, w)| (u + kinked.tilt()) * w).collect()
+    }
+
+    /// Moves near the minimum at `alpha`, from which [`advance`](Self::advance) takes few steps.
+    pub fn approach(&mut self, splitting: &Splitting, alpha: f64) -> Result<()> {
+        let Shape::Kinked(kinked) = self.search.loss.shape() else { return Ok(()) };
+        let (objective, start) = (self.search.objective.at(alpha), self.position());
+        let mut duals = Vec::from_iter(self.multipliers.iter().map(|u| u + kinked.tilt()));
+        let near = splitting.approach(&objective, &start, &mut duals, self.search.control)?;
+        self.multipliers = duals.iter().map(|u| u - kinked.tilt()).collect();
+        self.start_at(&near);
+        Ok(())
     }
 
     pub fn advance(&mut self, alpha: f64) -> Result<Solution> {

@@ -5,7 +5,7 @@ use super::walk::Walk;
 use super::{ROUGH, Search, central, starts, tall};
 use crate::error::Result;
 use crate::family::loss::Shape;
-use crate::solver::{Objective, Solution, Stopping};
+use crate::solver::{Objective, Solution, Splitting, Stopping};
 
 /// A sketch of a bounded loss takes this many steps per penalty, or until they gain this little.
 const SKETCH_STEPS: usize = 4;
@@ -43,8 +43,12 @@ impl Search<'_> {
         let Objective { design, penalty, .. } = self.objective;
         let (mut path, mut solved) = (ConvexPath::new(self, last), (Vec::new(), Vec::new()));
         let (straightens, mut full) = (penalty.has_lasso() && self.has_one_minimum(), false);
+        let splitting = Splitting::new(&self.objective);
         for (index, &alpha) in alphas.iter().enumerate() {
             if !full || index + 1 == alphas.len() {
+                if let Some(splitting) = &splitting {
+                    path.approach(splitting, alpha)?;
+                }
                 let fit = path.advance(alpha)?;
                 full = straightens && fit.columns.len() as f64 >= FULL * design.columns() as f64;
                 solved.0.push(alpha);

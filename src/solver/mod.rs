@@ -30,7 +30,7 @@ pub(crate) use normal::NormalEquations;
 pub(crate) use objective::{Coupling, Expansion, GlmRow, Loss, Objective, Rows, Value};
 pub use penalty::PenaltyShape;
 pub(crate) use penalty::{Curvature, Penalty, PenaltyWeights, Tangent};
-pub(crate) use simplex::Simplex;
+pub(crate) use simplex::{Simplex, Splitting};
 pub(crate) use solution::Solution;
 pub(crate) use step::{MAX_GRAM, costly_size};
 

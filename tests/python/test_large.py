@@ -8,6 +8,7 @@ import steadfit
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal, special
+from sklearn.linear_model import QuantileRegressor
 from sklearn.model_selection import KFold
 from support import ADAPTIVE, LOGISTIC, QUASI, TUNED, assert_same_state, fitted_state, takes_counts
 
@@ -196,3 +197,19 @@ def test_an_adaptive_fit_withstands_leverage_points_along_the_effects(seed):
     x, coef, y = along_the_effects(seed)
     model = steadfit.AdaptivePENSECV(n_repeats=1).fit(x, y)
     assert np.linalg.norm(model.coef_ - coef) < 0.3
+
+
+@pytest.mark.parametrize("quantile", [0.5, 0.8])
+def test_a_quantile_path_with_a_large_tableau_ends_at_the_linear_programs_minimum(quantile):
+    x, _, y = table(n=700, p=200)
+    path = steadfit.LADNet(quantile=quantile, standardize=False).path(x, y)
+    alpha = path.alphas[-1]
+    peer = QuantileRegressor(quantile=quantile, alpha=alpha / 2).fit(x, y)
+
+    def objective(intercept, coef):
+        errors = y - intercept - x @ coef
+        return np.mean(np.abs(errors) + (2 * quantile - 1) * errors) + alpha * np.abs(coef).sum()
+
+    assert np.count_nonzero(path.coefs[-1]) > 170
+    reached = objective(path.intercepts[-1], path.coefs[-1])
+    assert reached == pytest.approx(objective(peer.intercept_, peer.coef_), rel=1e-8)

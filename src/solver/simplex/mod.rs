@@ -4,7 +4,10 @@
 //! rows that may change sides (after Portnoy and Koenker 1997). Between descents all are checked,
 //! which also removes the tableau's rounding error, and a duality gap certifies the result.
 
+mod splitting;
 mod vertex;
+
+pub(crate) use splitting::Splitting;
 
 use super::{MOST_COLUMNS, Objective, Solution, Stopping};
 use crate::control::Control;

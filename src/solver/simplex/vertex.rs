@@ -10,7 +10,7 @@ use pulp::Simd;
 
 use crate::control::Control;
 use crate::error::Result;
-use crate::linalg::{Padded, axpy};
+use crate::linalg::{Padded, add_products, axpy, dot};
 use crate::simd::dispatch;
 
 /// An entry of the tableau below this is rounding error.
@@ -19,6 +19,9 @@ const NEGLIGIBLE: f64 = 1e-11;
 const LEAST_RATE: (f64, f64) = (1e-11, 1e-14);
 /// Pivots per variable after which a descent is taken to cycle.
 const MOST_PIVOTS: usize = 50;
+/// A tableau with more entries outgrows the cache, and takes in this many pivots in one pass.
+const LARGE: usize = 1 << 15;
+const DELAY: usize = 8;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Term {
@@ -45,11 +48,19 @@ pub(super) struct Loose {
     pub origin: f64,
     /// Its derivative in each pinned term.
     pub row: Padded,
+    /// The multiples of the delayed changes that `row` lacks. 0 between descents.
+    owed: [f64; DELAY],
 }
 
 impl Loose {
     pub fn new(kink: Kink, value: f64, row: Padded) -> Self {
-        Self { kink, value, above: value > 0.0, origin: value, row }
+        Self { kink, value, above: value > 0.0, origin: value, row, owed: [0.0; DELAY] }
+    }
+
+    fn settle(&mut self, delayed: &[Padded]) {
+        for (owed, change) in self.owed.iter_mut().zip(delayed) {
+            axpy(std::mem::take(owed), change, &mut self.row);
+        }
     }
 
     pub fn slope(&self) -> f64 {
@@ -71,8 +82,10 @@ pub(super) struct Vertex {
     pub loose: Vec<Loose>,
     /// The derivative of all but the pinned terms in each of those.
     pub gradient: Padded,
-    /// The squared length of each column, by which the steepest edge is chosen.
+    /// The squared length of each column, by which the steepest edge is chosen. Delayed changes
+    /// enter as if they were orthogonal to the columns.
     lengths: Padded,
+    delayed: Vec<Padded>,
     /// How fast each loose term moves along the edge, and where it reaches 0.
     speeds: Vec<f64>,
     crossings: Vec<Reverse<(u64, usize)>>,
@@ -83,16 +96,42 @@ impl Vertex {
     /// Pivots to the minimum, unless the residuals move by about `reach`.
     pub fn descend(&mut self, reach: f64, control: &Control) -> Result<Outcome> {
         self.loose.iter_mut().for_each(|loose| loose.origin = loose.value);
-        let unchanged = Padded::zeros(self.pinned.len());
-        self.speeds = vec![0.0; self.loose.len()];
-        dispatch!(substitute(self, &unchanged));
+        self.catch_up();
+        let outcome = self.pivots(reach, control);
+        if !self.delayed.is_empty() {
+            self.catch_up();
+        }
+        outcome
+    }
+
+    /// Brings the rows and the lengths up to date.
+    fn catch_up(&mut self) {
+        let count = if self.delayed.len() > 1 { DELAY } else { 1 };
+        self.delayed.resize_with(count, || Padded::zeros(self.pinned.len()));
+        match count {
+            1 => dispatch!(substitute(self, [(); 1])),
+            _ => dispatch!(substitute(self, [(); DELAY])),
+        }
+        self.delayed.clear();
+    }
+
+    /// Sets `speeds` to a column of the tableau.
+    fn read_column(&mut self, slot: usize) {
+        self.speeds.clear();
+        self.speeds.extend(self.loose.iter().map(|loose| loose.row[slot]));
+        for (at, change) in self.delayed.iter().enumerate() {
+            let (rows, entry) = (self.speeds.iter_mut().zip(&self.loose), change[slot]);
+            rows.for_each(|(speed, loose)| *speed += loose.owed[at] * entry);
+        }
+    }
+
+    fn pivots(&mut self, reach: f64, control: &Control) -> Result<Outcome> {
         for _ in 0..MOST_PIVOTS * (self.pinned.len() + 10) {
             control.check()?;
             let Some((slot, upwards, rate)) = self.steepest_edge() else {
                 return Ok(Outcome::Optimal);
             };
-            self.speeds.clear();
-            self.speeds.extend(self.loose.iter().map(|loose| loose.row[slot]));
+            self.read_column(slot);
             let way = if upwards { 1.0 } else { -1.0 };
             match self.blocker(way, rate) {
                 Some((blocker, length)) if self.displacement(way * length) <= reach => {
@@ -160,13 +199,17 @@ impl Vertex {
         for &at in &self.crossed {
             let loose = &mut self.loose[at];
             let before = loose.slope();
+            loose.settle(&self.delayed);
             loose.above ^= true;
             axpy(loose.slope() - before, &loose.row, &mut self.gradient);
         }
         let (mut freed, pivot) =
             (self.loose.swap_remove(blocker), self.speeds.swap_remove(blocker));
-        for (loose, speed) in self.loose.iter_mut().zip(&self.speeds) {
+        freed.settle(&self.delayed);
+        self.delayed.iter_mut().for_each(|change| change[slot] = 0.0);
+        for (loose, &speed) in self.loose.iter_mut().zip(&self.speeds) {
             (loose.value, loose.row[slot]) = (loose.value + step * speed, 0.0);
+            loose.owed[self.delayed.len()] = speed;
         }
         axpy(-freed.slope(), &freed.row, &mut self.gradient);
         std::mem::swap(&mut freed.kink, &mut self.pinned[slot]);
@@ -175,7 +218,18 @@ impl Vertex {
         freed.row[slot] = pivot.recip();
         let rate = std::mem::take(&mut self.gradient[slot]) + freed.slope();
         axpy(rate, &freed.row, &mut self.gradient);
-        dispatch!(substitute(self, &freed.row));
+        self.delayed.push(freed.row.clone());
+        if self.delayed.len() == DELAY || self.loose.len() * self.pinned.len() <= LARGE {
+            self.catch_up();
+        } else {
+            self.lengths[slot] = 0.0;
+            add_products(
+                dot(&self.speeds, &self.speeds),
+                &freed.row,
+                &freed.row,
+                &mut self.lengths,
+            );
+        }
         if !matches!(freed.kink.term, Term::Anchor(_)) {
             self.loose.push(freed);
         }
@@ -193,16 +247,27 @@ impl Vertex {
     }
 }
 
-/// Adds `change` times its speed to each row, and measures the columns in the same pass.
+/// Adds the `N` delayed changes to each row, and measures the columns in the same pass.
 #[inline(always)]
-fn substitute<S: Simd>(simd: S, vertex: &mut Vertex, change: &Padded) {
-    vertex.lengths.reset(change.len(), 0.0);
-    for (Loose { row, .. }, &speed) in vertex.loose.iter_mut().zip(&vertex.speeds) {
-        let (speed, lengths) = (simd.splat_f64s(speed), vertex.lengths.vectors_mut::<S>());
-        let entries = row.vectors_mut::<S>().iter_mut().zip(change.vectors::<S>());
-        for ((entry, &change), length) in entries.zip(lengths) {
-            *entry = simd.mul_add_e_f64s(speed, change, *entry);
-            *length = simd.mul_add_e_f64s(*entry, *entry, *length);
+fn substitute<S: Simd, const N: usize>(simd: S, vertex: &mut Vertex, _: [(); N]) {
+    vertex.lengths.reset(vertex.pinned.len(), 0.0);
+    let lengths = vertex.lengths.vectors_mut::<S>();
+    let mut changes = [&[] as &[S::f64s]; N];
+    for (at, change) in changes.iter_mut().enumerate() {
+        *change = &vertex.delayed[at].vectors::<S>()[..lengths.len()];
+    }
+    for Loose { row, owed, .. } in &mut vertex.loose {
+        let mut multiples = [simd.splat_f64s(0.0); N];
+        for at in 0..N {
+            multiples[at] = simd.splat_f64s(std::mem::take(&mut owed[at]));
+        }
+        let row = &mut row.vectors_mut::<S>()[..lengths.len()];
+        for (slot, length) in lengths.iter_mut().enumerate() {
+            let mut entry = row[slot];
+            for at in 0..N {
+                entry = simd.mul_add_e_f64s(multiples[at], changes[at][slot], entry);
+            }
+            (row[slot], *length) = (entry, simd.mul_add_e_f64s(entry, entry, *length));
         }
     }
 }
