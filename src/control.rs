@@ -1,6 +1,7 @@
 //! Cancellation, deadlines, progress, and the one place where work is spread over threads.
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
@@ -120,4 +121,9 @@ impl Control {
 /// Not generic, so that rayon's machinery is compiled once.
 fn in_parallel(count: usize, task: &(dyn Fn(usize) + Sync)) {
     (0..count).into_par_iter().with_max_len(1).for_each(task);
+}
+
+/// The pieces of `0..length`, each `step` long but the last.
+pub(crate) fn ranges(length: usize, step: usize) -> impl Iterator<Item = Range<usize>> {
+    (0..length).step_by(step).map(move |from| from..length.min(from + step))
 }

@@ -110,6 +110,11 @@ impl Cholesky {
     /// takes `H_NF` times that from `v_N`.
     pub fn solve(&self, vector: &mut Padded) {
         dispatch!(forward(self, 0, vector));
+        self.solve_transposed(vector);
+    }
+
+    /// The second half of that.
+    pub fn solve_transposed(&self, vector: &mut Padded) {
         dispatch!(backward(self, vector));
     }
 

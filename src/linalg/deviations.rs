@@ -32,6 +32,17 @@ impl Deviations {
         let rows = Vec::from_iter(others.map(|(i, x)| (i as u32, x - usual)).take(most + 1));
         (rows.len() <= most).then_some(Self { usual, rows })
     }
+
+    /// In several parts, as in [`sum`].
+    #[inline]
+    fn dot(&self, vector: &[f64]) -> f64 {
+        let (term, mut totals) = (|&(i, x): &(u32, f64)| x * vector[i as usize], [0.0; 4]);
+        let (groups, rest) = self.rows.as_chunks::<4>();
+        for group in groups {
+            (0..4).for_each(|at| totals[at] += term(&group[at]));
+        }
+        totals.into_iter().chain(rest.iter().map(term)).sum()
+    }
 }
 
 impl Design {
@@ -47,9 +58,7 @@ impl Design {
         let (total, mut dense) =
             (if dense.len() < columns.len() { sum(vector) } else { 0.0 }, dense.into_iter());
         let product = |&j: &usize| match &all[j] {
-            Some(Deviations { usual, rows }) => {
-                usual * total + rows.iter().map(|&(i, x)| x * vector[i as usize]).sum::<f64>()
-            }
+            Some(own) => own.usual * total + own.dot(vector),
             None => dense.next().unwrap_or_default(),
         };
         columns.iter().map(product).collect()

@@ -32,16 +32,24 @@ impl Factor {
         padded[..vector.len()].to_vec()
     }
 
+    /// The `x` with `L' x = vector`.
+    pub fn solve_transposed(&self, vector: &[f64]) -> Vec<f64> {
+        let mut padded = Padded::default();
+        padded.assign(vector, 0.0);
+        self.0.solve_transposed(&mut padded);
+        padded[..vector.len()].to_vec()
+    }
+
     /// `L^-T`, whose outer product is the inverse of the matrix of this `order`.
     pub fn inverse_root(&self, order: usize) -> Matrix {
         let mut root = Matrix::identity(order);
-        self.whiten(&mut root);
+        dispatch!(whiten_with(&self.0, &mut root, true));
         root
     }
 
     /// Turns `X` into `X L^-T`, whose rows have the identity where those of `X` had `L L'`.
     pub fn whiten(&self, x: &mut Matrix) {
-        dispatch!(whiten_with(&self.0, x));
+        dispatch!(whiten_with(&self.0, x, false));
     }
 }
 
@@ -67,13 +75,16 @@ fn factor_with<S: Simd>(simd: S, cholesky: &mut Cholesky, matrix: &Matrix, share
 }
 
 #[inline(always)]
-fn whiten_with<S: Simd>(simd: S, cholesky: &Cholesky, x: &mut Matrix) {
+fn whiten_with<S: Simd>(simd: S, cholesky: &Cholesky, x: &mut Matrix, is_upper: bool) {
     let (order, lower) = (x.ncols(), cholesky.lower());
     let (entries, strips) = x.octets_mut();
     for strip in 0..strips {
-        for panel in 0..order.div_ceil(8) {
-            let done = entries[..8 * panel * strips].chunks_exact(strips);
-            let pairs = done.zip(lower.strip(panel)).map(|(column, row)| (&column[strip], row));
+        let first = if is_upper { strip } else { 0 };
+        for panel in first..order.div_ceil(8) {
+            let done = entries[8 * first * strips..8 * panel * strips].chunks_exact(strips);
+            let pairs = done
+                .zip(&lower.strip(panel)[8 * first..])
+                .map(|(column, row)| (&column[strip], row));
             let known = sum_of_products(simd, pairs);
             let mut block = load(entries, strips, strip, panel);
             for c in 0..8 {

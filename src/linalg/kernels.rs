@@ -16,6 +16,28 @@ pub(crate) fn axpy(factor: f64, x: &[f64], y: &mut [f64]) {
     dispatch!(axpy_with(factor, x, y));
 }
 
+/// Adds each of some vectors times its factor, which may be 0, to `out`.
+pub(crate) fn add_multiples<'a>(terms: impl Iterator<Item = (f64, &'a [f64])>, out: &mut [f64]) {
+    let (factors, vectors): (Vec<f64>, Vec<&[f64]>) = terms.filter(|term| term.0 != 0.0).unzip();
+    add_all(&factors, &vectors, out);
+}
+
+/// Not generic, so that the kernel is compiled once.
+fn add_all(factors: &[f64], vectors: &[&[f64]], out: &mut [f64]) {
+    dispatch!(add_all_with(factors, vectors, out));
+}
+
+#[inline(always)]
+fn add_all_with<S: Simd>(simd: S, factors: &[f64], vectors: &[&[f64]], out: &mut [f64]) {
+    let (factors, vectors) = (factors.as_chunks::<4>(), vectors.as_chunks::<4>());
+    for (&factors, &vectors) in factors.0.iter().zip(vectors.0) {
+        axpys_with(simd, factors, vectors, out);
+    }
+    for (&factor, vector) in factors.1.iter().zip(vectors.1) {
+        axpy_with(simd, factor, vector, out);
+    }
+}
+
 /// `out += factor * a * b`, entry by entry.
 pub(crate) fn add_products(factor: f64, a: &[f64], b: &[f64], out: &mut [f64]) {
     vectorized(

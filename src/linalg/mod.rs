@@ -23,7 +23,7 @@ pub(crate) use eigen::symmetric_eigen;
 pub(crate) use elementary::{exp_and_excess, ln_1p_of_share};
 pub(crate) use factor::{Factor, inverse_of_definite};
 pub(crate) use gram::{Gram, weighted_gram};
-pub(crate) use kernels::{add_products, axpy, dot, positions};
+pub(crate) use kernels::{add_multiples, add_products, axpy, dot, positions};
 pub(crate) use lower::{Block, Lower};
 pub(crate) use matrix::{Matrix, outer_product, product};
 pub(crate) use padded::{Padded, add_scaled, add_squares, largest, scaled};

@@ -102,7 +102,7 @@ impl Working {
     /// The regression of `y` on the fixed columns, each with this `ridge`.
     pub fn regression(&self, y: &[f64], metric: Metric, ridge: f64) -> ActiveSet<'_> {
         let mut set = ActiveSet::new(&self.design, y, metric, &self.control);
-        (0..self.fixed).for_each(|column| set.add(column, ridge));
+        set.add_all(0..self.fixed, ridge);
         set
     }
 
@@ -127,16 +127,22 @@ impl Working {
 
     /// `target` minus a fit.
     pub fn remainder(&self, target: &[f64], fit: &Coefficients) -> Vec<f64> {
-        let (mut rest, negated) = (target.to_vec(), Vec::from_iter(fit.values.iter().map(|b| -b)));
+        let (mut rest, negated) =
+            (vec![0.0; target.len()], Vec::from_iter(fit.values.iter().map(|b| -b)));
         in_row_blocks(&mut rest, &self.control, |first, rest| {
+            rest.copy_from_slice(&target[first..][..rest.len()]);
             self.design.accumulate_from(first, &fit.columns, &negated, rest);
         });
         rest
     }
 
+    pub fn optional_columns(&self, columns: &[usize]) -> impl Iterator<Item = usize> {
+        columns.iter().copied().filter(|&j| j >= self.fixed)
+    }
+
     /// The optional features among `columns`.
     pub fn optional_features(&self, columns: &[usize]) -> Vec<usize> {
-        columns.iter().filter(|&&j| j >= self.fixed).filter_map(|&j| self.feature(j)).collect()
+        self.optional_columns(columns).filter_map(|j| self.feature(j)).collect()
     }
 
     /// The forced features that depend on each other or on the intercept.

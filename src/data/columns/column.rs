@@ -36,7 +36,12 @@ impl Column<'_> {
 
     #[inline]
     pub fn gather_into(&self, wanted: &[usize], out: &mut [f64]) {
-        let pairs = out.iter_mut().zip(wanted);
+        self.gather_to(wanted, out.iter_mut());
+    }
+
+    #[inline]
+    pub(super) fn gather_to<'o>(&self, wanted: &[usize], out: impl Iterator<Item = &'o mut f64>) {
+        let pairs = out.zip(wanted);
         match self {
             Self::Dense(values) => pairs.for_each(|(x, &row)| *x = values[row]),
             Self::Single(values) => pairs.for_each(|(x, &row)| *x = values[row].into()),

@@ -13,6 +13,7 @@ use std::fmt::Debug;
 use std::ops::Range;
 use std::panic::RefUnwindSafe;
 
+use crate::control::ranges;
 use crate::error::{Error, Result};
 pub(crate) use column::Column;
 #[cfg(any(test, feature = "python"))]
@@ -52,8 +53,7 @@ pub(crate) fn order(a: f64, b: f64) -> Ordering {
 
 /// The ranges of rows in which to read several columns of `x`.
 pub(crate) fn row_blocks(x: &dyn Columns) -> impl Iterator<Item = Range<usize>> + use<> {
-    let (height, step) = (x.height(), if x.is_by_rows() { ROW_BLOCK } else { x.height().max(1) });
-    (0..height).step_by(step).map(move |first| first..height.min(first + step))
+    ranges(x.height(), if x.is_by_rows() { ROW_BLOCK } else { x.height().max(1) })
 }
 
 /// Writes the `rows` of each feature to the slice that it comes with.
@@ -218,7 +218,7 @@ mod tests {
             let sparse = Sparse::new(6, &starts, &rows, &values).unwrap();
             let (weights, units) = ([1.0, 0.0, 2.0, -1.0, 0.5, 3.0].map(|w| [w]), Units { centre: 0.5, scale: 2.0 });
             for x in [&dense.view() as &dyn Columns, &by_columns.t(), &single.view(), &sparse] {
-                let moments = Standardized { x, units: vec![units; 3] }.moments(0..3, &weights, [5.5]);
+                let moments = Standardized { x, units: vec![units; 3] }.moments(0..3, (&[0, 2, 3, 4, 5], &weights), [5.5]);
                 for j in 0..3 {
                     let mut gathered = [0.0; 3];
                     gather_all(x, &[4, 0, 5], &mut [(&mut gathered[..], j)]);

@@ -185,8 +185,7 @@ pub(super) fn refitted_draws(
 fn sandwich(Analysis { working, posterior, projection, .. }: &Analysis) -> (Vec<usize>, Matrix) {
     let Posterior { average, metric, ridge, .. } = posterior;
     let mut set = working.regression(&posterior.targets, metric.clone(), 0.0);
-    let optional = projection.chosen().columns.iter().filter(|&&j| j >= working.fixed);
-    optional.for_each(|&j| set.add(j, *ridge));
+    set.add_all(working.optional_columns(&projection.chosen().columns), *ridge);
     let bread = set.inverse();
     let wrapped = |mut meat: Matrix| {
         set.ridges

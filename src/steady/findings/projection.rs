@@ -22,6 +22,8 @@ const ADDITIVE_SHARE: f64 = 0.2;
 /// The distance per observation that is tolerated: from where no feature stands out, and the many
 /// doubtful ones are the model, to where all are clearly in or out.
 const TOLERANCES: (f64, f64) = (0.004, 0.06);
+/// The share of a sum of squares that the updates of a regression may have lost.
+const ROUNDING: f64 = 1e-6;
 
 /// Models on more and more features, each as near to the posterior mean as its features allow.
 pub(crate) struct Projection {
@@ -77,9 +79,8 @@ impl Projection {
         centres[..working.fixed].fill(0.0);
         let projector =
             Projector { working, posterior, centres, units: units(settings, working, posterior) };
-        let (mut steps, doubts): (Vec<_>, Vec<_>) =
-            projector.steps(tolerance.min(penalty) / 4.0)?.into_iter().unzip();
-        let distances = Vec::from_iter(steps.iter().map(|step| projector.distance(step)));
+        let (mut steps, distances, doubts): (Vec<_>, Vec<_>, Vec<_>) =
+            projector.steps(tolerance.min(penalty) / 4.0)?.into_iter().collect();
         let cost = |at: usize| distances[at] + penalty * doubts[at];
         let near = (0..steps.len()).filter(|&at| distances[at] <= tolerance);
         let chosen = first_best(near.map(|at| (at, -cost(at)))).unwrap_or(steps.len() - 1);
@@ -109,14 +110,18 @@ impl Projector<'_> {
     }
 
     /// Adds units until the distance is `negligible`, then takes them out one by one. Both ways
-    /// favour probable ones over others that would merely mimic them. Each step comes with the sum
-    /// of the doubts about its units.
-    fn steps(&self, negligible: f64) -> Result<Vec<(Coefficients, f64)>> {
+    /// favour probable ones over others that would merely mimic them. Each step comes with its
+    /// distance, and the sum of the doubts about its units.
+    fn steps(&self, negligible: f64) -> Result<Vec<(Coefficients, f64, f64)>> {
         let Posterior { average, metric, ridge, .. } = self.posterior;
         let mut set = self.working.regression(&average.fit, metric.clone(), 0.0);
         set.pull_towards(&self.centres, *ridge);
         let (mut outside, mut inside) = (Vec::from_iter(&self.units), Vec::new());
-        while self.distance(&set.coefficients()) > negligible {
+        // The distance falls by what the set explains, which spares most passes over the rows.
+        let whole = self.distance(&set.coefficients()) + set.explained() / average.variance;
+        while whole * (1.0 - ROUNDING) - set.explained() / average.variance > negligible
+            || self.distance(&set.coefficients()) > negligible
+        {
             self.working.control.check()?;
             let merit = |(at, unit): (usize, &&Unit)| {
                 let gains = unit.columns.iter().filter_map(|&j| set.gain(j, *ridge));
@@ -127,17 +132,20 @@ impl Projector<'_> {
             inside.push(outside.remove(at));
         }
         set.refit();
-        let mut steps = Vec::new();
+        let (mut steps, mut distance) = (Vec::new(), self.distance(&set.coefficients()));
         loop {
             self.working.control.check()?;
             steps.push((
                 set.coefficients(),
+                distance,
                 inside.iter().map(|unit| 1.05 - unit.probability).sum(),
             ));
             let merit = |unit: &&Unit| -unit.probability * set.loss_without(&unit.columns);
             let Some(at) = first_best(inside.iter().map(merit).enumerate()) else { break };
             for &j in &inside.swap_remove(at).columns {
-                set.slot(j).into_iter().for_each(|slot| set.remove(slot));
+                let Some(slot) = set.slot(j) else { continue };
+                distance += set.own_partial(slot).gain(*ridge) / average.variance;
+                set.remove(slot);
             }
         }
         steps.reverse();

@@ -10,7 +10,7 @@ use super::prior::Prior;
 use super::rivals::{LEAST_SHARE, RivalCounts};
 use super::{Draw, Posterior};
 use crate::error::Result;
-use crate::linalg::{axpy, dot};
+use crate::linalg::{Factor, axpy, dot};
 use crate::steady::regression::{ActiveSet, Coefficients, Partial, times};
 use crate::steady::response::{Chain, Response, RowIntercepts, State};
 use crate::steady::term::{POOLS, Terms};
@@ -73,8 +73,7 @@ impl<'a> Sampler<'a> {
         let (targets, metric) = intercepts.absorbed(regression);
         let mut set = working.regression(&targets, metric, effects.fixed_ridge);
         let fixed = set.members.len();
-        let optional = from.columns.iter().filter(|&&j| j >= working.fixed);
-        optional.for_each(|&j| set.add(j, 0.0));
+        set.add_all(working.optional_columns(from.columns), 0.0);
         let first = &set.coefs[fixed..];
         let variance = (dot(first, first) + 0.1) / (first.len() + 1) as f64;
         let variance = variance.min(effects.most_variance);
@@ -153,8 +152,8 @@ impl<'a> Sampler<'a> {
 
     /// Draws the coefficients and the random intercepts, from which a sweep begins.
     pub fn draw_effects(&mut self) -> Coefficients {
-        self.rescale_effects();
-        let coefficients = self.drawn_coefficients();
+        let factor = self.rescale_effects();
+        let coefficients = self.drawn_coefficients(factor);
         if !self.working.random.is_empty() {
             self.intercepts.draw(
                 (self.working, &coefficients),
@@ -203,20 +202,25 @@ impl<'a> Sampler<'a> {
     }
 
     /// A Metropolis step on the scale of all effects, with the coefficients integrated out. Among
-    /// collinear features, drawn coefficients would hold that scale where it is.
-    fn rescale_effects(&mut self) {
+    /// collinear features, drawn coefficients would hold that scale where it is. Returns the factor of
+    /// the members' matrix.
+    fn rescale_effects(&mut self) -> Option<Factor> {
         let (step, threshold) =
             (self.rng.sample::<f64, _>(StandardNormal), self.rng.random::<f64>().ln());
         let mut ridges = self.set.ridges.clone();
         ridges[self.fixed..].iter_mut().for_each(|ridge| *ridge *= (-step).exp());
-        let Some((determinant, squares)) = self.set.change_with_ridges(&ridges) else { return };
+        let before = self.set.factor()?;
+        let Some(after) = self.set.factor_with(&ridges) else { return Some(before) };
+        let (determinant, squares) = self.set.change_with_ridges(&ridges, [&before, &after]);
         let (prior, now) = (self.prior.effects, self.prior.variance);
         let deviance = determinant + step * self.chosen() as f64 + squares / self.variance;
         if prior.log_density(now * step.exp()) - prior.log_density(now) - deviance / 2.0 > threshold
         {
             self.prior.variance *= step.exp();
-            self.set.set_ridges(ridges);
+            self.set.set_ridges(ridges, &after);
+            return Some(after);
         }
+        Some(before)
     }
 
     /// Draws the response's unknowns and the sizes of the effects.
@@ -245,17 +249,12 @@ impl<'a> Sampler<'a> {
         }
     }
 
-    pub fn drawn_coefficients(&mut self) -> Coefficients {
-        let (mut drawn, k) = (self.set.coefficients(), self.set.members.len());
-        if let Some(factor) = self.set.factor() {
-            let (root, sd) = (factor.inverse_root(k), self.variance.sqrt());
-            for l in 0..k {
-                axpy(
-                    sd * self.rng.sample::<f64, _>(StandardNormal),
-                    root.column(l),
-                    &mut drawn.values,
-                );
-            }
+    fn drawn_coefficients(&mut self, factor: Option<Factor>) -> Coefficients {
+        let mut drawn = self.set.coefficients();
+        if let Some(factor) = factor {
+            let noise = (&mut self.rng).sample_iter(StandardNormal).take(drawn.values.len());
+            let noise = factor.solve_transposed(&Vec::from_iter(noise));
+            axpy(self.variance.sqrt(), &noise, &mut drawn.values);
         }
         drawn
     }
@@ -310,8 +309,9 @@ impl<'a> Sampler<'a> {
         let (mut choice, mut total, mut top) =
             (member, own.0 * self.prior.chance_of_one(member), own.1);
         let mut rivals = vec![(member, total, top)];
-        for column in self.working.optional() {
-            let Some(partial) = self.set.partial_in_place(column, slot) else { continue };
+        let partials = self.working.optional().map(self.set.partials_in_place(slot));
+        for (column, partial) in self.working.optional().zip(partials) {
+            let Some(partial) = partial else { continue };
             let negligible = 2.0 * self.variance * (top - 15.0) * (partial.remainder + ridge);
             if partial.score * partial.score < negligible || column == member {
                 continue;

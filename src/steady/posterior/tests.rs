@@ -209,7 +209,7 @@ fn assert_calibrated(
         for _ in 0..19 {
             let found = sampler.run(5).unwrap().remove(0).inclusion;
             inclusion.iter_mut().zip(found).for_each(|(mean, own)| *mean += own / 19.0);
-            let drawn: f64 = sampler.each[0].drawn_coefficients().values.iter().sum();
+            let drawn: f64 = sampler.each[0].draw_effects().values.iter().sum();
             below += usize::from(drawn + 1e-12 * rng.random::<f64>() < total);
         }
         fifths[below / 4] += 1.0;

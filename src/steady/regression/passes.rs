@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::control::Control;
+use crate::control::{Control, ranges};
 use crate::linalg::Design;
 
 /// A pass over this many cells is worth more than one thread.
@@ -50,8 +50,4 @@ pub(crate) fn in_row_blocks(
     }
     let blocks = values.chunks_mut(ROW_BLOCK).enumerate();
     control.map_briefly(blocks, |(index, block)| task(index * ROW_BLOCK, block));
-}
-
-pub(crate) fn ranges(length: usize, step: usize) -> impl Iterator<Item = Range<usize>> {
-    (0..length).step_by(step).map(move |from| from..length.min(from + step))
 }

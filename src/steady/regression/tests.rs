@@ -58,13 +58,14 @@ proptest! {
             if !members.is_empty() {
                 let without = solved(&x, y, &w, &members[1..], &ridges[1..]).1;
                 assert_close(set.own_partial(0).gain(ridges[0]), without - squares, 1e-9);
-                let gain = set.partial_in_place(j, 0).unwrap().gain(0.7);
+                let gain = set.partials_in_place(0)(j).unwrap().gain(0.7);
                 assert_close(gain, without - with(&members[1..], &ridges[1..], j), 1e-9);
             }
         }
         let larger = Vec::from_iter(ridges.iter().map(|ridge| 3.0 * ridge));
         let tripled = solved(&x, y, &w, members, &larger);
-        let change = set.change_with_ridges(&larger).unwrap();
+        let factors = [&set.factor().unwrap(), &set.factor_with(&larger).unwrap()];
+        let change = set.change_with_ridges(&larger, factors);
         assert_close(change.0, tripled.2 - determinant, 1e-9);
         assert_close(change.1, tripled.1 - squares, 1e-9);
         assert_close(dot(&set.leverages(), &w), set.freedom(), 1e-9);

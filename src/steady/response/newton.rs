@@ -145,8 +145,7 @@ impl<'a> Likelihood<'a> {
         let ((targets, weights), prior) =
             (self.regression(&fit.linear), self.response.effect_prior());
         let mut set = working.regression(&targets, Metric::new(weights), prior.fixed_ridge);
-        let optional = fit.coefficients.columns.iter().filter(|&&j| j >= working.fixed);
-        optional.for_each(|&j| set.add(j, RIDGE));
+        set.add_all(working.optional_columns(&fit.coefficients.columns), RIDGE);
         set
     }
 

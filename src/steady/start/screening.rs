@@ -1,10 +1,10 @@
 //! Ranks all features by score tests, in one pass over the data as they are stored (after the
 //! iterated sure independence screening of Fan and Lv 2008).
 
+use crate::control::ranges;
 use crate::data::columns::Standardized;
 use crate::linalg::dot;
 use crate::robust::standardize::Units;
-use crate::steady::regression::passes::ranges;
 use crate::steady::regression::ranking::{by_turns, highest};
 use crate::steady::regression::times;
 use crate::steady::response::newton::Likelihood;
@@ -66,11 +66,12 @@ impl<'a> Screening<'a> {
             let found = [test(1, 0), test(2, 0), test(4, 3)].map(|test| test.unwrap_or(0.0));
             (varies && self.forced.binary_search(&j).is_err()).then_some((j, found))
         };
-        let width = self.x.units.len();
+        let (width, used) =
+            (self.x.units.len(), Vec::from_iter((0..rows.len()).filter(|&i| rows[i][3] > 0.0)));
         let batches = ranges(width, BATCH);
         let tests = working.control.map_briefly(batches, |batch| {
             Vec::from_iter(
-                batch.clone().zip(self.x.moments(batch, &rows, totals)).filter_map(tests),
+                batch.clone().zip(self.x.moments(batch, (&used, &rows), totals)).filter_map(tests),
             )
         });
         let tests = tests.concat();

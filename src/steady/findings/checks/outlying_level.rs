@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use super::{BEYOND_CHANCE, Subject};
+use crate::control::ranges;
 use crate::data::sample::Sample;
 use crate::report::warning::Warning;
 use crate::robust::univariate::median;
-use crate::steady::regression::passes::ranges;
 use crate::steady::regression::ranking::first_best;
 
 /// The share of the flagged rows that have to have that value.

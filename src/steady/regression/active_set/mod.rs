@@ -1,26 +1,25 @@
 //! A ridge regression on some columns, its *members*, which knows what each other column would add.
 //! Columns enter and leave by the rank-one updates of the sweep operator (Goodnight 1979).
 
+mod inverse;
 mod weights;
 
 use std::ops::Range;
-
-use ndarray::linalg::general_mat_mul;
-use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 
 use super::passes::in_column_batches;
 use super::{Coefficients, Metric, times};
 use crate::control::Control;
 use crate::linalg::{
-    Design, Factor, Gram, Matrix, add_products, axpy, dot, outer_product, product,
+    Design, Factor, Gram, Matrix, add_multiples, add_products, axpy, dot, product,
 };
+use inverse::Inverse;
 
 /// A column with less than this share of its squared length outside the members depends on them.
 const DEPENDENT: f64 = 1e-11;
 /// Rows that are multiplied at once.
 const ROW_BLOCK: usize = 4096;
-/// From this many columns on, the threads share the updates of the members.
-const SHARED_COLUMNS: usize = 1 << 14;
+/// The inverse is formed afresh when it has this many terms more than twice its members.
+const SPARE_TERMS: usize = 8;
 
 /// The partial regression on one column, given the members.
 #[derive(Clone, Copy)]
@@ -61,11 +60,9 @@ pub(crate) struct ActiveSet<'a> {
     pub coefs: Vec<f64>,
     pub ridges: Vec<f64>,
     /// Of the members' Gram matrix plus their ridges.
-    inverse: Vec<Vec<f64>>,
+    inverse: Inverse,
     /// Each member's products with all columns.
     gram: Vec<f64>,
-    /// Each member's coefficient in the regressions of all columns on the members.
-    loadings: Vec<f64>,
 }
 
 impl<'a> ActiveSet<'a> {
@@ -87,9 +84,8 @@ impl<'a> ActiveSet<'a> {
             members: Vec::new(),
             coefs: Vec::new(),
             ridges: Vec::new(),
-            inverse: Vec::new(),
+            inverse: Inverse::new(design.columns()),
             gram: Vec::new(),
-            loadings: Vec::new(),
         };
         set.reweigh(y, metric);
         set.clear();
@@ -122,22 +118,22 @@ impl<'a> ActiveSet<'a> {
         self.independent((column, ridge), self.scores[column], self.remainders[column])
     }
 
-    /// For a column outside, if it took the place of a member.
-    #[inline]
-    pub fn partial_in_place(&self, column: usize, slot: usize) -> Option<Partial> {
-        let loading = self.loadings[slot * self.columns.len() + column];
-        let share = loading / self.inverse[slot][slot];
-        let score = self.scores[column] + share * self.coefs[slot];
-        self.independent(
-            (column, self.ridges[slot]),
-            score,
-            self.remainders[column] + share * loading,
-        )
+    /// For any column outside, if it took the place of a member.
+    pub fn partials_in_place(&self, slot: usize) -> impl Fn(usize) -> Option<Partial> {
+        let (loadings, pivot) = (self.inverse.loadings(slot), self.inverse.diagonal[slot].recip());
+        move |column| {
+            let share = loadings[column] * pivot;
+            self.independent(
+                (column, self.ridges[slot]),
+                self.scores[column] + share * self.coefs[slot],
+                self.remainders[column] + share * loadings[column],
+            )
+        }
     }
 
     /// What a member brings.
     pub fn own_partial(&self, slot: usize) -> Partial {
-        let pivot = self.inverse[slot][slot].recip();
+        let pivot = self.inverse.diagonal[slot].recip();
         Partial { score: self.coefs[slot] * pivot, remainder: (pivot - self.ridges[slot]).max(0.0) }
     }
 
@@ -147,8 +143,7 @@ impl<'a> ActiveSet<'a> {
         if let [slot] = slots[..] {
             return self.own_partial(slot).gain(self.ridges[slot]);
         }
-        let block =
-            Matrix::from_fn(slots.len(), slots.len(), |i, l| self.inverse[slots[l]][slots[i]]);
+        let block = self.inverse.block(&slots);
         let coefs = Vec::from_iter(slots.iter().map(|&slot| self.coefs[slot]));
         Factor::new(&block, 0.0).map_or(0.0, |factor| dot(&coefs, &factor.solve(&coefs)))
     }
@@ -167,25 +162,17 @@ impl<'a> ActiveSet<'a> {
 
     /// The trace of the hat matrix.
     pub fn freedom(&self) -> f64 {
-        self.ridges.iter().enumerate().map(|(l, ridge)| 1.0 - ridge * self.inverse[l][l]).sum()
+        self.ridges.iter().zip(&self.inverse.diagonal).map(|(ridge, own)| 1.0 - ridge * own).sum()
     }
 
     /// Takes in a column, unless it depends on the members.
     pub fn add(&mut self, column: usize, ridge: f64) {
         let Some(Partial { score, remainder }) = self.partial(column, ridge) else { return };
-        let (width, pivot) = (self.columns.len(), remainder + ridge);
-        let shares: Vec<f64> = self.loadings.chunks(width).map(|member| member[column]).collect();
-        let products = self.join_gram(column, &shares);
-        self.subtract_from_loadings(shares.iter().map(|share| share / pivot), &products);
-        self.loadings.extend(products.iter().map(|product| product / pivot));
-        axpy(-score / pivot, &products, &mut self.scores);
-        add_products(-pivot.recip(), &products, &products, &mut self.remainders);
-
-        for (row, share) in self.inverse.iter_mut().zip(&shares) {
-            axpy(share / pivot, &shares, row);
-            row.push(-share / pivot);
-        }
-        self.inverse.push(shares.iter().chain([&-1.0]).map(|share| -share / pivot).collect());
+        let (pivot, first) = (remainder + ridge, self.gram.len());
+        self.join_gram(column);
+        let (shares, outside) = self.inverse.push(column, &self.gram[first..], pivot);
+        axpy(-score / pivot, &outside[..self.columns.len()], &mut self.scores);
+        add_products(-pivot.recip(), &outside, &outside, &mut self.remainders);
         axpy(-score / pivot, &shares, &mut self.coefs);
         self.coefs.push(score / pivot);
         self.slots[column] = Some(self.members.len());
@@ -193,113 +180,77 @@ impl<'a> ActiveSet<'a> {
         self.ridges.push(ridge);
     }
 
-    /// Stores the products of `column` with all columns, and returns those of its part outside the
-    /// members, which have these `shares` in it.
-    fn join_gram(&mut self, column: usize, shares: &[f64]) -> Vec<f64> {
-        let known = self.known_products(column);
-        let weighted = match known {
-            Some(_) => Vec::new(),
-            None => times(&self.metric.within(self.design.column(column)), &self.metric.weights),
-        };
-        let of_batch = |batch: Range<usize>| {
-            let whole = match &known {
-                Some(known) => known[batch.clone()].to_vec(),
-                None => self.design.correlate_sparsely(&self.columns[batch.clone()], &weighted),
-            };
-            let mut outside = whole.clone();
-            for (member, share) in self.gram.chunks(self.columns.len()).zip(shares) {
-                axpy(-share, &member[batch.clone()], &mut outside);
-            }
-            (whole, outside)
-        };
-        let batches = match known {
-            Some(_) => vec![of_batch(0..self.columns.len())],
-            None => in_column_batches(self.design, self.control, of_batch),
-        };
-        let (whole, outside): (Vec<_>, Vec<_>) = batches.into_iter().unzip();
-        whole.iter().for_each(|batch| self.gram.extend_from_slice(batch));
-        outside.concat()
+    /// Takes in each of `columns` in turn.
+    pub fn add_all(&mut self, columns: impl Iterator<Item = usize>, ridge: f64) {
+        let columns = Vec::from_iter(columns);
+        self.expect_passes(columns.len());
+        columns.into_iter().for_each(|column| self.add(column, ridge));
     }
 
-    fn subtract_from_loadings(&mut self, multiples: impl Iterator<Item = f64>, term: &[f64]) {
-        let members = self.loadings.chunks_mut(term.len()).zip(multiples);
-        let subtract = |(member, multiple): (&mut [f64], f64)| axpy(-multiple, term, member);
-        match term.len() < SHARED_COLUMNS {
-            true => members.for_each(subtract),
-            false => _ = self.control.map_briefly(members, subtract),
+    /// Stores the products of `column` with all columns.
+    fn join_gram(&mut self, column: usize) {
+        if let Some(known) = self.known_products(column) {
+            return self.gram.extend_from_slice(&known[..self.columns.len()]);
         }
+        let weighted = times(&self.metric.within(self.design.column(column)), &self.metric.weights);
+        let of_batch =
+            |batch: Range<usize>| self.design.correlate_sparsely(&self.columns[batch], &weighted);
+        self.gram.extend(in_column_batches(self.design, self.control, of_batch).concat());
     }
 
     /// The last member moves into the slot that becomes free.
     pub fn remove(&mut self, slot: usize) {
-        let width = self.columns.len();
-        let take = |matrix: &mut Vec<f64>| {
-            let (taken, last) = (matrix[slot * width..][..width].to_vec(), matrix.len() - width);
-            matrix.copy_within(last.., slot * width);
-            matrix.truncate(last);
-            taken
-        };
-        take(&mut self.gram);
-        let loadings = take(&mut self.loadings);
-        let mut shares = self.inverse.swap_remove(slot);
+        let (width, last) = (self.columns.len(), self.gram.len() - self.columns.len());
+        self.gram.copy_within(last.., slot * width);
+        self.gram.truncate(last);
+        let (mut shares, loadings) = self.inverse.swap_remove(slot);
         let (pivot, coef) = (shares.swap_remove(slot).recip(), self.coefs.swap_remove(slot));
-        self.subtract_from_loadings(shares.iter().map(|share| share * pivot), &loadings);
-        axpy(coef * pivot, &loadings, &mut self.scores);
+        axpy(coef * pivot, &loadings[..width], &mut self.scores);
         add_products(pivot, &loadings, &loadings, &mut self.remainders);
-
-        for (row, share) in self.inverse.iter_mut().zip(&shares) {
-            row.swap_remove(slot);
-            axpy(-share * pivot, &shares, row);
-        }
         axpy(-coef * pivot, &shares, &mut self.coefs);
         self.ridges.swap_remove(slot);
         self.slots[self.members.swap_remove(slot)] = None;
         if let Some(&moved) = self.members.get(slot) {
             self.slots[moved] = Some(slot);
         }
+        if self.inverse.terms() > 2 * self.members.len() + SPARE_TERMS
+            && let Some(factor) = self.factor()
+        {
+            self.solve_with(&factor);
+        }
     }
 
-    /// Solves for other `ridges`. All but the coefficients are stale until the
-    /// next [`refit`](Self::refit).
-    pub fn set_ridges(&mut self, ridges: Vec<f64>) {
-        self.ridges = ridges;
-        if let Some(factor) = self.factor() {
-            self.coefs = factor.solve(&self.member_targets());
-        }
+    /// Solves for other `ridges`, which have this `factor`. All but the coefficients are stale until
+    /// the next [`refit`](Self::refit).
+    pub fn set_ridges(&mut self, ridges: Vec<f64>, factor: &Factor) {
+        (self.ridges, self.coefs) = (ridges, factor.solve(&self.member_targets()));
     }
 
     /// Solves afresh for the current weights and ridges, which also ends any drift from updates.
     /// Returns the members that had to leave because they now depend on the others.
     pub fn refit(&mut self) -> Vec<usize> {
-        let (k, width) = (self.members.len(), self.columns.len());
-        let Some(factor) = self.factor().filter(|_| k > 0) else {
+        let Some(factor) = self.factor() else {
             let (mut members, ridges) = (self.members.clone(), self.ridges.clone());
             self.clear();
             members.iter().zip(ridges).for_each(|(&column, ridge)| self.add(column, ridge));
             members.retain(|&column| self.slots[column].is_none());
             return members;
         };
-        self.coefs = factor.solve(&self.member_targets());
-        let root = factor.inverse_root(k);
-        let inverse = outer_product(&root);
-        self.inverse
-            .iter_mut()
-            .enumerate()
-            .for_each(|(l, row)| row.copy_from_slice(inverse.column(l)));
-        // Through the root: the inverse itself would round away the remainders of smooth spectra.
-        let mut whitened = vec![0.0; self.gram.len()];
-        let gram = by_member(&self.gram, k);
-        general_mat_mul(1.0, &gram, &root.view(), 0.0, &mut by_member_mut(&mut whitened, k));
-        let mut loadings = by_member_mut(&mut self.loadings, k);
-        general_mat_mul(1.0, &by_member(&whitened, k), &root.t(), 0.0, &mut loadings);
-        self.scores.copy_from_slice(&self.targets);
-        self.remainders.copy_from_slice(&self.squares);
-        for (l, (gram, whitened)) in self.gram.chunks(width).zip(whitened.chunks(width)).enumerate()
-        {
-            axpy(-self.coefs[l], gram, &mut self.scores);
-            add_products(-1.0, whitened, whitened, &mut self.remainders);
-        }
+        self.solve_with(&factor);
         Vec::new()
+    }
+
+    fn solve_with(&mut self, factor: &Factor) {
+        if self.members.is_empty() {
+            return self.clear();
+        }
+        self.coefs = factor.solve(&self.member_targets());
+        self.inverse.reset(factor, &self.gram);
+        self.remainders.copy_from_slice(&self.squares);
+        self.inverse.subtract_explained(&mut self.remainders);
+        self.scores.copy_from_slice(&self.targets);
+        let products = self.gram.chunks(self.columns.len());
+        add_multiples(self.coefs.iter().map(|coef| -coef).zip(products), &mut self.scores);
     }
 
     /// Of the members' Gram matrix plus their ridges.
@@ -307,29 +258,29 @@ impl<'a> ActiveSet<'a> {
         self.factor_with(&self.ridges)
     }
 
-    /// With other `ridges`: the change in the log determinant of that matrix,
-    /// and in the penalized sum of squares.
-    pub fn change_with_ridges(&self, ridges: &[f64]) -> Option<(f64, f64)> {
-        let (before, after) = (self.factor()?, self.factor_with(ridges)?);
+    /// With other `ridges`, and the factors before and after: the change in the log determinant of
+    /// that matrix, and in the penalized sum of squares.
+    pub fn change_with_ridges(&self, ridges: &[f64], [before, after]: [&Factor; 2]) -> (f64, f64) {
         let ratios = (0..ridges.len()).map(|l| (after.diagonal(l) / before.diagonal(l)).ln());
         // From the change alone, which the rounding of the whole sums would swamp in a precise fit.
         let pulls =
             Vec::from_iter((0..ridges.len()).map(|l| (ridges[l] - self.ridges[l]) * self.coefs[l]));
-        Some((
-            2.0 * ratios.sum::<f64>(),
-            dot(&pulls, &self.coefs) - dot(&pulls, &after.solve(&pulls)),
-        ))
+        (2.0 * ratios.sum::<f64>(), dot(&pulls, &self.coefs) - dot(&pulls, &after.solve(&pulls)))
     }
 
-    fn factor_with(&self, ridges: &[f64]) -> Option<Factor> {
+    pub fn factor_with(&self, ridges: &[f64]) -> Option<Factor> {
         let (k, width) = (self.members.len(), self.columns.len());
-        let ridge = |i: usize, l: usize| if i == l { ridges[l] } else { 0.0 };
-        let entry = |i: usize, l: usize| self.gram[l * width + self.members[i]] + ridge(i, l);
-        Factor::new(&Matrix::from_fn(k, k, entry), DEPENDENT / 100.0)
+        let mut matrix = Matrix::zeros(k, k);
+        for (l, column) in matrix.columns_mut().enumerate() {
+            let (products, lower) = (&self.gram[l * width..], column.iter_mut().zip(&self.members));
+            lower.skip(l).for_each(|(entry, &member)| *entry = products[member]);
+            column[l] += ridges[l];
+        }
+        Factor::new(&matrix, DEPENDENT / 100.0)
     }
 
     pub fn inverse(&self) -> Matrix {
-        Matrix::from_fn(self.members.len(), self.members.len(), |i, l| self.inverse[l][i])
+        self.inverse.block(&Vec::from_iter(0..self.members.len()))
     }
 
     /// For each row, the variance of its fitted value over that of an observation.
@@ -363,20 +314,10 @@ impl<'a> ActiveSet<'a> {
 
     fn clear(&mut self) {
         self.members.drain(..).for_each(|column| self.slots[column] = None);
-        for by_member in [&mut self.coefs, &mut self.ridges, &mut self.gram, &mut self.loadings] {
+        for by_member in [&mut self.coefs, &mut self.ridges, &mut self.gram] {
             by_member.clear();
         }
-        self.inverse.clear();
+        self.inverse = Inverse::new(self.columns.len());
         (self.scores, self.remainders) = (self.targets.clone(), self.squares.clone());
     }
-}
-
-fn by_member(entries: &[f64], members: usize) -> ArrayView2<'_, f64> {
-    ArrayView2::from_shape((entries.len() / members, members).f(), entries)
-        .unwrap_or_else(|_| unreachable!("the entries fill the shape"))
-}
-
-fn by_member_mut(entries: &mut [f64], members: usize) -> ArrayViewMut2<'_, f64> {
-    ArrayViewMut2::from_shape((entries.len() / members, members).f(), entries)
-        .unwrap_or_else(|_| unreachable!("the entries fill the shape"))
 }

@@ -22,13 +22,16 @@ impl ActiveSet<'_> {
     /// Those of `column` with all, unless they take a pass.
     pub(super) fn known_products(&mut self, column: usize) -> Option<Padded> {
         self.passes += 1;
-        if self.all_products.is_none()
-            && PASSES * self.passes > self.columns.len()
-            && self.can_hold_all()
-        {
+        self.expect_passes(0);
+        self.held_products(column)
+    }
+
+    /// Forms the products of all columns, if that pays with this many `more` passes.
+    pub(super) fn expect_passes(&mut self, more: usize) {
+        let pays = PASSES * (self.passes + more) > self.columns.len();
+        if pays && self.all_products.is_none() && self.can_hold_all() {
             self.hold_all();
         }
-        self.held_products(column)
     }
 
     fn held_products(&self, column: usize) -> Option<Padded> {
@@ -77,7 +80,8 @@ impl ActiveSet<'_> {
             columns.for_each(|(square, j)| *square -= metric.between(self.design.column(j)));
             [products, squares]
         });
-        (self.metric, self.y) = (metric, y.to_vec());
+        self.metric = metric;
+        y.clone_into(&mut self.y);
         self.squares = batches.iter().flat_map(|[_, squares]| squares).copied().collect();
         self.gram.clear();
         for other in 0..others.len() {
@@ -89,7 +93,8 @@ impl ActiveSet<'_> {
     }
 
     fn reweigh_all(&mut self, y: &[f64], metric: Metric) {
-        (self.metric, self.y) = (metric, y.to_vec());
+        self.metric = metric;
+        y.clone_into(&mut self.y);
         self.hold_all();
         let diagonal = |all: &Gram| self.columns.iter().map(|&j| all.matrix().get(j, j)).collect();
         self.squares = self.all_products.as_ref().map_or(Vec::new(), diagonal);
@@ -105,12 +110,13 @@ impl ActiveSet<'_> {
     /// Row by row, where only a few weights change, as under normal errors with doubtful outliers.
     /// Returns whether that could be done.
     fn reweigh_few(&mut self, y: &[f64], metric: &Metric) -> bool {
-        if metric.has_groups() || self.metric.has_groups() || self.y != y {
+        if metric.has_groups() || self.metric.has_groups() || self.y.len() != y.len() {
             return false;
         }
         let changes = metric.weights.iter().zip(&self.metric.weights).map(|(new, old)| new - old);
-        let changes = Vec::from_iter(changes.enumerate().filter(|row| row.1 != 0.0));
-        if changes.len() * FEW > y.len() {
+        let changes = changes.enumerate().filter(|row| row.1 != 0.0);
+        let changes = Vec::from_iter(changes.take(y.len() / FEW + 1));
+        if changes.len() * FEW > y.len() || self.y != y {
             return false;
         }
         changes.into_iter().all(|(i, change)| {

@@ -6,14 +6,15 @@ use std::sync::Arc;
 
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use statrs::function::gamma::ln_gamma;
+use rand_distr::{Distribution, Gamma};
 
 use super::censoring::{Expected, Truncated, censored_rows};
+use super::density::Density;
 use super::scedasticity::Scedasticity;
 use super::separation::FirstFit;
 use super::{Granularity, LEAST_SCALE, Student, errors_and_precisions};
 use crate::linalg::{axpy, dot};
-use crate::steady::regression::passes::{in_row_blocks, sum_over_rows};
+use crate::steady::regression::passes::{ROW_BLOCK, in_row_blocks, sum_over_rows};
 use crate::steady::regression::{Coefficients, Metric, sum_of_squares, times};
 use crate::steady::response::noise::NoiseModel;
 use crate::steady::response::{Augmented, Average, Chain, RowIntercepts, State, gamma};
@@ -91,7 +92,7 @@ impl<'a> ScaleMixture<'a> {
         let counts = times(working.counts(), trust);
         let weights = times(&counts, &working.observations.precisions);
         let mut set = working.regression(&working.y, Metric::new(&weights[..]), 0.0);
-        columns.iter().filter(|&&j| j >= working.fixed).for_each(|&j| set.add(j, 0.0));
+        set.add_all(working.optional_columns(columns), 0.0);
         let expected = Expected::fit(working, &mut set, &counts);
         let (errors, precisions) = errors_and_precisions((working, &expected.y), &mut set, &counts);
         let spare = (counts.iter().sum::<f64>() - set.members.len() as f64).max(1.0);
@@ -137,14 +138,24 @@ impl<'a> ScaleMixture<'a> {
     fn draw_outliers(&mut self, errors: &[f64], rng: &mut ChaCha8Rng) {
         let (density, sd) = (Density::new(self.freedom()), self.variance.sqrt());
         let outlier = -OUTLIER_DISTANCE.powi(2) / 2.0;
-        for ((count, full), error) in self.counts.iter_mut().zip(&self.full_counts).zip(errors) {
-            // Within two scales the chance is negligible, and not worth a logarithm.
-            let odds = |square: f64| (outlier - density.log(square)).exp();
-            let beats =
-                |drawn: f64| *full == 0.0 || drawn * (1.0 + odds((error / sd).powi(2))) >= 1.0;
-            let is_outlier = error.abs() > 2.0 * sd && beats(rng.random());
-            *count = if is_outlier { 0.0 } else { *full };
+        let draw = |first: usize, counts: &mut [f64], rng: &mut ChaCha8Rng| {
+            let rows = self.full_counts[first..].iter().zip(&errors[first..]);
+            for (count, (full, error)) in counts.iter_mut().zip(rows) {
+                // Within two scales the chance is negligible, and not worth a logarithm.
+                let odds = |square: f64| (outlier - density.log(square)).exp();
+                let beats =
+                    |drawn: f64| *full == 0.0 || drawn * (1.0 + odds((error / sd).powi(2))) >= 1.0;
+                let is_outlier = error.abs() > 2.0 * sd && beats(rng.random());
+                *count = if is_outlier { 0.0 } else { *full };
+            }
+        };
+        if errors.len() <= ROW_BLOCK {
+            return draw(0, &mut self.counts, rng);
         }
+        let seed = rng.random();
+        in_row_blocks(&mut self.counts, &self.working.control, |first, counts| {
+            draw(first, counts, &mut stream(seed, first));
+        });
     }
 
     /// Given the `bounds` on the errors. Puts the size of each drawn one in `errors`.
@@ -190,11 +201,13 @@ impl<'a> ScaleMixture<'a> {
         let width = |tail: usize| core_width(TAILS[tail].0.recip());
         let variance = self.variance * (width(self.tail) / width(proposed)).powi(2);
         let posterior = |tail: usize, variance: f64| {
-            let (density, log_sd) = (Density::new(TAILS[tail].0), variance.ln() / 2.0);
-            let row =
-                |i: usize| self.counts[i] * (density.log(errors[i].powi(2) / variance) - log_sd);
-            let of_block =
-                |rows: Range<usize>| rows.filter(|&i| self.counts[i] > 0.0).map(row).sum();
+            let (density, precision) = (Density::new(TAILS[tail].0), variance.recip());
+            let of_block = |rows: Range<usize>| {
+                let counts = &self.counts[rows.clone()];
+                let kept = counts.iter().zip(&errors[rows]).filter(|row| *row.0 > 0.0);
+                density.log_sum(kept.map(|(&count, error)| (count, error * error * precision)))
+                    - counts.iter().sum::<f64>() * variance.ln() / 2.0
+            };
             TAILS[tail].1.ln() + sum_over_rows(errors.len(), &self.working.control, of_block)
         };
         if posterior(proposed, variance) - posterior(self.tail, self.variance) > threshold {
@@ -202,25 +215,46 @@ impl<'a> ScaleMixture<'a> {
         }
     }
 
-    /// Each row's count times its precision.
-    fn draw_precisions(&self, errors: &[f64], rng: &mut ChaCha8Rng) -> Vec<f64> {
-        let (freedom, variance, mut weights) = (self.freedom(), self.variance, self.counts.clone());
-        if freedom.is_finite() {
-            let seed = rng.random();
-            in_row_blocks(&mut weights, &self.working.control, |first, weights| {
-                let mut own = ChaCha8Rng::seed_from_u64(seed);
-                own.set_stream(first as u64);
-                for (count, e) in
-                    weights.iter_mut().zip(&errors[first..]).filter(|row| *row.0 > 0.0)
-                {
-                    let drawn = 2.0 * gamma(*count * (freedom + 1.0) / 2.0, &mut own);
+    /// Draws each row's precision, and adds its weight and count to the totals. Returns the sums of
+    /// the counts and of the weighted squares, and whether any weight has changed.
+    fn draw_weights(&mut self, errors: &[f64], rng: &mut ChaCha8Rng) -> (f64, f64, bool) {
+        let (freedom, variance, shape) =
+            (self.freedom(), self.variance, (self.freedom() + 1.0) / 2.0);
+        let seed = if freedom.is_finite() { rng.random() } else { 0 };
+        let (usual, totals) = (Gamma::new(shape, 1.0).ok(), &mut self.totals);
+        let blocks = (self.weights.chunks_mut(ROW_BLOCK).enumerate())
+            .zip(totals.weights.chunks_mut(ROW_BLOCK).zip(totals.counts.chunks_mut(ROW_BLOCK)));
+        let sums = self.working.control.map_briefly(blocks, |((block, weights), totals)| {
+            let (first, mut squares, mut is_changed) = (block * ROW_BLOCK, 0.0, false);
+            let (counts, mut rng) = (&self.counts[first..][..weights.len()], stream(seed, first));
+            let rows = counts.iter().zip(&errors[first..]).zip(&self.base_weights[first..]);
+            for (weight, ((&count, error), base)) in weights.iter_mut().zip(rows) {
+                let mut precision = count;
+                if count > 0.0 && freedom.is_finite() {
+                    let drawn = match usual {
+                        Some(usual) if count == 1.0 => usual.sample(&mut rng),
+                        _ => gamma(count * shape, &mut rng),
+                    };
                     // A light row that alone determines a coefficient must not lose all its weight.
-                    *count = (drawn / (freedom + e * e / variance)).max(1e-4 * *count);
+                    precision =
+                        (2.0 * drawn / (freedom + error * error / variance)).max(1e-4 * count);
                 }
-            });
-        }
-        weights
+                squares += precision * error * error;
+                is_changed |= std::mem::replace(weight, precision * base) != *weight;
+            }
+            axpy(1.0, weights, totals.0);
+            axpy(1.0, counts, totals.1);
+            (counts.iter().sum::<f64>(), squares, is_changed)
+        });
+        sums.into_iter().fold((0.0, 0.0, false), |a, b| (a.0 + b.0, a.1 + b.1, a.2 | b.2))
     }
+}
+
+/// The random numbers of the block of rows that begins at `first`.
+fn stream(seed: u64, first: usize) -> ChaCha8Rng {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    rng.set_stream(first as u64);
+    rng
 }
 
 impl Chain for ScaleMixture<'_> {
@@ -231,30 +265,31 @@ impl Chain for ScaleMixture<'_> {
     fn draw(&mut self, state: State<'_>, rng: &mut ChaCha8Rng) -> bool {
         let mut errors = self.working.remainder(&self.working.y, state.coefficients);
         let RowIntercepts { levels, groups, .. } = state.intercepts;
-        for (i, error) in errors.iter_mut().enumerate() {
-            *error = (*error - levels[i] - groups[i]) * self.sharpness[i];
-        }
+        in_row_blocks(&mut errors, &self.working.control, |first, errors| {
+            let intercepts = levels[first..].iter().zip(&groups[first..]);
+            let rows = intercepts.zip(&self.sharpness[first..]);
+            for (error, ((level, group), sharpness)) in errors.iter_mut().zip(rows) {
+                *error = (*error - level - group) * sharpness;
+            }
+        });
         let bounds = Vec::from_iter(censored_rows(self.working).map(|i| (i, errors[i])));
         bounds.iter().for_each(|&(i, bound)| errors[i] = (self.working.sides[i] * bound).max(0.0));
         self.draw_outliers(&errors, rng);
         self.draw_censored(&bounds, &mut errors, rng);
         self.draw_tail(&errors, rng);
-        let precisions = self.draw_precisions(&errors, rng);
+        let (size, squares, is_changed) = self.draw_weights(&errors, rng);
         // A flat prior on the SD keeps it from 0, where the features could fit any rows. With a few
         // rows it could drift without bound, so it ends at ten times that of the response.
-        let shape = (self.counts.iter().sum::<f64>() - 1.0).max(2.0) / 2.0;
-        let drawn = sum_of_squares(&errors, &precisions) / (2.0 * gamma(shape, rng));
+        let shape = (size - 1.0).max(2.0) / 2.0;
+        let drawn = squares / (2.0 * gamma(shape, rng));
         self.variance = drawn.min(100.0).max(self.least_variance);
-        let before = std::mem::replace(&mut self.weights, times(&precisions, &self.base_weights));
 
         self.totals.sweeps += 1.0;
         self.totals.variance += self.variance;
         let log_sd = self.variance.ln() / 2.0 + core_width(self.freedom().recip()).ln();
         axpy(1.0, &[log_sd, log_sd * log_sd], &mut self.totals.log_sds);
         self.totals.tail += self.freedom().recip();
-        axpy(1.0, &self.weights, &mut self.totals.weights);
-        axpy(1.0, &self.counts, &mut self.totals.counts);
-        before != self.weights || !bounds.is_empty()
+        is_changed || !bounds.is_empty()
     }
 
     fn revise(&mut self, mean: &Coefficients, intercepts: RowIntercepts<'_>) -> bool {
@@ -323,26 +358,5 @@ impl Chain for ScaleMixture<'_> {
         let [first, second] = log_sds.map(|total| total / sweeps);
         self.linearize(&mut average, intercepts, (second - first * first).max(0.0).sqrt());
         average
-    }
-}
-
-/// Student's t with the scale 1, over the standard normal density at 0.
-pub(super) struct Density {
-    freedom: f64,
-    log_peak: f64,
-}
-
-impl Density {
-    pub fn new(freedom: f64) -> Self {
-        let peak = |half: f64| ln_gamma(half + 0.5) - ln_gamma(half) - half.ln() / 2.0;
-        Self { freedom, log_peak: if freedom.is_finite() { peak(freedom / 2.0) } else { 0.0 } }
-    }
-
-    /// Its log, at an error with this `square`.
-    pub fn log(&self, square: f64) -> f64 {
-        match self.freedom.is_finite() {
-            true => self.log_peak - (self.freedom + 1.0) / 2.0 * (1.0 + square / self.freedom).ln(),
-            false => -square / 2.0,
-        }
     }
 }

@@ -5,7 +5,8 @@ use std::f64::consts::FRAC_PI_2;
 
 use statrs::function::gamma::ln_gamma;
 
-use super::chain::{Density, core_width};
+use super::chain::core_width;
+use super::density::Density;
 use super::regimes::{FEATURES, differences};
 use crate::data::sample::even_steps;
 use crate::linalg::dot;

@@ -4,6 +4,7 @@
 
 mod censoring;
 mod chain;
+mod density;
 mod diagnosis;
 mod mixture;
 mod regimes;
