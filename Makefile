@@ -10,7 +10,7 @@ build: .venv/built
 demo: build
 	$(BIN)/python examples/demo.py
 
-test: build .venv/test-group
+test: build .venv/test-group .venv/browser-group
 	cargo test --locked
 	$(BIN)/pytest -q -n auto --dist loadfile
 

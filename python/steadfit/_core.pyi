@@ -38,6 +38,7 @@ class SteadyResult:
     prediction_covariance: Floats | None
     error_freedom: float
     held_out_log_loss: float | None
+    held_out: tuple[list[int], Floats]
     controls: list[int]
     weight_type: str
     draws: list[SparseFit]

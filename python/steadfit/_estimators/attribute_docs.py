@@ -105,13 +105,26 @@ ATTRIBUTES = {
     ),
     "gap_effects_": (
         "dict of ndarray",
-        "For each column in X whose gaps matter: its position, the effect that a gap adds, and its "
-        "standard_error and probability.",
+        "For each column in X whose gaps matter: its position, the effect that a gap adds, its "
+        "standard_error and probability, and the share of the rows that have the gap.",
     ),
     "weight_type_": ("str or None", "How `sample_weight` was read; None without one."),
     "controls_": (
         "list",
         "The columns that are in the model because they predict a forced one, by name or position.",
+    ),
+    "response_name_": ("str or None", "The name of y, if it had one."),
+    "outlier_responses_": (
+        "ndarray or None",
+        "The y of each of `outlier_labels_`; of a classifier, its position in `classes_`. None in "
+        "an older stored model.",
+    ),
+    "held_out_": (
+        "dict of ndarray, or None",
+        "For up to 2,000 uncensored rows: the actual y, what was predicted by a fit without that "
+        "row, its weight, and whether it is flagged. A regressor adds a constant guess. A "
+        "classifier has positions in `classes_`, and predicts the probability of each. None in an "
+        "older stored model.",
     ),
     "has_offset_": (
         "bool or None",

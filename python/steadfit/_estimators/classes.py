@@ -13,7 +13,7 @@ from .._types import Column, Floats, Table
 from .base import Attributes, parameters
 from .classifier import Classifier
 from .default import _Steady
-from .tables import gap_effects, respelled
+from .tables import respelled
 
 
 class _HeldOut(Attributes):
@@ -83,9 +83,7 @@ class _Labels(_HeldOut, _Steady, Classifier):
             return super()._decided(X, offset)
         if offset is not None:
             raise ValueError("offset must be absent with more than two classes")
-        return model.classes_, model._by_predictor(
-            lambda own, rows: own.evaluate(rows, False)[2::2], X
-        )
+        return model.classes_, model._by_predictor(_scores, X)
 
     @property
     def _coef(self) -> Floats:
@@ -129,7 +127,7 @@ class _Labels(_HeldOut, _Steady, Classifier):
         super()._record_cells(fit, X, data)
         if self.class_domains_:
             gaps = [json.loads(own)["gaps"] for own in self.class_domains_]
-            self.gap_effects_ = gap_effects([gap for own in gaps for gap in own], self._sources())
+            self.gap_effects_ = self._gap_effects([gap for own in gaps for gap in own], data)
             self.gap_effects_["class"] = np.repeat(range(len(gaps)), list(map(len, gaps)))
 
     def _shared_keys(self) -> dict[str, Any]:
@@ -167,3 +165,8 @@ class _Labels(_HeldOut, _Steady, Classifier):
 
     def _decisions(self) -> tuple[str, ...]:
         return decisions.of_classifier(self)
+
+
+def _scores(of_class: _core.TableModel, rows: Any) -> tuple[Floats, list[str]]:
+    _, _, linear, _, warnings = of_class.evaluate(rows, False)
+    return linear, warnings

@@ -1,6 +1,8 @@
 """What all default estimators share."""
 
 from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,12 +11,14 @@ from .. import _core
 from .._input import checks
 from .._input.arrays import Data
 from .._input.folds import group_codes
+from .._input.frames import printable
 from .._parallel.cluster import active_cluster
 from .._parallel.runtime import running
-from .._results import findings, posterior
+from .._report.page import render
+from .._results import findings, held_out, posterior
 from .._results.spreads import feature_spreads
 from .._results.summary import Summary
-from .._results.terms import by_term, of_classes, with_probabilities, with_ratios
+from .._results.terms import by_term, of_classes, with_opening, with_probabilities, with_ratios
 from .._types import Column, Floats, Seed, Table
 from .base import Attributes, parameters
 from .tables import Tabular
@@ -25,6 +29,9 @@ class _Decided(Attributes):
     feature_spreads_: Floats | None
     weight_type_: str | None
     controls_: list[int | str]
+    response_name_: str | None
+    outlier_responses_: Floats | None
+    held_out_: dict[str, Any] | None
 
 
 @parameters
@@ -42,9 +49,23 @@ class _Steady(_Decided, Tabular):
         tables = [own._term_table(level) for own in self._frozen()._predictors()]
         table = tables[0] if len(tables) == 1 else of_classes(tables, self)
         return replace(
-            with_ratios(table, self._ratio_name()),
+            with_opening(with_ratios(table, self._ratio_name()), self),
             decisions=(*self._decisions(), *findings.described(self)),
         )
+
+    def report(self, X: Table, path: str | PathLike[str] | None = None) -> str:
+        """The fit as one HTML page for a reader who is no statistician. A notebook shows it.
+
+        It says how well the model predicts unseen rows, what matters, which rows and cells to
+        check, and what the fit warned of. X is the table that it was fitted to. The page is also
+        written to any `path`. It needs no network, and its curves need matplotlib.
+        """
+        if not isinstance(path, str | PathLike | None):
+            raise ValueError(f"path must be a file name or None, got a {type(path).__name__}")
+        page = render(self._frozen(), X)
+        if path is not None:
+            Path(path).expanduser().write_text(page, encoding="utf-8")
+        return page
 
     def discoveries(self, fdr: float = 0.1) -> list[int | str]:
         """The columns that can be reported at the false discovery rate `fdr`, surest first.
@@ -105,6 +126,10 @@ class _Steady(_Decided, Tabular):
         warnings = [(False, message) for message in table.messages] + fit.warnings
         draft._record_fit(fit, data)
         draft._record_cells(fit, X, data)
+        name = getattr(y, "name", None)
+        draft.response_name_ = printable(name) if isinstance(name, str) and name else None
+        draft.outlier_responses_ = data.y[draft.outliers_]
+        draft.held_out_ = held_out.predictions(draft, data, fit.held_out)
         draft.warnings_ = [text for _, text in warnings]
         return self._adopt(draft, warnings)
 
@@ -138,7 +163,8 @@ class _Steady(_Decided, Tabular):
         return []
 
     def _earlier_state(self) -> dict[str, Any]:
-        return super()._earlier_state() | {"weight_type_": None, "controls_": []}
+        absent = ("weight_type_", "response_name_", "outlier_responses_", "held_out_")
+        return super()._earlier_state() | dict.fromkeys(absent) | {"controls_": []}
 
     def _decisions(self) -> tuple[str, ...]:
         raise NotImplementedError

@@ -13,10 +13,11 @@ from sklearn.utils.validation import validate_data
 
 from .. import _core
 from .._input import checks, frames
-from .._input.arrays import Data, as_column, as_stored, row_labels, with_features
+from .._input.arrays import Data, as_column, as_stored, as_weights, row_labels, with_features
 from .._input.names import validate_names
 from .._input.responses import rows_without_response, without
 from .._parallel.runtime import Runtime, warn
+from .._results.rugs import column_values
 from .._results.summary import column_names
 from .._types import Bools, Column, Floats, Ints, Table
 from .base import Attributes, Estimator, Evaluation, parameters
@@ -186,8 +187,14 @@ class Tabular(_Table, Estimator):
             "value": values.copy(),
             "replacement": replacements.copy(),
         }
-        self.gap_effects_ = gap_effects(json.loads(fit.domain)["gaps"], sources)
+        self.gap_effects_ = self._gap_effects(json.loads(fit.domain)["gaps"], data)
         self.filled_cells_ = _count_gaps(data, sources)
+
+    def _gap_effects(self, gaps: list[dict[str, Any]], data: Data) -> dict[str, Any]:
+        found, layout = _listed_gaps(gaps, self._sources()), self._layout() if gaps else []
+        weights = as_weights(data.sample_weight, len(data.y))
+        is_gap = (np.isnan(column_values(data, layout, j)) for j in found["column"])
+        return found | {"share": np.array([np.average(own, weights=weights) for own in is_gap])}
 
     def _evaluated(self, X: Table, features: bool = False) -> tuple[Self, Evaluation]:
         model = self._frozen()
@@ -263,7 +270,7 @@ class Tabular(_Table, Estimator):
             "domain_": None,
             "suspect_cells_": {name: np.zeros(0, kind) for name, kind in kinds.items()},
             "filled_cells_": 0,
-            "gap_effects_": gap_effects([], np.zeros(0, np.int64)),
+            "gap_effects_": _listed_gaps([], np.zeros(0, np.int64)) | {"share": np.zeros(0)},
             "dropped_rows_": [],
         }
 
@@ -273,7 +280,7 @@ def respelled(text: str) -> str:
     return json.dumps(json.loads(text))
 
 
-def gap_effects(gaps: list[dict[str, Any]], sources: Ints) -> dict[str, Any]:
+def _listed_gaps(gaps: list[dict[str, Any]], sources: Ints) -> dict[str, Any]:
     names = ("effect", "standard_error", "probability")
     numbers = {name: np.array([gap[name] for gap in gaps], np.float64) for name in names}
     return {"column": sources[[gap["feature"] for gap in gaps]], **numbers}

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._input import checks
+from .._results import shapes
 from .._results.decisions import SCALES
 from .._results.terms import term_name
 from .._types import Floats
@@ -109,8 +110,9 @@ def _draw_curves(ax: "Axes", terms: list[_Term]) -> None:
     term = terms[0]
     regular, flagged = term.rug["regular"][:, 0], term.rug["flagged"][:, 0]
     known = regular if len(regular) else np.append(flagged, 0.0)
+    points = np.linspace(*shown_range(known), 101)
     for own in terms:
-        x, y, errors = _curve(own, np.linspace(*shown_range(known), 101))
+        x, y, errors = shapes.curve(own.subject.model, own.stored, points)
         if errors is not None:
             margin = own.quantile * errors
             ax.fill_between(x, y - margin, y + margin, color=own.color, alpha=0.2, linewidth=0)
@@ -125,27 +127,17 @@ def _draw_curves(ax: "Axes", terms: list[_Term]) -> None:
     ax.locator_params(axis="x", nbins=5)
 
 
-def _curve(term: _Term, x: Floats) -> tuple[Floats, Floats, Floats | None]:
-    """The points `x` with any knots among them, and the effect and its standard error at each."""
-    model, stored = term.subject.model, term.stored
-    if "surface" not in stored:
-        j, errors = stored["features"][0], model.standard_errors_
-        y = model._coef[j] * x - stored["mean"]
-        return x, y, None if errors is None else np.abs(y / model._coef[j]) * errors[1 + j]
-    knots = np.array(stored["surface"]["axes"][0]["knots"]["knots"])
-    x = np.union1d(x, knots[(x[0] < knots) & (knots < x[-1])])
-    y, errors = np.interp(x, knots, stored["surface"]["values"]), stored.get("standard_errors")
-    return x, y - stored["mean"], None if errors is None else np.interp(x, knots, errors)
-
-
 def _draw_levels(ax: "Axes", terms: list[_Term], kind: str) -> None:
-    found = [_gap(own) if kind == "gap" else _levels(own) for own in terms]
-    term, (names, first, _) = terms[0], found[0]
-    largest = np.argsort(-np.abs([own[1] for own in found]).max(axis=0), kind="stable")[
+    found = [_levels(own, kind) for own in terms]
+    term, first = terms[0], found[0][0]
+    names = ["is missing"]
+    if kind != "gap":
+        names = shapes.level_names(term.subject.model, term.columns[0])
+    largest = np.argsort(-np.abs([own[0] for own in found]).max(axis=0), kind="stable")[
         :_MOST_LEVELS
     ]
     shown, places = largest[np.argsort(first[largest], kind="stable")], np.arange(len(largest))
-    for own, (_, values, errors) in zip(terms, found, strict=True):
+    for own, (values, errors) in zip(terms, found, strict=True):
         if errors is not None:
             margin = own.quantile * errors[shown]
             ax.hlines(
@@ -160,26 +152,6 @@ def _draw_levels(ax: "Axes", terms: list[_Term], kind: str) -> None:
     ax.locator_params(axis="x", nbins=5)
 
 
-def _gap(term: _Term) -> tuple[list[str], Floats, Floats | None]:
-    gaps = term.subject.model.gap_effects_
-    at = gaps["column"] == term.columns[0]
-    known = term.subject.model.standard_errors_ is not None
-    return ["is missing"], gaps["effect"][at], gaps["standard_error"][at] if known else None
-
-
-def _levels(term: _Term) -> tuple[list[str], Floats, Floats | None]:
-    model, column, mean = term.subject.model, term.columns[0], term.stored["mean"]
-    features, names = np.array(model._layout()[column]), term.subject.level_names(column)
-    coef, errors = model._coef[features], model.standard_errors_
-    if len(features) == 1:
-        values = np.array([0, coef[0]]) - mean
-        return (
-            names,
-            values,
-            None if errors is None else np.abs(values / coef) * errors[1 + features],
-        )
-    if errors is None:
-        return names, coef - mean, None
-    # The doubt about a shift of all levels is the intercept's.
-    own, centred = errors[1 + features], term.stored.get("standard_errors")
-    return names, coef - mean, own if centred is None else np.hypot(centred, own * (coef == 0))
+def _levels(term: _Term, kind: str) -> tuple[Floats, Floats | None]:
+    model, column = term.subject.model, term.columns[0]
+    return shapes.gap(model, column) if kind == "gap" else shapes.levels(model, column, term.stored)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._results import shapes
 from .._types import Floats
 from .canvas import LITERAL, shortened
 from .compression import shown_range
@@ -27,8 +28,7 @@ def draw_pair(
         for at, axis in enumerate((ax.xaxis, ax.yaxis))
     ]
     (x, across, x_rows), (y, down, y_rows) = sides
-    values = np.reshape(stored["surface"]["values"], (across.shape[1], down.shape[1]))
-    values = down @ values.T @ across.T - stored["mean"]
+    values = shapes.pair(stored, across, down)
     reach = np.abs(values).max() or 1.0
     mesh = ax.pcolormesh(x, y, values, cmap="PuOr_r", vmin=-reach, vmax=reach, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, pad=0.02).ax.tick_params(labelsize="small")
@@ -43,12 +43,15 @@ def _side(
 ) -> tuple[Floats, Floats, Floats]:
     """The edges of the cells, each cell's weights on the stored nodes, and the places of `rows`."""
     axis.set_label_text(shortened(subject.column_names()[column]), **LITERAL)
-    names, knots = subject.level_names(column), stored.get("knots", {}).get("knots", [])
+    names, knots = (
+        shapes.level_names(subject.model, column),
+        stored.get("knots", {}).get("knots", []),
+    )
     if not names and len(knots) > 2:
         known = rows[:regular] if regular and np.ptp(rows[:regular]) else np.array(knots)
         edges = np.linspace(*shown_range(known), _CELLS + 1)
         middles = (edges[1:] + edges[:-1]) / 2
-        weights = np.column_stack([np.interp(middles, knots, own) for own in np.eye(len(knots))])
+        weights = shapes.knot_weights(middles, knots)
         axis.axes.locator_params(axis=axis.axis_name, nbins=5)  # type: ignore[attr-defined]
         return edges, weights, np.clip(rows, edges[0], edges[-1])
     codes = (rows if names else rows > knots[0]).astype(np.int64)

@@ -53,11 +53,6 @@ class Subject:
     def feature_names(self) -> list[str]:
         return self._named(feature_names(self.model))
 
-    def level_names(self, column: int) -> list[str]:
-        """A column of numbers has none."""
-        encoding = self.model.encoding_[column] if self.model.encoding_ else {}
-        return [*encoding.get("levels", []), *["(other)"] * encoding.get("pooled", False)]
-
     def effect_units(self) -> tuple[Floats, str]:
         """What to multiply the coefficients by, and what to call the products."""
         spreads = getattr(self.model, "feature_spreads_", None)

@@ -17,7 +17,7 @@ def rugs(model: Any, data: Data, bad_cells: list[tuple[int, int]]) -> list[dict[
     weights, layout = as_weights(data.sample_weight, len(data.y)), model._layout()
     rows, features = np.array(bad_cells, dtype=np.int64).reshape(-1, 2).T
     terms = [columns for columns, *_ in model._table_model().terms()]
-    values = {j: _values(data, layout, j) for j in set().union(*terms)}
+    values = {j: column_values(data, layout, j) for j in set().union(*terms)}
     for j, own in values.items():
         own[rows[features == layout[j].start]] = np.nan
 
@@ -33,7 +33,7 @@ def rugs(model: Any, data: Data, bad_cells: list[tuple[int, int]]) -> list[dict[
     return [rug(columns) for columns in terms]
 
 
-def _values(data: Data, layout: list[range], column: int) -> Floats:
+def column_values(data: Data, layout: list[range], column: int) -> Floats:
     """Those of a column, with each level as its position."""
     features = layout[column]
     if features.start >= data.x.shape[1]:

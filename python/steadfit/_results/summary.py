@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Floats, Ints
+from .opening import opening
 from .tables import Cells, as_html, as_text, cell, cells, literal_html
 
 _SHOWN_OUTLIERS = 40
@@ -44,6 +45,11 @@ class Summary:
     outlier_columns : dict of list, or None
         For each flagged row, worst first: its label ``row``, its ``fitted`` value and its
         ``residual``. A linear model adds ``standardized``, the residual in residual scales.
+    opening : str
+        The fit in a few plain sentences.
+    order : tuple of int
+        The positions in `terms` as they are printed: the intercept, then the largest effects. It
+        is empty if the fit does not know how much its features vary.
     """
 
     title: str
@@ -55,6 +61,8 @@ class Summary:
     warnings: tuple[str, ...] = ()
     decisions: tuple[str, ...] = ()
     outlier_columns: dict[str, list[Any]] | None = None
+    opening: str = ""
+    order: tuple[int, ...] = ()
 
     def to_frame(self) -> Any:
         """The coefficients as a pandas data frame, with the facts and outliers in its ``attrs``."""
@@ -75,18 +83,16 @@ class Summary:
         return pd.DataFrame(self.outlier_columns).set_index("row")
 
     def __repr__(self) -> str:
-        blocks = [self.title, as_text(self._fact_rows(), str.ljust), as_text(self._term_rows())]
-        blocks += [
-            textwrap.fill(part, 88, break_on_hyphens=False)
-            if isinstance(part, str)
-            else as_text(part)
-            for part in self._remarks()
-        ]
-        return "\n\n".join(blocks)
+        tables = as_text(self._fact_rows(), str.ljust), as_text(self._term_rows())
+        remarks = (
+            _wrapped(own) if isinstance(own, str) else as_text(own) for own in self._remarks()
+        )
+        return "\n\n".join(filter(None, [self.title, _wrapped(self.opening), *tables, *remarks]))
 
     def _repr_html_(self) -> str:
         return literal_html(
             f"<strong>{html.escape(self.title)}</strong>",
+            f"<p>{html.escape(self.opening)}</p>",
             as_html(self._fact_rows(), header=False),
             as_html(self._term_rows()),
             *(
@@ -99,7 +105,8 @@ class Summary:
         return [[label, cell(value)] for label, value in self.facts.items()]
 
     def _term_rows(self) -> Cells:
-        return cells({"term": self.terms, **self.columns})
+        header, *lines = cells({"term": self.terms, **self.columns})
+        return [header, *([lines[at] for at in self.order] or lines)]
 
     def _remarks(self) -> list[str | Cells]:
         """Paragraphs, and the table of the worst rows."""
@@ -118,6 +125,15 @@ class Summary:
 
 # Pickles name the public location, so that the private modules can move.
 Summary.__module__ = "steadfit"
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, 88, break_on_hyphens=False)
+
+
+def largest_first(terms: list[str], sizes: dict[str, float]) -> tuple[int, ...]:
+    """The intercept has no size, and leads."""
+    return tuple(sorted(range(len(terms)), key=lambda at: -sizes.get(terms[at], np.inf)))
 
 
 def column_names(fitted: Any) -> list[str]:
@@ -176,16 +192,25 @@ def summarize(model: Any, level: float) -> Summary:
     if has_rows:
         note += _overfitting_caution(model)
     names = ["(intercept)", *feature_names(model)]
+    terms = [names[j] for j in np.flatnonzero(chosen)]
+    order: tuple[int, ...] = ()
+    if (spreads := getattr(model, "feature_spreads_", None)) is not None:
+        sizes = {names[1 + j]: abs(model._coef[j]) * spreads[j] for j in np.flatnonzero(chosen[1:])}
+        order = largest_first(terms, sizes)
     return Summary(
         title=type(model).__name__
         + ("" if linear or classes else f" ({getattr(model, 'family_', model.family)})"),
         facts={label: value for label, value in facts.items() if value is not None},
-        terms=[names[j] for j in np.flatnonzero(chosen)],
+        terms=terms,
         columns={name: values[chosen].tolist() for name, values in columns.items()},
         outliers=list(model.outlier_labels_) if has_rows else None,
         note=note.strip(),
         warnings=tuple(model.warnings_),
         outlier_columns=_outlier_columns(model) if has_rows else None,
+        opening=opening(
+            model, int(chosen[1:].sum()), [terms[at] for at in order[int(chosen[0]) :]]
+        ),
+        order=order,
     )
 
 

@@ -1,13 +1,74 @@
-"""The lines of a default estimator's summary."""
+"""The terms of a default estimator, and their lines in its summary."""
 
+import json
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._types import Bools
-from .summary import Summary, column_names, feature_names
+from .opening import opening
+from .summary import Summary, column_names, feature_names, largest_first
+
+
+class Term(NamedTuple):
+    columns: list[int]
+    kind: str
+    # The SD of what it adds to the rows.
+    importance: float
+    probability: float
+
+
+def ranked(model: Any) -> list[Term]:
+    """The terms of any default estimator, most important first."""
+    if model._is_additive:
+        return [Term(*own) for own in model._table_model().terms()]
+    layout, by_class = model._layout(), [_sizes(own) for own in model._predictors()]
+    gaps, terms = model.gap_effects_, []
+    for column, kind in sorted(set().union(*by_class)):
+        sizes = [own.get((column, kind), 0.0) for own in by_class]
+        probabilities = (
+            gaps["probability"][gaps["column"] == column]
+            if kind == "gap"
+            else model.inclusion_probabilities_[layout[column]]
+        )
+        importance = math.hypot(*sizes) / math.sqrt(len(sizes))
+        terms.append(Term([column], kind, importance, float(probabilities.max())))
+    return sorted(terms, key=lambda term: -term.importance)
+
+
+def _sizes(model: Any) -> dict[tuple[int, str], float]:
+    """Of one linear predictor, by column and kind."""
+    sources, gaps = model._sources(), model.gap_effects_
+    factors = dict(json.loads(model.domain_)["level_spreads"])
+    lines = [j for j in np.flatnonzero(model._coef) if sources[j] not in factors]
+    of_gaps = np.abs(gaps["effect"]) * np.sqrt(gaps["share"] * (1 - gaps["share"]))
+    return (
+        {(int(sources[j]), "line"): abs(model._coef[j]) * model.feature_spreads_[j] for j in lines}
+        | {(column, "factor"): spread for column, spread in factors.items()}
+        | {(int(j), "gap"): size for j, size in zip(gaps["column"], of_gaps, strict=True)}
+    )
+
+
+def plain_opening(model: Any, terms: list[Term]) -> str:
+    names = column_names(model)
+    used = dict.fromkeys(column for term in terms for column in term.columns)
+    return opening(model, len(used), [names[j] for j in used])
+
+
+def with_opening(summary: Summary, model: Any) -> Summary:
+    """And in order. The levels of a column stay together, and a GAM's terms are in order."""
+    if model.domain_ is None:  # Stored by an earlier release.
+        return summary
+    terms, given, names = ranked(model), column_names(model), feature_names(model)
+    layout, sizes = model._layout(), dict[str, float]()
+    for columns, kind, importance, _ in [] if model._is_additive else terms:
+        lines = [names[j] for j in layout[columns[0]]]
+        lines = [term_name(given, columns, kind)] if kind == "gap" else lines
+        sizes |= dict.fromkeys(lines, importance)
+    order = largest_first(summary.terms, sizes)
+    return replace(summary, opening=plain_opening(model, terms), order=order)
 
 
 def is_listed(model: Any) -> Bools:

@@ -121,7 +121,7 @@ def _check_table(state: dict[str, Any]) -> None:
     _check_arrays(cells, kinds, (np.size(cells["row"]),))
     gaps, kinds = (
         state["gap_effects_"],
-        dict.fromkeys(("effect", "standard_error", "probability"), "f"),
+        dict.fromkeys(("effect", "standard_error", "probability", "share"), "f"),
     )
     _check_arrays(gaps, kinds | {"column": "i"}, (np.size(gaps["column"]),))
     for name in ("suspect_cells_", "gap_effects_"):
@@ -186,6 +186,21 @@ def _check_decisions(state: dict[str, Any]) -> None:
     _check_arrays(state, {"inclusion_probabilities_": "f"}, state["coef_"].shape)
     if state["weight_type_"] not in (None, "frequency", "sampling", "precision"):
         raise ValueError("weight_type_ is no type of weights")
+    _check_types(state, {"response_name_": str | None})
+    if state["held_out_"] is not None:
+        _check_held_out(state)
+
+
+def _check_held_out(state: dict[str, Any]) -> None:
+    held_out, classes = state["held_out_"], np.shape(state.get("classes_", 0))
+    count = np.size(held_out["actual"])
+    kinds = {"actual": "f", "weight": "f", "flagged": "b"} | ({} if classes else {"constant": "f"})
+    _check_arrays(held_out, kinds, (count,))
+    _check_arrays(held_out, {"predicted": "f"}, (count, *classes))
+    _check_arrays(state, {"outlier_responses_": "f"}, (len(state["outlier_labels_"]),))
+    labels = np.append(held_out["actual"], state["outlier_responses_"])
+    if classes and not np.isin(labels, range(classes[0])).all():
+        raise ValueError("held_out_ or outlier_responses_ has classes that the model does not")
 
 
 def _check_posterior(state: dict[str, Any]) -> None:
@@ -208,7 +223,7 @@ def _check_types(state: dict[str, Any], types: dict[str, Any]) -> None:
         if kind is float and type(state[name]) is int:
             state[name] = float(state[name])
         if not isinstance(state[name], kind) or (kind is float and np.isnan(state[name])):
-            raise ValueError(f"{name} is not a {kind.__name__}")
+            raise ValueError(f"{name} is not a {getattr(kind, '__name__', kind)}")
 
 
 def _check_arrays(state: dict[str, Any], kinds: dict[str, str], shape: tuple[int, ...]) -> None:

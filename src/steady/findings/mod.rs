@@ -39,9 +39,10 @@ use intervals::{Inference, Uncertainty, standard_errors};
 use levels::LevelEffects;
 use limits::GapEffect;
 
-/// The most models of the projection, and the most draws, that a fit keeps.
+/// The most models of the projection, draws and held-out predictions that a fit keeps.
 const MOST_STEPS: usize = 50;
 const MOST_DRAWS: usize = 200;
+const MOST_HELD_OUT: usize = 2000;
 /// The rows on which terms are compared.
 const MOST_ROWS: usize = 5000;
 
@@ -94,6 +95,9 @@ pub(crate) struct Kept {
     pub steps: Vec<Step>,
     /// That of the chosen step.
     pub excess_error: f64,
+    /// Some rows, and for each in turn its linear predictors when it was held out. Of several
+    /// classes, the first has those of all.
+    pub held_out: (Vec<usize>, Vec<f64>),
 }
 
 /// One of the models, on more and more features, among which the projection chose.
@@ -121,6 +125,11 @@ impl Findings {
             _ => classes::centred(&mut analyses, &inclusion)?,
         };
         let predictors = Analysis::predictors(&analyses, source.data)?;
+        let shown = even_steps(rows.len(), MOST_HELD_OUT);
+        let kept = (
+            shown.clone().map(|at| rows[at]).collect(),
+            shown.flat_map(|at| &held_out[at * count..][..count]).copied().collect(),
+        );
         let held_out = Vec::from_iter(
             (0..count).map(|at| Vec::from_iter(held_out.iter().skip(at).step_by(count).copied())),
         );
@@ -135,6 +144,7 @@ impl Findings {
             };
             inferences.into_iter().enumerate().map(of_one).collect::<Result<_>>()
         })?;
+        all[0].kept.held_out = kept;
         if count > 1 {
             classes::merge(&mut all, context, &predictors, (rows, &held_out));
         }
@@ -307,6 +317,7 @@ impl Kept {
             spreads,
             steps: shown.map(step).collect(),
             excess_error: step(projection.chosen).excess_error,
+            held_out: Default::default(),
         }
     }
 }

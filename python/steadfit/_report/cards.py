@@ -1,0 +1,227 @@
+"""One term as a picture and a sentence: the prediction for an average row as its column varies."""
+
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from .._plots.compression import shown_range
+from .._results import shapes
+from .._results.opening import number, percent
+from .._results.terms import Term, is_listed
+from .._types import Floats
+from . import pictures
+from .markup import Content, bar, table, tag, user_text
+from .subject import Subject
+
+_MOST_LEVELS = 10
+_MOST_CELLS = 5
+_RUG = 150
+
+
+def title(subject: Subject, term: Term) -> Element:
+    first, *others = (user_text(subject.names[j]) for j in term.columns)
+    if others:
+        return tag("span", first, " together with ", *others)
+    return tag("span", first, " is missing" * (term.kind == "gap"))
+
+
+def card(subject: Subject, at: int) -> Element:
+    term = subject.terms[at]
+    draw = {"line": _curve, "curve": _curve, "pair": _pair, "gap": _gap}.get(term.kind, _levels)
+    body = draw(subject, term, _stored(subject, at))
+    return tag("article", tag("h3", title(subject, term)), *body, _certainty(subject, term))
+
+
+def _certainty(subject: Subject, term: Term) -> Element:
+    if set(term.columns) <= set(subject.model._forced(subject.names, len(subject.names))):
+        return tag("p.aside", "It was forced into the model, so being here is no evidence.")
+    verdict = "Doubtful: it may stand in for a similar column"
+    if term.probability >= 0.5:
+        verdict = "Very likely real" if term.probability >= 0.95 else "More likely real than not"
+    chance = "over 99%" if term.probability > 0.99 else f"{term.probability:.0%}"
+    return tag("p.aside", f"{verdict} (probability {chance}).")
+
+
+def _stored(subject: Subject, at: int) -> list[dict[str, Any]]:
+    """For each linear predictor, the term as an additive model stores it."""
+    if subject.model._is_additive:
+        return [own._additive()["terms"][at] for own in subject.predictors]
+    features = list(subject.model._layout()[subject.terms[at].columns[0]])
+    if is_listed(subject.model)[features[0]]:
+        means = [0 if own is None else own.mean() for own in map(subject.values, features)]
+    else:
+        means = [1 / len(features)] * len(features)
+    return [
+        {"features": features, "mean": own._coef[features] @ means} for own in subject.predictors
+    ]
+
+
+def _spread(subject: Subject, outcomes: Floats) -> tuple[int, float]:
+    """The series that moves most, and by how much."""
+    moves = np.ptp(outcomes.reshape(-1, len(subject.predictors)), axis=0)
+    return int(moves.argmax()), float(moves.max())
+
+
+def _curve(subject: Subject, term: Term, stored: list[dict[str, Any]]) -> list[Content]:
+    feature = stored[0]["features"][0]
+    values = subject.values(feature)
+    values = np.zeros(1) if values is None else np.sort(values)
+    if len(distinct := np.unique(values)) == 2:
+        effects = _along(subject, stored, distinct)[0]
+        return _bars(subject, [number(own, np.ptp(distinct)) for own in distinct], effects)
+    x = np.linspace(*shown_range(values), 61)
+    effects, margins = _along(subject, stored, x)
+    lines, ends = subject.outcomes(subject.usual + effects), values[[0, -1]]
+    shown = np.sort(np.argsort(-np.ptp(lines, axis=0))[: len(pictures.COLOURS)])
+    bands = None
+    if margins is not None and len(stored) == 1:
+        bands = subject.outcomes(subject.usual + effects + np.multiply.outer([-1, 1], margins))
+    if np.ptp(usual := np.quantile(values, [0.1, 0.9], method="nearest")):
+        ends = usual
+    sentence = _movement(
+        subject, term, ends, _along(subject, stored, np.linspace(ends[0], ends[1], 21))[0]
+    )
+    rug = values[:: 1 + len(values) // _RUG]
+    legend = [
+        tag("span.key", tag("i", style=f"background:{colour}"), subject.outcome_name(series))
+        for series, colour in zip(shown, pictures.COLOURS, strict=False)
+    ]
+    picture = pictures.chart(
+        pictures.curves(x, lines[:, shown], bands, rug, bool(subject.classes)),
+        title(subject, term),
+        tag("span", *legend),
+        "".join(sentence.itertext()),
+    )
+    # A count of rooms has no step below 1.
+    spread = max(float(np.ptp(ends)), 2.0 * bool(np.all(ends % 1 == 0)))
+    return [picture, sentence, _rate(subject, term, feature, spread)]
+
+
+def _along(
+    subject: Subject, stored: list[dict[str, Any]], x: Floats
+) -> tuple[Floats, Floats | None]:
+    """By point and linear predictor: the effects, and the half widths of their intervals."""
+    found = [shapes.curve(*own, x) for own in zip(subject.predictors, stored, strict=True)]
+    effects = np.column_stack([np.interp(x, points, y) for points, y, _ in found])
+    errors = [np.interp(x, points, own) for points, _, own in found if own is not None]
+    return effects, subject.model._quantile(0.95) * np.column_stack(errors) if errors else None
+
+
+def _movement(subject: Subject, term: Term, ends: Floats, effects: Floats) -> Element:
+    outcomes = subject.outcomes(subject.usual + effects)
+    series, spread = _spread(subject, outcomes)
+    line = outcomes[:, series]
+    first, last = (subject.outcome_text(own, spread) for own in line[[0, -1]])
+    turns = {"a high": line.max() - line[[0, -1]].max(), "a low": line[[0, -1]].min() - line.min()}
+    turn, text = max(turns, key=turns.__getitem__), f"goes from {first} to {last}"
+    if turns[turn] > 0.2 * spread:
+        extreme = subject.outcome_text(line.max() if turn == "a high" else line.min(), spread)
+        text += f", through {turn} of {extreme}"
+    low, high = (number(own, np.ptp(ends)) for own in ends)
+    start = "As ", title(subject, term), f" goes from {low} to {high}, the "
+    return tag("p", *start, subject.outcome_name(series), f" {text}.")
+
+
+def _rate(subject: Subject, term: Term, feature: int, spread: float) -> Content:
+    """What a round step along a line does, where that is the same everywhere."""
+    model = subject.model
+    scale = getattr(model, "response_scale_", "log" if model._ratio_name() else "plain")
+    if term.kind != "line" or subject.classes or scale == "sqrt" or not spread:
+        return None
+    step = 10.0 ** np.floor(np.log10(spread / 2))
+    change = step * model._coef[feature]
+    errors = model.standard_errors_
+    margin = 0 if errors is None else model._quantile(0.95) * step * errors[1 + feature]
+    figures = change + np.array([0, -margin, margin])
+    if scale == "log":
+        figures = 100 * np.expm1(np.minimum(figures, 300))
+    own, low, high = ("+" * int(own > 0) + number(own) + "%" * (scale == "log") for own in figures)
+    interval = f" (likely between {low} and {high})" if margin else ""
+    return tag("p", f"Each {number(step)} more changes it by {own}{interval}.")
+
+
+def _levels(subject: Subject, term: Term, stored: list[dict[str, Any]]) -> list[Content]:
+    column, by_class = term.columns[0], zip(subject.predictors, stored, strict=True)
+    effects = np.column_stack([shapes.levels(model, column, own)[0] for model, own in by_class])
+    return _bars(subject, shapes.level_names(subject.model, column), effects)
+
+
+def _gap(subject: Subject, term: Term, stored: list[dict[str, Any]]) -> list[Content]:
+    gaps, column = subject.model.gap_effects_, term.columns[0]
+    share = float(gaps["share"][gaps["column"] == column].max(initial=0))
+    effects = [shapes.gap(own, column)[0].sum() for own in subject.predictors]
+    bars = _bars(subject, ["has a value", "is missing"], np.outer([-share, 1 - share], effects))
+    return [*bars, tag("p", f"It is missing in {percent(share)} of the rows.")]
+
+
+def _bars(subject: Subject, names: list[str], effects: Floats) -> list[Content]:
+    """Each starts from the prediction for an average row."""
+    outcomes = subject.outcomes(subject.usual + effects)
+    series, spread = _spread(subject, outcomes)
+    values, usual = outcomes[:, series], float(subject.outcomes(subject.usual)[series])
+    shown = np.argsort(-np.abs(values - usual), kind="stable")[:_MOST_LEVELS]
+    low = min(values.min(), usual)
+    width = max(values.max(), usual) - low or 1
+    bars = [
+        bar(
+            user_text(names[at]),
+            ((usual - low) / width, (values[at] - low) / width),
+            subject.outcome_text(values[at], spread),
+            "lower" * int(values[at] < usual),
+        )
+        for at in shown[np.argsort(-values[shown], kind="stable")]
+    ]
+    text = f"Bars start from the average row, which has {subject.outcome_text(usual, spread)}."
+    if len(shown) < len(names):
+        text += f" These are the {len(shown)} of {len(names):,} levels that differ most from it."
+    return [tag("div.up", subject.outcome_name(series)), *bars, tag("p", text)]
+
+
+def _pair(subject: Subject, term: Term, stored: list[dict[str, Any]]) -> list[Content]:
+    at, axes = subject.terms.index(term), stored[0]["surface"]["axes"]
+    (top, across), (side, down) = (
+        _nodes(subject, term.columns[k], axes[k], subject.model.rugs_[at]["regular"][:, k])
+        for k in range(2)
+    )
+    effects = np.stack([shapes.pair(own, across, down) for own in stored], axis=-1)
+    changes = subject.outcomes(subject.usual + effects) - subject.outcomes(subject.usual)
+    series = _spread(subject, changes)[0]
+    changes = changes[..., series] * (100 if subject.classes else 1)
+    reach = np.abs(changes).max() or 1.0
+    unit = 10.0 ** np.floor(np.log10(reach) - 1)
+
+    def shaded(change: float) -> Element:
+        colour = pictures.COLOURS[int(change < 0)] + f"{int(110 * abs(change) / reach):02x}"
+        text = "+" * int(change > unit / 2) + number(round(change / unit) * unit)
+        return tag("td", text, style=f"background:{colour}")
+
+    rows = ([user_text(name), *map(shaded, own)] for name, own in zip(side, changes, strict=True))
+    first, second = (user_text(subject.names[j]) for j in term.columns)
+    points = ", in percentage points" if subject.classes else None
+    return [
+        tag("div.across", first),
+        table([second, *map(user_text, top)], rows),
+        tag(
+            "p",
+            "The effect of each depends on the other. The table has what the two together add to "
+            "the ",
+            subject.outcome_name(series),
+            points,
+            ", beyond their own effects.",
+        ),
+    ]
+
+
+def _nodes(
+    subject: Subject, column: int, axis: dict[str, Any], rug: Floats
+) -> tuple[list[str], Floats]:
+    """A few usual values of one column of a pair, and their weights on the stored nodes."""
+    if names := shapes.level_names(subject.model, column):
+        counts = np.bincount(rug.astype(np.int64), minlength=len(names))
+        shown = np.sort(np.argsort(-counts, kind="stable")[:_MOST_CELLS])
+        return [names[at] for at in shown], np.eye(len(names))[shown]
+    knots = axis["knots"]["knots"]
+    points = np.unique(np.quantile(rug if len(rug) else knots, [0.1, 0.5, 0.9], method="nearest"))
+    points = points if len(points) > 1 else np.array([knots[0], knots[-1]])
+    return [number(own, np.ptp(points)) for own in points], shapes.knot_weights(points, knots)

@@ -1,0 +1,141 @@
+"""The rows and the cells that are worth checking, and why."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from .._input.arrays import row_labels
+from .._input.frames import is_gap
+from .._results.opening import counted, number, percent
+from .._results.summary import centred_residuals, worst_first
+from .._types import Ints
+from .markup import Content, listed, section, table, tag, user_text
+from .subject import Subject
+
+_SHOWN = 10
+_MOST = 500
+_COLUMNS = 3
+
+
+def described(subject: Subject) -> Element:
+    return section("What to check", *_rows(subject), *_cells(subject), *_gaps(subject))
+
+
+def _rows(subject: Subject) -> list[Content]:
+    model = subject.model
+    if not (count := len(subject.flagged)):
+        return [tag("p", "No row stands out from the pattern of the others.")]
+    rows = worst_first(model)[0][:_MOST]
+    places = subject.fitted[rows]
+    recorded = model.outlier_responses_[np.searchsorted(subject.flagged, places)]
+    explained = (_labels if subject.classes else _amounts)(subject, rows, recorded.tolist())
+    columns = list(dict.fromkeys(j for term in subject.terms for j in term.columns))[:_COLUMNS]
+    given = [list(map(_given, subject.given(j, places))) for j in columns]
+    labels = map(user_text, row_labels(subject.X, places.tolist()))
+    lines = [
+        [label, *own, *cells] for label, own, *cells in zip(labels, explained, *given, strict=True)
+    ]
+    text = (
+        f"Flagged: {counted(count, 'row')} of {len(subject.fitted):,}, worst first. Such a row may "
+        "be a mistake, or a real case that the columns do not explain. Compare it with its source "
+        "before you change it. " + _numbering(subject)
+    )
+    names = (user_text(subject.names[j]) for j in columns)
+    header: list[Content] = ["Row", "Recorded", "Expected", "Why", *names]
+    return [tag("h3", "Rows"), tag("p", text), *_folded(header, lines, count, "outlier_labels_")]
+
+
+def _numbering(subject: Subject) -> str:
+    count = len(subject.linear)
+    if row_labels(subject.X, [0, count - 1]) == [0, count - 1]:
+        return "Rows are numbered from 0, so row 0 is line 2 of a file with a header."
+    return "Rows are named by the index of the table."
+
+
+def _amounts(subject: Subject, rows: Ints, recorded: list[float]) -> list[list[Content]]:
+    model, lines = subject.model, list[list[Content]]()
+    for row, value, residual in zip(rows, recorded, centred_residuals(model)[rows], strict=True):
+        expected, side = float(model.fitted_values_[row]), "Higher" if residual > 0 else "Lower"
+        low, high = model.outlier_bounds_
+        if model.family_ != "linear" and low <= residual <= high:
+            why = "Unlike the other rows, and goes against their pattern"
+        elif model.family_ != "linear":
+            why = f"{side} than chance explains"
+        elif model.residual_sd_ > 1e-6 * abs(residual):
+            times = number(round(abs(residual) / model.residual_sd_, 1))
+            why = f"{side} by {times} times the usual scatter"
+        else:
+            why = f"{side} than a rule that the other rows follow exactly"
+        lines.append([_given(value), number(expected, 10 * (value - expected)), tag("td.why", why)])
+    return lines
+
+
+def _labels(subject: Subject, rows: Ints, recorded: list[float]) -> list[list[Content]]:
+    model, lines = subject.model, list[list[Content]]()
+    likeliest = subject.linear[subject.fitted[rows]].argmax(axis=1)
+    for row, label, expected in zip(rows, map(int, recorded), likeliest, strict=True):
+        chance = float(model.fitted_values_[row])
+        if len(subject.classes) == 2:
+            chance, expected = chance if label else 1 - chance, int(chance > 0.5)
+        why = f"The chance of this label is {percent(chance)}"
+        why += ", and the row is unlike the others" * int(model.weights_[row] < 0.5)
+        names = (user_text(subject.classes[at]) for at in (label, expected))
+        lines.append([*names, tag("td.why", why)])
+    return lines
+
+
+def _cells(subject: Subject) -> list[Content]:
+    cells = subject.model.suspect_cells_
+    if not (count := len(cells["row"])):
+        return []
+    labels = row_labels(subject.X, cells["row"][:_MOST].tolist())
+    lines: list[list[Content]] = [
+        [user_text(label), user_text(subject.names[column]), _given(value), number(replacement)]
+        for label, column, value, replacement in zip(
+            labels, cells["column"], cells["value"], cells["replacement"], strict=False
+        )
+    ]
+    text = (
+        f"Replaced: {counted(count, 'value')}. Each is far from the rest of its row and column, "
+        "and the outcome does not follow it. Look for slipped decimal points, other units, and "
+        "codes for “unknown”. Your table is unchanged."
+    )
+    header = "Row", "Column", "Recorded", "Used instead"
+    return [tag("h3", "Cells"), tag("p", text), *_folded(header, lines, count, "suspect_cells_")]
+
+
+def _gaps(subject: Subject) -> list[Content]:
+    model, found = subject.model, list[Content]()
+    if count := model.filled_cells_:
+        text = (
+            f"Filled in for the fit: {counted(count, 'empty cell')}, from related columns if any."
+        )
+        found.append(tag("p", text))
+    if model.dropped_rows_:
+        labels = listed(row_labels(subject.X, model.dropped_rows_), 2 * _SHOWN)
+        found.append(tag("p", "Rows left out for having no outcome: ", *labels, "."))
+    return [tag("h3", "Gaps"), *found] if found else []
+
+
+def _given(value: Any) -> Content:
+    if is_gap(value):
+        return tag("i", "missing")
+    if not isinstance(value, Real) or isinstance(value, bool):
+        return user_text(value)
+    own = float(value)
+    return f"{own:,.15g}" if abs(own) >= 1e4 and own.is_integer() else f"{own:.6g}"
+
+
+def _folded(
+    header: Sequence[Content], lines: list[list[Content]], count: int, attribute: str
+) -> list[Content]:
+    """The first lines, and the others on request."""
+    more = tag("summary", f"{len(lines) - _SHOWN} more"), table(header, lines[_SHOWN:])
+    return [
+        table(header, lines[:_SHOWN]),
+        tag("details", *more) if len(lines) > _SHOWN else None,
+        tag("p.aside", f"The model has all {count:,} in {attribute}.") if count > _MOST else None,
+    ]

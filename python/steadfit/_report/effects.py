@@ -1,0 +1,64 @@
+"""Which columns matter, and how."""
+
+from xml.etree.ElementTree import Element
+
+from .._results.findings import FDR, LEVEL
+from . import cards, pictures
+from .markup import Content, bar, listed, section, tag
+from .subject import Subject
+
+_MOST_RANKED = 15
+_MOST_CARDS = 12
+_MOST_NAMED = 30
+_MOST_SETS = 5
+
+
+def described(subject: Subject) -> Element:
+    title, terms = "What matters", subject.terms
+    if not terms:
+        text = "No column predicts clearly better than a constant. More rows may show weak effects."
+        return section(title, tag("p", text), *_findings(subject))
+    sizes = [term.importance / (terms[0].importance or 1) for term in terms[:_MOST_RANKED]]
+    ranking = [
+        bar(cards.title(subject, term), (0, size), f"{100 * size:.0f}")
+        for term, size in zip(terms, sizes, strict=False)
+    ]
+    others = [cards.title(subject, term) for term in terms[_MOST_RANKED:]]
+    smaller = (
+        tag("summary", f"{len(others):,} smaller ones"),
+        tag("ol", *(tag("li", own) for own in others), start=str(_MOST_RANKED + 1)),
+    )
+    reading = (
+        "Each panel shows the prediction for an average row, as one column changes and the others "
+        "stay as they are. A shaded band is the range in which the effect is likely to lie (95%), "
+        "and ticks show where the rows are. These are associations, and need not be causes."
+    )
+    if not pictures.can_draw():
+        reading += " The curves are drawn once matplotlib is installed."
+    return section(
+        title,
+        tag("p", "How far each moves the predictions, with the largest as 100:"),
+        *ranking,
+        tag("details", *smaller) if others else None,
+        *_findings(subject),
+        tag("p", reading),
+        tag("div.cards", *(cards.card(subject, at) for at in range(len(terms))[:_MOST_CARDS])),
+    )
+
+
+def _findings(subject: Subject) -> list[Content]:
+    model, found = subject.model._table_model(), list[Content]()
+
+    def named(columns: list[int]) -> list[Content]:
+        return listed([subject.names[j] for j in columns], _MOST_NAMED)
+
+    sets = [own for own in model.credible_sets(LEVEL) if len(own) > 1]
+    sure = set(model.discoveries(FDR)).difference(*sets)
+    in_order = dict.fromkeys([*(j for term in subject.terms for j in term.columns), *sorted(sure)])
+    if discoveries := [j for j in in_order if j in sure]:
+        text = f". On average, at most one in {1 / FDR:.0f} of such findings is a fluke."
+        found.append(tag("p", tag("b", "Safe to report: "), *named(discoveries), text))
+    for own in sets[:_MOST_SETS]:
+        text = f". With {LEVEL:.0%} probability one of them matters, but the data cannot say which."
+        found.append(tag("p", tag("b", "Too alike to tell apart: "), *named(own), text))
+    return found

@@ -1,0 +1,67 @@
+"""A fit in a few plain sentences."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from . import held_out
+from .tables import cell
+
+_NAMED = 3
+
+
+def number(value: float, spread: float = 0.0) -> str:
+    """With three digits of its own size, or of the `spread` of its neighbours if that is less."""
+    value, size = float(value), min(abs(value), abs(spread) or math.inf)
+    if not 1e-4 <= size <= abs(value) < 1e13:
+        return f"{value + 0.0:.3g}" if size == abs(value) else f"{value:.10g}"
+    decimals = 2 - math.floor(math.log10(size))
+    text = format(round(value, decimals), f"{',' * (abs(value) >= 1e4)}.{max(decimals, 0)}f")
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def percent(share: float) -> str:
+    """Only all or nothing is 100% or 0%."""
+    if 0 < share < 0.001 or 0.999 < share < 1:
+        return "under 0.1%" if share < 0.5 else "over 99.9%"
+    return f"{share:.{int(0 < share < 0.095 or 0.97 < share < 1)}%}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def joined(parts: Sequence[str]) -> str:
+    return " and ".join([", ".join(parts[:-1]), parts[-1]] if len(parts) > 1 else parts)
+
+
+def opening(model: Any, used: int, largest: Sequence[str]) -> str:
+    """`largest` names the terms in order, if their sizes can be compared."""
+    text = f"The model uses {used:,} of {counted(model.n_features_in_, 'column')}"
+    if not used:
+        text += ", so it predicts the same for every row"
+    if named := [repr(cell(name)) for name in largest[:_NAMED]]:
+        text += f", above all {joined(named)}" if used > len(named) else f": {joined(named)}"
+    sentences = [text + ".", *([accuracy(model)] if held_out.has_rows(model) else [])]
+    if model.outliers_ is not None:
+        count, rows = len(model.outlier_labels_), counted(len(model.outliers_), "row")
+        verb = "do not fit and are" if count > 1 else "does not fit and is"
+        flagged = f"{count:,} of {rows} {verb} flagged for checking."
+        sentences.append(flagged if count else f"None of its {rows} is flagged as an outlier.")
+    if model.warnings_:
+        sentences.append(f"Read the {counted(len(model.warnings_), 'warning')} before you use it.")
+    return " ".join(sentences)
+
+
+def accuracy(model: Any) -> str:
+    if hasattr(model, "classes_"):
+        own, constant = map(percent, held_out.hits(model.held_out_))
+        return (
+            f"On unseen rows it gets {own} of the labels right, where always guessing the "
+            f"commonest gets {constant}."
+        )
+    own, constant = map(number, held_out.misses(model.held_out_))
+    return (
+        f"On unseen rows, outliers aside, it misses by {own} on average, where a constant guess "
+        f"misses by {constant}."
+    )
