@@ -139,6 +139,20 @@ def test_two_factors_with_many_levels_outliers_and_nothing_else():
     assert model.outliers_[100:].mean() < 0.01
 
 
+@pytest.mark.parametrize("family", ["linear", "poisson"])
+@pytest.mark.parametrize("code", [-999, -99_999])
+def test_a_small_level_does_not_excuse_a_leverage_point(family, code):
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame(
+        {"area": rng.uniform(50, 250, 400), "town": [f"t{i // 2}" for i in range(400)]}
+    )
+    signal = 0.01 * x.area + rng.normal(0, 0.2, 200).repeat(2)
+    y = rng.poisson(np.exp(signal)) if family == "poisson" else rng.normal(signal, 0.3)
+    # Half of six levels, and the whole of two.
+    x.loc[[0, 2, 4, 6, 8, 10, 20, 21, 30, 31], "area"] = code
+    assert SteadyRegressor(family=family).fit(x, y).coef_[0] == pytest.approx(0.01, abs=0.001)
+
+
 def test_many_levels_in_a_classifier():
     x, odds, rng = stores(6000, 150, 1.5)
     model = SteadyClassifier().fit(x, rng.logistic(size=6000) < odds)

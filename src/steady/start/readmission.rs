@@ -2,10 +2,10 @@
 //! on in a few rows, cannot be chosen while those are set aside.
 
 use crate::linalg::dot;
-use crate::robust::univariate::normalized;
+use crate::robust::univariate::{equal_weights, median, normalized};
 use crate::steady::regression::passes::{by_column, in_column_batches};
 use crate::steady::regression::ranking::highest;
-use crate::steady::regression::times;
+use crate::steady::regression::{sum_of_squares, times};
 use crate::steady::response::{Candidate, DOUBTED};
 use crate::steady::working::Working;
 
@@ -56,24 +56,38 @@ pub(super) fn readmissions(working: &Working, best: &Candidate) -> Vec<Vec<f64>>
 }
 
 /// The search knows no random intercepts. A level that it has mostly set aside may have a large one.
-/// So may a group, unless it is far out.
+/// So may a group, unless it is far out. Only rows that one intercept would explain come back.
 pub(super) fn readmit_levels(working: &Working, best: &mut Candidate) {
-    let (trust, reach) = (&mut best.trust, FAR_GROUP * best.scale.max(1.0));
-    let near = Vec::from_iter(best.residuals.iter().map(|error| f64::from(error.abs() < reach)));
-    for term in
-        working.random.iter().filter(|term| term.factor.is_some() || best.response.has_scale())
-    {
-        let ones = vec![1.0; trust.len()];
-        let (trusted, sizes) = (term.levels.sums(trust, &ones), term.levels.totals(&ones));
-        let near = term.levels.sums(&near, &ones);
-        let is_lost = |code: usize| {
-            let is_plausible = term.factor.is_some() || near[code] > sizes[code] / 2.0;
-            is_plausible && sizes[code] > 1.0 && trusted[code] <= sizes[code] / 2.0
-        };
-        trust
-            .iter_mut()
-            .zip(&*term.levels.codes)
-            .filter(|row| is_lost(*row.1))
-            .for_each(|row| *row.0 = 1.0);
+    if working.random.is_empty() {
+        return;
     }
+    let (has_scale, errors) = (best.response.has_scale(), &best.residuals);
+    let reach = FAR_GROUP * best.scale.max(1.0);
+    let is_leverage = remote_predictions(working, best);
+    for term in working.random.iter().filter(|term| term.factor.is_some() || has_scale) {
+        let mut levels = vec![Vec::new(); term.levels.count];
+        term.levels.codes.iter().enumerate().for_each(|(i, &code)| levels[code].push(i));
+        for rows in levels.into_iter().filter(|rows| rows.len() > 1) {
+            let half = rows.len() as f64 / 2.0;
+            let near = rows.iter().filter(|&&i| errors[i].abs() < reach).count() as f64;
+            let is_plausible = term.factor.is_some() || near > half;
+            if is_plausible && rows.iter().map(|&i| best.trust[i]).sum::<f64>() <= half {
+                let own = Vec::from_iter(rows.iter().map(|&i| errors[i]));
+                let intercept = median(&own, &equal_weights(own.len()));
+                let agrees = |i: usize| !has_scale || (errors[i] - intercept).abs() < reach;
+                let back = rows.into_iter().filter(|&i| agrees(i) && !is_leverage[i]);
+                back.for_each(|i| best.trust[i] = 1.0);
+            }
+        }
+    }
+}
+
+/// By row, whether its features take the fit far from that of the trusted rows.
+fn remote_predictions(working: &Working, best: &Candidate) -> Vec<bool> {
+    let kept = normalized(times(working.counts(), &best.trust));
+    let mut linear = best.fit.linear(&working.design);
+    let mean = dot(&linear, &kept);
+    linear.iter_mut().for_each(|eta| *eta -= mean);
+    let limit = ISOLATED * sum_of_squares(&linear, &kept).sqrt().max(best.scale);
+    linear.iter().map(|eta| eta.abs() > limit).collect()
 }
