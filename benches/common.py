@@ -1,12 +1,10 @@
 """What the benchmarks and studies share."""
 
 import argparse
-import importlib
 import math
 import os
 import platform
 import subprocess
-import sys
 import tempfile
 import time
 import warnings
@@ -24,21 +22,6 @@ from steadfit.robust import m_scale
 T = TypeVar("T")
 Floats = NDArray[np.float64]
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
-
-
-def shared_module(folder: str, module: str) -> Any:
-    if not (SHARED / folder).exists():
-        sys.exit("This benchmark needs the data and references in ../shared.")
-    if str(SHARED / folder) not in sys.path:
-        sys.path.insert(0, str(SHARED / folder))
-    return importlib.import_module(module)
-
-
-def acceptance(module: str) -> Any:
-    """The shared data (`cases`) or the independent objectives (`objectives`)."""
-    return shared_module("acceptance", module)
-
 
 def run_adelie(**arrays: Any) -> dict[str, Any] | None:
     """The results of adelie_peer.py on one thread, if STEADFIT_ADELIE names a Python for it."""
@@ -51,17 +34,11 @@ def run_adelie(**arrays: Any) -> dict[str, Any] | None:
         return dict(np.load(file))
 
 
-def real_file(name: str) -> Path | None:
+def real_table(name: str) -> tuple[Floats, Floats] | None:
     """`name`.csv in the folder STEADFIT_DATA. Its first column is the response."""
     path = Path(os.environ.get("STEADFIT_DATA", "data"), f"{name}.csv")
     if not path.exists():
         print(f"\nSkipped: there is no {path}. Set STEADFIT_DATA to a folder that has it.")
-        return None
-    return path
-
-
-def real_table(name: str) -> tuple[Floats, Floats] | None:
-    if (path := real_file(name)) is None:
         return None
     table = np.loadtxt(path, delimiter=",", skiprows=1)
     return table[:, 1:], table[:, 0]

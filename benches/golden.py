@@ -4,35 +4,31 @@ Record before a change and compare after it, to see which fits it moved.
 """
 
 import argparse
-import sys
 import warnings
 from collections.abc import Iterator
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from designs import DESIGNS
+from real_tables import splits, tables
 from steadfit import SteadyClassifier, SteadyRegressor
-
-SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
 def predictions() -> Iterator[tuple[str, Any]]:
     """On the test rows of one sample of each design, and of one fold of each table."""
-    sys.path += [str(SHARED / "arena"), str(SHARED / "field")]
-    designs, tables = import_module("designs"), import_module("tables")
-    for name, design in designs.DESIGNS.items():
-        sample = designs.draw(name, design, 0)
-        yield name, SteadyRegressor().fit(sample.X, sample.y).predict(sample.X_test)
+    for name, design in DESIGNS.items():
+        sample = design.sample(0)
+        yield name, SteadyRegressor().fit(sample.x, sample.y).predict(sample.x_test)
     for task in ("amounts", "classes"):
-        for file in sorted((tables.TABLES / task).glob("*.csv")):
-            for state in ("clean", "dirty"):
-                X, y, _, X_test, _ = next(tables.folds(task, file, state == "dirty"))
+        for name, table in tables(task):
+            for damaged in (False, True):
+                x, y, _, x_test, _ = next(splits(task, table, damaged))
+                label = name + ", damaged" * damaged
                 if task == "amounts":
-                    yield f"{file.stem} {state}", SteadyRegressor().fit(X, y).predict(X_test)
+                    yield label, SteadyRegressor().fit(x, y).predict(x_test)
                 else:
-                    model = SteadyClassifier().fit(X, y)
-                    yield f"{file.stem} {state}", model.predict_proba(X_test)[:, 1]
+                    yield label, SteadyClassifier().fit(x, y).predict_proba(x_test)[:, 1]
 
 
 def main() -> None:

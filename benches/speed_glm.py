@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import steadfit
-from common import Floats, acceptance, correlated_features, header, print_hardware, row, timed
+from common import Floats, correlated_features, header, print_hardware, row, timed
 from r_peer import ask
 from scipy import special
 
@@ -27,10 +27,9 @@ def simulate(family: str, n: int, p: int) -> tuple[Floats, Floats, Floats]:
 
 def unpenalized() -> None:
     header("Estimator", "Family", "Data", "steadfit ms", "glmrob ms", "Speed", "Gap in SEs")
-    real = {"poisson": ("epilepsy", "quine"), "binomial": ("foodstamp", "heart")}
     for family, method in (("poisson", "Mqle"), ("binomial", "Mqle"), ("binomial", "BY")):
-        samples = {name: acceptance("cases").raw(name) for name in real[family]}
-        for name, (x, y) in (samples | {"5000 x 20": simulate(family, 5000, 20)[:2]}).items():
+        for n, p in ((150, 10), (5000, 20)):
+            name, (x, y, _) = f"{n} x {p}", simulate(family, n, p)
             model = (
                 steadfit.RobustLogisticNet(alpha=0, leverage_weights=False, n_jobs=1)
                 if method == "BY"

@@ -9,13 +9,13 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import problems
 import r_peer
 import steadfit
-from common import Floats, acceptance, header, print_hardware, row, timed
+from common import Floats, header, print_hardware, row, timed
 from sklearn.linear_model import HuberRegressor, QuantileRegressor, enet_path
 from threadpoolctl import threadpool_limits
 
-cases, objectives = acceptance("cases"), acceptance("objectives")
 EPSILON, TUNING = 1.345, 3.883
 # Seconds, intercepts and coefficients; or why there are none.
 Answer = tuple[float, Any, Any] | str
@@ -129,11 +129,11 @@ def sklearn_path(x: Floats, y: Floats, path: Any) -> Answer:
 def compare(
     name: str, model: Any, loss: Callable[[Floats], float], *peers: Callable[..., Answer]
 ) -> None:
-    x, y = cases.scaled(name)
+    x, y = problems.scaled(name)
     model.set_params(standardize=False, n_jobs=1)
     path = model.path(x, y)
     seconds, path = timed(partial(model.path, x, y, path.alphas))
-    ours = cases.path_objectives(path, x, y, loss, model.l1_ratio)
+    ours = problems.objectives(path, x, y, loss, model.l1_ratio)
     for peer in peers:
         if sys.argv[1:] and peer.__name__ not in sys.argv[1:]:
             continue
@@ -149,7 +149,7 @@ def compare(
                 coefs=np.array(answer[2]),
             )
             worst = (
-                ours[: len(answer[1])] / cases.path_objectives(theirs, x, y, loss, model.l1_ratio)
+                ours[: len(answer[1])] / problems.objectives(theirs, x, y, loss, model.l1_ratio)
             ).max()
             row(*cells, 1e3 * answer[0], answer[0] / seconds, f"{worst:.6f}")
 
@@ -157,22 +157,22 @@ def compare(
 def main() -> None:
     print_hardware()
     header("Family", "Peer", "Data", "steadfit ms", "Peer ms", "Speed", "Worst objective ratio")
-    for name in ("leverage", "tall", "wide", "glass"):
+    for name in ("leverage", "tall", "wide", "spectra"):
         compare(
             name,
             steadfit.HuberNet(),
-            partial(objectives.huber_loss, m=EPSILON),
+            partial(problems.huber_loss, epsilon=EPSILON),
             clarabel,
             skglm,
             hqreg,
         )
         compare(name, steadfit.LADNet(), lambda r: float(np.abs(r).mean()), quantile_regressor)
         compare(name, steadfit.LeastSquaresNet(), lambda r: float(r @ r / len(r) / 2), sklearn_path)
-        scale = steadfit.PENSE().fit(*cases.scaled(name)).scale_
+        scale = steadfit.PENSE().fit(*problems.scaled(name)).scale_
         compare(
             name,
             steadfit.PENSEM(scale=scale, tuning=TUNING),
-            partial(objectives.m_loss, scale=scale, c=TUNING),
+            partial(problems.m_loss, scale=scale, tuning=TUNING),
             regmest,
         )
     rng = np.random.default_rng(0)

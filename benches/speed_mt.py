@@ -5,26 +5,23 @@ from functools import partial
 import numpy as np
 import r_peer
 import steadfit
-from common import acceptance, header, print_hardware, row, timed
+from common import header, print_hardware, row, timed
+from steadfit.datasets import make_amr, make_avy, make_mt
 
 
 def main() -> None:
-    cases, objectives = acceptance("cases"), acceptance("objectives")
     print_hardware()
-    header("Data", "steadfit ms", "poissonMT ms", "Speed", "Objective", "poissonMT's")
-    for name in ("epilepsy", "rhc_copd"):
-        x, y = cases.raw(name)
+    header("Rows x features", "steadfit ms", "poissonMT ms", "Speed", "Gap in SEs")
+    for sim in (make_mt(2), make_avy(500, 40, intercept=2)):
+        x, y, size = sim.X, sim.y, "{} x {}".format(*sim.X.shape)
         seconds, fit = timed(partial(steadfit.MTNet(alpha=0, n_jobs=1).fit, x, y))
-        ours = f"{objectives.poisson_mt_loss(y, fit.intercept_ + x @ fit.coef_, 2.3):.6f}"
-        found = r_peer.fastest(r_peer.releases("poissonMT"), "poissonMT", 120, x=x, y=y)
-        if found is None:
-            row(name, 1e3 * seconds, "not installed", "", ours, "")
+        if (peer := r_peer.ask("poissonMT", "poissonMT", x=x, y=y)) is None:
+            row(size, 1e3 * seconds, "not installed")
             continue
-        coef, theirs = np.array(found[1]["coef"]), found[1]["seconds"]
-        objective = objectives.poisson_mt_loss(y, coef[0] + x @ coef[1:], 2.3)
-        row(name, 1e3 * seconds, 1e3 * theirs, theirs / seconds, ours, f"{objective:.6f}")
+        gaps = (np.append(fit.intercept_, fit.coef_) - peer["coef"]) / fit.standard_errors_
+        row(size, 1e3 * seconds, 1e3 * peer["seconds"], peer["seconds"] / seconds, abs(gaps).max())
     print()
-    sim = steadfit.datasets.make_amr(200, 1600)
+    sim = make_amr(200, 1600)
     for criterion in ("bic", "loss"):
         seconds, fit = timed(
             partial(steadfit.MTNetCV(l1_ratio=1.0, criterion=criterion).fit, sim.X, sim.y)

@@ -8,13 +8,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import problems
 import steadfit
-from common import Floats, acceptance, geometric_mean, header, print_hardware, row, timed
+from common import Floats, geometric_mean, header, print_hardware, row, timed
 from speed_linear import Answer, in_r, quantile_regressor
 from threadpoolctl import threadpool_limits
 
-cases = acceptance("cases")
-DATA = ("leverage", "tall", "wide", "glass")
+DATA = ("leverage", "tall", "wide", "spectra")
 GROUP = 5
 Term = Callable[[Floats], float]
 
@@ -83,7 +83,7 @@ def compare(
 ) -> None:
     if sys.argv[1:] and not any(word in label for word in sys.argv[1:]):
         return
-    (x, y), (loss, penalty) = cases.scaled(name), objective
+    (x, y), (loss, penalty) = problems.scaled(name), objective
     alphas = model.set_params(standardize=False, n_jobs=1).path(x, y, alphas).alphas
     seconds, path = timed(partial(model.path, x, y, alphas))
     answer, cells = peer(x, y, path), [label, name, len(alphas), 1e3 * seconds]
@@ -104,14 +104,13 @@ def main() -> None:
     print_hardware()
     times = ("steadfit ms", "Peer ms", "Speed")
     header("Fit and peer", "Data", "Penalties", *times, "Objective ratio: mean", "worst")
-    for case in cases.reference("sparse_lts"):
-        for alphas in (case["alphas"], 50):
-            trimmed = partial(half_mean_square, kept=0.75)
-            model = steadfit.LTSNet(l1_ratio=1.0, reweight=False)
-            compare("LTS, robustHD", case["data"], model, (trimmed, lasso), sparse_lts, alphas)
+    for name, count in (("small", 50), ("small", 4), ("correlated", 4), ("leverage", 4)):
+        trimmed = partial(half_mean_square, kept=0.75)
+        model = steadfit.LTSNet(l1_ratio=1.0, reweight=False)
+        compare("LTS, robustHD", name, model, (trimmed, lasso), sparse_lts, count)
     for grouped in (False, True):
         for name in DATA:
-            labels = np.arange(cases.scaled(name)[0].shape[1]) // GROUP
+            labels = np.arange(problems.scaled(name)[0].shape[1]) // GROUP
             form: dict[str, Any] = {"feature_groups": labels} if grouped else {"penalty": "mcp"}
             compare(
                 "Groups, skglm" if grouped else "MCP, skglm",
@@ -120,15 +119,14 @@ def main() -> None:
                 (half_mean_square, group_lasso if grouped else mcp),
                 partial(skglm, grouped=grouped),
             )
-    for quantile in (0.1, 0.9):
-        for name in DATA:
-            compare(
-                f"Quantile {quantile}, scikit-learn",
-                name,
-                steadfit.LADNet(quantile=quantile),
-                (partial(twice_pinball, quantile=quantile), lasso),
-                partial(quantile_regressor, quantile=quantile),
-            )
+    for name in DATA:
+        compare(
+            "Quantile 0.1, scikit-learn",
+            name,
+            steadfit.LADNet(quantile=0.1),
+            (partial(twice_pinball, quantile=0.1), lasso),
+            partial(quantile_regressor, quantile=0.1),
+        )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""SteadyClassifier beside an L1 LogisticRegressionCV, on simulated and real data."""
+"""SteadyClassifier beside an L1 LogisticRegressionCV, on simulated data."""
 
 import time
 import warnings
@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from common import (
     Floats,
-    acceptance,
     correlated_features,
     header,
     mean_and_error,
@@ -17,10 +16,7 @@ from common import (
     row,
 )
 from scipy import optimize, special
-from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import LogisticRegression, LogisticRegressionCV
-from sklearn.metrics import log_loss
-from sklearn.model_selection import StratifiedKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from steadfit import SteadyClassifier
@@ -106,16 +102,6 @@ def simulated(size: str, rare: float, dirt: str, share: float, seed: int) -> lis
     ]
 
 
-def held_out(x: Floats, y: Floats, seed: int) -> list[float]:
-    """The log loss and the number of features of both, over five stratified folds."""
-    results = []
-    for train, test in StratifiedKFold(5, shuffle=True, random_state=seed).split(x, y):
-        ours, theirs = SteadyClassifier(n_jobs=1).fit(x[train], y[train]), peer(x[train], y[train])
-        losses = [log_loss(y[test], model.predict_proba(x[test])) for model in (ours, theirs)]
-        results.append([*losses, *map(np.count_nonzero, (ours.coef_, theirs[-1].coef_[0, :-1]))])
-    return list(np.mean(results, axis=0))
-
-
 def main() -> None:
     count = replications(__doc__, 20)
     names = ("Log loss over the peer's", "False features", "Calibration slope", "Flagged %")
@@ -137,14 +123,6 @@ def main() -> None:
                     f"{100 * covered:.0f}",
                     f"{ratio:.1f}",
                 )
-    header("Data", "Log loss", "The peer's", "Features", "The peer's")
-    real = {
-        "heart": acceptance("cases").raw("heart"),
-        "cancer": load_breast_cancer(return_X_y=True),
-    }
-    for name, (x, y) in real.items():
-        found = replicate(held_out, max(count // 4, 2), x, y).T
-        row(name, *(mean_and_error(loss, 4) for loss in found[:2]), *found[2:].mean(axis=1))
 
 
 if __name__ == "__main__":

@@ -1,35 +1,86 @@
-"""How often SteadyRegressor's 95% intervals cover, on the arena's designs with normal errors."""
+"""The default regressors on simulated linear tables, beside a lasso that is told the bad rows."""
 
+import time
+import warnings
 from typing import Any
 
 import numpy as np
-from common import header, mean_and_error, replicate, replications, row, shared_module
-from steadfit import SteadyRegressor
+import steadfit
+from common import Floats, geometric_mean, header, replicate, replications, row
+from designs import DESIGNS, Sample, normal
+from sklearn.linear_model import LassoCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from threadpoolctl import threadpool_limits
 
-# An effect is strong from this share of the largest one on.
-STRONG = 0.6
+ESTIMATORS = ("SteadyRegressor", "SteadyGAMRegressor", "AdaptivePENSEMCV", "AdaptiveHuberNetCV")
+# Of the noise's variance. An error below this does not matter, so its ratio should not.
+NEGLIGIBLE = 0.02
 
 
-def coverage(name: str, seed: int) -> list[float]:
-    """Of strong effects and of new rows; and the held-out scale over the true error."""
-    designs: Any = shared_module("arena", "designs")
-    sample = designs.draw(name, designs.DESIGNS[name], seed)
-    model, coef = SteadyRegressor(n_jobs=1).fit(sample.X, sample.y), sample.coef
-    lower, upper = model.confidence_intervals()[1:].T
-    effects = ((lower <= coef) & (coef <= upper))[np.abs(coef) >= STRONG * np.abs(coef).max()]
-    y = sample.X_test @ coef + np.random.default_rng(seed).standard_normal(len(sample.X_test))
-    lower, upper = model.predict_interval(sample.X_test).T
-    error = np.sqrt(np.mean((model.predict(sample.X_test) - y) ** 2))
-    return [effects.mean(), np.mean((lower <= y) & (y <= upper)), model.prediction_scale_ / error]
+def error(predictions: Floats, sample: Sample) -> float:
+    return float(np.mean((predictions - sample.x_test @ sample.coef) ** 2)) + NEGLIGIBLE
+
+
+def scores(name: str, seed: int) -> list[list[float]]:
+    """By estimator: the error and the time over the lasso's; false and missed features; and the
+    percentages of flagged good rows, and of covered effects and new rows."""
+    sample, found = DESIGNS[name].sample(seed), []
+    good, is_true = ~sample.is_damaged, sample.coef != 0
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        started = time.process_time()
+        told = make_pipeline(StandardScaler(), LassoCV()).fit(sample.x[good], sample.y[good])
+        unit = error(told.predict(sample.x_test), sample), time.process_time() - started
+        for estimator in ESTIMATORS:
+            started = time.process_time()
+            model = getattr(steadfit, estimator)(n_jobs=1).fit(sample.x, sample.y)
+            seconds, chosen = time.process_time() - started, used(model)
+            covered = [np.nan, np.nan]
+            if estimator == ESTIMATORS[0]:
+                effects = inside(sample.coef, model.confidence_intervals()[1:])[is_true]
+                rows = inside(sample.y_test, model.predict_interval(sample.x_test))
+                covered = [100 * effects.mean() if is_true.any() else np.nan, 100 * rows.mean()]
+            ratios = error(model.predict(sample.x_test), sample) / unit[0], seconds / unit[1]
+            counts = np.sum(chosen & ~is_true), np.sum(is_true & ~chosen)
+            found.append([*ratios, *counts, 100 * model.outliers_[good].mean(), *covered])
+    return found
+
+
+def used(model: Any) -> Any:
+    curved = [j for term in getattr(model, "terms_", []) for j in term["columns"]]
+    return (model.coef_ != 0) | np.isin(np.arange(len(model.coef_)), curved)
+
+
+def inside(values: Floats, limits: Floats) -> Floats:
+    return ((limits[:, 0] <= values) & (values <= limits[:, 1])).astype(float)
 
 
 def main() -> None:
-    count = replications(__doc__, 60)
-    header("Design", "Strong effects %", "New rows %", "Held-out scale, % of the true error")
-    for name, design in shared_module("arena", "designs").DESIGNS.items():
-        if design.errors == "normal" and design.dirt != "cells" and design.s:
-            found = 100 * replicate(coverage, count, name)
-            row(name, *(mean_and_error(column, 1) for column in found.T))
+    count, found = replications(__doc__, 12), {}
+    header("Design", "Size", "Error", "False", "Missed", "Time", "Covered %", *ESTIMATORS[1:])
+    for name, design in DESIGNS.items():
+        found[name] = own = replicate(scores, count, name)
+        first, *others = (f"{geometric_mean(ratios):.2f}" for ratios in own[:, :, 0].T)
+        false, missed, _, *covered = own[:, 0, 2:].mean(axis=0)
+        row(
+            name,
+            f"{design.rows} x {design.columns:,}",
+            first,
+            f"{false:.1f}",
+            f"{missed:.1f}",
+            f"{geometric_mean(own[:, 0, 1]):.2f}",
+            " / ".join("-" if np.isnan(share) else f"{share:.0f}" for share in covered),
+            *others,
+        )
+    header("Estimator", "Error", "In the worst design", "False", "Missed", "Flagged %", "Time")
+    is_normal = [design.errors is normal for design in DESIGNS.values()]
+    for estimator, own in zip(
+        ESTIMATORS, np.stack(list(found.values())).transpose(2, 0, 1, 3), strict=True
+    ):
+        errors, seconds = np.exp(np.log(own[:, :, :2]).mean(axis=1)).T
+        figures = *own[:, :, 2:4].mean(axis=(0, 1)), own[is_normal, :, 4].mean()
+        means = geometric_mean(errors), errors.max(), *figures, geometric_mean(seconds)
+        row(estimator, *(f"{figure:.2f}" for figure in means))
 
 
 if __name__ == "__main__":

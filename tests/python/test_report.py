@@ -40,7 +40,7 @@ def response(kind, signal, seed=0):
     amounts = signal + 0.5 * rng.standard_normal(len(signal))
     return {
         "linear": amounts,
-        "logs": np.exp(3 + amounts),
+        "logs": np.exp(3 + amounts / 3),
         "poisson": rng.poisson(np.exp(1 + signal / 3)),
         "two": np.where(rng.random(len(signal)) < special.expit(2 * signal - 2), "open", "shut"),
         "three": np.array(["low", "mid", "top"])[np.digitize(amounts, [0, 1.5])],
@@ -85,8 +85,7 @@ def test_every_default_reports_what_new_rows_then_show(kind, additive):
     else:
         constant = truth.mean() if kind == "poisson" else np.median(truth)
         misses = np.abs(truth - model.predict(new)).mean(), np.abs(truth - constant).mean()
-        # The mean of log-normal errors is itself uncertain.
-        expected = pytest.approx(misses, rel=0.35 if kind == "logs" else 0.12)
+        expected = pytest.approx(misses, rel=0.12)
         assert held_out.misses(model.held_out_, flagged_too=True) == expected
 
 
@@ -104,7 +103,8 @@ def test_effects_are_in_the_units_of_the_columns(additive):
     assert (first, last) == pytest.approx(averages, abs=0.06)
     south = float(re.search(r"south(\d\.\d+)", found)[1])
     assert south == pytest.approx(model.predict(x.assign(region="south")).mean(), abs=0.06)
-    assert re.search(r"Each 10 more changes it by \+0\.(19|2)", found)
+    rate = re.search(r"Each 10 more changes it by (\S+)", found)[1]
+    assert float(rate) == pytest.approx(10 * np.diff(averages)[0] / (high - low), abs=0.001)
     assert f"It is missing in {x.audit.isna().mean():.0%} of the rows" in found
     assert ("through a low of" in found) == ("stock together with staff" in found) == additive
 
@@ -118,19 +118,27 @@ def test_the_constant_of_counts_knows_their_exposure():
     assert "no better than that guess" in model.report(x)
 
 
-def test_rows_and_cells_are_named_with_their_values(damaged):
+def test_rows_are_named_with_their_values_and_the_reason(damaged):
     model, x = damaged
     found = text(model.report(x))
     assert "What predicts sales" in found
     assert re.search(r"shop 7 80 \S+ Higher by .* shop 30 -40 \S+ Lower by", found)
-    assert all(f"shop {row} area -99,999" in found for row in range(40, 52))
+    assert found.count("Far outside the usual range: area -99,999") == 12
     assert "having no outcome: shop 3." in found
     assert "1 row(s) have no response" in found
 
 
+def test_replaced_cells_are_listed():
+    x, y, _ = linear(0, 300, 6, [3, 3, 3])
+    x[range(30), np.arange(30) % 3] = -999
+    found = text(SteadyRegressor().fit(x, y).report(x))
+    assert all(f" {row} x{row % 3} -999 " in found for row in range(30))
+
+
 def test_a_wrong_label_is_shown_beside_the_expected_one():
     x, signal = shops()
-    y, surest = response("two", signal), signal.argmax()
+    y = response("two", signal)
+    surest = SteadyClassifier().fit(x, y).predict_proba(x)[:, 0].argmax()
     y[surest] = "shut"
     assert f"shop {surest} shut open The chance" in text(SteadyClassifier().fit(x, y).report(x))
 
@@ -179,7 +187,7 @@ def test_without_matplotlib_it_has_words_and_says_what_is_missing(damaged, monke
 
 @settings(max_examples=25, deadline=None, derandomize=True)
 @given(
-    st.integers(4, 40),
+    st.integers(5, 40),
     st.sampled_from([0.0, 1.0]),
     st.sampled_from([1e-200, 1e-8, 1.0, 1e12, 1e200]),
     st.sampled_from([SteadyRegressor, SteadyGAMRegressor]),

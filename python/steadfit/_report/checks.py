@@ -35,8 +35,13 @@ def _rows(subject: Subject) -> list[Content]:
     columns = list(dict.fromkeys(j for term in subject.terms for j in term.columns))[:_COLUMNS]
     given = [list(map(_given, subject.given(j, places))) for j in columns]
     labels = map(user_text, row_labels(subject.X, places.tolist()))
-    lines = [
-        [label, *own, *cells] for label, own, *cells in zip(labels, explained, *given, strict=True)
+    reasons = [
+        tag("td.why", why, *_far_cells(far))
+        for (*_, why), far in zip(explained, subject.far_columns(places), strict=True)
+    ]
+    lines: list[list[Content]] = [
+        [label, *own[:2], why, *cells]
+        for label, own, why, *cells in zip(labels, explained, reasons, *given, strict=True)
     ]
     text = (
         f"Flagged: {counted(count, 'row')} of {len(subject.fitted):,}, worst first. Such a row may "
@@ -46,6 +51,10 @@ def _rows(subject: Subject) -> list[Content]:
     names = (user_text(subject.names[j]) for j in columns)
     header: list[Content] = ["Row", "Recorded", "Expected", "Why", *names]
     return [tag("h3", "Rows"), tag("p", text), *_folded(header, lines, count, "outlier_labels_")]
+
+
+def _far_cells(names: list[str]) -> list[Content]:
+    return [". Far outside the usual range: ", *listed(names, _COLUMNS)] if names else []
 
 
 def _numbering(subject: Subject) -> str:
@@ -69,7 +78,7 @@ def _amounts(subject: Subject, rows: Ints, recorded: list[float]) -> list[list[C
             why = f"{side} by {times} times the usual scatter"
         else:
             why = f"{side} than a rule that the other rows follow exactly"
-        lines.append([_given(value), number(expected, 10 * (value - expected)), tag("td.why", why)])
+        lines.append([_given(value), number(expected, 10 * (value - expected)), why])
     return lines
 
 
@@ -83,7 +92,7 @@ def _labels(subject: Subject, rows: Ints, recorded: list[float]) -> list[list[Co
         why = f"The chance of this label is {percent(chance)}"
         why += ", and the row is unlike the others" * int(model.weights_[row] < 0.5)
         names = (user_text(subject.classes[at]) for at in (label, expected))
-        lines.append([*names, tag("td.why", why)])
+        lines.append([*names, why])
     return lines
 
 

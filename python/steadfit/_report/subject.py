@@ -1,5 +1,6 @@
 """A fitted model on the table that it was fitted to, in the terms that a report uses."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -74,6 +75,15 @@ class Subject:
         """On the regular rows, filled and cleaned. A column with many levels has none."""
         found = (own.features([feature]) for own in self.rows)
         return next((own[self.regular, 0] for own in found if own.shape[1]), None)
+
+    def far_columns(self, rows: Ints) -> list[list[str]]:
+        """By row, the used columns in which it is far outside the regular rows."""
+        sources, found = self.model._sources(), [dict[str, None]() for _ in rows]
+        for limits in json.loads(self.model.domain_)["limits"]:
+            values = self.rows[0].features([limits["feature"]])[rows]
+            for at in np.flatnonzero((values < limits["low"]) | (values > limits["high"])):
+                found[at][self.names[sources[limits["feature"]]]] = None
+        return list(map(list, found))
 
     def given(self, column: int, rows: Ints) -> list[Any]:
         """Some cells of X, as the user has them."""
