@@ -3,7 +3,7 @@ BIN := .venv/bin
 SOURCES := Cargo.toml Cargo.lock $(shell find src -name '*.rs')
 export PYO3_PYTHON := $(abspath $(BIN)/python)
 
-.PHONY: build demo test test-oldest lint acceptance package-check bench-setup
+.PHONY: build demo test test-oldest test-arm docs lint acceptance package-check bench-setup
 
 build: .venv/built
 
@@ -18,12 +18,24 @@ test: build .venv/test-group .venv/browser-group
 test-oldest: build .venv/oldest/created
 	PYTHONPATH=$(abspath python) .venv/oldest/bin/pytest -q -n auto --dist loadfile
 
+# docs/releasing.md says what this needs.
+test-arm:
+	CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc \
+	CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER="qemu-aarch64 -L /usr/aarch64-linux-gnu" \
+	cargo test --locked --target aarch64-unknown-linux-gnu --lib --tests
+
+docs: build .venv/docs-group
+	rm -rf site docs/reference/generated
+	$(BIN)/sphinx-build -q -W --keep-going -j auto -d site/.doctrees docs site
+	@echo "Open site/index.html"
+
 lint: build .venv/test-group .venv/lint-group
 	cargo fmt --check
 	cargo clippy --locked --all-targets --all-features -- -D warnings
 	$(BIN)/ruff format --check .
 	$(BIN)/ruff check .
 	$(BIN)/mypy
+	$(BIN)/python .ci/notices.py --check
 
 acceptance: build .venv/test-group
 	$(BIN)/pytest -q -p no:cacheprovider ../shared/acceptance $(addprefix ../shared/targets/,test_faults.py test_steady.py test_glm.py test_penalties.py test_tables.py test_default.py test_raw.py test_additive.py test_responses.py test_findings.py test_papers.py)

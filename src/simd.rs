@@ -30,6 +30,7 @@ pub(crate) use dispatch;
 
 /// Makes a closure `FnOnce` alone. Any other is called through a shim that may not be inlined,
 /// and its kernel would then be compiled without the wider instructions.
+#[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
 #[inline(always)]
 pub(crate) fn once<R, F: FnOnce() -> R>(closure: F) -> F {
     closure

@@ -14,7 +14,7 @@ jobs:
       fail-fast: false
       matrix:
         include:
-          - { os: ubuntu-latest, python: "3.11", targets: lint test test-oldest }
+          - { os: ubuntu-latest, python: "3.11", targets: lint docs test test-oldest }
           - { os: ubuntu-24.04-arm, python: "3.13", targets: test }
           - { os: macos-latest, python: "3.13", targets: test }
     runs-on: ${{ matrix.os }}
@@ -24,5 +24,6 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
+      - run: rustup toolchain install stable --profile minimal --component clippy,rustfmt && rustup default stable
       # The reference data are not in the repository, and with CI set their tests would fail.
       - run: env -u CI make ${{ matrix.targets }}

@@ -20,9 +20,13 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
+      - name: Give the README and the manifests their links
+        shell: bash
+        run: python .ci/publishable.py "$GITHUB_SERVER_URL/$GITHUB_REPOSITORY"
       - uses: PyO3/maturin-action@v1
         with:
           args: --release --locked --out dist
+          rust-toolchain: stable
           manylinux: auto
       - name: Run the README's example with the wheel
         shell: bash
@@ -41,9 +45,16 @@ jobs:
     runs-on: ubuntu-latest
     steps:
       - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - name: Give the README and the manifests their links
+        shell: bash
+        run: python .ci/publishable.py "$GITHUB_SERVER_URL/$GITHUB_REPOSITORY"
       - uses: PyO3/maturin-action@v1
         with:
           command: sdist
+          rust-toolchain: stable
           args: --out dist
       - uses: actions/upload-artifact@v6
         with:

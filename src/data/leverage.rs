@@ -88,9 +88,9 @@ pub(crate) fn feature_scatter(
     if columns.is_empty() {
         return Ok(None);
     }
-    let purpose =
-        format_args!("the scatter matrix for leverage in {} continuous features", columns.len());
-    require_rows(purpose, 2 * (columns.len() + 1) + 1, reference.size as usize)?;
+    let count = columns.len();
+    let purpose = format_args!("the scatter matrix for leverage in {count} continuous features");
+    require_rows(purpose, 2 * (count + 1) + 1, reference.size as usize)?;
     let points = |sample: &Sample| {
         Matrix::from_fn(columns.len(), sample.rows.len(), |slot, i| {
             let (j, centre, scale) = columns[slot];

@@ -1,5 +1,5 @@
 //! The method behind [`SteadyRegressor`](crate::SteadyRegressor) and the other default
-//! estimators, which docs/default.md defines: a spike-and-slab
+//! estimators, which docs/methods/default.md defines: a spike-and-slab
 //! regression with a model of outliers, drawn by Gibbs sampling, then projection-predictive selection.
 //!
 //! Data pass through it in one direction: columns, terms, a start, the posterior, findings.
