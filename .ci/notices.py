@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
-INTRODUCTION = """steadfit's compiled extension contains the Rust crates below, and parts of Rust's standard library
-(MIT or Apache-2.0, by the Rust Project Developers). Where a crate offers a choice, its MIT licence is used.
+INTRODUCTION = """\
+steadfit's compiled extension contains the Rust crates below, and parts of Rust's standard library
+(MIT or Apache-2.0, by the Rust Project Developers). Where a crate offers a choice, its MIT licence
+is used.
 """
 
 
@@ -26,7 +28,9 @@ def linked_crates() -> list[dict[str, Any]]:
     tree = cargo("tree", "--edges", "normal,no-proc-macro", "--target", "all", "--prefix", "none")
     linked = {tuple(line.split()[:2]) for line in tree.splitlines()}
     crates = json.loads(cargo("metadata", "--format-version", "1"))["packages"]
-    found = [own for own in crates if own["source"] and (own["name"], f"v{own['version']}") in linked]
+    found = [
+        own for own in crates if own["source"] and (own["name"], f"v{own['version']}") in linked
+    ]
     return sorted(found, key=lambda own: (own["name"], own["version"]))
 
 

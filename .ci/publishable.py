@@ -19,7 +19,9 @@ def git(*arguments: str) -> str:
 
 def web_address(remote: str) -> str | None:
     """Without any user name or token. A folder has none."""
-    found = re.fullmatch(r"(?:https://(?:[^/]*@)?|(?:ssh://)?git@)([^/:]+)[/:](.+?)(\.git)?/?", remote)
+    found = re.fullmatch(
+        r"(?:https://(?:[^/]*@)?|(?:ssh://)?git@)([^/:]+)[/:](.+?)(\.git)?/?", remote
+    )
     return f"https://{found[1]}/{found[2]}" if found else None
 
 

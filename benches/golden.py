@@ -1,4 +1,4 @@
-"""Records the default fits on the arena and the field tables, or compares with a record.
+"""Records the default fits on simulated designs and real tables, or compares with a record.
 
 Record before a change and compare after it, to see which fits it moved.
 """

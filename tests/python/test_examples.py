@@ -39,7 +39,9 @@ def test_links_resolve_and_no_block_escapes_the_checks(page):
 
 
 def test_the_guides_stay_short():
-    assert sum(len(page.read_text("utf-8").split()) for page in ROOT.glob("docs/guide/*.md")) <= 8000
+    assert (
+        sum(len(page.read_text("utf-8").split()) for page in ROOT.glob("docs/guide/*.md")) <= 8000
+    )
 
 
 def test_the_reference_has_every_public_name():

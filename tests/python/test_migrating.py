@@ -1,4 +1,4 @@
-"""What docs/reference/migrating.md says of scikit-learn. The shared checks hold what it says of R."""
+"""What docs/reference/migrating.md says of scikit-learn. Shared checks cover its R part."""
 
 import numpy as np
 import pytest

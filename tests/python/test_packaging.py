@@ -47,7 +47,11 @@ def test_without_an_address_none_is_invented(checkout):
 
 @pytest.mark.parametrize(
     "remote",
-    ["git@example.org:a/b.git", "ssh://git@example.org/a/b", "https://me:token@example.org/a/b.git"],
+    [
+        "git@example.org:a/b.git",
+        "ssh://git@example.org/a/b",
+        "https://me:token@example.org/a/b.git",
+    ],
 )
 def test_a_remote_becomes_a_web_address_without_its_secrets(remote):
     assert runpy.run_path(str(ROOT / SCRIPT))["web_address"](remote) == "https://example.org/a/b"

@@ -57,7 +57,7 @@ def _findings(subject: Subject) -> list[Content]:
     in_order = dict.fromkeys([*(j for term in subject.terms for j in term.columns), *sorted(sure)])
     if discoveries := [j for j in in_order if j in sure]:
         text = f". On average, at most one in {1 / FDR:.0f} of such findings is a fluke."
-        found.append(tag("p", tag("b", "Safe to report: "), *named(discoveries), text))
+        found.append(tag("p", tag("b", "Worth reporting: "), *named(discoveries), text))
     for own in sets[:_MOST_SETS]:
         text = f". With {LEVEL:.0%} probability one of them matters, but the data cannot say which."
         found.append(tag("p", tag("b", "Too alike to tell apart: "), *named(own), text))
