@@ -376,3 +376,15 @@ def test_a_split_that_lacks_the_one_worded_level_is_still_a_factor():
     x = pd.DataFrame({"cylinders": rng.choice(["4", "6", "8"], 90), "age": rng.normal(size=90)})
     model = SteadyRegressor().fit(x, 5 * (x["cylinders"] == "6") + rng.normal(size=90))
     assert model.coef_names_[:3] == ["cylinders = 4", "cylinders = 6", "cylinders = 8"]
+
+
+@pytest.mark.parametrize("gap", [np.nan, None, " "])
+def test_a_column_that_was_empty_in_training_may_hold_anything_later(gap):
+    x, y = shops()
+    model = SteadyRegressor().fit(x.assign(fee=gap), y)
+    expected = model.predict(x.assign(fee=gap))
+    assert np.mean(np.abs(expected - y)) < 0.5 and len(model.coef_) == 8
+    for later in ("$70/mo", 3.0):
+        np.testing.assert_array_equal(model.predict(x.assign(fee=later)), expected)
+    with pytest.raises(ValueError, match=r"column 'a'.*the fit had numbers there"):
+        model.predict(x.assign(a="high", fee=gap))

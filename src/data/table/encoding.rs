@@ -6,7 +6,7 @@ use std::ops::Range;
 use ndarray::{Array2, ArrayViewMut2, Axis, ShapeBuilder};
 use serde::{Deserialize, Serialize};
 
-use super::diagnosis::Diagnosis;
+use super::diagnosis::{Content, Diagnosis};
 use super::{Entry, Table, Values, quoted};
 use crate::control::Control;
 use crate::data::dataset::ManyLevels;
@@ -159,8 +159,13 @@ fn numbers(name: &str, values: &Values) -> Result<Vec<f64>> {
     let numbers = match values {
         Values::Numbers(numbers) => numbers.clone(),
         Values::Coded { entries, codes, .. } => {
-            let refusal =
-                || Error::Degenerate(Diagnosis::new(entries, codes, |_| 1.0).refusal(name));
+            let refusal = || {
+                let mut found = Diagnosis::new(entries, codes, |_| 1.0);
+                if matches!(found.content, Content::Levels | Content::Identifiers) {
+                    found.remedy = "the fit had numbers there, so make these numbers or gaps";
+                }
+                Error::Degenerate(found.refusal(name))
+            };
             let by_entry = Vec::from_iter(entries.iter().map(Entry::number));
             codes.iter().map(|&code| by_entry[code].ok_or_else(refusal)).collect::<Result<_>>()?
         }

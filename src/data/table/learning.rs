@@ -48,7 +48,8 @@ pub(crate) fn learn(table: &Table, request: Request<'_>, control: &Control) -> R
         notes.extend(note.map(|note| (j, format!("column {} {note}", quoted(name)))));
         encodings.push(encoding);
     }
-    if encodings.iter().all(|encoding| matches!(encoding, Encoding::Unused | Encoding::Ignored)) {
+    let is_left_out = |encoding| matches!(encoding, &Encoding::Unused | &Encoding::Ignored);
+    if !notes.is_empty() && encodings.iter().all(is_left_out) {
         let reasons = Vec::from_iter(notes.into_iter().map(|note| note.1)).join(". ");
         return Err(Error::Degenerate(format!("X has no column that can be used: {reasons}")));
     }
@@ -101,6 +102,8 @@ impl Column<'_, '_> {
             {
                 (entries, codes, *categorical)
             }
+            // Its kind is unknown, so new rows may hold anything in it.
+            _ if !self.forced && values.is_empty() => return Ok((Encoding::Ignored, None)),
             _ => return Ok((Encoding::Number, None)),
         };
         let found = Diagnosis::new(entries, codes, |row| self.count(row));

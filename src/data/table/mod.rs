@@ -117,6 +117,16 @@ impl Values {
         Self::Coded { entries, codes, categorical: false }
     }
 
+    /// Whether every row is a gap.
+    fn is_empty(&self) -> bool {
+        match self {
+            Self::Numbers(numbers) => numbers.iter().all(|value| value.is_nan()),
+            Self::Coded { entries, codes, .. } => {
+                codes.iter().all(|&code| entries[code].level().is_none())
+            }
+        }
+    }
+
     /// The distinct entries, and the position of each row among them.
     pub(crate) fn coded(&self) -> (std::borrow::Cow<'_, [Entry]>, std::borrow::Cow<'_, [usize]>) {
         match self {
