@@ -7,7 +7,7 @@ export PYO3_PYTHON := $(abspath $(BIN)/python)
 
 build: .venv/built
 
-demo: build
+demo: build .venv/plot-group
 	$(BIN)/python examples/demo.py
 
 test: build .venv/test-group .venv/browser-group

@@ -383,7 +383,8 @@ def test_a_column_that_was_empty_in_training_may_hold_anything_later(gap):
     x, y = shops()
     model = SteadyRegressor().fit(x.assign(fee=gap), y)
     expected = model.predict(x.assign(fee=gap))
-    assert np.mean(np.abs(expected - y)) < 0.5 and len(model.coef_) == 8
+    assert np.mean(np.abs(expected - y)) < 0.5
+    assert len(model.coef_) == 8
     for later in ("$70/mo", 3.0):
         np.testing.assert_array_equal(model.predict(x.assign(fee=later)), expected)
     with pytest.raises(ValueError, match=r"column 'a'.*the fit had numbers there"):

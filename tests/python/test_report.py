@@ -109,6 +109,15 @@ def test_effects_are_in_the_units_of_the_columns(additive):
     assert ("through a low of" in found) == ("stock together with staff" in found) == additive
 
 
+def test_a_column_whose_gaps_alone_matter_is_not_reported_as_an_effect():
+    x, signal = shops()
+    page = text(SteadyGAMRegressor().fit(x, response("linear", signal)).report(x))
+    reported = re.search(r"Worth reporting: (.*?)\. On average", page)[1]
+    assert "audit is missing" in reported
+    assert "area" in reported
+    assert "noise" not in reported
+
+
 def test_the_constant_of_counts_knows_their_exposure():
     x, rng = linear(1, 600, 5, [])[0], np.random.default_rng(0)
     exposure = rng.uniform(1, 50, 600)

@@ -127,6 +127,7 @@ def test_identifiers_and_dates_are_left_out_with_a_warning(values, cause):
     ("entries", "cause"),
     [
         (["3", "1,5", "2,25"], "row 1 holds '1,5'.*decimal commas.*decimal="),
+        (["$12.50", "$3"], "separators, signs or units.*remove the symbols"),
         (["1,200", "3,400"], "separators, signs or units.*thousands="),
         (["12%", "7%"], "separators, signs or units"),
         (["1.5", "2", "<LOD"], "row 2 holds '<LOD'.*some words.*na_values="),

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from .._input import labels
 from .._input.arrays import Data
 from .._results import decisions
 from .._types import Column, Floats, Table
@@ -102,6 +103,9 @@ class _Labels(_HeldOut, _Steady, Classifier):
 
     def _response(self) -> str:
         return "bernoulli"
+
+    def _response_notes(self) -> list[str]:
+        return labels.spelling_notes(self.classes_)
 
     def _ratio_name(self) -> str:
         return "odds_ratio"

@@ -12,6 +12,7 @@ from .._input import checks
 from .._input.arrays import Data
 from .._input.folds import group_codes
 from .._input.frames import printable
+from .._input.responses import errors_by_given_row, renumbered
 from .._parallel.cluster import active_cluster
 from .._parallel.runtime import running
 from .._report.page import render
@@ -101,13 +102,16 @@ class _Steady(_Decided, Tabular):
         """As Rust names it."""
         raise NotImplementedError
 
+    def _response_notes(self) -> list[str]:
+        return []
+
     def _ratio_name(self) -> str | None:
         """What the exponential of a coefficient is, if anything."""
         raise NotImplementedError
 
     def _fit(self, X: Table, y: Column, groups: Column, **columns: Column) -> Self:
         self._check_parameter_types()
-        with running(self.n_jobs, self.verbose) as runtime:
+        with running(self.n_jobs, self.verbose) as runtime, errors_by_given_row(X, y):
             draft, table = self._table_draft(X, y, {"groups": groups, **columns}, runtime)
             data, odds = table.data, draft._odds_weights()
             settings = {
@@ -123,7 +127,8 @@ class _Steady(_Decided, Tabular):
             cluster = active_cluster(data, runtime)
             folds = cluster.run_folds if cluster else None
             fit = _core.fit_steady(data, settings, odds, draft.encoding_, runtime, codes, folds)
-        warnings = [(False, message) for message in table.messages] + fit.warnings
+        warnings = [(False, message) for message in table.messages + draft._response_notes()]
+        warnings += [(kind, renumbered(text, draft.dropped_rows_)) for kind, text in fit.warnings]
         draft._record_fit(fit, data)
         draft._record_cells(fit, X, data)
         name = getattr(y, "name", None)

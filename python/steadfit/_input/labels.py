@@ -48,6 +48,19 @@ def require_rows(classes: NDArray[Any], codes: Floats, sample_weight: Column) ->
         )
 
 
+def spelling_notes(classes: NDArray[Any]) -> list[str]:
+    """They are not merged, since the genotypes "Aa" and "aa" differ."""
+    seen: dict[str, Any] = {}
+    for label in classes.tolist():
+        if (first := seen.setdefault(str(label).strip().casefold(), label)) != label:
+            return [
+                f"y has labels that differ only by letter case or spaces, such as {first!r} and "
+                f"{label!r}, and they were fitted as different classes; if they are the same, "
+                "spell them alike, as by str.strip() and str.lower()"
+            ]
+    return []
+
+
 def class_weights(
     class_weight: Any, classes: NDArray[Any], codes: Floats, sample_weight: Column
 ) -> Floats:

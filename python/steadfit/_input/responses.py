@@ -1,5 +1,8 @@
 """Rows without a response, which the default estimators leave out."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -8,6 +11,9 @@ from sklearn.utils import _safe_indexing
 
 from .._types import Column, Table
 from . import frames
+
+# A quoted name or value is matched whole, so that nothing inside it is taken for a row.
+_QUOTED_OR_ROW = re.compile(r"(?<!\w)'(?:[^'\\]|\\.)*'|\brow (\d+)")
 
 
 def rows_without_response(X: Table, y: Column) -> list[int]:
@@ -43,3 +49,28 @@ def without(values: Any, dropped: list[int], length: int) -> Any:
     elif np.ndim(values) == 0 or len(values) != length:
         return values
     return _safe_indexing(values, rows)
+
+
+def renumbered(message: str, dropped: list[int]) -> str:
+    """One about the rows that were kept, with their positions in the table as it was given."""
+
+    def given(match: re.Match[str]) -> str:
+        if match[1] is None:
+            return match[0]
+        row = int(match[1])
+        for own in dropped:
+            row += own <= row
+        return f"row {row}"
+
+    return _QUOTED_OR_ROW.sub(given, message) if dropped else message
+
+
+@contextmanager
+def errors_by_given_row(X: Table, y: Column) -> Iterator[None]:
+    """Around work on the rows that have a response."""
+    try:
+        yield
+    except ValueError as error:
+        if error.args and isinstance(message := error.args[0], str) and "row " in message:
+            error.args = (renumbered(message, rows_without_response(X, y)), *error.args[1:])
+        raise

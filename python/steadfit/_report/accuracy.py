@@ -50,7 +50,8 @@ def _of_amounts(subject: Subject) -> list[Content]:
     )
     picture = pictures.chart(
         pictures.scatter(rows["predicted"], rows["actual"], rows["flagged"]),
-        "Predicted. The dashed line is a perfect prediction, and crosses are flagged rows.",
+        "Predicted. The dashed line is a perfect prediction, and crosses are flagged rows. Far "
+        "rows are drawn at the edge.",
         tag("span", "Recorded ", subject.response_name()),
         "The recorded values of unseen rows against their predictions",
     )

@@ -135,7 +135,7 @@ def _given(value: Any) -> Content:
     if not isinstance(value, Real) or isinstance(value, bool):
         return user_text(value)
     own = float(value)
-    return f"{own:,.15g}" if abs(own) >= 1e4 and own.is_integer() else f"{own:.6g}"
+    return f"{round(own, 2):,.15g}" if abs(own) >= 1e4 else f"{own:.6g}"
 
 
 def _folded(

@@ -54,10 +54,16 @@ def _findings(subject: Subject) -> list[Content]:
 
     sets = [own for own in model.credible_sets(LEVEL) if len(own) > 1]
     sure = set(model.discoveries(FDR)).difference(*sets)
-    in_order = dict.fromkeys([*(j for term in subject.terms for j in term.columns), *sorted(sure)])
-    if discoveries := [j for j in in_order if j in sure]:
+    # A column whose gaps alone have an effect is named as its panel is.
+    discoveries: dict[int, str] = {}
+    for term in subject.terms:
+        for j in (j for j in term.columns if j in sure):
+            if term.kind != "gap" or j not in discoveries:
+                discoveries[j] = subject.names[j] + " is missing" * (term.kind == "gap")
+    if discoveries:
+        names = listed(list(discoveries.values()), _MOST_NAMED)
         text = f". On average, at most one in {1 / FDR:.0f} of such findings is a fluke."
-        found.append(tag("p", tag("b", "Worth reporting: "), *named(discoveries), text))
+        found.append(tag("p", tag("b", "Worth reporting: "), *names, text))
     for own in sets[:_MOST_SETS]:
         text = f". With {LEVEL:.0%} probability one of them matters, but the data cannot say which."
         found.append(tag("p", tag("b", "Too alike to tell apart: "), *named(own), text))

@@ -99,7 +99,7 @@ impl Diagnosis {
         } else if share(&|_, text| Notation::Number.fits(text)) > if varied { 0.1 } else { 0.5 }
             && !are_codes(&texts, &inspected)
         {
-            let (at, finding, remedy) = of_numbers(&texts);
+            let (at, finding, remedy) = of_numbers(&texts, codes.len());
             (Content::Numbers, at, finding.into(), remedy)
         } else if texts.len() > FEW_LEVELS && are_quantities(&texts) {
             let finding =
@@ -162,7 +162,7 @@ fn are_quantities(texts: &Texts) -> bool {
 }
 
 /// The text that shows the fault, the finding and the remedy.
-fn of_numbers(texts: &Texts) -> (usize, &'static str, &'static str) {
+fn of_numbers(texts: &Texts, height: usize) -> (usize, &'static str, &'static str) {
     let first = |holds: &dyn Fn(&str) -> bool| texts.iter().position(|text| holds(&text.1));
     let is_word = |text: &str| !Notation::Number.fits(text);
     if let Some(at) = first(&is_word) {
@@ -177,12 +177,21 @@ fn of_numbers(texts: &Texts) -> (usize, &'static str, &'static str) {
                 "holds numbers below one text, which may be units, or the header under a title row";
             return (at, finding, "read the file with skiprows=, or mend that entry");
         }
+        if row + 1 == height && !Notation::Placeholder.fits(text) && !Notation::Quantity.fits(text)
+        {
+            let remedy = "drop that row if it holds totals or a footnote, or else mend the entry";
+            return (at, "holds numbers, and some words in its last row", remedy);
+        }
         let remedy =
             "correct those, or read the file with na_values=; for codes use astype(\"category\")";
         return (at, "holds numbers, and some words", remedy);
     }
     if let Some(at) = first(&|text| Notation::DecimalComma.fits(text)) {
         return (at, "holds numbers with decimal commas", "read the file with decimal=\",\"");
+    }
+    if let Some(at) = first(&|text| text.contains(['$', '€', '£', '%'])) {
+        let remedy = "remove the symbols, as by str.strip(\"$%\"), and convert it to plain numbers";
+        return (at, "holds numbers with separators, signs or units", remedy);
     }
     if let Some(at) = first(&|text| text.parse::<f64>().is_err()) {
         let remedy = "read the file with thousands= or decimal=, or rewrite them as plain numbers";

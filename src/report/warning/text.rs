@@ -166,7 +166,8 @@ impl Warning {
                 .into(),
             Self::RareClass { count } => format!(
                 "one class has only {count:.0} trusted row(s), too few to tell which features matter \
-                 or which labels are wrong; collect more of that class"
+                 or which labels are wrong; collect more of that class, or if it is a misspelling or \
+                 stands for unknown, correct it or make it a gap"
             ),
             Self::ManyMislabelled { share } => format!(
                 "{} of the labels of one class look wrong, which may rather be a second kind of \
