@@ -19,6 +19,9 @@ use crate::steady::findings::additive::Additive;
 use crate::steady::findings::evidence::Evidence;
 use crate::steady::findings::limits::{GapEffect, Limits};
 
+/// A mean of over this many times the greatest regular response is an extrapolation.
+const FAR_ABOVE: f64 = 10.0;
+
 /// What [`Model::predict_named`] returns.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -27,6 +30,7 @@ pub struct Prediction {
     /// As from [`Model::predict`].
     pub values: Array1<f64>,
     /// One for each column that has levels which the fit has not seen, or values far outside its range.
+    /// Failing those, one if a mean is far above every response that the fit has seen.
     pub warnings: Vec<String>,
 }
 
@@ -38,6 +42,9 @@ pub(crate) struct Domain {
     pub limits: Vec<Limits>,
     /// For each text column that the model uses: its position, and the SD of its effect over the rows.
     pub level_spreads: Vec<(usize, f64)>,
+    /// With the log link: the log of the greatest response of a regular row, less its offset.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub highest: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub additive: Option<Additive>,
     /// Of several classes, the first has that of all.
@@ -185,6 +192,9 @@ impl Model {
                 );
             }
         }
+        if found.warnings.is_empty() {
+            found.warnings.extend(domain.far_means(&found.linear));
+        }
         Ok(found)
     }
 
@@ -225,6 +235,20 @@ impl Model {
 }
 
 impl Domain {
+    /// Values that are each in range can still combine as in no training row, and the log link
+    /// multiplies that error.
+    fn far_means(&self, linear: &[f64]) -> Option<String> {
+        let limit = self.highest? + FAR_ABOVE.ln();
+        let mut far = (0..linear.len()).filter(|&row| linear[row] > limit);
+        let row = far.next()?;
+        Some(format!(
+            "{} prediction(s), such as that of row {row}, are over {FAR_ABOVE} times the greatest regular \
+             response in training, and are extrapolations; check those rows for a wrong value, or for \
+             values that do not go together",
+            1 + far.count()
+        ))
+    }
+
     /// Whether one that was read from a file suits a model with these columns.
     pub fn is_valid(&self, encodings: &[Encoding]) -> bool {
         let total: usize = encodings.iter().map(Encoding::width).sum();

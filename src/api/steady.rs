@@ -11,6 +11,7 @@ use super::prediction::Domain;
 use super::results::SteadyFit;
 use crate::control::Control;
 use crate::data::dataset::Dataset;
+use crate::data::distribution::Distribution;
 use crate::data::table::Table;
 use crate::data::table::encoding::{Encoding, layout};
 use crate::data::table::learning::{Learnt, Request, learn};
@@ -111,10 +112,18 @@ fn predictor(
         gaps,
         limits: limits.to_vec(),
         level_spreads,
+        highest: highest_log_rate(found, data),
         additive: found.additive.take(),
         evidence: None,
     };
     Predictor { intercept: found.estimate.intercept, coef, domain }
+}
+
+fn highest_log_rate(found: &Findings, data: &Dataset<'_>) -> Option<f64> {
+    found.distribution.filter(|&own| own != Distribution::Binomial)?;
+    let regular = |&row: &usize| !found.diagnostics.outliers[row] && data.weight_of(row) > 0.0;
+    let rates = (0..data.y.len()).filter(regular).map(|row| data.y[row].ln() - data.offset_of(row));
+    rates.filter(|rate| rate.is_finite()).reduce(f64::max)
 }
 
 /// For each text column that has an effect: its position, and the SD of that effect over the rows.

@@ -1,5 +1,8 @@
 """Messages about a table point to the place, and to a remedy that helps."""
 
+import pickle
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -41,3 +44,20 @@ def test_labels_that_are_spelt_in_two_ways_are_named(misspelt):
         model = SteadyClassifier().fit(x, ["Yes", "No", misspelt] * 20)
     assert len(model.classes_) == 3
     assert any(f"'Yes' and {misspelt!r}" in str(own.message) for own in caught)
+
+
+@pytest.mark.parametrize("family", ["poisson", "negative_binomial", "gamma", "tweedie"])
+def test_a_mean_far_above_every_response_warns_although_each_value_is_in_range(family):
+    rng = np.random.default_rng(0)
+    x = 2 * rng.normal(size=(600, 1)) + 0.2 * rng.normal(size=(600, 2))
+    exposure = np.log(rng.uniform(500, 1000, 600))
+    mean = np.exp(exposure - 4 + 2 * (x[:, 0] - x[:, 1]))
+    y = rng.gamma(20, mean / 20) if family == "gamma" else rng.poisson(mean).astype(float)
+    y[:5] = 1e12
+    with warnings.catch_warnings(action="ignore"):
+        model = SteadyRegressor(family=family).fit(x, y, offset=exposure)
+    with warnings.catch_warnings(action="error"):
+        model.predict(x, offset=exposure + 10)
+    for own in (model, pickle.loads(pickle.dumps(model))):
+        with pytest.warns(DataWarning, match=r"1 prediction.* row 1, are over 10 times"):
+            own.predict([[2, 2], [2, -2]], offset=0)
