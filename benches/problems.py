@@ -64,6 +64,8 @@ def s_loss(residuals: Floats, breakdown: float, tuning: float) -> float:
         return float(bisquare(residuals / scale, tuning).mean()) - breakdown
 
     largest = float(np.abs(residuals).max())
+    if excess(1e-12 * largest) <= 0:  # An exact fit to most rows.
+        return 0.0
     return float(optimize.brentq(excess, 1e-12 * largest, 10 * largest, xtol=1e-300)) ** 2 / 2
 
 

@@ -11,7 +11,7 @@ from common import geometric_mean, header, print_hardware, row, timed
 
 RELEASES = r_peer.releases("pense")
 # A further release only has to run for as long as it may be the faster, or this long.
-FIRST_SECONDS, LEAST_SECONDS = 900, 30
+FIRST_SECONDS, LEAST_SECONDS = 900, 120
 TUNING = steadfit.robust.consistency_constant(0.25)
 # Each problem with its `l1_ratio`.
 CASES = [
