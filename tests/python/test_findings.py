@@ -114,6 +114,23 @@ def test_misuse_and_old_models_name_the_remedy(fitted):
     assert "Findings" not in str(old.summary())
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_credible_sets_of_rare_variants_hold_only_correlated_columns(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.binomial(1, 0.003, (5000, 30)).astype(float)
+    y = 0.8 * x[:, :10].sum(axis=1) + rng.standard_normal(5000)
+    sets, correlations = SteadyRegressor().fit(x, y).credible_sets(), np.corrcoef(x.T)
+    assert min(correlations[np.ix_(columns, columns)].min() for columns in sets) > 0.45
+
+
+def test_rare_variants_that_go_together_share_a_set():
+    rng = np.random.default_rng(0)
+    x = rng.binomial(1, 0.003, (5000, 30)).astype(float)
+    x[:, 1] = x[:, 0]
+    sets = SteadyRegressor().fit(x, 2 * x[:, 0] + rng.standard_normal(5000)).credible_sets()
+    assert list(map(sorted, sets)) == [[0, 1]]
+
+
 def confounded(seed, n=400, p=40):
     """Features 1 to 6 drive the treatment 0 strongly and the mean weakly."""
     rng = np.random.default_rng(seed)

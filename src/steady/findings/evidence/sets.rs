@@ -1,22 +1,21 @@
 //! From the posterior to the probabilities of the table's columns, and to credible sets of correlated
 //! ones (Wang, Sarkar, Carbonetto and Stephens 2020).
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Evidence, Inclusion, LIKELY};
-use crate::data::sample::even_steps;
 use crate::linalg::dot;
 use crate::order::sort_by_value;
-use crate::robust::univariate::normalized;
+use crate::robust::univariate::{normalized, root_mean_square};
 use crate::steady::additive::block::Block;
 use crate::steady::findings::analysis::Analysis;
 use crate::steady::regression::ranking::highest;
 use crate::steady::response::DOUBTED;
 use crate::steady::source::Source;
 
-/// Any two columns of a set correlate by this much, on up to this many rows.
+/// Any two columns of a set correlate by this much.
 const PURITY: f64 = 0.5;
-const MOST_ROWS: usize = 400;
 /// A column of this probability is kept, and one of that may begin a set or join any.
 const LEAST_KEPT: f64 = 1e-3;
 const LEAST_SEED: f64 = 0.01;
@@ -149,39 +148,43 @@ struct Grower<'a> {
     analysis: &'a Analysis,
     inclusion: &'a Inclusion,
     candidates: &'a [Candidate],
-    /// Some trusted rows and their weights, and by candidate its unit vector on those once it is needed.
-    rows: (Vec<usize>, Vec<f64>),
-    vectors: Vec<std::cell::OnceCell<Vec<f64>>>,
+    /// The share of each row, which is 0 for an outlier.
+    shares: Vec<f64>,
+    /// The mean and the SD of each candidate, once they are needed.
+    moments: Vec<OnceCell<(f64, f64)>>,
 }
 
 impl<'a> Grower<'a> {
     fn new(analysis: &'a Analysis, inclusion: &'a Inclusion, candidates: &'a [Candidate]) -> Self {
-        let trust = &analysis.posterior.average.trust;
-        let trusted = Vec::from_iter((0..trust.len()).filter(|&i| trust[i] >= DOUBTED));
-        let rows = Vec::from_iter(even_steps(trusted.len(), MOST_ROWS).map(|at| trusted[at]));
-        let weights =
-            normalized(Vec::from_iter(rows.iter().map(|&i| analysis.working.counts()[i])));
+        let rows = analysis.working.counts().iter().zip(&analysis.posterior.average.trust);
+        let counts = rows.map(|(count, &trust)| count * f64::from(trust >= DOUBTED));
         Self {
             analysis,
             inclusion,
             candidates,
-            rows: (rows, weights),
-            vectors: vec![Default::default(); candidates.len()],
+            shares: normalized(Vec::from_iter(counts)),
+            moments: vec![OnceCell::new(); candidates.len()],
         }
     }
 
-    fn vector(&self, at: usize) -> &[f64] {
-        self.vectors[at].get_or_init(|| {
-            let ((rows, weights), column) =
-                (&self.rows, self.analysis.working.design.column(self.candidates[at].columns[0]));
-            let values = Vec::from_iter(rows.iter().map(|&i| column[i]));
-            let mean = dot(&values, weights);
-            let centred = Vec::from_iter(
-                values.iter().zip(weights).map(|(x, weight)| weight.sqrt() * (x - mean)),
-            );
-            let length = dot(&centred, &centred).sqrt().max(f64::MIN_POSITIVE);
-            centred.into_iter().map(|x| x / length).collect()
-        })
+    /// The correlation of two candidates. It takes all regular rows, since rare variants can be
+    /// constant on a subsample.
+    fn correlation(&self, first: usize, second: usize) -> f64 {
+        let [(x, (x_mean, x_sd)), (z, (z_mean, z_sd))] = [first, second].map(|at| {
+            let values = self.analysis.working.design.column(self.candidates[at].columns[0]);
+            let moments = self.moments[at].get_or_init(|| {
+                let mean = dot(values, &self.shares);
+                (mean, root_mean_square(values, &self.shares, mean))
+            });
+            (values, *moments)
+        });
+        // In working units, this is no more than the rounding of a constant.
+        if x_sd.min(z_sd) < 1e-9 {
+            return 0.0;
+        }
+        let rows = x.iter().zip(z).zip(&self.shares);
+        let covariance: f64 = rows.map(|((x, z), share)| share * (x - x_mean) * (z - z_mean)).sum();
+        covariance / (x_sd * z_sd)
     }
 
     /// One from each likely column that no earlier set has as a rival.
@@ -222,10 +225,7 @@ impl<'a> Grower<'a> {
     fn grown(&self, seed: usize, others: impl Iterator<Item = usize>) -> Vec<(usize, f64)> {
         let (mut members, own) = (vec![seed], self.candidates[seed].probability);
         for at in others.take_while(|_| own <= SURE) {
-            if members
-                .iter()
-                .all(|&own| own != at && dot(self.vector(own), self.vector(at)).abs() >= PURITY)
-            {
+            if members.iter().all(|&own| own != at && self.correlation(own, at).abs() >= PURITY) {
                 members.push(at);
             }
         }
