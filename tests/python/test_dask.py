@@ -181,3 +181,15 @@ def test_a_finished_fit_cancels_nothing(client):
         actions = {event["action"] for _, event in own.get_events(own.id)}
     assert "add-client" in actions
     assert "cancel" not in actions
+
+
+@pytest.mark.parametrize("option", ["workers", "resources"])
+def test_tasks_and_data_stay_on_the_allowed_workers(option):
+    options = LOOPBACK | {"processes": False, "protocol": "tcp://", "n_workers": 2}
+    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
+        allowed, other = cluster.workers.values()
+        client.sync(allowed.set_resources, private=1)
+        given = {"workers": [allowed.address], "resources": {"private": 1}}[option]
+        assert_fits_as_locally(backend="dask", client=client, **{option: given})
+        assert allowed.state.executed_count > 0
+        assert not other.state.log

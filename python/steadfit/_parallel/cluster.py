@@ -25,7 +25,7 @@ def active_cluster(data: object, runtime: Runtime) -> "Cluster | None":
     """None under joblib's backends for one machine, where threads are faster."""
     backend, _ = get_active_backend()
     if type(backend).__name__ == "DaskDistributedBackend":
-        return _DaskCluster(data, runtime, backend.client)
+        return _DaskCluster(data, runtime, backend.client, backend.submit_kwargs)
     return None if type(backend).__module__.startswith("joblib.") else Cluster(data, runtime)
 
 
@@ -62,9 +62,13 @@ class _DaskCluster(Cluster):
     """Uses the client itself. Through joblib, the data would be sent anew at each stage of a fit,
     would not be sent again if lost, and a stopped fit could not cancel its tasks."""
 
-    def __init__(self, data: object, runtime: Runtime, client: Any) -> None:
+    def __init__(
+        self, data: object, runtime: Runtime, client: Any, options: dict[str, Any]
+    ) -> None:
+        """`options` are those of Dask's `submit`, such as the workers that may be used."""
         super().__init__(data, runtime)
-        self._client = client
+        self._client, self._options = client, options | {"pure": False}
+        self._is_restricted = bool(options.get("workers") or options.get("resources"))
         self._remote: Any = None
 
     def map(
@@ -90,18 +94,20 @@ class _DaskCluster(Cluster):
     def _send_data(self) -> None:
         if self._remote is not None:
             return
-        # An adaptive cluster starts a worker only for a waiting task.
-        with self._submitted(int, [] if self._client.nthreads() else [0]) as probes:
-            for probe in probes:
-                self._result(probe)
+        # A probe finds a worker that is allowed, from which Dask copies the data to any other that
+        # gets a task. It also makes an adaptive cluster start its first worker.
+        needs_probe = self._is_restricted or not self._client.nthreads()
+        with self._submitted(_worker_address, [None] * needs_probe) as probes:
+            allowed = [self._result(probe) for probe in probes]
+            place = {"workers": allowed} if self._is_restricted else {"broadcast": True}
             key = f"steadfit-data-{uuid.uuid4().hex}"
-            self._remote = self._client.scatter({key: self._data}, broadcast=True)[key]
+            self._remote = self._client.scatter({key: self._data}, **place)[key]
 
     @contextmanager
     def _submitted(
         self, function: Callable[..., Any], *arguments: list[Any]
     ) -> Iterator[list[Any]]:
-        futures = self._client.map(function, *arguments, pure=False) if arguments[0] else []
+        futures = self._client.map(function, *arguments, **self._options) if arguments[0] else []
         try:
             yield futures
         finally:
@@ -133,6 +139,12 @@ def _worker_thread_freed() -> Iterator[None]:
     finally:
         if nested:
             rejoin()
+
+
+def _worker_address(_: None) -> str:
+    from distributed import get_worker
+
+    return str(get_worker().address)
 
 
 def _run_job(data: Data, job: bytes) -> bytes:
