@@ -6,6 +6,8 @@ use ndarray::{Dimension, Ix1, Ix2};
 use numpy::{Element, PyArray, PyArrayMethods, PyReadonlyArray, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
+use super::callback::call_method;
+
 /// An array that Rust may view. One that was read from a network buffer can start between two
 /// floats, and is copied.
 pub(super) struct Aligned<'py, D: Dimension, T: Element = f64>(PyReadonlyArray<'py, T, D>);
@@ -20,7 +22,7 @@ impl<'py, D: Dimension, T: Element> FromPyObject<'_, 'py> for Aligned<'py, D, T>
         let mut array = object.cast::<PyArray<T, D>>()?.to_owned();
         // NumPy calls every empty array aligned, wherever it points.
         if !array.is_aligned() || !array.data().is_aligned() {
-            array = array.call_method1("copy", ("K",))?.cast_into()?;
+            array = call_method(&array, "copy", ("K",))?.cast_into()?;
         }
         Ok(Self(array.try_readonly()?))
     }

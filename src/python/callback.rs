@@ -21,6 +21,20 @@ impl Drop for ParkOnUnwind {
     }
 }
 
+/// Calls a method. Even NumPy's can give up the GIL, and must then ask for it again.
+pub(super) fn call_method<'py>(
+    object: &Bound<'py, PyAny>,
+    name: &str,
+    arguments: impl IntoPyObject<'py, Output = Bound<'py, PyTuple>, Error: Into<PyErr>>,
+) -> PyResult<Bound<'py, PyAny>> {
+    call(&object.getattr(name)?, arguments)
+}
+
+/// Reads an attribute that may be a property, which runs Python code.
+pub(super) fn property<'py>(object: &Bound<'py, PyAny>, name: &str) -> PyResult<Bound<'py, PyAny>> {
+    call_method(object, "__getattribute__", (name,))
+}
+
 #[allow(unsafe_code)]
 pub(super) fn call<'py>(
     function: &Bound<'py, PyAny>,

@@ -8,6 +8,7 @@ use pyo3::types::PyDict;
 use serde::de::DeserializeOwned;
 
 use super::aligned::Aligned1;
+use super::callback::call_method;
 use super::features::Features;
 use crate::data::dataset::ManyLevels;
 use crate::error::require;
@@ -64,7 +65,7 @@ fn factors(object: &Bound<'_, PyAny>) -> PyResult<Vec<ManyLevels>> {
 
 /// From an array of any whole numbers.
 pub(super) fn positions(array: &Bound<'_, PyAny>) -> PyResult<Vec<usize>> {
-    let copy = array.call_method1("astype", ("uintp",))?;
+    let copy = call_method(array, "astype", ("uintp",))?;
     Ok(copy.extract::<PyReadonlyArray1<'_, usize>>()?.as_array().to_vec())
 }
 

@@ -4,6 +4,7 @@ use numpy::{PyArray2, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use super::aligned::{Aligned, Aligned1, Aligned2};
+use super::callback::{call_method, property};
 use super::convert::positions;
 use crate::data::columns::{Columns, Sparse};
 
@@ -28,15 +29,14 @@ impl<'py> FromPyObject<'_, 'py> for Features<'py> {
         if !object.hasattr("indptr")? {
             return object.extract().map(Self::Double);
         }
-        let (height, _): (usize, usize) = object.getattr("shape")?.extract()?;
+        let (height, _): (usize, usize) = property(&object, "shape")?.extract()?;
         let rows = object.getattr("indices")?;
         let is_shared = rows.getattr("itemsize")?.eq(4)?
             && rows.getattr("flags")?.getattr("aligned")?.is_truthy()?;
         Ok(Self::Sparse {
             height,
             starts: positions(&object.getattr("indptr")?)?,
-            rows: rows
-                .call_method1(if is_shared { "view" } else { "astype" }, ("uint32",))?
+            rows: call_method(&rows, if is_shared { "view" } else { "astype" }, ("uint32",))?
                 .extract()?,
             values: object.getattr("data")?.extract()?,
         })

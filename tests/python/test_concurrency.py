@@ -144,6 +144,30 @@ entered.wait()
     )
 
 
+@pytest.mark.parametrize("table", ["sparse.csc_array(x)", "frame", "unaligned"])
+def test_exit_while_daemon_threads_predict(table):
+    script = f"""
+import threading, time, numpy as np, pandas as pd, steadfit
+from scipy import sparse
+x = np.pad(np.random.default_rng(0).standard_normal((1000, 4)), [(0, 0), (0, 2100)])
+frame = pd.DataFrame({{"a": x[:, 0], "level": ["p", "q"] * 500}})
+unaligned = np.frombuffer(b"?" + x.tobytes(), offset=1).reshape(x.shape)
+table = {table}
+model = steadfit.SteadyRegressor(n_jobs=1).fit(table, x[:, 0] + x[:, 3])
+
+def serve():
+    while True:
+        model.predict(table)
+
+for _ in range(8):
+    threading.Thread(target=serve, daemon=True).start()
+time.sleep(0.1)
+"""
+    # It is a race. clippy.toml forbids the calls that can lose it.
+    for _ in range(2):
+        subprocess.run([sys.executable, "-c", script], check=True, timeout=120)
+
+
 def test_changing_the_arrays_during_a_fit_changes_nothing():
     x, y = data()
     x = np.asfortranarray(x)
