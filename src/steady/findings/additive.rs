@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::effects::Effect;
-use super::regular_rows;
+use super::{MOST_ROWS, regular_rows};
 use crate::data::distribution::Distribution;
 use crate::data::estimate::Estimate;
 use crate::data::sample::Sample;
@@ -18,6 +18,8 @@ use crate::steady::term::TermKind;
 
 /// The errors are kept as the means of this many ranges of equal weight.
 const ERRORS: usize = 200;
+/// The share by which the means of the training rows may exceed their total.
+const MOST_EXCESS: f64 = 0.02;
 /// An end of the response is a bound if it has this share of the rows, and this many.
 const HEAP: (f64, f64) = (0.03, 5.0);
 /// Lines end this share of their range beyond it: on a transformed scale, and under the log link.
@@ -71,7 +73,7 @@ impl Additive {
         let is_amount = scale != Scale::Plain && least >= scale.apply(0.0);
         let lowest = bound(least).or(is_amount.then_some(0.0));
         let errors = kept.rows.iter().map(|&row| rows.residuals[row] / fit.spreads[row]);
-        Self {
+        let mut additive = Self {
             ends: if scale == Scale::Plain {
                 Vec::new()
             } else {
@@ -82,7 +84,31 @@ impl Additive {
             bounds: (lowest.unwrap_or(f64::MIN), bound(most).unwrap_or(f64::MAX)),
             errors: range_means(errors.zip(weights.iter().copied()).collect()),
             noise: fit.average.noise.clone(),
+        };
+        if scale != Scale::Plain {
+            let mean = dot(&Vec::from_iter(y.iter().map(|&y| scale.invert(y))), weights);
+            additive.narrow_errors(mean, &kept.thinned(MOST_ROWS), fit);
         }
+        additive
+    }
+
+    /// Smearing gives every row the errors of all. Near 0 a transformation stretches those, and
+    /// beside a large prediction they would multiply the total. So they are narrowed, by bisection,
+    /// until the means of a `sample` add up to the `observed` mean of the response.
+    fn narrow_errors(&mut self, observed: f64, sample: &Sample, fit: &FinalFit<'_, '_>) {
+        let excess = |factor: f64| {
+            let mean = |&row: &usize| self.mean(fit.predictor[row], factor * fit.spreads[row]);
+            dot(&Vec::from_iter(sample.rows.iter().map(mean)), &sample.weights) - observed
+        };
+        if excess(1.0) <= MOST_EXCESS * observed.abs() || excess(0.0) > 0.0 {
+            return;
+        }
+        let (mut low, mut high) = (0.0, 1.0);
+        for _ in 0..8 {
+            let middle = f64::midpoint(low, high);
+            (low, high) = if excess(middle) > 0.0 { (low, middle) } else { (middle, high) };
+        }
+        self.errors.iter_mut().for_each(|error| *error *= f64::midpoint(low, high));
     }
 
     /// The one that has this `value` on the model's scale.
