@@ -15,6 +15,7 @@ use crate::data::table::encoding::{Encoded, Encoding, Unseen, encode, feature_na
 use crate::data::table::{Table, Values, quoted};
 use crate::error::{Result, invalid, require_length};
 use crate::linalg::axpy;
+use crate::steady::ends::Ends;
 use crate::steady::findings::additive::Additive;
 use crate::steady::findings::evidence::Evidence;
 use crate::steady::findings::limits::{GapEffect, Limits};
@@ -42,6 +43,9 @@ pub(crate) struct Domain {
     pub limits: Vec<Limits>,
     /// For each text column that the model uses: its position, and the SD of its effect over the rows.
     pub level_spreads: Vec<(usize, f64)>,
+    /// Where the lines of a classifier end.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub ends: Vec<Ends>,
     /// With the log link: the log of the greatest response of a regular row, less its offset.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub highest: Option<f64>,
@@ -145,12 +149,9 @@ impl Model {
         let warnings =
             self.domain.as_ref().map_or(Vec::new(), |own| self.warnings(own, &x, unseen));
         let rows = Vec::from_iter(0..x.height());
-        for &(feature, least, most) in self.additive().iter().flat_map(|own| &own.ends) {
-            let beyond = rows.iter().zip(x.feature(feature).gather(&rows));
-            for (&row, value) in beyond.filter(|cell| !(least..=most).contains(&cell.1)) {
-                x.set((row, feature), value.clamp(least, most));
-            }
-        }
+        let of_additive = self.additive().into_iter().flat_map(|additive| &additive.ends);
+        let ends = self.domain.iter().flat_map(|domain| &domain.ends).chain(of_additive);
+        ends.for_each(|&(feature, least, greatest)| x.clamp(feature, least, greatest));
         let estimate = Estimate::from_dense(self.intercept(), coef.iter().copied().take(x.width()));
         let wanted =
             if extra == Extra::Features { self.features_in_use(x.width()) } else { Vec::new() };
@@ -254,6 +255,7 @@ impl Domain {
         let total: usize = encodings.iter().map(Encoding::width).sum();
         let dense = dense_width(encodings);
         self.gaps.iter().all(|gap| gap.feature < total)
+            && self.ends.iter().all(|&(j, least, greatest)| j < dense && least <= greatest)
             && self.evidence.as_ref().is_none_or(|own| own.is_valid(total))
             && self.additive.as_ref().is_none_or(|own| own.is_valid(dense, total))
             && self

@@ -21,12 +21,12 @@ use crate::report::warning::Warning;
 use crate::robust::univariate::{equal_weights, mean, root_mean_square};
 use crate::steady::findings::Findings;
 use crate::steady::findings::levels::LevelEffects;
-use crate::steady::findings::limits::{GapEffect, Limits};
+use crate::steady::findings::limits::GapEffect;
 use crate::steady::observations::WeightType;
 use crate::steady::response::ResponseKind;
 use crate::steady::settings::Settings;
 use crate::steady::term::Terms;
-use crate::steady::{self, FoldCluster, Outcome};
+use crate::steady::{self, Cells, FoldCluster, Outcome};
 
 /// A fit to features, and to any factors with many levels. `columns` are the encodings behind those.
 /// Without `class_weights` all classes count alike.
@@ -55,7 +55,7 @@ pub(crate) fn fit(
         .zip(shifts)
         .map(|(found, shift)| {
             found.estimate.intercept += shift;
-            predictor(found, (data, columns.as_deref()), &cells.limits)
+            predictor(found, (data, columns.as_deref()), &cells)
         })
         .collect::<Vec<_>>();
     let Predictor { intercept, coef, mut domain } = predictors.remove(0);
@@ -91,7 +91,7 @@ pub(crate) fn fit(
 fn predictor(
     found: &mut Findings,
     (data, columns): (&Dataset<'_>, Option<&[Encoding]>),
-    limits: &[Limits],
+    cells: &Cells,
 ) -> Predictor {
     let (mut coef, mut gaps) =
         (found.estimate.dense(data.features().width()), found.gap_effects.clone());
@@ -110,7 +110,8 @@ fn predictor(
     let level_spreads = columns.map_or(Vec::new(), |columns| level_spreads(columns, data, &coef));
     let domain = Domain {
         gaps,
-        limits: limits.to_vec(),
+        limits: cells.limits.clone(),
+        ends: cells.ends.clone(),
         level_spreads,
         highest: highest_log_rate(found, data),
         additive: found.additive.take(),

@@ -39,11 +39,11 @@ impl Wrapped {
     }
 
     /// For each column of `targets`, those of this block with a correlation of `least` or more in size,
-    /// and that. The block begins at the column `first`.
-    pub fn links(&self, first: usize, targets: &Self, least: f64) -> Vec<Links> {
+    /// and that. The block has these `columns` of the table.
+    pub fn links(&self, columns: &[usize], targets: &Self, least: f64) -> Vec<Links> {
         let correlations = product(self.0.t(), targets.0.view());
         let links = |at: usize| {
-            let all = (first..).zip(correlations.column(at).iter().copied());
+            let all = columns.iter().copied().zip(correlations.column(at).iter().copied());
             all.filter(|link| link.1.abs() >= least).collect()
         };
         (0..targets.0.ncols()).map(links).collect()

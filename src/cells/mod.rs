@@ -11,7 +11,7 @@ use ndarray::{Array2, ArrayView2, ShapeBuilder};
 use serde::{Deserialize, Serialize};
 
 use crate::control::Control;
-use crate::data::columns::Columns;
+use crate::data::columns::{Columns, occupied_columns};
 use crate::data::sample::Sample;
 use crate::error::Result;
 use crate::linalg::Matrix;
@@ -30,6 +30,8 @@ const ROW_BATCH: usize = 1024;
 /// What some training rows say about each column on its own.
 pub(crate) struct Training<'a> {
     margins: Vec<Margin>,
+    /// The columns that are not 0 throughout.
+    occupied: Vec<usize>,
     x: &'a dyn Columns,
     sample: &'a Sample,
     control: &'a Control,
@@ -39,10 +41,12 @@ impl<'a> Training<'a> {
     pub fn new(x: &'a dyn Columns, sample: &'a Sample, control: &'a Control) -> Result<Self> {
         let margin =
             |&j: &usize| Margin::estimate(&x.feature(j).gather(&sample.rows), &sample.weights);
-        let columns = Vec::from_iter(0..x.width());
-        let batches = columns.chunks(COLUMN_BATCH);
-        let margins = control.map(batches, |batch| Ok(Vec::from_iter(batch.iter().map(margin))))?;
-        Ok(Self { margins: margins.concat(), x, sample, control })
+        let occupied = occupied_columns(x);
+        let batches = occupied.chunks(COLUMN_BATCH);
+        let found = control.map(batches, |batch| Ok(Vec::from_iter(batch.iter().map(margin))))?;
+        let mut margins = vec![Margin::estimate(&[0.0], &[1.0]); x.width()];
+        occupied.iter().zip(found.concat()).for_each(|(&j, margin)| margins[j] = margin);
+        Ok(Self { margins, occupied, x, sample, control })
     }
 
     fn standardized(&self, columns: &[usize]) -> Matrix {
@@ -67,14 +71,14 @@ impl<'a> Training<'a> {
             let continuous = |at: usize| self.margins[columns[at]].continuous;
             Wrapped::new(self.standardized(columns), &self.sample.weights, continuous)
         };
-        let all = Vec::from_iter(0..self.margins.len());
+        let all = &self.occupied;
         // For one batch of targets each block is read once, and the table need not be copied.
         let reused = all.chunks(COLUMN_BATCH).filter(|_| targets.len() > COLUMN_BATCH);
         let kept = self.control.map(reused, |block| Ok(wrapped(block)))?;
         let of_batch = |batch: &[usize]| {
             let own = wrapped(batch);
             let found = self.control.map(all.chunks(COLUMN_BATCH).enumerate(), |(at, block)| {
-                let links = |columns: &Wrapped| columns.links(block[0], &own, least);
+                let links = |columns: &Wrapped| columns.links(block, &own, least);
                 Ok(kept.get(at).map_or_else(|| links(&wrapped(block)), links))
             })?;
             let of_target = |(at, &j): (usize, &usize)| {

@@ -5,6 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::ends::{self, Ends};
 use super::filling::{Filled, FilledFeature};
 use super::findings::analysis::Analysis;
 use super::observations::{Observations, Weighting};
@@ -38,6 +39,8 @@ pub(super) struct Imputation {
     /// The columns that have gaps or are to be cleaned.
     columns: Vec<usize>,
     cleaning: Option<Cleaning>,
+    /// The columns whose far values are drawn in.
+    pub ends: Vec<Ends>,
     /// The first feature of each term whose gaps get a flag.
     pub flagged: Vec<usize>,
     /// Whether the response speaks against the far cells, but too weakly to replace them.
@@ -83,17 +86,22 @@ impl Imputation {
         };
         let flagged = with_gaps.iter().copied().filter(has_flag).collect();
         let columns = if cleaning.is_some() { (0..width).collect() } else { with_gaps };
-        Ok(Self { columns, cleaning, flagged, in_doubt })
+        let ends = match source.response().saturates() {
+            true => ends::of_far_columns(source.data.features(), learning.0),
+            false => Vec::new(),
+        };
+        Ok(Self { columns, cleaning, ends, flagged, in_doubt })
     }
 
     pub fn is_empty(&self) -> bool {
-        self.columns.is_empty()
+        self.columns.is_empty() && self.ends.is_empty()
     }
 
     /// The numbers that it holds while it is applied.
     pub fn work_space(&self, x: &dyn Columns) -> f64 {
-        let learning = if self.is_empty() { 0 } else { 4 * x.height().min(MOST_ROWS) };
-        x.height() as f64 * self.columns.len() as f64 + learning as f64 * x.width() as f64
+        let learning = if self.columns.is_empty() { 0 } else { 4 * x.height().min(MOST_ROWS) };
+        x.height() as f64 * (self.columns.len() + self.ends.len()) as f64
+            + learning as f64 * x.width() as f64
     }
 
     /// For some `columns`. Only those that are `faulty` have cells replaced.
@@ -123,6 +131,7 @@ impl Imputation {
         let rules = self.rules(training, &self.columns, |_| true)?;
         filled.suspects =
             rules.replace(x, control, |at, value| filled.x.set(at, value), |_, _| ())?;
+        self.ends.iter().for_each(|&(j, least, greatest)| filled.x.clamp(j, least, greatest));
         let errors = self.columns.iter().zip(training.filling_errors(&rules));
         let gaps = errors.map(|(&feature, error)| FilledFeature {
             feature,

@@ -7,6 +7,7 @@
 pub(crate) mod additive;
 mod cells;
 mod controls;
+pub(crate) mod ends;
 mod filling;
 pub(crate) mod findings;
 pub(crate) mod holdout;
@@ -184,6 +185,7 @@ pub(crate) struct Cells {
     pub suspects: Vec<SuspectCell>,
     pub rules: CellRules,
     pub limits: Vec<Limits>,
+    pub ends: Vec<ends::Ends>,
 }
 
 impl Cells {
@@ -202,7 +204,8 @@ impl Cells {
         let limit =
             |(&j, error)| Limits::new((j, filled.x.feature(j)), (&regular.rows, &few), error);
         let limits = features.iter().zip(training.filling_errors(&rules)).map(limit).collect();
-        Ok(Self { suspects: filled.suspects.clone(), rules, limits })
+        let ends = imputation.ends.iter().copied().filter(|ends| features.contains(&ends.0));
+        Ok(Self { suspects: filled.suspects.clone(), rules, limits, ends: ends.collect() })
     }
 }
 

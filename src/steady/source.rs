@@ -18,6 +18,9 @@ use crate::linalg::{Basis, Design};
 use crate::robust::standardize::{Method, Units};
 use crate::robust::univariate::{mean, normalized};
 
+/// In the search for a classifier's start, a value counts as this many working units at the most.
+const SEARCH_REACH: f64 = 20.0;
+
 /// What all working data of one fit are made from.
 #[derive(Clone, Copy)]
 pub(crate) struct Source<'a, 'data> {
@@ -72,13 +75,15 @@ impl Source<'_, '_> {
         wanted.splice(..0, forced.iter().copied());
         require_memory(sample.rows.len() as f64 * wanted.len() as f64)?;
         let convert = |values: &mut [f64], j: usize| {
-            let least = scaling.trusted.map_or(0.0, |weights| response.tame(values, weights));
+            let least = scaling.trusted.map_or(0.0, |weights| response.least_unit(values, weights));
             let mut units = scaling.units(values);
             if units.scale != 0.0 {
                 units.scale = terms.of(j).0.prior().unit(units.scale.max(least));
                 to_working_units(values, units, &sample, || format!("column {j} of X"))?;
-                let reach = response.reach();
-                values.iter_mut().for_each(|x| *x = x.clamp(-reach, reach));
+                // The model reads a column as it is. So once rows are judged, the fit does too.
+                if trust.is_none() && response.saturates() {
+                    values.iter_mut().for_each(|x| *x = x.clamp(-SEARCH_REACH, SEARCH_REACH));
+                }
             }
             Ok(units)
         };

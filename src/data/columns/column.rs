@@ -102,6 +102,15 @@ impl Column<'_> {
         rows
     }
 
+    /// Whether it is 0 in every row, as most columns of a hashed table are.
+    pub fn is_zero(&self) -> bool {
+        match self {
+            Self::Dense(values) => values.iter().all(|&x| x == 0.0),
+            Self::Single(values) => values.iter().all(|&x| x == 0.0),
+            Self::Sparse { values, .. } => values.iter().all(|&x| x == 0.0),
+        }
+    }
+
     pub(super) fn is_finite(&self) -> bool {
         let mut all = true;
         self.for_each(|_, x| all &= x.is_finite());

@@ -68,6 +68,11 @@ pub(crate) fn gather_all(x: &dyn Columns, rows: &[usize], features: &mut [(&mut 
     }
 }
 
+/// The columns that are not 0 throughout. Work that grows with the rows is spent on these alone.
+pub(crate) fn occupied_columns(x: &dyn Columns) -> Vec<usize> {
+    (0..x.width()).filter(|&j| !x.feature(j).is_zero()).collect()
+}
+
 /// The columns that have a gap. Infinity is an error.
 pub(crate) fn columns_with_gaps(x: &dyn Columns) -> Result<Vec<usize>> {
     if x.is_finite() {
@@ -153,6 +158,16 @@ impl<'a> Edited<'a> {
     pub fn push_flag(&mut self, rows: Vec<usize>) {
         let ones = vec![1.0; rows.len()];
         self.push(Some(rows), ones);
+    }
+
+    /// Draws the values of a column in to a range.
+    pub fn clamp(&mut self, j: usize, least: f64, greatest: f64) {
+        let values = self.feature(j).gather(&Vec::from_iter(0..self.height()));
+        if values.iter().any(|&value| value < least || value > greatest) {
+            self.is_changed = true;
+            self.copies[j] =
+                Some(values.iter().map(|value| value.clamp(least, greatest)).collect());
+        }
     }
 
     pub fn set(&mut self, (row, j): (usize, usize), value: f64) {

@@ -53,6 +53,8 @@ impl<'a> Explorer<'a> {
         let start = Start::find(source, few, Hints { discrete, judged: &[] })?;
         let sample = start.observations.sample();
         let columns = (0..x.width() - source.derived).map(|j| (j, terms.of(j).1));
+        let columns =
+            columns.filter(|(j, features)| features.len() > 1 || !x.feature(*j).is_zero());
         let is_optional = |j: usize| forced_features.binary_search(&j).is_err();
         let columns = columns.filter(|(j, own)| *j == own.start && is_optional(own.end - 1));
         let bases = source.control.map(Vec::from_iter(columns).chunks(64), |batch| {

@@ -26,10 +26,9 @@ pub(crate) const DOUBTED: f64 = 0.5;
 /// A fault is beyond chance from this much deviance on, or twice the log of the odds against it.
 pub(crate) const BEYOND_CHANCE: f64 = 25.0;
 
-/// In [`tame`], a far value counts as this many times the distance from the median that 95% of its
-/// feature is within; and the unit is raised until none is this many out, so that a rare value
-/// cannot have a huge effect.
-const TAMED_REACH: f64 = 5.0;
+/// In [`least_unit`], the unit is raised until no value is this many units out. A far value counts
+/// as this many times the distance from the median that 95% of its feature is within.
+const MOST_UNITS: f64 = 5.0;
 
 /// A response with the shape that a fit has found for it, if it has one.
 pub(crate) type Fitted = Arc<dyn Response>;
@@ -72,13 +71,13 @@ pub(crate) trait Response: Send + Sync {
         0.0
     }
 
-    /// How many working units out a feature can count as.
-    fn reach(&self) -> f64 {
-        f64::INFINITY
+    /// Whether its mean levels off, so that a far value of a feature says no more than a large one.
+    fn saturates(&self) -> bool {
+        false
     }
 
-    /// May draw in the far `values` of a feature before its SD is taken, and returns a least unit.
-    fn tame(&self, _values: &mut [f64], _weights: &[f64]) -> f64 {
+    /// The least working unit of a feature with these `values`.
+    fn least_unit(&self, _values: &[f64], _weights: &[f64]) -> f64 {
         0.0
     }
 
@@ -329,17 +328,14 @@ impl FinalFit<'_, '_> {
     }
 }
 
-/// For [`Response::tame`]: a row whose response agrees with its far value is kept, and must not set
-/// the unit.
-pub(crate) fn tame(values: &mut [f64], weights: &[f64]) -> f64 {
+/// For [`Response::least_unit`]: a unit in which a rare value cannot have a huge effect.
+pub(crate) fn least_unit(values: &[f64], weights: &[f64]) -> f64 {
     let middle = median(values, weights);
     let distance = |x: &f64| (x - middle).abs();
-    let reach = TAMED_REACH * quantile(values.iter().map(distance), weights, 0.95);
-    if reach > 0.0 {
-        values.iter_mut().for_each(|x| *x = x.max(middle - reach).min(middle + reach));
-    }
+    let reach = MOST_UNITS * quantile(values.iter().map(distance), weights, 0.95);
     let trusted = values.iter().zip(weights).filter(|row| *row.1 > 0.0);
-    trusted.map(|row| distance(row.0)).fold(0.0, f64::max) / TAMED_REACH
+    let farthest = trusted.map(|row| distance(row.0)).fold(0.0, f64::max);
+    (if reach > 0.0 { farthest.min(reach) } else { farthest }) / MOST_UNITS
 }
 
 /// A gamma variable of scale 1, kept from 0.

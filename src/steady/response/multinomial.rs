@@ -17,6 +17,8 @@ pub(super) fn classes(data: &Dataset<'_>) -> Option<usize> {
 }
 
 pub(super) fn check(data: &Dataset<'_>, classes: usize) -> Result<()> {
+    let count = data.y.fold(0.0, |last: f64, &y| last.max(y)) + 1.0;
+    require(count <= MOST, "the number of classes in y", "at most 1000", count)?;
     let is_label = |_, y: f64| y.fract() == 0.0 && (0.0..MOST).contains(&y);
     require_values("y", "a class, numbered from 0 and below 1000", data.y, is_label)?;
     let expected = "absent with more than two classes";

@@ -4,6 +4,7 @@
 
 use super::screening::Screening;
 use super::subsets::Subsets;
+use crate::data::columns::occupied_columns;
 use crate::error::Result;
 use crate::steady::observations::Observations;
 use crate::steady::regression::ranking::{by_turns, highest};
@@ -33,7 +34,7 @@ impl<'a> Pool<'a> {
     /// With the working data of the first search on some `rows`.
     pub fn new(source: &Source<'a, '_>, rows: &Observations) -> Result<(Self, Working)> {
         let is_whole = |&j: &usize| source.settings.terms.of(j).0.prior().is_whole();
-        let all = Vec::from_iter(0..source.data.features().width());
+        let all = occupied_columns(source.data.features());
         let (whole, straight): (Vec<usize>, Vec<usize>) = all.iter().copied().partition(is_whole);
         let units =
             |own: &Working| Vec::from_iter(own.features.iter().copied().zip(own.units.clone()));

@@ -25,7 +25,7 @@ pub(super) fn check(subject: &Subject<'_, '_>) -> Result<Option<Warning>> {
     let (data, (held_out, predictor)) = (subject.source.data, subject.fit.held_out);
     let mut predictions = vec![None; data.y.len()];
     held_out.iter().zip(predictor).for_each(|(&row, &eta)| predictions[row] = Some(eta));
-    let most = if subject.width() <= MOST_ORDER { 4 * MOST_ORDER } else { MOST_ORDER };
+    let most = if subject.features.len() <= MOST_ORDER { 4 * MOST_ORDER } else { MOST_ORDER };
     let sample = subject.regular.only(|row| predictions[row].is_some()).thinned(most);
     let sample = without_far_cells(subject, sample);
     if sample.rows.len() < 4 * FOLDS {
@@ -100,9 +100,9 @@ fn components(subject: &Subject<'_, '_>, sample: &Sample) -> Result<Design> {
         }
         block
     };
-    let features = Vec::from_iter(0..subject.width());
+    let features = &subject.features;
     if features.len() <= n {
-        return Ok(Design::new(block(&features)));
+        return Ok(Design::new(block(features)));
     }
     let mut products = Matrix::zeros(n, n);
     for features in features.chunks(4 * MOST_ORDER) {
@@ -110,7 +110,7 @@ fn components(subject: &Subject<'_, '_>, sample: &Sample) -> Result<Design> {
         products.add_outer_product(&block(features));
     }
     let mut products = Matrix::from_fn(n, n, |i, l| products[(i.max(l), i.min(l))]);
-    (0..n).for_each(|i| products[(i, i)] += 1e-11 * x.width() as f64);
+    (0..n).for_each(|i| products[(i, i)] += 1e-11 * features.len() as f64);
     // With `L L'` as the products, this is `L`.
     Factor::new(&products, 0.0).into_iter().for_each(|factor| factor.whiten(&mut products));
     Ok(Design::new(products))

@@ -49,14 +49,15 @@ pub(super) fn check(subject: &Subject<'_, '_>) -> Result<Option<Warning>> {
         // Two values have no room for a curve.
         (j, if used.count() > 2 { (gain - overall) / deviance } else { 0.0 })
     };
-    let features = Vec::from_iter(0..subject.width());
+    let features = &subject.features;
     let shares = subject.source.control.map(features.chunks(256), |batch| {
         Ok(Vec::from_iter(batch.iter().map(|&j| explained(j))))
     })?;
     let shares = shares.concat();
     let size = subject.size_of(&sample) * deviance.min(1.0);
-    let by_chance = BEYOND_CHANCE + 2.0 * (subject.width() as f64).ln();
-    let (feature, share) = first_best(shares.iter().copied()).map_or((0, 0.0), |j| shares[j]);
+    let by_chance = BEYOND_CHANCE + 2.0 * (features.len() as f64).ln();
+    let (feature, share) = first_best(shares.iter().map(|share| share.1).enumerate())
+        .map_or((0, 0.0), |at| shares[at]);
     let is_clear = share > LEAST_SHARE && share * size > by_chance;
     Ok(is_clear.then_some(Warning::Curved { feature, share: share.min(1.0) }))
 }

@@ -8,7 +8,7 @@ mod kind_of_response;
 mod outlying_level;
 mod serial;
 
-use crate::data::columns::Columns;
+use crate::data::columns::{Columns, occupied_columns};
 use crate::data::sample::Sample;
 use crate::error::Result;
 use crate::family::interface::Resistance;
@@ -30,6 +30,8 @@ struct Subject<'a, 'data> {
     diagnostics: &'a Diagnostics,
     /// The distinct rows that are not flagged.
     regular: Sample,
+    /// The user's own features, without those that are 0 throughout.
+    features: Vec<usize>,
 }
 
 /// With the response's `own` among them.
@@ -43,7 +45,9 @@ pub(super) fn warnings(
         fit.context.whole.only(|row| !diagnostics.outliers[row] && diagnostics.weights[row] > 0.0);
     let data = source.data.reborrow();
     let source = &source.with_data(&data);
-    let subject = Subject { fit, source, diagnostics, regular };
+    let mut features = occupied_columns(data.features());
+    features.retain(|&j| j < fit.working.given_width);
+    let subject = Subject { fit, source, diagnostics, regular, features };
     let mut warnings = Vec::from_iter(heavy_row(fit.context, Resistance::Unquantified));
     warnings.extend(own);
     if !subject.regular.rows.is_empty() {

@@ -4,7 +4,7 @@ mod chain;
 mod diagnosis;
 mod label_noise;
 
-use super::{Chain, EffectPrior, FinalFit, OutlierModel, Response, multinomial, tame};
+use super::{Chain, EffectPrior, FinalFit, OutlierModel, Response, least_unit, multinomial};
 use crate::data::dataset::{Dataset, require_two_classes};
 use crate::data::distribution::{Distribution, logistic, softplus};
 use crate::error::Result;
@@ -12,9 +12,6 @@ use crate::linalg::dot;
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
 use crate::steady::working::Working;
-
-/// A far value counts as this many working units at the most.
-const REACH: f64 = 20.0;
 
 pub(super) struct Bernoulli;
 
@@ -37,12 +34,12 @@ impl Response for Bernoulli {
         Some(Distribution::Binomial)
     }
 
-    fn reach(&self) -> f64 {
-        REACH
+    fn saturates(&self) -> bool {
+        true
     }
 
-    fn tame(&self, values: &mut [f64], weights: &[f64]) -> f64 {
-        tame(values, weights)
+    fn least_unit(&self, values: &[f64], weights: &[f64]) -> f64 {
+        least_unit(values, weights)
     }
 
     /// `y` may be a probability.

@@ -14,7 +14,7 @@ mod tails;
 #[cfg(test)]
 mod tests;
 
-use super::{Chain, EffectPrior, FinalFit, OutlierModel, Response, tame};
+use super::{Chain, EffectPrior, FinalFit, OutlierModel, Response, least_unit};
 use crate::data::dataset::Dataset;
 use crate::data::distribution::{Distribution, Moments};
 use crate::error::{Result, require, require_values};
@@ -91,9 +91,8 @@ impl Response for LogLinear {
         }
     }
 
-    /// A far value stays as it is, since the mean has to follow it.
-    fn tame(&self, values: &mut [f64], weights: &[f64]) -> f64 {
-        tame(&mut values.to_vec(), weights)
+    fn least_unit(&self, values: &[f64], weights: &[f64]) -> f64 {
+        least_unit(values, weights)
     }
 
     fn loss(&self, y: f64, eta: f64) -> f64 {
