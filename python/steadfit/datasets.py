@@ -126,7 +126,7 @@ def make_adaptive_pense(
     contamination: float = 0.1,
     good_leverage: float = 0.2,
     stretch: float | None = None,
-    scenario: int | None = None,
+    scenario: int = 1,
     random_state: int | None = 0,
 ) -> Simulation:
     """The design of Kepplinger (2021), section 5.1.
@@ -139,44 +139,18 @@ def make_adaptive_pense(
     `scenario` 1 is the design as its author simulated it, with ``0.9 sqrt(n_features)`` effects
     and one cell of a good leverage point stretched, by default by -8. Scenario 2 is that of
     appendix B.1, with autoregressive features and far outliers; the paper gives it 100 rows and
-    ``contamination=0.25``. None follows the paper's text, which has ``log2(n_features)`` effects
-    and stretches half of the irrelevant features, here by default by 4.
+    ``contamination=0.25``.
     """
-    if scenario not in (None, 1, 2):
-        raise checks.invalid("scenario", "None, 1 or 2", scenario)
+    if scenario not in (1, 2):
+        raise checks.invalid("scenario", "1 or 2", scenario)
     if not 0 < checks.number("stability", stability) <= 2:
         raise checks.invalid("stability", "above 0 and at most 2", stability)
     if stretch is None:
-        stretch = {None: 4.0, 1: -8.0, 2: -4.0}[scenario]
+        stretch = {1: -8.0, 2: -4.0}[scenario]
     bad, (_, rng) = _leading(n_samples, contamination), _streams(random_state)
     n, p = n_samples, checks.count("n_features", n_features, least=8)
     n_good, stretch = int(_leading(n, good_leverage).sum()), checks.number("stretch", stretch)
-    if scenario is not None:
-        return _authors_scenario(scenario, rng, bad, p, stability, n_good, stretch)
-    relevant, n_groups = int(np.log2(p)), int(1 + np.sqrt(p) / 2)
-    shared = np.sqrt(0.1) * rng.standard_normal((n, 1)) + np.sqrt(0.9) * rng.standard_normal(
-        (n, n_groups)
-    )
-    latent = shared / np.sqrt(rng.chisquare(4, (n, 1)) / 4)
-    group = np.append(
-        np.zeros(relevant, int), 1 + np.arange(p - relevant) * (n_groups - 1) // (p - relevant)
-    )
-    x, coef = latent[:, group] + 0.2 * rng.standard_normal((n, p)), _padded([1.0] * relevant, p)
-    # The SD of the signal follows from the variance 2 of a t variable with 4 degrees of freedom.
-    signal_sd = np.sqrt(2 * relevant**2 + 0.04 * relevant)
-    y = x @ coef + _stable_errors(rng, n, stability, np.sqrt(3), signal_sd)
-    distance = np.where(bad, -1.0, np.linalg.norm(latent, axis=1))
-    extreme = np.argsort(-distance)[:n_good]
-    x[extreme, p - (p - relevant) // 2 :] *= stretch
-    if bad.any():
-        block = np.ix_(
-            np.flatnonzero(bad), rng.choice(np.arange(relevant, p), relevant, replace=False)
-        )
-        lengths = np.linalg.norm(x[:, block[1].ravel()], axis=1)
-        x[block] *= (2 * lengths.max() / lengths[bad])[:, None]
-        other = -x[block].sum(axis=1)
-        y[bad] = other + np.sqrt(0.1 * np.mean(other**2)) * rng.standard_normal(bad.sum())
-    return Simulation(x, y, coef, 0.0, bad)
+    return _authors_scenario(scenario, rng, bad, p, stability, n_good, stretch)
 
 
 def _stable_errors(

@@ -19,8 +19,7 @@ use crate::data::table::{Cell, Table};
 use crate::error::{Error, Result, require};
 
 const FORMAT: &str = "steadfit-model";
-/// Version 2 has `columns` and `cells`, and version 3 `domain` and `classes`. A model is written as the oldest
-/// version that holds it.
+/// Version 2 adds `columns` and `cells`, and version 3 `domain` and `classes`.
 const VERSION: u64 = 3;
 
 /// An intercept and coefficients in the user's units, and what turns them into a mean.
@@ -283,10 +282,7 @@ impl Model {
             dispersion,
             classes: self.classes.clone(),
             format: FORMAT.into(),
-            version: match self.domain {
-                Some(_) => VERSION,
-                None => 1 + u64::from(self.columns.is_some() || self.cells.is_some()),
-            },
+            version: VERSION,
             family: family.into(),
             shape: self.distribution.and_then(Distribution::shape),
             intercept: self.intercept,

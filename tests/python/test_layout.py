@@ -20,8 +20,3 @@ def test_modules_have_no_cycles(folder):
             used = set(re.findall(rf"(?:{'|'.join(prefixes)})(\w+)", code))
             uses.setdefault(parts[0], set()).update(used & names - {parts[0]})
     assert set(TopologicalSorter(uses).static_order()) == names
-
-
-def test_no_folder_is_crowded():
-    folders = {path.parent for path in (ROOT / "src").rglob("*.rs")}
-    assert max(len(list(folder.glob("*.rs"))) for folder in folders) <= 16

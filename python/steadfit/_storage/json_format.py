@@ -45,8 +45,7 @@ def to_json(estimator: Any) -> str:
     names, shared = state.get("feature_names_in_"), estimator._shared_keys()
     document = {
         "format": "steadfit-model",
-        # The oldest version that has those keys.
-        "version": 3 if "domain" in shared else 2 if shared else 1,
+        "version": 3,
         **_family(estimator),
         "intercept": estimator._intercept,
         "coef": estimator._model()[1].tolist(),
