@@ -32,7 +32,7 @@ mod _core {
     };
 
     #[pymodule_export]
-    use super::runtime::require_memory;
+    use super::runtime::{require_memory, require_shape};
     #[pymodule_export]
     use super::steady::{SteadyResult, fit_steady, run_fold};
 

@@ -131,6 +131,12 @@ pub(super) fn require_memory(numbers: f64) -> PyResult<()> {
     Ok(crate::data::memory::require_memory(numbers)?)
 }
 
+/// Raises `ValueError` if a table has too many rows or columns.
+#[pyfunction]
+pub(super) fn require_shape(rows: usize, features: usize) -> PyResult<()> {
+    Ok(crate::data::limits::require_shape(rows, features)?)
+}
+
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -11,6 +11,7 @@ import pandas as pd
 import polars as pl
 import pytest
 import steadfit
+from cases import problem
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse, special
@@ -158,6 +159,17 @@ def test_it_is_written_to_a_path_and_shown_in_a_notebook(damaged, tmp_path):
     assert (tmp_path / "fit.html").read_text("utf-8") == page
     assert re.fullmatch(r"<style>.*</main>", page._repr_html_(), re.S)
     assert type(pickle.loads(pickle.dumps(page))) is str
+
+
+@pytest.mark.filterwarnings("ignore::steadfit.DataWarning")
+@pytest.mark.parametrize(
+    "case", ["gam-skewed", "straight-poisson", "straight-binary-weights", "gam-multinomial"]
+)
+def test_a_sorted_table_is_not_taken_for_the_fitted_one(case):
+    model, x, y, given = problem(case)
+    assert "What matters" in model.fit(x, y, **given).report(x)
+    with pytest.raises(ValueError, match="another order"):
+        model.report(x.sort_values("noise", ignore_index=True))
 
 
 def test_another_table_is_refused(damaged):

@@ -114,6 +114,9 @@ class _Amounts(_Errors, Offsets, _Steady, Linear):
             return linear
         return np.exp(np.clip(linear, -300, 300))
 
+    def _as_fitted(self, linear: Floats) -> Floats:
+        return self._responses(linear)
+
     def _response(self) -> str:
         return "student" if self.family == "linear" else self.family
 

@@ -119,6 +119,7 @@ ATTRIBUTES = {
         "The y of each of `outlier_labels_`; of a classifier, its position in `classes_`. None in "
         "an older stored model.",
     ),
+    "training_offset_": ("ndarray of shape (n_samples,) or None", "The `offset` of the fit."),
     "held_out_": (
         "dict of ndarray, or None",
         "For up to 2,000 uncensored rows: the actual y, what was predicted by a fit without that "

@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .. import _core
 from .._input import checks
 from .._input.arrays import Data, as_column, as_data, as_matrix, row_labels
-from .._input.frames import is_frame
+from .._input.frames import collected, is_frame
 from .._input.names import validate_names
 from .._parallel.runtime import warn
 from .._results.summary import Summary, summarize
@@ -188,7 +188,7 @@ class Estimator(_Fitted, versions.Versioned, BaseEstimator):  # type: ignore[mis
 
     def _draft(self, X: Table, y: Column, columns: dict[str, Column]) -> tuple[Self, Data]:
         """An unfitted copy that knows the columns of X. A fit fills it in, then `_adopt`s it."""
-        draft = self._unfitted()
+        X, draft = collected(X), self._unfitted()
         data = draft._data(X, y, columns)
         draft._learn_columns(X, data.x.shape[1])
         draft._learn_offset(data)
@@ -289,7 +289,7 @@ class Estimator(_Fitted, versions.Versioned, BaseEstimator):  # type: ignore[mis
 
     def _checked(self, X: Table) -> tuple[Self, Floats]:
         """This estimator, frozen, and X checked against it."""
-        frozen = self._frozen()
+        X, frozen = collected(X), self._frozen()
         # Wrong names explain more than the missing values that come with them.
         if is_frame(X):
             validate_names(frozen, X, reset=False)

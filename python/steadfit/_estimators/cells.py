@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .. import _core
 from .._input import checks
 from .._input.arrays import as_matrix
-from .._input.frames import is_frame
+from .._input.frames import collected, is_frame
 from .._input.names import validate_names
 from .._parallel.runtime import running
 from .._storage import versions
@@ -91,6 +91,7 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, versions.Versioned, Ba
         return cleaned
 
     def _matrix(self, X: Table, reset: bool) -> Floats:
+        X = collected(X)
         # Wrong names explain more than the values that come with them.
         if is_frame(X):
             validate_names(self, X, reset)

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from .. import _core
 from .._input import labels
@@ -100,6 +101,11 @@ class _Labels(_HeldOut, _Steady, Classifier):
 
     def _distribution(self) -> Any:
         return "multinomial" if self.class_domains_ else "binomial"
+
+    def _as_fitted(self, linear: Floats) -> Floats:
+        scores = linear if linear.shape[1] > 1 else np.column_stack([0 * linear, linear])
+        chances: Floats = special.softmax(scores - np.log(self.class_weight_), axis=1)
+        return chances[:, -linear.shape[1] :]
 
     def _response(self) -> str:
         return "bernoulli"

@@ -9,7 +9,7 @@ from scipy import special
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 
-from .._input import labels
+from .._input import frames, labels
 from .._input.arrays import Data
 from .._types import Column, Floats, Table
 from .base import Attributes, Estimator, Offsets, parameters
@@ -47,14 +47,17 @@ class Classifier(_Classes, Offsets, ClassifierMixin, Estimator):  # type: ignore
     def predict(self, X: Table, *, offset: Column = None) -> NDArray[Any]:
         """The most probable label of each row of X."""
         classes, odds = self._decided(X, offset)
-        return classes[odds.argmax(axis=1) if odds.ndim == 2 else (odds > 0).astype(np.intp)]
+        return classes[_likeliest(odds)]
 
     def score(
         self, X: Table, y: Column, sample_weight: Column = None, *, offset: Column = None
     ) -> float:
         """The share of the rows whose label it predicts."""
-        predicted = self.predict(X, offset=offset)
-        return float(accuracy_score(y, predicted, sample_weight=sample_weight))
+        classes, odds = self._decided(X, offset)
+        weights = frames.plain_column(sample_weight)
+        return float(
+            accuracy_score(labels.positions(y, classes), _likeliest(odds), sample_weight=weights)
+        )
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -90,3 +93,7 @@ class Classifier(_Classes, Offsets, ClassifierMixin, Estimator):  # type: ignore
 
     def _distribution(self) -> Any:
         return "binomial"
+
+
+def _likeliest(odds: Floats) -> NDArray[np.intp]:
+    return odds.argmax(axis=1) if odds.ndim == 2 else (odds > 0).astype(np.intp)

@@ -11,7 +11,7 @@ from .. import _core
 from .._input import checks
 from .._input.arrays import Data
 from .._input.folds import group_codes
-from .._input.frames import printable
+from .._input.frames import collected, plain_column, printable
 from .._input.responses import errors_by_given_row, renumbered
 from .._parallel.cluster import active_cluster
 from .._parallel.runtime import running
@@ -32,6 +32,7 @@ class _Decided(Attributes):
     controls_: list[int | str]
     response_name_: str | None
     outlier_responses_: Floats | None
+    training_offset_: Floats | None
     held_out_: dict[str, Any] | None
 
 
@@ -63,7 +64,7 @@ class _Steady(_Decided, Tabular):
         """
         if not isinstance(path, str | PathLike | None):
             raise ValueError(f"path must be a file name or None, got a {type(path).__name__}")
-        page = render(self._frozen(), X)
+        page = render(self._frozen(), collected(X))
         if path is not None:
             Path(path).expanduser().write_text(page, encoding="utf-8")
         return page
@@ -90,6 +91,25 @@ class _Steady(_Decided, Tabular):
             map(model._labelled, model._table_model().credible_sets(checks.share("level", level)))
         )
 
+    def _is_training_table(self, X: Table) -> bool:
+        """Whether X, which has as many rows as the training table, gives the fitted values."""
+        if self.training_offset_ is None and vars(self).get("has_offset_"):
+            return True  # Stored by an earlier release.
+        by_class = [view._evaluation(X, features=False)[0].linear for view in self._predictors()]
+        rows = np.delete(np.arange(len(by_class[0])), self.dropped_rows_)
+        linear = np.column_stack(by_class)[rows]
+        if self.training_offset_ is not None:
+            linear += self.training_offset_[:, None]
+        fitted = self.fitted_values_[:, None]
+        same = np.isclose(self._as_fitted(linear), fitted, atol=1e-6 * np.ptp(fitted)).any(axis=1)
+        # A model treats the far cells of new rows otherwise than its fit did.
+        is_regular = ~self.outliers_ & ~np.isin(rows, self.suspect_cells_["row"])
+        return bool(np.sum(is_regular & ~same) <= 0.02 * len(rows))
+
+    def _as_fitted(self, linear: Floats) -> Floats:
+        """What `fitted_values_` can be for these linear predictors, with a column for each."""
+        raise NotImplementedError
+
     def _labelled(self, columns: list[int]) -> list[int | str]:
         names = getattr(self, "feature_names_in_", range(self.n_features_in_))
         return [names[j] for j in columns]
@@ -111,6 +131,8 @@ class _Steady(_Decided, Tabular):
 
     def _fit(self, X: Table, y: Column, groups: Column, **columns: Column) -> Self:
         self._check_parameter_types()
+        name = getattr(y, "name", None)
+        X, y = collected(X), plain_column(y)
         with running(self.n_jobs, self.verbose) as runtime, errors_by_given_row(X, y):
             draft, table = self._table_draft(X, y, {"groups": groups, **columns}, runtime)
             data, odds = table.data, draft._odds_weights()
@@ -131,9 +153,8 @@ class _Steady(_Decided, Tabular):
         warnings += [(kind, renumbered(text, draft.dropped_rows_)) for kind, text in fit.warnings]
         draft._record_fit(fit, data)
         draft._record_cells(fit, X, data)
-        name = getattr(y, "name", None)
         draft.response_name_ = printable(name) if isinstance(name, str) and name else None
-        draft.outlier_responses_ = data.y[draft.outliers_]
+        draft.outlier_responses_, draft.training_offset_ = data.y[draft.outliers_], data.offset
         draft.held_out_ = held_out.predictions(draft, data, fit.held_out)
         draft.warnings_ = [text for _, text in warnings]
         return self._adopt(draft, warnings)
@@ -168,7 +189,13 @@ class _Steady(_Decided, Tabular):
         return []
 
     def _earlier_state(self) -> dict[str, Any]:
-        absent = ("weight_type_", "response_name_", "outlier_responses_", "held_out_")
+        absent = (
+            "weight_type_",
+            "response_name_",
+            "outlier_responses_",
+            "held_out_",
+            "training_offset_",
+        )
         return super()._earlier_state() | dict.fromkeys(absent) | {"controls_": []}
 
     def _decisions(self) -> tuple[str, ...]:

@@ -13,7 +13,16 @@ from sklearn.utils.validation import validate_data
 
 from .. import _core
 from .._input import checks, frames
-from .._input.arrays import Data, as_column, as_stored, as_weights, row_labels, with_features
+from .._input.arrays import (
+    Data,
+    array_values,
+    as_column,
+    as_stored,
+    as_weights,
+    require_shape,
+    row_labels,
+    with_features,
+)
 from .._input.names import validate_names
 from .._input.responses import rows_without_response, without
 from .._parallel.runtime import Runtime, warn
@@ -24,7 +33,7 @@ from .base import Attributes, Estimator, Evaluation, parameters
 
 _NAMED_ROWS = 5
 # Rust decides whether such a column is a saved index.
-_NAMELESS = re.compile(r"|Unnamed: .*|\.\.\.1")
+_NAMELESS = re.compile(r"|Unnamed: .*|\.\.\.1|__.*index.*__")
 
 
 class _Table(Attributes):
@@ -60,7 +69,7 @@ class Tabular(_Table, Estimator):
     def coef_(self) -> Floats:
         if "coef_" not in vars(self):
             raise AttributeError(f"{type(self).__name__!r} object has no attribute 'coef_'")
-        # SelectFromModel and RFE take coef_ to have one entry per column, and offer no other hook.
+        # SelectFromModel takes coef_ to have one entry per column, and offers no other hook.
         if sys._getframe(1).f_code.co_name == "_get_feature_importances" and self._has_blocks():
             return self._column_importances()
         coef: Floats = vars(self)["coef_"]
@@ -79,6 +88,7 @@ class Tabular(_Table, Estimator):
         self, X: Table, y: Column, columns: dict[str, Column], runtime: Runtime
     ) -> tuple[Self, Prepared]:
         """As `_draft`, for a table as it comes."""
+        require_shape(X)
         draft, messages = self._unfitted(), []
         draft.dropped_rows_ = dropped = rows_without_response(X, y)
         if dropped:
@@ -112,7 +122,7 @@ class Tabular(_Table, Estimator):
     ) -> _core.EncodedTable:
         weights = None if weights is None else as_column(weights, "sample_weight", len(X))
         forced, intercept = self._forced(names, len(names)), bool(self.fit_intercept)
-        raw = frames.raw_table(X, names)
+        raw = frames.raw_table(X, names, runtime.poll)
         return _core.encode_table(raw, weights, self.weight_type, forced, intercept, runtime)
 
     def _forced(self, names: list[str], count: int) -> list[int]:
@@ -217,11 +227,11 @@ class Tabular(_Table, Estimator):
 
     def _new_rows(self, X: Table) -> Floats | frames.RawTable:
         """Checked, and as Rust reads them."""
-        if frames.is_frame(X):
+        if frames.is_frame(X := frames.collected(X)):
             X = self._by_name(X)
             validate_names(self, X, reset=False)
         else:
-            X = as_stored(X) if self.encoding_ is None else np.array(X, dtype=object)
+            X = as_stored(X) if self.encoding_ is None else array_values(X, "X").astype(object)
             lenient = {"ensure_all_finite": False, "accept_sparse": True}
             validate_data(self, X, reset=False, dtype=None, **lenient)
         given: Floats | frames.RawTable = X
@@ -243,6 +253,7 @@ class Tabular(_Table, Estimator):
 
     def _scored(self, X: Table, y: Column, *columns: Column) -> list[Any]:
         """These on the rows that have a response."""
+        X, y = frames.collected(X), frames.plain_column(y)
         dropped = rows_without_response(X, y)
         return [
             without(values, dropped, len(y)) if dropped else values for values in (X, y, *columns)

@@ -40,6 +40,7 @@ class Data:
 def as_data(X: Table, y: Column, **columns: Column) -> Data:
     """`columns` are the optional arrays of `Data`."""
     _require_response(y)
+    X = frames.collected(X)
     return with_features(as_matrix(X, order="F"), X, y, **columns)
 
 
@@ -60,6 +61,7 @@ def _require_response(y: Column) -> None:
 
 def as_matrix(X: Table, order: Literal["F"] | None = None, gaps: bool = False) -> Floats:
     """With `gaps`, missing values are NaN rather than an error."""
+    require_shape(X)
     names = frames.labels(X)
     require_room(X)
     if sparse.issparse(X):
@@ -67,7 +69,7 @@ def as_matrix(X: Table, order: Literal["F"] | None = None, gaps: bool = False) -
     elif names is not None:
         values = _frame_values(X)
     else:
-        values = _array_values(X, "X")
+        values = array_values(X, "X")
     if values.ndim == 2 and values.dtype.kind not in "biufc":
         columns = [
             as_numbers(values[:, j], _column_name(names, j), X) for j in range(values.shape[1])
@@ -86,6 +88,7 @@ def as_matrix(X: Table, order: Literal["F"] | None = None, gaps: bool = False) -
 
 def as_stored(X: Table) -> Floats | sparse.csc_array:
     """For a default estimator: with any gaps, and no dense copy of a sparse or large table."""
+    require_shape(X)
     if sparse.issparse(X):
         return _as_sparse(X)
     if math.prod(getattr(X, "shape", ())) >= _LARGE_CELLS and not np.ma.isMaskedArray(X):
@@ -126,6 +129,12 @@ def _as_sparse(X: Table) -> sparse.csc_array:
     return x
 
 
+def require_shape(X: Table) -> None:
+    """Refuse a table that is past the limits, before anything is copied."""
+    if len(shape := getattr(X, "shape", ())) == 2:
+        _core.require_shape(*shape)
+
+
 def require_room(values: Table, itemsize: int = 8) -> None:
     """Raise `MemoryError` unless a dense copy fits in memory."""
     shape = getattr(values, "shape", ())
@@ -144,10 +153,11 @@ def as_column(
     values: Column, name: str, length: int | None = None, broadcast: bool = True
 ) -> Floats:
     require_room(values)
+    values = frames.plain_column(values)
     if frames.is_frame(values):
         array = _frame_values(values)
     else:
-        array = _array_values(values.toarray() if sparse.issparse(values) else values, name)
+        array = array_values(values.toarray() if sparse.issparse(values) else values, name)
     if array.ndim == 0 and broadcast and length is not None:
         array = np.full(length, array)
     if array.ndim == 2 and array.shape[1] == 1:
@@ -188,7 +198,8 @@ def row_labels(table: Table, rows: list[int]) -> list[int | str]:
 def _warn_of_another_order(X: Table, y: Column) -> None:
     if not (hasattr(X, "iloc") and hasattr(y, "iloc")) or X.index.equals(y.index):
         return
-    if len(X) == len(y) and X.index.isin(y.index).all():
+    is_alike = len(X) == len(y) and X.index.nlevels == y.index.nlevels
+    if is_alike and X.index.isin(y.index).all():
         warnings.warn(
             "X and y have the same index labels in different orders, but rows are paired by "
             "position; to pair them by label, pass y.loc[X.index]",
@@ -196,7 +207,8 @@ def _warn_of_another_order(X: Table, y: Column) -> None:
         )
 
 
-def _array_values(values: Any, name: str) -> Any:
+def array_values(values: Any, name: str) -> Any:
+    """An array of anything that is no frame, with NaN for a masked entry."""
     if isinstance(values, np.ma.MaskedArray):
         return np.ma.filled(values.astype(float if values.dtype.kind in "biuf" else object), np.nan)
     try:
@@ -204,12 +216,12 @@ def _array_values(values: Any, name: str) -> Any:
     except ValueError as error:
         raise ValueError(f"the rows of {name} have different lengths") from error
     # One word in a list turns every number into text, and would hide which entry it was.
-    return np.array(values, dtype=object) if array.dtype.kind in "US" else array
+    return np.array(values, dtype=object) if array.dtype.kind in "UST" else array
 
 
 def _frame_values(frame: Table) -> Any:
     values = frames.numbers(frame)
-    return np.array(frames.columns(frame)).T if values is None else values
+    return np.array(list(frames.columns(frame))).T if values is None else values
 
 
 def as_numbers(values: Any, name: str, source: Table) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold
 
-from . import checks
+from . import checks, frames
 from .arrays import Data
 
 _GROUP_REPEATS = 3
@@ -19,6 +19,8 @@ def fold_settings(
 ) -> dict[str, Any]:
     """`metadata` goes to a splitter's `split`. With groups, a number of folds keeps them whole."""
     repeats = checks.optional(checks.count)("n_repeats", n_repeats)
+    if metadata.get("groups") is not None:
+        metadata = metadata | {"groups": splitter_groups(metadata["groups"], len(data.y))}
     if isinstance(cv, Integral) or cv is None:
         folds = checks.count("cv", 5 if cv is None else cv, least=2)
         if metadata.get("groups") is None or (repeats or 0) > _MAX_REPEATS:
@@ -46,14 +48,22 @@ def _group_folds(
     return StratifiedGroupKFold(folds).split(data.x, data.y, shuffled)
 
 
+def splitter_groups(groups: Any, n_rows: int) -> Any:
+    """Checked, for a splitter. It gets the labels themselves, since it may read their order."""
+    _, firsts, codes = np.unique(
+        group_codes(groups, n_rows), return_index=True, return_inverse=True
+    )
+    return np.asarray(frames.plain_column(groups)).ravel()[firsts[codes]]
+
+
 def group_codes(groups: Any, n_rows: int) -> list[int]:
     """Labels of any kind as whole numbers."""
-    labels = np.asarray(groups, dtype=object)
+    labels = np.asarray(frames.plain_column(groups), dtype=object)
     if labels.shape not in ((n_rows,), (n_rows, 1)):
         raise ValueError(
             f"groups must have one label for each of the {n_rows} rows, got shape {labels.shape}"
         )
-    names = [str(label) for label in labels.ravel()]
+    names = [frames.composed(str(label)) for label in labels.ravel()]
     for row, (label, name) in enumerate(zip(labels.ravel(), names, strict=True)):
         if not isinstance(label, str) and name.lower() in ("none", "nan", "nat", "<na>"):
             raise ValueError(f"groups has no label in row {row}")

@@ -1,16 +1,22 @@
 """Data frames of any library, through narwhals, and tables in the form that Rust encodes."""
 
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date, time, timedelta
+from itertools import islice
 from numbers import Complex, Number, Real
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from .._types import Floats, Ints, Table
+from .._types import Column, Floats, Ints, Table
 
+# NumPy has no such numbers.
+_WIDE_INTEGERS = (nw.Int128, nw.UInt128)
 _TIMES = (date, time, timedelta, np.datetime64, np.timedelta64)
+# Text is read this many rows at a time, between which a fit may be stopped.
+_BLOCK = 2**16
 
 # A text in a tuple is a time, and None a gap.
 Entry = str | float | tuple[str] | None
@@ -22,6 +28,46 @@ RawTable = tuple[int, list[str], list[Values]]
 
 def is_frame(X: Table) -> bool:
     return nw.dependencies.is_into_dataframe(X)
+
+
+def collected(X: Table) -> Table:
+    """A lazy frame or a batch of Arrow records as a frame, and anything else as it is."""
+    if nw.dependencies.is_polars_lazyframe(X):
+        return X.collect()
+    arrow = nw.dependencies.get_pyarrow()
+    return arrow.Table.from_batches([X]) if arrow and isinstance(X, arrow.RecordBatch) else X
+
+
+def plain_column(values: Column) -> Column:
+    """A column that NumPy reads rightly, with None or NaN for each gap.
+
+    NumPy itself drops a mask, and takes a null in an Arrow dictionary for the last level.
+    """
+    values = collected(values)
+    if is_frame(values) and not hasattr(values, "iloc") and values.shape[1] == 1:
+        return plain_column(_wrapped(values)[:, 0].to_native()).reshape(-1, 1)
+    arrow = nw.dependencies.get_pyarrow()
+    if arrow and isinstance(values, arrow.Array):
+        values = arrow.chunked_array([values])
+    if nw.dependencies.is_into_series(values) and not hasattr(values, "iloc"):
+        series = nw.from_native(values, series_only=True)
+        if _is_plain(series.dtype) and series.dtype not in _WIDE_INTEGERS:
+            return series.to_numpy()
+        return np.fromiter(series.to_list(), dtype=object, count=len(series))
+    if np.ma.isMaskedArray(values) and np.ma.is_masked(values):
+        is_number = values.dtype.kind in "iuf"
+        return np.ma.filled(values.astype(float if is_number else object), np.nan)
+    is_text = isinstance(values, np.ndarray) and values.dtype.kind == "T"
+    return values.astype(object) if is_text else values
+
+
+def _is_plain(kind: Any) -> bool:
+    return bool(kind.is_float() or kind.is_integer())
+
+
+def composed(text: str) -> str:
+    """In Unicode's form NFC, in which each accented letter has one spelling."""
+    return unicodedata.normalize("NFC", text)
 
 
 def labels(X: Table) -> list[Any] | None:
@@ -52,21 +98,23 @@ def select(X: Table, positions: Sequence[int]) -> Table:
 
 
 def take(X: Table, rows: Ints) -> Table:
-    return X.iloc[rows] if hasattr(X, "iloc") else _wrapped(X)[rows, :].to_native()
+    if hasattr(X, "iloc"):
+        return X.iloc[rows]
+    frame = _wrapped(X)
+    # Arrow cannot take rows of its string views.
+    texts = [name for name, kind in frame.schema.items() if kind == nw.String]
+    return frame.with_columns(nw.col(*texts).cast(nw.String))[rows, :].to_native()
 
 
-def columns(X: Table) -> list[Any]:
+def columns(X: Table) -> Iterator[Any]:
     """Each as an array of floats, or of objects if it is not all numbers and flags."""
     frame = _wrapped(X)
-    kinds = list(frame.schema.values())
-    plain = [j for j, kind in enumerate(kinds) if kind.is_float() or kind.is_integer()]
+    plain = [j for j, kind in enumerate(frame.schema.values()) if _is_plain(kind)]
     # At once, since a wide table has thousands of them.
     block: Any = np.asarray(_as_array(frame[:, plain]), np.float64).T if plain else []
     found: dict[int, Any] = dict(zip(plain, block, strict=True))
-    return [
-        found[j] if j in found else _objects(frame.get_column(name))
-        for j, name in enumerate(frame.columns)
-    ]
+    for j, name in enumerate(frame.columns):
+        yield found[j] if j in found else _objects(frame.get_column(name))
 
 
 def _objects(series: "nw.Series[Any]") -> Any:
@@ -78,7 +126,7 @@ def _objects(series: "nw.Series[Any]") -> Any:
 def numbers(X: Table) -> Any:
     """The whole frame as one array, or None unless all of its columns hold plain numbers."""
     frame = _wrapped(X)
-    if not all(kind.is_float() or kind.is_integer() for kind in set(frame.schema.values())):
+    if not all(map(_is_plain, set(frame.schema.values()))):
         return None
     values = _as_array(frame) if len(frame.columns) else np.empty(frame.shape)
     return values if values.dtype.kind in "iuf" else values.astype(np.float64)
@@ -89,27 +137,38 @@ def is_numeric(X: Table) -> bool:
     return all(kind.is_numeric() or kind == nw.Boolean for kind in kinds)
 
 
-def raw_table(X: Table, names: list[str]) -> RawTable:
-    """Of a frame, or of an array of objects."""
+def raw_table(X: Table, names: list[str], poll: Callable[[], None] = lambda: None) -> RawTable:
+    """Of a frame, or of an array of objects. `poll` may raise to stop the reading."""
     if not is_frame(X):
         return len(X), names, [values(column) for column in X.T]
     declared = [kind in (nw.Categorical, nw.Enum) for kind in _wrapped(X).schema.values()]
-    return len(X), names, list(map(values, columns(X), declared))
+    return len(X), names, [values(*given, poll) for given in zip(columns(X), declared, strict=True)]
 
 
-def values(column: Any, categorical: bool = False) -> Values:
+def values(
+    column: Any, categorical: bool = False, poll: Callable[[], None] = lambda: None
+) -> Values:
     if column.dtype.kind != "O":
         return np.asarray(column, np.float64)
     known: dict[Any, int] = {}
     try:
-        codes = [known.setdefault(value, len(known)) for value in column]
+        codes = [known.setdefault(value, len(known)) for value in _polled(column, poll)]
     except TypeError:  # Lists and the like have no hash.
-        return list(map(_entry, column)), np.arange(len(column)), categorical
-    return list(map(_entry, known)), np.array(codes, dtype=np.int64), categorical
+        return list(map(_entry, _polled(column, poll))), np.arange(len(column)), categorical
+    return list(map(_entry, _polled(known, poll))), np.array(codes, dtype=np.int64), categorical
+
+
+def _polled(items: Iterable[Any], poll: Callable[[], None]) -> Iterator[Any]:
+    rest = iter(items)
+    while block := list(islice(rest, _BLOCK)):
+        poll()
+        yield from block
 
 
 def _entry(value: Any) -> Entry:
-    if is_gap(value) and not isinstance(value, str):
+    if isinstance(value, str):
+        return printable(value)
+    if is_gap(value):
         return None
     if is_time(value):
         return (str(value),)
@@ -135,6 +194,8 @@ def is_time(value: Any) -> bool:
 
 def _as_array(frame: "nw.DataFrame[Any]") -> Any:
     if not frame.implementation.is_pandas():
+        if not set(frame.schema.values()).isdisjoint(kind() for kind in _WIDE_INTEGERS):
+            frame = frame.select(nw.all().cast(nw.Float64))
         return frame.to_numpy()
     # Through narwhals, or on mixed types, pandas 2.0 gives a deprecation warning of NumPy's.
     native = frame.to_native()

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sklearn.utils.validation import column_or_1d
 
 from .._types import Column, Floats
-from . import checks
+from . import checks, frames
 from .arrays import as_column, as_weights, place, require_room
 
 _SHOWN_LABELS = 5
@@ -21,18 +21,49 @@ def encode(
 
     There are two, unless there may be `many`.
     """
+    found, codes = _distinct(y)
+    if classes is None:
+        # Of two Unicode forms of one label, the first stands for both.
+        first = {_key(label): at for at, label in reversed(list(enumerate(found.tolist())))}
+        classes = _classes(found[sorted(first.values())], many)
+    places = _places(found, classes)
+    for label in found[places < 0].tolist():
+        raise ValueError(f"y has the label {label!r}, but the classes are {classes.tolist()}")
+    return classes, places[codes]
+
+
+def positions(y: Column, classes: NDArray[Any]) -> Floats:
+    """The position of each label among the `classes`, or -1 if it is none of them."""
+    found, codes = _distinct(y)
+    if len({isinstance(label, str) for label in [*found.tolist(), *classes.tolist()]}) > 1:
+        raise ValueError(
+            f"y has labels such as {found.tolist()[0]!r}, but the classes are {classes.tolist()}; "
+            "convert them to one type"
+        )
+    return _places(found, classes)[codes]
+
+
+def _distinct(y: Column) -> tuple[NDArray[Any], NDArray[np.intp]]:
+    """The different labels in order, and each row's position among them."""
     labels = _labels(y)
     try:
         found, codes = np.unique(labels, return_inverse=True)
     except TypeError:
         kinds = " and ".join(sorted({type(label).__name__ for label in labels}))
         raise ValueError(f"y mixes labels of the types {kinds}; convert them to one") from None
-    if classes is None:
-        classes = _classes(found, many)
-    elif unknown := [label for label in found.tolist() if label not in classes.tolist()]:
-        raise ValueError(f"y has the label {unknown[0]!r}, but the classes are {classes.tolist()}")
-    places = {label: float(at) for at, label in enumerate(classes.tolist())}
-    return classes, np.array([places[label] for label in found.tolist()])[codes]
+    # Flags and numbers come as objects where their column had a gap.
+    is_boxed = found.dtype.kind == "O" and not any(isinstance(label, str) for label in found)
+    return np.array(found.tolist()) if is_boxed else found, codes
+
+
+def _key(label: Any) -> Any:
+    return frames.composed(label) if isinstance(label, str) else label
+
+
+def _places(labels: NDArray[Any], classes: NDArray[Any]) -> Floats:
+    exact = {label: float(at) for at, label in enumerate(classes.tolist())}
+    alike = {_key(label): at for label, at in exact.items()}
+    return np.array([exact.get(label, alike.get(_key(label), -1.0)) for label in labels.tolist()])
 
 
 def require_rows(classes: NDArray[Any], codes: Floats, sample_weight: Column) -> None:
@@ -70,9 +101,15 @@ def class_weights(
         shares = np.bincount(codes.astype(np.intp), weights, len(classes))
         # A class without any weight is refused by the fit, in better words.
         return 1 / (len(classes) * shares) if shares.all() else np.ones(len(classes))
-    given, labels = class_weight or {}, classes.tolist()
-    if unknown := [label for label in given if label not in labels]:
-        raise ValueError(f"class_weight names {unknown[0]!r}, but the classes are {labels}")
+    given = {_key(label): weight for label, weight in (class_weight or {}).items()}
+    labels = list(map(_key, classes.tolist()))
+    # A fold may lack a class. But beside a class without a weight, that may be a misspelling.
+    unknown = [label for label in given if label not in labels]
+    if unknown and not all(label in given for label in labels):
+        raise ValueError(
+            f"class_weight names {unknown[0]!r}, but the classes are {labels}; correct it, or if "
+            "that class is absent from these rows give every class a weight"
+        )
     return np.array([given.get(label, 1.0) for label in labels], dtype=np.float64)
 
 
@@ -89,6 +126,7 @@ def _labels(y: Column) -> NDArray[Any]:
     if y is None:
         raise ValueError("this estimator requires y to be passed, but the target y is None")
     require_room(y)
+    y = frames.plain_column(y)
     labels: NDArray[Any] = np.asarray(y.toarray() if hasattr(y, "toarray") else y)
     if labels.dtype.kind in "US" and not hasattr(y, "dtype"):
         # One word in a list turns a missing value into the text "nan".

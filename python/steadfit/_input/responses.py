@@ -18,6 +18,7 @@ _QUOTED_OR_ROW = re.compile(r"(?<!\w)'(?:[^'\\]|\\.)*'|\brow (\d+)")
 
 def rows_without_response(X: Table, y: Column) -> list[int]:
     """None of them where y is at fault in some other way, which the checks then name."""
+    y = frames.plain_column(y)
     if not (hasattr(y, "__len__") and hasattr(X, "__len__")) or sparse.issparse(y):
         return []
     try:
@@ -27,13 +28,11 @@ def rows_without_response(X: Table, y: Column) -> list[int]:
     rows = X.shape[0] if hasattr(X, "shape") else len(X)
     if values.size != rows or values.shape[:1] != (rows,):
         return []
-    missing = np.ma.getmaskarray(y).ravel() if np.ma.isMaskedArray(y) else np.zeros(rows, bool)
+    missing = np.zeros(rows, bool)
     if values.dtype.kind == "f":
-        missing = missing | np.isnan(values.ravel())
+        missing = np.isnan(values.ravel())
     elif values.dtype.kind in "OU":
-        missing = missing | np.array(
-            [np.ndim(v) == 0 and frames.is_gap(v) for v in values.ravel()], bool
-        )
+        missing = np.array([np.ndim(v) == 0 and frames.is_gap(v) for v in values.ravel()], bool)
     return [] if missing.all() else np.flatnonzero(missing).tolist()
 
 
@@ -46,8 +45,10 @@ def without(values: Any, dropped: list[int], length: int) -> Any:
         return frames.take(values, rows) if len(values) == length else values
     if sparse.issparse(values):
         values = values.tocsr()
-    elif np.ndim(values) == 0 or len(values) != length:
-        return values
+    else:
+        values = frames.plain_column(values)
+        if np.ndim(values) == 0 or len(values) != length:
+            return values
     return _safe_indexing(values, rows)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._input import checks
 from .._input.arrays import row_labels
+from .._input.frames import collected
 from .._types import Floats, Ints, Table
 from .canvas import LITERAL, axes, shortened
 from .subject import Subject
@@ -35,7 +36,7 @@ def cell_map(
     subject = Subject.of(model, having="outlier_cells_")
     rows, columns, shades = _suspects(subject)
     if X is not None:
-        _check_length(subject.model, X, rows)
+        _check_length(subject.model, collected(X), rows)
     ax = axes(ax)
     if not len(rows):
         ax.set(xticks=[], yticks=[], title="no suspect cells")

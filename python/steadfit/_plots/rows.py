@@ -94,12 +94,11 @@ def _training_rows(model: Any, X: Table) -> Floats:
 
 
 def _is_in_training_order(model: Any, X: Table, linear: Floats) -> bool:
+    if hasattr(model, "_is_training_table"):
+        return bool(model._is_training_table(X))
     if model._distribution() is None:
         fitted = model.fitted_values_
-        same = np.isclose(model._responses(linear), fitted, atol=1e-6 * np.ptp(fitted))
-        # A row may have been fitted with replacements for its suspect cells.
-        cleaned = (getattr(model, "suspect_cells_", None) or {}).get("row", [])
-        return bool(np.sum(~same) <= len(np.unique(cleaned)))
+        return np.allclose(linear, fitted, atol=1e-6 * np.ptp(fitted))
     # The fitted values of a GLM depend on offsets and trials too, so only labels can tell.
     labelled = hasattr(X, "iloc") and hasattr(model, "feature_names_in_") and len(X) == len(linear)
     flagged = np.flatnonzero(model.outliers_).tolist()

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from .._input.frames import collected
 from .._results.summary import column_names, feature_names
 from .._types import Floats, Table
 from .canvas import LITERAL, shortened
@@ -43,6 +44,7 @@ class Subject:
         ]
 
     def transform(self, X: Table) -> Table:
+        X = collected(X)
         for step in self.earlier:
             X = step.transform(X)
         return X

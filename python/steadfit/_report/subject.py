@@ -42,6 +42,8 @@ class Subject:
         flagged = fitted[model.outliers_].tolist()
         if model.outlier_labels_ not in (row_labels(self.X, flagged), flagged):
             raise ValueError(f"{needed}; the rows of this one have other labels or another order")
+        if not model._is_training_table(self.X):
+            raise ValueError(f"{needed}; the rows of this one have other values or another order")
         return fitted, fitted[model.outliers_]
 
     def _usual(self) -> Floats:
@@ -89,7 +91,7 @@ class Subject:
         """Some cells of X, as the user has them."""
         if frames.is_frame(self.X):
             own = frames.select(self.model._by_name(self.X), [column])
-            return list(frames.columns(own)[0][rows])
+            return list(next(frames.columns(own))[rows])
         if sparse.issparse(self.X):
             return list(self.X.tocsc()[:, [column]].toarray()[rows, 0])
         X = np.array(self.X, dtype=object) if isinstance(self.X, list | tuple) else self.X

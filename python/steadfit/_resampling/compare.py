@@ -11,6 +11,7 @@ from sklearn.model_selection import GroupKFold, KFold
 
 from .._input import checks
 from .._input.arrays import as_column
+from .._input.folds import splitter_groups
 from .._parallel.runtime import running
 from .._results.tables import Columns
 from .._types import Column, Floats, Seed, Table
@@ -114,6 +115,7 @@ def compare_estimators(
 
 def _repeats(cv: Any, n_repeats: int, random_state: Seed, rows: Rows) -> list[list[Any]]:
     groups = rows.columns.get("groups")
+    groups = None if groups is None else splitter_groups(groups, len(rows.y))
     if isinstance(cv, str) or not hasattr(cv, "split"):
         state = np.random.RandomState(checks.seed(random_state) % 2**32)
         folds = checks.count("cv", cv, least=2)

@@ -14,6 +14,7 @@ from sklearn.base import clone
 from sklearn.utils import _safe_indexing, indexable
 
 from .._estimators.base import Estimator
+from .._input.frames import collected, plain_column
 from .._parallel.cluster import active_cluster
 from .._parallel.runtime import Runtime, fit_control
 from .._types import Column, Table
@@ -32,11 +33,11 @@ class Rows:
     @classmethod
     def of(cls, X: Table, y: Column, columns: dict[str, Column]) -> "Rows":
         given = {
-            name: np.full(len(y), c) if np.isscalar(c) else c
+            name: np.full(len(y), c) if np.isscalar(c) else plain_column(c)
             for name, c in columns.items()
             if c is not None
         }
-        X, y, *values = indexable(X, y, *given.values())
+        X, y, *values = indexable(collected(X), y, *given.values())
         return cls(X, y, dict(zip(given, values, strict=True)))
 
     def take(self, rows: Any) -> "Rows":

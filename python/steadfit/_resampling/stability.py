@@ -13,7 +13,7 @@ from .._estimators.tables import Tabular
 from .._families.pense import AdaptivePENSECV
 from .._input import checks, labels
 from .._input.arrays import as_data, as_matrix
-from .._input.frames import is_frame
+from .._input.frames import collected, is_frame, plain_column
 from .._input.names import validate_names
 from .._parallel.runtime import Runtime, running
 from .._storage import versions
@@ -87,6 +87,7 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
         if checks.count("n_subsamples", self.n_subsamples) > _MAX_SUBSAMPLES:
             raise checks.invalid("n_subsamples", f"at most {_MAX_SUBSAMPLES}", self.n_subsamples)
         self._threshold()
+        X, y = collected(X), plain_column(y)
         table, response = self._checked(X, y)
         n_rows = table.shape[0]
         size = int(checks.share("sample_fraction", self.sample_fraction) * n_rows)

@@ -25,9 +25,15 @@ enum Notation {
     Code,
     /// What people and programs write for a gap, or for a value that they could not measure.
     Placeholder,
+    /// Groups of digits, as in a number with separators, a telephone number or an IP address.
+    DigitGroups,
+    /// A number whose groups are thousands, or India's lakhs and crores.
+    Thousands,
+    /// A telephone number with the code of its country.
+    Telephone,
 }
 
-static PATTERNS: LazyLock<[Option<Regex>; 6]> = LazyLock::new(|| {
+static PATTERNS: LazyLock<[Option<Regex>; 9]> = LazyLock::new(|| {
     [
         r"^(\d{4}-\d\d?-\d\d?|\d{4}/\d\d?/\d\d?|\d{4}\.\d\d?\.\d\d?|\d\d?-\d\d?-\d\d(\d\d)?|\d\d?/\d\d?/\d\d(\d\d)?|\d\d?\.\d\d?\.\d\d(\d\d)?)([ T].*)?$",
         r"^[-+−(]?[$€£]?\s?[-+]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[-%$€£)]?$",
@@ -35,6 +41,9 @@ static PATTERNS: LazyLock<[Option<Regex>; 6]> = LazyLock::new(|| {
         r",(\d\d?|\d{4,})(\D|$)|^-?0,",
         r"^0\d+$",
         r"(?i)^(\W+|[#<>].*|n\W?[ad]\W?|nan|null|none|missing|unknown)$",
+        r"^[-+]?\d+(\s\d+|([.,'\s]\d+){2,})$",
+        r"^[-+]?[1-9]\d?\d?(,\d\d)*([.,'\s]\d{3})+([.,]\d+)?$",
+        r"^\+(\d\s?){9,15}$",
     ]
     .map(|pattern| Regex::new(pattern).ok())
 });
@@ -90,6 +99,7 @@ impl Diagnosis {
         let is_date = |row: usize, text: &str| {
             matches!(entries[codes[row]], Entry::Time(_)) || Notation::Date.fits(text)
         };
+        let has_addresses = share(&|_, text| is_address(text)) > 0.1;
 
         let (content, at, finding, remedy) = if share(&is_date) > 0.5 {
             let remedy = "turn it into a number, such as the days since a start, or drop it";
@@ -97,11 +107,12 @@ impl Diagnosis {
             (Content::Dates, at.unwrap_or(0), "holds dates or times".into(), remedy)
         // A measurement must not be left out as an identifier because of its notation.
         } else if share(&|_, text| Notation::Number.fits(text)) > if varied { 0.1 } else { 0.5 }
+            && !has_addresses
             && !are_codes(&texts, &inspected)
         {
             let (at, finding, remedy) = of_numbers(&texts, codes.len());
             (Content::Numbers, at, finding.into(), remedy)
-        } else if texts.len() > FEW_LEVELS && are_quantities(&texts) {
+        } else if texts.len() > FEW_LEVELS && !has_addresses && are_quantities(&texts) {
             let finding =
                 format!("holds numbers with units or limits, such as {}", quoted(&texts[0].1));
             (Content::Quantities, 0, finding, "strip those, and convert it to plain numbers")
@@ -133,6 +144,15 @@ impl Diagnosis {
             quoted(example)
         )
     }
+}
+
+/// Digits that no notation of a number would group so, as in a telephone number or an IP address.
+fn is_address(text: &str) -> bool {
+    // The decimal mark of a number differs from its separator.
+    let repeats_point =
+        text.matches('.').count() > 1 && text.rfind('.') > text.len().checked_sub(4);
+    let is_number = Notation::Thousands.fits(text) && !repeats_point;
+    Notation::Telephone.fits(text) || (Notation::DigitGroups.fits(text) && !is_number)
 }
 
 /// Postcodes with leading zeros, or a few whole numbers beside words, such as 4, 6, 8 and "rotary".

@@ -7,7 +7,7 @@ use ndarray::{Array2, ArrayViewMut2, Axis, ShapeBuilder};
 use serde::{Deserialize, Serialize};
 
 use super::diagnosis::{Content, Diagnosis};
-use super::{Entry, Table, Values, quoted};
+use super::{Entry, Table, Values, composed, quoted};
 use crate::control::Control;
 use crate::data::dataset::ManyLevels;
 use crate::data::memory::require_memory;
@@ -197,7 +197,11 @@ impl Matches {
     fn new(values: &Values, levels: &[String], rare: &[String]) -> Self {
         let known = levels.iter().enumerate().map(|(at, level)| (level.as_str(), Match::Level(at)));
         let known = known.chain(rare.iter().map(|level| (level.as_str(), Match::Rare)));
-        let by_text = HashMap::<&str, Match>::from_iter(known.clone());
+        // A stored model may have a level in any Unicode form, or even in two.
+        let by_spelling = HashMap::<&str, Match>::from_iter(known.clone());
+        let by_text = HashMap::<String, Match>::from_iter(
+            known.clone().map(|(text, found)| (composed(text), found)),
+        );
         // A batch in which all levels look like numbers is read as numbers: "01" as 1, or "TRUE".
         let value = |text: &str| {
             let flag = text.to_lowercase().parse::<bool>().ok().map(f64::from);
@@ -207,6 +211,11 @@ impl Matches {
             known.rev().filter_map(|(text, own)| Some((value(text)?, own))),
         );
         let find = |entry: &Entry| {
+            if let Entry::Text(text) = entry
+                && let Some(&found) = by_spelling.get(text.trim())
+            {
+                return found;
+            }
             let Some(text) = entry.level() else { return Match::Gap };
             let of_value = || by_value.get(&value(&text).filter(|_| !entry.is_text())?);
             by_text.get(text.as_str()).or_else(of_value).copied().unwrap_or(Match::Unseen)

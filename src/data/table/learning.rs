@@ -1,5 +1,6 @@
 //! Decides what each column of a training table is.
 
+use std::cell::LazyCell;
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
 
@@ -44,7 +45,7 @@ pub(crate) fn learn(table: &Table, request: Request<'_>, control: &Control) -> R
     for (j, (name, values)) in table.names.iter().zip(&table.columns).enumerate() {
         control.check()?;
         let column = Column { name, request, forced: request.forced.contains(&j) };
-        let (encoding, note) = column.decide(values)?;
+        let (encoding, note) = column.decide(values, control)?;
         notes.extend(note.map(|note| (j, format!("column {} {note}", quoted(name)))));
         encodings.push(encoding);
     }
@@ -90,13 +91,13 @@ struct Column<'a, 'r> {
 
 impl Column<'_, '_> {
     /// With any note, which completes "column 'name' ...".
-    fn decide(&self, values: &Values) -> Result<(Encoding, Option<String>)> {
+    fn decide(&self, values: &Values, control: &Control) -> Result<(Encoding, Option<String>)> {
+        if !self.forced && is_saved_index(self.name, values) {
+            let note = "was left out: it looks like a saved index of the rows, which may give their \
+                        order away; drop it, read a CSV file with index_col=0, or give it another name";
+            return Ok((Encoding::Ignored, Some(note.into())));
+        }
         let (entries, codes, categorical) = match values {
-            Values::Numbers(numbers) if !self.forced && is_saved_index(self.name, numbers) => {
-                let note = "was left out: it looks like a saved index of the rows, which may give their \
-                            order away; read the file with index_col=0, or give it another name";
-                return Ok((Encoding::Ignored, Some(note.into())));
-            }
             Values::Coded { entries, codes, categorical }
                 if *categorical || entries.iter().any(Entry::is_text) =>
             {
@@ -109,9 +110,13 @@ impl Column<'_, '_> {
         let found = Diagnosis::new(entries, codes, |row| self.count(row));
         let Diagnosis { finding, remedy, .. } = &found;
         let is_blank = |entry: &Entry| matches!(entry, Entry::Text(_)) && !entry.is_text();
-        let totals = self.totals(entries, codes);
-        let are_codes = totals.len() <= FEW_LEVELS.min(codes.len() / 2)
-            && totals.keys().all(|level| level.parse::<u32>().is_ok());
+        control.check()?;
+        // Identifiers can be millions, and need no totals.
+        let totals = LazyCell::new(|| self.totals(entries, codes));
+        let are_codes = || {
+            totals.len() <= FEW_LEVELS.min(codes.len() / 2)
+                && totals.keys().all(|level| level.parse::<u32>().is_ok())
+        };
         let usable = match found.content {
             // One blank makes a reader take a whole column of numbers for text.
             Content::Numbers
@@ -122,14 +127,14 @@ impl Column<'_, '_> {
                 return Ok((Encoding::Number, None));
             }
             // A split of the levels 4, 6, 8 and rotary may have no row of the last.
-            Content::Numbers if !categorical && !are_codes => {
+            Content::Numbers if !categorical && !are_codes() => {
                 return Err(Error::Degenerate(found.refusal(self.name)));
             }
             Content::Dates => categorical,
             Content::Quantities | Content::Identifiers => !found.varied,
             Content::Numbers | Content::Levels => true,
         };
-        Ok(match self.levels(&totals).filter(|_| usable) {
+        Ok(match usable.then(|| self.levels(&totals)).flatten() {
             Some(encoding) if found.content == Content::Quantities && !categorical => {
                 (encoding, Some(format!("was read as categories, but it {finding}; {remedy}")))
             }
@@ -185,8 +190,13 @@ impl Column<'_, '_> {
     }
 }
 
-/// As pandas, polars and R name the first column of a file that was saved with its index.
-fn is_saved_index(name: &str, numbers: &[f64]) -> bool {
+/// Arrow and Parquet keep a name for the index of a pandas frame. The name that pandas, polars and R
+/// give to the first column of a CSV file may also be that of a column without a header.
+fn is_saved_index(name: &str, values: &Values) -> bool {
+    if name.starts_with("__index_level_") || name == "__null_dask_index__" {
+        return true;
+    }
+    let Values::Numbers(numbers) = values else { return false };
     let is_nameless = name.is_empty() || name.starts_with("Unnamed: ") || name == "...1";
     let wholes =
         || numbers.iter().filter(|value| value.fract() == 0.0).map(|value| value.to_bits());

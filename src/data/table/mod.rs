@@ -7,6 +7,7 @@ pub(crate) mod learning;
 use std::collections::HashMap;
 
 use ndarray::ArrayView1;
+use unicode_normalization::{UnicodeNormalization, is_nfc};
 
 use super::dataset::Dataset;
 use crate::error::{Result, require_length};
@@ -144,7 +145,7 @@ impl Entry {
     fn level(&self) -> Option<String> {
         match self {
             Self::Text(text) | Self::Time(text) => {
-                Some(text.trim().to_string()).filter(|text| !text.is_empty())
+                Some(composed(text.trim())).filter(|text| !text.is_empty())
             }
             Self::Number(value) if !value.is_nan() => Some((value + 0.0).to_string()),
             _ => None,
@@ -163,6 +164,11 @@ impl Entry {
     fn is_text(&self) -> bool {
         matches!(self, Self::Text(text) | Self::Time(text) if !text.trim().is_empty())
     }
+}
+
+/// The text in Unicode's form NFC, in which each accented letter has one spelling.
+pub(crate) fn composed(text: &str) -> String {
+    if is_nfc(text) { text.into() } else { text.nfc().collect() }
 }
 
 /// A name or a level in a message.
