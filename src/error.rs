@@ -38,6 +38,16 @@ pub enum Error {
         /// Its value.
         value: f64,
     },
+    /// An entry of a table cannot be read.
+    #[error("{subject} row {row}{explanation}")]
+    Entry {
+        /// The words before the row, which name the column.
+        subject: String,
+        /// The first row at fault.
+        row: usize,
+        /// The words after it, with the remedy.
+        explanation: String,
+    },
     /// There are not enough rows with positive weight.
     #[error("{purpose} needs at least {needed} rows, got {found} sample(s)")]
     TooFewRows {

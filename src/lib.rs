@@ -40,6 +40,7 @@ mod fit;
 #[doc(hidden)]
 pub mod internals;
 mod linalg;
+mod model;
 mod order;
 #[cfg(feature = "python")]
 mod python;
@@ -61,27 +62,31 @@ pub use api::families::{
     HuberNet, LadNet, LeastSquaresNet, LtsNet, MtNet, Pense, Pensem, QuasiLikelihoodNet,
     RobustLogisticNet,
 };
-pub use api::model::Model;
-pub use api::prediction::Prediction;
-pub use api::results::{Fit, Path, Score, SteadyFit, Tuned};
+pub use api::results::{Fit, Path, SteadyFit, Tuned};
 pub use api::steady::{
     Family, SteadyClassifier, SteadyGamClassifier, SteadyGamRegressor, SteadyRegressor,
 };
-pub use api::terms::{NewRows, ResponseScale, Term};
 pub use cells::{CleanedCells, SuspectCell};
 pub use control::{CancelToken, Progress};
+pub use data::columns::sparse::SparseColumns;
 pub use data::dataset::Dataset;
 pub use data::distribution::Distribution;
 pub use data::table::{Cell, Table};
 pub use error::{Error, Result};
 pub use fit::alphas::Alphas;
 pub use fit::settings::Scaling;
+pub use model::Model;
+pub use model::additive::TermKind;
+pub use model::input::NewRows;
+pub use model::prediction::Prediction;
+pub use model::shapes::Shape;
+pub use model::terms::{ResponseScale, Term};
+pub use model::tuning::Score;
 pub use ndarray;
 pub use report::covariance::Covariance;
 pub use report::diagnostics::Diagnostics;
 pub use report::warning::{FeatureList, Warning};
 pub use solver::PenaltyShape;
 pub use steady::observations::WeightType;
-pub use steady::term::TermKind;
 pub use tune::criterion::{Average, Criterion};
 pub use tune::options::Tuning;

@@ -259,13 +259,14 @@ fn a_table_with_text_and_gaps_is_predicted_as_in_python() -> steadfit::Result<()
     let rows = expected["rows"].as_array().unwrap().iter();
     let rows =
         Vec::from_iter(rows.map(|row| Vec::from_iter(row.as_array().unwrap().iter().map(cell))));
-    let predicted = model.predict_table(&rows)?;
+    let names = model.feature_names().unwrap();
+    let predicted = model.predict_rows(&Table::from_rows(names, &rows)?)?.values();
     for (found, expected) in predicted.iter().zip(expected["predictions"].as_array().unwrap()) {
         assert!((found - expected.as_f64().unwrap()).abs() < 1e-12);
     }
     assert_eq!(Model::from_json(&model.to_json())?, model);
-    assert!(model.predict_table(&[[Cell::Text("tall"); 6]]).is_err());
-    assert!(model.predict_table(&[[Cell::Missing; 5]]).is_err());
+    assert!(model.predict_rows(&Table::from_rows(names, &[[Cell::Text("tall"); 6]])?).is_err());
+    assert!(model.predict_rows(&Table::from_rows(&names[1..], &[[Cell::Missing; 5]])?).is_err());
     Ok(())
 }
 

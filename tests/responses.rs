@@ -2,8 +2,8 @@
 
 use steadfit::ndarray::{Array1, Array2, Axis};
 use steadfit::{
-    Dataset, Distribution, Family, HuberNet, Model, MtNet, SteadyClassifier, SteadyGamClassifier,
-    SteadyGamRegressor, SteadyRegressor,
+    Dataset, Distribution, Family, HuberNet, Model, MtNet, NewRows, SteadyClassifier,
+    SteadyGamClassifier, SteadyGamRegressor, SteadyRegressor,
 };
 
 fn noise(i: usize) -> f64 {
@@ -30,7 +30,8 @@ fn each_family_finds_the_rate_and_survives_storage() -> steadfit::Result<()> {
         );
         for model in [fit.model, SteadyGamRegressor::new().family(family).fit(&data)?.model] {
             assert_eq!(Model::from_json(&model.to_json())?, model);
-            let ratio = model.predict_with(x.view(), Some(offset.view()), None)?.sum() / mean.sum();
+            let rows = NewRows::new(x.view()).offset(offset.view());
+            let ratio = model.predict_rows(rows)?.values().sum() / mean.sum();
             assert!((ratio - 1.0).abs() < 0.03, "{family:?} {ratio}");
         }
     }
@@ -59,13 +60,16 @@ fn three_classes_have_probabilities_and_survive_storage() -> steadfit::Result<()
     let data = Dataset::new(x.view(), y.view());
     for fit in [SteadyClassifier::new().fit(&data)?, SteadyGamClassifier::new().fit(&data)?] {
         let model = Model::from_json(&fit.model.to_json())?;
-        let (chances, predicted) = (model.predict_proba(x.view())?, model.predict(x.view())?);
+        let (chances, predicted) =
+            (model.predict_rows(x.view())?.probabilities()?, model.predict(x.view())?);
         assert!(chances.sum_axis(Axis(1)).iter().all(|total| (total - 1.0).abs() < 1e-12));
         assert!(
             (0..300)
                 .all(|i| (chances[(i, y[i] as usize)] - fit.diagnostics.fitted[i]).abs() < 1e-9)
         );
         assert!((0..300).filter(|&i| predicted[i] == y[i]).count() > 240);
+        assert!(model.coef().is_empty() && model.coefs().dim() == (3, 5));
+        assert_eq!(model.confidence_intervals(0.9)?.dim(), (3, 6, 2));
         assert_eq!(fit.class_standard_errors.map(|errors| errors.dim()), Some((3, 6)));
     }
     let mut lone = y.clone();

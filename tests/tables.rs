@@ -61,19 +61,17 @@ fn a_table_is_fitted_stored_and_predicted() -> steadfit::Result<()> {
     assert_eq!(fit.posterior_draws().ncols(), 156);
 
     let model = Model::from_json(&fit.model.to_json())?;
-    let prediction = model.predict_named(&table)?;
+    let prediction = model.predict_rows(&table)?;
     assert!(prediction.warnings.is_empty());
-    assert!((&prediction.values - &fit.diagnostics.fitted).iter().all(|gap| gap.abs() < 1e-12));
-    assert!((&prediction.values - Shops::means()).pow2().mean().unwrap() < 0.02);
-    assert_eq!(model.predict_table(&shops.rows())?, prediction.values);
+    assert!((&prediction.values() - &fit.diagnostics.fitted).iter().all(|gap| gap.abs() < 1e-12));
+    assert!((&prediction.values() - Shops::means()).pow2().mean().unwrap() < 0.02);
 
     let row = [Cell::Number(-999.0), Cell::Text("centre"), Cell::Text("s1")];
     let warnings =
-        model.predict_named(&Table::from_rows(&["price", "region", "store"], &[row])?)?.warnings;
+        model.predict_rows(&Table::from_rows(&["price", "region", "store"], &[row])?)?.warnings;
     assert!(warnings[0].contains("'region'") && warnings[0].contains("'centre'"));
     assert!(warnings[1].contains("'price'") && warnings[1].contains("-999"));
-    let error =
-        model.predict_named(&Table::from_rows(&["price"], &[[Cell::Missing]])?).unwrap_err();
+    let error = model.predict_rows(&Table::from_rows(&["price"], &[[Cell::Missing]])?).unwrap_err();
     assert!(error.to_string().contains("'store'"));
     Ok(())
 }
@@ -89,8 +87,11 @@ fn labels_weights_and_forced_columns() -> steadfit::Result<()> {
         .forced_features([3])
         .weight_type(WeightType::Frequency)
         .fit(&data)?;
-    assert_eq!((fit.weight_type, fit.inclusion_probabilities[3]), (WeightType::Frequency, 1.0));
-    assert!(fit.model.coef()[1] - fit.model.coef()[0] > 1.0);
+    // The stores have no effect, so they have one coefficient, before the three of the regions.
+    let names = fit.model.coef_names().unwrap();
+    assert_eq!((names[0].as_str(), names[4].as_str()), ("store", "price"));
+    assert_eq!((fit.weight_type, fit.inclusion_probabilities[4]), (WeightType::Frequency, 1.0));
+    assert!(fit.model.coef()[2] - fit.model.coef()[1] > 1.0);
     Ok(())
 }
 
@@ -131,7 +132,8 @@ fn the_terms_of_an_additive_model_add_up() -> steadfit::Result<()> {
     let fit = SteadyGamRegressor::new().fit(&table.dataset(y.view()))?;
     let model = Model::from_json(&fit.model.to_json())?;
     assert!(model.terms().iter().any(|term| term.kind == TermKind::Curve && term.columns == [3]));
-    let totals = model.predict_terms(&table)?.sum_axis(Axis(1)) + model.intercept();
+    let totals = model.predict_rows(&table)?.terms()?.sum_axis(Axis(2)).sum_axis(Axis(1))
+        + model.intercept();
     assert!((&totals - &fit.diagnostics.fitted).iter().all(|gap| gap.abs() < 1e-10));
     assert!((totals - y).pow2().mean().unwrap() < 0.1);
     Ok(())
@@ -149,9 +151,8 @@ fn an_additive_model_from_python_predicts_the_same() -> steadfit::Result<()> {
     let rows = expected["rows"].as_array().unwrap().iter();
     let rows = Vec::from_iter(rows.map(|row| [0, 1, 2].map(|j| cell(&row[j]))));
     let table = Table::from_rows(&["rain", "lime", "soil"], &rows)?;
-    for (key, found) in
-        [("medians", model.predict_named(&table)?.values), ("means", model.predict_mean(&table)?)]
-    {
+    let prediction = model.predict_rows(&table)?;
+    for (key, found) in [("medians", prediction.values()), ("means", prediction.means()?)] {
         let ratio = |row: usize| found[row] / expected[key][row].as_f64().unwrap();
         assert!((0..rows.len()).all(|row| (ratio(row) - 1.0).abs() < 1e-12));
     }

@@ -6,9 +6,13 @@ Where effects may be curved, use ``SteadyGAMRegressor`` or ``SteadyGAMClassifier
 
 from . import datasets, metrics, plot, robust
 from ._core import FitCancelledError, __version__
-from ._estimators.additive import SteadyGAMClassifier, SteadyGAMRegressor
 from ._estimators.cells import CellCleaner
-from ._estimators.steady import SteadyClassifier, SteadyRegressor
+from ._estimators.steady import (
+    SteadyClassifier,
+    SteadyGAMClassifier,
+    SteadyGAMRegressor,
+    SteadyRegressor,
+)
 from ._families.cubif import CUBIF
 from ._families.huber import AdaptiveHuberNetCV, HuberNet, HuberNetCV
 from ._families.lad import AdaptiveLADNetCV, LADNet, LADNetCV

@@ -1,7 +1,6 @@
 //! The three things that an estimator does: fit, trace a path, and tune.
 
-use super::model::Model;
-use super::results::{Fit, Path, Score, Tuned};
+use super::results::{Fit, Path, Tuned};
 use crate::control::Control;
 use crate::data::context::Context;
 use crate::data::dataset::Dataset;
@@ -11,6 +10,9 @@ use crate::error::Result;
 use crate::fit::alphas::Alphas;
 use crate::fit::path::best_path;
 use crate::fit::settings::{Settings, Spec};
+use crate::model::fit_summary::FitSummary;
+use crate::model::tuning::Score;
+use crate::model::{Contents, Model};
 use crate::report::checks::response::response_warnings;
 use crate::report::checks::{Checks, Choice};
 use crate::report::diagnostics::Diagnostics;
@@ -159,13 +161,21 @@ impl<'a> Fitter<'a> {
             holdout_scale,
         };
         let warnings = checks.warnings()?;
-        let distribution = spec.family().distribution();
+        let coef = estimate.dense(context.data.x.ncols());
+        let standard_errors =
+            diagnostics.covariance.as_ref().map(|found| vec![found.standard_errors(coef.len())]);
+        let summary = FitSummary {
+            scale: estimate.scale,
+            objective: estimate.objective,
+            iterations: estimate.steps,
+            converged: estimate.converged,
+            has_offset: Some(context.data.has_offset()),
+            errors: Some(diagnostics.errors(standard_errors)),
+            ..FitSummary::default()
+        };
+        let plain = Contents::plain(estimate.intercept, coef, spec.family().distribution());
         Ok(Fit {
-            model: Model::new(
-                estimate.intercept,
-                estimate.dense(context.data.x.ncols()).into(),
-                distribution,
-            ),
+            model: Model::new(Contents { fit: Some(summary), ..plain }),
             alpha,
             l1_ratio: settings.l1_ratio,
             scale: estimate.scale,

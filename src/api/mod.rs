@@ -1,16 +1,12 @@
-//! The builders, their results, and the stored model.
+//! The builders, and their results.
 
 pub(crate) mod cells;
-pub(crate) mod classes;
 pub(crate) mod components;
 pub(crate) mod cubif;
+pub(crate) mod description;
 pub(crate) mod estimator;
 pub(crate) mod families;
-mod findings;
 pub(crate) mod fitter;
-mod given_cells;
-pub(crate) mod model;
-pub(crate) mod prediction;
 pub(crate) mod results;
 pub(crate) mod steady;
-pub(crate) mod terms;
+pub(crate) mod steady_fit;

@@ -2,15 +2,16 @@
 
 use ndarray::{Array1, Array2, ArrayView2};
 
-use super::model::Model;
-use super::prediction::{Evaluation, Extra};
 use crate::cells::SuspectCell;
 use crate::data::distribution::Distribution;
 use crate::data::estimate::Estimate;
 use crate::error::Result;
+use crate::model::Model;
+use crate::model::fit_summary::SparseFit;
+use crate::model::record::RowRecord;
+use crate::model::tuning::Score;
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
-use crate::steady::findings::Kept;
 use crate::steady::observations::WeightType;
 
 /// A fit at one penalty.
@@ -89,6 +90,23 @@ impl Path {
     }
 }
 
+#[cfg(feature = "python")]
+impl Path {
+    pub(crate) fn points(&self) -> Vec<crate::model::tuning::PathPoint> {
+        let point = |at: usize| crate::model::tuning::PathPoint {
+            alpha: self.alphas[at],
+            fit: Estimate::from_dense(self.intercepts[at], self.coefs.row(at).iter().copied())
+                .into(),
+            scale: self.scales[at],
+            objective: self.objectives[at],
+            iterations: self.n_iter[at],
+            converged: self.converged[at],
+            skimmed: self.skimmed[at],
+        };
+        (0..self.alphas.len()).map(point).collect()
+    }
+}
+
 /// The outcome of tuning.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -104,34 +122,6 @@ pub struct Tuned {
     pub chosen: usize,
     /// The penalty weights of an adaptive fit.
     pub penalty_weights: Option<Array1<f64>>,
-}
-
-/// How one point of the grid fared.
-#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize)]
-#[non_exhaustive]
-pub struct Score {
-    /// The penalty.
-    pub alpha: f64,
-    /// The share of the lasso in the penalty.
-    pub l1_ratio: f64,
-    /// The exponent of an adaptive fit.
-    pub exponent: Option<f64>,
-    /// The criterion; infinite where an information criterion rules out a saturated fit.
-    pub score: f64,
-    /// The SD of the repeats' scores; with one repeat, a robust standard error across its folds;
-    /// 0 for an information criterion.
-    pub std_error: f64,
-    /// The number of nonzero coefficients.
-    pub n_nonzero: usize,
-    /// Whether the fit and all its folds converged.
-    pub converged: bool,
-    /// Whether tuning passed this large fit quickly, because a smaller one scores better. It is
-    /// then the minimum that its neighbour leads to, and its score is approximate.
-    pub skimmed: bool,
-    /// The SD of the regular held-out residuals, after cross-validation.
-    pub holdout_scale: Option<f64>,
-    /// The effective degrees of freedom, after an information criterion.
-    pub degrees_of_freedom: Option<f64>,
 }
 
 /// What [`SteadyRegressor`](crate::SteadyRegressor) or
@@ -176,7 +166,8 @@ pub struct SteadyFit {
     pub controls: Vec<usize>,
     /// How the weights were read. Never [`WeightType::Auto`].
     pub weight_type: WeightType,
-    pub(crate) kept: Kept,
+    pub(crate) draws: Vec<SparseFit>,
+    pub(crate) rows: RowRecord,
 }
 
 impl SteadyFit {
@@ -184,8 +175,8 @@ impl SteadyFit {
     /// feature in one sampled set of features, which is 0 outside that set. Before any class weights.
     /// Those of an additive model lack its curves and pairs, and with more than two classes they are of the class 0.
     pub fn posterior_draws(&self) -> Array2<f64> {
-        let mut draws = Array2::zeros((self.kept.draws.len(), 1 + self.model.coef().len()));
-        for (mut row, draw) in draws.rows_mut().into_iter().zip(&self.kept.draws) {
+        let mut draws = Array2::zeros((self.draws.len(), 1 + self.model.contents().width()));
+        for (mut row, draw) in draws.rows_mut().into_iter().zip(&self.draws) {
             row[0] = draw.intercept;
             draw.features.iter().zip(&draw.coefs).for_each(|(&j, &coef)| row[1 + j] = coef);
         }
@@ -195,12 +186,6 @@ impl SteadyFit {
     /// For each row of `x`, the SD of its error over a typical row's, with any gaps. The outlier bounds and the scales
     /// in `diagnostics`, and the root of the form in `prediction_covariance`, are multiplied by it.
     pub fn relative_noise(&self, x: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
-        let Evaluation { x, linear, doubts, .. } = self.model.evaluate(&x, Extra::Features)?;
-        let (spreads, usual) =
-            (self.kept.noise.spreads(&x, &linear), self.diagnostics.prediction_scale);
-        let with_gaps = |(spread, doubt): (&f64, f64)| {
-            if doubt > 0.0 { spread.hypot(doubt / usual) } else { *spread }
-        };
-        Ok(spreads.iter().zip(doubts).map(with_gaps).collect())
+        Ok(self.model.predict_rows(x)?.relative_noise_at(self.diagnostics.prediction_scale)?.into())
     }
 }

@@ -1,160 +1,20 @@
 //! The builders of the default estimators.
 
-use std::ops::Range;
+use ndarray::ArrayView1;
 
-use ndarray::{Array2, ArrayView1};
-
-use super::classes::Predictor;
 use super::estimator::control_setters;
-use super::model::Model;
-use super::prediction::Domain;
 use super::results::SteadyFit;
+use super::steady_fit::{Task, fit};
 use crate::control::Control;
 use crate::data::dataset::Dataset;
-use crate::data::distribution::Distribution;
 use crate::data::table::Table;
-use crate::data::table::encoding::{Encoding, layout};
 use crate::data::table::learning::{Learnt, Request, learn};
-use crate::error::{Result, require_length};
-use crate::family::logistic::require_class_weights;
+use crate::error::Result;
 use crate::report::warning::Warning;
-use crate::robust::univariate::{equal_weights, mean, root_mean_square};
-use crate::steady::findings::Findings;
-use crate::steady::findings::levels::LevelEffects;
-use crate::steady::findings::limits::GapEffect;
 use crate::steady::observations::WeightType;
 use crate::steady::response::ResponseKind;
 use crate::steady::settings::Settings;
 use crate::steady::term::Terms;
-use crate::steady::{self, Cells, FoldCluster, Outcome};
-
-/// A fit to features, and to any factors with many levels. `columns` are the encodings behind those.
-/// Without `class_weights` all classes count alike.
-pub(crate) fn fit(
-    (settings, class_weights): (Settings, Vec<f64>),
-    (data, columns): (&Dataset<'_>, Option<Vec<Encoding>>),
-    control: &Control,
-    cluster: Option<FoldCluster<'_>>,
-) -> Result<SteadyFit> {
-    class_weights.windows(2).try_for_each(|pair| require_class_weights([pair[0], pair[1]]))?;
-    let Outcome { findings: mut all, evidence, controls, cells } =
-        steady::fit(settings, data, control, cluster)?;
-    // Weighting the classes of a logistic model multiplies its odds by the ratios of the weights.
-    let shifts = match class_weights[..] {
-        [] => vec![0.0; all.len()],
-        [first, second] if all.len() == 1 => vec![(second / first).ln()],
-        _ => {
-            require_length("class_weights", all.len().max(2), class_weights.len())?;
-            let usual =
-                class_weights.iter().map(|weight| weight.ln()).sum::<f64>() / all.len() as f64;
-            class_weights.iter().map(|weight| weight.ln() - usual).collect()
-        }
-    };
-    let mut predictors = all
-        .iter_mut()
-        .zip(shifts)
-        .map(|(found, shift)| {
-            found.estimate.intercept += shift;
-            predictor(found, (data, columns.as_deref()), &cells)
-        })
-        .collect::<Vec<_>>();
-    let Predictor { intercept, coef, mut domain } = predictors.remove(0);
-    domain.evidence = Some(evidence);
-    let errors: Option<Vec<Vec<f64>>> = all.iter().map(|own| own.standard_errors.clone()).collect();
-    let (mut found, is_single) = (all.swap_remove(0), predictors.is_empty());
-    found.diagnostics.covariance.take_if(|_| !is_single);
-    let mut model = Model::new(intercept, coef.into(), found.distribution);
-    (model.columns, model.cells, model.domain, model.classes) =
-        (columns, Some(cells.rules), Some(domain), predictors);
-    Ok(SteadyFit {
-        controls: model.columns_of(controls),
-        model,
-        inclusion_probabilities: found.inclusion_probabilities.into(),
-        standard_errors: found.standard_errors.filter(|_| is_single).map(Into::into),
-        class_standard_errors: errors.filter(|_| !is_single).map(|own| {
-            Array2::from_shape_fn((own.len(), own[0].len()), |(class, at)| own[class][at])
-        }),
-        prediction_covariance: found.prediction_covariance,
-        predictive_distribution: found.predictive,
-        error_freedom: found.error_freedom,
-        held_out_log_loss: found.held_out_log_loss,
-        diagnostics: found.diagnostics,
-        warnings: found.warnings,
-        suspect_cells: cells.suspects,
-        column_notes: Vec::new(),
-        weight_type: found.weight_type,
-        kept: found.kept,
-    })
-}
-
-/// The levels of the factors join the features, in `found` too.
-fn predictor(
-    found: &mut Findings,
-    (data, columns): (&Dataset<'_>, Option<&[Encoding]>),
-    cells: &Cells,
-) -> Predictor {
-    let (mut coef, mut gaps) =
-        (found.estimate.dense(data.features().width()), found.gap_effects.clone());
-    for LevelEffects { probability, effects, standard_errors, .. } in &found.levels {
-        let (feature, count) = (coef.len(), effects.len() - 1);
-        let (effect, standard_error) = (effects[count], standard_errors[count]);
-        let gap = GapEffect { feature, effect, standard_error, probability: *probability };
-        gaps.extend((effect != 0.0).then_some(gap));
-        coef.extend(&effects[..count]);
-        found.inclusion_probabilities.resize(coef.len(), *probability);
-        found
-            .standard_errors
-            .iter_mut()
-            .for_each(|errors| errors.extend(&standard_errors[..count]));
-    }
-    let level_spreads = columns.map_or(Vec::new(), |columns| level_spreads(columns, data, &coef));
-    let domain = Domain {
-        gaps,
-        limits: cells.limits.clone(),
-        ends: cells.ends.clone(),
-        level_spreads,
-        highest: highest_log_rate(found, data),
-        additive: found.additive.take(),
-        evidence: None,
-    };
-    Predictor { intercept: found.estimate.intercept, coef, domain }
-}
-
-fn highest_log_rate(found: &Findings, data: &Dataset<'_>) -> Option<f64> {
-    found.distribution.filter(|&own| own != Distribution::Binomial)?;
-    let regular = |&row: &usize| !found.diagnostics.outliers[row] && data.weight_of(row) > 0.0;
-    let rates = (0..data.y.len()).filter(regular).map(|row| data.y[row].ln() - data.offset_of(row));
-    rates.filter(|rate| rate.is_finite()).reduce(f64::max)
-}
-
-/// For each text column that has an effect: its position, and the SD of that effect over the rows.
-fn level_spreads(columns: &[Encoding], data: &Dataset<'_>, coef: &[f64]) -> Vec<(usize, f64)> {
-    let mut factors = data.factors.iter();
-    let of_column = |(column, (encoding, own)): (usize, (&Encoding, Range<usize>))| {
-        let effects = &coef[own.clone()];
-        let mut by_row: Vec<f64> = match encoding {
-            Encoding::ManyLevels { .. } => factors
-                .next()?
-                .codes
-                .iter()
-                .filter_map(|&code| effects.get(code).copied())
-                .collect(),
-            Encoding::Levels { .. } => {
-                let mut sums = vec![0.0; data.y.len()];
-                for j in own.filter(|&j| coef[j] != 0.0) {
-                    data.features().feature(j).for_each(|row, x| sums[row] += coef[j] * x);
-                }
-                sums
-            }
-            _ => return None,
-        };
-        by_row.retain(|effect| !effect.is_nan());
-        let weights = equal_weights(by_row.len());
-        let spread = root_mean_square(&by_row, &weights, mean(&by_row, &weights));
-        effects.iter().any(|&effect| effect != 0.0).then_some((column, spread))
-    };
-    columns.iter().zip(layout(columns)).enumerate().filter_map(of_column).collect()
-}
 
 /// Weights that may be numbers of rows, for the levels of a table.
 pub(crate) fn counts_of(
@@ -170,8 +30,8 @@ pub(crate) fn counts_of(
 }
 
 fn fit_table(
-    (mut settings, class_weights): (Settings, Vec<f64>),
-    (data, table): (&Dataset<'_>, &Table),
+    Task { mut settings, class_weights, data, .. }: Task<'_, '_>,
+    table: &Table,
     control: &Control,
 ) -> Result<SteadyFit> {
     let counts = counts_of(data.sample_weight.map(ArrayView1::reborrow), settings.weight_type);
@@ -184,10 +44,12 @@ fn fit_table(
     (settings.forced_features, settings.terms) = (forced, Terms::of_factors(dummies));
     let data =
         Dataset { x: encoded.x.view(), factors: &encoded.factors, table: None, ..data.reborrow() };
-    let mut fit = fit((settings, class_weights), (&data, Some(encodings)), control, None)?;
-    fit.model.feature_names = Some(table.names.clone());
-    fit.warnings.splice(..0, notes.iter().map(|note| Warning::DoubtfulColumn { column: note.0 }));
-    fit.column_notes = notes.into_iter().map(|note| note.1).collect();
+    let task = Task { settings, class_weights, data: &data, columns: Some(encodings) };
+    let mut fit = fit(task, control, None)?.without_unused_levels();
+    fit.model = fit.model.edited(|contents| contents.feature_names = Some(table.names.clone()));
+    fit.warnings
+        .splice(..0, notes.iter().map(|note| Warning::DoubtfulColumn { column: note.column }));
+    fit.column_notes = notes.into_iter().map(|note| note.text).collect();
     Ok(fit)
 }
 
@@ -258,10 +120,15 @@ macro_rules! builder {
             /// features is a gap, which is filled from the other rows and columns.
             pub fn fit(&self, data: &Dataset<'_>) -> Result<SteadyFit> {
                 let data = Dataset { groups: self.groups.as_deref(), ..data.reborrow() };
-                let settings = (self.settings.clone(), self.class_weights.clone());
+                let task = Task {
+                    settings: self.settings.clone(),
+                    class_weights: self.class_weights.clone(),
+                    data: &data,
+                    columns: None,
+                };
                 match data.table {
-                    Some(table) => fit_table(settings, (&data, table), &self.control),
-                    None => fit(settings, (&data, None), &self.control, None),
+                    Some(table) => fit_table(task, table, &self.control),
+                    None => fit(task, &self.control, None),
                 }
             }
         }
@@ -280,7 +147,7 @@ builder! {
 
 builder! {
     /// What [`SteadyRegressor`] is for amounts, for a `y` of classes that are numbered from 0: a sparse
-    /// logistic model, and the rows that look mislabelled. For more than two, see [`Model::by_class`].
+    /// logistic model, and the rows that look mislabelled. For more than two, see [`Model::coefs`](crate::Model::coefs).
     ///
     /// ```
     /// use steadfit::ndarray::{Array1, Array2};
@@ -301,7 +168,7 @@ builder! {
 builder! {
     /// [`SteadyRegressor`] for effects that need not be straight: a generalized additive model. Each
     /// column gets nothing, a line or a curve, a few pairs of columns may interact, and `y` is fitted
-    /// as it is, or by its square root or logarithm. See [`Model::terms`].
+    /// as it is, or by its square root or logarithm. See [`Model::terms`](crate::Model::terms).
     ///
     /// ```
     /// use steadfit::ndarray::{Array1, Array2};

@@ -7,10 +7,12 @@ mod links;
 mod margin;
 mod rule;
 
+use std::ops::Range;
+
 use ndarray::{Array2, ArrayView2, ShapeBuilder};
 use serde::{Deserialize, Serialize};
 
-use crate::control::Control;
+use crate::control::{Control, ranges};
 use crate::data::columns::{Columns, occupied_columns};
 use crate::data::sample::Sample;
 use crate::error::Result;
@@ -202,6 +204,15 @@ impl CellRules {
         self.rules.iter().any(|rule| rule.cutoff.is_some())
     }
 
+    /// The features that it reads.
+    pub fn features(&self) -> impl Iterator<Item = usize> {
+        self.margins.iter().map(|margin| margin.0)
+    }
+
+    pub fn renumber(&mut self, place: impl Fn(usize) -> usize) {
+        self.margins.iter_mut().for_each(|margin| margin.0 = place(margin.0));
+    }
+
     /// Whether rules that were read from a file suit a table with this many `columns`.
     pub fn is_valid(&self, columns: usize) -> bool {
         self.margins.iter().all(|(j, margin)| *j < columns && margin.is_valid())
@@ -230,15 +241,13 @@ impl CellRules {
         mut visit: impl FnMut((usize, usize), f64),
     ) -> Result<Vec<SuspectCell>> {
         let mut suspects = Vec::new();
-        for first in (0..x.height()).step_by(ROW_BATCH) {
-            let rows = Vec::from_iter(first..x.height().min(first + ROW_BATCH));
-            let batch = standardized(x, &rows, self.margins.iter().copied());
-            let cells = Cells::new(batch, |at| self.margins[at].1.continuous);
+        for rows in ranges(x.height(), ROW_BATCH) {
+            let cells = self.cells(x, rows.clone());
             for rule in &self.rules {
                 control.check()?;
                 let (column, margin) = self.margins[rule.target];
                 let values = x.feature(column);
-                for (row, judgement) in (first..).zip(rule.judgements(&cells)) {
+                for (row, judgement) in rows.clone().zip(rule.judgements(&cells)) {
                     let (value, residual) = (values.at(row), judgement.residual);
                     if judgement.suspect || value.is_nan() {
                         let replacement = margin.restore(judgement.expected);
@@ -251,5 +260,32 @@ impl CellRules {
             }
         }
         Ok(suspects)
+    }
+
+    /// The replacements alone, for a few `rows`. It skips the rules that have nothing to replace.
+    pub fn mend(
+        &self,
+        x: &dyn Columns,
+        rows: Range<usize>,
+        mut set: impl FnMut((usize, usize), f64),
+    ) {
+        let cells = self.cells(x, rows.clone());
+        for rule in &self.rules {
+            let values = cells.all.column(rule.target);
+            if rule.cutoff.is_none() && !values.iter().any(|value| value.is_nan()) {
+                continue;
+            }
+            let (column, margin) = self.margins[rule.target];
+            for ((row, value), judgement) in rows.clone().zip(values).zip(rule.judgements(&cells)) {
+                if judgement.suspect || value.is_nan() {
+                    set((row, column), margin.restore(judgement.expected));
+                }
+            }
+        }
+    }
+
+    fn cells(&self, x: &dyn Columns, rows: Range<usize>) -> Cells {
+        let batch = standardized(x, &Vec::from_iter(rows), self.margins.iter().copied());
+        Cells::new(batch, |at| self.margins[at].1.continuous)
     }
 }

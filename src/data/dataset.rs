@@ -2,6 +2,7 @@
 
 use ndarray::{ArrayView1, ArrayView2};
 
+use super::columns::sparse::SparseColumns;
 use super::columns::{Columns, columns_with_gaps};
 use super::distribution::Distribution;
 use super::limits;
@@ -102,6 +103,10 @@ impl<'a> Dataset<'a> {
         self.offset.map_or(0.0, |offset| offset[row])
     }
 
+    pub(crate) fn has_offset(&self) -> bool {
+        self.offset.iter().flatten().any(|&offset| offset != 0.0)
+    }
+
     pub(crate) fn trials_of(&self, row: usize) -> f64 {
         self.trials.map_or(1.0, |trials| trials[row])
     }
@@ -132,12 +137,12 @@ impl<'a> Dataset<'a> {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        let expected = "numbers for any estimator but the defaults, such as SteadyRegressor";
+        let expected = "a dense array for any estimator but the defaults, such as SteadyRegressor";
         require(
             self.columns.is_none() && self.table.is_none(),
             "the features",
             expected,
-            "a table",
+            "a table or a sparse matrix",
         )?;
         self.require_uncensored()?;
         self.check_with(|| {
@@ -181,6 +186,13 @@ impl<'a> Dataset<'a> {
             require_rows("a fit", 2, used)?;
         }
         Ok(found)
+    }
+}
+
+impl SparseColumns<'_> {
+    /// The matrix with a response.
+    pub fn dataset<'a, 'y: 'a>(&'a self, y: ArrayView1<'y, f64>) -> Dataset<'a> {
+        Dataset { columns: Some(self), ..Dataset::without_features(y) }
     }
 }
 

@@ -111,21 +111,22 @@ impl Distribution {
     /// What the distribution asks of `y`, the offset and the trials.
     pub(crate) fn check_response(self, data: &Dataset<'_>) -> Result<()> {
         self.check_exposure(data.y.len(), data.offset, data.trials)?;
+        let expected = match (self, data.trials) {
+            (Self::Poisson | Self::NegativeBinomial { .. }, _) => "a count of at least 0",
+            (Self::Binomial, Some(_)) => "between 0 and trials",
+            (Self::Binomial, None) => "0 or 1 unless trials is given",
+            (Self::Tweedie { .. }, _) => "at least 0",
+            _ => "positive",
+        };
+        require_values("y", expected, data.y, |row, y| self.allows(y, data.trials_of(row)))
+    }
+
+    /// Whether a response can be `y`.
+    pub(crate) fn allows(self, y: f64, trials: f64) -> bool {
         match self {
-            Self::Poisson | Self::NegativeBinomial { .. } => {
-                require_values("y", "a count of at least 0", data.y, |_, y| y >= 0.0)
-            }
-            Self::Binomial => {
-                let expected = match data.trials {
-                    Some(_) => "between 0 and trials",
-                    None => "0 or 1 unless trials is given",
-                };
-                require_values("y", expected, data.y, |row, y| {
-                    (0.0..=data.trials_of(row)).contains(&y)
-                })
-            }
-            Self::Tweedie { .. } => require_values("y", "at least 0", data.y, |_, y| y >= 0.0),
-            _ => require_values("y", "positive", data.y, |_, y| y > 0.0),
+            Self::Binomial => (0.0..=trials).contains(&y),
+            Self::Exponential | Self::Gamma { .. } => y > 0.0,
+            _ => y >= 0.0,
         }
     }
 
@@ -173,6 +174,15 @@ impl Distribution {
             Self::NegativeBinomial { shape } => (1.0, shape.recip()),
             Self::Tweedie { .. } => unreachable!("the penalized families refuse it"),
         }
+    }
+
+    /// With the log link, the variance over the square of the `mean`.
+    pub(crate) fn relative_variance(self, mean: f64) -> f64 {
+        if let Self::Tweedie { power, dispersion } = self {
+            return dispersion * mean.powf(power - 2.0);
+        }
+        let (linear, square) = self.variance_terms(1.0);
+        linear / mean + square
     }
 
     #[inline]

@@ -110,6 +110,6 @@ impl Estimate {
 }
 
 /// Overflow in opposite directions says only that the row is far away.
-fn representable(eta: f64) -> f64 {
+pub(crate) fn representable(eta: f64) -> f64 {
     if eta.is_nan() { f64::MAX } else { eta.clamp(f64::MIN, f64::MAX) }
 }

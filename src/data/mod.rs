@@ -11,6 +11,7 @@ pub(crate) mod limits;
 pub(crate) mod memory;
 pub(crate) mod probability;
 mod quadrature;
+pub(crate) mod quantiles;
 pub(crate) mod sample;
 pub(crate) mod table;
 pub(crate) mod ties;

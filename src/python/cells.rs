@@ -8,18 +8,11 @@ use super::aligned::Aligned2;
 use super::convert::parse;
 use super::runtime::Runtime;
 use crate::api::cells::CellCleaner;
-use crate::cells::{CellRules, SuspectCell};
+use crate::cells::CellRules;
 use crate::control::Control;
 use crate::error::invalid;
 
 type Table<'py> = Bound<'py, PyArray2<f64>>;
-
-/// Each as its row, column, value and replacement.
-pub(super) type Suspects = Vec<(usize, usize, f64, f64)>;
-
-pub(super) fn listed(cells: &[SuspectCell]) -> Suspects {
-    cells.iter().map(|cell| (cell.row, cell.column, cell.value, cell.replacement)).collect()
-}
 
 /// The rules as JSON, and for the training rows the cleaned table and each cell's residual.
 #[pyfunction]
@@ -52,6 +45,6 @@ pub(super) fn clean_cells<'py>(x: Aligned2<'py>, rules: &str) -> PyResult<Table<
 }
 
 /// As text, since the rules of a wide table are too many numbers for Python objects.
-pub(super) fn written(rules: &CellRules) -> String {
+fn written(rules: &CellRules) -> String {
     serde_json::to_string(rules).unwrap_or_default()
 }

@@ -1,10 +1,9 @@
 //! Python objects to the crate's types and back.
 
 use ndarray::ArrayView1;
-use numpy::{IntoPyArray, PyReadonlyArray1};
+use numpy::PyReadonlyArray1;
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyTimeoutError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
 use serde::de::DeserializeOwned;
 
 use super::aligned::Aligned1;
@@ -12,7 +11,7 @@ use super::callback::call_method;
 use super::features::Features;
 use crate::data::dataset::ManyLevels;
 use crate::error::require;
-use crate::{Dataset, Diagnostics, Distribution, Error, Fit, Model, Path, Tuned, Warning};
+use crate::{Dataset, Error};
 
 pyo3::create_exception!(
     steadfit,
@@ -44,8 +43,6 @@ pub(super) struct Arrays<'py> {
     censored: Option<Aligned1<'py>>,
     #[pyo3(from_py_with = factors)]
     factors: Vec<ManyLevels>,
-    /// Of the columns, for warnings.
-    pub names: Option<Vec<String>>,
 }
 
 /// Each as its codes, their number, and whether it is forced.
@@ -101,86 +98,7 @@ macro_rules! dict {
     ($py:expr, $($key:literal: $value:expr),* $(,)?) => {{
         let dict = PyDict::new($py);
         $(dict.set_item($key, $value)?;)*
-        Ok(dict)
+        PyResult::Ok(dict)
     }};
 }
-
-/// Each warning as whether it is about convergence, and its text.
-pub(super) fn warnings(warnings: &[Warning], names: Option<&[String]>) -> Vec<(bool, String)> {
-    warnings
-        .iter()
-        .map(|warning| (matches!(warning, Warning::NotConverged { .. }), warning.text(names)))
-        .collect()
-}
-
-pub(super) fn fit_dict<'py>(
-    py: Python<'py>,
-    fit: Fit,
-    names: Option<&[String]>,
-) -> PyResult<Bound<'py, PyDict>> {
-    let dict = model_dict(py, &fit.model, fit.diagnostics, warnings(&fit.warnings, names))?;
-    if let Some(shape) = fit.model.distribution().and_then(Distribution::shape) {
-        dict.set_item("shape", shape)?;
-    }
-    dict.set_item("scale", fit.scale)?;
-    dict.set_item("objective", fit.objective)?;
-    dict.set_item("n_iter", fit.n_iter)?;
-    dict.set_item("converged", fit.converged)?;
-    Ok(dict)
-}
-
-/// What every fit has.
-fn model_dict<'py>(
-    py: Python<'py>,
-    model: &Model,
-    found: Diagnostics,
-    warnings: Vec<(bool, String)>,
-) -> PyResult<Bound<'py, PyDict>> {
-    dict! {
-        py,
-        "coef": model.coef().to_owned().into_pyarray(py),
-        "intercept": model.intercept(),
-        "fitted_values": found.fitted.into_pyarray(py),
-        "residuals": found.residuals.into_pyarray(py),
-        "weights": found.weights.into_pyarray(py),
-        "outliers": found.outliers.into_pyarray(py),
-        "outlier_bounds": <[f64; 2]>::from(found.outlier_bounds).to_vec().into_pyarray(py),
-        "residual_sd": found.residual_sd,
-        "prediction_scale": found.prediction_scale,
-        "robust_r2": found.r_squared,
-        "degrees_of_freedom": found.degrees_of_freedom,
-        "sample_size": found.sample_size,
-        "covariance": found.covariance.map(|covariance| covariance.matrix.into_pyarray(py)),
-        "warnings": warnings,
-    }
-}
-
-pub(super) fn path_dict(py: Python<'_>, path: Path) -> PyResult<Bound<'_, PyDict>> {
-    dict! {
-        py,
-        "alphas": path.alphas.into_pyarray(py),
-        "coefs": path.coefs.into_pyarray(py),
-        "intercepts": path.intercepts.into_pyarray(py),
-        "scales": path.scales.into_pyarray(py),
-        "objectives": path.objectives.into_pyarray(py),
-        "n_iter": path.n_iter.mapv(|steps| steps as i64).into_pyarray(py),
-        "converged": path.converged.into_pyarray(py),
-        "skimmed": path.skimmed.into_pyarray(py),
-        "warnings": warnings(&path.warnings, None),
-    }
-}
-
-pub(super) fn tuned_dict<'py>(
-    py: Python<'py>,
-    tuned: Tuned,
-    names: Option<&[String]>,
-) -> PyResult<Bound<'py, PyDict>> {
-    dict! {
-        py,
-        "fit": fit_dict(py, tuned.fit, names)?,
-        "path": path_dict(py, tuned.path)?,
-        "scores": pythonize::pythonize(py, &tuned.scores)?,
-        "chosen": tuned.chosen,
-        "penalty_weights": tuned.penalty_weights.map(|weights| weights.into_pyarray(py)),
-    }
-}
+pub(super) use dict;

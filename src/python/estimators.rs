@@ -1,32 +1,28 @@
-//! Fitting and prediction.
+//! The penalized estimators.
 
 use std::sync::Arc;
 
-use numpy::{IntoPyArray, PyArray1};
+use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
-use super::aligned::{Aligned1, Aligned2};
 use super::callback::call;
 use super::cluster::{run_remotely, serve};
-use super::convert::{Arrays, fit_dict, parse, path_dict, tuned_dict, view};
+use super::convert::{Arrays, parse};
+use super::fitted::{About, Fitted, Messages};
+use super::model::Model;
 use super::runtime::{Caller, Runtime};
 use crate::api::cubif::Cubif;
 use crate::api::fitter::Fitter;
-use crate::api::model::Model;
-use crate::data::distribution::Distribution;
 use crate::data::estimate::Estimate;
 use crate::data::leverage::feature_scatter;
 use crate::data::sample::Sample;
-use crate::error::{Result, require_finite, require_length};
+use crate::error::{Result, invalid, require_length};
 use crate::fit::settings::Settings;
 use crate::report::checks::Choice;
 use crate::tune::criterion::Criterion;
 use crate::tune::job::Job;
 use crate::tune::options::Tuning;
-
-type Dict<'py> = PyResult<Bound<'py, PyDict>>;
-type Vector<'py> = PyResult<Bound<'py, PyArray1<f64>>>;
 
 /// Runs `work` on checked settings and data. `cluster` maps encoded jobs to encoded outcomes.
 fn with_fitter<T: Send>(
@@ -50,51 +46,51 @@ fn with_fitter<T: Send>(
 #[pyfunction]
 pub(super) fn fit<'py>(
     data: Arrays<'py>,
+    about: About,
     settings: &Bound<'py, PyAny>,
     runtime: Runtime<'py>,
     alpha: f64,
-) -> Dict<'py> {
-    fit_dict(
-        settings.py(),
-        with_fitter((&data, settings, runtime), None, |fitter, _| fitter.fit(alpha))?,
-        data.names.as_deref(),
-    )
+) -> Fitted<'py> {
+    let fit = with_fitter((&data, settings, runtime), None, |fitter, _| fitter.fit(alpha))?;
+    about.penalized(settings.py(), fit)
 }
 
 #[pyfunction]
 pub(super) fn fit_cubif<'py>(
     data: Arrays<'py>,
+    about: About,
     settings: &Bound<'py, PyAny>,
     runtime: Runtime<'py>,
-) -> Dict<'py> {
+) -> Fitted<'py> {
     let (cubif, dataset) = (parse::<Cubif>(settings)?, data.dataset());
-    let fit = runtime.run(|control, _| cubif.fit_under(&dataset, control))?;
-    fit_dict(settings.py(), fit, data.names.as_deref())
+    about.penalized(settings.py(), runtime.run(|control, _| cubif.fit_under(&dataset, control))?)
 }
 
+/// The fields of a `RegularizationPath`, and the warnings.
 #[pyfunction]
 pub(super) fn path<'py>(
     data: Arrays<'py>,
+    about: About,
     settings: &Bound<'py, PyAny>,
     runtime: Runtime<'py>,
     alphas: &Bound<'py, PyAny>,
-) -> Dict<'py> {
+) -> PyResult<(Bound<'py, PyDict>, Messages)> {
     let alphas = parse(alphas)?;
-    path_dict(
-        settings.py(),
-        with_fitter((&data, settings, runtime), None, |fitter, _| fitter.path(&alphas))?,
-    )
+    let path = with_fitter((&data, settings, runtime), None, |fitter, _| fitter.path(&alphas))?;
+    let fields = super::attributes::path(settings.py(), &path.points(), path.coefs.ncols())?;
+    Ok((fields, about.texts(&path.warnings, None)))
 }
 
 #[pyfunction]
 pub(super) fn tune<'py>(
     data: Arrays<'py>,
+    about: About,
     settings: &Bound<'py, PyAny>,
     runtime: Runtime<'py>,
     tuning: &Bound<'py, PyAny>,
     scorer: Option<Py<PyAny>>,
     cluster: Option<Py<PyAny>>,
-) -> Dict<'py> {
+) -> Fitted<'py> {
     let (mut tuning, scorer) = (parse::<Tuning>(tuning)?, scorer.map(Arc::new));
     let tuned = with_fitter((&data, settings, runtime), cluster, |fitter, caller| {
         if let Some(scorer) = scorer.clone() {
@@ -110,7 +106,7 @@ pub(super) fn tune<'py>(
         }
         fitter.tune(&tuning)
     })?;
-    tuned_dict(settings.py(), tuned, data.names.as_deref())
+    about.tuned(settings.py(), tuned, &data.dataset())
 }
 
 /// One job of [`tune`], on a cluster's worker.
@@ -124,29 +120,36 @@ pub(super) fn run_job<'py>(
     serve(py, &data, runtime, job, |job: Job, data, control| job.run(data, control))
 }
 
-/// The diagnostics of given coefficients.
+/// A tuned `model` with the diagnostics of its coefficients on these data.
 #[pyfunction]
 pub(super) fn describe<'py>(
     data: Arrays<'py>,
+    about: About,
     settings: &Bound<'py, PyAny>,
     runtime: Runtime<'py>,
-    estimate: (f64, f64, Vec<f64>, f64, Option<f64>),
-    adaptive_weights: Option<Vec<f64>>,
-) -> Dict<'py> {
-    let (alpha, intercept, coef, scale, holdout_scale) = estimate;
-    let estimate = Estimate { scale, ..Estimate::from_dense(intercept, coef.iter().copied()) };
-    let fit = with_fitter((&data, settings, runtime), None, |fitter, _| {
-        require_length("coef", fitter.tuner.context.data.x.ncols(), coef.len())?;
+    model: &Model,
+) -> Fitted<'py> {
+    let (model, untuned) = (&model.0, || invalid("the model", "a tuned one", "another"));
+    let summary = model.contents().fit.as_ref().ok_or_else(untuned)?;
+    let tuning = summary.tuning.as_ref().ok_or_else(untuned)?;
+    let score = tuning.scores[tuning.chosen];
+    let estimate = Estimate::from_dense(model.intercept(), model.coef().iter().copied());
+    let estimate = Estimate { scale: summary.scale, ..estimate };
+    let mut fit = with_fitter((&data, settings, runtime), None, |fitter, _| {
+        require_length("coef", fitter.tuner.context.data.x.ncols(), model.coef().len())?;
         let mut spec = fitter.tuner.with_inliers(&fitter.spec)?;
-        spec.settings.family.adopt(scale, None);
-        let choice = if adaptive_weights.is_some() { Choice::Adaptive } else { Choice::Tuned };
-        if let Some(weights) = adaptive_weights {
-            require_length("penalty_weights_", coef.len(), weights.len())?;
-            spec.settings.penalty_weights = Some(weights);
+        spec.settings.family.adopt(summary.scale, None);
+        let mut choice = Choice::Tuned;
+        if tuning.penalty_weights.is_some() {
+            (choice, spec.settings.penalty_weights) =
+                (Choice::Adaptive, tuning.penalty_weights.clone());
         }
-        fitter.describe(&spec, alpha, &estimate, (choice, holdout_scale))
+        fitter.describe(&spec, score.alpha, &estimate, (choice, score.holdout_scale))
     })?;
-    fit_dict(settings.py(), fit, data.names.as_deref())
+    let errors = fit.model.contents().errors().cloned();
+    fit.model =
+        model.clone().edited(|contents| contents.fit.get_or_insert_default().errors = errors);
+    about.penalized(settings.py(), fit)
 }
 
 #[pyfunction]
@@ -172,51 +175,4 @@ pub(super) fn leverage_distances(
             (ellipsoid.squared_distances(&points), points.nrows())
         }))
     })
-}
-
-/// A model as its intercept, coefficients and distribution.
-type Parts<'py> = (f64, Aligned1<'py>, Bound<'py, PyAny>);
-
-fn model((intercept, coef, distribution): Parts<'_>) -> PyResult<Model> {
-    Ok(Model::new(
-        intercept,
-        coef.as_array().to_owned(),
-        parse::<Option<Distribution>>(&distribution)?,
-    ))
-}
-
-#[pyfunction]
-pub(super) fn predict<'py>(
-    parts: Parts<'py>,
-    x: Aligned2<'py>,
-    offset: Option<Aligned1<'py>>,
-    trials: Option<Aligned1<'py>>,
-) -> Vector<'py> {
-    let (py, model) = (x.py(), model(parts)?);
-    let (x, offset, trials) = (x.as_array(), view(&offset), view(&trials));
-    Ok(py.detach(|| model.predict_with(x, offset, trials))?.into_pyarray(py))
-}
-
-#[pyfunction]
-pub(super) fn deviance_residuals<'py>(
-    py: Python<'py>,
-    parts: Parts<'py>,
-    data: Arrays<'py>,
-) -> Vector<'py> {
-    let (model, data) = (model(parts)?, data.dataset());
-    let distribution = model.distribution().unwrap_or_default();
-    require_length("y", data.x.nrows(), data.y.len())?;
-    require_finite("y", data.y)?;
-    distribution.check_response(&data)?;
-    let mut values = model.linear_predictor(data.x)?;
-    for (row, eta) in values.iter_mut().enumerate() {
-        *eta = distribution.residual_of(&data, row, *eta);
-    }
-    Ok(values.into_pyarray(py))
-}
-
-/// Fails unless the crate reads this model file.
-#[pyfunction]
-pub(super) fn check_model(py: Python<'_>, text: &str) -> PyResult<()> {
-    Ok(py.detach(|| Model::from_json(text).map(drop))?)
 }

@@ -6,7 +6,8 @@ use pyo3::prelude::*;
 use super::aligned::{Aligned, Aligned1, Aligned2};
 use super::callback::{call_method, property};
 use super::convert::positions;
-use crate::data::columns::{Columns, Sparse};
+use crate::data::columns::Columns;
+use crate::data::columns::sparse::SparseColumns;
 
 pub(super) enum Features<'py> {
     Double(Aligned2<'py>),
@@ -49,7 +50,7 @@ impl Features<'_> {
             Self::Double(x) => Box::new(x.as_array()),
             Self::Single(x) => Box::new(x.as_array()),
             Self::Sparse { height, starts, rows, values } => {
-                Box::new(Sparse::new(*height, starts, rows.as_slice()?, values.as_slice()?)?)
+                Box::new(SparseColumns::new(*height, starts, rows.as_slice()?, values.as_slice()?)?)
             }
         })
     }

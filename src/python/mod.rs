@@ -1,12 +1,16 @@
 //! The `steadfit._core` extension: conversion, the GIL, threads and errors. No statistics.
 
 mod aligned;
+mod attributes;
 mod callback;
 mod cells;
 mod cluster;
 mod convert;
 mod estimators;
 mod features;
+mod fitted;
+mod model;
+mod new_rows;
 mod runtime;
 mod statistics;
 mod steady;
@@ -22,9 +26,10 @@ mod _core {
     use super::convert::FitCancelledError;
     #[pymodule_export]
     use super::estimators::{
-        check_model, choose, describe, deviance_residuals, fit, fit_cubif, leverage_distances,
-        path, predict, run_job, tune,
+        choose, describe, fit, fit_cubif, leverage_distances, path, run_job, tune,
     };
+    #[pymodule_export]
+    use super::model::{Model, held_out_figures};
     #[pymodule_export]
     use super::statistics::{
         components, m_location, m_scale, mt_breakdown_bound, rho_constants, rho_values, tau_scale,
@@ -34,10 +39,10 @@ mod _core {
     #[pymodule_export]
     use super::runtime::{require_memory, require_shape};
     #[pymodule_export]
-    use super::steady::{SteadyResult, fit_steady, run_fold};
+    use super::steady::{fit_steady, run_fold};
 
     #[pymodule_export]
-    use super::table::{EncodedTable, TableModel, diagnose, encode_table};
+    use super::table::{EncodedTable, diagnose, encode_table};
 
     #[pymodule_export]
     #[allow(non_upper_case_globals)]

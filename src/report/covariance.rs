@@ -22,6 +22,18 @@ pub struct Covariance {
     pub matrix: Array2<f64>,
 }
 
+impl Covariance {
+    /// Of the intercept, then of each of `width` coefficients. A feature that was left out has 0.
+    pub(crate) fn standard_errors(&self, width: usize) -> Vec<f64> {
+        let mut errors = vec![0.0; 1 + width];
+        let places = [0].into_iter().chain(self.features.iter().map(|feature| 1 + feature));
+        places
+            .zip(self.matrix.diag())
+            .for_each(|(place, variance)| errors[place] = variance.abs().sqrt());
+        errors
+    }
+}
+
 /// The effective degrees of freedom, and if `wanted` the covariance, where there is one.
 pub(super) fn freedom_and_covariance(
     context: &Context<'_>,

@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::ends::{self, Ends};
+use super::ends;
 use super::filling::{Filled, FilledFeature};
 use super::findings::analysis::Analysis;
 use super::observations::{Observations, Weighting};
@@ -19,6 +19,7 @@ use crate::data::columns::{Columns, Edited};
 use crate::data::dataset::Dataset;
 use crate::data::sample::Sample;
 use crate::error::Result;
+use crate::model::predictor::Ends;
 use ndarray::{Array1, Array2, ShapeBuilder};
 
 /// The standardized residuals beyond which cells may be replaced. To replace a true value costs more

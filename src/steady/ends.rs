@@ -4,14 +4,12 @@
 
 use crate::data::columns::{Column, Columns, occupied_columns};
 use crate::data::sample::Sample;
+use crate::model::predictor::Ends;
 use crate::robust::univariate::{median, normalized, quantile};
 
 /// A line ends at this many times the distance from the median that most other values are within.
 const REACH: f64 = 5.0;
 const MOST: f64 = 0.95;
-
-/// A feature, and the least and the greatest value that it can count as.
-pub(crate) type Ends = (usize, f64, f64);
 
 /// For each column that has a value beyond them. They are taken from the rows of `sample`.
 pub(super) fn of_far_columns(x: &dyn Columns, sample: &Sample) -> Vec<Ends> {

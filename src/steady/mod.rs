@@ -4,10 +4,10 @@
 //!
 //! Data pass through it in one direction: columns, terms, a start, the posterior, findings.
 
-pub(crate) mod additive;
+mod additive;
 mod cells;
 mod controls;
-pub(crate) mod ends;
+mod ends;
 mod filling;
 pub(crate) mod findings;
 pub(crate) mod holdout;
@@ -32,14 +32,15 @@ use crate::data::dataset::Dataset;
 use crate::data::memory::require_memory;
 use crate::data::sample::Sample;
 use crate::error::Result;
+use crate::model::evidence::Evidence;
+use crate::model::predictor::{Ends, Limits};
 use crate::report::warning::Warning;
 use additive::{Expansion, explore};
 use cells::{Imputation, learning_rows};
 use controls::Controls;
 use filling::Filled;
 use findings::analysis::Analysis;
-use findings::evidence::{Evidence, Owners};
-use findings::limits::Limits;
+use findings::evidence::Owners;
 use findings::{Findings, Setting};
 use holdout::{Fold, Plan};
 use observations::Weighting;
@@ -185,7 +186,7 @@ pub(crate) struct Cells {
     pub suspects: Vec<SuspectCell>,
     pub rules: CellRules,
     pub limits: Vec<Limits>,
-    pub ends: Vec<ends::Ends>,
+    pub ends: Vec<Ends>,
 }
 
 impl Cells {

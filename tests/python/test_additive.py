@@ -260,7 +260,7 @@ def test_selectors_keep_a_column_that_has_only_a_curve(fitted):
 
 def test_threads_and_storage_keep_every_bit(fitted):
     model, x, _, y = fitted
-    copies = pickle.loads(pickle.dumps(model)), steadfit.from_json(model.to_json())
+    copies = pickle.loads(pickle.dumps(model)), steadfit.from_json(model.to_json(include_rows=True))
     for copy in *copies, SteadyGAMRegressor(n_jobs=1).fit(x, y):
         assert_same_state(fitted_state(copy), fitted_state(model))
         np.testing.assert_array_equal(copy.predict_interval(x), model.predict_interval(x))
@@ -274,12 +274,12 @@ def test_threads_and_storage_keep_every_bit(fitted):
         lambda model: model["domain"]["additive"]["terms"][0]["surface"]["values"].pop(),
         lambda model: model["domain"]["additive"]["terms"][0].update(features=[9999]),
         lambda model: model["domain"]["additive"].update(scale={"log": {"floor": -1}}),
-        lambda model: model["estimator"]["state"]["rugs_"].pop(),
-        lambda model: model["estimator"]["state"].update(response_scale_="log"),
+        lambda model: model["rows"]["rugs"].pop(),
+        lambda model: model["estimator"].update({"class": "SteadyRegressor"}),
     ],
 )
 def test_a_damaged_model_is_refused(fitted, damage):
-    document = json.loads(fitted[0].to_json())
+    document = json.loads(fitted[0].to_json(include_rows=True))
     damage(document)
     with pytest.raises(ValueError, match="cannot read the model"):
         steadfit.from_json(json.dumps(document))

@@ -71,7 +71,9 @@ def test_no_bounds_change_nothing_and_a_sign_changes_only_that():
     up = SteadyRegressor().fit(x, np.minimum(y, 1), censored=y > 1)
     down = SteadyRegressor().fit(x, -np.minimum(y, 1), censored=-1 * (y > 1))
     np.testing.assert_allclose(down.coef_, -up.coef_, atol=0.03)
-    assert_same_state(fitted_state(steadfit.from_json(up.to_json())), fitted_state(up))
+    assert_same_state(
+        fitted_state(steadfit.from_json(up.to_json(include_rows=True))), fitted_state(up)
+    )
 
 
 def test_frequency_weights_are_copies_with_their_own_true_values():

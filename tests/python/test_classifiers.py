@@ -106,7 +106,7 @@ def test_any_two_labels(name, recode):
     np.testing.assert_array_equal(model.predict_proba(x), plain.predict_proba(x))
     assert model.predict(x).tolist() == np.asarray(recode(plain.predict(x))).tolist()
     assert (model.coef_.shape, model.intercept_.shape) == ((1, 4), (1,))
-    assert_same_state(steadfit.from_json(model.to_json()), model)
+    assert_same_state(steadfit.from_json(model.to_json(include_rows=True)), model)
 
 
 @each_classifier
@@ -141,7 +141,7 @@ def test_class_weights_and_offsets_move_the_odds(name):
     shift = balanced.decision_function(x) - plain.decision_function(x)
     assert np.median(shift) == pytest.approx(-special.logit(y.mean()), abs=0.35)
     weighted = make(name, class_weight={0: 2.0, 1: 5.0}).fit(x, y)
-    assert_same_state(steadfit.from_json(weighted.to_json()), weighted)
+    assert_same_state(steadfit.from_json(weighted.to_json(include_rows=True)), weighted)
     moved = make(name).fit(x, y, offset=3.0)
     np.testing.assert_allclose(
         moved.predict_proba(x, offset=3.0), plain.predict_proba(x), atol=1e-4

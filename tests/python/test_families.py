@@ -200,7 +200,11 @@ def test_a_raw_table_is_reported_and_stored(estimator, family):
     with pytest.warns(DataWarning, match="fitted with an offset"):
         model.predict(x)
     alone = estimator(family=family, n_jobs=1).fit(x, y, offset=offset)
-    for copy in pickle.loads(pickle.dumps(model)), steadfit.from_json(model.to_json()), alone:
+    for copy in (
+        pickle.loads(pickle.dumps(model)),
+        steadfit.from_json(model.to_json(include_rows=True)),
+        alone,
+    ):
         assert_same_state(fitted_state(copy), fitted_state(model))
         np.testing.assert_array_equal(copy.set_params(family="linear").predict(x, offset=0), rates)
     plot.overview(model, x).canvas.draw()
@@ -292,7 +296,7 @@ def test_positive_amounts_with_outliers_and_ratings_stay_linear():
         assert not SteadyRegressor().fit(x, y).warnings_
 
 
-@pytest.mark.parametrize("changes", [{"power": 2.5}, {"power": 1.01}, {"family": "gamma"}])
+@pytest.mark.parametrize("changes", [{"power": 2.5}, {"power": 1.0}, {"family": "gamma"}])
 def test_a_damaged_family_is_refused(changes):
     text = SteadyRegressor(family="tweedie").fit(*sample("tweedie", 200)[:2]).to_json()
     with pytest.raises(ValueError, match="cannot read the model"):

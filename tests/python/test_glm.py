@@ -249,7 +249,7 @@ def test_an_estimated_shape_is_stored_and_kept_along_the_path(name):
     x, y, known = sample("negative_binomial", 100, 10)
     model = make(name, family="negative_binomial").fit(x, y, **known)
     assert json.loads(model.to_json())["shape"] == model.shape_
-    assert_same_state(steadfit.from_json(model.to_json()), model)
+    assert_same_state(steadfit.from_json(model.to_json(include_rows=True)), model)
     given = make(name, family="negative_binomial", shape=model.shape_).fit(x, y, **known)
     np.testing.assert_allclose(given.path_.coefs, model.path_.coefs)
     again = model.at_penalty(model.alpha_, X=x, y=y, **known)

@@ -10,7 +10,8 @@ import pytest
 import steadfit
 from scipy import sparse
 from sklearn.model_selection import KFold
-from steadfit._input.arrays import Data
+from steadfit._input.arrays import About, Data
+from steadfit._input.new_rows import Rows
 from steadfit._parallel.runtime import Runtime
 from support import ADAPTIVE, ALL, FAMILIES, LINEAR, TUNED, data, make
 
@@ -298,9 +299,13 @@ def test_the_extension_reads_misaligned_arrays():
     settings = steadfit.HuberNet()._settings(1.0)
 
     def results(x, y):
-        fit = core.fit(Data(x, y), settings, Runtime(1), 0.1)
-        prediction = core.predict((0.0, y[:6], None), x, None, None)
-        return [*fit["coef"], *prediction, core.tau_scale(y, np.full(60, 1 / 60))]
+        model = core.fit(Data(x, y), About(), settings, Runtime(1), 0.1)[0]
+        prediction = model.values(Rows(x))[0]
+        return [
+            *model.attributes()["coef_"][0],
+            *prediction,
+            core.tau_scale(y, np.full(60, 1 / 60)),
+        ]
 
     for misalign in (packed, shifted):
         assert not misalign(x).flags.aligned

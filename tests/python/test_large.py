@@ -108,7 +108,10 @@ def test_skimming_is_stored_and_does_not_depend_on_threads():
     x, _, y = table()
     one, two = (steadfit.AdaptivePENSECV(n_jobs=n, **QUICK).fit(x, y) for n in (1, 2))
     assert_same_state(vars(one.path_), vars(two.path_))
-    for copy in (steadfit.from_json(one.to_json()), pickle.loads(pickle.dumps(one))):
+    for copy in (
+        steadfit.from_json(one.to_json(include_rows=True)),
+        pickle.loads(pickle.dumps(one)),
+    ):
         assert_same_state(vars(copy.path_), vars(one.path_))
         assert_same_state(copy.cv_results_, one.cv_results_)
     assert not steadfit.HuberNet().path(x, y).skimmed.any()

@@ -13,6 +13,7 @@ from scipy import special
 from sklearn.datasets import load_iris
 from sklearn.feature_selection import SelectFromModel
 from steadfit import SteadyClassifier, SteadyGAMClassifier, plot
+from steadfit._results.terms import used_columns
 from support import assert_same_state, fitted_state
 
 pytestmark = pytest.mark.filterwarnings("error::steadfit.DataWarning")
@@ -67,7 +68,7 @@ def test_a_column_is_in_for_all_classes_or_for_none(fitted):
     used = model.coef_ != 0
     assert (used == used[0]).all()
     np.testing.assert_allclose(model.coef_.sum(axis=0), 0, atol=1e-12)
-    assert model._used_columns().tolist() == [True, False, True, True, True]
+    assert used_columns(model).tolist() == [True, False, True, True, True]
     chances = model.predict_proba(x)
     np.testing.assert_allclose(special.softmax(model.decision_function(x), axis=1), chances)
     np.testing.assert_allclose(np.exp(model.predict_log_proba(x)), chances)
@@ -102,7 +103,7 @@ def test_summaries_and_plots_name_each_class(fitted):
 
 def test_threads_and_storage_keep_every_bit(fitted):
     model, x, y = fitted
-    copies = pickle.loads(pickle.dumps(model)), steadfit.from_json(model.to_json())
+    copies = pickle.loads(pickle.dumps(model)), steadfit.from_json(model.to_json(include_rows=True))
     for copy in *copies, type(model)(n_jobs=1).fit(x, y):
         assert_same_state(fitted_state(copy), fitted_state(model))
         np.testing.assert_array_equal(copy.predict_proba(x), model.predict_proba(x))

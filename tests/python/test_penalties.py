@@ -248,7 +248,7 @@ def test_every_estimator_takes_them_all_and_stores_them(name):
     facts = model.summary().facts
     assert (facts["penalty"], facts["kept positive"]) == ("scad", "2 of 6")
     assert facts["groups"] == f"{labels[coef != 0].nunique()} of 4"
-    stored = steadfit.from_json(model.to_json())
+    stored = steadfit.from_json(model.to_json(include_rows=True))
     assert_same_state(stored.summary(), model.summary())
     np.testing.assert_array_equal(stored.fit(x, y).coef_, model.coef_)
     if name.startswith("Adaptive"):

@@ -134,13 +134,11 @@ def test_spreads_ignore_outliers_row_order_and_how_copies_are_given(n):
 
 def test_stored_models_without_spreads_show_plain_coefficients():
     document = json.loads(make("SteadyRegressor").fit(*data()).to_json())
-    state = document["estimator"]["state"]
-    state["feature_spreads_"] = [1.0]
-    with pytest.raises(ValueError, match="feature_spreads_"):
+    document["fit"]["feature_spreads"] = [1.0]
+    with pytest.raises(ValueError, match="feature_spreads"):
         steadfit.from_json(json.dumps(document))
-    del state["feature_spreads_"]
     old = pickle.loads((ROOT / "tests/fixtures/v1/AdaptivePENSECV.pickle").read_bytes())
-    for model in (old, steadfit.from_json(json.dumps(document))):
+    for model in (old, steadfit.from_json(old.to_json())):
         assert "per unit" in plot.coefficient_path(model).get_ylabel()
         assert "per unit" in plot.coefficients(model).get_xlabel()
 

@@ -76,7 +76,8 @@ def test_a_gap_can_be_the_signal(column):
     assert model.gap_effects_["column"].tolist() == [list(x).index(column)]
     line = model.summary().to_frame().loc[f"{column} is missing"]
     assert line["lower"] < 4 < line["upper"] < line["lower"] + 0.4
-    assert len(model.coef_) == len(model.coef_names_) == 7
+    # The region matters only by its gaps, if it has them.
+    assert len(model.coef_) == len(model.coef_names_) == (5 if column == "region" else 7)
     np.testing.assert_allclose(steadfit.from_json(model.to_json()).predict(x), model.fitted_values_)
     classifier = SteadyClassifier().fit(
         x, 4.0 * gaps > 2 + np.random.default_rng(0).logistic(size=400)
@@ -112,7 +113,7 @@ def test_many_levels_get_the_best_linear_unbiased_predictions():
     assert model.covariance_.shape == (2, 2)
     assert model.summary().terms == ["(intercept)", "a"]
     assert "'store' has" in " ".join(model.summary().decisions)
-    assert_same_state(steadfit.from_json(model.to_json()), model)
+    assert_same_state(steadfit.from_json(model.to_json(include_rows=True)), model)
     new = x.assign(store="elsewhere")
     with pytest.warns(
         DataWarning, match="'store' has levels that the fit has not seen.*'elsewhere'"
@@ -312,10 +313,11 @@ def test_encoding_can_be_cancelled():
 )
 def test_a_damaged_encoding_is_refused_when_it_is_opened(levels):
     model = SteadyRegressor().fit(*shops())
-    model.encoding_[3]["levels"] = levels
+    document = json.loads(model.to_json())
+    document["columns"][3]["levels"] = levels
     for opened in (
-        lambda: steadfit.from_json(model.to_json()),
-        lambda: pickle.loads(pickle.dumps(model)),
+        lambda: steadfit.from_json(json.dumps(document)),
+        lambda: clone(model).__setstate__(model.__getstate__() | {"_model": json.dumps(document)}),
     ):
         with pytest.raises(ValueError, match=r"cannot read the model.*column"):
             opened()
@@ -345,7 +347,7 @@ def test_version_2_tables_open_whole_and_predict_the_same(name):
         np.testing.assert_allclose(found, expected[name], rtol=1e-12)
     assert (vars(from_pickle)["weight_type"], from_pickle.posterior_) == ("auto", None)
     assert "site = south" in str(from_pickle.summary())
-    assert_same_state(steadfit.from_json(from_pickle.to_json()), from_json)
+    assert_same_state(steadfit.from_json(from_pickle.to_json(include_rows=True)), from_json)
     x, y = data(type(from_json).__name__)
     x = pd.DataFrame(x, columns=list("abcdef"))
     assert_same_state(from_pickle.fit(x, y), clone(from_json).fit(x, y))
@@ -367,7 +369,7 @@ def test_any_small_table_gives_finite_predictions_or_a_clear_error(rows, forced)
             return
         assert np.isfinite(model.predict_interval(x)).all()
         np.testing.assert_allclose(model.predict(x), model.fitted_values_, atol=1e-9)
-        assert_same_state(steadfit.from_json(model.to_json()), model)
+        assert_same_state(steadfit.from_json(model.to_json(include_rows=True)), model)
         assert "rows" in str(model.summary())
 
 

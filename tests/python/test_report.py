@@ -15,9 +15,16 @@ from cases import problem
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse, special
-from steadfit import SteadyClassifier, SteadyGAMClassifier, SteadyGAMRegressor, SteadyRegressor
-from steadfit._results import held_out
+from steadfit import (
+    SteadyClassifier,
+    SteadyGAMClassifier,
+    SteadyGAMRegressor,
+    SteadyRegressor,
+    _core,
+)
+from steadfit._results.decisions import totals_of
 from steadfit._results.opening import number
+from steadfit._storage.values import plain
 from support import linear, shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::steadfit.DataWarning")
@@ -78,16 +85,16 @@ def test_every_default_reports_what_new_rows_then_show(kind, additive):
     assert model.summary().opening in text(page)
     assert "As area goes from" in text(page)
     assert not re.search(r"\b(nan|inf|None(?! of))\b", text(page))
-    assert page == steadfit.from_json(model.to_json()).report(x)
+    assert page == steadfit.from_json(model.to_json(include_rows=True)).report(x)
     if hasattr(model, "classes_"):
         commonest = pd.Series(truth).value_counts(normalize=True).max()
         expected = pytest.approx((model.score(new, truth), commonest), abs=0.05)
-        assert held_out.hits(model.held_out_) == expected
+        assert totals_of(model)["held_out"] == expected
     else:
         constant = truth.mean() if kind == "poisson" else np.median(truth)
         misses = np.abs(truth - model.predict(new)).mean(), np.abs(truth - constant).mean()
         expected = pytest.approx(misses, rel=0.12)
-        assert held_out.misses(model.held_out_, flagged_too=True) == expected
+        assert _core.held_out_figures(plain(model.held_out_))[0] == expected
 
 
 @pytest.mark.parametrize("additive", [False, True])
@@ -123,7 +130,7 @@ def test_the_constant_of_counts_knows_their_exposure():
     x, rng = linear(1, 600, 5, [])[0], np.random.default_rng(0)
     exposure = rng.uniform(1, 50, 600)
     model = SteadyRegressor(family="poisson").fit(x, rng.poisson(exposure), offset=np.log(exposure))
-    own, constant = held_out.misses(model.held_out_)
+    own, constant = totals_of(model)["held_out"]
     assert own == pytest.approx(constant, rel=0.02)
     assert "no better than that guess" in model.report(x)
 

@@ -50,7 +50,7 @@ def test_parameters_are_keywords_and_everything_is_documented(name):
     model = make(name).fit(*data(name))
     parameters = inspect.signature(type(model)).parameters
     assert {parameter.kind for parameter in parameters.values()} == {inspect.Parameter.KEYWORD_ONLY}
-    assert all(f"\n{entry} : " in type(model).__doc__ for entry in vars(model))
+    assert all(f"\n{entry} : " in type(model).__doc__ for entry in vars(model) if entry != "_model")
 
 
 def test_default_l1_ratios():

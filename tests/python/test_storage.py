@@ -45,8 +45,8 @@ def test_every_way_of_copying_is_exact(name):
     ]
     for other in [
         *copies,
-        type(model).from_json(model.to_json()),
-        steadfit.from_json(model.to_json().encode("utf-16")),
+        type(model).from_json(model.to_json(include_rows=True)),
+        steadfit.from_json(model.to_json(include_rows=True).encode("utf-16")),
     ]:
         assert_same_state(other, model)
     assert b"steadfit._" not in pickle.dumps(model)
@@ -69,7 +69,7 @@ def test_version_1_files_still_open_whole(name):
         assert (vars(old)["scaling"], old.warnings_) == ("robust", [])
         assert (vars(old)["penalty"], vars(old)["positive"]) == ("l1", False)
         assert getattr(old, "shape_", None) == getattr(old, "shape", None)
-        assert_same_state(steadfit.from_json(old.to_json()), old)
+        assert_same_state(steadfit.from_json(old.to_json(include_rows=True)), old)
         assert repr(clone(old)) == repr(old)
     x, y = data(name, p=3)
     known = {"trials": 100} if getattr(from_json, "family", "") == "binomial" else {}
@@ -79,7 +79,9 @@ def test_version_1_files_still_open_whole(name):
 def test_a_parameter_that_json_cannot_hold_is_reported():
     model = make("HuberNetCV", cv=KFold(3)).fit(*data())
     with pytest.warns(UserWarning, match="value of cv"):
-        assert_same_state(fitted_state(steadfit.from_json(model.to_json())), fitted_state(model))
+        assert_same_state(
+            fitted_state(steadfit.from_json(model.to_json(include_rows=True))), fitted_state(model)
+        )
 
 
 def edited(**changes):
@@ -89,17 +91,17 @@ def edited(**changes):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (edited(version=4, layout="new"), "version 4, newer.*upgrade"),
+        (edited(version=5, layout="new"), "version 5, newer.*upgrade"),
         (STORED[:-40], "truncated"),
         ("", "not a JSON object"),
         (edited(format="other"), "format"),
         (edited(coef=[1.0, 2.0]), "3 feature names for 2 coefficients"),
-        (edited(coef=[9.0, 9.0, 0.0]), "covariance_|path_"),
+        (edited(coef=[9.0, 9.0, 0.0]), "covariance|path"),
         (edited(family="poisson"), "family"),
         (edited(intercept=float("nan")), "expected value"),
         (edited(estimator=None), "only the Rust crate"),
         (STORED.replace("AdaptivePENSECV", "os.system"), "no estimator"),
-        (STORED.replace('"scale_"', '"other"'), "scale_.* is missing"),
+        (STORED.replace('"scale_"', '"other"'), "fit.scale: invalid type: null"),
         (
             STORED.replace('"params": {', '"params": {"x": ' + "[" * 10_000),
             "recursion|truncated|expected",
@@ -118,7 +120,7 @@ def test_other_misuse():
     with pytest.raises(NotFittedError):
         steadfit.PENSE().to_json()
     with pytest.raises(ValueError, match="upgrade"):
-        steadfit.PENSE().__setstate__({"_steadfit_format": 2})
+        steadfit.PENSE().__setstate__({"_steadfit_format": 3})
 
 
 VALUES = [

@@ -273,7 +273,7 @@ def test_a_classifier_takes_text_gaps_and_bad_cells():
     model = SteadyClassifier().fit(frame, y)
     np.testing.assert_allclose(model.coef_[0, :30], coef, atol=0.4)
     assert model.coef_[0, 31] - model.coef_[0, 30] > 1.2
-    assert_same_state(steadfit.from_json(model.to_json()), model)
+    assert_same_state(steadfit.from_json(model.to_json(include_rows=True)), model)
 
 
 @settings(max_examples=8)
@@ -294,8 +294,11 @@ def test_a_stored_model_carries_its_encoding_and_filling():
     x, y = table()
     x.loc[::9, "size"] = np.nan
     model = SteadyRegressor().fit(x, y)
-    assert json.loads(model.to_json())["version"] == 3
-    for stored in (steadfit.from_json(model.to_json()), pickle.loads(pickle.dumps(model))):
+    assert json.loads(model.to_json())["version"] == 4
+    for stored in (
+        steadfit.from_json(model.to_json(include_rows=True)),
+        pickle.loads(pickle.dumps(model)),
+    ):
         assert_same_state(stored, model)
         np.testing.assert_array_equal(stored.predict(x), model.predict(x))
     for key, value in [("columns", model.encoding_[1:]), ("cells", {"margins": [], "rules": [{}]})]:

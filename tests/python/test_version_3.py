@@ -34,8 +34,14 @@ def test_a_model_answers_and_prints_as_it_did(name, form):
     x = pd.DataFrame(then["rows"], columns=then["columns"])
     x = x if then["columns"] else x.to_numpy(float)
     for copy in (model, pickle.loads(pickle.dumps(model)), steadfit.from_json(model.to_json())):
+        found = answers(copy, x)
+        if name.endswith("tweedie"):
+            # The recorded limits come from 20 bisections of a range of 45 in the log.
+            limits = found["predict_interval"], then["answers"]["predict_interval"]
+            np.testing.assert_allclose(*limits, rtol=45 / 2**20)
+            found["predict_interval"] = limits[1]
         # The quantiles of SciPy's releases differ by this much.
-        assert_same_answers(answers(copy, x), then["answers"], tolerance=1e-8)
+        assert_same_answers(found, then["answers"], tolerance=1e-8)
     assert str(model.summary()) == then["text"]
     assert repr(clone(model)) == repr(model)
 

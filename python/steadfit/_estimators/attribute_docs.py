@@ -1,7 +1,10 @@
 """The type and the meaning of each fitted attribute."""
 
 ATTRIBUTES = {
-    "coef_": ("ndarray of shape (n_features,)", "The coefficients, in the units of the data."),
+    "coef_": (
+        "ndarray of shape (n_features,)",
+        "The coefficients, in the units of the data. Read-only.",
+    ),
     "intercept_": ("float", "The intercept."),
     "scale_": (
         "float",
@@ -91,7 +94,8 @@ ATTRIBUTES = {
     "coef_names_": (
         "list of str",
         'One per coefficient. A text column has one per level, such as "Fuel = Diesel", so there '
-        "can be more than `n_features_in_`. All attributes with an entry per feature follow these.",
+        "can be more than `n_features_in_`; one that the model does not use has a single entry. All "
+        "attributes with an entry per feature follow these.",
     ),
     "encoding_": (
         "list of dict or None",

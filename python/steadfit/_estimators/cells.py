@@ -13,13 +13,13 @@ from .._input.arrays import as_matrix
 from .._input.frames import collected, is_frame
 from .._input.names import validate_names
 from .._parallel.runtime import running
-from .._storage import versions
+from .._storage import migrations, pickles
 from .._types import Bools, Column, Floats, Table
-from .base import parameters
+from .attributes import parameters
 
 
 @parameters
-class CellCleaner(OneToOneFeatureMixin, TransformerMixin, versions.Versioned, BaseEstimator):  # type: ignore[misc]
+class CellCleaner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """Finds cells that do not agree with the rest of their row and column, and replaces them.
 
     Each cell is predicted from the columns that are correlated with its own. A gap (NaN), and a
@@ -75,6 +75,12 @@ class CellCleaner(OneToOneFeatureMixin, TransformerMixin, versions.Versioned, Ba
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
         return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return pickles.versioned(self.__dict__)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(migrations.later_parameters(self) | pickles.unversioned(state))
 
     def _fit(self, X: Table) -> Floats:
         settings = {

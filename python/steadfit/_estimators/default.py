@@ -1,59 +1,58 @@
-"""What all default estimators share."""
+"""What the default estimators share, and what their regressors and their classifiers add."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from sklearn.base import RegressorMixin
 
 from .. import _core
-from .._input import checks
-from .._input.arrays import Data
-from .._input.folds import group_codes
-from .._input.frames import collected, plain_column, printable
-from .._input.responses import errors_by_given_row, renumbered
+from .._input import checks, labels, new_rows
+from .._input.arrays import Note, as_column, as_weights
+from .._input.frames import collected
+from .._input.responses import with_response
+from .._input.training_table import prepare
 from .._parallel.cluster import active_cluster
 from .._parallel.runtime import running
 from .._report.page import render
-from .._results import findings, held_out, posterior
-from .._results.spreads import feature_spreads
-from .._results.summary import Summary
-from .._results.terms import by_term, of_classes, with_opening, with_probabilities, with_ratios
+from .._results import decisions
+from .._results.terms import labelled, terms_of
 from .._types import Column, Floats, Seed, Table
-from .base import Attributes, parameters
-from .tables import Tabular
+from .attributes import ByRow, Fitted, parameters
+from .base import Estimator, warned
+from .classifier import Classifier
 
-
-class _Decided(Attributes):
-    inclusion_probabilities_: Floats
-    feature_spreads_: Floats | None
-    weight_type_: str | None
-    controls_: list[int | str]
-    response_name_: str | None
-    outlier_responses_: Floats | None
-    training_offset_: Floats | None
-    held_out_: dict[str, Any] | None
+FAMILIES = ("linear", "poisson", "negative_binomial", "gamma", "tweedie")
 
 
 @parameters
-class _Steady(_Decided, Tabular):
+class DefaultEstimator(Estimator):
     _is_additive: ClassVar[bool] = False
 
+    forced_features: Sequence[int | str] | None = None
+    weight_type: str = "auto"
     random_state: Seed = 0
 
-    def summary(self, level: float = 0.95) -> Summary:
-        """The fit as a table with confidence intervals at `level`, and the reasons for it.
-
-        A GAM lists its terms by importance. Where the model is of a log, each coefficient also has
-        the factor by which one unit multiplies the mean or the odds.
-        """
-        tables = [own._term_table(level) for own in self._frozen()._predictors()]
-        table = tables[0] if len(tables) == 1 else of_classes(tables, self)
-        return replace(
-            with_opening(with_ratios(table, self._ratio_name()), self),
-            decisions=(*self._decisions(), *findings.described(self)),
-        )
+    coef_names_ = Fitted[list[str]]()
+    encoding_ = Fitted[list[dict[str, Any]] | None]()
+    cell_rules_ = Fitted[str]()
+    domain_ = Fitted[str | None]()
+    filled_cells_ = Fitted[int]()
+    gap_effects_ = Fitted[dict[str, Any]]()
+    inclusion_probabilities_ = Fitted[Floats]()
+    feature_spreads_ = Fitted[Floats]()
+    weight_type_ = Fitted[str | None]()
+    controls_ = Fitted[list[int | str]]()
+    response_name_ = Fitted[str | None]()
+    has_offset_ = Fitted[bool | None]()
+    suspect_cells_ = ByRow[dict[str, Any]]()
+    dropped_rows_ = ByRow[list[int]]()
+    outlier_responses_ = ByRow[Floats | None]()
+    training_offset_ = ByRow[Floats | None]()
+    held_out_ = ByRow[dict[str, Any] | None]()
 
     def report(self, X: Table, path: str | PathLike[str] | None = None) -> str:
         """The fit as one HTML page for a reader who is no statistician. A notebook shows it.
@@ -76,8 +75,8 @@ class _Steady(_Decided, Tabular):
         each is more likely to have one than not. They are names, or positions if X had none. Forced
         columns are not tested. Near copies share their probability, so see `credible_sets` too.
         """
-        model = self._frozen()
-        return model._labelled(model._table_model().discoveries(checks.share("fdr", fdr)))
+        fitted = self._frozen()
+        return labelled(fitted, fitted._model.discoveries(checks.share("fdr", fdr)))
 
     def credible_sets(self, level: float = 0.95) -> list[list[int | str]]:
         """Sets of columns, each of which holds one with an effect with the probability `level`.
@@ -86,120 +85,14 @@ class _Steady(_Decided, Tabular):
         correlate by 0.5 or more, and no two sets overlap. The smallest come first, and in each the
         likeliest columns.
         """
-        model = self._frozen()
-        return list(
-            map(model._labelled, model._table_model().credible_sets(checks.share("level", level)))
-        )
+        fitted = self._frozen()
+        sets = fitted._model.credible_sets(checks.share("level", level))
+        return [labelled(fitted, columns) for columns in sets]
 
-    def _is_training_table(self, X: Table) -> bool:
-        """Whether X, which has as many rows as the training table, gives the fitted values."""
-        if self.training_offset_ is None and vars(self).get("has_offset_"):
-            return True  # Stored by an earlier release.
-        by_class = [view._evaluation(X, features=False)[0].linear for view in self._predictors()]
-        rows = np.delete(np.arange(len(by_class[0])), self.dropped_rows_)
-        linear = np.column_stack(by_class)[rows]
-        if self.training_offset_ is not None:
-            linear += self.training_offset_[:, None]
-        fitted = self.fitted_values_[:, None]
-        same = np.isclose(self._as_fitted(linear), fitted, atol=1e-6 * np.ptp(fitted)).any(axis=1)
-        # A model treats the far cells of new rows otherwise than its fit did.
-        is_regular = ~self.outliers_ & ~np.isin(rows, self.suspect_cells_["row"])
-        return bool(np.sum(is_regular & ~same) <= 0.02 * len(rows))
-
-    def _as_fitted(self, linear: Floats) -> Floats:
-        """What `fitted_values_` can be for these linear predictors, with a column for each."""
-        raise NotImplementedError
-
-    def _labelled(self, columns: list[int]) -> list[int | str]:
-        names = getattr(self, "feature_names_in_", range(self.n_features_in_))
-        return [names[j] for j in columns]
-
-    def _term_table(self, level: float) -> Summary:
-        table = with_probabilities(super().summary(level), self, level)
-        return by_term(table, self) if self._is_additive else table
-
-    def _response(self) -> str:
-        """As Rust names it."""
-        raise NotImplementedError
-
-    def _response_notes(self) -> list[str]:
-        return []
-
-    def _ratio_name(self) -> str | None:
-        """What the exponential of a coefficient is, if anything."""
-        raise NotImplementedError
-
-    def _fit(self, X: Table, y: Column, groups: Column, **columns: Column) -> Self:
-        self._check_parameter_types()
-        name = getattr(y, "name", None)
-        X, y = collected(X), plain_column(y)
-        with running(self.n_jobs, self.verbose) as runtime, errors_by_given_row(X, y):
-            draft, table = self._table_draft(X, y, {"groups": groups, **columns}, runtime)
-            data, odds = table.data, draft._odds_weights()
-            settings = {
-                "response": self._response(),
-                "additive": self._is_additive,
-                "terms": table.terms,
-                "fit_intercept": bool(self.fit_intercept),
-                "forced_features": table.forced,
-                "weight_type": self.weight_type,
-                "seed": checks.seed(self.random_state),
-            }
-            codes = None if groups is None else group_codes(table.columns["groups"], len(data.y))
-            cluster = active_cluster(data, runtime)
-            folds = cluster.run_folds if cluster else None
-            fit = _core.fit_steady(data, settings, odds, draft.encoding_, runtime, codes, folds)
-        warnings = [(False, message) for message in table.messages + draft._response_notes()]
-        warnings += [(kind, renumbered(text, draft.dropped_rows_)) for kind, text in fit.warnings]
-        draft._record_fit(fit, data)
-        draft._record_cells(fit, X, data)
-        draft.response_name_ = printable(name) if isinstance(name, str) and name else None
-        draft.outlier_responses_, draft.training_offset_ = data.y[draft.outliers_], data.offset
-        draft.held_out_ = held_out.predictions(draft, data, fit.held_out)
-        draft.warnings_ = [text for _, text in warnings]
-        return self._adopt(draft, warnings)
-
-    def _record_fit(self, fit: _core.SteadyResult, data: Data) -> None:
-        self._record_model(fit)
-        self.fitted_values_, self.residuals_ = fit.fitted_values, fit.residuals
-        self.weights_, self.outliers_ = fit.weights, fit.outliers
-        self.outlier_bounds_ = np.array(fit.outlier_bounds)
-        self.scale_ = self.residual_sd_ = fit.residual_sd
-        self.prediction_scale_, self.robust_r2_ = fit.prediction_scale, fit.robust_r2
-        self.degrees_of_freedom_, self.sample_size_ = fit.degrees_of_freedom, fit.sample_size
-        self.n_iter_, self.converged_ = fit.sweeps, fit.converged
-        self.inclusion_probabilities_ = fit.inclusion_probabilities
-        self.weight_type_ = None if data.sample_weight is None else fit.weight_type
-        self.controls_ = self._labelled(fit.controls)
-        self.objective_ = fit.excess_error
-        bad_cells = [(row, feature) for row, feature, *_ in fit.suspect_cells]
-        features = np.union1d(
-            posterior.selection_path(fit.steps)["features"],
-            np.flatnonzero(self._coef[: data.x.shape[1]]),
-        )
-        spreads = feature_spreads(self, data, features, bad_cells)
-        self.feature_spreads_ = np.pad(spreads, (0, len(fit.coef) - len(spreads)))
-
-    def _record_model(self, fit: _core.SteadyResult) -> None:
-        self._set_model(fit.intercept, fit.coef)
-        self.covariance_, self.standard_errors_ = fit.covariance, fit.standard_errors
-
-    def _odds_weights(self) -> list[float]:
-        """By class."""
-        return []
-
-    def _earlier_state(self) -> dict[str, Any]:
-        absent = (
-            "weight_type_",
-            "response_name_",
-            "outlier_responses_",
-            "held_out_",
-            "training_offset_",
-        )
-        return super()._earlier_state() | dict.fromkeys(absent) | {"controls_": []}
-
-    def _decisions(self) -> tuple[str, ...]:
-        raise NotImplementedError
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
 
     def _check_parameter_types(self) -> None:
         self._checked_parameters(
@@ -208,26 +101,175 @@ class _Steady(_Decided, Tabular):
             weight_type=checks.one_of("auto", "frequency", "sampling", "precision"),
         )
 
-    def _interval_note(self) -> str:
-        return ", which include the doubt about which features belong"
+    def _fit(self, response: str, X: Table, y: Column, **columns: Column) -> Self:
+        """`response` is as Rust names it."""
+        self._check_parameter_types()
+        with running(self.n_jobs, self.verbose) as runtime:
+            table = prepare(draft := self._unfitted(), X, y, columns, runtime)
+            spellings = labels.spelling_notes(vars(draft).get("classes_", np.zeros(0)))
+            notes = [Note(text=text, examples="", column=None) for text in spellings]
+            about = replace(table.about, notes=table.about.notes + notes)
+            settings = {
+                "response": response,
+                "additive": self._is_additive,
+                "terms": table.terms,
+                "fit_intercept": bool(self.fit_intercept),
+                "forced_features": table.forced,
+                "weight_type": self.weight_type,
+                "seed": checks.seed(self.random_state),
+            }
+            cluster = active_cluster(table.data, runtime)
+            folds = cluster.run_folds if cluster else None
+            fit = _core.fit_steady(
+                table.data, about, settings, table.encoding, runtime, table.groups, folds
+            )
+        return self._adopt(draft, fit, X)
 
-    def _is_cross_validated(self) -> bool:
-        return True
+    def _python_forms(self, found: dict[str, Any]) -> dict[str, Any]:
+        forms = super()._python_forms(found)
+        if "controls_" in found:
+            forms["controls_"] = labelled(self, found["controls_"])
+        if "response_scale_" in found:
+            forms["terms_"] = [
+                term._asdict() | {"columns": labelled(self, term.columns)}
+                for term in terms_of(self)
+            ]
+        return forms
 
+    def _rows(self, X: Table, offset: Column = None, trials: Column = None) -> new_rows.Rows:
+        return new_rows.Rows.of(new_rows.of_table(self, X), offset, trials)
 
-class _Sampled(Attributes):
-    selection_path_: dict[str, Any] | None
-    posterior_: dict[str, Any] | None
+    def _column_importances(self) -> Floats:
+        """The range of a column's coefficients, or in a GAM the size of all terms that it is in."""
+        importances = np.zeros(self.n_features_in_)
+        if self._is_additive:
+            for columns, _, importance, _ in terms_of(self):
+                importances[columns] = np.hypot(importances[columns], importance)
+            return importances
+        if not self.encoding_:
+            return super()._column_importances()
+        coef, lowest = np.atleast_2d(vars(self)["coef_"]), importances.copy()
+        np.maximum.at(importances, self._model.sources(), coef.max(axis=0))
+        np.minimum.at(lowest, self._model.sources(), coef.min(axis=0))
+        return importances - lowest
 
 
 @parameters
-class _Straight(_Sampled, _Steady):
-    """A model that is no more than its coefficients."""
+class DefaultRegressor(RegressorMixin, DefaultEstimator):  # type: ignore[misc]
+    _families = FAMILIES
 
-    def _record_fit(self, fit: _core.SteadyResult, data: Data) -> None:
-        super()._record_fit(fit, data)
-        self.posterior_ = None if fit.classes else posterior.draws(fit.draws)
-        self.selection_path_ = None if fit.classes else posterior.selection_path(fit.steps)
+    family: str = "linear"
 
-    def _earlier_state(self) -> dict[str, Any]:
-        return super()._earlier_state() | {"posterior_": None}
+    family_ = Fitted[str]()
+    shape_ = Fitted[float | None]()
+    power_ = Fitted[float | None]()
+    dispersion_ = Fitted[float | None]()
+    n_censored_ = Fitted[int]()
+    error_freedom_ = Fitted[float]()
+    prediction_covariance_ = Fitted[Floats | None]()
+    noise_terms_ = Fitted[list[dict[str, Any]] | None]()
+    relative_noise_ = ByRow[Floats | None]()
+
+    def fit(
+        self,
+        X: Table,
+        y: Column,
+        sample_weight: Column = None,
+        *,
+        groups: Column = None,
+        offset: Column = None,
+        censored: Column = None,
+    ) -> Self:
+        """Set rows aside, choose features, and measure the error on held-out rows.
+
+        `weight_type` says what `sample_weight` means. Rows with the same label in `groups` share an
+        error, in the choice of features and in the intervals, and are held out together.
+
+        `offset` is added to the log of the mean, as the log of an exposure is. The linear family
+        takes `censored` instead: -1 where the true value is at most y, 1 or True where it is at
+        least y, and 0 where it is y.
+        """
+        response = "student" if self.family == "linear" else self.family
+        columns = {"groups": groups, "offset": offset, "censored": censored}
+        return self._fit(response, X, y, sample_weight=sample_weight, **columns)
+
+    def predict(self, X: Table, *, offset: Column = None) -> Floats:
+        """For the linear family the typical response of each row of X, and otherwise the mean.
+
+        X may be a list of dicts. Those and a frame need only the columns that the model uses.
+        """
+        fitted = self._frozen()
+        return warned(fitted._model.values(fitted._rows(X, offset)))
+
+    def predict_interval(self, X: Table, level: float = 0.95, *, offset: Column = None) -> Floats:
+        """Lower and upper limits for the response of each row, if that row is no outlier.
+
+        Their width comes from held-out rows. For the linear family it follows the noise where that
+        varies, and in `SteadyRegressor` grows with a row's distance from the training rows. The
+        other families give quantiles of their distribution.
+        """
+        fitted, level = self._frozen(), checks.share("level", level)
+        return warned(fitted._model.intervals(fitted._rows(X, offset), level))
+
+    def score(
+        self, X: Table, y: Column, sample_weight: Column = None, *, offset: Column = None
+    ) -> float:
+        """On the rows that have a response: R squared, or the share of the deviance explained."""
+        fitted = self._frozen()
+        X, y, sample_weight, offset = with_response(X, y, sample_weight, offset)
+        if offset is None and fitted.family_ == "linear":
+            return float(super().score(X, y, sample_weight))
+        rows = fitted._rows(X, offset)
+        y, weights = as_column(y, "y", len(rows), False), as_weights(sample_weight, len(rows))
+        return warned(fitted._model.explained_deviance(rows, y, weights))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = self.family != "linear"
+        return tags
+
+    def _check_parameter_types(self) -> None:
+        super()._check_parameter_types()
+        self._checked_parameters(family=checks.one_of(*FAMILIES))
+
+    def _facts(self) -> dict[str, Any]:
+        return decisions.regression_facts(self)
+
+
+@parameters
+class DefaultClassifier(DefaultEstimator, Classifier):
+    _families = ("binomial", "multinomial")
+
+    held_out_log_loss_ = Fitted[float | None]()
+    class_domains_ = Fitted[list[str]]()
+
+    def fit(
+        self,
+        X: Table,
+        y: Column,
+        sample_weight: Column = None,
+        *,
+        groups: Column = None,
+        offset: Column = None,
+    ) -> Self:
+        """Judge the labels, choose features, and measure the log loss on held-out rows.
+
+        y has two labels or more. With two, `offset` is added to the log odds. `sample_weight` and
+        `groups` are as for `SteadyRegressor`.
+        """
+        columns = {"sample_weight": sample_weight, "groups": groups, "offset": offset}
+        return self._fit("bernoulli", X, y, **columns)
+
+    def score(
+        self, X: Table, y: Column, sample_weight: Column = None, *, offset: Column = None
+    ) -> float:
+        """The share of the rows with a label whose label it predicts."""
+        *scored, offset = with_response(X, y, sample_weight, offset)
+        return super().score(*scored, offset=offset)
+
+    def _check_parameter_types(self) -> None:
+        super()._check_parameter_types()
+        labels.check_class_weight("class_weight", self.class_weight)
+
+    def _facts(self) -> dict[str, Any]:
+        return {"held-out log loss": self.held_out_log_loss_}

@@ -169,7 +169,7 @@ _OWN_MEANINGS = {
         "outlier_bounds_": "The residuals beyond which the odds against a label are over 19 to 1; "
         "for the rarer class, over 19 times its usual odds.",
     },
-    "_Steady": {
+    "DefaultEstimator": {
         "scale_": "The same as `residual_sd_`.",
         "objective_": "What the chosen model adds to the squared error of the averaged fit, over "
         "the noise's variance.",
@@ -181,7 +181,7 @@ _OWN_MEANINGS = {
         "standard_errors_": "Of the intercept, then of each coefficient, with that doubt. A "
         "feature that was left out has one too.",
     },
-    "_Amounts": {
+    "DefaultRegressor": {
         "family": '"linear" for any number. The others model the log of the mean: "poisson" and '
         '"negative_binomial" for counts, "gamma" for positive amounts, and "tweedie" for amounts '
         "with zeros.",
@@ -194,7 +194,7 @@ _OWN_MEANINGS = {
         "prediction_scale_": "The SD of the errors on regular rows that were held out. With the "
         "log link, their size over that in the fit.",
     },
-    "_Labels": {
+    "DefaultClassifier": {
         "weights_": "The probability that each label follows the model, or 0 if it is set aside.",
         "fitted_values_": "The fitted probability of the second class, or with more than two of "
         "each row's own, before any class weights.",
@@ -204,7 +204,7 @@ _OWN_MEANINGS = {
         "which features belong. More than two classes have a row each, and no `covariance_`, "
         "`posterior_` or `selection_path_`.",
     },
-    "_Additive": {
+    "Additive": {
         "coef_": "Those of the lines and the levels, on the model's scale. A column with a curve "
         "has 0, so predictions need `predict_terms` too.",
         "inclusion_probabilities_": "The probability that each feature has an effect of any kind.",

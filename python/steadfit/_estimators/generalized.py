@@ -1,18 +1,15 @@
 """What the generalized linear regressors share."""
 
-from dataclasses import replace
 from typing import Any, Self
 
-import numpy as np
-from scipy import optimize
 from sklearn.base import RegressorMixin
 
-from .. import _core
 from .._input import checks
-from .._input.arrays import Data, as_column, as_data, as_weights
+from .._input.arrays import as_column, as_weights
 from .._results.path import RegularizationPath
 from .._types import Column, Floats, Table
-from .base import Attributes, Estimator, Offsets, parameters
+from .attributes import Fitted, parameters
+from .base import Estimator, warned
 from .single import Single
 from .tuned import Tuned
 
@@ -20,37 +17,26 @@ _SHAPED = ("gamma", "negative_binomial")
 _FAMILIES = ("poisson", "binomial", "exponential", *_SHAPED)
 
 
-def explained_deviance(model: tuple[float, Floats, object], data: Data, weights: Floats) -> float:
-    """The share of the deviance of the best constant. `model` is as Rust reads it."""
-    deviance = weights @ _core.deviance_residuals(model, data) ** 2
-    bare = replace(data, x=np.zeros((len(data.y), 1)))
-
-    def null_deviance(intercept: float) -> float:
-        constant = intercept, np.zeros(1), model[2]
-        return float(np.log1p(weights @ _core.deviance_residuals(constant, bare) ** 2))
-
-    best = optimize.minimize_scalar(null_deviance, bounds=(-250, 250), options={"xatol": 1e-10})
-    null = np.expm1(best.fun)
-    return float(1 - deviance / null) if null > 1e-12 else float(deviance <= 1e-12)
-
-
 @parameters
-class Generalized(Offsets, RegressorMixin, Estimator):  # type: ignore[misc]
+class Generalized(RegressorMixin, Estimator):  # type: ignore[misc]
+    _families = _FAMILIES
+
     family: str = "poisson"
+
+    has_offset_ = Fitted[bool | None]()
 
     def predict(self, X: Table, *, offset: Column = None, trials: Column = None) -> Floats:
         """The mean of each row. For the binomial family without `trials`, the probability."""
-        model, x = self._checked(X)
-        counts = None if trials is None else as_column(trials, "trials", len(x))
-        return _core.predict(model._model(), x, model._offset(offset, len(x)), counts)
+        fitted = self._frozen()
+        return warned(fitted._model.values(fitted._rows(X, offset, trials)))
 
     def deviance_residuals(
         self, X: Table, y: Column, *, offset: Column = None, trials: Column = None
     ) -> Floats:
         """The signed root of each row's deviance."""
-        model, x = self._checked(X)
-        data = as_data(x, y, offset=model._offset(offset, len(x)), trials=trials)
-        return _core.deviance_residuals(model._model(), data)
+        fitted = self._frozen()
+        rows = fitted._rows(X, offset, trials)
+        return warned(fitted._model.deviance_residuals(rows, as_column(y, "y", len(rows), False)))
 
     def score(
         self,
@@ -62,9 +48,10 @@ class Generalized(Offsets, RegressorMixin, Estimator):  # type: ignore[misc]
         trials: Column = None,
     ) -> float:
         """D squared: the share of the deviance of the best constant model that the fit explains."""
-        model, x = self._checked(X)
-        data = as_data(x, y, offset=model._offset(offset, len(x)), trials=trials)
-        return explained_deviance(model._model(), data, as_weights(sample_weight, len(x)))
+        fitted = self._frozen()
+        rows = fitted._rows(X, offset, trials)
+        y, weights = as_column(y, "y", len(rows), False), as_weights(sample_weight, len(rows))
+        return warned(fitted._model.explained_deviance(rows, y, weights))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -72,14 +59,12 @@ class Generalized(Offsets, RegressorMixin, Estimator):  # type: ignore[misc]
         return tags
 
 
-class _Shape(Attributes):
-    shape_: float | None
-
-
 @parameters
-class AnyDistribution(_Shape, Generalized):
+class AnyDistribution(Generalized):
     shape: float | None = None
     leverage_weights: bool = False
+
+    shape_ = Fitted[float | None]()
 
     def _glm_settings(self) -> dict[str, Any]:
         return {
@@ -98,13 +83,6 @@ class AnyDistribution(_Shape, Generalized):
             expected = "None unless the family is gamma or negative_binomial"
             raise checks.invalid("shape", expected, self.shape)
         return self.family
-
-    def _record(self, fit: dict[str, Any], X: Table) -> None:
-        super()._record({"shape": None, **fit}, X)
-
-    def _earlier_state(self) -> dict[str, Any]:
-        shape = None if self.shape is None else float(self.shape)
-        return {**super()._earlier_state(), "shape_": shape}
 
 
 @parameters

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._input import checks
 from .._types import Column
-from .base import Estimator, parameters
+from .attributes import parameters
+from .base import Estimator
 
 
 @parameters
@@ -54,13 +55,17 @@ class Penalized(Estimator):
         """Those about the form of the penalty."""
         form = self._settings(l1_ratio=1.0)["form"]
         facts: dict[str, Any] = {"penalty": None if self.penalty == "l1" else self.penalty}
-        facts["concavity"] = form["concavity"]
+        facts["concavity"], coef = form["concavity"], np.ravel(self.coef_)
         if form["groups"] is not None:
-            chosen = np.unique(np.compress(self._coef != 0, form["groups"]))
+            chosen = np.unique(np.compress(coef != 0, form["groups"]))
             facts["groups"] = f"{len(chosen)} of {max(form['groups']) + 1}"
-        if count := np.count_nonzero(np.broadcast_to(self.positive, self._coef.shape)):
-            facts["kept positive"] = f"{count} of {len(self._coef)}"
+        if count := np.count_nonzero(np.broadcast_to(self.positive, coef.shape)):
+            facts["kept positive"] = f"{count} of {len(coef)}"
         return facts
+
+    def _distribution(self) -> Any:
+        """As Rust reads it. None for a linear model."""
+        return None
 
     def _family_settings(self) -> dict[str, Any]:
         """The family's own settings, under the name that Rust has registered for it."""

@@ -7,7 +7,7 @@ from .._input import checks
 from .._parallel.runtime import running, warn
 from .._results.path import RegularizationPath
 from .._types import Column, Table
-from .base import parameters
+from .attributes import parameters
 from .penalized import Penalized
 
 
@@ -34,14 +34,13 @@ class Single(Penalized):
         draft, data = self._draft(X, y, columns)
         settings = draft._settings(self.l1_ratio)
         with running(self.n_jobs, self.verbose) as runtime:
-            fit = _core.fit(data, settings, runtime, alpha)
-        draft._record(fit, X)
-        return self._adopt(draft, fit["warnings"])
+            fit = _core.fit(data, draft._about(X), settings, runtime, alpha)
+        return self._adopt(draft, fit, X)
 
     def _path(self, X: Table, y: Column, alphas: Any, **columns: Column) -> RegularizationPath:
         draft, data = self._draft(X, y, columns)
         settings, grid = draft._settings(self.l1_ratio), checks.grid(alphas)
         with running(self.n_jobs, self.verbose) as runtime:
-            path = _core.path(data, settings, runtime, grid)
-        warn(path.pop("warnings"), stacklevel=3)
+            path, messages = _core.path(data, draft._about(X), settings, runtime, grid)
+        warn(messages, stacklevel=3)
         return RegularizationPath(**path)

@@ -1,13 +1,42 @@
-"""The default estimators whose effects are straight."""
+"""The four default estimators."""
 
-from .amounts import _Amounts
-from .base import public
-from .classes import _Labels
-from .default import _Straight
+from typing import Any
+
+from .._types import Column, Floats, Table
+from .attributes import ByRow, Fitted
+from .base import public, warned
+from .default import DefaultClassifier, DefaultEstimator, DefaultRegressor
+
+
+class Straight(DefaultEstimator):
+    """A model that is no more than its coefficients."""
+
+    selection_path_ = Fitted[dict[str, Any] | None]()
+    posterior_ = Fitted[dict[str, Any] | None]()
+
+
+class Additive(DefaultEstimator):
+    """A model with curves and pairs."""
+
+    _is_additive = True
+
+    terms_ = Fitted[list[dict[str, Any]]]()
+    rugs_ = ByRow[list[dict[str, Floats]]]()
+
+    def predict_terms(self, X: Table) -> Floats:
+        """What each of `terms_` adds to each row of X, with one column per term.
+
+        With `intercept_` they add up to the prediction on the model's scale: that of
+        `response_scale_`, or for a classifier the log odds. More than two classes add a last axis.
+        """
+        fitted = self._frozen()
+        rows = fitted._rows(X, offset=0 if fitted.has_offset_ else None)
+        values = warned(fitted._model.term_values(rows))
+        return values if values.shape[2] > 1 else values[..., 0]
 
 
 @public
-class SteadyRegressor(_Straight, _Amounts):
+class SteadyRegressor(Straight, DefaultRegressor):
     """Sparse linear regression with nothing to tune, which outliers cannot wreck.
 
     It sets aside the rows that do not follow the others, averages over all plausible sets of
@@ -18,11 +47,41 @@ class SteadyRegressor(_Straight, _Amounts):
 
 
 @public
-class SteadyClassifier(_Straight, _Labels):
+class SteadyClassifier(Straight, DefaultClassifier):
     """Sparse logistic regression of any classes with nothing to tune, which resists wrong labels.
 
     It looks for outlying rows whose labels contradict the others, averages over all plausible sets
     of features, and reports a small set whose probabilities match that average. `outlier_labels_`
     lists the rows that look mislabelled. X may have gaps, and if it is a data frame text columns.
     Its method may improve between releases.
+    """
+
+
+@public
+class SteadyGAMRegressor(Additive, DefaultRegressor):
+    """Regression with curves and pairs and nothing to tune, which outliers cannot wreck.
+
+    It is `SteadyRegressor` as a generalized additive model (GAM). Each column gets nothing, a line
+    or a curve, a few pairs of columns may interact, and y is fitted as it is or by its square root
+    or logarithm. With another `family` the terms add up to the log of the mean. Read `summary()`
+    and `plot.effects` for the result. Its method may improve between releases.
+    """
+
+    response_scale_ = Fitted[str]()
+
+    def predict_mean(self, X: Table, *, offset: Column = None) -> Floats:
+        """The expected response of each row of X, if it is no outlier. These add up to totals.
+
+        It differs from `predict` only for the linear family, where that is the median.
+        """
+        fitted = self._frozen()
+        return warned(fitted._model.means(fitted._rows(X, offset)))
+
+
+@public
+class SteadyGAMClassifier(Additive, DefaultClassifier):
+    """Classes, with curves and pairs in the log odds and nothing to tune.
+
+    It is `SteadyClassifier` as a generalized additive model (GAM), and also resists wrong labels.
+    Read `summary()` and `plot.effects` for the result. Its method may improve between releases.
     """

@@ -11,29 +11,20 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import _core
 from .._input import checks
+from .._input.arrays import as_data, row_labels
 from .._input.folds import fold_settings
 from .._parallel.cluster import active_cluster
 from .._parallel.runtime import running, warn
 from .._results.path import RegularizationPath
-from .._results.spreads import feature_spreads
 from .._types import Column, Floats, Seed, Table
-from .base import DIAGNOSTICS, Attributes, parameters
+from .attributes import Fitted, parameters
 from .penalized import Penalized
 
 _CRITERIA = ("tau", "ris", "mae", "mse", "loss", "bic", "ebic", "aic")
 
 
-class _Chosen(Attributes):
-    alpha_: float
-    l1_ratio_: float
-    path_: RegularizationPath
-    cv_results_: dict[str, Any]
-    best_index_: int
-    feature_spreads_: Floats | None
-
-
 @parameters
-class Tuned(_Chosen, Penalized):
+class Tuned(Penalized):
     # Groups that an outer splitter asks for are no error here.
     __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
 
@@ -44,6 +35,13 @@ class Tuned(_Chosen, Penalized):
     n_se: float = 0.0
     average: str = "mean"
     random_state: Seed = 0
+
+    alpha_ = Fitted[float]()
+    l1_ratio_ = Fitted[float]()
+    path_ = Fitted[RegularizationPath]()
+    cv_results_ = Fitted[dict[str, Any]]()
+    best_index_ = Fitted[int]()
+    feature_spreads_ = Fitted[Floats | None]()
 
     def fit(
         self,
@@ -97,17 +95,10 @@ class Tuned(_Chosen, Penalized):
         else:
             index = int(np.abs(path.alphas - alpha).argmin())
         other = copy.deepcopy(self)
-        other.__dict__.update(dict.fromkeys(DIAGNOSTICS))
-        other.alpha_, other.best_index_ = float(path.alphas[index]), first + index
-        other._set_model(float(path.intercepts[index]), path.coefs[index].copy())
-        other.scale_ = float(path.scales[index])
-        if other.best_index_ != self.best_index_:
-            other.warnings_ = []
+        other._hold(self._model.at_point(index), None)
         if X is not None or y is not None:
             columns.pop("groups", None)  # They only make folds.
             warn(other._describe(X, y, columns), stacklevel=2)
-        other.objective_, other.n_iter_ = float(path.objectives[index]), int(path.n_iter[index])
-        other.converged_ = bool(path.converged[index])
         return other
 
     def get_metadata_routing(self) -> Any:
@@ -122,9 +113,6 @@ class Tuned(_Chosen, Penalized):
 
     def _facts(self) -> dict[str, Any]:
         return {"alpha": self.alpha_, "l1_ratio": self.l1_ratio_, **super()._facts()}
-
-    def _is_cross_validated(self) -> bool:
-        return "holdout_scale" in self.cv_results_
 
     def _tuning(self) -> dict[str, Any]:
         tuning = {
@@ -152,14 +140,9 @@ class Tuned(_Chosen, Penalized):
         )
         with running(self.n_jobs, self.verbose) as runtime:
             cluster = active_cluster(data, runtime)
-            tuned = _core.tune(
-                data, settings, runtime, tuning, scorer, cluster.run_jobs if cluster else None
-            )
-        draft._record(tuned["fit"], X)
-        draft._record_choice(tuned)
-        on_path = np.flatnonzero(draft.path_.coefs.any(axis=0))
-        draft.feature_spreads_ = feature_spreads(draft, data, on_path)
-        return self._adopt(draft, tuned["fit"]["warnings"])
+            jobs = cluster.run_jobs if cluster else None
+            fit = _core.tune(data, draft._about(X), settings, runtime, tuning, scorer, jobs)
+        return self._adopt(draft, fit, X)
 
     def _for_splitter(self, metadata: dict[str, Any]) -> dict[str, Any]:
         given = {name: value for name, value in metadata.items() if value is not None}
@@ -169,56 +152,37 @@ class Tuned(_Chosen, Penalized):
             raise TypeError(f"fit() got an unexpected keyword argument {unknown[0]!r}")
         return given
 
-    def _record_choice(self, tuned: dict[str, Any]) -> None:
-        scores, self.best_index_ = tuned["scores"], tuned["chosen"]
-        self.cv_results_ = {
-            "mean_score" if name == "score" else name: np.array([score[name] for score in scores])
-            for name, value in scores[0].items()
-            if value is not None
-        }
-        self.alpha_, self.l1_ratio_ = (
-            scores[self.best_index_][name] for name in ("alpha", "l1_ratio")
-        )
-        self.path_ = RegularizationPath(
-            **{key: value for key, value in tuned["path"].items() if key != "warnings"}
-        )
+    def _python_forms(self, found: dict[str, Any]) -> dict[str, Any]:
+        path = {"path_": RegularizationPath(**found["path_"])} if "path_" in found else {}
+        return super()._python_forms(found) | path
 
     def _describe(self, X: Table, y: Column, columns: dict[str, Column]) -> list[tuple[bool, str]]:
         """Record the diagnostics of the current coefficients, and return their warnings."""
-        self._checked(X)
-        settings = self._settings(self.l1_ratio_)
-        weights = self.penalty_weights_.tolist() if isinstance(self, Adaptive) else None
-        scales = self.cv_results_.get("holdout_scale")
-        held_out = None if scales is None else float(scales[self.best_index_])
-        point = self.alpha_, self._intercept, self._coef.tolist(), self.scale_, held_out
+        self._rows(X)  # Checks the columns.
+        data, settings = (
+            as_data(X, self._response_codes(y), **columns),
+            self._settings(self.l1_ratio_),
+        )
         with running(self.n_jobs) as runtime:
-            fit = _core.describe(self._data(X, y, columns), settings, runtime, point, weights)
-        self._record(fit, X)
-        return list(fit["warnings"])
-
-
-class _Weighted(Attributes):
-    exponent_: float
-    penalty_weights_: Floats
+            model, rows, messages = _core.describe(
+                data, self._about(X), settings, runtime, self._model
+            )
+        self._hold(model, rows | {"outlier_labels_": row_labels(X, rows["outlier_labels_"])})
+        return messages
 
 
 @parameters
-class Adaptive(_Weighted, Tuned):
+class Adaptive(Tuned):
     exponent: float | Sequence[float] = 1.0
+
+    exponent_ = Fitted[float]()
+    penalty_weights_ = Fitted[Floats]()
 
     def _facts(self) -> dict[str, Any]:
         return {**super()._facts(), "exponent": self.exponent_}
 
-    def _interval_note(self) -> str:
-        return ", conditional on the selection: they take the chosen features as given"
-
     def _tuning(self) -> dict[str, Any]:
         return {**super()._tuning(), "exponents": checks.numbers("exponent", self.exponent)}
-
-    def _record_choice(self, tuned: dict[str, Any]) -> None:
-        super()._record_choice(tuned)
-        self.exponent_ = tuned["scores"][self.best_index_]["exponent"]
-        self.penalty_weights_ = tuned["penalty_weights"]
 
 
 def _scorer(criterion: Callable[..., float], weighted: bool) -> Callable[[Floats, Floats], float]:

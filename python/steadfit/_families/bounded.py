@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._estimators.base import Estimator, parameters
+from .._estimators.attributes import parameters
+from .._estimators.base import Estimator
 from .._input import checks
 from .._types import Column
 

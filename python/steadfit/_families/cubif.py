@@ -40,9 +40,8 @@ class CUBIF(Generalized):
     def _fit(self, X: Table, y: Column, **columns: Column) -> Self:
         settings, (draft, data) = self._settings(), self._draft(X, y, columns)
         with running(self.n_jobs, self.verbose) as runtime:
-            fit = _core.fit_cubif(data, settings, runtime)
-        draft._record(fit, X)
-        return self._adopt(draft, fit["warnings"])
+            fit = _core.fit_cubif(data, draft._about(X), settings, runtime)
+        return self._adopt(draft, fit, X)
 
     def _settings(self) -> dict[str, Any]:
         own = self._checked_parameters(tuning=checks.number)

@@ -4,7 +4,8 @@ from typing import Any
 
 from sklearn.metrics import d2_pinball_score
 
-from .._estimators.base import Linear, parameters, public
+from .._estimators.attributes import parameters
+from .._estimators.base import Linear, public
 from .._estimators.single import Single
 from .._estimators.tuned import Adaptive, Tuned
 from .._input import checks

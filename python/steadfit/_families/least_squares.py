@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from .._estimators.base import Linear, parameters, public
+from .._estimators.attributes import parameters
+from .._estimators.base import Linear, public
 from .._estimators.single import Single
 from .._estimators.tuned import Adaptive, Tuned
 

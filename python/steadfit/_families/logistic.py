@@ -7,11 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._estimators.base import parameters, public
+from .._estimators.attributes import parameters
+from .._estimators.base import public
 from .._estimators.classifier import Classifier
 from .._estimators.single import Single
 from .._estimators.tuned import Adaptive, Tuned
-from .._input import checks
+from .._input import checks, labels
 from .._results.path import RegularizationPath
 from .._types import Column, Table
 from .bounded import Searched
@@ -21,7 +22,12 @@ from .bounded import Searched
 class _LogisticFamily(Searched, Classifier):
     leverage_weights: bool | str = "auto"
 
+    def _distribution(self) -> Any:
+        return "binomial"
+
     def _family_settings(self) -> dict[str, Any]:
+        labels.check_class_weight("class_weight", self.class_weight)
+        weights = [float(weight) for weight in vars(self).get("class_weight_", (1, 1))]
         given = self.leverage_weights
         automatic = isinstance(given, str) and given == "auto"
         if not (automatic or isinstance(given, bool | np.bool_)):
@@ -34,7 +40,7 @@ class _LogisticFamily(Searched, Classifier):
                     "leverage_weights": not automatic and bool(given),
                 },
                 "remoteness_weights": automatic,
-                "class_weights": self._class_weights(),
+                "class_weights": weights,
             }
         }
 

@@ -5,7 +5,8 @@ Valdora and Yohai (2014); Valdora and Agostinelli (2023).
 
 from typing import Any
 
-from .._estimators.base import parameters, public
+from .._estimators.attributes import parameters
+from .._estimators.base import public
 from .._estimators.generalized import AnyDistribution, SingleGeneralized, TunedGeneralized
 from .._estimators.tuned import Adaptive
 from .._types import Seed

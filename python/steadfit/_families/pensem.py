@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from .._estimators.base import parameters, public
+from .._estimators.attributes import parameters
+from .._estimators.base import public
 from .._estimators.single import Single
 from .._estimators.tuned import Adaptive, Tuned
 from .._input import checks

@@ -5,7 +5,8 @@ Cantoni and Ronchetti (2001); Avella-Medina and Ronchetti (2018).
 
 from typing import Any
 
-from .._estimators.base import parameters, public
+from .._estimators.attributes import parameters
+from .._estimators.base import public
 from .._estimators.generalized import AnyDistribution, SingleGeneralized, TunedGeneralized
 from .._estimators.tuned import Adaptive
 from .._input import checks

@@ -7,7 +7,7 @@ table of a default estimator is read where it is.
 import math
 import warnings
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +16,6 @@ from sklearn.utils.validation import check_array, column_or_1d
 from .. import _core
 from .._types import Column, Floats, Ints, Table
 from . import frames
-from .frames import column_names
 
 # From this size on, a copy costs more than it saves.
 _LARGE_CELLS = 2**21
@@ -32,9 +31,45 @@ class Data:
     offset: Floats | None = None
     trials: Floats | None = None
     censored: Floats | None = None
-    names: list[str] | None = None
     # Text columns with many levels: each row's level, their number, and whether it is forced.
     factors: list[tuple[Ints, int, bool]] = field(default_factory=list)
+
+
+class Note(TypedDict):
+    """A warning that was found before the fit."""
+
+    text: str
+    # The part of the text that quotes entries of a `column`, or without one the labels of rows.
+    examples: str
+    column: int | None
+
+
+@dataclass(frozen=True)
+class About:
+    """What a fitted model is told of its table, beside the numbers."""
+
+    # The labels of a frame's columns as text, and whether they count as names.
+    labels: list[str] | None = None
+    are_names: bool = False
+    class_weights: list[float] = field(default_factory=list)
+    # The names of the features, if they are not those labels.
+    feature_names: list[str] | None = None
+    response_name: str | None = None
+    dropped_rows: list[int] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
+
+
+class RowError(ValueError):
+    """A fault in one row, whose position can be corrected once the error has been raised."""
+
+    def __init__(self, before: str, row: int, after: str = "", source: Table = None) -> None:
+        super().__init__(before, row, after)
+        self.before, self.row, self.after = before, row, after
+        self.label = row_labels(source, [row])[0] if hasattr(source, "iloc") else None
+
+    def __str__(self) -> str:
+        index = "" if self.label in (None, self.row) else f" (index {self.label!r})"
+        return f"{self.before} row {self.row}{index}{self.after}"
 
 
 def as_data(X: Table, y: Column, **columns: Column) -> Data:
@@ -51,7 +86,7 @@ def with_features(x: Floats | sparse.csc_array, X: Table, y: Column, **columns: 
     given: dict[str, Any] = {
         name: as_column(c, name, x.shape[0]) for name, c in columns.items() if c is not None
     }
-    return Data(x, as_column(y, "y", x.shape[0], broadcast=False), names=column_names(X), **given)
+    return Data(x, as_column(y, "y", x.shape[0], broadcast=False), **given)
 
 
 def _require_response(y: Column) -> None:
@@ -80,7 +115,7 @@ def as_matrix(X: Table, order: Literal["F"] | None = None, gaps: bool = False) -
     matrix: Floats = (
         values if sparse.issparse(X) else np.array(values, np.float64, order=order or "K")
     )
-    if not _is_finite(matrix):
+    if not is_finite(matrix):
         for row, j in np.argwhere(np.isinf(matrix) if gaps else ~np.isfinite(matrix))[:1]:
             raise not_finite(_column_name(names, int(j)), matrix[row, j], int(row), X)
     return matrix
@@ -150,8 +185,9 @@ def require_room(values: Table, itemsize: int = 8) -> None:
 
 
 def as_column(
-    values: Column, name: str, length: int | None = None, broadcast: bool = True
+    values: Column, name: str, length: int | None = None, broadcast: bool = True, gaps: bool = False
 ) -> Floats:
+    """With `gaps`, NaN and infinity are left as they are."""
     require_room(values)
     values = frames.plain_column(values)
     if frames.is_frame(values):
@@ -171,7 +207,7 @@ def as_column(
     if array.dtype.kind == "c":
         raise ValueError(f"Complex data not supported, in {name}")
     column = as_numbers(array, name, values)
-    if not _is_finite(column):
+    if not gaps and not is_finite(column):
         row = int(np.flatnonzero(~np.isfinite(column))[0])
         raise not_finite(name, column[row], row, values)
     return column
@@ -235,32 +271,25 @@ def as_numbers(values: Any, name: str, source: Table) -> Floats:
         try:
             numbers[row] = np.nan if missing else float(value)
         except TypeError as error:
-            raise TypeError(f"{name} holds {value!r} in {place(row, source)}: {error}") from None
+            raise TypeError(f"{name} holds {value!r} in row {row}: {error}") from None
     return numbers
 
 
 def _not_numeric(values: Any, name: str, source: Table) -> ValueError:
     holds_numbers, row, finding, remedy = _core.diagnose(frames.values(values.astype(object)))
     remedy = remedy if name.endswith("of X") or holds_numbers else _OF_COLUMN
-    return ValueError(
-        f"{name} is not numeric: {place(row, source)} holds {values[row]!r}. It {finding}; {remedy}"
-    )
+    explanation = f" holds {values[row]!r}. It {finding}; {remedy}"
+    return RowError(f"{name} is not numeric:", row, explanation, source)
 
 
-def _is_finite(values: Floats) -> bool:
-    # The extremes need no temporary array, and NaN spreads to both.
-    return bool(not values.size or (np.isfinite(values.min()) and np.isfinite(values.max())))
-
-
-def place(row: int, source: Table) -> str:
-    (label,) = row_labels(source, [row])
-    return f"row {row}" if label == row else f"row {row} (index {label!r})"
+def is_finite(values: Floats) -> bool:
+    # These need no temporary array. The sum is quickest, but can overflow.
+    with np.errstate(all="ignore"):
+        return bool(np.isfinite(values.sum()) or np.isfinite([values.min(), values.max()]).all())
 
 
 def not_finite(name: str, value: float, row: int, source: Table) -> ValueError:
     what = "a missing value (NaN)" if np.isnan(value) else "an infinite value (inf)"
     taken = np.isnan(value) and (name == "y" or name.endswith("of X"))
     other = ", or use SteadyRegressor or SteadyClassifier, which take gaps" if taken else ""
-    return ValueError(
-        f"{name} has {what} in {place(row, source)}; impute it or drop the row{other}"
-    )
+    return RowError(f"{name} has {what} in", row, f"; impute it or drop the row{other}", source)

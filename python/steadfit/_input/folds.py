@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold
 
 from . import checks, frames
-from .arrays import Data
+from .arrays import Data, RowError
 
 _GROUP_REPEATS = 3
 _MAX_REPEATS = 1000
@@ -66,7 +66,7 @@ def group_codes(groups: Any, n_rows: int) -> list[int]:
     names = [frames.composed(str(label)) for label in labels.ravel()]
     for row, (label, name) in enumerate(zip(labels.ravel(), names, strict=True)):
         if not isinstance(label, str) and name.lower() in ("none", "nan", "nat", "<na>"):
-            raise ValueError(f"groups has no label in row {row}")
+            raise RowError("groups has no label in", row)
     codes: list[int] = np.unique(names, return_inverse=True)[1].tolist()
     return codes
 

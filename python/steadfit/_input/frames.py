@@ -154,8 +154,8 @@ def values(
     try:
         codes = [known.setdefault(value, len(known)) for value in _polled(column, poll)]
     except TypeError:  # Lists and the like have no hash.
-        return list(map(_entry, _polled(column, poll))), np.arange(len(column)), categorical
-    return list(map(_entry, _polled(known, poll))), np.array(codes, dtype=np.int64), categorical
+        return list(map(entry, _polled(column, poll))), np.arange(len(column)), categorical
+    return list(map(entry, _polled(known, poll))), np.array(codes, dtype=np.int64), categorical
 
 
 def _polled(items: Iterable[Any], poll: Callable[[], None]) -> Iterator[Any]:
@@ -165,7 +165,7 @@ def _polled(items: Iterable[Any], poll: Callable[[], None]) -> Iterator[Any]:
         yield from block
 
 
-def _entry(value: Any) -> Entry:
+def entry(value: Any) -> Entry:
     if isinstance(value, str):
         return printable(value)
     if is_gap(value):

@@ -9,7 +9,7 @@ from sklearn.utils.validation import column_or_1d
 
 from .._types import Column, Floats
 from . import checks, frames
-from .arrays import as_column, as_weights, place, require_room
+from .arrays import RowError, as_column, as_weights, require_room
 
 _SHOWN_LABELS = 5
 
@@ -145,7 +145,7 @@ def _labels(y: Column) -> NDArray[Any]:
 def _require_present(labels: NDArray[Any], source: Column) -> None:
     for row, label in enumerate(labels):
         if label is None or type(label).__name__ == "NAType" or label != label:
-            raise ValueError(f"y has no label in {place(row, source)}; drop that row")
+            raise RowError("y has no label in", row, "; drop that row", source)
         if not isinstance(label, str | int | float | np.bool_ | np.integer | np.floating):
             raise ValueError(f"Unknown label type: y holds {label!r}; convert it to text")
 

@@ -1,6 +1,5 @@
 """Rows without a response, which the default estimators leave out."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,31 +8,40 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import _safe_indexing
 
-from .._types import Column, Table
+from .._types import Bools, Column, Table
 from . import frames
-
-# A quoted name or value is matched whole, so that nothing inside it is taken for a row.
-_QUOTED_OR_ROW = re.compile(r"(?<!\w)'(?:[^'\\]|\\.)*'|\brow (\d+)")
+from .arrays import RowError
 
 
-def rows_without_response(X: Table, y: Column) -> list[int]:
-    """None of them where y is at fault in some other way, which the checks then name."""
-    y = frames.plain_column(y)
-    if not (hasattr(y, "__len__") and hasattr(X, "__len__")) or sparse.issparse(y):
-        return []
+def gaps_in(y: Column, length: int) -> Bools:
+    """No row where y is at fault in some other way, which the checks then name."""
+    none = np.zeros(length, bool)
+    if not hasattr(y, "__len__") or sparse.issparse(y):
+        return none
     try:
         values = np.asarray(y) if hasattr(y, "dtype") else np.array(y, dtype=object)
     except ValueError:
+        return none
+    if values.size != length or values.shape[:1] != (length,):
+        return none
+    if values.dtype.kind in "OU":
+        return np.array([np.ndim(v) == 0 and frames.is_gap(v) for v in values.ravel()], bool)
+    return np.asarray(np.isnan(values.ravel())) if values.dtype.kind == "f" else none
+
+
+def rows_without_response(X: Table, y: Column) -> list[int]:
+    """None of them if no row has one, which the checks then name."""
+    if not hasattr(X, "__len__"):
         return []
-    rows = X.shape[0] if hasattr(X, "shape") else len(X)
-    if values.size != rows or values.shape[:1] != (rows,):
-        return []
-    missing = np.zeros(rows, bool)
-    if values.dtype.kind == "f":
-        missing = np.isnan(values.ravel())
-    elif values.dtype.kind in "OU":
-        missing = np.array([np.ndim(v) == 0 and frames.is_gap(v) for v in values.ravel()], bool)
-    return [] if missing.all() else np.flatnonzero(missing).tolist()
+    gaps = gaps_in(y, X.shape[0] if getattr(X, "shape", None) else len(X))
+    return [] if gaps.all() else np.flatnonzero(gaps).tolist()
+
+
+def with_response(X: Table, y: Column, *columns: Column) -> list[Any]:
+    """All of these on the rows that have a response."""
+    X, y = frames.collected(X), frames.plain_column(y)
+    dropped = rows_without_response(X, y)
+    return [without(values, dropped, len(y)) if dropped else values for values in (X, y, *columns)]
 
 
 def without(values: Any, dropped: list[int], length: int) -> Any:
@@ -52,26 +60,12 @@ def without(values: Any, dropped: list[int], length: int) -> Any:
     return _safe_indexing(values, rows)
 
 
-def renumbered(message: str, dropped: list[int]) -> str:
-    """One about the rows that were kept, with their positions in the table as it was given."""
-
-    def given(match: re.Match[str]) -> str:
-        if match[1] is None:
-            return match[0]
-        row = int(match[1])
-        for own in dropped:
-            row += own <= row
-        return f"row {row}"
-
-    return _QUOTED_OR_ROW.sub(given, message) if dropped else message
-
-
 @contextmanager
-def errors_by_given_row(X: Table, y: Column) -> Iterator[None]:
-    """Around work on the rows that have a response."""
+def errors_by_given_row(dropped: list[int]) -> Iterator[None]:
+    """Around work on the rows that were kept, so that an error names a row of the given table."""
     try:
         yield
-    except ValueError as error:
-        if error.args and isinstance(message := error.args[0], str) and "row " in message:
-            error.args = (renumbered(message, rows_without_response(X, y)), *error.args[1:])
+    except RowError as error:
+        kept_before = np.subtract(dropped, np.arange(len(dropped)))
+        error.row += int(np.searchsorted(kept_before, error.row, side="right"))
         raise

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .. import _core
 from .._input import checks
-from .._results import shapes
 from .._results.decisions import SCALES
-from .._results.terms import term_name
+from .._results.terms import term_name, terms_of
 from .._types import Floats
 from .canvas import GUIDE, LITERAL, new_figure, shortened
 from .compression import shown_range
 from .pairs import draw_pair
-from .subject import Subject, class_legend
+from .subject import Series, Subject, class_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,16 +25,15 @@ _MOST_LEVELS = 14
 
 
 @dataclass(frozen=True)
-class _Term:
-    subject: Subject
-    columns: list[int]
-    # In the stored format.
-    stored: dict[str, Any]
-    rug: dict[str, Floats]
+class _Panel:
+    ax: "Axes"
+    model: _core.Model
+    # The position of its term, and the name of that term's first column.
+    at: int
+    name: str
+    series: list[Series]
     # The half width of an interval, in standard errors.
     quantile: float
-    color: str
-    shift: float
 
 
 def effects(
@@ -50,35 +49,30 @@ def effects(
     """
     subject, count = Subject.of(model), checks.count("max_terms", max_terms, least=1)
     subject.require("terms_", "a SteadyGAMRegressor or a SteadyGAMClassifier")
-    model = subject.model
-    quantile, listed = model._quantile(level), model._table_model().terms()[:count]
+    fitted, series, names = subject.model, subject.predictors(), subject.column_names()
+    quantile, terms = fitted._model.quantile(checks.share("level", level)), terms_of(fitted)
+    listed = terms[:count]
     across = min(max(len(listed), 1), _PANELS_ACROSS)
     down = max(-(-len(listed) // across), 1)
     if figure is None:
         figure = new_figure((across * _PANEL_INCHES[0], down * _PANEL_INCHES[1] + 0.3))
-    series = subject.predictors()
-    stored = [own.subject.model._additive()["terms"] for own in series]
     for at, (columns, kind, importance, probability) in enumerate(listed):
-        terms = [
-            _Term(
-                own.subject, columns, effects[at], model.rugs_[at], quantile, own.color, own.shift
-            )
-            for own, effects in zip(series, stored, strict=True)
-        ]
         ax = figure.add_subplot(down, across, at + 1)
         ax.set_title(f"importance {importance:.2g}, probability {probability:.2f}", size="small")
+        panel = _Panel(ax, fitted._model, at, shortened(names[columns[0]]), series, quantile)
+        no_rows = dict.fromkeys(("regular", "flagged"), np.zeros((0, len(columns))))
+        rug = fitted.rugs_[at] if hasattr(fitted, "rugs_") else no_rows
         if kind == "pair":
-            most = int(np.argmax([np.std(own.stored["surface"]["values"]) for own in terms]))
-            draw_pair(ax, subject, columns, terms[most].stored, terms[most].rug)
+            most = draw_pair(ax, subject, at, columns, rug)
             if len(series) > 1:
                 ax.set_title(f"{series[most].label}: {ax.get_title()}", size="small", **LITERAL)
         elif kind in ("line", "curve"):
-            _draw_curves(ax, terms)
+            _draw_curves(panel, rug, fitted._model.usual_range(at))
         else:
-            _draw_levels(ax, terms, kind)
+            _draw_levels(panel, None if kind == "gap" else fitted._model.levels(columns[0]))
     class_legend(figure, series, loc="outside lower center", ncols=min(len(series), 6))
-    shown = f"; the largest {count} of {len(stored[0])} terms" * (len(stored[0]) > count)
-    title = f"Effects on {_scale(model)}, with {100 * level:g}% intervals{shown}"
+    shown = f"; the largest {count} of {len(terms)} terms" * (len(terms) > count)
+    title = f"Effects on {_scale(fitted)}, with {100 * level:g}% intervals{shown}"
     figure.suptitle(title if listed else "no term was chosen", size="medium", **LITERAL)
     return figure
 
@@ -86,11 +80,9 @@ def effects(
 def importances(model: Any, ax: "Axes", most: int = 20) -> "Axes":
     """The largest terms as bars."""
     subject = Subject.of(model)
-    terms, names = subject.model._table_model().terms()[:most][::-1], subject.column_names()
-    labels = [
-        f"{shortened(term_name(names, columns, kind))} ({kind})" for columns, kind, *_ in terms
-    ]
-    ax.barh(range(len(terms)), [term[2] for term in terms], color="C0")
+    terms, names = terms_of(subject.model)[:most][::-1], subject.column_names()
+    labels = [f"{shortened(term_name(names, term))} ({term.kind})" for term in terms]
+    ax.barh(range(len(terms)), [term.importance for term in terms], color="C0")
     ax.set_yticks(range(len(terms)), labels, fontsize="small", **LITERAL)
     ax.set_xlabel(f"SD of the effect on {_scale(subject.model)}", **LITERAL)
     return ax
@@ -106,52 +98,43 @@ def _scale(model: Any) -> str:
     return "y" if model.response_scale_ == "plain" else f"the {SCALES[model.response_scale_]} of y"
 
 
-def _draw_curves(ax: "Axes", terms: list[_Term]) -> None:
-    term = terms[0]
-    regular, flagged = term.rug["regular"][:, 0], term.rug["flagged"][:, 0]
-    known = regular if len(regular) else np.append(flagged, 0.0)
-    points = np.linspace(*shown_range(known), 101)
-    for own in terms:
-        x, y, errors = shapes.curve(own.subject.model, own.stored, points)
+def _draw_curves(panel: _Panel, rug: dict[str, Floats], usual: tuple[float, float]) -> None:
+    """Without regular rows, the curves are drawn over the `usual` range."""
+    ax, regular, flagged = panel.ax, rug["regular"][:, 0], rug["flagged"][:, 0]
+    x = np.linspace(*(shown_range(regular) if len(regular) else usual), 101)
+    knots = np.ravel(panel.model.knots(panel.at))
+    x = np.union1d(x, knots[(x[0] < knots) & (knots < x[-1])])
+    effects, errors = panel.model.shape(panel.at, x[:, None])
+    for line, y in zip(panel.series, effects.T, strict=True):
         if errors is not None:
-            margin = own.quantile * errors
-            ax.fill_between(x, y - margin, y + margin, color=own.color, alpha=0.2, linewidth=0)
-        ax.plot(x, y, color=own.color)
+            margin = panel.quantile * errors[:, line.at]
+            ax.fill_between(x, y - margin, y + margin, color=line.color, alpha=0.2, linewidth=0)
+        ax.plot(x, y, color=line.color)
     ax.axhline(0, **GUIDE)
     ax.margins(x=0.03, y=0.12)
     ax.set_xlim(ax.get_xlim())
     ticks: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "linewidth": 0.8}
     ax.vlines(np.clip(regular, x[0], x[-1]), 0, 0.04, color="0.2", alpha=0.35, **ticks)
     ax.vlines(np.clip(flagged, x[0], x[-1]), 0.96, 1, color="C3", label="flagged", **ticks)
-    ax.set_xlabel(shortened(term.subject.column_names()[term.columns[0]]), **LITERAL)
+    ax.set_xlabel(panel.name, **LITERAL)
     ax.locator_params(axis="x", nbins=5)
 
 
-def _draw_levels(ax: "Axes", terms: list[_Term], kind: str) -> None:
-    found = [_levels(own, kind) for own in terms]
-    term, first = terms[0], found[0][0]
-    names = ["is missing"]
-    if kind != "gap":
-        names = shapes.level_names(term.subject.model, term.columns[0])
-    largest = np.argsort(-np.abs([own[0] for own in found]).max(axis=0), kind="stable")[
-        :_MOST_LEVELS
-    ]
-    shown, places = largest[np.argsort(first[largest], kind="stable")], np.arange(len(largest))
-    for own, (values, errors) in zip(terms, found, strict=True):
+def _draw_levels(panel: _Panel, levels: list[str] | None) -> None:
+    """A gap has no `levels`."""
+    ax, names = panel.ax, levels or ["is missing"]
+    points = np.arange(len(levels), dtype=np.float64) if levels else np.ones(1)
+    effects, errors = panel.model.shape(panel.at, points[:, None])
+    largest = np.argsort(-np.abs(effects).max(axis=1), kind="stable")[:_MOST_LEVELS]
+    shown, places = largest[np.argsort(effects[largest, 0], kind="stable")], np.arange(len(largest))
+    for line, values in zip(panel.series, effects[shown].T, strict=True):
         if errors is not None:
-            margin = own.quantile * errors[shown]
-            ax.hlines(
-                places + own.shift, values[shown] - margin, values[shown] + margin, color=own.color
-            )
-        ax.plot(values[shown], places + own.shift, "o", color=own.color, markersize=4)
+            margin = panel.quantile * errors[shown, line.at]
+            ax.hlines(places + line.shift, values - margin, values + margin, color=line.color)
+        ax.plot(values, places + line.shift, "o", color=line.color, markersize=4)
     ax.axvline(0, **GUIDE)
     ax.set_yticks(places, [shortened(names[at]) for at in shown], fontsize="x-small", **LITERAL)
     ax.set_ylim(-0.7, len(shown) - 0.3)
     some = f" ({len(shown)} of {len(names)} levels)" * (len(shown) < len(names))
-    ax.set_xlabel(shortened(term.subject.column_names()[term.columns[0]]) + some, **LITERAL)
+    ax.set_xlabel(panel.name + some, **LITERAL)
     ax.locator_params(axis="x", nbins=5)
-
-
-def _levels(term: _Term, kind: str) -> tuple[Floats, Floats | None]:
-    model, column = term.subject.model, term.columns[0]
-    return shapes.gap(model, column) if kind == "gap" else shapes.levels(model, column, term.stored)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._input import checks
+from .._results.terms import largest_coefs
 from .._types import Ints
 from .canvas import GUIDE, LITERAL, axes, shortened
 from .subject import PER_UNIT, Subject, class_legend
@@ -33,15 +34,22 @@ def coefficients(
     model, (units, label) = subject.model, subject.effect_units()
     if not checks.flag("standardize", standardize):
         units, label = np.ones(len(units)), PER_UNIT
-    effects, chosen = model._coef * units, np.flatnonzero(model._coef)
+    coef = largest_coefs(model)
+    effects, chosen = coef * units, np.flatnonzero(coef)
     top = chosen[np.argsort(-np.abs(effects[chosen]), kind="stable")[:max_features]][::-1]
     ax = axes(ax)
-    for own in (series := subject.predictors()):
-        places = np.arange(len(top)) + own.shift
+    for line in (series := subject.predictors()):
+        places = np.arange(len(top)) + line.shift
         if model.standard_errors_ is not None:
-            lower, upper = own.subject.model.confidence_intervals(level)[1:][top].T * units[top]
-            ax.hlines(places, lower, upper, color=own.color)
-        ax.plot((own.subject.model._coef * units)[top], places, "o", color=own.color, markersize=5)
+            lower, upper = model._model.confidence_intervals(level)[line.at, 1:][top].T * units[top]
+            ax.hlines(places, lower, upper, color=line.color)
+        ax.plot(
+            (np.atleast_2d(model.coef_)[line.at] * units)[top],
+            places,
+            "o",
+            color=line.color,
+            markersize=5,
+        )
     class_legend(ax, series)
     label += f", with {100 * level:g}% interval" * (model.standard_errors_ is not None)
     ax.axvline(0, **GUIDE)

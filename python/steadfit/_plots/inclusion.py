@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._input import checks
-from .._results.summary import column_names
+from .._results.terms import forced
 from .canvas import LITERAL, axes, legend_on_top, shortened
 from .subject import Subject
 
@@ -36,12 +36,10 @@ def inclusion(
 
     subject, max_labels = Subject.of(model), checks.count("max_labels", max_labels, least=0)
     subject.require("inclusion_probabilities_", "a default estimator")
-    table, names = subject.model._table_model(), subject.column_names()
+    table, names = subject.model._model, subject.column_names()
     found = table.discoveries(checks.share("fdr", fdr))
     sets, chances = table.credible_sets(checks.share("level", level)), table.column_probabilities()
-    tested = np.delete(
-        np.arange(len(names)), subject.model._forced(column_names(subject.model), len(names))
-    )
+    tested = np.delete(np.arange(len(names)), forced(subject.model))
     ax = axes(ax)
     ax.scatter(
         tested, chances[tested], s=8, color="0.7", linewidths=0, rasterized=len(names) > 2000

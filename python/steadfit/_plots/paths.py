@@ -41,7 +41,7 @@ def coefficient_path(model: Any, *, max_labels: int = 8, ax: "Axes | None" = Non
         shown = np.arange(model.coef_.size) if steps is None else steps["features"]
         (units, label), known = subject.effect_units(), subject.feature_names()
         effects = (path.coefs if steps is None else steps["coefs"]) * units[shown]
-        chosen, names = (model._coef * units)[shown], [known[j] for j in shown]
+        chosen, names = (np.ravel(model.coef_) * units)[shown], [known[j] for j in shown]
     ax = axes(ax)
     ax.set_ylabel(label)
     x = _positions(path.alphas) if steps is None else steps["n_features"]
@@ -88,7 +88,7 @@ def tuning_curve(model: Any, *, ax: "Axes | None" = None) -> "Axes":
     _mark_one_standard_error(ax, x[own & finite], scores[own & finite], errors[own & finite])
     _penalty_axis(ax, results["alpha"])
     _count_axis(ax, x[own], results["n_nonzero"][own])
-    centred = model._distribution() is None and getattr(model, "quantile", 0.5) == 0.5
+    centred = model._model.family == "linear" and getattr(model, "quantile", 0.5) == 0.5
     default = "tau" if centred else "loss"
     name = getattr(model.criterion, "__name__", model.criterion or default)
     ax.set_ylabel(f"criterion ({name})", **LITERAL)
@@ -132,7 +132,7 @@ def _excess_error_curve(model: Any, ax: "Axes") -> "Axes":
     ax.plot(steps["n_features"], 100 * steps["excess_error"], marker=".", linewidth=1)
     ax.plot(np.count_nonzero(model.coef_), 100 * model.objective_, clip_on=False, **_CHOSEN)
     ax.set_yscale("symlog", linthresh=1)
-    linear = model._distribution() is None
+    linear = model._model.family == "linear"
     label = "excess error, % of noise variance" if linear else "excess deviance per 100 rows"
     ax.set(ylim=(0, max(130 * steps["excess_error"].max(), 1)), ylabel=label)
     ax.yaxis.set_major_formatter("{x:g}")

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import stats
 
 from .._input import checks
-from .._input.arrays import row_labels
-from .._results.summary import centred_residuals, worst_first
+from .._results.rows import centred_residuals, training_rows, worst_first
+from .._results.terms import is_listed, used_features
 from .._types import Floats, Table
 from .canvas import GUIDE, axes, legend_on_top
 from .compression import compress, ordinary_range
@@ -16,6 +16,8 @@ from .subject import Subject
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from .._estimators.base import Estimator
 
 
 def residuals(model: Any, *, max_labels: int = 10, ax: "Axes | None" = None) -> "Axes":
@@ -63,7 +65,9 @@ def outlier_map(model: Any, X: Table, *, max_labels: int = 10, ax: "Axes | None"
     """
     subject = _with_rows(model, max_labels)
     model = subject.model
-    x, dimension = robust_distances(_training_rows(model, subject.transform(X)))
+    rows, kept = training_rows(model, subject.transform(X), "X must be the training data")
+    features = np.flatnonzero(used_features(model) & is_listed(model)).tolist()
+    x, dimension = robust_distances(model._model.features(rows, features)[0][kept])
     ax, absent = axes(ax), "" if dimension else " (none that has a distance)"
     _scatter(ax, model, x, f"robust distance in the chosen features{absent}")
     cutoff = float(np.sqrt(stats.chi2.ppf(0.975, max(dimension, 1))))
@@ -82,55 +86,32 @@ def _with_rows(model: Any, max_labels: int) -> Subject:
     return subject
 
 
-def _training_rows(model: Any, X: Table) -> Floats:
-    """In the chosen features."""
-    rows = model._training_rows(X) if hasattr(model, "_training_rows") else model._evaluated(X)[1]
-    if len(rows.linear) != len(model.residuals_):
-        raise ValueError(f"X must be the training data, which had {len(model.residuals_)} rows")
-    if not _is_in_training_order(model, X, rows.linear):
-        raise ValueError("X must be the training data, with its rows in the same order")
-    x: Floats = rows.features(np.flatnonzero(model._used_features()))
-    return x
-
-
-def _is_in_training_order(model: Any, X: Table, linear: Floats) -> bool:
-    if hasattr(model, "_is_training_table"):
-        return bool(model._is_training_table(X))
-    if model._distribution() is None:
-        fitted = model.fitted_values_
-        return np.allclose(linear, fitted, atol=1e-6 * np.ptp(fitted))
-    # The fitted values of a GLM depend on offsets and trials too, so only labels can tell.
-    labelled = hasattr(X, "iloc") and hasattr(model, "feature_names_in_") and len(X) == len(linear)
-    flagged = np.flatnonzero(model.outliers_).tolist()
-    return not labelled or row_labels(X, flagged) == list(model.outlier_labels_)
-
-
-def _noise_varies(model: Any) -> bool:
+def _noise_varies(model: "Estimator") -> bool:
     noise = getattr(model, "relative_noise_", None)
     return noise is not None and bool(np.ptp(noise))
 
 
-def _shown(model: Any) -> Floats:
+def _shown(model: "Estimator") -> Floats:
     """The residuals, such that the same bounds hold for all."""
     residuals: Floats = centred_residuals(model) if _noise_varies(model) else model.residuals_
     return residuals
 
 
-def _scatter(ax: "Axes", model: Any, x: Floats, label: str) -> None:
+def _scatter(ax: "Axes", model: "Estimator", x: Floats, label: str) -> None:
     y, flagged, (low, high) = _shown(model), model.outliers_, model.outlier_bounds_
     ax.scatter(x[~flagged], y[~flagged], s=12, color="C0", alpha=0.7, linewidths=0)
     ax.scatter(x[flagged], y[flagged], s=20, color="C3", marker="x", linewidths=1, label="flagged")
     for bound in (low, high):
         ax.axhline(bound, **GUIDE)
     ax.margins(0.08)
-    kind = "residual" if model._distribution() is None else "deviance residual"
+    kind = "residual" if model._model.family == "linear" else "deviance residual"
     ax.set(xlabel=label, ylabel=kind + ", scaled by its row's noise" * _noise_varies(model))
     # The residuals of an exact fit are rounding errors, which are not worth half the plot.
     if 1e-9 * np.median(np.abs(model.fitted_values_)) < high - low < np.inf:
         compress(ax.yaxis, y, low, high)
 
 
-def _annotate(ax: "Axes", model: Any, x: Floats, max_labels: int) -> float:
+def _annotate(ax: "Axes", model: "Estimator", x: Floats, max_labels: int) -> float:
     """Add the legend and the labels. Returns the share of the height below the legend."""
     from .labels import PointLabels
 

@@ -8,7 +8,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._input.frames import collected
-from .._results.summary import column_names, feature_names
+from .._results.terms import class_labels, column_names, feature_names
 from .._types import Floats, Table
 from .canvas import LITERAL, shortened
 
@@ -30,18 +30,17 @@ class Subject:
         if getattr(self.model, name, None) is None:
             check_is_fitted(self.model)
             kind = type(self.model).__name__
+            if name in getattr(self.model, "_row_attributes", ()) and name not in vars(self.model):
+                needed += ", such as one that was stored by to_json(include_rows=True)"
             raise ValueError(f"this plot needs {needed}, but this {kind} has no {name}")
         return getattr(self.model, name)
 
     def predictors(self) -> list["Series"]:
         """What to draw for each of more than two classes, or else for the model itself."""
-        models = self.model._predictors()
-        labels = list(map(shortened, self.model.classes_)) if len(models) > 1 else [None]
-        shifts = np.linspace(0.3, -0.3, len(models) + 2)[1:-1]
-        return [
-            Series(Subject(model, self.earlier), label, f"C{at % 10}", shift)
-            for at, (model, label, shift) in enumerate(zip(models, labels, shifts, strict=True))
-        ]
+        classes = class_labels(self.model)
+        labels: list[str | None] = [*map(shortened, classes)] if len(classes) > 2 else [None]
+        shifts = np.linspace(0.3, -0.3, len(labels) + 2)[1:-1]
+        return [Series(at, label, f"C{at % 10}", shifts[at]) for at, label in enumerate(labels)]
 
     def transform(self, X: Table) -> Table:
         X = collected(X)
@@ -59,7 +58,7 @@ class Subject:
         """What to multiply the coefficients by, and what to call the products."""
         spreads = getattr(self.model, "feature_spreads_", None)
         if spreads is None:
-            return np.ones(self.model._coef.size), PER_UNIT
+            return np.ones(np.shape(self.model.coef_)[-1]), PER_UNIT
         return spreads, "effect of one SD of the feature"
 
     def _named(self, own: list[str]) -> list[str]:
@@ -77,7 +76,8 @@ class Subject:
 
 @dataclass(frozen=True)
 class Series:
-    subject: Subject
+    # The position of its linear predictor.
+    at: int
     label: str | None
     color: str
     # From its line, where classes share one.

@@ -2,10 +2,10 @@
 
 from xml.etree.ElementTree import Element
 
-import numpy as np
-
-from .._results import held_out
+from .. import _core
+from .._results.decisions import totals_of
 from .._results.opening import counted, number, percent
+from .._storage.values import plain
 from . import pictures
 from .markup import Content, bar, section, table, tag, user_text
 from .subject import Subject
@@ -16,35 +16,34 @@ _LEAST_GAIN = 0.03
 
 def described(subject: Subject) -> Element:
     model, title = subject.model, "How well it predicts"
-    if not held_out.has_rows(model):
+    if not (accuracy := totals_of(model)["held_out"]):
         return section(title, tag("p", "That is unknown: there were too few rows to test it on."))
     method = (
         "To test the model, it was fitted again without some rows, which it then had to predict. "
-        f"These figures are from {counted(len(model.held_out_['actual']), 'such unseen row')}."
+        f"These figures are from {counted(len(subject.held_out['actual']), 'such unseen row')}."
     )
     if model._is_additive:
         method += " They can be a little too good, since all rows had a say in which curves to try."
     if getattr(model, "n_censored_", 0):
         method += " Rows whose value is only a bound are left out."
-    parts = _of_classes(subject) if subject.classes else _of_amounts(subject)
+    parts = (_of_classes if subject.classes else _of_amounts)(subject, *accuracy)
     return section(title, *parts, tag("p.aside", method))
 
 
-def _of_amounts(subject: Subject) -> list[Content]:
-    rows = subject.model.held_out_
-    own, constant = held_out.misses(rows)
-    widest, gain = max(own, constant) or 1, 1 - own / constant if constant else 0
+def _of_amounts(subject: Subject, miss: float, constant: float) -> list[Content]:
+    rows = subject.held_out
+    widest, gain = max(miss, constant) or 1, 1 - miss / constant if constant else 0
     verdict = "The model predicts no better than that guess, or too little to rely on."
     if gain > _LEAST_GAIN:
         verdict = f"The misses of the model are {percent(gain)} smaller."
     if rows["flagged"].any():
-        with_flagged = " and ".join(map(number, held_out.misses(rows, flagged_too=True)))
+        with_flagged = " and ".join(map(number, _core.held_out_figures(plain(rows))[0] or []))
         verdict += f" Flagged rows are left out; with them the two misses are {with_flagged}."
-    usual = "median" if subject.model.family_ == "linear" else "average"
+    usual = "median" if subject.model._model.family == "linear" else "average"
     figures = tag(
         "div",
         tag("p", "The average miss in ", subject.response_name(), ", where less is better:"),
-        bar("This model", (0, own / widest), number(own)),
+        bar("This model", (0, miss / widest), number(miss)),
         bar("A constant guess", (0, constant / widest), number(constant), "plain"),
         tag("p", f"A constant guess uses no column, and is always the {usual}. ", verdict),
     )
@@ -58,21 +57,15 @@ def _of_amounts(subject: Subject) -> list[Content]:
     return [tag("div.cards", figures, picture)]
 
 
-def _of_classes(subject: Subject) -> list[Content]:
-    rows = subject.model.held_out_
-    (own, constant), confusion = held_out.hits(rows), held_out.confusion(rows)
-    shares, lines = confusion.sum(axis=1), list[list[Content]]()
-    for at in np.flatnonzero(shares):
-        chances = (
-            np.average(rows["predicted"][of, at], weights=rows["weight"][of]) if of.any() else 0
-            for of in (rows["actual"] == at, rows["actual"] != at)
-        )
-        figures = shares[at], confusion[at, at] / shares[at], *chances
-        lines.append([user_text(subject.classes[at]), *map(percent, figures)])
+def _of_classes(subject: Subject, right: float, constant: float) -> list[Content]:
+    lines: list[list[Content]] = [
+        [user_text(subject.classes[at]), *map(percent, figures)]
+        for at, figures in _core.held_out_figures(plain(subject.held_out))[1]
+    ]
     header = "Class", "Share of rows", "Recognized", "Chance given to its rows", "To other rows"
     return [
         tag("p", "The share of the labels that are predicted right, where more is better:"),
-        bar("This model", (0, own), percent(own)),
+        bar("This model", (0, right), percent(right)),
         bar("Always the commonest", (0, constant), percent(constant), "plain"),
         tag(
             "p",

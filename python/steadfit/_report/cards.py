@@ -1,14 +1,14 @@
 """One term as a picture and a sentence: the prediction for an average row as its column varies."""
 
-from typing import Any
+from collections.abc import Callable
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from .._plots.compression import shown_range
-from .._results import shapes
+from .._results.lines import ratio_name
 from .._results.opening import number, percent
-from .._results.terms import Term, is_listed
+from .._results.terms import Term, features_of, forced, is_listed
 from .._types import Floats
 from . import pictures
 from .markup import Content, bar, table, tag, user_text
@@ -29,12 +29,12 @@ def title(subject: Subject, term: Term) -> Element:
 def card(subject: Subject, at: int) -> Element:
     term = subject.terms[at]
     draw = {"line": _curve, "curve": _curve, "pair": _pair, "gap": _gap}.get(term.kind, _levels)
-    body = draw(subject, term, _stored(subject, at))
+    body = draw(subject, term)
     return tag("article", tag("h3", title(subject, term)), *body, _certainty(subject, term))
 
 
 def _certainty(subject: Subject, term: Term) -> Element:
-    if set(term.columns) <= set(subject.model._forced(subject.names, len(subject.names))):
+    if set(term.columns) <= set(forced(subject.model)):
         return tag("p.aside", "It was forced into the model, so being here is no evidence.")
     verdict = "Doubtful: it may stand in for a similar column"
     if term.probability >= 0.5:
@@ -43,45 +43,48 @@ def _certainty(subject: Subject, term: Term) -> Element:
     return tag("p.aside", f"{verdict} (probability {chance}).")
 
 
-def _stored(subject: Subject, at: int) -> list[dict[str, Any]]:
-    """For each linear predictor, the term as an additive model stores it."""
-    if subject.model._is_additive:
-        return [own._additive()["terms"][at] for own in subject.predictors]
-    features = list(subject.model._layout()[subject.terms[at].columns[0]])
-    if is_listed(subject.model)[features[0]]:
-        means = [0 if own is None else own.mean() for own in map(subject.values, features)]
-    else:
-        means = [1 / len(features)] * len(features)
-    return [
-        {"features": features, "mean": own._coef[features] @ means} for own in subject.predictors
-    ]
+def _shape(subject: Subject, term: Term) -> Callable[[Floats], tuple[Floats, Floats | None]]:
+    """From points to the effects against an average row, and the half widths of their intervals.
+
+    Both have a row per point, and a column per linear predictor.
+    """
+    fitted, at, means = subject.model, subject.terms.index(term), None
+    if not fitted._is_additive:
+        features = features_of(fitted, term.columns[0])
+        is_dense = is_listed(fitted)[features[0]]
+        usual = subject.values(features).mean(axis=0) if is_dense else 1 / len(features)
+        means = (np.atleast_2d(fitted.coef_)[:, features] * usual).sum(axis=1).tolist()
+
+    def shape(points: Floats) -> tuple[Floats, Floats | None]:
+        points = np.reshape(points, (-1, len(term.columns))).astype(np.float64)
+        effects, errors = fitted._model.shape(at, points, means)
+        return effects, None if errors is None else fitted._model.quantile(0.95) * errors
+
+    return shape
 
 
 def _spread(subject: Subject, outcomes: Floats) -> tuple[int, float]:
     """The series that moves most, and by how much."""
-    moves = np.ptp(outcomes.reshape(-1, len(subject.predictors)), axis=0)
+    moves = np.ptp(outcomes.reshape(-1, len(subject.usual)), axis=0)
     return int(moves.argmax()), float(moves.max())
 
 
-def _curve(subject: Subject, term: Term, stored: list[dict[str, Any]]) -> list[Content]:
-    feature = stored[0]["features"][0]
-    values = subject.values(feature)
-    values = np.zeros(1) if values is None else np.sort(values)
+def _curve(subject: Subject, term: Term) -> list[Content]:
+    features, shape = features_of(subject.model, term.columns[0]), _shape(subject, term)
+    values = np.sort(subject.values(features)[:, 0])
     if len(distinct := np.unique(values)) == 2:
-        effects = _along(subject, stored, distinct)[0]
+        effects = shape(distinct)[0]
         return _bars(subject, [number(own, np.ptp(distinct)) for own in distinct], effects)
     x = np.linspace(*shown_range(values), 61)
-    effects, margins = _along(subject, stored, x)
+    effects, margins = shape(x)
     lines, ends = subject.outcomes(subject.usual + effects), values[[0, -1]]
     shown = np.sort(np.argsort(-np.ptp(lines, axis=0))[: len(pictures.COLOURS)])
     bands = None
-    if margins is not None and len(stored) == 1:
+    if margins is not None and len(subject.usual) == 1:
         bands = subject.outcomes(subject.usual + effects + np.multiply.outer([-1, 1], margins))
     if np.ptp(usual := np.quantile(values, [0.1, 0.9], method="nearest")):
         ends = usual
-    sentence = _movement(
-        subject, term, ends, _along(subject, stored, np.linspace(ends[0], ends[1], 21))[0]
-    )
+    sentence = _movement(subject, term, ends, shape(np.linspace(ends[0], ends[1], 21))[0])
     rug = values[:: 1 + len(values) // _RUG]
     legend = [
         tag("span.key", tag("i", style=f"background:{colour}"), subject.outcome_name(series))
@@ -95,17 +98,7 @@ def _curve(subject: Subject, term: Term, stored: list[dict[str, Any]]) -> list[C
     )
     # A count of rooms has no step below 1.
     spread = max(float(np.ptp(ends)), 2.0 * bool(np.all(ends % 1 == 0)))
-    return [picture, sentence, _rate(subject, term, feature, spread)]
-
-
-def _along(
-    subject: Subject, stored: list[dict[str, Any]], x: Floats
-) -> tuple[Floats, Floats | None]:
-    """By point and linear predictor: the effects, and the half widths of their intervals."""
-    found = [shapes.curve(*own, x) for own in zip(subject.predictors, stored, strict=True)]
-    effects = np.column_stack([np.interp(x, points, y) for points, y, _ in found])
-    errors = [np.interp(x, points, own) for points, _, own in found if own is not None]
-    return effects, subject.model._quantile(0.95) * np.column_stack(errors) if errors else None
+    return [picture, sentence, _rate(subject, term, features[0], spread)]
 
 
 def _movement(subject: Subject, term: Term, ends: Floats, effects: Floats) -> Element:
@@ -126,13 +119,13 @@ def _movement(subject: Subject, term: Term, ends: Floats, effects: Floats) -> El
 def _rate(subject: Subject, term: Term, feature: int, spread: float) -> Content:
     """What a round step along a line does, where that is the same everywhere."""
     model = subject.model
-    scale = getattr(model, "response_scale_", "log" if model._ratio_name() else "plain")
+    scale = getattr(model, "response_scale_", "log" if ratio_name(model) else "plain")
     if term.kind != "line" or subject.classes or scale == "sqrt" or not spread:
         return None
     step = 10.0 ** np.floor(np.log10(spread / 2))
-    change = step * model._coef[feature]
+    change = step * model.coef_[feature]
     errors = model.standard_errors_
-    margin = 0 if errors is None else model._quantile(0.95) * step * errors[1 + feature]
+    margin = 0 if errors is None else model._model.quantile(0.95) * step * errors[1 + feature]
     figures = change + np.array([0, -margin, margin])
     if scale == "log":
         figures = 100 * np.expm1(np.minimum(figures, 300))
@@ -141,16 +134,15 @@ def _rate(subject: Subject, term: Term, feature: int, spread: float) -> Content:
     return tag("p", f"Each {number(step)} more changes it by {own}{interval}.")
 
 
-def _levels(subject: Subject, term: Term, stored: list[dict[str, Any]]) -> list[Content]:
-    column, by_class = term.columns[0], zip(subject.predictors, stored, strict=True)
-    effects = np.column_stack([shapes.levels(model, column, own)[0] for model, own in by_class])
-    return _bars(subject, shapes.level_names(subject.model, column), effects)
+def _levels(subject: Subject, term: Term) -> list[Content]:
+    names = subject.model._model.levels(term.columns[0])
+    return _bars(subject, names, _shape(subject, term)(np.arange(len(names), dtype=float))[0])
 
 
-def _gap(subject: Subject, term: Term, stored: list[dict[str, Any]]) -> list[Content]:
+def _gap(subject: Subject, term: Term) -> list[Content]:
     gaps, column = subject.model.gap_effects_, term.columns[0]
     share = float(gaps["share"][gaps["column"] == column].max(initial=0))
-    effects = [shapes.gap(own, column)[0].sum() for own in subject.predictors]
+    effects = _shape(subject, term)(np.ones(1))[0]
     bars = _bars(subject, ["has a value", "is missing"], np.outer([-share, 1 - share], effects))
     return [*bars, tag("p", f"It is missing in {percent(share)} of the rows.")]
 
@@ -178,13 +170,14 @@ def _bars(subject: Subject, names: list[str], effects: Floats) -> list[Content]:
     return [tag("div.up", subject.outcome_name(series)), *bars, tag("p", text)]
 
 
-def _pair(subject: Subject, term: Term, stored: list[dict[str, Any]]) -> list[Content]:
-    at, axes = subject.terms.index(term), stored[0]["surface"]["axes"]
+def _pair(subject: Subject, term: Term) -> list[Content]:
+    at = subject.terms.index(term)
+    rug, knots = vars(subject.model)["rugs_"][at]["regular"], subject.model._model.knots(at)
     (top, across), (side, down) = (
-        _nodes(subject, term.columns[k], axes[k], subject.model.rugs_[at]["regular"][:, k])
-        for k in range(2)
+        _nodes(subject, term.columns[k], knots[k], rug[:, k]) for k in range(2)
     )
-    effects = np.stack([shapes.pair(own, across, down) for own in stored], axis=-1)
+    effects = _shape(subject, term)(np.dstack(np.meshgrid(across, down)))[0]
+    effects = effects.reshape(len(down), len(across), -1)
     changes = subject.outcomes(subject.usual + effects) - subject.outcomes(subject.usual)
     series = _spread(subject, changes)[0]
     changes = changes[..., series] * (100 if subject.classes else 1)
@@ -214,14 +207,13 @@ def _pair(subject: Subject, term: Term, stored: list[dict[str, Any]]) -> list[Co
 
 
 def _nodes(
-    subject: Subject, column: int, axis: dict[str, Any], rug: Floats
+    subject: Subject, column: int, knots: list[float], rug: Floats
 ) -> tuple[list[str], Floats]:
-    """A few usual values of one column of a pair, and their weights on the stored nodes."""
-    if names := shapes.level_names(subject.model, column):
+    """A few usual values of one column of a pair, as text and as the model takes them."""
+    if names := subject.model._model.levels(column):
         counts = np.bincount(rug.astype(np.int64), minlength=len(names))
         shown = np.sort(np.argsort(-counts, kind="stable")[:_MOST_CELLS])
-        return [names[at] for at in shown], np.eye(len(names))[shown]
-    knots = axis["knots"]["knots"]
+        return [names[at] for at in shown], shown.astype(np.float64)
     points = np.unique(np.quantile(rug if len(rug) else knots, [0.1, 0.5, 0.9], method="nearest"))
     points = points if len(points) > 1 else np.array([knots[0], knots[-1]])
-    return [number(own, np.ptp(points)) for own in points], shapes.knot_weights(points, knots)
+    return [number(own, np.ptp(points)) for own in points], points

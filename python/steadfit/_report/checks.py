@@ -10,7 +10,7 @@ import numpy as np
 from .._input.arrays import row_labels
 from .._input.frames import is_gap
 from .._results.opening import counted, number, percent
-from .._results.summary import centred_residuals, worst_first
+from .._results.rows import centred_residuals, worst_first
 from .._types import Ints
 from .markup import Content, listed, section, table, tag, user_text
 from .subject import Subject
@@ -30,7 +30,7 @@ def _rows(subject: Subject) -> list[Content]:
         return [tag("p", "No row stands out from the pattern of the others.")]
     rows = worst_first(model)[0][:_MOST]
     places = subject.fitted[rows]
-    recorded = model.outlier_responses_[np.searchsorted(subject.flagged, places)]
+    recorded = subject.outlier_responses[np.searchsorted(subject.flagged, places)]
     explained = (_labels if subject.classes else _amounts)(subject, rows, recorded.tolist())
     columns = list(dict.fromkeys(j for term in subject.terms for j in term.columns))[:_COLUMNS]
     given = [list(map(_given, subject.given(j, places))) for j in columns]
@@ -69,9 +69,9 @@ def _amounts(subject: Subject, rows: Ints, recorded: list[float]) -> list[list[C
     for row, value, residual in zip(rows, recorded, centred_residuals(model)[rows], strict=True):
         expected, side = float(model.fitted_values_[row]), "Higher" if residual > 0 else "Lower"
         low, high = model.outlier_bounds_
-        if model.family_ != "linear" and low <= residual <= high:
+        if model._model.family != "linear" and low <= residual <= high:
             why = "Unlike the other rows, and goes against their pattern"
-        elif model.family_ != "linear":
+        elif model._model.family != "linear":
             why = f"{side} than chance explains"
         elif model.residual_sd_ > 1e-6 * abs(residual):
             times = number(round(abs(residual) / model.residual_sd_, 1))

@@ -47,7 +47,7 @@ def described(subject: Subject) -> Element:
 
 
 def _findings(subject: Subject) -> list[Content]:
-    model, found = subject.model._table_model(), list[Content]()
+    model, found = subject.model._model, list[Content]()
 
     def named(columns: list[int]) -> list[Content]:
         return listed([subject.names[j] for j in columns], _MOST_NAMED)

@@ -1,16 +1,19 @@
 """The whole page."""
 
 from importlib import resources
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from xml.etree.ElementTree import Element, tostring
 
 from .._core import __version__
 from .._input.frames import printable
-from .._results.terms import plain_opening
+from .._results.opening import opening
 from .._types import Table
 from . import accuracy, checks, effects
 from .markup import Content, section, tag
 from .subject import Subject
+
+if TYPE_CHECKING:
+    from .._estimators.default import DefaultEstimator
 
 # The browser then loads and runs nothing, whatever the page holds.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -30,7 +33,7 @@ class Page(str):
         return str, (str(self),)
 
 
-def render(model: Any, X: Table) -> Page:
+def render(model: "DefaultEstimator", X: Table) -> Page:
     subject = Subject(model, X)
     title = tag(
         "h1", "What predicts ", "the " * (not model.response_name_), subject.response_name()
@@ -39,7 +42,7 @@ def render(model: Any, X: Table) -> Page:
         # The last two classes keep notebooks from typesetting names that contain dollar signs.
         "main.steadfit.tex2jax_ignore.mathjax_ignore",
         title,
-        tag("p.lead", plain_opening(model, subject.terms)),
+        tag("p.lead", opening(model)),
         _warnings(model.warnings_),
         accuracy.described(subject),
         effects.described(subject),
@@ -64,7 +67,7 @@ def _warnings(texts: list[str]) -> Content:
     return section("Warnings, and what to do", tag("ul.warnings", *items)) if texts else None
 
 
-def _details(model: Any) -> Element:
+def _details(model: "DefaultEstimator") -> Element:
     full = tag("pre.scrolls", repr(model.summary()), tabindex="0")
     return section(
         "For the analyst",

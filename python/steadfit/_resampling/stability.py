@@ -9,14 +9,16 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._estimators.tables import Tabular
+from .._estimators.default import DefaultEstimator
 from .._families.pense import AdaptivePENSECV
 from .._input import checks, labels
 from .._input.arrays import as_data, as_matrix
 from .._input.frames import collected, is_frame, plain_column
 from .._input.names import validate_names
+from .._input.training_table import prepare
 from .._parallel.runtime import Runtime, running
-from .._storage import versions
+from .._results.terms import used_columns
+from .._storage import pickles
 from .._types import Bools, Column, Floats, Seed, Table
 from .fits import Rows, map_fits
 from .routing import is_undecided, routed, router_to
@@ -122,14 +124,14 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.target_tags.required = True
         tags.target_tags.positive_only = get_tags(self._estimator()).target_tags.positive_only
-        tags.input_tags.allow_nan = isinstance(self.estimator, Tabular)
+        tags.input_tags.allow_nan = isinstance(self.estimator, DefaultEstimator)
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        return versions.pickled(self)
+        return pickles.versioned(self.__dict__)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        versions.unpickle(self, state)
+        self.__dict__.update(pickles.unversioned(state))
 
     def _estimator(self) -> Any:
         return (
@@ -141,8 +143,8 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
     def _checked(self, X: Table, y: Column) -> tuple[Table, Column]:
         """The data to draw rows from, checked whole so that an error names the right row."""
         estimator = self._estimator()
-        if isinstance(estimator, Tabular):
-            estimator._table_draft(X, y, {}, Runtime(threads=1))
+        if isinstance(estimator, DefaultEstimator):
+            prepare(estimator._unfitted(), X, y, {}, Runtime(threads=1))
             return X if is_frame(X) else as_matrix(X, gaps=True), y
         classes, codes = labels.encode(y, None) if is_classifier(estimator) else (None, y)
         data = as_data(X, codes)
@@ -162,7 +164,7 @@ def _chosen(rows: Rows, task: tuple[Any, int, tuple[int, int]]) -> Bools:
     estimator, size, seed = task
     subsample = np.sort(np.random.default_rng(seed).choice(len(rows.y), size, replace=False))
     model = rows.take(subsample).fit(estimator)
-    if isinstance(model, Tabular):
-        return model._used_columns()
+    if isinstance(model, DefaultEstimator):
+        return used_columns(model)
     chosen: Bools = np.asarray(np.atleast_2d(model.coef_).any(axis=0))
     return chosen

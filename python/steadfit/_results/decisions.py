@@ -1,14 +1,18 @@
 """What the default estimators decided and why, in words."""
 
-from collections import Counter
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Bools
-from .summary import centred_residuals, column_names, feature_names
-from .terms import is_listed
+from . import findings
+from .terms import column_names, feature_names, is_listed, terms_of, used_features
+
+if TYPE_CHECKING:
+    from .._core import Totals
+    from .._estimators.base import Estimator
+    from .._estimators.default import DefaultClassifier, DefaultEstimator, DefaultRegressor
 
 # From these degrees of freedom on, a t distribution is as good as normal.
 _NORMAL_FREEDOM = 12
@@ -22,27 +26,52 @@ _WEIGHTS = {
 }
 
 
-def error_distribution(model: Any) -> str:
-    return "heavy-tailed" if model.error_freedom_ < _NORMAL_FREEDOM else "close to normal"
+def described(fitted: "Estimator") -> tuple[str, ...]:
+    """Any other estimator decides nothing."""
+    if hasattr(fitted, "held_out_log_loss_"):
+        classifier = cast("DefaultClassifier", fitted)
+        return _in_order(classifier, (_labels(classifier),), _log_loss(classifier))
+    if not hasattr(fitted, "family_"):
+        return ()
+    regressor = cast("DefaultRegressor", fitted)
+    if regressor.family_ != "linear":
+        return _in_order(regressor, (_tails(regressor),), (_deviance(regressor),))
+    return _in_order(regressor, (*_bounds(regressor), _rows(regressor)), (_error(regressor),))
 
 
-def of_regressor(model: Any) -> tuple[str, ...]:
-    if model.family_ != "linear":
-        return *_input(model), _tails(model), *_choices(model), *_levels(model), _deviance(model)
-    rows = *_input(model), *_bounds(model), _rows(model)
-    return *rows, *_choices(model), *_levels(model), _error(model)
+def regression_facts(model: "DefaultRegressor") -> dict[str, Any]:
+    is_linear, scale = model.family_ == "linear", getattr(model, "response_scale_", "")
+    errors = "heavy-tailed" if model.error_freedom_ < _NORMAL_FREEDOM else "close to normal"
+    return {
+        "scale of y": SCALES.get(scale) if is_linear else None,
+        "censored rows": model.n_censored_ or None,
+        "set-aside rows": totals_of(model)["set_aside"],
+        "errors": errors if is_linear else None,
+        "power": model.power_,
+        "dispersion": model.dispersion_,
+    }
 
 
-def of_classifier(model: Any) -> tuple[str, ...]:
-    return *_input(model), _labels(model), *_choices(model), *_levels(model), *_log_loss(model)
+def totals_of(model: "DefaultEstimator") -> "Totals":
+    """A default estimator always has them."""
+    return cast("Totals", model._model.totals())
 
 
-def _choices(model: Any) -> tuple[str, ...]:
+def _in_order(
+    model: "DefaultEstimator", rows: tuple[str, ...], error: tuple[str, ...]
+) -> tuple[str, ...]:
+    choices = *_choices(model), *_levels(model)
+    return *_input(model), *rows, *choices, *error, *findings.described(model)
+
+
+def _choices(model: "DefaultEstimator") -> tuple[str, ...]:
     return (*_scale(model), _terms(model)) if model._is_additive else (_features(model),)
 
 
-def _scale(model: Any) -> tuple[str, ...]:
-    if (scale := getattr(model, "response_scale_", "plain")) == "plain" or model._distribution():
+def _scale(model: "DefaultEstimator") -> tuple[str, ...]:
+    if (
+        scale := getattr(model, "response_scale_", "plain")
+    ) == "plain" or model._model.family != "linear":
         return ()
     percent = " An effect of 0.1 is about 10% more." * (scale == "log")
     return (
@@ -52,19 +81,18 @@ def _scale(model: Any) -> tuple[str, ...]:
     )
 
 
-def _terms(model: Any) -> str:
+def _terms(model: "DefaultEstimator") -> str:
     text = "Terms: none predicts clearly better than a constant."
-    if model.terms_:
+    if terms := terms_of(model):
         text = (
             "Terms: these predict about as well as an average over all plausible sets of terms. "
             "The probability of each is the share of those sets that have it, and its importance "
             "is the SD of what it adds to the rows. plot.effects draws them."
         )
-    used = model._used_columns()[model._sources()]
-    return text + _doubts(model, [term["probability"] for term in model.terms_], used)
+    return text + _doubts(model, [term.probability for term in terms], used_features(model))
 
 
-def _input(model: Any) -> tuple[str, ...]:
+def _input(model: "DefaultEstimator") -> tuple[str, ...]:
     if model.weight_type_ is None:
         return _cells(model)
     guessed = " That was assumed; set weight_type if it is wrong." * (model.weight_type == "auto")
@@ -74,8 +102,8 @@ def _input(model: Any) -> tuple[str, ...]:
     return text + guessed, *_cells(model)
 
 
-def _levels(model: Any) -> tuple[str, ...]:
-    names, sources, texts = column_names(model), model._sources(), []
+def _levels(model: "DefaultEstimator") -> tuple[str, ...]:
+    names, sources, texts = column_names(model), model._model.sources(), []
     for column in np.unique(sources[~is_listed(model)]):
         effects = np.atleast_2d(model.coef_)[:, sources == column]
         found = f"whose effects have an SD of {effects.std():.3g}; coef_ has them"
@@ -86,31 +114,32 @@ def _levels(model: Any) -> tuple[str, ...]:
     return tuple(texts)
 
 
-def _cells(model: Any) -> tuple[str, ...]:
-    cells, parts = model.suspect_cells_, []
+def _cells(model: "DefaultEstimator") -> tuple[str, ...]:
+    totals, parts = totals_of(model), []
     if model.filled_cells_:
         parts.append(f"{model.filled_cells_} gaps were filled, from correlated columns if any.")
-    if count := len(cells["row"]):
+    if count := sum(count for _, count in totals["replaced_cells"]):
         names = column_names(model)
-        worst = Counter(cells["column"].tolist()).most_common(_MOST_MENTIONED)
-        where = ", ".join(f"{names[j]!r} ({own})" for j, own in worst)
+        worst = totals["replaced_cells"][:_MOST_MENTIONED]
+        where = ", ".join(f"{names[j]!r} ({cells})" for j, cells in worst)
         parts.append(
-            f"{count} values in {len(set(cells['row']))} rows were replaced, because they are far "
+            f"{count} values in {totals['replaced_rows']} rows were replaced, because they are far "
             "from the rest of their row and column, and y does not follow them. Most are in "
             f"{where}; suspect_cells_ lists all. New rows are cleaned in the same way."
         )
     return ("Cells: " + " ".join(parts),) if parts else ()
 
 
-def _labels(model: Any) -> str:
-    doubted = int(np.sum(model.weights_ < 0.5))
+def _labels(model: "DefaultEstimator") -> str:
+    totals = totals_of(model)
+    doubted = totals["doubted"]
     text = (
-        f"Rows: {doubted} of {len(model.weights_)} are outlying, with labels that go against the "
+        f"Rows: {doubted} of {totals['rows']} are outlying, with labels that go against the "
         "other rows, so they count for little or nothing."
         if doubted
         else "Rows: no outlying row or group goes against the others, so all are used."
     )
-    if others := int(np.sum(model.outliers_ & (model.weights_ >= 0.5))):
+    if others := totals["flagged_but_kept"]:
         text += (
             f" {others} {'more ' if doubted else ''}are flagged because the odds "
             "against their label are over 19 to 1. Chance produces some such rows, so they still "
@@ -119,12 +148,10 @@ def _labels(model: Any) -> str:
     return text
 
 
-def _log_loss(model: Any) -> tuple[str, ...]:
+def _log_loss(model: "DefaultClassifier") -> tuple[str, ...]:
     if model.held_out_log_loss_ is None:
         return ()
-    share = np.clip(np.average(model.fitted_values_, weights=model.weights_), 1e-12, 1 - 1e-12)
-    guess = -share * np.log(share) - (1 - share) * np.log1p(-share)
-    if model.class_domains_:
+    if (guess := totals_of(model)["constant_log_loss"]) is None:
         baseline = f"and {np.log(len(model.classes_)):.3g} from equal chances for all classes"
     else:
         baseline = f"where the share of each class alone would give {guess:.3g}"
@@ -134,22 +161,22 @@ def _log_loss(model: Any) -> tuple[str, ...]:
     )
 
 
-def _held_out(model: Any) -> str:
+def _held_out(model: "DefaultEstimator") -> str:
     if model._is_additive:
         return "choosing among the same candidate terms without some rows, and predicting those"
     return "repeating all of these decisions without some rows, and predicting those"
 
 
-def _rows(model: Any) -> str:
-    aside = model.weights_ == 0
-    if aside.any():
-        nearest = np.abs(centred_residuals(model)[aside]).min()
+def _rows(model: "DefaultRegressor") -> str:
+    totals = totals_of(model)
+    if totals["set_aside"]:
+        nearest = totals["nearest_set_aside"]
         how_far = (
-            f"at least {nearest / model.residual_sd_:.2g} residual scales from the fit"
-            if model.residual_sd_ > 1e-7 * nearest
+            f"at least {nearest:.2g} residual scales from the fit"
+            if nearest is not None
             else "off a fit that the others follow exactly"
         )
-        text = f"Rows: {aside.sum()} of {len(aside)} were set aside, each {how_far}."
+        text = f"Rows: {totals['set_aside']} of {totals['rows']} were set aside, each {how_far}."
     else:
         text = "Rows: none was set aside, since none is far from the fit or draws it away."
     if model.error_freedom_ >= _NORMAL_FREEDOM:
@@ -160,7 +187,7 @@ def _rows(model: Any) -> str:
     )
 
 
-def _bounds(model: Any) -> tuple[str, ...]:
+def _bounds(model: "DefaultRegressor") -> tuple[str, ...]:
     text = (
         f"Censoring: {model.n_censored_} responses are only bounds. Predictions are of the true "
         "value, and the residual of a bound is 0 where the fit is on its side."
@@ -168,18 +195,19 @@ def _bounds(model: Any) -> tuple[str, ...]:
     return (text,) if model.n_censored_ else ()
 
 
-def _tails(model: Any) -> str:
-    if not (count := int(model.outliers_.sum())):
+def _tails(model: "DefaultRegressor") -> str:
+    totals = totals_of(model)
+    if not (count := totals["flagged"]):
         return "Rows: none is beyond the tail of the others, so the fitted means add up to y."
     return (
-        f"Rows: {count} of {len(model.outliers_)} count for little or nothing, because they are "
+        f"Rows: {count} of {totals['rows']} count for little or nothing, because they are "
         "beyond the tail of the others, share a far value, or are remote and go against the fit. "
         "The fitted means add up to the total of the other rows. If these are real, such as very "
         "large claims, allow for them separately."
     )
 
 
-def _deviance(model: Any) -> str:
+def _deviance(model: "DefaultRegressor") -> str:
     return (
         f"Error: the residuals of new regular rows are about {model.prediction_scale_ - 1:.0%} "
         "larger than those of the fit, and prediction intervals allow for that. It comes from "
@@ -187,8 +215,8 @@ def _deviance(model: Any) -> str:
     )
 
 
-def _features(model: Any) -> str:
-    probabilities, chosen = model.inclusion_probabilities_, model._coef != 0
+def _features(model: "DefaultEstimator") -> str:
+    probabilities, chosen = model.inclusion_probabilities_, used_features(model)
     if not chosen.any():
         text = "Features: none predicts clearly better than a constant."
     else:
@@ -199,7 +227,7 @@ def _features(model: Any) -> str:
     return text + _doubts(model, probabilities[chosen], chosen)
 
 
-def _doubts(model: Any, probabilities: ArrayLike, chosen: Bools) -> str:
+def _doubts(model: "DefaultEstimator", probabilities: ArrayLike, chosen: Bools) -> str:
     """About the `probabilities` of what was chosen, and about the features that were not."""
     text = ""
     if np.any(np.less(probabilities, 0.5)):
@@ -214,16 +242,16 @@ def _doubts(model: Any, probabilities: ArrayLike, chosen: Bools) -> str:
     return text + (f" Most probable of those left out: {', '.join(near)}." if near else "")
 
 
-def _error(model: Any) -> str:
+def _error(model: "DefaultRegressor") -> str:
     text = (
         f"Error: expect new regular rows to miss by about {model.prediction_scale_:.3g}. That "
         f"held-out scale comes from {_held_out(model)}."
     )
-    if not model.noise_terms_:
+    if not model.noise_terms_ or not (noise := totals_of(model)["noise_range"]):
         return text
     names, features = feature_names(model), [term["feature"] for term in model.noise_terms_]
     causes = " and ".join("the prediction" if j is None else repr(names[j]) for j in features)
-    low, high = np.quantile(model.relative_noise_, [0.05, 0.95])
+    low, high = noise
     return text + (
         f" The noise varies with {causes}, mostly from {low:.2g} to {high:.2g} times that. Flags "
         "and prediction intervals follow it."

@@ -1,18 +1,21 @@
 """What a default estimator's summary says can be reported."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from .summary import column_names
+from .terms import column_names
+
+if TYPE_CHECKING:
+    from .._estimators.default import DefaultEstimator
 
 FDR, LEVEL = 0.1, 0.95
 _MOST_NAMED = 12
 _MOST_SETS = 5
 
 
-def described(model: Any) -> tuple[str, ...]:
-    if model.domain_ is None:  # Stored by an earlier release.
+def described(model: "DefaultEstimator") -> tuple[str, ...]:
+    if not model._model.has_findings:
         return ()
-    names, table = column_names(model), model._table_model()
+    names, table = column_names(model), model._model
 
     def listed(columns: list[Any]) -> str:
         shown = [repr(names[j] if isinstance(j, int) else j) for j in columns[:_MOST_NAMED]]

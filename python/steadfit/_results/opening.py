@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
-from . import held_out
 from .tables import cell
+from .terms import column_names, terms_of, used_columns
+
+if TYPE_CHECKING:
+    from .._estimators.base import Estimator
 
 _NAMED = 3
 
@@ -35,33 +38,35 @@ def joined(parts: Sequence[str]) -> str:
     return " and ".join([", ".join(parts[:-1]), parts[-1]] if len(parts) > 1 else parts)
 
 
-def opening(model: Any, used: int, largest: Sequence[str]) -> str:
-    """`largest` names the terms in order, if their sizes can be compared."""
-    text = f"The model uses {used:,} of {counted(model.n_features_in_, 'column')}"
+def opening(fitted: "Estimator") -> str:
+    names, totals = column_names(fitted), fitted._model.totals()
+    largest = list(dict.fromkeys(j for term in terms_of(fitted) for j in term.columns))
+    used = int(used_columns(fitted).sum())
+    text = f"The model uses {used:,} of {counted(fitted.n_features_in_, 'column')}"
     if not used:
         text += ", so it predicts the same for every row"
-    if named := [repr(cell(name)) for name in largest[:_NAMED]]:
+    if named := [repr(cell(names[j])) for j in largest[:_NAMED]]:
         text += f", above all {joined(named)}" if used > len(named) else f": {joined(named)}"
-    sentences = [text + ".", *([accuracy(model)] if held_out.has_rows(model) else [])]
-    if model.outliers_ is not None:
-        count, rows = len(model.outlier_labels_), counted(len(model.outliers_), "row")
+    sentences = [text + "."]
+    if totals and totals["held_out"]:
+        sentences.append(_accuracy(*totals["held_out"], hasattr(fitted, "classes_")))
+    if totals:
+        count, rows = totals["flagged"], counted(totals["rows"], "row")
         verb = "do not fit and are" if count > 1 else "does not fit and is"
         flagged = f"{count:,} of {rows} {verb} flagged for checking."
         sentences.append(flagged if count else f"None of its {rows} is flagged as an outlier.")
-    if model.warnings_:
-        sentences.append(f"Read the {counted(len(model.warnings_), 'warning')} before you use it.")
+    if fitted.warnings_:
+        sentences.append(f"Read the {counted(len(fitted.warnings_), 'warning')} before you use it.")
     return " ".join(sentences)
 
 
-def accuracy(model: Any) -> str:
-    if hasattr(model, "classes_"):
-        own, constant = map(percent, held_out.hits(model.held_out_))
+def _accuracy(of_model: float, of_constant: float, are_shares: bool) -> str:
+    if are_shares:
         return (
-            f"On unseen rows it gets {own} of the labels right, where always guessing the "
-            f"commonest gets {constant}."
+            f"On unseen rows it gets {percent(of_model)} of the labels right, where always "
+            f"guessing the commonest gets {percent(of_constant)}."
         )
-    own, constant = map(number, held_out.misses(model.held_out_))
     return (
-        f"On unseen rows, outliers aside, it misses by {own} on average, where a constant guess "
-        f"misses by {constant}."
+        f"On unseen rows, outliers aside, it misses by {number(of_model)} on average, where a "
+        f"constant guess misses by {number(of_constant)}."
     )

@@ -5,15 +5,10 @@ import textwrap
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from .._types import Floats, Ints
-from .opening import opening
 from .tables import Cells, as_html, as_text, cell, cells, literal_html
 
 _SHOWN_OUTLIERS = 40
 _TABULATED_OUTLIERS = 10
-_SHOWN_CLASSES = 8
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,7 +30,7 @@ class Summary:
         A model of a log adds a ``rate_ratio``, ``mean_ratio`` or ``odds_ratio``, with
         ``ratio_lower`` and ``ratio_upper``. More than two classes add the ``class`` of each line.
     outliers : list or None
-        The index labels of the flagged rows, in the order of the data.
+        The index labels of the flagged rows, in the order of the data, if the model has its rows.
     note : str
         How to read the intervals, and a caution if the fit has few rows per coefficient.
     warnings : tuple of str
@@ -78,7 +73,8 @@ class Summary:
 
         if self.outlier_columns is None:
             raise ValueError(
-                "this summary has no residuals: call summary() on a fit with its training data"
+                "this summary has no residuals: call summary() on a fit with its training data, "
+                "or on a model that was stored with include_rows=True"
             )
         return pd.DataFrame(self.outlier_columns).set_index("row")
 
@@ -114,12 +110,12 @@ class Summary:
         remarks += [*self.decisions, self.note] if self.note else self.decisions
         if not self.outliers:
             return remarks
-        if self.outlier_columns is None:  # Pickled by an earlier release.
-            return [*remarks, f"Flagged rows: {_listed(self.outliers, _SHOWN_OUTLIERS)}"]
+        if self.outlier_columns is None:
+            return [*remarks, f"Flagged rows: {listed(self.outliers, _SHOWN_OUTLIERS)}"]
         worst = {name: rows[:_TABULATED_OUTLIERS] for name, rows in self.outlier_columns.items()}
         remarks += ["Flagged rows, worst first:", cells(worst)]
         if others := self.outlier_columns["row"][_TABULATED_OUTLIERS:]:
-            remarks.append(f"Then: {_listed(others, _SHOWN_OUTLIERS - _TABULATED_OUTLIERS)}")
+            remarks.append(f"Then: {listed(others, _SHOWN_OUTLIERS - _TABULATED_OUTLIERS)}")
         return remarks
 
 
@@ -131,117 +127,6 @@ def _wrapped(text: str) -> str:
     return textwrap.fill(text, 88, break_on_hyphens=False)
 
 
-def largest_first(terms: list[str], sizes: dict[str, float]) -> tuple[int, ...]:
-    """The intercept has no size, and leads."""
-    return tuple(sorted(range(len(terms)), key=lambda at: -sizes.get(terms[at], np.inf)))
-
-
-def column_names(fitted: Any) -> list[str]:
-    """One for each column of X."""
-    names = getattr(fitted, "feature_names_in_", None)
-    return [f"x{j}" for j in range(fitted.n_features_in_)] if names is None else list(names)
-
-
-def feature_names(fitted: Any) -> list[str]:
-    """One for each coefficient. An encoded column has several."""
-    return list(getattr(fitted, "coef_names_", None) or column_names(fitted))
-
-
-def centred_residuals(model: Any) -> Floats:
-    """Residuals from the middle of the regular ones, which a quantile's fit is not at.
-
-    Where the noise varies by row, they are scaled to that of a typical row.
-    """
-    linear = model._distribution() is None
-    centred: Floats = model.residuals_ - (model.outlier_bounds_.mean() if linear else 0)
-    noise = getattr(model, "relative_noise_", None)
-    with np.errstate(over="ignore"):
-        return centred if noise is None else centred / noise
-
-
-def worst_first(model: Any) -> tuple[Ints, list[int | str]]:
-    """The positions and the labels of the flagged rows, by the size of their residuals."""
-    rows = np.flatnonzero(model.outliers_)
-    order = np.argsort(-np.abs(centred_residuals(model)[rows]), kind="stable")
-    return rows[order], [model.outlier_labels_[index] for index in order]
-
-
-def summarize(model: Any, level: float) -> Summary:
-    chosen = np.append(model.fit_intercept or model._intercept != 0, model.coef_ != 0)
-    linear = model._distribution() is None
-    has_rows = model.outliers_ is not None
-    held_out = model._is_cross_validated()
-    classes = model.classes_.tolist() if hasattr(model, "classes_") else None
-    facts = {
-        "rows": len(model.outliers_) if has_rows else None,
-        "features": f"{np.count_nonzero(model.coef_)} of {model.coef_.size}",
-        **_named_classes(classes),
-        **model._facts(),
-        "shape": getattr(model, "shape_", None),
-        "residual scale": model.residual_sd_ if linear else None,
-        "held-out scale": model.prediction_scale_ if linear and held_out else None,
-        "robust R²": model.robust_r2_,
-        "flagged rows": len(model.outlier_labels_) if has_rows else None,
-        "converged": model.converged_,
-    }
-    columns, note = {"coef": np.append(model.intercept_, model.coef_)}, ""
-    if model.standard_errors_ is not None:
-        lower, upper = model.confidence_intervals(level).T
-        columns |= {"std_error": model.standard_errors_, "lower": lower, "upper": upper}
-        note = f"Limits are {100 * level:g}% confidence intervals{model._interval_note()}."
-    if has_rows:
-        note += _overfitting_caution(model)
-    names = ["(intercept)", *feature_names(model)]
-    terms = [names[j] for j in np.flatnonzero(chosen)]
-    order: tuple[int, ...] = ()
-    if (spreads := getattr(model, "feature_spreads_", None)) is not None:
-        sizes = {names[1 + j]: abs(model._coef[j]) * spreads[j] for j in np.flatnonzero(chosen[1:])}
-        order = largest_first(terms, sizes)
-    return Summary(
-        title=type(model).__name__
-        + ("" if linear or classes else f" ({getattr(model, 'family_', model.family)})"),
-        facts={label: value for label, value in facts.items() if value is not None},
-        terms=terms,
-        columns={name: values[chosen].tolist() for name, values in columns.items()},
-        outliers=list(model.outlier_labels_) if has_rows else None,
-        note=note.strip(),
-        warnings=tuple(model.warnings_),
-        outlier_columns=_outlier_columns(model) if has_rows else None,
-        opening=opening(
-            model, int(chosen[1:].sum()), [terms[at] for at in order[int(chosen[0]) :]]
-        ),
-        order=order,
-    )
-
-
-def _named_classes(classes: list[Any] | None) -> dict[str, str]:
-    if classes is None or len(classes) > 2:
-        return {"classes": _listed(classes, _SHOWN_CLASSES)} if classes else {}
-    return {"log odds of": " against ".join(map(repr, classes[::-1]))}
-
-
-def _overfitting_caution(model: Any) -> str:
-    # In a frequency table a row stands for many.
-    regular = np.mean(~model.outliers_) * max(model.sample_size_, len(model.outliers_))
-    if model.degrees_of_freedom_ > regular / 3:
-        return (
-            f" Caution: the fit spends {model.degrees_of_freedom_:.0f} degrees of freedom on "
-            f"{regular:.0f} regular rows, and may follow their noise. Its R² and any intervals are "
-            "then too good, and it flags regular rows."
-        )
-    return ""
-
-
-def _outlier_columns(model: Any) -> dict[str, list[Any]]:
-    rows, labels = worst_first(model)
-    columns = {"fitted": model.fitted_values_[rows], "residual": model.residuals_[rows]}
-    if model._distribution() is None:
-        # Beside an exact fit, a flagged row is infinitely far out.
-        with np.errstate(all="ignore"):
-            columns["standardized"] = centred_residuals(model)[rows] / model.residual_sd_
-    return {"row": labels, **{name: values.tolist() for name, values in columns.items()}}
-
-
-def _listed(labels: list[Any], most: int) -> str:
+def listed(labels: list[Any], most: int) -> str:
     hidden = len(labels) - most
     return ", ".join(map(cell, labels[:most])) + (f" and {hidden} more" if hidden > 0 else "")

@@ -2,10 +2,9 @@
 
 mod column;
 mod dense;
-#[cfg(any(test, feature = "python"))]
 mod ranks;
-#[cfg(any(test, feature = "python"))]
-mod sparse;
+mod selected;
+pub(crate) mod sparse;
 mod standardized;
 
 use std::cmp::Ordering;
@@ -16,8 +15,7 @@ use std::panic::RefUnwindSafe;
 use crate::control::ranges;
 use crate::error::{Error, Result};
 pub(crate) use column::Column;
-#[cfg(any(test, feature = "python"))]
-pub(crate) use sparse::Sparse;
+pub(crate) use selected::Selected;
 pub(crate) use standardized::Standardized;
 
 /// Rows whose cache lines stay at hand while several columns are read.
@@ -94,45 +92,6 @@ pub(crate) fn columns_with_gaps(x: &dyn Columns) -> Result<Vec<usize>> {
         }
     }
     Ok(found)
-}
-
-/// A copy of some of the columns of another table. All others read as 0.
-#[derive(Debug, Default)]
-pub(crate) struct Selected {
-    height: usize,
-    width: usize,
-    /// Ascending, and their values one after the other.
-    pub features: Vec<usize>,
-    pub values: Vec<f64>,
-}
-
-impl Selected {
-    pub fn new(x: &dyn Columns, features: Vec<usize>) -> Self {
-        let (height, mut values) = (x.height(), vec![0.0; x.height() * features.len()]);
-        for rows in row_blocks(x) {
-            for (out, &j) in values.chunks_mut(height).zip(&features) {
-                x.feature(j).for_each_in(rows.clone(), |row, x| out[row] = x);
-            }
-        }
-        Self { height, width: x.width(), features, values }
-    }
-}
-
-impl Columns for Selected {
-    fn height(&self) -> usize {
-        self.height
-    }
-
-    fn width(&self) -> usize {
-        self.width
-    }
-
-    fn feature(&self, j: usize) -> Column<'_> {
-        match self.features.binary_search(&j) {
-            Ok(at) => Column::Dense(self.values[at * self.height..][..self.height].into()),
-            Err(_) => Column::Sparse { rows: &[], values: &[] },
-        }
-    }
 }
 
 /// Other columns, of which only those that have changed are copied, and then some further ones.
@@ -215,6 +174,7 @@ mod tests {
     use ndarray::Array2;
     use proptest::prelude::*;
 
+    use super::sparse::SparseColumns;
     use super::*;
     use crate::robust::standardize::Units;
     use crate::testing::assert_close;
@@ -230,7 +190,7 @@ mod tests {
             let stored = Vec::from_iter((0..18).filter(|&at| cell(at) != 0.0 || cells[at] == 0));
             let starts = Vec::from_iter((0..=3).map(|j| stored.partition_point(|&at| at < 6 * j)));
             let (rows, values): (Vec<u32>, Vec<f64>) = stored.iter().map(|&at| (at as u32 % 6, cell(at))).unzip();
-            let sparse = Sparse::new(6, &starts, &rows, &values).unwrap();
+            let sparse = SparseColumns::new(6, &starts, &rows, &values).unwrap();
             let (weights, units) = ([1.0, 0.0, 2.0, -1.0, 0.5, 3.0].map(|w| [w]), Units { centre: 0.5, scale: 2.0 });
             for x in [&dense.view() as &dyn Columns, &by_columns.t(), &single.view(), &sparse] {
                 let moments = Standardized { x, units: vec![units; 3] }.moments(0..3, (&[0, 2, 3, 4, 5], &weights), [5.5]);
@@ -238,7 +198,9 @@ mod tests {
                     let mut gathered = [0.0; 3];
                     gather_all(x, &[4, 0, 5], &mut [(&mut gathered[..], j)]);
                     assert_eq!(gathered, [4, 0, 5].map(|i| dense[(i, j)]));
-                    assert_eq!(Selected::new(x, vec![j]).values, dense.column(j).to_vec());
+                    let mut selected = Selected::zeros((0, 3), vec![j]);
+                    selected.copy_rows(x, 1..5);
+                    assert_eq!(selected.column(j), &dense.column(j).to_vec()[1..5]);
                     for (power, [found]) in (1..).zip(moments[j]) {
                         let terms = (0..6).map(|i| weights[i][0] * ((dense[(i, j)] - 0.5) / 2.0).powi(power));
                         assert_close(found, terms.sum(), 1e-12);
@@ -255,7 +217,7 @@ mod tests {
     #[test]
     fn a_sparse_matrix_with_rows_out_of_order_or_range_is_refused() {
         for (starts, rows) in [([0, 2], [1, 0]), ([0, 2], [0, 3]), ([0, 3], [0, 1])] {
-            assert!(Sparse::new(3, &starts, &rows, &[1.0; 2]).is_err());
+            assert!(SparseColumns::new(3, &starts, &rows, &[1.0; 2]).is_err());
         }
     }
 }

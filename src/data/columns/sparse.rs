@@ -6,8 +6,24 @@ use super::ranks::ranks;
 use super::{Column, Columns};
 use crate::error::{Result, require};
 
+/// A matrix in compressed sparse columns, for the default estimators and for
+/// [`Model::predict_rows`](crate::Model::predict_rows). NaN is a gap.
+///
+/// ```
+/// use steadfit::ndarray::Array1;
+/// use steadfit::{SparseColumns, SteadyRegressor};
+///
+/// // The first column is 1 in every third row, and the second in the first ten rows.
+/// let rows = Vec::from_iter((0..90).step_by(3).chain(0..10));
+/// let x = SparseColumns::new(90, &[0, 30, 40], &rows, &[1.0; 40])?;
+/// let y = Array1::from_shape_fn(90, |i| 5.0 * f64::from(i % 3 == 0) + 0.1 * ((i * i) as f64).sin());
+///
+/// let model = SteadyRegressor::new().fit(&x.dataset(y.view()))?.model;
+/// assert!((model.predict_rows(&x)?.values()[0] - 5.0).abs() < 0.1);
+/// # Ok::<(), steadfit::Error>(())
+/// ```
 #[derive(Debug)]
-pub(crate) struct Sparse<'a> {
+pub struct SparseColumns<'a> {
     height: usize,
     /// Where each column's entries begin, and where the last one's end.
     starts: &'a [usize],
@@ -16,7 +32,9 @@ pub(crate) struct Sparse<'a> {
     ranks: OnceLock<Vec<u32>>,
 }
 
-impl<'a> Sparse<'a> {
+impl<'a> SparseColumns<'a> {
+    /// Column `j` has the entries `starts[j]..starts[j + 1]` of `rows` and `values`, with its rows
+    /// ascending. All its other cells are 0.
     pub fn new(
         height: usize,
         starts: &'a [usize],
@@ -36,7 +54,7 @@ impl<'a> Sparse<'a> {
     }
 }
 
-impl Columns for Sparse<'_> {
+impl Columns for SparseColumns<'_> {
     fn height(&self) -> usize {
         self.height
     }

@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 use regex_lite::Regex;
 
 use super::{Entry, quoted};
+use crate::error::Error;
 
 /// With more different values than this, and than half its rows, a column names the rows.
 pub(super) const FEW_LEVELS: usize = 10;
@@ -113,8 +114,7 @@ impl Diagnosis {
             let (at, finding, remedy) = of_numbers(&texts, codes.len());
             (Content::Numbers, at, finding.into(), remedy)
         } else if texts.len() > FEW_LEVELS && !has_addresses && are_quantities(&texts) {
-            let finding =
-                format!("holds numbers with units or limits, such as {}", quoted(&texts[0].1));
+            let finding = "holds numbers with units or limits".into();
             (Content::Quantities, 0, finding, "strip those, and convert it to plain numbers")
         } else if varied {
             let finding = format!(
@@ -136,13 +136,13 @@ impl Diagnosis {
     }
 
     /// Why a column cannot be read as numbers.
-    pub fn refusal(&self, name: &str) -> String {
+    pub fn refusal(&self, name: &str) -> Error {
         let Self { row, example, finding, remedy, .. } = self;
-        format!(
-            "column {} of X is not numeric: row {row} holds {}. It {finding}; {remedy}",
-            quoted(name),
-            quoted(example)
-        )
+        Error::Entry {
+            subject: format!("column {} of X is not numeric:", quoted(name)),
+            row: *row,
+            explanation: format!(" holds {}. It {finding}; {remedy}", quoted(example)),
+        }
     }
 }
 

@@ -1,5 +1,7 @@
 //! How the columns of a table become features.
 
+use std::borrow::Cow;
+use std::cell::LazyCell;
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
@@ -13,6 +15,9 @@ use crate::data::dataset::ManyLevels;
 use crate::data::memory::require_memory;
 use crate::error::{Error, Result};
 
+/// For up to this many entries, a search of the levels is quicker than an index of them.
+const FEW_ENTRIES: usize = 8;
+
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case", deny_unknown_fields)]
 pub(crate) enum Encoding {
@@ -21,6 +26,8 @@ pub(crate) enum Encoding {
     Unused,
     /// A feature that is always 0, so that a table of numbers has one coefficient per column.
     Ignored,
+    /// The same, except that it keeps the gaps of its column.
+    Presence,
     /// One dummy per level, and if `pooled` one for all others; but of two, only the second has one.
     Levels {
         levels: Vec<String>,
@@ -40,10 +47,10 @@ pub(crate) struct Encoded {
     /// NaN is a gap.
     pub x: Array2<f64>,
     pub factors: Vec<ManyLevels>,
-    pub unseen: Vec<Unseen>,
 }
 
 /// The levels of one column that the fit has not seen.
+#[derive(Debug)]
 pub(crate) struct Unseen {
     pub column: usize,
     pub rows: Vec<usize>,
@@ -54,7 +61,7 @@ impl Encoding {
     /// The number of its coefficients.
     pub fn width(&self) -> usize {
         match self {
-            Self::Number | Self::Ignored => 1,
+            Self::Number | Self::Ignored | Self::Presence => 1,
             Self::Unused => 0,
             Self::Levels { levels, pooled, .. } => match levels.len() + usize::from(*pooled) {
                 2 => 1,
@@ -87,10 +94,14 @@ impl Encoding {
     }
 }
 
+/// The number of features that come before any with many levels.
+pub(crate) fn dense_width(encodings: &[Encoding]) -> usize {
+    encodings.iter().filter(|encoding| !encoding.has_many_levels()).map(Encoding::width).sum()
+}
+
 /// The coefficients of each column.
 pub(crate) fn layout(encodings: &[Encoding]) -> Vec<Range<usize>> {
-    let dense = encodings.iter().filter(|encoding| !encoding.has_many_levels());
-    let mut next = [0, dense.map(Encoding::width).sum()];
+    let mut next = [0, dense_width(encodings)];
     let place = |encoding: &Encoding| {
         let next = &mut next[usize::from(encoding.has_many_levels())];
         *next += encoding.width();
@@ -111,70 +122,70 @@ pub(crate) fn feature_names(encodings: &[Encoding], columns: &[String]) -> Vec<S
 
 /// `table` has one column per encoding.
 pub(crate) fn encode(encodings: &[Encoding], table: &Table, control: &Control) -> Result<Encoded> {
-    let dense = encodings.iter().filter(|encoding| !encoding.has_many_levels());
-    let width = dense.map(Encoding::width).sum();
+    let width = dense_width(encodings);
     require_memory(table.height as f64 * width as f64)?;
-    let mut encoded = Encoded {
-        x: Array2::zeros((table.height, width).f()),
-        factors: Vec::new(),
-        unseen: Vec::new(),
-    };
+    let (mut x, mut factors) = (Array2::zeros((table.height, width).f()), Vec::new());
     for (column, (encoding, features)) in encodings.iter().zip(layout(encodings)).enumerate() {
         control.check()?;
-        let (name, values) = (&table.names[column], &table.columns[column]);
-        let found = match encoding {
-            Encoding::Unused | Encoding::Ignored => continue,
-            Encoding::Number => {
-                encoded
-                    .x
-                    .column_mut(features.start)
-                    .assign(&ndarray::aview1(&numbers(name, values)?));
-                continue;
-            }
-            Encoding::Levels { levels, pooled, rare } => {
-                let found = Matches::new(values, levels, rare);
-                found.write_dummies(
-                    levels.len(),
-                    *pooled,
-                    encoded.x.slice_axis_mut(Axis(1), features.into()),
-                );
-                found
-            }
-            Encoding::ManyLevels { levels } => {
-                let found = Matches::new(values, levels, &[]);
-                let code =
-                    |own: &Match| if let Match::Level(at) = own { *at } else { levels.len() };
-                let codes = found.by_row.iter().map(code).collect();
-                encoded.factors.push(ManyLevels { codes, count: levels.len(), forced: false });
-                found
-            }
-        };
-        let rows = (0..table.height).filter(|&row| found.by_row[row] == Match::Unseen).collect();
-        encoded.unseen.extend(found.example.map(|example| Unseen { column, rows, example }));
+        let features = if encoding.has_many_levels() { 0..0 } else { features };
+        let out = x.slice_axis_mut(Axis(1), features.into());
+        let named = (column, table.names[column].as_str());
+        factors.extend(encode_column(encoding, named, &table.columns[column], out)?.0);
     }
-    Ok(encoded)
+    Ok(Encoded { x, factors })
 }
 
-fn numbers(name: &str, values: &Values) -> Result<Vec<f64>> {
-    let numbers = match values {
-        Values::Numbers(numbers) => numbers.clone(),
+/// Writes the features of one column, given by its position and its name, over the zeros in `out`. A
+/// column with many levels has none, and returns its codes.
+pub(crate) fn encode_column(
+    encoding: &Encoding,
+    (column, name): (usize, &str),
+    values: &Values,
+    mut out: ArrayViewMut2<'_, f64>,
+) -> Result<(Option<ManyLevels>, Option<Unseen>)> {
+    match encoding {
+        Encoding::Unused | Encoding::Ignored => {}
+        Encoding::Number => out.column_mut(0).assign(&ndarray::aview1(&numbers(name, values)?)),
+        Encoding::Presence => {
+            let rows = out.iter_mut().zip(Matches::new(values, &[], &[]).by_row);
+            rows.filter(|row| row.1 == Match::Gap).for_each(|row| *row.0 = f64::NAN);
+        }
+        Encoding::Levels { levels, pooled, rare } => {
+            let found = Matches::new(values, levels, rare);
+            found.write_dummies(levels.len(), *pooled, out);
+            return Ok((None, found.unseen(column)));
+        }
+        Encoding::ManyLevels { levels } => {
+            let (found, count) = (Matches::new(values, levels, &[]), levels.len());
+            let code = |found: &Match| if let Match::Level(at) = found { *at } else { count };
+            let codes = found.by_row.iter().map(code).collect();
+            return Ok((Some(ManyLevels { codes, count, forced: false }), found.unseen(column)));
+        }
+    }
+    Ok((None, None))
+}
+
+fn numbers<'v>(name: &str, values: &'v Values) -> Result<Cow<'v, [f64]>> {
+    let numbers: Cow<'_, [f64]> = match values {
+        Values::Numbers(numbers) => numbers.into(),
         Values::Coded { entries, codes, .. } => {
             let refusal = || {
                 let mut found = Diagnosis::new(entries, codes, |_| 1.0);
                 if matches!(found.content, Content::Levels | Content::Identifiers) {
                     found.remedy = "the fit had numbers there, so make these numbers or gaps";
                 }
-                Error::Degenerate(found.refusal(name))
+                found.refusal(name)
             };
             let by_entry = Vec::from_iter(entries.iter().map(Entry::number));
             codes.iter().map(|&code| by_entry[code].ok_or_else(refusal)).collect::<Result<_>>()?
         }
     };
     if let Some(row) = numbers.iter().position(|value| value.is_infinite()) {
-        return Err(Error::Degenerate(format!(
-            "column {} of X has an infinite value (inf) in row {row}; make it a gap, or drop the row",
-            quoted(name)
-        )));
+        return Err(Error::Entry {
+            subject: format!("column {} of X has an infinite value (inf) in", quoted(name)),
+            row,
+            explanation: "; make it a gap, or drop the row".into(),
+        });
     }
     Ok(numbers)
 }
@@ -198,21 +209,30 @@ impl Matches {
         let known = levels.iter().enumerate().map(|(at, level)| (level.as_str(), Match::Level(at)));
         let known = known.chain(rare.iter().map(|level| (level.as_str(), Match::Rare)));
         // A stored model may have a level in any Unicode form, or even in two.
-        let by_spelling = HashMap::<&str, Match>::from_iter(known.clone());
-        let by_text = HashMap::<String, Match>::from_iter(
-            known.clone().map(|(text, found)| (composed(text), found)),
-        );
+        let by_spelling = LazyCell::new(|| HashMap::<&str, Match>::from_iter(known.clone()));
+        let by_text = LazyCell::new(|| {
+            HashMap::<String, Match>::from_iter(
+                known.clone().map(|(text, found)| (composed(text), found)),
+            )
+        });
+        let (entries, codes) = values.coded();
+        let spelt = |text: &str| match entries.len() {
+            ..=FEW_ENTRIES => known.clone().find(|level| level.0 == text).map(|level| level.1),
+            _ => by_spelling.get(text).copied(),
+        };
         // A batch in which all levels look like numbers is read as numbers: "01" as 1, or "TRUE".
         let value = |text: &str| {
             let flag = text.to_lowercase().parse::<bool>().ok().map(f64::from);
             Some((flag.or(text.parse().ok())? + 0.0).to_bits())
         };
-        let by_value = HashMap::<u64, Match>::from_iter(
-            known.rev().filter_map(|(text, own)| Some((value(text)?, own))),
-        );
+        let by_value = LazyCell::new(|| {
+            HashMap::<u64, Match>::from_iter(
+                known.clone().rev().filter_map(|(text, found)| Some((value(text)?, found))),
+            )
+        });
         let find = |entry: &Entry| {
             if let Entry::Text(text) = entry
-                && let Some(&found) = by_spelling.get(text.trim())
+                && let Some(found) = spelt(text.trim())
             {
                 return found;
             }
@@ -220,13 +240,18 @@ impl Matches {
             let of_value = || by_value.get(&value(&text).filter(|_| !entry.is_text())?);
             by_text.get(text.as_str()).or_else(of_value).copied().unwrap_or(Match::Unseen)
         };
-        let (entries, codes) = values.coded();
         let by_entry = Vec::from_iter(entries.iter().map(find));
         let unseen = codes.iter().find(|&&code| by_entry[code] == Match::Unseen);
         Self {
             example: unseen.and_then(|&code| entries[code].level()),
             by_row: codes.iter().map(|&code| by_entry[code]).collect(),
         }
+    }
+
+    fn unseen(self, column: usize) -> Option<Unseen> {
+        let example = self.example?;
+        let rows = (0..self.by_row.len()).filter(|&row| self.by_row[row] == Match::Unseen);
+        Some(Unseen { column, rows: rows.collect(), example })
     }
 
     /// A level outside the first `known` is in the pool, or without one is a gap.

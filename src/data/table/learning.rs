@@ -33,8 +33,16 @@ pub(crate) struct Learnt {
     /// The features of the forced columns, and those of each text column with several dummies.
     pub forced: Vec<usize>,
     pub dummies: Vec<Range<usize>>,
-    /// What the user should know about some columns, each with its position.
-    pub notes: Vec<(usize, String)>,
+    pub notes: Vec<Note>,
+}
+
+/// What the user should know about one column.
+pub(crate) struct Note {
+    pub column: usize,
+    pub text: String,
+    /// The part of the text that quotes entries of the column, if any does.
+    #[cfg_attr(not(feature = "python"), expect(dead_code))]
+    pub examples: String,
 }
 
 pub(crate) fn learn(table: &Table, request: Request<'_>, control: &Control) -> Result<Learnt> {
@@ -44,14 +52,14 @@ pub(crate) fn learn(table: &Table, request: Request<'_>, control: &Control) -> R
     let (mut encodings, mut notes) = (Vec::new(), Vec::new());
     for (j, (name, values)) in table.names.iter().zip(&table.columns).enumerate() {
         control.check()?;
-        let column = Column { name, request, forced: request.forced.contains(&j) };
+        let column = Column { position: j, name, request, forced: request.forced.contains(&j) };
         let (encoding, note) = column.decide(values, control)?;
-        notes.extend(note.map(|note| (j, format!("column {} {note}", quoted(name)))));
+        notes.extend(note);
         encodings.push(encoding);
     }
     let is_left_out = |encoding| matches!(encoding, &Encoding::Unused | &Encoding::Ignored);
     if !notes.is_empty() && encodings.iter().all(is_left_out) {
-        let reasons = Vec::from_iter(notes.into_iter().map(|note| note.1)).join(". ");
+        let reasons = Vec::from_iter(notes.into_iter().map(|note| note.text)).join(". ");
         return Err(Error::Degenerate(format!("X has no column that can be used: {reasons}")));
     }
     let (mut encoded, layout, mut forced) =
@@ -84,18 +92,18 @@ pub(crate) fn learn(table: &Table, request: Request<'_>, control: &Control) -> R
 }
 
 struct Column<'a, 'r> {
+    position: usize,
     name: &'a str,
     request: Request<'r>,
     forced: bool,
 }
 
 impl Column<'_, '_> {
-    /// With any note, which completes "column 'name' ...".
-    fn decide(&self, values: &Values, control: &Control) -> Result<(Encoding, Option<String>)> {
+    fn decide(&self, values: &Values, control: &Control) -> Result<(Encoding, Option<Note>)> {
         if !self.forced && is_saved_index(self.name, values) {
             let note = "was left out: it looks like a saved index of the rows, which may give their \
                         order away; drop it, read a CSV file with index_col=0, or give it another name";
-            return Ok((Encoding::Ignored, Some(note.into())));
+            return Ok((Encoding::Ignored, self.note(note, "", "")));
         }
         let (entries, codes, categorical) = match values {
             Values::Coded { entries, codes, categorical }
@@ -128,25 +136,49 @@ impl Column<'_, '_> {
             }
             // A split of the levels 4, 6, 8 and rotary may have no row of the last.
             Content::Numbers if !categorical && !are_codes() => {
-                return Err(Error::Degenerate(found.refusal(self.name)));
+                return Err(found.refusal(self.name));
             }
             Content::Dates => categorical,
             Content::Quantities | Content::Identifiers => !found.varied,
             Content::Numbers | Content::Levels => true,
         };
+        let example = match found.content {
+            Content::Quantities => format!(", such as {}", quoted(&found.example)),
+            _ => String::new(),
+        };
+        let diagnosed = |fate: &str| {
+            self.note(&format!("{fate} it {finding}"), &example, &format!("; {remedy}"))
+        };
         Ok(match usable.then(|| self.levels(&totals)).flatten() {
             Some(encoding) if found.content == Content::Quantities && !categorical => {
-                (encoding, Some(format!("was read as categories, but it {finding}; {remedy}")))
+                (encoding, diagnosed("was read as categories, but"))
             }
-            Some(encoding) => (encoding, spellings(&totals)),
+            Some(encoding) => (encoding, self.spellings(&totals)),
             None if usable => {
-                let note = format!(
-                    "was left out: it has no level with {LEAST_ROWS} rows; merge its levels, or drop it"
-                );
-                (Encoding::Unused, Some(note))
+                let finding = format!("was left out: it has no level with {LEAST_ROWS} rows");
+                (Encoding::Unused, self.note(&finding, "", "; merge its levels, or drop it"))
             }
-            None => (Encoding::Unused, Some(format!("was left out: it {finding}; {remedy}"))),
+            None => (Encoding::Unused, diagnosed("was left out:")),
         })
+    }
+
+    /// The three parts complete "column 'name' ...".
+    fn note(&self, finding: &str, examples: &str, remedy: &str) -> Option<Note> {
+        let text = format!("column {} {finding}{examples}{remedy}", quoted(self.name));
+        Some(Note { column: self.position, text, examples: examples.into() })
+    }
+
+    /// They are not merged, since the genotypes "Aa" and "aa" differ.
+    fn spellings(&self, totals: &BTreeMap<String, f64>) -> Option<Note> {
+        let mut seen = HashMap::new();
+        let (second, first) = totals
+            .keys()
+            .find_map(|level| Some((level, seen.insert(level.to_lowercase(), level)?)))?;
+        self.note(
+            "has levels that differ only by letter case",
+            &format!(", such as {} and {}", quoted(first), quoted(second)),
+            ", and they were kept apart; if they are the same, spell them alike, as by str.lower()",
+        )
     }
 
     fn count(&self, row: usize) -> f64 {
@@ -204,17 +236,4 @@ fn is_saved_index(name: &str, values: &Values) -> bool {
     is_nameless
         && wholes().count() == numbers.len()
         && HashSet::<u64>::from_iter(wholes()).len() > FEW_LEVELS.min(numbers.len() / 2)
-}
-
-/// They are not merged, since the genotypes "Aa" and "aa" differ.
-fn spellings(totals: &BTreeMap<String, f64>) -> Option<String> {
-    let mut seen = HashMap::new();
-    let (second, first) =
-        totals.keys().find_map(|level| Some((level, seen.insert(level.to_lowercase(), level)?)))?;
-    Some(format!(
-        "has levels that differ only by letter case, such as {} and {}, and they were kept apart; if \
-         they are the same, spell them alike, as by str.lower()",
-        quoted(first),
-        quoted(second)
-    ))
 }

@@ -40,8 +40,8 @@ pub enum Cell<'a> {
 /// let table = Table::from_rows(&["fuel", "age"], &rows)?;
 /// let model = SteadyRegressor::new().fit(&table.dataset(y.view()))?.model;
 /// let new = Table::from_rows(&["age", "fuel"], &[[Cell::Number(0.0), Cell::Text("electric")]])?;
-/// let prediction = model.predict_named(&new)?;
-/// assert!((prediction.values[0] - 5.0).abs() < 0.1 && prediction.warnings.is_empty());
+/// let prediction = model.predict_rows(&new)?;
+/// assert!((prediction.values()[0] - 5.0).abs() < 0.1 && prediction.warnings.is_empty());
 /// # Ok::<(), steadfit::Error>(())
 /// ```
 #[derive(Debug, Clone, PartialEq)]

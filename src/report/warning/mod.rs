@@ -284,6 +284,21 @@ pub(crate) fn breakdown_for_ties(share: f64) -> f64 {
 }
 
 impl Warning {
+    /// The features that it names.
+    pub(crate) fn features_mut(&mut self) -> &mut [usize] {
+        match self {
+            Self::Separated { features }
+            | Self::Collinear { features }
+            | Self::SpikyFeatures { features } => &mut features.first[..features.count.min(NAMED)],
+            Self::UnequalNoise { feature, .. }
+            | Self::Curved { feature, .. }
+            | Self::OutliersAtOneLevel { feature, .. }
+            | Self::GapsInConfounder { feature, .. }
+            | Self::Confounded { feature, .. } => std::slice::from_mut(feature),
+            _ => &mut [],
+        }
+    }
+
     pub(crate) fn unconverged(converged: impl Iterator<Item = bool>) -> Option<Self> {
         let (failed, total) =
             converged.fold((0, 0), |(failed, total), ok| (failed + usize::from(!ok), total + 1));

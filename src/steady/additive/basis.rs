@@ -10,11 +10,11 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::surface::{Axis, locate};
 use crate::data::columns::Columns;
 use crate::data::dataset::Dataset;
 use crate::data::sample::Sample;
 use crate::linalg::{axpy, dot};
+use crate::model::surface::{Axis, locate};
 use crate::steady::regression::ranking::{first_best, highest};
 
 /// The number of cosines is this many times the cube root of the rows, within these limits.

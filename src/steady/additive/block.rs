@@ -3,9 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::basis::Basis;
-use super::surface::Surface;
 use crate::data::columns::Columns;
 use crate::linalg::axpy;
+use crate::model::surface::Surface;
 use crate::steady::regression::ranking::highest;
 use crate::steady::regression::times;
 

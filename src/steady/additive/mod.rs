@@ -7,20 +7,20 @@ pub(super) mod block;
 mod evidence;
 mod pilot;
 mod proposals;
-pub(crate) mod scale;
-pub(crate) mod surface;
+mod scale;
 
 use ndarray::{Array1, ArrayView1};
 use serde::{Deserialize, Serialize};
 
 use super::filling::FilledFeature;
-use super::term::{TermKind, Terms};
+use super::term::Terms;
 use crate::control::Control;
 use crate::data::columns::{Columns, Edited};
 use crate::error::Result;
+use crate::model::additive::TermKind;
+use crate::model::scale::Scale;
 use block::Block;
 pub(super) use proposals::explore;
-use scale::Scale;
 
 /// The most curves, and pairs, that several classes have together.
 const MOST_BLOCKS: (usize, usize) = (60, 24);

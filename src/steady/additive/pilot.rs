@@ -3,11 +3,11 @@
 use super::Expansion;
 use super::basis::Basis;
 use super::block::Block;
-use super::scale::Scale;
 use crate::data::columns::{Columns, Edited};
 use crate::data::dataset::{Dataset, within_bound};
 use crate::data::estimate::Estimate;
 use crate::error::Result;
+use crate::model::scale::Scale;
 use crate::robust::univariate::normalized;
 use crate::steady::observations::Observations;
 use crate::steady::regression::{Coefficients, times};

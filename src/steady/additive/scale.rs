@@ -1,11 +1,10 @@
-//! The scale on which the response is a sum of terms: three of the powers of Box and Cox (1964).
+//! Chooses the scale on which the response is a sum of terms.
 
 use std::f64::consts::PI;
 
-use serde::{Deserialize, Serialize};
-
 use crate::data::dataset::Dataset;
 use crate::linalg::dot;
+use crate::model::scale::Scale;
 use crate::robust::univariate::{mad, median, normalized, quantile};
 use crate::steady::observations::Observations;
 use crate::steady::response::Candidate;
@@ -18,21 +17,6 @@ const BELOW_FLOOR: f64 = 0.005;
 const UNDER_LIMIT: f64 = 1e-6;
 /// The share of outliers that the comparison of scales allows for.
 const ARBITRARY: f64 = 0.05;
-
-/// Below its positive `floor` a transformation follows its tangent, and below 0 its mirror image, so
-/// that it takes any number.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case", deny_unknown_fields)]
-pub(crate) enum Scale {
-    #[default]
-    Plain,
-    Sqrt {
-        floor: f64,
-    },
-    Log {
-        floor: f64,
-    },
-}
 
 impl Scale {
     /// Those that suit `y`, whose weights sum to 1. The first is plain. If some true values are
@@ -53,42 +37,6 @@ impl Scale {
             true => vec![Self::Plain, Self::Sqrt { floor }, Self::Log { floor }],
             false => vec![Self::Plain],
         }
-    }
-
-    pub fn apply(self, y: f64) -> f64 {
-        match self {
-            Self::Plain => y,
-            _ if y < 0.0 => 2.0 * self.apply(0.0) - self.apply(-y),
-            Self::Sqrt { floor } => y.max(floor).sqrt() + self.slope(y) * (y - floor).min(0.0),
-            Self::Log { floor } => y.max(floor).ln() + self.slope(y) * (y - floor).min(0.0),
-        }
-    }
-
-    pub fn slope(self, y: f64) -> f64 {
-        match self {
-            Self::Plain => 1.0,
-            Self::Sqrt { floor } => 0.5 / y.abs().max(floor).sqrt(),
-            Self::Log { floor } => y.abs().max(floor).recip(),
-        }
-    }
-
-    pub fn invert(self, value: f64) -> f64 {
-        let y = match self {
-            Self::Plain => value,
-            _ if value < self.apply(0.0) => {
-                -self.invert((2.0 * self.apply(0.0) - value).max(self.apply(0.0)))
-            }
-            Self::Sqrt { floor } | Self::Log { floor } if value < self.apply(floor) => {
-                floor + (value - self.apply(floor)) / self.slope(floor)
-            }
-            Self::Sqrt { .. } => value * value,
-            Self::Log { .. } => value.exp(),
-        };
-        y.clamp(f64::MIN, f64::MAX)
-    }
-
-    pub fn is_valid(self) -> bool {
-        !matches!(self, Self::Sqrt { floor } | Self::Log { floor } if floor <= 0.0)
     }
 }
 
@@ -123,24 +71,4 @@ pub(super) fn log_likelihood(
 fn student_cdf(t: f64) -> f64 {
     let angle = (t / 5.0_f64.sqrt()).atan();
     0.5 + (angle + angle.sin() * angle.cos() * (1.0 + 2.0 / 3.0 * angle.cos().powi(2))) / PI
-}
-
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::*;
-    use crate::testing::assert_close;
-
-    proptest! {
-        #![proptest_config(crate::testing::seeded(64))]
-
-        #[test]
-        fn a_scale_has_its_slope_and_its_inverse(y in -20.0..20.0, floor in 0.1..5.0) {
-            for scale in [Scale::Plain, Scale::Sqrt { floor }, Scale::Log { floor }] {
-                assert_close(scale.invert(scale.apply(y)), y, 1e-10);
-                assert_close((scale.apply(y + 1e-6) - scale.apply(y - 1e-6)) / 2e-6, scale.slope(y), 1e-5);
-            }
-        }
-    }
 }

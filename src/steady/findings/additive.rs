@@ -1,20 +1,17 @@
-//! What an additive model has beside its coefficients.
+//! The scale, the bounds and the errors of an additive model, from its fit.
 
-use serde::{Deserialize, Serialize};
-
-use super::effects::Effect;
 use super::{MOST_ROWS, regular_rows};
 use crate::data::distribution::Distribution;
 use crate::data::estimate::Estimate;
 use crate::data::sample::Sample;
 use crate::linalg::dot;
+use crate::model::additive::{Additive, Effect, TermKind};
+use crate::model::predictor::Ends;
+use crate::model::scale::Scale;
 use crate::order::sort_by_value;
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
-use crate::steady::additive::scale::Scale;
 use crate::steady::response::FinalFit;
-use crate::steady::response::noise::NoiseModel;
-use crate::steady::term::TermKind;
 
 /// The errors are kept as the means of this many ranges of equal weight.
 const ERRORS: usize = 200;
@@ -25,20 +22,6 @@ const HEAP: (f64, f64) = (0.03, 5.0);
 /// Lines end this share of their range beyond it: on a transformed scale, and under the log link.
 const ROOM: (f64, f64) = (0.5, 0.1);
 
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Additive {
-    pub terms: Vec<Effect>,
-    pub scale: Scale,
-    /// In the units of the response, the least and the most that is predicted.
-    pub bounds: (f64, f64),
-    /// Where lines end, by feature. On another scale than the plain one, they would blow up beyond.
-    pub ends: Vec<(usize, f64, f64)>,
-    /// Equally likely errors of a typical row, on the model's scale. Only amounts have them.
-    pub errors: Vec<f64>,
-    pub noise: NoiseModel,
-}
-
 impl Additive {
     pub(super) fn new(
         terms: Vec<Effect>,
@@ -46,12 +29,10 @@ impl Additive {
         fit: &FinalFit<'_, '_>,
         rows: &Diagnostics,
     ) -> Self {
-        let ends = match fit.average.response.distribution() {
-            None => return Self::of_amounts(terms, scale, fit, rows),
-            Some(Distribution::Binomial) => Vec::new(),
-            Some(_) => ends_of_lines(&terms, fit, &regular_rows(&fit.context.whole, rows), ROOM.1),
-        };
-        Self { terms, ends, bounds: (f64::MIN, f64::MAX), ..Self::default() }
+        match fit.average.response.distribution() {
+            None => Self::of_amounts(terms, scale, fit, rows),
+            Some(_) => Self { terms, bounds: (f64::MIN, f64::MAX), ..Self::default() },
+        }
     }
 
     fn of_amounts(
@@ -74,16 +55,10 @@ impl Additive {
         let lowest = bound(least).or(is_amount.then_some(0.0));
         let errors = kept.rows.iter().map(|&row| rows.residuals[row] / fit.spreads[row]);
         let mut additive = Self {
-            ends: if scale == Scale::Plain {
-                Vec::new()
-            } else {
-                ends_of_lines(&terms, fit, &fit.context.whole, ROOM.0)
-            },
             terms,
             scale,
             bounds: (lowest.unwrap_or(f64::MIN), bound(most).unwrap_or(f64::MAX)),
             errors: range_means(errors.zip(weights.iter().copied()).collect()),
-            noise: fit.average.noise.clone(),
         };
         if scale != Scale::Plain {
             let mean = dot(&Vec::from_iter(y.iter().map(|&y| scale.invert(y))), weights);
@@ -123,18 +98,6 @@ impl Additive {
         if self.scale == Scale::Plain { y } else { rounded() }
     }
 
-    /// In the units of the response.
-    pub fn median(&self, linear: f64) -> f64 {
-        self.scale.invert(linear).clamp(self.bounds.0, self.bounds.1)
-    }
-
-    /// Of a row with this relative SD, by Duan's (1983) smearing estimate.
-    pub fn mean(&self, linear: f64, spread: f64) -> f64 {
-        let share = (self.errors.len() as f64).recip();
-        let parts = self.errors.iter().map(|error| share * self.median(linear + spread * error));
-        parts.reduce(|a, b| a + b).unwrap_or_else(|| self.median(linear))
-    }
-
     /// A curve includes the line of its feature.
     pub(super) fn without_curves(&self, lines: &Estimate) -> Estimate {
         let is_curved = |j: usize| {
@@ -155,31 +118,14 @@ impl Additive {
         }
     }
 
-    /// Those that its curves and pairs read.
-    pub fn features(&self) -> impl Iterator<Item = usize> {
-        let surfaces = self.terms.iter().filter_map(|own| own.surface.as_ref());
-        surfaces.flat_map(|own| &own.axes).flat_map(|axis| axis.features())
-    }
-
-    /// Whether one that was read from a file suits this many features, and coefficients in all.
-    pub fn is_valid(&self, width: usize, total: usize) -> bool {
-        let is_term = |own: &Effect| {
-            let columns = 1 + usize::from(own.kind == TermKind::Pair);
-            let most = if own.kind == TermKind::Factor { total } else { width };
-            own.features.len() == columns
-                && own.features.iter().all(|&j| j < most)
-                && own.surface.as_ref().map_or(!own.kind.prior().is_whole(), |surface| {
-                    surface.is_valid(width)
-                        && surface.axes.len() == columns
-                        && own.gap_doubts.len() == columns
-                        && [0, surface.values.len()].contains(&own.standard_errors.len())
-                })
-        };
-        self.terms.iter().all(is_term)
-            && self.ends.iter().all(|&(j, least, most)| j < width && least <= most)
-            && self.scale.is_valid()
-            && self.bounds.0 <= self.bounds.1
-            && self.noise.is_valid(width)
+    /// Where its lines end. On a transformed scale and under the log link, they would blow up beyond.
+    pub(super) fn ends(&self, fit: &FinalFit<'_, '_>, rows: &Diagnostics) -> Vec<Ends> {
+        let whole = &fit.context.whole;
+        match fit.average.response.distribution() {
+            None if self.scale != Scale::Plain => ends_of_lines(&self.terms, fit, whole, ROOM.0),
+            None | Some(Distribution::Binomial) => Vec::new(),
+            Some(_) => ends_of_lines(&self.terms, fit, &regular_rows(whole, rows), ROOM.1),
+        }
     }
 }
 
@@ -189,7 +135,7 @@ fn ends_of_lines(
     fit: &FinalFit<'_, '_>,
     sample: &Sample,
     room: f64,
-) -> Vec<(usize, f64, f64)> {
+) -> Vec<Ends> {
     let ends = |own: &Effect| {
         let (least, most) =
             range(&fit.context.data.features().feature(own.features[0]).gather(&sample.rows));

@@ -3,41 +3,18 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
 use super::levels::LevelEffects;
 use crate::data::columns::Column;
 use crate::data::estimate::Estimate;
 use crate::data::sample::Sample;
 use crate::linalg::{axpy, dot};
+use crate::model::additive::{Effect, TermKind};
+use crate::model::surface::{Axis, Surface, locate};
 use crate::order::sort_by_value;
 use crate::report::covariance::Covariance;
 use crate::robust::univariate::root_mean_square;
 use crate::steady::additive::block::Block;
-use crate::steady::additive::surface::{Axis, Surface, locate};
 use crate::steady::source::Source;
-use crate::steady::term::TermKind;
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Effect {
-    pub kind: TermKind,
-    /// The first feature of each of its columns.
-    pub features: Vec<usize>,
-    /// The mean and the SD of what it adds to the regular training rows.
-    pub mean: f64,
-    pub importance: f64,
-    pub probability: f64,
-    /// Of a curve, which includes its line, or of a pair. Other terms have coefficients.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub surface: Option<Surface>,
-    /// By knot of a curve or level of a factor, the standard error of its difference from the mean.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub standard_errors: Vec<f64>,
-    /// By column of a surface, the SD that a gap in it adds.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub gap_doubts: Vec<f64>,
-}
 
 /// Its fits have the derived features too.
 pub(super) struct Reader<'a, 'data> {

@@ -1,14 +1,14 @@
 //! What follows from the posterior: the chosen features, intervals, flags, and checks of the fit.
 
-pub(crate) mod additive;
+mod additive;
 pub(super) mod analysis;
 mod checks;
 mod classes;
-pub(crate) mod effects;
+mod effects;
 pub(crate) mod evidence;
 mod intervals;
 pub(crate) mod levels;
-pub(crate) mod limits;
+mod limits;
 mod projection;
 
 use ndarray::Array2;
@@ -18,7 +18,6 @@ use super::filling::filling_doubts;
 use super::observations::WeightType;
 use super::regression::times;
 use super::response::FinalFit;
-use super::response::noise::NoiseModel;
 use super::source::Source;
 use crate::data::context::Context;
 use crate::data::dataset::Dataset;
@@ -27,17 +26,19 @@ use crate::data::estimate::Estimate;
 use crate::data::sample::{Sample, even_steps};
 use crate::error::Result;
 use crate::linalg::dot;
+use crate::model::additive::Additive;
+use crate::model::fit_summary::{SparseFit, Step};
+use crate::model::noise::NoiseModel;
+use crate::model::predictor::{Ends, GapEffect};
 use crate::report::covariance::Covariance;
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
 use crate::robust::univariate::normalized;
-use additive::Additive;
 use analysis::Analysis;
 use effects::Reader;
 use evidence::Inclusion;
 use intervals::{Inference, Uncertainty, standard_errors};
 use levels::LevelEffects;
-use limits::GapEffect;
 
 /// The most models of the projection, draws and held-out predictions that a fit keeps.
 const MOST_STEPS: usize = 50;
@@ -53,6 +54,8 @@ pub(crate) struct Findings {
     pub predictive: Option<Distribution>,
     pub gap_effects: Vec<GapEffect>,
     pub additive: Option<Additive>,
+    /// Where the lines of an additive model end.
+    pub ends: Vec<Ends>,
     /// By factor of the data.
     pub levels: Vec<LevelEffects>,
     pub inclusion_probabilities: Vec<f64>,
@@ -87,7 +90,7 @@ struct ByRow<'a> {
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Kept {
     /// Sampled sets of features, each with its expected coefficients.
-    pub draws: Vec<Estimate>,
+    pub draws: Vec<SparseFit>,
     pub sweeps: usize,
     pub noise: NoiseModel,
     /// By row, the SD of its error over a typical row's.
@@ -98,14 +101,8 @@ pub(crate) struct Kept {
     /// Some rows, and for each in turn its linear predictors when it was held out. Of several
     /// classes, the first has those of all.
     pub held_out: (Vec<usize>, Vec<f64>),
-}
-
-/// One of the models, on more and more features, among which the projection chose.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Step {
-    pub estimate: Estimate,
-    /// What it adds to the squared error of the posterior mean, over the noise's variance.
-    pub excess_error: f64,
+    /// The first of several classes has the outlier bounds of each against the rest.
+    pub class_bounds: Vec<(f64, f64)>,
 }
 
 impl Findings {
@@ -206,7 +203,7 @@ impl Findings {
         for (column, &probability) in by_column.probabilities.iter().enumerate() {
             working.feature(column).into_iter().for_each(|j| inclusion[j] = probability);
         }
-        let mut additive = None;
+        let (mut additive, mut ends) = (None, Vec::new());
         if source.settings.additive {
             let reader = Reader {
                 source,
@@ -221,6 +218,7 @@ impl Findings {
                 inclusion[j] = probability;
             }
             let found = additive.insert(Additive::new(terms, expansion.scale, &fit, &diagnostics));
+            ends = found.ends(&fit, &diagnostics);
             estimate = found.without_curves(&estimate);
             found.restate(&mut diagnostics, &mut warnings);
         }
@@ -243,6 +241,7 @@ impl Findings {
             effect: whole.coef(flag),
             standard_error: errors.as_ref().map_or(f64::MAX, |errors| errors[1 + flag]),
             probability: inclusion[flag],
+            share: 0.0,
         };
         let gap_effects = (working.given_width..)
             .zip(flagged)
@@ -277,6 +276,7 @@ impl Findings {
             estimate,
             gap_effects,
             additive,
+            ends,
             levels: levels.clone(),
             diagnostics,
             warnings,
@@ -287,7 +287,7 @@ impl Findings {
     /// Those that a prediction or its interval reads.
     pub(super) fn features_in_use(&self) -> Vec<usize> {
         let mut features = self.estimate.features.clone();
-        features.extend(self.kept.noise.0.iter().filter_map(|term| term.feature));
+        features.extend(self.kept.noise.features());
         features.extend(self.additive.iter().flat_map(Additive::features));
         features.sort_unstable();
         features.dedup();
@@ -303,14 +303,18 @@ impl Kept {
         spreads: Vec<f64>,
     ) -> Self {
         let stride = projection.steps.len().div_ceil(MOST_STEPS);
-        let step = |at: usize| Step {
-            estimate: working.estimate(&projection.steps[at]).truncated(working.given_width),
-            excess_error: projection.distances[at] / size,
+        let step = |at: usize| {
+            let fit = working.estimate(&projection.steps[at]).truncated(working.given_width);
+            Step {
+                size: fit.features.len(),
+                excess_error: projection.distances[at] / size,
+                fit: fit.into(),
+            }
         };
         let shown = (projection.chosen % stride..projection.steps.len()).step_by(stride);
         Self {
             draws: even_steps(draws.len(), MOST_DRAWS)
-                .map(|at| draws[at].clone().truncated(working.given_width))
+                .map(|at| draws[at].clone().truncated(working.given_width).into())
                 .collect(),
             sweeps: draws.len(),
             noise: posterior.average.noise.clone(),
@@ -318,6 +322,7 @@ impl Kept {
             steps: shown.map(step).collect(),
             excess_error: step(projection.chosen).excess_error,
             held_out: Default::default(),
+            class_bounds: Vec::new(),
         }
     }
 }

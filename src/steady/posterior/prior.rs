@@ -9,9 +9,10 @@ use std::sync::LazyLock;
 use rand::rngs::ChaCha8Rng;
 use statrs::distribution::{ContinuousCDF, Gamma};
 
+use crate::model::additive::TermKind;
 use crate::steady::regression::Coefficients;
 use crate::steady::response::{EffectPrior, gamma};
-use crate::steady::term::{POOLS, TermKind, Terms, size_odds};
+use crate::steady::term::{POOLS, Terms, size_odds};
 use crate::steady::working::Working;
 
 /// Half the degrees of freedom of the slab.

@@ -6,11 +6,11 @@ use ndarray::Array1;
 use rand::rngs::ChaCha8Rng;
 use rand_distr::{Distribution as _, Gamma};
 
-use super::noise::NoiseModel;
 use crate::data::context::Context;
 use crate::data::dataset::Dataset;
 use crate::data::distribution::Distribution;
 use crate::error::Result;
+use crate::model::noise::NoiseModel;
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
 use crate::robust::univariate::{median, quantile};

@@ -6,7 +6,6 @@ mod interface;
 mod log_linear;
 pub(super) mod multinomial;
 pub(super) mod newton;
-pub(crate) mod noise;
 pub(super) mod student;
 
 use serde::{Deserialize, Serialize};

@@ -13,6 +13,8 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use crate::model::additive::TermKind;
+
 /// Each has its own prior on the number of its terms, so that many candidates of one kind do not
 /// count against those of another.
 pub(crate) const POOLS: usize = 3;
@@ -44,37 +46,16 @@ pub(crate) trait Term {
     }
 }
 
-macro_rules! register {
-    ($($(#[$doc:meta])* $name:ident($term:expr);)*) => {
-        /// What a [`Term`](crate::Term) is.
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-        #[serde(rename_all = "snake_case")]
-        #[non_exhaustive]
-        pub enum TermKind {
-            $($(#[$doc])* $name,)*
+impl TermKind {
+    pub(crate) fn prior(self) -> &'static dyn Term {
+        match self {
+            Self::Line => &line::Line,
+            Self::Factor => &factor::Factor,
+            Self::Gap => &gap::Gap,
+            Self::Curve => &curve::Curve,
+            Self::Pair => &pair::Pair,
         }
-
-        impl TermKind {
-            pub(crate) fn prior(self) -> &'static dyn Term {
-                match self {
-                    $(Self::$name => &$term,)*
-                }
-            }
-        }
-    };
-}
-
-register! {
-    /// A straight line in a number.
-    Line(line::Line);
-    /// An effect for each level of a text column.
-    Factor(factor::Factor);
-    /// What a gap in a column adds.
-    Gap(gap::Gap);
-    /// A smooth function of a number.
-    Curve(curve::Curve);
-    /// What two columns add beside their own terms.
-    Pair(pair::Pair);
+    }
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]

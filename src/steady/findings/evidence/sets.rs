@@ -4,8 +4,9 @@
 use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Evidence, Inclusion, LIKELY};
+use super::Inclusion;
 use crate::linalg::dot;
+use crate::model::evidence::{Evidence, LIKELY};
 use crate::order::sort_by_value;
 use crate::robust::univariate::{normalized, root_mean_square};
 use crate::steady::additive::block::Block;

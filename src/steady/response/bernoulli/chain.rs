@@ -15,9 +15,9 @@ use super::Bernoulli;
 use super::label_noise::LabelNoise;
 use crate::data::distribution::logistic;
 use crate::linalg::{axpy, dot};
+use crate::model::noise::NoiseModel;
 use crate::steady::regression::{Coefficients, sum_of_squares, times};
 use crate::steady::response::newton::Likelihood;
-use crate::steady::response::noise::NoiseModel;
 use crate::steady::response::{
     Augmented, Average, Chain, ClassChain, Response, RowIntercepts, State,
 };

@@ -15,9 +15,9 @@ use super::rows::Rows;
 use super::search::fit_with_shape;
 use crate::data::distribution::{Distribution, Moments};
 use crate::linalg::{axpy, dot};
+use crate::model::noise::NoiseModel;
 use crate::steady::regression::Coefficients;
 use crate::steady::response::newton::Likelihood;
-use crate::steady::response::noise::NoiseModel;
 use crate::steady::response::{Augmented, Average, Chain, RowIntercepts, State};
 use crate::steady::working::Working;
 

@@ -14,9 +14,9 @@ use super::scedasticity::Scedasticity;
 use super::separation::FirstFit;
 use super::{Granularity, LEAST_SCALE, Student, errors_and_precisions};
 use crate::linalg::{axpy, dot};
+use crate::model::noise::NoiseModel;
 use crate::steady::regression::passes::{ROW_BLOCK, in_row_blocks, sum_over_rows};
 use crate::steady::regression::{Coefficients, Metric, sum_of_squares, times};
-use crate::steady::response::noise::NoiseModel;
 use crate::steady::response::{Augmented, Average, Chain, RowIntercepts, State, gamma};
 use crate::steady::working::Working;
 

@@ -3,10 +3,10 @@
 
 use crate::data::sample::even_steps;
 use crate::linalg::{Design, Matrix, axpy, dot};
+use crate::model::noise::{NoiseModel, NoiseTerm};
 use crate::robust::univariate::{normalized, quantile};
 use crate::steady::regression::ranking::{first_best, highest};
 use crate::steady::regression::{ActiveSet, Metric, sum_of_squares};
-use crate::steady::response::noise::{NoiseModel, NoiseTerm};
 use crate::steady::working::Working;
 
 /// A term is linear in the normal scores from -2 to 2, which these quantiles have.

@@ -19,6 +19,10 @@ pub(crate) struct NoiseTerm {
 }
 
 impl NoiseModel {
+    pub fn features(&self) -> impl Iterator<Item = usize> {
+        self.0.iter().filter_map(|term| term.feature)
+    }
+
     /// Whether one that was read from a file suits this many features.
     pub fn is_valid(&self, width: usize) -> bool {
         self.0.iter().all(|NoiseTerm { feature, knots, log_spreads }| {
@@ -26,6 +30,7 @@ impl NoiseModel {
                 && !knots.is_empty()
                 && knots.is_sorted()
                 && knots.len() == log_spreads.len()
+                && log_spreads.iter().all(|log| log.abs() < 100.0)
         })
     }
 

@@ -1,0 +1,116 @@
+"""A table as it comes, with text and gaps, made ready for a default estimator."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from .. import _core
+from .._parallel.runtime import Runtime
+from .._types import Column, Table
+from . import checks, frames
+from .arrays import (
+    About,
+    Data,
+    Note,
+    as_column,
+    as_stored,
+    require_shape,
+    row_labels,
+    with_features,
+)
+from .folds import group_codes
+from .names import validate_names
+from .responses import errors_by_given_row, rows_without_response, without
+
+if TYPE_CHECKING:
+    from .._estimators.default import DefaultEstimator
+
+_NAMED_ROWS = 5
+# Rust decides whether such a column is a saved index.
+_NAMELESS = re.compile(r"|Unnamed: .*|\.\.\.1|__.*index.*__")
+
+
+@dataclass(frozen=True)
+class TrainingTable:
+    data: Data
+    about: About
+    groups: list[int] | None
+    # How each column became features, unless all are numbers, and the blocks of those features.
+    encoding: list[dict[str, Any]] | None
+    terms: dict[str, Any]
+    # Positions among the features.
+    forced: list[int]
+
+
+def prepare(
+    draft: "DefaultEstimator", X: Table, y: Column, columns: dict[str, Column], runtime: Runtime
+) -> TrainingTable:
+    """The `draft` learns the names, and any classes. `columns` are further arguments of `fit`."""
+    name, X, y = getattr(y, "name", None), frames.collected(X), frames.plain_column(y)
+    require_shape(X)
+    dropped = rows_without_response(X, y)
+    notes = [_dropped_note(X, dropped)] if dropped else []
+    if dropped:
+        columns = {key: without(values, dropped, len(y)) for key, values in columns.items()}
+        X, y = without(X, dropped, len(y)), without(y, dropped, len(y))
+    groups, names, encoded = columns.get("groups"), frames.column_names(X) or [], None
+    known = {key: values for key, values in columns.items() if key != "groups"}
+    with errors_by_given_row(dropped):
+        if names and (not frames.is_numeric(X) or any(map(_NAMELESS.fullmatch, names))):
+            encoded = _encoded(draft, X, columns.get("sample_weight"), dropped, runtime)
+        x = encoded.x if encoded else as_stored(X)
+        data = with_features(x, X, draft._response_codes(y), **known)
+        draft._learn_response(data)
+        codes = None if groups is None else group_codes(groups, len(data.y))
+    if names:
+        validate_names(draft, X, reset=True)
+    about = replace(
+        draft._about(X),
+        response_name=frames.printable(name) if isinstance(name, str) and name else None,
+        dropped_rows=dropped,
+        notes=notes,
+    )
+    if encoded is None:
+        forced = forced_columns(draft.forced_features, names, x.shape[1])
+        return TrainingTable(data, about, codes, None, {}, forced)
+    notes = notes + [Note(text=text, examples=part, column=j) for j, text, part in encoded.notes]
+    about = replace(about, feature_names=encoded.names, notes=notes)
+    data = replace(data, factors=encoded.factors)
+    return TrainingTable(data, about, codes, encoded.encoding, encoded.terms, encoded.forced)
+
+
+def forced_columns(given: Collection[Any] | None, names: list[str], count: int) -> list[int]:
+    """The parameter `forced_features` as positions among the `count` columns."""
+    if given is None:
+        return []
+    forced = checks.features("forced_features", given)
+    if checks.is_mask(given) and len(given) != count:
+        raise ValueError(f"forced_features has {len(given)} flags for {count} columns")
+    for name in forced:
+        if isinstance(name, str) and name not in names:
+            known = "no such column" if names else "no column names"
+            raise ValueError(f"forced_features names {name!r}, but X has {known}")
+    return [names.index(j) if isinstance(j, str) else j for j in forced]
+
+
+def _dropped_note(X: Table, dropped: list[int]) -> Note:
+    shown = ", ".join(map(repr, row_labels(X, dropped[:_NAMED_ROWS])))
+    examples = f": {shown}" + ", ..." * (len(dropped) > _NAMED_ROWS)
+    text = f"{len(dropped)} row(s) have no response, and were dropped{examples}"
+    return Note(text=text, examples=examples, column=None)
+
+
+def _encoded(
+    draft: "DefaultEstimator", X: Table, weights: Column, dropped: list[int], runtime: Runtime
+) -> _core.EncodedTable:
+    names = frames.column_names(X) or []
+    return _core.encode_table(
+        frames.raw_table(X, names, runtime.poll),
+        About(dropped_rows=dropped),
+        None if weights is None else as_column(weights, "sample_weight", len(X)),
+        draft.weight_type,
+        forced_columns(draft.forced_features, names, len(names)),
+        bool(draft.fit_intercept),
+        runtime,
+    )

@@ -1,0 +1,295 @@
+//! From what the default method has found to a [`SteadyFit`].
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use ndarray::Array2;
+
+use super::description::{Training, nested};
+use super::results::SteadyFit;
+use crate::control::Control;
+use crate::data::dataset::Dataset;
+use crate::data::distribution::Distribution;
+use crate::data::table::encoding::{Encoding, layout};
+use crate::error::{Result, require_length};
+use crate::family::logistic::require_class_weights;
+use crate::model::fit_summary::{FitSummary, RowTotals, Selection};
+use crate::model::predictor::{Domain, GapEffect, Predictor};
+use crate::model::record::RowRecord;
+use crate::model::{Contents, Model};
+use crate::report::warning::Warning;
+use crate::robust::univariate::{equal_weights, mean, root_mean_square};
+use crate::steady::findings::Findings;
+use crate::steady::findings::levels::LevelEffects;
+use crate::steady::observations::WeightType;
+use crate::steady::settings::Settings;
+use crate::steady::{self, Cells, FoldCluster, Outcome};
+
+/// What a default estimator is given.
+pub(crate) struct Task<'a, 'data> {
+    pub settings: Settings,
+    /// Without any, all classes count alike.
+    pub class_weights: Vec<f64>,
+    /// The features, and any factors with many levels.
+    pub data: &'a Dataset<'data>,
+    /// The encodings behind those.
+    pub columns: Option<Vec<Encoding>>,
+}
+
+/// The model still has the levels of the columns that it does not use.
+pub(crate) fn fit(
+    Task { settings, class_weights, data, columns }: Task<'_, '_>,
+    control: &Control,
+    cluster: Option<FoldCluster<'_>>,
+) -> Result<SteadyFit> {
+    class_weights.windows(2).try_for_each(|pair| require_class_weights([pair[0], pair[1]]))?;
+    let Outcome { findings: mut all, evidence, controls, cells } =
+        steady::fit(settings, data, control, cluster)?;
+    let mut predictors = Vec::new();
+    for (shift, found) in intercept_shifts(&class_weights, all.len())?.into_iter().zip(&mut all) {
+        found.estimate.intercept += shift;
+        predictors.push(predictor(found, data, columns.as_deref(), &cells));
+    }
+    predictors[0].domain.evidence = Some(evidence);
+    let standard_errors = all.iter().map(|found| found.standard_errors.clone()).collect();
+    let mut found = all.swap_remove(0);
+    found.diagnostics.covariance.take_if(|_| predictors.len() > 1);
+    let is_straight = predictors.len() == 1 && predictors[0].domain.additive.is_none();
+    let summary = FitSummary {
+        scale: found.diagnostics.residual_sd,
+        objective: found.kept.excess_error,
+        iterations: found.kept.sweeps,
+        converged: !found.warnings.contains(&Warning::Unsettled),
+        has_offset: Some(data.has_offset()),
+        class_weights,
+        errors: Some(found.diagnostics.errors(standard_errors)),
+        selection: Some(selection(&found, data, is_straight)),
+        ..FitSummary::default()
+    };
+    let model = Model::new(Contents {
+        distribution: found.distribution,
+        feature_names: None,
+        columns,
+        cells: Some(cells.rules),
+        predictors,
+        fit: Some(summary),
+        estimator: None,
+    });
+    let controls = Vec::from_iter(controls.into_iter().map(|feature| model.column_of(feature)));
+    let training = Training {
+        model: &model,
+        data,
+        diagnostics: &found.diagnostics,
+        suspects: &cells.suspects,
+    };
+    let rows = record(&training, &found);
+    let model = described(&training, &found, &rows, &controls)?;
+    let mut fit = SteadyFit {
+        model,
+        controls,
+        inclusion_probabilities: Default::default(),
+        standard_errors: None,
+        class_standard_errors: None,
+        prediction_covariance: found.prediction_covariance,
+        predictive_distribution: found.predictive,
+        error_freedom: found.error_freedom,
+        held_out_log_loss: found.held_out_log_loss,
+        diagnostics: found.diagnostics,
+        warnings: found.warnings,
+        suspect_cells: cells.suspects,
+        column_notes: Vec::new(),
+        weight_type: found.weight_type,
+        draws: found.kept.draws,
+        rows,
+    };
+    fit.copy_from_model();
+    Ok(fit)
+}
+
+impl SteadyFit {
+    /// Each text column that the model does not use becomes one feature, whose coefficient is 0.
+    pub(crate) fn without_unused_levels(mut self) -> Self {
+        let Some(pruning) = self.model.pruning() else { return self };
+        self.model = self.model.edited(|contents| pruning.apply(contents));
+        let covariance =
+            self.diagnostics.covariance.iter_mut().flat_map(|found| &mut found.features);
+        let features = (self.warnings.iter_mut().flat_map(Warning::features_mut))
+            .chain(self.suspect_cells.iter_mut().map(|cell| &mut cell.column))
+            .chain(covariance);
+        features.for_each(|feature| *feature = pruning.place(*feature));
+        self.draws = self.draws.iter().map(|draw| pruning.sparse_fit(draw)).collect();
+        self.copy_from_model();
+        self
+    }
+
+    /// Fills the public fields that have an entry per coefficient.
+    fn copy_from_model(&mut self) {
+        let selection = self.model.contents().selection();
+        self.inclusion_probabilities =
+            selection.iter().flat_map(|found| found.inclusion_probabilities.clone()).collect();
+        match self.model.standard_errors() {
+            Some([only]) => self.standard_errors = Some(only.clone().into()),
+            Some(by_class) => {
+                let shape = (by_class.len(), by_class[0].len());
+                let errors = Array2::from_shape_fn(shape, |(class, place)| by_class[class][place]);
+                self.class_standard_errors = Some(errors);
+            }
+            None => {}
+        }
+    }
+}
+
+/// Weighting the classes of a logistic model multiplies its odds by the ratios of the weights.
+fn intercept_shifts(class_weights: &[f64], predictors: usize) -> Result<Vec<f64>> {
+    Ok(match *class_weights {
+        [] => vec![0.0; predictors],
+        [first, second] if predictors == 1 => vec![(second / first).ln()],
+        _ => {
+            require_length("class_weights", predictors.max(2), class_weights.len())?;
+            let logs = class_weights.iter().map(|weight| weight.ln());
+            let usual = logs.clone().sum::<f64>() / predictors as f64;
+            logs.map(|log| log - usual).collect()
+        }
+    })
+}
+
+/// Without what [`described`] adds. Only a model that `is_straight` keeps its draws and steps.
+fn selection(found: &Findings, data: &Dataset<'_>, is_straight: bool) -> Selection {
+    Selection {
+        inclusion_probabilities: found.inclusion_probabilities.clone(),
+        controls: Vec::new(),
+        weight_type: data.sample_weight.map(|_| format!("{:?}", found.weight_type).to_lowercase()),
+        response_name: None,
+        column_labels: None,
+        filled_cells: 0,
+        censored_rows: (0..data.y.len()).filter(|&row| data.side_of(row) != 0.0).count(),
+        error_freedom: found.error_freedom,
+        prediction_covariance: found.prediction_covariance.as_ref().map(nested),
+        predictive_distribution: found
+            .predictive
+            .filter(|_| found.predictive != found.distribution),
+        held_out_log_loss: found.held_out_log_loss,
+        class_bounds: found.kept.class_bounds.clone(),
+        draws: is_straight.then(|| found.kept.draws.clone()),
+        steps: is_straight.then(|| found.kept.steps.clone()),
+        totals: RowTotals::default(),
+    }
+}
+
+fn record(training: &Training<'_, '_>, found: &Findings) -> RowRecord {
+    let Training { data, diagnostics, .. } = training;
+    let flagged = data.y.iter().zip(&diagnostics.outliers).filter(|row| *row.1);
+    let (held_out, linear) = &found.kept.held_out;
+    let is_weighted = found.weight_type != WeightType::Precision;
+    RowRecord {
+        relative_noise: found.distribution.is_none().then(|| found.kept.spreads.clone()),
+        outlier_responses: Some(flagged.map(|row| *row.0).collect()),
+        training_offset: data.offset.map(|offset| offset.to_vec()),
+        suspect_cells: training.suspect_cells(),
+        held_out: Some(training.held_out(held_out, linear, is_weighted)),
+        rugs: training.rugs(),
+        ..diagnostics.record()
+    }
+}
+
+/// The model with all that has to be worked out from it and the data.
+fn described(
+    training: &Training<'_, '_>,
+    found: &Findings,
+    rows: &RowRecord,
+    controls: &[usize],
+) -> Result<Model> {
+    let mut contents = training.model.contents().clone();
+    let on_path = found.kept.steps.iter().flat_map(|step| step.fit.features.iter().copied());
+    let mut features = BTreeSet::from_iter(on_path);
+    for predictor in &mut contents.predictors {
+        features.extend((0..predictor.coef.len()).filter(|&j| predictor.coef[j] != 0.0));
+        predictor
+            .domain
+            .gaps
+            .iter_mut()
+            .for_each(|gap| gap.share = training.gap_share(gap.feature));
+    }
+    let totals = rows.totals(&contents);
+    if let Some(FitSummary { feature_spreads, selection: Some(selection), .. }) = &mut contents.fit
+    {
+        *feature_spreads = Some(training.feature_spreads(features));
+        selection.filled_cells = training.count_gaps()?;
+        selection.controls = controls.to_vec();
+        selection.totals = totals;
+    }
+    Ok(Model::new(contents))
+}
+
+/// The levels of the factors join the features, in `found` too.
+fn predictor(
+    found: &mut Findings,
+    data: &Dataset<'_>,
+    columns: Option<&[Encoding]>,
+    cells: &Cells,
+) -> Predictor {
+    let (mut coef, mut gaps) =
+        (found.estimate.dense(data.features().width()), found.gap_effects.clone());
+    for LevelEffects { probability, effects, standard_errors, .. } in &found.levels {
+        let (feature, count) = (coef.len(), effects.len() - 1);
+        let (effect, standard_error) = (effects[count], standard_errors[count]);
+        let gap =
+            GapEffect { feature, effect, standard_error, probability: *probability, share: 0.0 };
+        gaps.extend((effect != 0.0).then_some(gap));
+        coef.extend(&effects[..count]);
+        found.inclusion_probabilities.resize(coef.len(), *probability);
+        found
+            .standard_errors
+            .iter_mut()
+            .for_each(|errors| errors.extend(&standard_errors[..count]));
+    }
+    let level_spreads = columns.map_or(Vec::new(), |columns| level_spreads(columns, data, &coef));
+    let domain = Domain {
+        gaps,
+        limits: cells.limits.clone(),
+        ends: [&cells.ends[..], &found.ends].concat(),
+        noise: (found.distribution != Some(Distribution::Binomial))
+            .then(|| found.kept.noise.clone()),
+        level_spreads,
+        highest: highest_log_rate(found, data),
+        additive: found.additive.take(),
+        evidence: None,
+    };
+    Predictor { intercept: found.estimate.intercept, coef, domain }
+}
+
+fn highest_log_rate(found: &Findings, data: &Dataset<'_>) -> Option<f64> {
+    found.distribution.filter(|&own| own != Distribution::Binomial)?;
+    let regular = |&row: &usize| !found.diagnostics.outliers[row] && data.weight_of(row) > 0.0;
+    let rates = (0..data.y.len()).filter(regular).map(|row| data.y[row].ln() - data.offset_of(row));
+    rates.filter(|rate| rate.is_finite()).reduce(f64::max)
+}
+
+/// For each text column that has an effect: its position, and the SD of that effect over the rows.
+fn level_spreads(columns: &[Encoding], data: &Dataset<'_>, coef: &[f64]) -> Vec<(usize, f64)> {
+    let mut factors = data.factors.iter();
+    let of_column = |(column, (encoding, own)): (usize, (&Encoding, Range<usize>))| {
+        let effects = &coef[own.clone()];
+        let mut by_row: Vec<f64> = match encoding {
+            Encoding::ManyLevels { .. } => factors
+                .next()?
+                .codes
+                .iter()
+                .filter_map(|&code| effects.get(code).copied())
+                .collect(),
+            Encoding::Levels { .. } => {
+                let mut sums = vec![0.0; data.y.len()];
+                for j in own.filter(|&j| coef[j] != 0.0) {
+                    data.features().feature(j).for_each(|row, x| sums[row] += coef[j] * x);
+                }
+                sums
+            }
+            _ => return None,
+        };
+        by_row.retain(|effect| !effect.is_nan());
+        let weights = equal_weights(by_row.len());
+        let spread = root_mean_square(&by_row, &weights, mean(&by_row, &weights));
+        effects.iter().any(|&effect| effect != 0.0).then_some((column, spread))
+    };
+    columns.iter().zip(layout(columns)).enumerate().filter_map(of_column).collect()
+}

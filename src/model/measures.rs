@@ -1,0 +1,73 @@
+//! The measures behind Python's `score`, `deviance_residuals` and checks of the training table.
+
+use ndarray::{Array1, Array2, ArrayView1};
+
+use super::prediction::Prediction;
+use super::responses::log_softmax;
+use crate::data::dataset::Dataset;
+use crate::data::distribution::Distribution;
+use crate::error::{Result, require_finite, require_length};
+
+impl Prediction<'_> {
+    pub(crate) fn deviance_residuals(&self, y: ArrayView1<'_, f64>) -> Result<Array1<f64>> {
+        let family = self.checked_family(y)?;
+        let residual = |row| family.deviance_residual(y[row], self.eta(row), self.trials(row));
+        Ok(Array1::from_shape_fn(y.len(), residual))
+    }
+
+    /// The share of the deviance of the best constant that the model explains. The `weights` sum to 1.
+    pub(crate) fn explained_deviance(
+        &self,
+        y: ArrayView1<'_, f64>,
+        weights: ArrayView1<'_, f64>,
+    ) -> Result<f64> {
+        let family = self.checked_family(y)?;
+        require_length("sample_weight", y.len(), weights.len())?;
+        let mean = |of_row: &dyn Fn(usize) -> f64| -> f64 {
+            let rows = (0..y.len()).filter(|&row| weights[row] > 0.0);
+            rows.map(|row| weights[row] * of_row(row)).sum()
+        };
+        let deviance =
+            |row: usize, eta: f64| family.deviance_residual(y[row], eta, self.trials(row)).powi(2);
+        // The best constant is where the score changes its sign.
+        let (mut low, mut high) = (-250.0, 250.0);
+        for _ in 0..45 {
+            let middle = f64::midpoint(low, high);
+            let score = mean(&|row| {
+                let fit = family.moments(middle + self.offset(row), self.trials(row));
+                let is_logit = family == Distribution::Binomial;
+                (y[row] - fit.mean) * if is_logit { 1.0 } else { fit.information / fit.mean }
+            });
+            (low, high) = if score > 0.0 { (middle, high) } else { (low, middle) };
+        }
+        let null = mean(&|row| deviance(row, low + self.offset(row)));
+        let left = mean(&|row| deviance(row, self.eta(row)));
+        Ok(if null > 1e-12 { 1.0 - left / null } else { f64::from(left <= 1e-12) })
+    }
+
+    /// What the fit would have recorded as the fitted value of each row. With more than two classes
+    /// that depends on the label, so there is a column for each.
+    pub(crate) fn as_fitted(&self) -> Array2<f64> {
+        if self.model.distribution() != Some(Distribution::Binomial) {
+            return self.values().insert_axis(ndarray::Axis(1));
+        }
+        let (log_weights, classes) = (self.model.log_class_weights(), self.linear.len());
+        let mut fitted = Array2::zeros((self.len(), classes));
+        for (row, mut fitted) in fitted.rows_mut().into_iter().enumerate() {
+            let mut logs = Array1::from_iter(self.class_scores(row)) - &log_weights;
+            log_softmax(logs.view_mut());
+            fitted.assign(&logs.slice(ndarray::s![logs.len() - classes..]).exp());
+        }
+        fitted
+    }
+
+    fn checked_family(&self, y: ArrayView1<'_, f64>) -> Result<Distribution> {
+        self.require_one_predictor("to have a deviance")?;
+        require_length("y", self.len(), y.len())?;
+        require_finite("y", y)?;
+        let (family, trials) =
+            (self.model.distribution().unwrap_or_default(), self.trials.map(ArrayView1::reborrow));
+        family.check_response(&Dataset { trials, ..Dataset::without_features(y) })?;
+        Ok(family)
+    }
+}

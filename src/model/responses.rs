@@ -1,0 +1,146 @@
+//! From linear predictors to responses, and how far given responses are from those.
+
+use ndarray::{Array1, ArrayView1, ArrayViewMut1};
+
+use super::Model;
+use super::fit_summary::Errors;
+use super::prediction::Prediction;
+use crate::data::dataset::within_bound;
+use crate::data::distribution::Distribution;
+use crate::error::{Result, require, require_length};
+
+/// The position of the first of the highest scores.
+pub(super) fn likeliest(scores: impl Iterator<Item = f64>) -> usize {
+    let best = scores.enumerate().reduce(|best, next| if next.1 > best.1 { next } else { best });
+    best.map_or(0, |best| best.0)
+}
+
+/// Turns the scores of the classes into the logs of their probabilities.
+pub(crate) fn log_softmax(mut scores: ArrayViewMut1<'_, f64>) {
+    let best = likeliest(scores.iter().copied());
+    let top = scores[best];
+    scores.mapv_inplace(|score| (score - top).max(f64::MIN));
+    let others = scores.iter().enumerate().filter(|class| class.0 != best);
+    scores -= others.map(|class| class.1.exp()).sum::<f64>().ln_1p();
+}
+
+impl Model {
+    /// The typical or the mean response at one linear predictor.
+    pub(crate) fn response(&self, eta: f64, trials: f64) -> f64 {
+        self.distribution().map_or_else(|| self.to_response(eta), |family| family.mean(eta, trials))
+    }
+
+    /// A value on the [scale of the model](Self::response_scale) in the units of the response.
+    pub fn to_response(&self, value: f64) -> f64 {
+        self.contents.additive().map_or(value, |additive| additive.median(value))
+    }
+
+    /// The distribution of a new row's response about its mean. It is the model's own, except that
+    /// overdispersed Poisson counts are negative binomial.
+    pub(crate) fn predictive_distribution(&self) -> Option<Distribution> {
+        let found =
+            self.contents.selection().and_then(|selection| selection.predictive_distribution);
+        found.or(self.distribution())
+    }
+
+    /// The logs of the weights by which a default classifier has multiplied the odds of its classes.
+    pub(crate) fn log_class_weights(&self) -> Array1<f64> {
+        let fit = self.contents.fit.as_ref().filter(|fit| fit.selection.is_some());
+        let weight = |class: usize| fit.and_then(|fit| fit.class_weights.get(class).copied());
+        let classes = self.contents.predictors.len().max(2);
+        Array1::from_shape_fn(classes, |class| weight(class).map_or(0.0, f64::ln))
+    }
+}
+
+impl Prediction<'_> {
+    /// Whether each row is an outlier by the rule of the fit, which is that its residual is outside the
+    /// [`outlier_bounds`](crate::Diagnostics::outlier_bounds). Classes are numbered from 0, and of more
+    /// than two each also has bounds against the rest. A response that the model cannot have, such as
+    /// a negative count, is an outlier, and NaN is none.
+    pub fn outliers(&self, y: ArrayView1<'_, f64>) -> Result<Array1<bool>> {
+        self.censored_outliers(y, Array1::zeros(y.len()).view())
+    }
+
+    /// The same for responses that may be only bounds, as in [`Dataset::censored`](crate::Dataset::censored).
+    pub fn censored_outliers(
+        &self,
+        y: ArrayView1<'_, f64>,
+        sides: ArrayView1<'_, f64>,
+    ) -> Result<Array1<bool>> {
+        require_length("y", self.len(), y.len())?;
+        require_length("censored", self.len(), sides.len())?;
+        let errors = self.model.require_errors("outlier flags")?;
+        let residuals = match self.model.predictive_distribution() {
+            None => self.scaled_residuals(errors, y, sides)?,
+            Some(family) => {
+                let expected = "absent unless the family is linear";
+                require(sides.iter().all(|&side| side == 0.0), "censored", expected, "values")?;
+                let log_weights = self.model.log_class_weights();
+                (0..y.len()).map(|row| self.residual(family, &log_weights, row, y[row])).collect()
+            }
+        };
+        // A bound may be the residual of a training row, which must not round to its far side.
+        let [low, high] = errors.outlier_bounds;
+        let (low, high) = (low - 1e-12 * low.abs(), high + 1e-12 * high.abs());
+        let is_outside = |row: usize| !(low..=high).contains(&residuals[row]);
+        let is_outlier = |row: usize| {
+            !y[row].is_nan() && (is_outside(row) || self.is_doubted_by_a_class(row, y[row]))
+        };
+        Ok(Array1::from_shape_fn(y.len(), is_outlier))
+    }
+
+    /// With more than two classes: whether the label looks wrong to any one class against the rest.
+    fn is_doubted_by_a_class(&self, row: usize, label: f64) -> bool {
+        let selection = self.model.contents.selection();
+        let Some(selection) = selection.filter(|found| !found.class_bounds.is_empty()) else {
+            return false;
+        };
+        let mut logs = Array1::from_iter(self.class_scores(row)) - self.model.log_class_weights();
+        log_softmax(logs.view_mut());
+        selection.class_bounds.iter().enumerate().any(|(class, &(low, high))| {
+            if label == class as f64 {
+                (-2.0 * logs[class]).sqrt() > high
+            } else {
+                -(-2.0 * (-logs[class].exp()).ln_1p()).sqrt() < low
+            }
+        })
+    }
+
+    /// The residuals of a linear model, each scaled to the noise of a typical row.
+    fn scaled_residuals(
+        &self,
+        errors: &Errors,
+        y: ArrayView1<'_, f64>,
+        sides: ArrayView1<'_, f64>,
+    ) -> Result<Vec<f64>> {
+        let scale =
+            self.model.contents.additive().map(|additive| additive.scale).unwrap_or_default();
+        let noise = self.relative_noise_at(errors.residual_sd)?;
+        let residual = |(row, &eta): (usize, &f64)| {
+            (within_bound(eta, scale.apply(y[row]), sides[row]) - eta) / noise[row]
+        };
+        Ok(self.linear[0].iter().enumerate().map(residual).collect())
+    }
+
+    /// By row, the SD of its error over a typical row's, which is `usual_sd`. Gaps add to it.
+    pub(crate) fn relative_noise_at(&self, usual_sd: f64) -> Result<Vec<f64>> {
+        self.model.by_row(&self.input, |block| {
+            let rows =
+                block.relative_noise(&self.linear[0]).into_iter().zip(block.imputation_sds());
+            rows.map(|(noise, sd)| if sd > 0.0 { noise.hypot(sd / usual_sd) } else { noise })
+                .collect()
+        })
+    }
+
+    /// The deviance residual of a row before any class weights. NaN if `y` is impossible.
+    fn residual(&self, family: Distribution, log_weights: &Array1<f64>, row: usize, y: f64) -> f64 {
+        if self.linear.len() > 1 {
+            let mut logs = Array1::from_iter(self.class_scores(row)) - log_weights;
+            log_softmax(logs.view_mut());
+            let is_class = y.fract() == 0.0 && (0.0..logs.len() as f64).contains(&y);
+            return if is_class { (-2.0 * logs[y as usize]).sqrt() } else { f64::NAN };
+        }
+        let (eta, trials) = (self.eta(row) - (log_weights[1] - log_weights[0]), self.trials(row));
+        if family.allows(y, trials) { family.deviance_residual(y, eta, trials) } else { f64::NAN }
+    }
+}

@@ -1,0 +1,290 @@
+//! The fitted model, which each Python estimator holds. `_core.pyi` has the same methods.
+
+use ndarray::{Array2, Axis};
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArray3};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use super::aligned::{Aligned1, Aligned2};
+use super::attributes::{model_attributes, row_attributes};
+use super::convert::{parse, view};
+use super::new_rows::Rows;
+use crate::error::{Error, require};
+use crate::model::held_out::HeldOut;
+use crate::model::responses::log_softmax;
+use crate::{Distribution, Prediction, Shape, Term};
+
+type Vector<'py> = Bound<'py, PyArray1<f64>>;
+type Matrix<'py> = Bound<'py, PyArray2<f64>>;
+type Dict<'py> = Bound<'py, PyDict>;
+/// A result for some rows, and the warnings about those.
+type Warned<T> = PyResult<(T, Vec<String>)>;
+
+#[pyclass(frozen, eq, module = "steadfit._core")]
+#[derive(PartialEq)]
+pub(super) struct Model(pub crate::Model);
+
+#[pymethods]
+impl Model {
+    // Storage
+
+    /// The model, any attributes by row, and any section of the Python estimator as JSON.
+    #[staticmethod]
+    fn read<'py>(
+        py: Python<'py>,
+        text: &str,
+    ) -> PyResult<(Self, Option<Dict<'py>>, Option<String>)> {
+        let (model, rows) = py.detach(|| crate::Model::read(text))?;
+        let rows = rows.map(|rows| row_attributes(py, rows, &model)).transpose()?;
+        let estimator = model.contents().estimator.as_ref().map(ToString::to_string);
+        Ok((Self(model.edited(|contents| contents.estimator = None)), rows, estimator))
+    }
+
+    fn write(
+        &self,
+        py: Python<'_>,
+        estimator: Option<&str>,
+        rows: &Bound<'_, PyAny>,
+    ) -> PyResult<String> {
+        let estimator = estimator.map(serde_json::from_str).transpose();
+        let estimator = estimator.map_err(|error| Error::Degenerate(error.to_string()))?;
+        let rows = parse(rows)?;
+        Ok(py.detach(|| self.0.write(estimator, rows)))
+    }
+
+    fn attributes<'py>(&self, py: Python<'py>) -> PyResult<Dict<'py>> {
+        model_attributes(py, &self.0)
+    }
+
+    /// The counts that a summary quotes, if the model was described on its rows.
+    fn totals<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
+        let Some(errors) = self.0.contents().errors() else { return Ok(None) };
+        let of_default = self.0.contents().selection().map(|found| found.totals.clone());
+        let totals = pythonize::pythonize(py, &of_default.unwrap_or_default())?;
+        totals.set_item("rows", errors.rows)?;
+        totals.set_item("flagged", errors.flagged_rows)?;
+        Ok(Some(totals))
+    }
+
+    /// A tuned model at another point of its path, about whose rows nothing is known.
+    fn at_point(&self, point: usize) -> PyResult<Self> {
+        Ok(Self(self.0.at_point(point)?))
+    }
+
+    // Columns and terms
+
+    #[getter]
+    fn family(&self) -> &'static str {
+        self.0.family_name()
+    }
+
+    #[getter]
+    fn is_cross_validated(&self) -> bool {
+        self.0.is_cross_validated()
+    }
+
+    #[getter]
+    fn has_findings(&self) -> bool {
+        self.0.contents().domain().evidence.is_some()
+    }
+
+    #[getter]
+    fn columns_in_use(&self) -> Vec<usize> {
+        self.0.columns_in_use().to_vec()
+    }
+
+    #[getter]
+    fn helper_columns(&self) -> Vec<usize> {
+        self.0.helper_columns().to_vec()
+    }
+
+    /// The column of each coefficient.
+    fn sources<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<isize>> {
+        PyArray1::from_iter(
+            py,
+            (0..self.0.contents().width()).map(|j| self.0.column_of(j) as isize),
+        )
+    }
+
+    /// By term: its columns, kind, importance and probability.
+    fn terms(&self) -> Vec<(Vec<usize>, String, f64, f64)> {
+        let listed = |Term { columns, kind, importance, probability }: Term| {
+            (columns, format!("{kind:?}").to_lowercase(), importance, probability)
+        };
+        self.0.terms().into_iter().map(listed).collect()
+    }
+
+    fn levels(&self, column: usize) -> Vec<String> {
+        self.0.levels(column)
+    }
+
+    fn knots(&self, term: usize) -> Vec<Vec<f64>> {
+        self.0.knots(term)
+    }
+
+    fn usual_range(&self, term: usize) -> (f64, f64) {
+        self.0.usual_range(term)
+    }
+
+    /// The effects and any standard errors.
+    #[pyo3(signature = (term, points, means = None))]
+    fn shape<'py>(
+        &self,
+        term: usize,
+        points: Aligned2<'py>,
+        means: Option<Vec<f64>>,
+    ) -> PyResult<(Matrix<'py>, Option<Matrix<'py>>)> {
+        let Shape { effects, standard_errors } =
+            self.0.shape_about(term, points.as_array(), means.as_deref())?;
+        let py = points.py();
+        Ok((effects.into_pyarray(py), standard_errors.map(|errors| errors.into_pyarray(py))))
+    }
+
+    fn quantile(&self, level: f64) -> PyResult<f64> {
+        Ok(self.0.quantile(level)?)
+    }
+
+    fn confidence_intervals<'py>(
+        &self,
+        py: Python<'py>,
+        level: f64,
+    ) -> PyResult<Bound<'py, PyArray3<f64>>> {
+        Ok(self.0.confidence_intervals(level)?.into_pyarray(py))
+    }
+
+    fn discoveries(&self, fdr: f64) -> PyResult<Vec<usize>> {
+        Ok(self.0.discoveries(fdr)?)
+    }
+
+    fn credible_sets(&self, level: f64) -> PyResult<Vec<Vec<usize>>> {
+        Ok(self.0.credible_sets(level)?)
+    }
+
+    fn column_probabilities<'py>(&self, py: Python<'py>) -> PyResult<Vector<'py>> {
+        Ok(self.0.column_probabilities()?.into_pyarray(py))
+    }
+
+    /// For each row of linear predictors: the response, the chance of the second of two classes, or
+    /// the chance of each of more.
+    fn outcomes<'py>(&self, scores: Aligned2<'py>) -> Matrix<'py> {
+        self.outcomes_of(scores.as_array().to_owned()).into_pyarray(scores.py())
+    }
+
+    /// The linear predictors of the average of some rows. For classes it has their average chances.
+    fn average_row<'py>(&self, scores: Aligned2<'py>) -> PyResult<Vector<'py>> {
+        let (py, scores) = (scores.py(), scores.as_array());
+        require(!scores.is_empty(), "scores", "of some rows", "none")?;
+        let mean = |values: Array2<f64>| (values / scores.nrows() as f64).sum_axis(Axis(0));
+        let average = match self.0.distribution() {
+            Some(Distribution::Binomial) => {
+                let chances = mean(self.outcomes_of(scores.to_owned())).clamp(1e-9, 1.0 - 1e-9);
+                if chances.len() == 1 { (&chances / (1.0 - &chances)).ln() } else { chances.ln() }
+            }
+            _ => mean(scores.to_owned()),
+        };
+        Ok(average.into_pyarray(py))
+    }
+
+    // Rows
+
+    fn values<'py>(&self, rows: Rows<'py>) -> Warned<Vector<'py>> {
+        self.array(&rows, |prediction| Ok(prediction.into_values()))
+    }
+
+    fn means<'py>(&self, rows: Rows<'py>) -> Warned<Vector<'py>> {
+        self.array(&rows, |prediction| prediction.means())
+    }
+
+    fn scores<'py>(&self, rows: Rows<'py>) -> Warned<Matrix<'py>> {
+        self.array(&rows, |prediction| Ok(prediction.scores()))
+    }
+
+    fn classes<'py>(&self, rows: Rows<'py>) -> Warned<Bound<'py, PyArray1<isize>>> {
+        self.array(&rows, |prediction| Ok(prediction.classes().mapv(|class| class as isize)))
+    }
+
+    fn probabilities<'py>(&self, rows: Rows<'py>) -> Warned<Matrix<'py>> {
+        self.array(&rows, |prediction| prediction.probabilities())
+    }
+
+    fn log_probabilities<'py>(&self, rows: Rows<'py>) -> Warned<Matrix<'py>> {
+        self.array(&rows, |prediction| prediction.log_probabilities())
+    }
+
+    fn intervals<'py>(&self, rows: Rows<'py>, level: f64) -> Warned<Matrix<'py>> {
+        self.array(&rows, |prediction| prediction.intervals(level))
+    }
+
+    fn term_values<'py>(&self, rows: Rows<'py>) -> Warned<Bound<'py, PyArray3<f64>>> {
+        self.array(&rows, |prediction| prediction.terms())
+    }
+
+    fn features<'py>(&self, rows: Rows<'py>, features: Vec<usize>) -> Warned<Matrix<'py>> {
+        self.array(&rows, |prediction| prediction.features(&features))
+    }
+
+    fn as_fitted<'py>(&self, rows: Rows<'py>) -> Warned<Matrix<'py>> {
+        self.array(&rows, |prediction| Ok(prediction.as_fitted()))
+    }
+
+    fn far_columns(&self, rows: Rows<'_>) -> Warned<Vec<Vec<usize>>> {
+        rows.predicted(&self.0, |prediction| prediction.far_columns())
+    }
+
+    fn outliers<'py>(
+        &self,
+        rows: Rows<'py>,
+        y: Aligned1<'py>,
+        censored: Option<Aligned1<'py>>,
+    ) -> Warned<Bound<'py, PyArray1<bool>>> {
+        let (y, sides) = (y.as_array(), view(&censored));
+        self.array(&rows, |prediction| match sides {
+            Some(sides) => prediction.censored_outliers(y, sides),
+            None => prediction.outliers(y),
+        })
+    }
+
+    fn deviance_residuals<'py>(&self, rows: Rows<'py>, y: Aligned1<'py>) -> Warned<Vector<'py>> {
+        let y = y.as_array();
+        self.array(&rows, |prediction| prediction.deviance_residuals(y))
+    }
+
+    fn explained_deviance(
+        &self,
+        rows: Rows<'_>,
+        y: Aligned1<'_>,
+        weights: Aligned1<'_>,
+    ) -> Warned<f64> {
+        let (y, weights) = (y.as_array(), weights.as_array());
+        rows.predicted(&self.0, |prediction| prediction.explained_deviance(y, weights))
+    }
+}
+
+impl Model {
+    fn array<'py, T: numpy::Element, D: ndarray::Dimension>(
+        &self,
+        rows: &Rows<'py>,
+        take: impl FnOnce(Prediction<'_>) -> crate::Result<ndarray::Array<T, D>> + Send,
+    ) -> Warned<Bound<'py, numpy::PyArray<T, D>>> {
+        let (values, warnings) = rows.predicted(&self.0, take)?;
+        Ok((values.into_pyarray(rows.py()), warnings))
+    }
+
+    fn outcomes_of(&self, mut scores: Array2<f64>) -> Array2<f64> {
+        if !self.0.contents().has_several_predictors() {
+            return scores.mapv_into(|eta| self.0.response(eta, 1.0));
+        }
+        scores.rows_mut().into_iter().filter(|row| !row.is_empty()).for_each(log_softmax);
+        scores.exp()
+    }
+}
+
+/// From the attribute `held_out_`: the mean absolute errors of the model and of a constant on all rows,
+/// flagged or not; and for each class its position and its figures.
+#[pyfunction]
+pub(super) fn held_out_figures(held_out: &Bound<'_, PyAny>) -> PyResult<HeldOutFigures> {
+    let held_out: HeldOut = parse(held_out)?;
+    Ok((held_out.misses(true), held_out.by_class()))
+}
+
+type HeldOutFigures = (Option<[f64; 2]>, Vec<(usize, [f64; 4])>);
