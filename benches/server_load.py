@@ -11,6 +11,7 @@ from typing import Any
 
 import httpx
 import numpy as np
+import pandas as pd
 import psutil
 import steadfit
 
@@ -43,13 +44,25 @@ def make_cases() -> list[Case]:
             ("/fit", good, stored),
             ("/fit", good | faults[seed], None),
             ("/predict", {"model": stored, "X": x.tolist()}, model.predict(x).tolist()),
-            (
-                "/predict",
-                {"model": stored | {"version": seed % 2 + 1}, "X": x[:, :3].tolist()},
-                None,
-            ),
+            ("/predict", {"model": stored, "X": x[:, :3].tolist()}, None),
         ]
     return cases
+
+
+def make_record_cases() -> list[Case]:
+    rng = np.random.default_rng(0)
+    cars = pd.DataFrame({"age": rng.uniform(0, 20, 80), "fuel": ["diesel", "petrol"] * 40})
+    price = 30 - cars["age"] + 5 * (cars["fuel"] == "diesel") + rng.standard_normal(80)
+    model, car = steadfit.SteadyRegressor().fit(cars, price), {"age": 3.0, "fuel": "diesel"}
+    stored, frame = json.loads(model.to_json()), pd.DataFrame([car])
+    lower, upper = model.predict_interval(frame)[0]
+    answer = {"prediction": model.predict(frame)[0], "lower": lower, "upper": upper}
+    return [
+        ("/fit", {"X": cars.to_dict("records"), "y": price.tolist()}, stored),
+        ("/answer", {"model": stored, "record": car}, answer),
+        ("/answer", {"model": stored, "record": {"age": 3.0}}, None),
+        ("/answer", {"model": stored | {"coef": []}, "record": car}, None),
+    ]
 
 
 def wait_until_listening(client: httpx.Client) -> None:
@@ -64,7 +77,7 @@ def wait_until_listening(client: httpx.Client) -> None:
 
 
 def main() -> None:
-    cases = make_cases()
+    cases = make_cases() + make_record_cases()
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
