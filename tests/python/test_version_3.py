@@ -4,6 +4,7 @@ import json
 import pickle
 import unicodedata
 import zipfile
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -62,6 +63,20 @@ def test_a_level_is_found_in_either_unicode_form(form):
     cities = [unicodedata.normalize(kind, "Orléans") for kind in ("NFC", "NFD")]
     found = stored("accent", form).predict(pd.DataFrame({"city": cities, "x": 0.5}))
     np.testing.assert_allclose(found, expected("accent")["answers"]["predict"][0], rtol=1e-12)
+
+
+def test_a_pickle_keeps_attributes_that_its_user_added():
+    class Unpickler(pickle.Unpickler):
+        def find_class(self, module, name):
+            return Labelled if name == "PENSECV" else super().find_class(module, name)
+
+    class Labelled(steadfit.PENSECV):
+        def __setstate__(self, state):
+            super().__setstate__(state | {"trained_on_": date(2020, 1, 1)})
+
+    model = Unpickler(STORED.open("PENSECV.pickle")).load()
+    assert model.trained_on_ == date(2020, 1, 1)
+    np.testing.assert_array_equal(model.coef_, stored("PENSECV", "json").coef_)
 
 
 @FORMS

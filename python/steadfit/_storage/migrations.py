@@ -4,6 +4,7 @@ They are turned into the JSON of format version 3, which Rust reads as it does a
 """
 
 import json
+from collections.abc import Collection
 from dataclasses import MISSING, fields
 from typing import Any
 
@@ -21,7 +22,8 @@ def later_parameters(estimator: Any) -> dict[str, Any]:
     }
 
 
-def as_version_3(state: dict[str, Any]) -> str:
+def as_version_3(state: dict[str, Any], declared: Collection[str]) -> str:
+    """Only the `declared` attributes are the fit's. A user may have added others."""
     coefs, intercepts = (
         np.atleast_2d(state["coef_"]).tolist(),
         np.ravel(state["intercept_"]).tolist(),
@@ -31,7 +33,7 @@ def as_version_3(state: dict[str, Any]) -> str:
     attributes = {
         name: values.encode(vars(value) if isinstance(value, RegularizationPath) else value)
         for name, value in state.items()
-        if name.endswith("_") and not name.startswith("_")
+        if name in declared
     }
     document = {
         "format": "steadfit-model",

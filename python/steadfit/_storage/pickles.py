@@ -40,7 +40,7 @@ def restore(estimator: "Estimator", pickled: dict[str, Any]) -> None:
     state = migrations.later_parameters(estimator) | unversioned(pickled)
     if "coef_" in state:
         state = _without(state, set(estimator._attributes)) | {
-            "_model": migrations.as_version_3(state)
+            "_model": migrations.as_version_3(state, estimator._attributes)
         }
     estimator.__dict__.update(state)
     if "_model" in state:
