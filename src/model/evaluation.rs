@@ -13,6 +13,7 @@ use super::usage::Usage;
 use crate::data::columns::{Columns, Selected};
 use crate::data::estimate::representable;
 use crate::data::table::encoding::Unseen;
+use crate::data::table::quoted;
 use crate::error::{Error, Result};
 use crate::simd::vectorized;
 
@@ -91,8 +92,10 @@ impl Block<'_> {
             let values = self.x.column_mut(feature);
             for (row, value) in values.iter_mut().enumerate().filter(|cell| !cell.1.is_finite()) {
                 if value.is_infinite() || cells.is_none() {
+                    let column = self.model.column_of(feature);
+                    let name = self.model.feature_names().map(|names| quoted(&names[column]));
                     return Err(Error::Value {
-                        input: format!("column {} of X", self.model.column_of(feature)),
+                        input: format!("column {} of X", name.unwrap_or(column.to_string())),
                         expected: cells.map_or("free of NaN and infinity", |_| "free of infinity"),
                         row: rows.start + row,
                         value: *value,
