@@ -56,7 +56,7 @@ class Penalized(Estimator):
         form = self._settings(l1_ratio=1.0)["form"]
         facts: dict[str, Any] = {"penalty": None if self.penalty == "l1" else self.penalty}
         facts["concavity"], coef = form["concavity"], np.ravel(self.coef_)
-        if form["groups"] is not None:
+        if form["groups"] is not None and len(form["groups"]) == len(coef):
             chosen = np.unique(np.compress(coef != 0, form["groups"]))
             facts["groups"] = f"{len(chosen)} of {max(form['groups']) + 1}"
         if count := np.count_nonzero(np.broadcast_to(self.positive, coef.shape)):

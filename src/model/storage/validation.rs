@@ -192,8 +192,9 @@ fn check_errors(errors: &Errors, contents: &Contents, order: usize) -> Result<()
     check(low <= high, "fit.errors.outlier_bounds are in the wrong order")?;
     let sizes = [errors.residual_sd, errors.prediction_scale, errors.degrees_of_freedom];
     check(are_sizes(&sizes, 3) && errors.sample_size > 0.0, "fit.errors has a negative size")?;
-    let has_variance = contents.distribution.is_none() || errors.prediction_scale > 0.0;
-    check(has_variance, "fit.errors.prediction_scale is 0")?;
+    let has_variance =
+        contents.distribution.is_none() || errors.prediction_scale.powi(4).is_normal();
+    check(has_variance, "fit.errors.prediction_scale is too small or too large")?;
     check(is_square(&errors.covariance, order), "fit.errors.covariance does not match coef")?;
     let are_errors = errors.standard_errors.iter().all(|by_class| {
         by_class.len() == contents.predictors.len()
