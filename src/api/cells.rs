@@ -93,7 +93,8 @@ impl CellCleaner {
             Some(cutoff).filter(|cutoff| cutoff.is_finite()),
         );
         control.report("cells", 1, 2);
-        let rules = training.rules(&Vec::from_iter(0..columns), Some(least), |_| cutoff)?;
+        let rules =
+            training.rules(&Vec::from_iter(0..columns), Some(least), |_| cutoff, |_, _| true)?;
         control.report("cells", 2, 2);
         Ok(FittedCellCleaner { rules, columns })
     }

@@ -38,11 +38,16 @@ pub(crate) struct Task<'a, 'data> {
 
 /// The model still has the levels of the columns that it does not use.
 pub(crate) fn fit(
-    Task { settings, class_weights, data, columns }: Task<'_, '_>,
+    Task { mut settings, class_weights, data, columns }: Task<'_, '_>,
     control: &Control,
     cluster: Option<FoldCluster<'_>>,
 ) -> Result<SteadyFit> {
     class_weights.windows(2).try_for_each(|pair| require_class_weights([pair[0], pair[1]]))?;
+    if let Some(columns) = &columns {
+        let texts = layout(columns).into_iter().zip(columns);
+        let texts = texts.filter(|column| matches!(column.1, Encoding::Levels { .. }));
+        settings.dummies = texts.map(|column| column.0).collect();
+    }
     let Outcome { findings: mut all, evidence, controls, cells } =
         steady::fit(settings, data, control, cluster)?;
     let mut predictors = Vec::new();

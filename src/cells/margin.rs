@@ -34,7 +34,7 @@ pub(crate) struct Margin {
     scale: f64,
     /// Whether a value can be told to be far out. Otherwise the column is only filled.
     pub continuous: bool,
-    /// The least and the largest value, which no replacement goes beyond.
+    /// No replacement goes beyond these. They are the least and the largest value, until [`Self::narrow`].
     range: [f64; 2],
 }
 
@@ -145,6 +145,16 @@ impl Margin {
             u = if ratio < least { least.ln() + ratio / least - 1.0 } else { ratio.ln() } / g;
         }
         ((u - self.shift) / self.scale).clamp(-FARTHEST, FARTHEST)
+    }
+
+    /// The size of the largest standardized value.
+    pub fn extent(&self) -> f64 {
+        self.range.iter().fold(0.0, |most, &end| self.standardize(end).abs().max(most))
+    }
+
+    /// Forgets the values beyond a standardized `reach`, which would give away an outlier's own.
+    pub fn narrow(&mut self, reach: f64) {
+        self.range = [-reach, reach].map(|end| self.restore(end));
     }
 
     /// The value with this standardized one, within the range.

@@ -111,16 +111,21 @@ impl<'a> Training<'a> {
     }
 
     /// For the columns `targets`, each with its `cutoff`. Without a `least_correlation`, none is linked.
+    /// `may_link` is given a target and another column.
     pub fn rules(
         &self,
         targets: &[usize],
         least_correlation: Option<f64>,
         cutoff: impl Fn(usize) -> Option<f64> + Sync,
+        may_link: impl Fn(usize, usize) -> bool,
     ) -> Result<CellRules> {
-        let links = match least_correlation {
+        let mut links = match least_correlation {
             Some(least) => self.links(targets, least)?,
             None => vec![Vec::new(); targets.len()],
         };
+        for (links, &target) in links.iter_mut().zip(targets) {
+            links.retain(|link| may_link(target, link.0));
+        }
         // Cells take three times the room of their columns, so they are made for these alone.
         let mut used = Vec::from_iter(links.iter().flatten().map(|link| link.0));
         used.extend(targets);
@@ -146,7 +151,7 @@ impl<'a> Training<'a> {
                 });
             }
         }
-        Ok(CellRules { margins, rules })
+        Ok(CellRules { margins, rules }.narrowed())
     }
 }
 
@@ -199,6 +204,18 @@ pub struct CleanedCells {
 }
 
 impl CellRules {
+    /// Each margin keeps only as much of its range as a replacement can reach.
+    fn narrowed(mut self) -> Self {
+        let extent = |at: usize| match self.margins[at].1 {
+            margin if margin.continuous => CUTOFF,
+            margin => margin.extent(),
+        };
+        let mut reaches = vec![0.0; self.margins.len()];
+        self.rules.iter().for_each(|rule| reaches[rule.target] = rule.reach(extent));
+        self.margins.iter_mut().zip(reaches).for_each(|(margin, reach)| margin.1.narrow(reach));
+        self
+    }
+
     /// Whether it replaces more than gaps.
     pub fn judges(&self) -> bool {
         self.rules.iter().any(|rule| rule.cutoff.is_some())

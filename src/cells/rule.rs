@@ -97,6 +97,12 @@ impl Rule {
         known && scales && self.target < margins && self.stretch.abs() < 1e100
     }
 
+    /// The size of its largest prediction, given that of each link's values.
+    pub fn reach(&self, extent: impl Fn(usize) -> f64) -> f64 {
+        let of_links = self.links.iter().map(|&(j, correlation)| correlation.abs() * extent(j));
+        self.stretch.abs() * of_links.fold(0.0, f64::max)
+    }
+
     /// By row.
     pub fn judgements(&self, cells: &Cells) -> impl Iterator<Item = Judgement> {
         let judgement = move |(i, (own, predicted)): (usize, (&f64, f64))| {

@@ -2,6 +2,7 @@
 //! do not need them.
 
 use std::collections::BTreeSet;
+use std::mem::discriminant;
 
 use super::fit_summary::{FitSummary, SparseFit};
 use super::predictor::Domain;
@@ -28,6 +29,10 @@ impl Model {
         read.extend(contents.domain().noise.iter().flat_map(|noise| noise.features()));
         let read = BTreeSet::from_iter(read.into_iter().map(|j| self.column_of(j)));
         let pruned = |(column, encoding): (usize, &Encoding)| match encoding {
+            // A column that only helps to fill gaps reads a rare level as it does an unseen one.
+            Encoding::Levels { levels, pooled, .. } if self.helper_columns().contains(&column) => {
+                Encoding::Levels { levels: levels.clone(), pooled: *pooled, rare: Vec::new() }
+            }
             _ if read.contains(&column) => encoding.clone(),
             Encoding::Levels { .. } | Encoding::ManyLevels { .. }
                 if !self.columns_in_use().contains(&column) =>
@@ -45,11 +50,11 @@ impl Model {
             (vec![0; contents.width()], vec![false; contents.width()]);
         for (column, new) in layout(&encodings).into_iter().enumerate() {
             for (level, j) in self.features_of(column).enumerate() {
-                is_pruned[j] = encodings[column] != columns[column];
+                is_pruned[j] = discriminant(&encodings[column]) != discriminant(&columns[column]);
                 places[j] = new.start + if is_pruned[j] { 0 } else { level };
             }
         }
-        is_pruned.contains(&true).then_some(Pruning { encodings, places, is_pruned })
+        (encodings != *columns).then_some(Pruning { encodings, places, is_pruned })
     }
 }
 

@@ -111,11 +111,12 @@ impl Imputation {
         training: &Training<'_>,
         columns: &[usize],
         faulty: impl Fn(usize) -> bool + Sync,
+        may_link: impl Fn(usize, usize) -> bool,
     ) -> Result<CellRules> {
         let cutoff = |j: usize| {
             Some(self.cleaning.as_ref().filter(|own| faulty(j) && !own.spared.contains(&j))?.cutoff)
         };
-        training.rules(columns, Some(LEAST_CORRELATION), cutoff)
+        training.rules(columns, Some(LEAST_CORRELATION), cutoff, may_link)
     }
 
     /// Every row of `x`, by what the training rows say.
@@ -129,7 +130,7 @@ impl Imputation {
         if self.is_empty() {
             return Ok(filled);
         }
-        let rules = self.rules(training, &self.columns, |_| true)?;
+        let rules = self.rules(training, &self.columns, |_| true, |_, _| true)?;
         filled.suspects =
             rules.replace(x, control, |at, value| filled.x.set(at, value), |_, _| ())?;
         self.ends.iter().for_each(|&(j, least, greatest)| filled.x.clamp(j, least, greatest));
@@ -177,7 +178,7 @@ fn cell_tests(
     if linked.is_none() && few(training.far_cells(CUTOFFS[0])) {
         return Ok(Vec::new());
     }
-    let rules = training.rules(&Vec::from_iter(0..p), linked, |_| Some(CUTOFFS[0]))?;
+    let rules = training.rules(&Vec::from_iter(0..p), linked, |_| Some(CUTOFFS[0]), |_, _| true)?;
     let x =
         Array2::from_shape_fn((n, p).f(), |(i, j)| data.features().feature(j).at(sample.rows[i]));
     let cleaned = rules.clean(x.view(), source.control, |_, _| ())?;

@@ -22,6 +22,7 @@ pub(crate) mod term;
 mod working;
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::cells::{CellRules, SuspectCell, Training};
@@ -144,7 +145,7 @@ pub(crate) fn fit(
             .iter_mut()
             .for_each(|each| *each = each.min(own));
     }
-    let cells = Cells::new((&plan.imputation, &training), &filled, &context.whole, &findings[0])?;
+    let cells = Cells::new(&plan, &training, &filled, &context.whole, &findings[0])?;
     Ok(Outcome { findings, evidence, controls, cells })
 }
 
@@ -191,15 +192,23 @@ pub(crate) struct Cells {
 
 impl Cells {
     fn new(
-        (imputation, training): (&Imputation, &Training<'_>),
+        Plan { imputation, settings, .. }: &Plan,
+        training: &Training<'_>,
         filled: &Filled<'_>,
         whole: &Sample,
         findings: &Findings,
     ) -> Result<Self> {
         let features = findings.features_in_use();
         // A far value in a column that had none is more likely true than not.
-        let rules = imputation
-            .rules(training, &features, |j| filled.suspects.iter().any(|cell| cell.column == j))?;
+        let faulty = BTreeSet::from_iter(filled.suspects.iter().map(|cell| cell.column));
+        // A model keeps the levels of a text column without an effect only if the fit has read them.
+        let is_idle = |dummies: &&Range<usize>| !features.iter().any(|j| dummies.contains(j));
+        let idle = BTreeSet::from_iter(settings.dummies.iter().filter(is_idle).cloned().flatten());
+        let with_gaps = BTreeSet::from_iter(filled.gaps.iter().map(|column| column.feature));
+        let may_link = |target: usize, link: usize| {
+            !idle.contains(&link) || faulty.contains(&target) || with_gaps.contains(&target)
+        };
+        let rules = imputation.rules(training, &features, |j| faulty.contains(&j), may_link)?;
         let regular = &findings::regular_rows(whole, &findings.diagnostics);
         let few = learning_rows(regular);
         let limit =

@@ -23,6 +23,9 @@ pub(crate) struct Settings {
     #[serde(default)]
     pub predictors: usize,
     pub terms: Terms,
+    /// The features of each text column, in order.
+    #[serde(default)]
+    pub dummies: Vec<Range<usize>>,
     pub fit_intercept: bool,
     /// Ascending and distinct, once checked.
     pub forced_features: Vec<usize>,
@@ -43,6 +46,7 @@ impl Settings {
             additive,
             predictors: 1,
             terms: Terms::default(),
+            dummies: Vec::new(),
             fit_intercept: true,
             forced_features: Vec::new(),
             controls: Vec::new(),

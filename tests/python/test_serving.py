@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import warnings
 
 import numpy as np
@@ -54,6 +55,30 @@ def test_no_label_value_or_unused_level_is_stored(fitted):
     assert "example.org" not in str(pickle.dumps(model))
     np.testing.assert_array_equal(scores(steadfit.from_json(text), x), scores(model, x))
     assert "remark is missing" in str(steadfit.from_json(text).summary())
+
+
+@pytest.mark.parametrize("estimator", [SteadyRegressor, SteadyGAMRegressor])
+def test_the_far_value_of_a_flagged_row_is_not_stored(estimator):
+    x, y = patients()
+    x["born"] = 2020 - x["age"] + np.random.default_rng(1).normal(0, 9, len(x))
+    x.iloc[0, 0], x.iloc[1, -1] = 4242421, 5353531
+    model = estimator().fit(x, y)
+    assert model.outliers_[:2].all()
+    assert not re.search("4242421|5353531", model.to_json())
+
+
+@pytest.mark.parametrize("has_gaps", [False, True])
+def test_a_factor_without_an_effect_is_kept_only_if_it_has_filled_gaps(has_gaps):
+    x, y = patients()
+    x["cohort"] = np.where(x["age"] > 50, "secret old", "secret young")
+    x.iloc[9, -1] = "Jane Doe"
+    if has_gaps:
+        x.iloc[20:30, 0] = np.nan
+    model = SteadyRegressor().fit(x, y)
+    assert ("secret old" in model.to_json()) == has_gaps
+    assert "Jane Doe" not in model.to_json()
+    predicted = steadfit.from_json(model.to_json()).predict(x[y.notna()])
+    np.testing.assert_allclose(predicted, model.fitted_values_)
 
 
 def test_an_unused_factor_has_one_coefficient_of_zero(fitted):
@@ -109,12 +134,18 @@ def test_a_bad_record_is_refused_with_its_cause(fitted, rows, cause):
         fitted[0].predict(rows)
 
 
-def test_a_penalized_model_takes_records():
+def test_a_penalized_model_needs_only_the_columns_in_use():
     x, y = data()
     x = pd.DataFrame(x).add_prefix("x")
-    model = make("HuberNetCV").fit(x, y)
-    used = x.loc[:, model.coef_ != 0].to_dict("records")
-    np.testing.assert_allclose(model.predict(used), x @ model.coef_ + model.intercept_)
+    model = make("AdaptiveHuberNetCV").fit(x, y)
+    used = x.loc[:, model.coef_ != 0]
+    assert used.shape < x.shape
+    for rows in (used, used.iloc[:, ::-1], used.to_dict("records")):
+        np.testing.assert_allclose(model.predict(rows), x @ model.coef_ + model.intercept_)
+    with pytest.raises(ValueError, match="missing:\n- x0"):
+        model.predict(used.drop(columns="x0"))
+    with pytest.raises(ValueError, match="'x0' of X must be free of NaN"):
+        model.predict([used.iloc[0].to_dict() | {"x0": None}])
 
 
 def test_coefficients_cannot_be_changed_behind_the_predictions(fitted):
@@ -148,6 +179,15 @@ def test_confidence_intervals_of_a_single_fit_have_the_quantiles_of_scipy(level)
     widths = np.diff(model.confidence_intervals(level))[:, 0] / 2 / model.standard_errors_
     freedom = model.sample_size_ - model.degrees_of_freedom_
     np.testing.assert_allclose(widths, stats.t.ppf((1 + level) / 2, freedom), rtol=1e-9)
+
+
+@pytest.mark.parametrize("scale", ["inf", 1e308, 1e-300, 0])
+def test_a_scale_that_leaves_amounts_no_variance_is_refused(scale):
+    model, x, y, given = problem("gam-gamma", n=300)
+    document = json.loads(model.fit(x, y, **given).to_json())
+    document["fit"]["errors"]["prediction_scale"] = scale
+    with pytest.raises(ValueError, match="prediction_scale"):
+        steadfit.from_json(json.dumps(document))
 
 
 def places(value, path=()):

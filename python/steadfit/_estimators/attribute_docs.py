@@ -94,8 +94,8 @@ ATTRIBUTES = {
     "coef_names_": (
         "list of str",
         'One per coefficient. A text column has one per level, such as "Fuel = Diesel", so there '
-        "can be more than `n_features_in_`; one that the model does not use has a single entry. All "
-        "attributes with an entry per feature follow these.",
+        "can be more than `n_features_in_`; one that the model does not use has a single entry. "
+        "All attributes with an entry per feature follow these.",
     ),
     "encoding_": (
         "list of dict or None",

@@ -104,6 +104,7 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
 
         A response that the model cannot have, such as a negative count or an unknown label, is an
         outlier, and a missing one is not. The keywords are those of `fit`, where it takes them.
+        Every row counts as having the weight 1.
         """
         fitted = self._frozen()
         rows = fitted._rows(X, offset, trials)
