@@ -16,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.base import clone
 from sklearn.feature_selection import SelectFromModel
-from steadfit import DataWarning, SteadyClassifier, SteadyRegressor
+from steadfit import DataWarning, SteadyClassifier, SteadyGAMRegressor, SteadyRegressor
 from support import ROOT, assert_same_state, data, make
 
 pytestmark = pytest.mark.filterwarnings("error::steadfit.DataWarning")
@@ -83,6 +83,19 @@ def test_a_gap_can_be_the_signal(column):
         x, 4.0 * gaps > 2 + np.random.default_rng(0).logistic(size=400)
     )
     assert classifier.gap_effects_["effect"] == pytest.approx([4], abs=0.8)
+
+
+@pytest.mark.parametrize("estimator", [SteadyRegressor, SteadyGAMRegressor])
+@pytest.mark.parametrize("seed", range(3))
+def test_no_filled_dummy_stands_in_for_the_flag_of_its_gaps(estimator, seed):
+    rng = np.random.default_rng(seed)
+    x = pd.DataFrame({"a": rng.normal(size=300), "kind": rng.choice(list("pqr"), 300)})
+    gaps = rng.random(300) < 0.3
+    y = 2 * x["a"] + 3 * gaps + 0.3 * rng.normal(size=300)
+    model = estimator().fit(x.assign(kind=x["kind"].mask(gaps)), y)
+    assert np.mean(model.weights_ == 0) < 0.03
+    assert model.gap_effects_["effect"] == pytest.approx([3], abs=0.12)
+    assert model.gap_effects_["standard_error"] < 0.05
 
 
 def test_gaps_in_a_confounder_are_named_and_others_are_not():

@@ -80,6 +80,7 @@ impl<'a> Explorer<'a> {
                 fit: Coefficients::default(),
                 trust,
                 residuals,
+                log_precisions: Vec::new(),
                 scale: 1.0,
                 penalty: 0.0,
             },

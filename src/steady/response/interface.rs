@@ -170,6 +170,8 @@ pub(crate) struct Candidate {
     /// By row: the probability that it follows the model, and its signed error.
     pub trust: Vec<f64>,
     pub residuals: Vec<f64>,
+    /// By row, the log of the precision by whose root its error has been multiplied. Empty if none was.
+    pub log_precisions: Vec<f64>,
     /// That of the trusted rows' errors.
     pub scale: f64,
     /// What [`OutlierModel::best`] holds against it, in deviance.

@@ -63,6 +63,7 @@ impl OutlierModel for LabelNoise<'_> {
         Ok(Candidate {
             response: Arc::new(Bernoulli),
             residuals: (0..trust.len()).map(residual).collect(),
+            log_precisions: Vec::new(),
             penalty: 2.0 * (loss + complexity(working, &fit) - gain),
             fit: fit.coefficients,
             trust,

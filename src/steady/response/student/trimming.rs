@@ -74,7 +74,9 @@ impl OutlierModel for Trimming<'_> {
         fallen_rows(working, &fit.columns, (&trust, &residuals))
             .into_iter()
             .for_each(|i| trust[i] = 0.0);
-        Ok(Candidate { response: Arc::new(Student), fit, trust, residuals, scale, penalty })
+        let log_precisions = precisions.into_iter().map(f64::ln).collect();
+        let response = Arc::new(Student);
+        Ok(Candidate { response, fit, trust, residuals, log_precisions, scale, penalty })
     }
 
     fn extend_trust(&self, _fit: &Candidate, linear: &[f64], trust: &mut Vec<f64>) {
@@ -122,8 +124,11 @@ impl Trimming<'_> {
         let deviance = |candidate: &Candidate| {
             let spare = (size - candidate.fit.columns.len() as f64).max(1.0);
             let variance = sum_of_squares(&candidate.residuals, &common) / spare;
+            // Otherwise a fit would gain by leaning on filled values, which shrinks their rows' errors.
+            let rows = candidate.log_precisions.iter().zip(&common);
+            let for_imprecision = -rows.map(|(log, count)| count * log).sum::<f64>();
             match self.working.sides.is_empty() {
-                true => size * variance.max(LEAST_SCALE.powi(2)).ln(),
+                true => size * variance.max(LEAST_SCALE.powi(2)).ln() + for_imprecision,
                 false => {
                     censoring::deviance(self.working, &candidate.fit, &common, variance.sqrt())
                         + size * (size / spare).ln()
