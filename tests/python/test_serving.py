@@ -134,16 +134,16 @@ def test_a_bad_record_is_refused_with_its_cause(fitted, rows, cause):
         fitted[0].predict(rows)
 
 
-def test_a_penalized_model_needs_only_the_columns_in_use():
+def test_records_of_a_penalized_model_need_only_the_columns_in_use():
     x, y = data()
     x = pd.DataFrame(x).add_prefix("x")
     model = make("AdaptiveHuberNetCV").fit(x, y)
     used = x.loc[:, model.coef_ != 0]
     assert used.shape < x.shape
-    for rows in (used, used.iloc[:, ::-1], used.to_dict("records")):
-        np.testing.assert_allclose(model.predict(rows), x @ model.coef_ + model.intercept_)
-    with pytest.raises(ValueError, match="missing:\n- x0"):
-        model.predict(used.drop(columns="x0"))
+    expected = x @ model.coef_ + model.intercept_
+    np.testing.assert_allclose(model.predict(used.to_dict("records")), expected)
+    with pytest.raises(ValueError, match="has no 'x0'"):
+        model.predict(used.drop(columns="x0").to_dict("records"))
     with pytest.raises(ValueError, match="'x0' of X must be free of NaN"):
         model.predict([used.iloc[0].to_dict() | {"x0": None}])
 

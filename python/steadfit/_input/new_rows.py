@@ -45,16 +45,11 @@ class Rows:
 
 
 def of_numbers(estimator: "Estimator", X: Table) -> Features:
-    """For an estimator of complete tables of numbers, whose columns come in the fitted order.
-
-    A frame may lack those that the model does not use.
-    """
+    """For an estimator of complete tables of numbers, whose columns come in the fitted order."""
     if (records := _records(X)) is not None:
         return records
     # Wrong names explain more than the missing values that come with them.
-    if (labels := frames.labels(X := frames.collected(X))) is not None:
-        if labels and set(labels) < set(vars(estimator).get("feature_names_in_", ())):
-            return _by_name(estimator, X, labels)
+    if frames.is_frame(X := frames.collected(X)):
         validate_names(estimator, X, reset=False)
     x = _floats(X)
     if x is None or not is_finite(x):
