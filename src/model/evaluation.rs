@@ -10,6 +10,7 @@ use super::Model;
 use super::additive::{Effect, TermKind};
 use super::input::Input;
 use super::usage::Usage;
+use crate::control::ranges;
 use crate::data::columns::{Columns, Selected};
 use crate::data::estimate::representable;
 use crate::data::table::encoding::Unseen;
@@ -55,8 +56,8 @@ impl Model {
             blanks: vec![Vec::new(); features.len()],
             is_usual: true,
         };
-        for first in (0..height).step_by(BLOCK_ROWS) {
-            block.read(first..height.min(first + BLOCK_ROWS))?;
+        for rows in ranges(height, BLOCK_ROWS) {
+            block.read(rows)?;
             visit(&mut block);
         }
         Ok(())

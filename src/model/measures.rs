@@ -3,7 +3,6 @@
 use ndarray::{Array1, Array2, ArrayView1};
 
 use super::prediction::Prediction;
-use super::responses::log_softmax;
 use crate::data::dataset::Dataset;
 use crate::data::distribution::Distribution;
 use crate::error::{Result, require_finite, require_length};
@@ -54,8 +53,7 @@ impl Prediction<'_> {
         let (log_weights, classes) = (self.model.log_class_weights(), self.linear.len());
         let mut fitted = Array2::zeros((self.len(), classes));
         for (row, mut fitted) in fitted.rows_mut().into_iter().enumerate() {
-            let mut logs = Array1::from_iter(self.class_scores(row)) - &log_weights;
-            log_softmax(logs.view_mut());
+            let logs = self.unweighted_log_probabilities(row, &log_weights);
             fitted.assign(&logs.slice(ndarray::s![logs.len() - classes..]).exp());
         }
         fitted

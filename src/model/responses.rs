@@ -95,8 +95,7 @@ impl Prediction<'_> {
         let Some(selection) = selection.filter(|found| !found.class_bounds.is_empty()) else {
             return false;
         };
-        let mut logs = Array1::from_iter(self.class_scores(row)) - self.model.log_class_weights();
-        log_softmax(logs.view_mut());
+        let logs = self.unweighted_log_probabilities(row, &self.model.log_class_weights());
         selection.class_bounds.iter().enumerate().any(|(class, &(low, high))| {
             if label == class as f64 {
                 (-2.0 * logs[class]).sqrt() > high
@@ -132,11 +131,21 @@ impl Prediction<'_> {
         })
     }
 
+    /// The log probability of each class in one row, before the classes were given their weights.
+    pub(super) fn unweighted_log_probabilities(
+        &self,
+        row: usize,
+        log_weights: &Array1<f64>,
+    ) -> Array1<f64> {
+        let mut logs = Array1::from_iter(self.class_scores(row)) - log_weights;
+        log_softmax(logs.view_mut());
+        logs
+    }
+
     /// The deviance residual of a row before any class weights. NaN if `y` is impossible.
     fn residual(&self, family: Distribution, log_weights: &Array1<f64>, row: usize, y: f64) -> f64 {
         if self.linear.len() > 1 {
-            let mut logs = Array1::from_iter(self.class_scores(row)) - log_weights;
-            log_softmax(logs.view_mut());
+            let logs = self.unweighted_log_probabilities(row, log_weights);
             let is_class = y.fract() == 0.0 && (0.0..logs.len() as f64).contains(&y);
             return if is_class { (-2.0 * logs[y as usize]).sqrt() } else { f64::NAN };
         }

@@ -184,10 +184,14 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
     def _adopt(self, draft: Self, fit: "_core.Fit", X: Table) -> Self:
         """Take on a finished fit in one step, so that no thread and no failure sees half of it."""
         model, rows, messages = fit
-        draft._hold(model, rows | {"outlier_labels_": row_labels(X, rows["outlier_labels_"])})
+        draft._hold_fit(model, rows, X)
         warn(messages, stacklevel=4)
         self.__dict__ = draft.__dict__
         return self
+
+    def _hold_fit(self, model: _core.Model, rows: dict[str, Any], X: Table) -> None:
+        """`_hold` for a fit to X, whose flagged rows Rust has given by position."""
+        self._hold(model, rows | {"outlier_labels_": row_labels(X, rows["outlier_labels_"])})
 
     def _hold(self, model: _core.Model, rows: dict[str, Any] | None) -> None:
         """Become an estimator with this model, and with any attributes by row."""

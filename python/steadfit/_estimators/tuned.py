@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import _core
 from .._input import checks
-from .._input.arrays import as_data, row_labels
+from .._input.arrays import as_data
 from .._input.folds import fold_settings
 from .._parallel.cluster import active_cluster
 from .._parallel.runtime import running, warn
@@ -159,15 +159,13 @@ class Tuned(Penalized):
     def _describe(self, X: Table, y: Column, columns: dict[str, Column]) -> list[tuple[bool, str]]:
         """Record the diagnostics of the current coefficients, and return their warnings."""
         self._rows(X)  # Checks the columns.
-        data, settings = (
-            as_data(X, self._response_codes(y), **columns),
-            self._settings(self.l1_ratio_),
-        )
+        data = as_data(X, self._response_codes(y), **columns)
+        settings = self._settings(self.l1_ratio_)
         with running(self.n_jobs) as runtime:
             model, rows, messages = _core.describe(
                 data, self._about(X), settings, runtime, self._model
             )
-        self._hold(model, rows | {"outlier_labels_": row_labels(X, rows["outlier_labels_"])})
+        self._hold_fit(model, rows, X)
         return messages
 
 

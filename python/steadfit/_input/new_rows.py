@@ -31,12 +31,12 @@ class Rows:
     @classmethod
     def of(cls, x: Features, offset: Column, trials: Column) -> "Rows":
         """A single offset or number of trials stands for every row."""
-        given = {"offset": offset, "trials": trials}.items()
         length = len(cls(x))
-        known = (
-            None if values is None else as_column(values, name, length) for name, values in given
+        return cls(
+            x,
+            None if offset is None else as_column(offset, "offset", length),
+            None if trials is None else as_column(trials, "trials", length),
         )
-        return cls(x, next(known), next(known))
 
     def __len__(self) -> int:
         if isinstance(self.x, tuple):
