@@ -39,7 +39,8 @@ def one_row(table: pd.DataFrame) -> None:
     print(f"\nRidge takes {ridge:.0f} µs for one row of an array.")
     header("One row through a GAM", "µs", "Times Ridge's")
     for name, call in calls.items():
-        row(name, own := microseconds(call), own / ridge)
+        steadfit_time = microseconds(call)
+        row(name, steadfit_time, steadfit_time / ridge)
 
 
 def many_rows() -> None:
@@ -53,8 +54,10 @@ def many_rows() -> None:
             models = steadfit.SteadyRegressor(n_jobs=1).fit(few, y), Ridge().fit(few, y)
             for order in ("C", "F"):
                 table = np.asarray(x, order=order)
-                own, ridge = (1e3 * timed(partial(model.predict, table))[0] for model in models)
-                row(f"{n:,} x {p}", used, order, own, ridge, own / ridge)
+                steadfit_ms, ridge_ms = (
+                    1e3 * timed(partial(model.predict, table))[0] for model in models
+                )
+                row(f"{n:,} x {p}", used, order, steadfit_ms, ridge_ms, steadfit_ms / ridge_ms)
 
 
 def main() -> None:

@@ -29,7 +29,7 @@ pub(crate) fn nested(matrix: &Array2<f64>) -> Vec<Vec<f64>> {
 }
 
 impl Diagnostics {
-    /// With these `standard_errors`, by linear predictor.
+    /// The diagnostics that a model stores. `standard_errors` has a list for each linear predictor.
     pub(crate) fn errors(&self, standard_errors: Option<Vec<Vec<f64>>>) -> Errors {
         Errors {
             rows: self.outliers.len(),
@@ -68,8 +68,8 @@ pub(crate) struct Training<'a, 'data> {
 }
 
 impl Training<'_, '_> {
-    /// By coefficient: the SD of each of some `features` on the rows that are not flagged, and 0 for
-    /// the others. Gaps and replaced cells count for nothing.
+    /// One entry per coefficient: the feature's SD on the unflagged rows if it is among `features`,
+    /// and otherwise 0. Gaps and replaced cells are left out.
     pub fn feature_spreads(&self, features: BTreeSet<usize>) -> Vec<f64> {
         let all = self.data.weighted_rows();
         let weights =

@@ -264,7 +264,7 @@ fn predictor(
 }
 
 fn highest_log_rate(found: &Findings, data: &Dataset<'_>) -> Option<f64> {
-    found.distribution.filter(|&own| own != Distribution::Binomial)?;
+    found.distribution.filter(|&family| family != Distribution::Binomial)?;
     let regular = |&row: &usize| !found.diagnostics.outliers[row] && data.weight_of(row) > 0.0;
     let rates = (0..data.y.len()).filter(regular).map(|row| data.y[row].ln() - data.offset_of(row));
     rates.filter(|rate| rate.is_finite()).reduce(f64::max)
@@ -273,8 +273,8 @@ fn highest_log_rate(found: &Findings, data: &Dataset<'_>) -> Option<f64> {
 /// For each text column that has an effect: its position, and the SD of that effect over the rows.
 fn level_spreads(columns: &[Encoding], data: &Dataset<'_>, coef: &[f64]) -> Vec<(usize, f64)> {
     let mut factors = data.factors.iter();
-    let of_column = |(column, (encoding, own)): (usize, (&Encoding, Range<usize>))| {
-        let effects = &coef[own.clone()];
+    let of_column = |(column, (encoding, features)): (usize, (&Encoding, Range<usize>))| {
+        let effects = &coef[features.clone()];
         let mut by_row: Vec<f64> = match encoding {
             Encoding::ManyLevels { .. } => factors
                 .next()?
@@ -284,7 +284,7 @@ fn level_spreads(columns: &[Encoding], data: &Dataset<'_>, coef: &[f64]) -> Vec<
                 .collect(),
             Encoding::Levels { .. } => {
                 let mut sums = vec![0.0; data.y.len()];
-                for j in own.filter(|&j| coef[j] != 0.0) {
+                for j in features.filter(|&j| coef[j] != 0.0) {
                     data.features().feature(j).for_each(|row, x| sums[row] += coef[j] * x);
                 }
                 sums

@@ -25,18 +25,18 @@ impl Evidence {
     /// The most columns whose expected share of false ones is at most `rate` (Newton et al. 2004).
     pub fn discoveries(&self, rate: f64) -> Vec<usize> {
         let mut room = 0.0;
-        let fits = |own: &&(usize, f64)| {
-            room += rate - (1.0 - own.1);
-            room >= 0.0 && own.1 > LIKELY
+        let fits = |&&(_, probability): &&(usize, f64)| {
+            room += rate - (1.0 - probability);
+            room >= 0.0 && probability > LIKELY
         };
-        self.columns.iter().take_while(fits).map(|own| own.0).collect()
+        self.columns.iter().take_while(fits).map(|column| column.0).collect()
     }
 
     /// No two overlap, and the smallest come first.
     pub fn credible_sets(&self, level: f64) -> Vec<Vec<usize>> {
         let reaching = |set: &Vec<(usize, f64)>| {
-            let last = set.iter().position(|own| own.1 >= level)?;
-            Some(Vec::from_iter(set[..=last].iter().map(|own| own.0)))
+            let last = set.iter().position(|member| member.1 >= level)?;
+            Some(Vec::from_iter(set[..=last].iter().map(|member| member.0)))
         };
         let (mut sets, mut taken) = (
             Vec::from_iter(self.sets.iter().filter_map(reaching)),
@@ -54,7 +54,7 @@ impl Evidence {
     /// Whether one that was read from a file suits this many coefficients.
     pub fn is_valid(&self, total: usize) -> bool {
         let mut all = self.columns.iter().chain(self.sets.iter().flatten());
-        all.all(|own| own.0 < total && (0.0..=1.0).contains(&own.1))
+        all.all(|(feature, probability)| *feature < total && (0.0..=1.0).contains(probability))
             && self.columns.is_sorted_by(|a, b| a.1 >= b.1)
     }
 }
@@ -97,10 +97,13 @@ impl Model {
 
     /// By column, the probability of any effect, on which those two rest. It is 0 for a forced one.
     pub fn column_probabilities(&self) -> Result<Array1<f64>> {
-        let (features, own): (Vec<usize>, Vec<f64>) =
+        let (features, probabilities): (Vec<usize>, Vec<f64>) =
             self.evidence()?.columns.iter().copied().unzip();
         let mut all = Array1::zeros(self.contents.column_count());
-        self.columns_of(features).into_iter().zip(own).for_each(|(column, own)| all[column] = own);
+        self.columns_of(features)
+            .into_iter()
+            .zip(probabilities)
+            .for_each(|(column, probability)| all[column] = probability);
         Ok(all)
     }
 

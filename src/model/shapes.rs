@@ -50,7 +50,8 @@ impl Model {
             return (first, last);
         }
         let feature = self.effects()[0].get(term).map(|effect| effect.features[0]);
-        let limits = self.contents.domain().limits.iter().find(|own| Some(own.feature) == feature);
+        let limits =
+            self.contents.domain().limits.iter().find(|limits| Some(limits.feature) == feature);
         let range = limits.map(|limits| (limits.low, limits.high));
         range.filter(|(low, high)| (high - low).is_normal()).unwrap_or((0.0, 1.0))
     }

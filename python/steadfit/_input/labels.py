@@ -23,7 +23,7 @@ def encode(
     """
     found, codes = _distinct(y)
     if classes is None:
-        # Of two Unicode forms of one label, the first stands for both.
+        # Labels that differ only by Unicode form are one class, spelt as the one that sorts first.
         first = {_key(label): at for at, label in reversed(list(enumerate(found.tolist())))}
         classes = _classes(found[sorted(first.values())], many)
     places = _places(found, classes)

@@ -216,4 +216,4 @@ def _nodes(
         return [names[at] for at in shown], shown.astype(np.float64)
     points = np.unique(np.quantile(rug if len(rug) else knots, [0.1, 0.5, 0.9], method="nearest"))
     points = points if len(points) > 1 else np.array([knots[0], knots[-1]])
-    return [number(own, np.ptp(points)) for own in points], points
+    return [number(point, np.ptp(points)) for point in points], points

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 Line: TypeAlias = tuple[str, dict[str, Any]]
 
 INTERCEPT = "(intercept)"
-# By family, what the exponential of a coefficient is.
+# For each family with a log or logit link, the header of the column that holds exp(coefficient).
 _RATIOS = {
     "poisson": "rate_ratio",
     "negative_binomial": "rate_ratio",

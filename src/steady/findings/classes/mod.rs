@@ -108,7 +108,7 @@ pub(super) fn merge(
 ) {
     order_terms(all);
     let (data, classes) = (&context.data, all.len());
-    let class_bounds = all.iter().map(|own| own.diagnostics.outlier_bounds).collect();
+    let class_bounds = all.iter().map(|class| class.diagnostics.outlier_bounds).collect();
     let Some((first, others)) = all.split_first_mut() else { return };
     first.kept.class_bounds = class_bounds;
     for own in others {

@@ -226,7 +226,10 @@ impl<'a> Grower<'a> {
     fn grown(&self, seed: usize, others: impl Iterator<Item = usize>) -> Vec<(usize, f64)> {
         let (mut members, own) = (vec![seed], self.candidates[seed].probability);
         for at in others.take_while(|_| own <= SURE) {
-            if members.iter().all(|&own| own != at && self.correlation(own, at).abs() >= PURITY) {
+            if members
+                .iter()
+                .all(|&member| member != at && self.correlation(member, at).abs() >= PURITY)
+            {
                 members.push(at);
             }
         }
