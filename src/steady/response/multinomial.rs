@@ -33,34 +33,52 @@ pub(super) fn check(data: &Dataset<'_>, classes: usize) -> Result<()> {
     require(false, "y", "of classes that each have two rows with weight or more", found)
 }
 
-/// Each class's unnormalized probability, by row.
-pub(crate) struct Odds(Vec<Vec<f64>>);
+/// Each class's unnormalized probability by row, and the sum of those over the classes.
+pub(crate) struct Odds {
+    by_class: Vec<Vec<f64>>,
+    totals: Vec<f64>,
+}
 
 impl Odds {
     pub fn new(scores: &[Vec<f64>]) -> Self {
-        let mut odds = Self(vec![Vec::new(); scores.len()]);
-        scores.iter().enumerate().for_each(|(class, own)| odds.set(class, own));
-        odds
+        let by_class = Vec::from_iter(scores.iter().map(|own| exponentials(own)));
+        let mut totals = vec![0.0; scores[0].len()];
+        by_class.iter().for_each(|own| axpy(1.0, own, &mut totals));
+        Self { by_class, totals }
+    }
+
+    /// By row, the sum over all but one `class`. Where that class has most of the total, a difference
+    /// would be lost in rounding. A row has only one such class, so the time stays linear in the classes.
+    fn others(&self, class: usize) -> impl Iterator<Item = f64> {
+        let rows = self.totals.iter().zip(&self.by_class[class]).enumerate();
+        rows.map(move |(row, (total, own))| match 2.0 * own > *total {
+            true => (self.by_class.iter().enumerate())
+                .filter(|other| other.0 != class)
+                .map(|other| other.1[row])
+                .sum(),
+            false => total - own,
+        })
     }
 
     pub fn set(&mut self, class: usize, scores: &[f64]) {
-        self.0[class] =
-            scores.iter().map(|score| score.clamp(-MAX_PREDICTOR, MAX_PREDICTOR).exp()).collect();
+        self.totals = self.others(class).collect();
+        self.by_class[class] = exponentials(scores);
+        axpy(1.0, &self.by_class[class], &mut self.totals);
     }
 
     /// What the other classes add to the score of one, to make its log odds against them.
     pub fn offsets(&self, class: usize) -> Vec<f64> {
-        let mut totals = vec![0.0; self.0[class].len()];
-        for (_, own) in self.0.iter().enumerate().filter(|other| other.0 != class) {
-            axpy(1.0, own, &mut totals);
-        }
-        totals.into_iter().map(|total| -total.ln()).collect()
+        self.others(class).map(|total| -total.ln()).collect()
     }
 
     /// By class and row.
     pub fn probabilities(self) -> Vec<Vec<f64>> {
-        normalized_by_row(self.0)
+        normalized_by_row(self.by_class)
     }
+}
+
+fn exponentials(scores: &[f64]) -> Vec<f64> {
+    scores.iter().map(|score| score.clamp(-MAX_PREDICTOR, MAX_PREDICTOR).exp()).collect()
 }
 
 /// From the score of each class by row, its log odds against the rest. One score is that already.
