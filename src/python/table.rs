@@ -4,7 +4,7 @@ use numpy::{IntoPyArray, PyArray1, PyArray2};
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyInt, PyString};
 
-use super::aligned::Aligned1;
+use super::aligned::{Aligned, Aligned1};
 use super::convert::{parse, positions, view};
 use super::fitted::About;
 use super::runtime::Runtime;
@@ -40,6 +40,9 @@ pub(super) fn entry(value: &Bound<'_, PyAny>) -> PyResult<Entry> {
 fn values(column: &Bound<'_, PyAny>) -> PyResult<Values> {
     if let Ok(numbers) = column.extract::<Aligned1<'_>>() {
         return Ok(Values::Numbers(numbers.as_array().to_vec()));
+    }
+    if let Ok(numbers) = column.extract::<Aligned<'_, ndarray::Ix1, f32>>() {
+        return Ok(Values::Numbers(numbers.as_array().iter().map(|&x| x.into()).collect()));
     }
     let (entries, codes, categorical): (Vec<Bound<'_, PyAny>>, Bound<'_, PyAny>, bool) =
         column.extract()?;

@@ -17,6 +17,8 @@ _WIDE_INTEGERS = (nw.Int128, nw.UInt128)
 _TIMES = (date, time, timedelta, np.datetime64, np.timedelta64)
 # Text is read this many rows at a time, between which a fit may be stopped.
 _BLOCK = 2**16
+# Numbers are read this many cells at a time. A longer column is read alone, and in place.
+_BATCH_CELLS = 2**17
 
 # A text in a tuple is a time, and None a gap.
 Entry = str | float | tuple[str] | None
@@ -109,12 +111,17 @@ def take(X: Table, rows: Ints) -> Table:
 def columns(X: Table) -> Iterator[Any]:
     """Each as an array of floats, or of objects if it is not all numbers and flags."""
     frame = _wrapped(X)
-    plain = [j for j, kind in enumerate(frame.schema.values()) if _is_plain(kind)]
-    # At once, since a wide table has thousands of them.
-    block: Any = np.asarray(_as_array(frame[:, plain]), np.float64).T if plain else []
-    found: dict[int, Any] = dict(zip(plain, block, strict=True))
-    for j, name in enumerate(frame.columns):
-        yield found[j] if j in found else _objects(frame.get_column(name))
+    kinds, step = list(frame.schema.values()), 1 + _BATCH_CELLS // max(len(frame), 1)
+    for batch in (range(len(kinds))[first : first + step] for first in range(0, len(kinds), step)):
+        plain = [j for j in batch if _is_plain(kinds[j])]
+        block: Any = _floats(_as_array(frame[:, plain])).T if plain else []
+        found: dict[int, Any] = dict(zip(plain, block, strict=True))
+        for j in batch:
+            yield found[j] if j in found else _objects(frame[:, j])
+
+
+def _floats(numbers: Any) -> Any:
+    return numbers if numbers.dtype == np.float32 else np.asarray(numbers, np.float64)
 
 
 def _objects(series: "nw.Series[Any]") -> Any:
@@ -149,7 +156,7 @@ def values(
     column: Any, categorical: bool = False, poll: Callable[[], None] = lambda: None
 ) -> Values:
     if column.dtype.kind != "O":
-        return np.asarray(column, np.float64)
+        return _floats(column)
     known: dict[Any, int] = {}
     try:
         codes = [known.setdefault(value, len(known)) for value in _polled(column, poll)]
