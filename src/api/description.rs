@@ -120,8 +120,9 @@ impl Training<'_, '_> {
         let dense =
             columns_with_gaps(x)?.into_iter().filter(is_first).map(|j| x.feature(j).gaps().len());
         let factors = self.data.factors.iter();
-        let levels =
-            factors.map(|factor| factor.codes.iter().filter(|&&code| code == factor.count).count());
+        let levels = factors.map(|factor| {
+            factor.codes.iter().filter(|&&code| code as usize == factor.count).count()
+        });
         Ok(dense.chain(levels).sum())
     }
 
@@ -251,7 +252,8 @@ impl Training<'_, '_> {
         if contents.encoding(column).has_many_levels() {
             let earlier = (0..column).filter(|&other| contents.encoding(other).has_many_levels());
             let factor = &self.data.factors[earlier.count()];
-            let level = |&code: &usize| if code < factor.count { code as f64 } else { f64::NAN };
+            let level =
+                |&code: &u32| if code < factor.count as u32 { code.into() } else { f64::NAN };
             return factor.codes.iter().map(level).collect();
         }
         let (features, mut values) = (self.model.features_of(column), vec![0.0; x.height()]);

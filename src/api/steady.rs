@@ -14,7 +14,6 @@ use crate::report::warning::Warning;
 use crate::steady::observations::WeightType;
 use crate::steady::response::ResponseKind;
 use crate::steady::settings::Settings;
-use crate::steady::term::Terms;
 
 /// Weights that may be numbers of rows, for the levels of a table.
 pub(crate) fn counts_of(
@@ -41,7 +40,7 @@ fn fit_table(
         fit_intercept: settings.fit_intercept,
     };
     let Learnt { encodings, encoded, forced, dummies, notes } = learn(table, request, control)?;
-    (settings.forced_features, settings.terms) = (forced, Terms::of_factors(dummies));
+    (settings.forced_features, settings.terms.dummies) = (forced, dummies);
     let data =
         Dataset { x: encoded.x.view(), factors: &encoded.factors, table: None, ..data.reborrow() };
     let task = Task { settings, class_weights, data: &data, columns: Some(encodings) };

@@ -20,7 +20,7 @@ use crate::model::{Contents, Model};
 use crate::report::warning::Warning;
 use crate::robust::univariate::{equal_weights, mean, root_mean_square};
 use crate::steady::findings::Findings;
-use crate::steady::findings::levels::LevelEffects;
+use crate::steady::findings::blocks::LevelEffects;
 use crate::steady::observations::WeightType;
 use crate::steady::settings::Settings;
 use crate::steady::{self, Cells, FoldCluster, Outcome};
@@ -248,6 +248,18 @@ fn predictor(
             .iter_mut()
             .for_each(|errors| errors.extend(&standard_errors[..count]));
     }
+    // A pair's columns are in the order of the table, where a coded factor need not come last.
+    let layout = columns.map_or(Vec::new(), layout);
+    let position = |feature: usize| layout.iter().position(|own| own.contains(&feature));
+    for term in found.additive.iter_mut().flat_map(|additive| &mut additive.terms) {
+        if let (&[a, b], Some(surface)) = (&term.features[..], &mut term.surface)
+            && (position(a), a) > (position(b), b)
+        {
+            surface.transpose();
+            term.features.reverse();
+            term.gap_doubts.reverse();
+        }
+    }
     let level_spreads = columns.map_or(Vec::new(), |columns| level_spreads(columns, data, &coef));
     let domain = Domain {
         gaps,
@@ -280,7 +292,7 @@ fn level_spreads(columns: &[Encoding], data: &Dataset<'_>, coef: &[f64]) -> Vec<
                 .next()?
                 .codes
                 .iter()
-                .filter_map(|&code| effects.get(code).copied())
+                .filter_map(|&code| effects.get(code as usize).copied())
                 .collect(),
             Encoding::Levels { .. } => {
                 let mut sums = vec![0.0; data.y.len()];

@@ -33,7 +33,7 @@ pub struct Dataset<'a> {
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct ManyLevels {
     /// By row, its level among the `count`, or that number for a gap.
-    pub codes: Vec<usize>,
+    pub codes: Vec<u32>,
     pub count: usize,
     /// Whether it is always in the model, and is not shrunk.
     pub forced: bool,

@@ -9,6 +9,7 @@ use std::ops::Range;
 use super::Model;
 use super::additive::{Effect, TermKind};
 use super::input::Input;
+use super::surface::{Rows, Surface};
 use super::usage::Usage;
 use crate::control::ranges;
 use crate::data::columns::{Columns, Selected};
@@ -27,7 +28,7 @@ pub(super) struct Block<'a> {
     model: &'a Model,
     /// All rows as they were given, with their `codes` and `unseen` levels as in [`Input`].
     given: &'a dyn Columns,
-    codes: &'a [Vec<usize>],
+    codes: &'a [Vec<u32>],
     unseen: &'a [Unseen],
     pub rows: Range<usize>,
     /// The features in use, filled and cleaned.
@@ -140,9 +141,8 @@ impl Block<'_> {
             self.gaps(gap.feature).into_iter().for_each(|row| linear[row] += gap.effect);
         }
         if let Some(additive) = &predictor.domain.additive {
-            let rows = Vec::from_iter(0..self.rows.len());
             for surface in additive.surfaces() {
-                add_line(1.0, &surface.at(&self.x, &rows), &mut linear);
+                add_line(1.0, &self.surface(surface), &mut linear);
             }
         }
         if !are_within(&linear, (f64::MIN, f64::MAX)) {
@@ -154,7 +154,7 @@ impl Block<'_> {
     /// What one `term` adds to the linear predictor of one `class`.
     pub fn term(&self, class: usize, term: &Effect) -> Vec<f64> {
         if let Some(surface) = &term.surface {
-            return surface.at(&self.x, &Vec::from_iter(0..self.rows.len()));
+            return self.surface(surface);
         }
         let (predictor, first) = (&self.model.contents.predictors[class], term.features[0]);
         let (column, mut values) = (self.model.column_of(first), vec![0.0; self.rows.len()]);
@@ -208,8 +208,13 @@ impl Block<'_> {
         }
     }
 
+    fn surface(&self, surface: &Surface) -> Vec<f64> {
+        let codes = |feature: usize| self.codes(self.model.column_of(feature));
+        surface.at(Rows { x: &self.x, codes: &codes }, &Vec::from_iter(0..self.rows.len()))
+    }
+
     /// Each row's level in a column with many levels.
-    fn codes(&self, column: usize) -> Option<&[usize]> {
+    fn codes(&self, column: usize) -> Option<&[u32]> {
         let place = self.model.usage.factors.binary_search(&column).ok()?;
         Some(&self.codes[place][self.rows.clone()])
     }
@@ -217,7 +222,7 @@ impl Block<'_> {
     fn add_levels(&self, column: usize, coef: &[f64], values: &mut [f64]) {
         let effects = &coef[self.model.features_of(column)];
         for (value, &code) in values.iter_mut().zip(self.codes(column).unwrap_or_default()) {
-            *value += effects.get(code).unwrap_or(&0.0);
+            *value += effects.get(code as usize).unwrap_or(&0.0);
         }
     }
 
@@ -236,7 +241,7 @@ impl Block<'_> {
         {
             (Some(codes), _) => {
                 let levels = self.model.features_of(column).len();
-                (0..codes.len()).filter(|&row| codes[row] == levels).collect()
+                (0..codes.len()).filter(|&row| codes[row] as usize == levels).collect()
             }
             (None, Ok(place)) => self.blanks[place].clone(),
             (None, Err(_)) => Vec::new(),

@@ -90,7 +90,7 @@ pub(super) struct Input<'a> {
     /// The features of a table, as far as the model reads them.
     encoded: Selected,
     /// For each column with many levels that is in use: each row's level, or their number for none.
-    pub codes: Vec<Vec<usize>>,
+    pub codes: Vec<Vec<u32>>,
     pub unseen: Vec<Unseen>,
 }
 

@@ -4,7 +4,6 @@ use ndarray::{Array2, ArrayView1, ArrayView2};
 
 use super::Model;
 use super::additive::{Effect, TermKind};
-use super::surface::{Axis, locate};
 use crate::data::table::encoding::Encoding;
 use crate::error::{Result, require, require_length, require_values};
 
@@ -111,13 +110,7 @@ impl Model {
         let (predictor, first) = (&self.contents.predictors[class], effect.features[0]);
         let errors = self.standard_errors().map(|errors| &errors[class][1..]);
         if let Some(surface) = &effect.surface {
-            let nodes = Vec::from_iter(surface.axes.iter().zip(point).map(nodes_of));
-            let at_nodes = |values: &[f64]| match &nodes[..] {
-                [across, down] => interpolate(across, |row| {
-                    interpolate(down, |node| values[row * surface.axes[1].nodes() + node])
-                }),
-                _ => interpolate(&nodes[0], |node| values[node]),
-            };
+            let at_nodes = |values: &[f64]| surface.interpolate(values, &point.to_vec());
             let errors = Some(&effect.standard_errors).filter(|errors| !errors.is_empty());
             return (at_nodes(&surface.values) - mean, errors.map(|errors| at_nodes(errors)));
         }
@@ -142,17 +135,4 @@ impl Model {
         };
         (coef - mean, errors.map(error))
     }
-}
-
-/// The two nodes of an axis that a value lies between, each with its weight.
-fn nodes_of((axis, &value): (&Axis, &f64)) -> [(usize, f64); 2] {
-    let Axis::Knots { knots, .. } = axis else {
-        return [((value as usize).min(axis.nodes() - 1), 1.0), (0, 0.0)];
-    };
-    let (below, share) = locate(knots, value);
-    [(below, 1.0 - share), (below + 1, share)]
-}
-
-fn interpolate(nodes: &[(usize, f64); 2], value: impl Fn(usize) -> f64) -> f64 {
-    nodes.iter().map(|&(node, weight)| weight * value(node)).sum()
 }

@@ -4,7 +4,11 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use crate::control::ranges;
 use crate::data::columns::Columns;
+
+/// Rows whose nodes are held at once.
+const ROW_BATCH: usize = 2048;
 
 /// One column of a table, as weights on some *nodes*.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -12,8 +16,37 @@ use crate::data::columns::Columns;
 pub(crate) enum Axis {
     /// Linear between two or more ascending knots, and constant beyond them.
     Knots { feature: usize, knots: Vec<f64> },
-    /// The dummies of a text column.
+    /// The levels of a text column, which has a feature for each.
     Levels { features: Range<usize> },
+}
+
+/// The rows that a surface is read on.
+#[derive(Clone, Copy)]
+pub(crate) struct Rows<'a> {
+    pub x: &'a dyn Columns,
+    /// For the first feature of a column with many levels, the level of each row.
+    pub codes: &'a dyn Fn(usize) -> Option<&'a [u32]>,
+}
+
+/// The nodes of some rows on one axis, each with its weight.
+#[derive(Default)]
+struct Nodes {
+    weights: Vec<(usize, f64)>,
+    /// By row, its entries among the `weights`.
+    rows: Vec<Range<usize>>,
+}
+
+impl Nodes {
+    fn push_row(&mut self, weights: impl IntoIterator<Item = (usize, f64)>) {
+        let first = self.weights.len();
+        self.weights.extend(weights);
+        self.rows.push(first..self.weights.len());
+    }
+
+    fn interpolate(&self, row: usize, value: impl Fn(usize) -> f64) -> f64 {
+        let weights = self.weights[self.rows[row].clone()].iter();
+        weights.fold(0.0, |total, &(node, weight)| total + weight * value(node))
+    }
 }
 
 impl Axis {
@@ -36,43 +69,55 @@ impl Axis {
         }
     }
 
-    /// Visits each position among `rows` with its nodes and their weights.
-    pub fn visit(&self, x: &dyn Columns, rows: &[usize], mut visit: impl FnMut(usize, usize, f64)) {
-        for (node, feature) in self.features().enumerate() {
-            for (i, value) in x.feature(feature).gather(rows).into_iter().enumerate() {
-                match self {
-                    Self::Knots { knots, .. } => {
-                        let (below, share) = locate(knots, value);
-                        visit(i, below, 1.0 - share);
-                        visit(i, below + 1, share);
-                    }
-                    Self::Levels { .. } if value != 0.0 => visit(i, node, value),
-                    Self::Levels { .. } => {}
-                }
-            }
+    /// The two nodes that a number lies between, or the node at the position of a level.
+    pub fn nodes_at(&self, value: f64) -> [(usize, f64); 2] {
+        let Self::Knots { knots, .. } = self else {
+            return [((value as usize).min(self.nodes() - 1), 1.0), (0, 0.0)];
+        };
+        let (below, share) = locate(knots, value);
+        [(below, 1.0 - share), (below + 1, share)]
+    }
+
+    /// The value of each node: its knot, or the position of its level.
+    pub fn points(&self) -> Vec<f64> {
+        match self {
+            Self::Knots { knots, .. } => knots.clone(),
+            Self::Levels { features } => (0..features.len()).map(|level| level as f64).collect(),
         }
     }
 
-    /// Each of some functions, which have a value by node, on `rows`.
-    pub fn evaluate(&self, x: &dyn Columns, rows: &[usize], functions: &[&[f64]]) -> Vec<Vec<f64>> {
-        let mut found = vec![vec![0.0; rows.len()]; functions.len()];
-        self.visit(x, rows, |i, node, weight| {
-            found.iter_mut().zip(functions).for_each(|(out, own)| out[i] += weight * own[node]);
-        });
-        found
+    /// A gap among many levels has no node. Among dummies it has been filled with a share of each.
+    fn nodes_of(&self, table: Rows<'_>, rows: &[usize]) -> Nodes {
+        let (features, mut nodes) = (self.features(), Nodes::default());
+        if let Self::Knots { feature, .. } = self {
+            let values = table.x.feature(*feature).gather(rows);
+            values.into_iter().for_each(|value| nodes.push_row(self.nodes_at(value)));
+        } else if let Some(codes) = (table.codes)(features.start) {
+            for level in rows.iter().map(|&row| codes[row] as usize) {
+                nodes.push_row((level < features.len()).then_some((level, 1.0)));
+            }
+        } else {
+            let dummies = Vec::from_iter(features.map(|j| table.x.feature(j).gather(rows)));
+            for row in 0..rows.len() {
+                let shares = dummies.iter().map(|dummy| dummy[row]).enumerate();
+                nodes.push_row(shares.filter(|level| level.1 != 0.0));
+            }
+        }
+        nodes
     }
 
-    fn is_valid(&self, width: usize) -> bool {
+    fn is_valid(&self, dense: usize, width: usize) -> bool {
         let ascends = |knots: &[f64]| knots.is_sorted_by(|a, b| (b - a).is_normal() && a < b);
         self.nodes() > 1
             && match self {
-                Self::Knots { feature, knots } => *feature < width && ascends(knots),
+                Self::Knots { feature, knots } => *feature < dense && ascends(knots),
                 Self::Levels { features } => features.end <= width,
             }
     }
 }
 
 /// The knot that begins the piece of `value`, and how far along that piece it is.
+#[inline]
 pub(crate) fn locate(knots: &[f64], value: f64) -> (usize, f64) {
     let below = knots[1..knots.len() - 1].partition_point(|&knot| knot <= value);
     (below, ((value - knots[below]) / (knots[below + 1] - knots[below])).clamp(0.0, 1.0))
@@ -88,25 +133,54 @@ pub(crate) struct Surface {
 }
 
 impl Surface {
-    pub fn at(&self, x: &dyn Columns, rows: &[usize]) -> Vec<f64> {
-        let (first, last) = (&self.axes[0], &self.axes[self.axes.len() - 1]);
-        let sections = Vec::from_iter(self.values.chunks(last.nodes()));
-        let along_last = |rows: &[usize]| {
-            let mut found = last.evaluate(x, rows, &sections);
-            if self.axes.len() == 1 {
-                return found.swap_remove(0);
-            }
-            let mut totals = vec![0.0; rows.len()];
-            first.visit(x, rows, |i, node, weight| totals[i] += weight * found[node][i]);
-            totals
-        };
-        rows.chunks(1024).flat_map(along_last).collect()
+    pub fn at(&self, table: Rows<'_>, rows: &[usize]) -> Vec<f64> {
+        let mut found = Vec::with_capacity(rows.len());
+        for rows in ranges(rows.len(), ROW_BATCH).map(|batch| &rows[batch]) {
+            let first = self.axes[0].nodes_of(table, rows);
+            let Some(axis) = self.axes.get(1) else {
+                found.extend((0..rows.len()).map(|i| first.interpolate(i, |at| self.values[at])));
+                continue;
+            };
+            let (second, stride) = (axis.nodes_of(table, rows), axis.nodes());
+            found.extend((0..rows.len()).map(|i| {
+                first.interpolate(i, |a| second.interpolate(i, |b| self.values[a * stride + b]))
+            }));
+        }
+        found
     }
 
-    /// Whether one that was read from a file suits this many features.
-    pub fn is_valid(&self, width: usize) -> bool {
+    /// Any `values` by node at one `point`, which has a number or the position of a level for each axis.
+    pub fn interpolate(&self, values: &[f64], point: &[f64]) -> f64 {
+        let along = |axis: usize, value: &dyn Fn(usize) -> f64| -> f64 {
+            let nodes = self.axes[axis].nodes_at(point[axis]);
+            nodes.iter().map(|&(node, weight)| weight * value(node)).sum()
+        };
+        match self.axes.get(1) {
+            None => along(0, &|node| values[node]),
+            Some(second) => along(0, &|a| along(1, &|b| values[a * second.nodes() + b])),
+        }
+    }
+
+    /// Any `values` by node, at the nodes of other `axes` of the same columns.
+    pub fn resample(&self, values: &[f64], axes: &[Axis]) -> Vec<f64> {
+        let seconds = axes.get(1).map_or(vec![0.0], Axis::points);
+        let section = |a: f64| seconds.iter().map(move |&b| self.interpolate(values, &[a, b]));
+        axes[0].points().into_iter().flat_map(section).collect()
+    }
+
+    /// Exchanges the two axes of a pair.
+    pub fn transpose(&mut self) {
+        let (across, down) = (self.axes[0].nodes(), self.axes[1].nodes());
+        let value = |at: usize| self.values[at % across * down + at / across];
+        self.values = (0..across * down).map(value).collect();
+        self.axes.reverse();
+    }
+
+    /// Whether one that was read from a file suits a model with this many features, of which the first
+    /// `dense` are no levels among many.
+    pub fn is_valid(&self, dense: usize, width: usize) -> bool {
         (1..=2).contains(&self.axes.len())
-            && self.axes.iter().all(|axis| axis.is_valid(width))
+            && self.axes.iter().all(|axis| axis.is_valid(dense, width))
             && self.values.len() == self.axes.iter().map(Axis::nodes).product::<usize>()
     }
 }

@@ -6,6 +6,7 @@ use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyTimeoutError, PyValueErr
 use pyo3::prelude::*;
 use serde::de::DeserializeOwned;
 
+use super::aligned::Aligned;
 use super::aligned::Aligned1;
 use super::callback::call_method;
 use super::features::Features;
@@ -48,9 +49,9 @@ pub(super) struct Arrays<'py> {
 /// Each as its codes, their number, and whether it is forced.
 fn factors(object: &Bound<'_, PyAny>) -> PyResult<Vec<ManyLevels>> {
     let factor = |(codes, count, forced): (Bound<'_, PyAny>, usize, bool)| {
-        let codes = positions(&codes)?;
+        let codes = codes.extract::<Aligned<'_, ndarray::Ix1, u32>>()?.as_array().to_vec();
         require(
-            codes.iter().all(|&code| code <= count),
+            codes.iter().all(|&code| code as usize <= count),
             "each level",
             "among those counted",
             "another",

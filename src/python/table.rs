@@ -15,7 +15,7 @@ use crate::data::table::encoding::feature_names;
 use crate::data::table::learning::{Learnt, Request, learn};
 use crate::data::table::{Entry, Table, Values};
 use crate::error::require;
-use crate::steady::term::Terms;
+use crate::steady::design::Terms;
 
 /// `None` for any value but a gap, a text, or a number that a float holds exactly.
 pub(super) fn plain_entry(value: &Bound<'_, PyAny>) -> Option<Entry> {
@@ -82,7 +82,7 @@ pub(super) fn table(given: &Bound<'_, PyAny>) -> PyResult<Table> {
 pub(super) struct EncodedTable {
     encoding: Py<PyAny>,
     x: Py<PyArray2<f64>>,
-    factors: Vec<(Py<PyArray1<usize>>, usize, bool)>,
+    factors: Vec<(Py<PyArray1<u32>>, usize, bool)>,
     names: Vec<String>,
     terms: Py<PyAny>,
     forced: Vec<usize>,
@@ -118,7 +118,7 @@ pub(super) fn encode_table<'py>(
             .map(|own| (own.codes.into_pyarray(py).unbind(), own.count, own.forced))
             .collect(),
         names: feature_names(&encodings, &table.names),
-        terms: pythonize::pythonize(py, &Terms::of_factors(dummies))?.unbind(),
+        terms: pythonize::pythonize(py, &Terms { dummies, ..Terms::default() })?.unbind(),
         forced,
         notes: notes.into_iter().map(|note| (note.column, note.text, note.examples)).collect(),
     })

@@ -11,8 +11,8 @@ use super::findings::analysis::Analysis;
 use super::observations::{Observations, Weighting};
 use super::posterior::Effort;
 use super::regression::ranking::first_best;
+use super::settings::Settings;
 use super::source::Source;
-use super::start::Hints;
 use crate::cells::{CellRules, LEAST_CORRELATION, SuspectCell, Training};
 use crate::control::Control;
 use crate::data::columns::{Columns, Edited};
@@ -193,17 +193,16 @@ fn cell_tests(
     let (offset, censored) =
         (offset.as_ref().map(|own| own.view()), censored.as_ref().map(|own| own.view()));
     let data = &Dataset { offset, censored, ..data };
-    let source =
-        Source { data, settings: source.settings, control: source.control, gaps: &[], derived: 0 };
+    let settings = &Settings { additive: false, ..source.settings.clone() };
+    let source = Source { data, settings, control: source.control, gaps: &[] };
     let observations = Observations::new(data, 0..n, weighting);
-    let hints = Hints { discrete: weighting.discrete, judged: &[] };
     source.by_predictor(|sources| {
         // Of several classes, the largest speaks for all.
         let sizes = sources.iter().map(|own| own.data.y.dot(&weights));
         let source = &sources[first_best(sizes.enumerate()).unwrap_or(0)];
         likelihood_ratios(
             source,
-            &Analysis::all(source, observations, hints, Effort::FOLD)?,
+            &Analysis::all(source, observations, weighting.discrete, Effort::FOLD)?,
             &cleaned.suspects,
         )
     })
@@ -220,7 +219,8 @@ fn likelihood_ratios(
     for (column, _) in posterior.inclusion.iter().enumerate().filter(|entry| *entry.1 >= 0.75) {
         working.feature(column).into_iter().for_each(|j| sure[j] = coefs[j]);
     }
-    let predictor = Analysis::predictors(analyses, data)?.concat();
+    let predictor =
+        Analysis::predictors(analyses, source, &Vec::from_iter(0..data.y.len()))?.concat();
     let spreads = analysis.spreads(data, &predictor);
     let loss = |row: usize, eta: f64| analysis.bounded_loss(data, row, (eta, spreads[row]));
     let mut by_row = vec![Vec::new(); predictor.len()];

@@ -7,7 +7,6 @@ use std::collections::{BTreeSet, HashSet};
 use ndarray::Array1;
 
 use super::findings::analysis::Analysis;
-use super::findings::evidence::Owners;
 use super::observations::{Observations, Weighting};
 use super::posterior::Effort;
 use super::regression::ranking::{first_best, highest};
@@ -15,10 +14,11 @@ use super::regression::{ActiveSet, Metric, sum_of_squares, times};
 use super::response::ResponseKind;
 use super::settings::Settings;
 use super::source::Source;
-use super::start::{Hints, capacity};
+use super::start::capacity;
 use crate::data::dataset::Dataset;
 use crate::data::sample::Sample;
 use crate::error::Result;
+use crate::model::evidence::LIKELY;
 use crate::report::warning::Warning;
 use crate::robust::univariate::median;
 
@@ -41,6 +41,8 @@ const CONTRARY: f64 = 2.5;
 pub(super) struct Controls {
     /// Ascending.
     pub features: Vec<usize>,
+    /// Curves and pairs, each as its columns.
+    pub shapes: Vec<Vec<usize>>,
     /// The rows that take no part, ascending: a forced value of theirs is far from its own fit, and the
     /// responses of such rows do not follow it. A few of those would decide its effect.
     pub aside: Vec<usize>,
@@ -53,20 +55,16 @@ struct Treatment {
     /// The optional features that predict it, strongest first, and whether more do.
     drivers: Vec<usize>,
     has_more: bool,
+    shapes: Vec<Vec<usize>>,
     far_rows: Vec<usize>,
 }
 
 impl Controls {
-    pub fn find(
-        owners: Owners<'_, '_>,
-        whole: &Sample,
-        (weighting, hints): (Weighting, Hints<'_>),
-    ) -> Result<Self> {
-        let source = owners.source;
+    pub fn find(source: &Source<'_, '_>, whole: &Sample, weighting: Weighting) -> Result<Self> {
         let (settings, forced) = (source.settings, &source.settings.forced_features);
         // The flag of a forced column's gaps predicts the values that they were filled with.
-        let columns = Vec::from_iter(forced.iter().flat_map(|&j| owners.of(j)));
-        let is_other = |&j: &usize| !owners.of(j).iter().any(|own| columns.contains(own));
+        let columns = Vec::from_iter(forced.iter().map(|&j| settings.terms.column_of(j)));
+        let is_other = |&j: &usize| !columns.contains(&settings.terms.column_of(j));
         if forced.is_empty() || forced.len() == source.data.features().width() {
             return Ok(Self::default());
         }
@@ -79,7 +77,8 @@ impl Controls {
         let room =
             MOST_SHARE * size * capacity(settings, &whole.gather(source.data.y), &whole.weights);
         let (mut features, mut far, mut warnings) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
-        for (feature, Treatment { drivers, mut has_more, far_rows }) in
+        let shapes = BTreeSet::from_iter(found.iter().flat_map(|own| own.shapes.clone()));
+        for (feature, Treatment { drivers, mut has_more, far_rows, .. }) in
             treatments.into_iter().zip(found)
         {
             for j in drivers.into_iter().filter(is_other) {
@@ -95,12 +94,13 @@ impl Controls {
                 (has_more && warnings.is_empty()).then_some(Warning::Confounded { feature }),
             );
         }
-        let features = Vec::from_iter(features);
-        let controlled = Source { settings: &settings.with_controls(&features), ..*source };
-        if !far.is_empty() && !contradict(&controlled, &far, (weighting, hints))? {
+        let (features, shapes) = (Vec::from_iter(features), Vec::from_iter(shapes));
+        let controlled =
+            Source { settings: &settings.with_controls(&features, &shapes), ..*source };
+        if !far.is_empty() && !contradict(&controlled, &far, weighting)? {
             far.clear();
         }
-        Ok(Self { features, aside: far.into_iter().collect(), warnings })
+        Ok(Self { features, shapes, aside: far.into_iter().collect(), warnings })
     }
 }
 
@@ -108,14 +108,14 @@ impl Controls {
 fn contradict(
     source: &Source<'_, '_>,
     far: &BTreeSet<usize>,
-    (weighting, hints): (Weighting, Hints<'_>),
+    weighting: Weighting,
 ) -> Result<bool> {
     let (data, mut others) = (source.data, source.data.weighted_rows());
     others.retain(|row| !far.contains(row));
     let observations =
         Observations::new(data, others.iter().copied(), weighting).thinned(MOST_ROWS);
-    let analyses = Analysis::all(source, observations, hints, Effort::FOLD)?;
-    let predictors = Analysis::predictors(&analyses, data)?;
+    let analyses = Analysis::all(source, observations, weighting.discrete, Effort::FOLD)?;
+    let predictors = Analysis::predictors(&analyses, source, &Vec::from_iter(0..data.y.len()))?;
     let (mut of_far, mut usual) = (0.0, 0.0);
     source.by_predictor(|sources| {
         for ((source, analysis), predictor) in sources.iter().zip(&analyses).zip(&predictors) {
@@ -171,26 +171,23 @@ fn fit_treatment(
         withheld: own,
         terms: source.settings.terms.clone(),
         seed: source.settings.seed,
-        ..Settings::new(response, false)
+        ..Settings::new(response, source.settings.additive)
     };
     let observations = Observations::new(data, rows, weighting).thinned(MOST_ROWS);
     if observations.rows.len() < 2 * settings.forced_features.len() + 5 {
         return Ok(Treatment::default());
     }
-    let hints = Hints { discrete: weighting.discrete, judged: &[] };
-    let found = Analysis::all(
-        &Source { settings, gaps: &[], ..source.with_data(data) },
-        observations,
-        hints,
-        Effort::FOLD,
-    )?;
-    let ((drivers, has_more), predictor) =
-        (while_it_varies(&found[0]), Analysis::predictors(&found, data)?.concat());
+    let source = &Source { settings, gaps: &[], ..source.with_data(data) };
+    let found = Analysis::all(source, observations, weighting.discrete, Effort::FOLD)?;
+    let (drivers, has_more) = while_it_varies(&found[0]);
+    let predictor = Analysis::predictors(&found, source, &Vec::from_iter(0..y.len()))?.concat();
     let (spreads, mut far_rows) = (found[0].spreads(data, &predictor), given.weighted_rows());
     far_rows.retain(|&row| {
         !is_binary && (y[row] - predictor[row]).abs() > FAR * found[0].noise_sd() * spreads[row]
     });
-    Ok(Treatment { drivers, has_more, far_rows })
+    let shapes = found[0].chosen_blocks.shapes.iter().filter(|shape| shape.probability >= LIKELY);
+    let shapes = shapes.map(|shape| shape.columns()).collect();
+    Ok(Treatment { drivers, has_more, shapes, far_rows })
 }
 
 /// The chosen features by what they explain, without any that would leave nothing of the response; and

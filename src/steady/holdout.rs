@@ -5,7 +5,6 @@ use rand::rngs::ChaCha8Rng;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
-use super::additive::Expansion;
 use super::cells::{Imputation, learning_rows};
 use super::filling::Filled;
 use super::findings::analysis::Analysis;
@@ -13,7 +12,6 @@ use super::observations::{Observations, Weighting};
 use super::posterior::Effort;
 use super::settings::Settings;
 use super::source::Source;
-use super::start::Hints;
 use crate::cells::Training;
 use crate::control::Control;
 use crate::data::columns::Edited;
@@ -21,6 +19,7 @@ use crate::data::copies::RowGroups;
 use crate::data::dataset::Dataset;
 use crate::data::sample::Sample;
 use crate::error::Result;
+use crate::model::scale::Scale;
 use crate::order::sort_by_value;
 
 /// With few rows, to lose a fifth of them would overstate the error.
@@ -55,7 +54,7 @@ pub(super) struct Plan {
     pub settings: Settings,
     pub weighting: Weighting,
     pub imputation: Imputation,
-    pub expansion: Expansion,
+    pub scale: Scale,
     /// The rows that take no part, ascending.
     pub aside: Vec<usize>,
 }
@@ -71,10 +70,6 @@ impl Plan {
             rows.filter(|row| self.aside.binary_search(row).is_err()),
             self.weighting,
         )
-    }
-
-    pub fn hints(&self) -> Hints<'_> {
-        Hints { discrete: self.weighting.discrete, judged: &self.expansion.judged }
     }
 }
 
@@ -118,26 +113,23 @@ impl Fold {
 
     /// For each held-out row in turn its linear predictors, without any offset.
     pub fn run(&self, data: &Dataset<'_>, control: &Control) -> Result<Vec<f64>> {
-        let (Plan { settings, imputation, expansion, .. }, x) = (&self.plan, data.features());
+        let (Plan { settings, imputation, scale, weighting, .. }, x) =
+            (&self.plan, data.features());
         let mut filled = Filled { x: Edited::new(x), gaps: Vec::new(), suspects: Vec::new() };
         if !imputation.is_empty() {
             let learning = learning_rows(&Sample::canonical(data, self.train.iter().copied()));
             filled = imputation.apply(x, &Training::new(x, &learning, control)?, control)?;
         }
-        expansion.append((&mut filled.x, &mut filled.gaps), None, control)?;
-        let (y, groups) = (expansion.response(data.y), self.groups.as_deref());
+        let (y, groups) = (scale.of_response(data.y), self.groups.as_deref());
         let data = &Dataset { y: y.view(), groups, ..data.with_features(&filled.x) };
-        let derived = imputation.flagged.len() + expansion.width();
-        let source = Source { data, settings, control, gaps: &filled.gaps, derived };
+        let source = &Source { data, settings, control, gaps: &filled.gaps };
         let training = self
             .plan
             .observations(data, self.train.iter().copied())
             .thinned(Budget::of(settings).training);
-        let predictors = Analysis::predictors(
-            &Analysis::all(&source, training, self.plan.hints(), Effort::FOLD)?,
-            data,
-        )?;
-        Ok(self.test.iter().flat_map(|&row| predictors.iter().map(move |own| own[row])).collect())
+        let analyses = Analysis::all(source, training, weighting.discrete, Effort::FOLD)?;
+        let predictors = Analysis::predictors(&analyses, source, &self.test)?;
+        Ok((0..self.test.len()).flat_map(|at| predictors.iter().map(move |own| own[at])).collect())
     }
 }
 

@@ -4,26 +4,28 @@
 //!
 //! Data pass through it in one direction: columns, terms, a start, the posterior, findings.
 
-mod additive;
+mod block;
 mod cells;
 mod controls;
+pub(crate) mod design;
 mod ends;
 mod filling;
 pub(crate) mod findings;
+mod growth;
 pub(crate) mod holdout;
 pub(crate) mod observations;
 mod posterior;
+mod progress;
 mod regression;
 pub(crate) mod response;
+mod scale;
 pub(crate) mod settings;
 mod source;
 mod start;
-pub(crate) mod term;
 mod working;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::cells::{CellRules, SuspectCell, Training};
 use crate::control::Control;
@@ -35,20 +37,21 @@ use crate::data::sample::Sample;
 use crate::error::Result;
 use crate::model::evidence::Evidence;
 use crate::model::predictor::{Ends, Limits};
+use crate::model::scale::Scale;
 use crate::report::warning::Warning;
-use additive::{Expansion, explore};
 use cells::{Imputation, learning_rows};
 use controls::Controls;
 use filling::Filled;
 use findings::analysis::Analysis;
-use findings::evidence::Owners;
 use findings::{Findings, Setting};
 use holdout::{Fold, Plan};
 use observations::Weighting;
 use posterior::Effort;
 use settings::Settings;
 use source::Source;
-use start::Hints;
+
+/// On as many rows, the fit takes about as long as this many folds.
+const WHOLE_PER_FOLD: usize = 2;
 
 /// Runs folds somewhere else, and returns the held-out predictions of each.
 pub(crate) type FoldCluster<'a> = &'a dyn Fn(&[Fold]) -> Result<Vec<Vec<f64>>>;
@@ -81,64 +84,49 @@ pub(crate) fn fit(
     let weighting = Weighting::new((settings.weight_type, settings.additive), data, &given.whole);
     let learning = learning_rows(&given.whole);
     let training = Training::new(x, &learning, control)?;
-    let source = Source { data, settings: &settings, control, gaps: &[], derived: 0 };
+    let unreported = &control.nested(false);
+    let source = Source { data, settings: &settings, control: unreported, gaps: &[] };
     let imputation = Imputation::decide(&source, weighting, (&learning, &training), with_gaps)?;
     require_memory((1 + control.threads().min(6)) as f64 * imputation.work_space(x))?;
-    let (mut filled, flags) = (imputation.apply(x, &training, control)?, imputation.flagged.len());
-    settings.terms = settings.terms.with_flags(x.width()..x.width() + flags);
-    let mut expansion = Expansion::default();
-    if settings.additive {
-        let (data, gaps) = (&data.with_features(&filled.x), &filled.gaps);
-        let source = Source { data, settings: &settings, control, gaps, derived: flags };
-        expansion = explore(&source, weighting)?;
-        let copies = 2 * (1 + control.threads().min(6));
-        require_memory(copies as f64 * x.height() as f64 * expansion.width() as f64)?;
-        settings.terms = expansion.after(&settings.terms, filled.x.width());
-        expansion.append((&mut filled.x, &mut filled.gaps), None, control)?;
-    }
-    let (y, derived) = (expansion.response(data.y), flags + expansion.width());
-    let expanded = Dataset { y: y.view(), ..data.with_features(&filled.x) };
-    let context = match imputation.is_empty() && !settings.additive {
-        true => Context { data: expanded, ..given },
-        false => Context::new(&expanded, control),
+    let filled = imputation.apply(x, &training, control)?;
+    settings.terms.flagged.clone_from(&imputation.flagged);
+    let complete = data.with_features(&filled.x);
+    let source = Source { data: &complete, settings: &settings, control, gaps: &filled.gaps };
+    let scale = scale::choose(&source, weighting)?;
+    let y = scale.of_response(data.y);
+    let transformed = Dataset { y: y.view(), ..complete.reborrow() };
+    let context = match imputation.is_empty() && scale == Scale::Plain {
+        true => Context { data: transformed, ..given },
+        false => Context::new(&transformed, control),
     };
-    let source =
-        Source { data: &expanded, settings: &settings, control, gaps: &filled.gaps, derived };
+    let source = source.with_data(&transformed);
 
-    let hints = Hints { discrete: weighting.discrete, judged: &expansion.judged };
-    let owners =
-        Owners { source: &source, flagged: &imputation.flagged, blocks: &expansion.blocks };
-    let controls = Controls::find(owners, &context.whole, (weighting, hints))?;
+    let controls =
+        Controls::find(&Source { control: unreported, ..source }, &context.whole, weighting)?;
     let plan = Plan {
-        settings: settings.with_controls(&controls.features),
+        settings: settings.with_controls(&controls.features, &controls.shapes),
         aside: controls.aside,
         weighting,
         imputation,
-        expansion,
+        scale,
     };
+    let has_controls = !(controls.features.is_empty() && controls.shapes.is_empty());
     let controlled = Source { settings: &plan.settings, ..source };
     // Controls are in every model of the fit, so the evidence for them takes a posterior of its own.
-    let wholes = [Some(&controlled), (!controls.features.is_empty()).then_some(&source)];
+    let wholes = [Some(&controlled), has_controls.then_some(&source)];
     let folds = Fold::all(data, &plan);
     let (mut analyses, predictions) =
         side_by_side((&wholes, &folds), (data, &plan), cluster, control)?;
 
-    let flagged = &plan.imputation.flagged;
-    let owners = Owners { source: &source, flagged, blocks: &plan.expansion.blocks };
-    let evidence = Evidence::new(&analyses[analyses.len() - 1], owners);
+    let evidence = Evidence::new(&analyses[analyses.len() - 1], &source);
     let rows = Vec::from_iter(folds.iter().flat_map(|fold| fold.test.iter().copied()));
-    let setting = Setting {
-        context: &context,
-        flagged,
-        expansion: &plan.expansion,
-        weight_type: weighting.kind,
-    };
+    let setting = Setting { context: &context, scale, weight_type: weighting.kind };
     let mut findings =
         Findings::all(&controlled, setting, analyses.swap_remove(0), (&rows, &predictions))?;
     findings[0].warnings.extend(controls.warnings);
     findings[0].warnings.extend(plan.imputation.in_doubt.then_some(Warning::DoubtfulCells));
-    let controls =
-        Vec::from_iter(BTreeSet::from_iter(controls.features.iter().flat_map(|&j| owners.of(j))));
+    let columns = controls.features.iter().map(|&j| settings.terms.column_of(j));
+    let controls = Vec::from_iter(BTreeSet::from_iter(columns.chain(controls.shapes.concat())));
     for &j in &controls {
         let own = evidence.columns.iter().find(|own| own.0 == j).map_or(0.0, |own| own.1);
         findings[0].inclusion_probabilities[settings.terms.of(j).1]
@@ -159,17 +147,22 @@ fn side_by_side(
     let mut predictions = cluster.map(|cluster| cluster(folds)).transpose()?.unwrap_or_default();
     let local = folds[predictions.len()..].iter().map(Piece::Fold);
     let tasks = Vec::from_iter(wholes.iter().flatten().map(Piece::Whole).chain(local));
-    let (done, total) = (AtomicUsize::new(0), tasks.len());
-    control.report("fit and folds", 0, total);
-    let pieces = control.map(tasks, |task| {
+    let size = |task: &Piece<_, &Fold>| match task {
+        Piece::Whole(_) => WHOLE_PER_FOLD * data.y.len(),
+        Piece::Fold(_) => Fold::sizes(&plan.settings, data.y.len()).1,
+    };
+    let controls =
+        progress::split(control, "fit and folds", &Vec::from_iter(tasks.iter().map(size)));
+    let pieces = control.map(tasks.into_iter().zip(&controls), |(task, control)| {
         let piece = match task {
             Piece::Fold(fold) => Piece::Fold(fold.run(data, control)?),
             Piece::Whole(source) => {
                 let all = plan.observations(source.data, 0..data.y.len());
-                Piece::Whole(Analysis::all(source, all, plan.hints(), Effort::FINAL)?)
+                let source = Source { control, ..source.with_data(source.data) };
+                Piece::Whole(Analysis::all(&source, all, plan.weighting.discrete, Effort::FINAL)?)
             }
         };
-        control.report("fit and folds", done.fetch_add(1, Ordering::Relaxed) + 1, total);
+        progress::finish(control);
         Ok(piece)
     })?;
     let mut analyses = Vec::new();

@@ -1,6 +1,7 @@
 //! What the rows of a sample count for, once copies are merged and weights are read.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -67,15 +68,15 @@ impl Weighting {
 }
 
 /// Distinct rows of the data, in an order that only their values decide.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(crate) struct Observations {
-    pub rows: Vec<usize>,
+    pub rows: Arc<[usize]>,
     /// The power of each row's likelihood.
-    pub counts: Vec<f64>,
+    pub counts: Arc<[f64]>,
     /// What one independent observation among the row's copies counts for.
-    pub each: Vec<f64>,
+    pub each: Arc<[f64]>,
     /// The known precision of the row's error, 1 on average.
-    pub precisions: Vec<f64>,
+    pub precisions: Arc<[f64]>,
 }
 
 impl Observations {
@@ -85,7 +86,8 @@ impl Observations {
         rows: impl IntoIterator<Item = usize>,
         weighting: Weighting,
     ) -> Self {
-        let mut found = Self::default();
+        let (mut firsts, [mut counts, mut units, mut precisions]) =
+            (Vec::new(), <[Vec<f64>; 3]>::default());
         data.visit_copies(rows, |copies| {
             let weights = copies.iter().map(|copy| data.weight_of(copy.1));
             let (total, number) = (weights.clone().sum::<f64>(), copies.len() as f64);
@@ -95,16 +97,21 @@ impl Observations {
                 _ if weighting.discrete => (total, weights.map(|w| w * (w / total)).sum(), 1.0),
                 _ => (total, total, 1.0),
             };
-            found.rows.push(copies[0].1);
-            found.counts.push(count);
-            found.each.push(each);
-            found.precisions.push(precision);
+            firsts.push(copies[0].1);
+            counts.push(count);
+            units.push(each);
+            precisions.push(precision);
         });
         if weighting.kind == WeightType::Precision {
-            let usual = dot(&found.precisions, &found.shares());
-            found.precisions.iter_mut().for_each(|precision| *precision /= usual);
+            let usual = dot(&precisions, &normalized(&counts[..]));
+            precisions.iter_mut().for_each(|precision| *precision /= usual);
         }
-        found
+        Self {
+            rows: firsts.into(),
+            counts: counts.into(),
+            each: units.into(),
+            precisions: precisions.into(),
+        }
     }
 
     /// Divides the counts by the design effect of Rao and Scott (1984), so that the likelihood holds
@@ -122,7 +129,9 @@ impl Observations {
             }
         };
         let divisor = effect.max(self.counts.iter().sum::<f64>() / MOST_COUNT);
-        self.counts.iter_mut().chain(&mut self.each).for_each(|count| *count /= divisor);
+        for values in [&mut self.counts, &mut self.each].into_iter().filter(|_| divisor != 1.0) {
+            *values = values.iter().map(|count| count / divisor).collect();
+        }
         self
     }
 
@@ -136,17 +145,12 @@ impl Observations {
     }
 
     pub fn sample(&self) -> Sample {
-        Sample::counted(self.rows.clone(), self.counts.clone())
+        Sample::counted(self.rows.to_vec(), self.counts.to_vec())
     }
 
     /// Up to `count` rows at even steps, which span the response.
     pub fn thinned(&self, count: usize) -> Self {
         self.at(&Vec::from_iter(even_steps(self.rows.len(), count)))
-    }
-
-    /// The rows that `keep` accepts.
-    pub fn only(&self, keep: impl Fn(usize) -> bool) -> Self {
-        self.at(&Vec::from_iter((0..self.rows.len()).filter(|&i| keep(self.rows[i]))))
     }
 
     fn at(&self, positions: &[usize]) -> Self {

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::design::Terms;
 use super::observations::WeightType;
 use super::response::ResponseKind;
-use super::term::Terms;
 use crate::data::dataset::Dataset;
 use crate::error::{Result, require, require_length, require_rows};
 
@@ -32,6 +32,9 @@ pub(crate) struct Settings {
     /// Those among them that the user has not asked for.
     #[serde(default)]
     pub controls: Vec<usize>,
+    /// The curves and pairs that are kept for the same reason, each as its columns.
+    #[serde(default)]
+    pub control_shapes: Vec<Vec<usize>>,
     /// Features that are in no model.
     #[serde(default)]
     pub withheld: Range<usize>,
@@ -50,16 +53,18 @@ impl Settings {
             fit_intercept: true,
             forced_features: Vec::new(),
             controls: Vec::new(),
+            control_shapes: Vec::new(),
             withheld: 0..0,
             weight_type: WeightType::Auto,
             seed: 0,
         }
     }
 
-    pub(super) fn with_controls(&self, controls: &[usize]) -> Self {
+    pub(super) fn with_controls(&self, controls: &[usize], shapes: &[Vec<usize>]) -> Self {
         let mut forced_features = [&self.forced_features, controls].concat();
         forced_features.sort_unstable();
-        Self { forced_features, controls: controls.to_vec(), ..self.clone() }
+        let (controls, control_shapes) = (controls.to_vec(), shapes.to_vec());
+        Self { forced_features, controls, control_shapes, ..self.clone() }
     }
 
     /// The forced features that the user has asked for.
@@ -76,6 +81,7 @@ impl Settings {
             self.weight_type = WeightType::Sampling;
         }
         let (rows, n_features) = (data.weighted_rows(), data.features().width());
+        self.terms.set_size(n_features, data.factors.iter().map(|factor| factor.count));
         if let Some(groups) = data.groups {
             require_length("groups", data.y.len(), groups.len())?;
             let several = rows.iter().any(|&row| groups[row] != groups[rows[0]]);

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use super::design::unit_of;
 use super::filling::FilledFeature;
 use super::observations::Observations;
 use super::regression::{Levels, times};
@@ -15,8 +16,9 @@ use crate::data::sample::Sample;
 use crate::data::units::{to_working_units, working_columns};
 use crate::error::Result;
 use crate::linalg::{Basis, Design};
+use crate::model::surface::{Rows, Surface};
 use crate::robust::standardize::{Method, Units};
-use crate::robust::univariate::{mean, normalized};
+use crate::robust::univariate::{mean, normalized, root_mean_square};
 
 /// In the search for a classifier's start, a value counts as this many working units at the most.
 const SEARCH_REACH: f64 = 20.0;
@@ -26,10 +28,8 @@ const SEARCH_REACH: f64 = 20.0;
 pub(crate) struct Source<'a, 'data> {
     pub data: &'a Dataset<'data>,
     pub settings: &'a Settings,
-    /// The features whose gaps were filled, and how many features follow the user's: flags of gaps,
-    /// then those of curves and pairs.
+    /// The features whose gaps were filled.
     pub gaps: &'a [FilledFeature],
-    pub derived: usize,
     pub control: &'a Control,
 }
 
@@ -52,8 +52,23 @@ impl Source<'_, '_> {
     }
 
     pub fn with_data<'b, 'other>(&'b self, data: &'b Dataset<'other>) -> Source<'b, 'other> {
-        let Self { settings, gaps, derived, control, .. } = *self;
-        Source { data, settings, gaps, derived, control }
+        let Self { settings, gaps, control, .. } = *self;
+        Source { data, settings, gaps, control }
+    }
+
+    /// A curve or a pair on some `rows` of the data.
+    pub fn evaluate(&self, surface: &Surface, rows: &[usize]) -> Vec<f64> {
+        let factor = |feature: usize| self.settings.terms.factor_at(feature);
+        let codes = |feature: usize| Some(&self.data.factors[factor(feature)?].codes[..]);
+        surface.at(Rows { x: self.data.features(), codes: &codes }, rows)
+    }
+
+    /// The share of a feature's SD on a `sample` that stays unknown where a gap in it is filled.
+    pub fn unknown_share(&self, feature: usize, sample: &Sample) -> f64 {
+        let Some(filled) = self.gaps.iter().find(|own| own.feature == feature) else { return 1.0 };
+        let values = self.data.features().feature(feature).gather(&sample.rows);
+        let sd = root_mean_square(&values, &sample.weights, mean(&values, &sample.weights));
+        (filled.error / sd).min(1.0)
     }
 
     /// The forced features and some `optional` ones, out of as many `candidates`. The units are the
@@ -78,7 +93,7 @@ impl Source<'_, '_> {
             let least = scaling.trusted.map_or(0.0, |weights| response.least_unit(values, weights));
             let mut units = scaling.units(values);
             if units.scale != 0.0 {
-                units.scale = terms.of(j).0.prior().unit(units.scale.max(least));
+                units.scale = unit_of(terms.of(j).0, units.scale.max(least));
                 to_working_units(values, units, &sample, || format!("column {j} of X"))?;
                 // The model reads a column as it is. So once rows are judged, the fit does too.
                 if trust.is_none() && response.saturates() {
@@ -111,10 +126,7 @@ impl Source<'_, '_> {
             observations: observations.clone(),
             random: self.random_terms(&sample.rows),
             gaps: self.gaps_among(&sample.rows, &features),
-            given_width: self.data.features().width() - self.derived,
-            straight: fixed
-                + features[fixed - usize::from(*fit_intercept)..]
-                    .partition_point(|&j| !terms.of(j).0.prior().is_whole()),
+            given_width: terms.width,
             fixed,
             features,
             units,
@@ -131,11 +143,13 @@ impl Source<'_, '_> {
                 codes: rows.iter().map(|&row| own.codes[row]).collect(),
                 count: own.count + 1,
             };
-            RandomTerm { levels, factor: Some(at), forced: own.forced }
+            let features = self.settings.terms.factors[at].clone();
+            RandomTerm { levels, factor: Some(at), features, forced: own.forced }
         });
         let groups = self.data.groups.map(|labels| RandomTerm {
             levels: Levels::new(rows.iter().map(|&row| labels[row])),
             factor: None,
+            features: 0..0,
             forced: false,
         });
         let (forced, optional): (Vec<_>, Vec<_>) = factors.partition(|term| term.forced);

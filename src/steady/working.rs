@@ -1,5 +1,7 @@
 //! Some rows and features of the data, in working units.
 
+use std::borrow::Cow;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::filling::{FilledFeature, filling_doubts};
@@ -10,7 +12,8 @@ use crate::control::Control;
 use crate::data::dataset::within_bound;
 use crate::data::estimate::Estimate;
 use crate::data::leverage::Remoteness;
-use crate::linalg::{Basis, Design};
+use crate::data::sample::even_steps;
+use crate::linalg::{Basis, Design, Matrix, axpy};
 use crate::order::sort_by_value;
 use crate::robust::standardize::Units;
 
@@ -28,10 +31,8 @@ pub(crate) struct Working {
     pub random: Vec<RandomTerm>,
     /// With their rows as positions here.
     pub gaps: Vec<FilledFeature>,
-    /// The user's features are those below this, and the others are derived from them.
+    /// The user's features are those below this, and the others are flags of gaps.
     pub given_width: usize,
-    /// How many of the first columns are no part of a curve or a pair.
-    pub straight: usize,
     /// How many of the first columns are in every model.
     pub fixed: usize,
     /// The optional features, with those that the design leaves out.
@@ -52,6 +53,8 @@ pub(crate) struct RandomTerm {
     pub levels: Levels,
     /// Its position among the data's factors, or `None` for the groups.
     pub factor: Option<usize>,
+    /// Those that its levels have in a model.
+    pub features: Range<usize>,
     pub forced: bool,
 }
 
@@ -63,6 +66,55 @@ impl Working {
             ..self.clone()
         };
         if count == 1 { vec![self] } else { (0..count).map(of_class).collect() }
+    }
+
+    /// The positions of up to `count` rows at even steps, and those rows without any features.
+    pub fn thinned(&self, count: usize) -> (Vec<usize>, Self) {
+        let positions = Vec::from_iter(even_steps(self.y.len(), count));
+        let at = |all: &[f64]| positions.iter().filter_map(|&i| all.get(i).copied()).collect();
+        let rows = Self {
+            design: Design::new(Matrix::zeros(positions.len(), 0)).into(),
+            y: at(&self.y),
+            sides: at(&self.sides),
+            offsets: at(&self.offsets),
+            observations: self.observations.thinned(count),
+            random: Vec::new(),
+            gaps: Vec::new(),
+            fixed: 0,
+            features: Vec::new(),
+            units: Vec::new(),
+            control: self.control.clone(),
+            basis: None,
+            ..*self
+        };
+        (positions, rows)
+    }
+
+    /// With a `known` part of each row's linear predictor, which may be empty. A response that
+    /// `has_scale` takes no offsets, and is lowered by it.
+    pub fn beside(&self, known: &[f64], has_scale: bool) -> Cow<'_, Self> {
+        let mut working = Cow::Borrowed(self);
+        match has_scale {
+            _ if known.is_empty() => {}
+            true => axpy(-1.0, known, &mut working.to_mut().y),
+            false => axpy(1.0, known, &mut working.to_mut().offsets),
+        }
+        working
+    }
+
+    /// The fit on its columns that is nearest to an `estimate` in the user's units.
+    pub fn coefficients_of(&self, estimate: &Estimate) -> Coefficients {
+        let (y, first) = (self.y_units, usize::from(self.has_intercept()));
+        let mut fit = Coefficients::zero(self.columns_of(&estimate.features));
+        let mut intercept = estimate.intercept - y.centre;
+        for (value, column) in fit.values.iter_mut().zip(&fit.columns).skip(first) {
+            let (units, coef) =
+                (self.units[column - first], estimate.coef(self.features[column - first]));
+            *value = coef * (units.scale / y.scale);
+            intercept += coef * units.centre;
+        }
+        fit.values[..first].fill(intercept / y.scale);
+        fit
     }
 
     pub fn groups(&self) -> Option<&Levels> {
@@ -95,7 +147,7 @@ impl Working {
         &self.observations.counts
     }
 
-    pub fn optional(&self) -> std::ops::Range<usize> {
+    pub fn optional(&self) -> Range<usize> {
         self.fixed..self.design.columns()
     }
 
@@ -178,5 +230,31 @@ impl Working {
         sort_by_value(&mut effects, |effect| effect.0 as f64);
         let (features, coefs) = effects.into_iter().unzip();
         Estimate { intercept, features, coefs, ..Estimate::default() }
+    }
+}
+
+#[cfg(test)]
+impl Working {
+    /// Without an intercept, and in the units that it comes in.
+    pub fn plain(x: Matrix, y: Vec<f64>) -> Self {
+        let ((n, p), ones) = (x.shape(), Arc::<[f64]>::from(vec![1.0; y.len()]));
+        let (counts, each) = (ones.clone(), ones.clone());
+        Self {
+            design: Design::new(x).into(),
+            y,
+            sides: Vec::new(),
+            offsets: vec![0.0; n],
+            observations: Observations { rows: (0..n).collect(), counts, each, precisions: ones },
+            random: Vec::new(),
+            gaps: Vec::new(),
+            given_width: p,
+            fixed: 0,
+            candidates: p,
+            features: (0..p).collect(),
+            units: vec![Units::IDENTITY; p],
+            y_units: Units::IDENTITY,
+            control: Control::default(),
+            basis: None,
+        }
     }
 }

@@ -157,7 +157,8 @@ pub(crate) fn encode_column(
         }
         Encoding::ManyLevels { levels } => {
             let (found, count) = (Matches::new(values, levels, &[]), levels.len());
-            let code = |found: &Match| if let Match::Level(at) = found { *at } else { count };
+            let code =
+                |found: &Match| if let Match::Level(at) = found { *at } else { count } as u32;
             let codes = found.by_row.iter().map(code).collect();
             return Ok((Some(ManyLevels { codes, count, forced: false }), found.unseen(column)));
         }

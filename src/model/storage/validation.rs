@@ -127,7 +127,7 @@ impl Sizes {
         let has_shape = match (&term.surface, term.kind) {
             (Some(surface), TermKind::Curve | TermKind::Pair) => {
                 let axes = surface.axes.iter().map(|axis| axis.features());
-                surface.is_valid(self.dense)
+                surface.is_valid(self.dense, self.width)
                     && axes.clone().map(|features| features.start).eq(term.features.iter().copied())
                     && axes.clone().all(|features| self.first_of[features.start] == features.len())
                     && are_sizes(&term.gap_doubts, columns)

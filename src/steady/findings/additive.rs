@@ -1,8 +1,8 @@
 //! The scale, the bounds and the errors of an additive model, from its fit.
 
+use super::support::range;
 use super::{MOST_ROWS, regular_rows};
 use crate::data::distribution::Distribution;
-use crate::data::estimate::Estimate;
 use crate::data::sample::Sample;
 use crate::linalg::dot;
 use crate::model::additive::{Additive, Effect, TermKind};
@@ -98,16 +98,6 @@ impl Additive {
         if self.scale == Scale::Plain { y } else { rounded() }
     }
 
-    /// A curve includes the line of its feature.
-    pub(super) fn without_curves(&self, lines: &Estimate) -> Estimate {
-        let is_curved = |j: usize| {
-            self.terms.iter().any(|own| own.kind == TermKind::Curve && own.features[0] == j)
-        };
-        let straight = lines.features.iter().zip(&lines.coefs).filter(|line| !is_curved(*line.0));
-        let (features, coefs) = straight.unzip();
-        Estimate { features, coefs, ..lines.clone() }
-    }
-
     /// Puts values of the response back in its own units.
     pub(super) fn restate(&self, diagnostics: &mut Diagnostics, warnings: &mut [Warning]) {
         diagnostics.fitted.mapv_inplace(|fitted| self.median(fitted));
@@ -143,10 +133,6 @@ fn ends_of_lines(
         (own.features[0], (least - room).max(f64::MIN), (most + room).min(f64::MAX))
     };
     terms.iter().filter(|own| own.kind == TermKind::Line).map(ends).collect()
-}
-
-fn range(values: &[f64]) -> (f64, f64) {
-    values.iter().fold((f64::MAX, f64::MIN), |(least, most), &x| (least.min(x), most.max(x)))
 }
 
 /// `values` come with weights that sum to 1.

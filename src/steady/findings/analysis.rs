@@ -1,67 +1,97 @@
 //! The pipeline on one sample: a start, the posterior, and its projection on to a few features.
 
+use super::blocks::ChosenBlocks;
 use super::classes;
-use super::levels::{LevelEffects, level_effects};
 use super::projection::Projection;
+use super::shapes::{Shape, without_curves};
+use crate::data::columns::Edited;
 use crate::data::dataset::Dataset;
-use crate::data::estimate::Estimate;
+use crate::data::estimate::{Estimate, representable};
 use crate::error::Result;
 use crate::fit::problem::unrepresentable;
+use crate::linalg::axpy;
+use crate::steady::growth::add_shapes;
 use crate::steady::observations::Observations;
 use crate::steady::posterior::{Effort, Posterior};
+use crate::steady::regression::passes::ROW_BLOCK;
 use crate::steady::response::multinomial::log_odds;
 use crate::steady::source::Source;
-use crate::steady::start::{Hints, Start};
+use crate::steady::start::Start;
 use crate::steady::working::Working;
 
-const MOST_LOSS: f64 = 4.5;
+/// That of a row at 3 SDs.
+pub(crate) const MOST_LOSS: f64 = 4.5;
 
 pub(crate) struct Analysis {
     /// Every row of the sample, and the features that the sampler saw.
     pub working: Working,
     pub posterior: Posterior,
     pub projection: Projection,
-    /// By factor of the data.
-    pub levels: Vec<LevelEffects>,
+    pub chosen_blocks: ChosenBlocks,
 }
 
 impl Analysis {
-    /// One for each linear predictor.
+    /// One for each linear predictor. Rows are close together by design if the features are `discrete`.
     pub fn all(
         source: &Source<'_, '_>,
         observations: Observations,
-        hints: Hints<'_>,
+        discrete: bool,
         effort: Effort,
     ) -> Result<Vec<Self>> {
         let analysis = |(working, posterior)| {
-            let projection = Projection::new(source.settings, &working, &posterior)?;
-            let chosen = (projection.chosen(), source.response().effect_prior());
-            let levels = level_effects(&working, &posterior, chosen);
-            Ok(Self { working, posterior, projection, levels })
+            let mut projection = Projection::new(source.settings, &working, &posterior)?;
+            let chosen_blocks =
+                ChosenBlocks::new(source, &working, &posterior, projection.chosen_mut())?;
+            Ok(Self { working, posterior, projection, chosen_blocks })
         };
-        let posteriors =
-            Posterior::sample(source, Start::all(source, observations, hints)?, effort)?;
+        let mut starts = Start::all(source, observations, discrete)?;
+        if source.settings.additive {
+            add_shapes(source, &mut starts, discrete)?;
+        }
+        let posteriors = Posterior::sample(source, starts, effort)?;
         let mut all: Vec<Self> = posteriors.into_iter().map(analysis).collect::<Result<_>>()?;
         if all.len() > 1 {
             classes::match_probabilities(&mut all)?;
+            Shape::share(&mut Vec::from_iter(
+                all.iter_mut().map(|own| &mut own.chosen_blocks.shapes),
+            ));
         }
         Ok(all)
     }
 
-    /// By linear predictor and row. Those of several classes are the log odds of each against the rest.
-    pub fn predictors(all: &[Self], data: &Dataset<'_>) -> Result<Vec<Vec<f64>>> {
-        all.iter().map(|own| own.predictor(data)).collect::<Result<_>>().map(log_odds)
+    /// By linear predictor, on some `rows` of the data. Those of several classes are the log odds of each
+    /// against the rest.
+    pub fn predictors(
+        all: &[Self],
+        source: &Source<'_, '_>,
+        rows: &[usize],
+    ) -> Result<Vec<Vec<f64>>> {
+        all.iter().map(|own| own.predictor(source, rows)).collect::<Result<_>>().map(log_odds)
     }
 
-    /// That of the chosen model on every row of the data, without any offset.
-    fn predictor(&self, data: &Dataset<'_>) -> Result<Vec<f64>> {
-        let mut predictor = self.estimate()?.predictor_of(data.features());
-        for (factor, levels) in data.factors.iter().zip(&self.levels) {
-            predictor
-                .iter_mut()
-                .zip(&factor.codes)
-                .for_each(|(eta, &code)| *eta += levels.effects[code]);
+    /// That of the chosen model, without any offset.
+    fn predictor(&self, source: &Source<'_, '_>, rows: &[usize]) -> Result<Vec<f64>> {
+        let (lines, ChosenBlocks { levels, shapes, ends, .. }) =
+            (self.estimate()?, &self.chosen_blocks);
+        let mut x = Edited::new(source.data.features());
+        ends.iter().for_each(|&(j, least, greatest)| x.clamp(j, least, greatest));
+        let straight = without_curves(&lines, shapes).predictor_of(&x);
+        let mut predictor = Vec::from_iter(rows.iter().map(|&row| straight[row]));
+        for (factor, levels) in source.data.factors.iter().zip(levels) {
+            let effects = rows.iter().map(|&row| levels.effects[factor.codes[row] as usize]);
+            predictor.iter_mut().zip(effects).for_each(|(eta, effect)| *eta += effect);
         }
+        let surfaces = Vec::from_iter(shapes.iter().map(|shape| shape.with_line(&lines)));
+        source.control.map(
+            predictor.chunks_mut(ROW_BLOCK).zip(rows.chunks(ROW_BLOCK)),
+            |(etas, rows)| {
+                surfaces
+                    .iter()
+                    .for_each(|surface| axpy(1.0, &source.evaluate(surface, rows), etas));
+                etas.iter_mut().for_each(|eta| *eta = representable(*eta));
+                Ok(())
+            },
+        )?;
         Ok(predictor)
     }
 
@@ -82,7 +112,7 @@ impl Analysis {
         self.posterior.average.response.loss(y / unit, eta / unit).min(MOST_LOSS)
     }
 
-    /// The chosen model in the user's units, without the factors of the data.
+    /// The lines of the chosen model in the user's units, with those of its curves.
     pub fn estimate(&self) -> Result<Estimate> {
         let estimate = self.working.estimate(self.projection.chosen());
         let finite =

@@ -182,7 +182,9 @@ pub(super) fn refitted_draws(
 }
 
 /// The chosen columns, and their covariance in working units however the noise varies by row.
-fn sandwich(Analysis { working, posterior, projection, .. }: &Analysis) -> (Vec<usize>, Matrix) {
+fn sandwich(
+    Analysis { working, posterior, projection, chosen_blocks }: &Analysis,
+) -> (Vec<usize>, Matrix) {
     let Posterior { average, metric, ridge, .. } = posterior;
     let mut set = working.regression(&posterior.targets, metric.clone(), 0.0);
     set.add_all(working.optional_columns(&projection.chosen().columns), *ridge);
@@ -206,7 +208,8 @@ fn sandwich(Analysis { working, posterior, projection, .. }: &Analysis) -> (Vec<
     let residuals = working.remainder(&posterior.targets, projection.chosen());
     let mut pulls = times(&metric.within(&residuals), &metric.weights);
     pulls.iter_mut().for_each(|pull| *pull *= flatness);
-    let covariance = match working.groups().or(working.random.first().map(|term| &term.levels)) {
+    let mut covariance = match working.groups().or(working.random.first().map(|term| &term.levels))
+    {
         None => wrapped(meat_by_row(working, posterior, (&set.members, set.leverages()), &pulls)),
         Some(groups) => {
             let mut covariance =
@@ -219,6 +222,14 @@ fn sandwich(Analysis { working, posterior, projection, .. }: &Analysis) -> (Vec<
             covariance
         }
     };
+    if let Some((columns, added)) = &chosen_blocks.added_covariance {
+        let slots = columns.iter().enumerate().filter_map(|(at, &j)| Some((at, set.slot(j)?)));
+        for ((a, row), (b, column)) in
+            slots.clone().flat_map(|a| slots.clone().map(move |b| (a, b)))
+        {
+            covariance[(row, column)] += flatness * added[(a, b)];
+        }
+    }
     (set.members, covariance)
 }
 

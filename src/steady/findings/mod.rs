@@ -2,18 +2,21 @@
 
 mod additive;
 pub(super) mod analysis;
+pub(crate) mod blocks;
 mod checks;
 mod classes;
 mod effects;
 pub(crate) mod evidence;
 mod intervals;
-pub(crate) mod levels;
 mod limits;
 mod projection;
+mod shapes;
+mod support;
+
+use std::cell::LazyCell;
 
 use ndarray::Array2;
 
-use super::additive::Expansion;
 use super::filling::filling_doubts;
 use super::observations::WeightType;
 use super::regression::times;
@@ -30,15 +33,17 @@ use crate::model::additive::Additive;
 use crate::model::fit_summary::{SparseFit, Step};
 use crate::model::noise::NoiseModel;
 use crate::model::predictor::{Ends, GapEffect};
+use crate::model::scale::Scale;
 use crate::report::covariance::Covariance;
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
-use crate::robust::univariate::normalized;
+use crate::robust::univariate::{normalized, root_mean_square};
 use analysis::Analysis;
+use blocks::{ChosenBlocks, LevelEffects};
 use effects::Reader;
-use evidence::Inclusion;
+use evidence::{Inclusion, block_probabilities};
 use intervals::{Inference, Uncertainty, standard_errors};
-use levels::LevelEffects;
+use shapes::without_curves;
 
 /// The most models of the projection, draws and held-out predictions that a fit keeps.
 const MOST_STEPS: usize = 50;
@@ -73,9 +78,7 @@ pub(crate) struct Findings {
 #[derive(Clone, Copy)]
 pub(super) struct Setting<'a, 'data> {
     pub context: &'a Context<'data>,
-    /// The features whose gaps have a flag.
-    pub flagged: &'a [usize],
-    pub expansion: &'a Expansion,
+    pub scale: Scale,
     pub weight_type: WeightType,
 }
 
@@ -121,7 +124,7 @@ impl Findings {
             1 => vec![Inference::new(&analyses[0])?],
             _ => classes::centred(&mut analyses, &inclusion)?,
         };
-        let predictors = Analysis::predictors(&analyses, source.data)?;
+        let predictors = Analysis::predictors(&analyses, source, &Vec::from_iter(0..trust.len()))?;
         let shown = even_steps(rows.len(), MOST_HELD_OUT);
         let kept = (
             shown.clone().map(|at| rows[at]).collect(),
@@ -142,6 +145,11 @@ impl Findings {
             inferences.into_iter().enumerate().map(of_one).collect::<Result<_>>()
         })?;
         all[0].kept.held_out = kept;
+        let terms = &source.settings.terms;
+        for (column, probability) in block_probabilities(&analyses).range(..terms.width) {
+            let features = &mut all[0].inclusion_probabilities[terms.of(*column).1];
+            features.iter_mut().for_each(|own| *own = own.max(*probability));
+        }
         if count > 1 {
             classes::merge(&mut all, context, &predictors, (rows, &held_out));
         }
@@ -150,11 +158,12 @@ impl Findings {
 
     fn new(
         source: &Source<'_, '_>,
-        Setting { context, flagged, expansion, weight_type }: Setting<'_, '_>,
+        Setting { context, scale, weight_type }: Setting<'_, '_>,
         (analysis, inference, by_column): (&Analysis, Inference, &Inclusion),
         ByRow { predictor, trust, held_out }: ByRow<'_>,
     ) -> Result<Self> {
-        let Analysis { working, posterior, projection, levels } = analysis;
+        let Analysis { working, posterior, projection, chosen_blocks } = analysis;
+        let terms = &source.settings.terms;
         let (x, average) = (source.data.features(), &posterior.average);
         let (whole, response) = (analysis.estimate()?, &*average.response);
         let size = dot(working.counts(), &average.trust);
@@ -178,7 +187,7 @@ impl Findings {
             },
         };
         let source = &source.with_data(data);
-        let freedom = posterior.freedom + levels.iter().map(|own| own.freedom).sum::<f64>();
+        let freedom = posterior.freedom + chosen_blocks.degrees_of_freedom;
         let fit = FinalFit {
             context,
             working,
@@ -207,19 +216,22 @@ impl Findings {
         if source.settings.additive {
             let reader = Reader {
                 source,
-                chosen: &whole,
+                lines: &whole,
                 draws: &draws,
                 covariance: covariance.as_ref(),
                 inclusion: &inclusion,
                 regular: regular_rows(&context.whole, &diagnostics).thinned(MOST_ROWS),
             };
-            let terms = reader.effects(&expansion.blocks, flagged, levels);
-            for (j, probability) in reader.probabilities(&expansion.blocks) {
-                inclusion[j] = probability;
-            }
-            let found = additive.insert(Additive::new(terms, expansion.scale, &fit, &diagnostics));
+            let effects = reader.effects(chosen_blocks);
+            let found = additive.insert(Additive::new(effects, scale, &fit, &diagnostics));
             ends = found.ends(&fit, &diagnostics);
-            estimate = found.without_curves(&estimate);
+            for &(feature, low, high) in &chosen_blocks.ends {
+                let others = ends.extract_if(.., |own| own.0 == feature);
+                let both =
+                    others.fold((low, high), |(low, high), own| (low.max(own.1), high.min(own.2)));
+                ends.push((feature, both.0, both.1));
+            }
+            estimate = without_curves(&estimate, &chosen_blocks.shapes);
             found.restate(&mut diagnostics, &mut warnings);
         }
         for row in (0..predictor.len()).filter(|&row| given.side_of(row) != 0.0) {
@@ -236,18 +248,14 @@ impl Findings {
             })
             .filter(|_| response.has_scale() && additive.is_none());
         // The flags of gaps come last, and are reported apart from the user's features.
-        let gap_effect = |(flag, &feature): (usize, &usize)| GapEffect {
+        let gap_effect = |(flag, feature): (usize, usize)| GapEffect {
             feature,
             effect: whole.coef(flag),
             standard_error: errors.as_ref().map_or(f64::MAX, |errors| errors[1 + flag]),
             probability: inclusion[flag],
             share: 0.0,
         };
-        let gap_effects = (working.given_width..)
-            .zip(flagged)
-            .map(gap_effect)
-            .filter(|gap| gap.effect != 0.0)
-            .collect();
+        let gap_effects = terms.flags().map(gap_effect).filter(|gap| gap.effect != 0.0).collect();
         let leading = |matrix: Array2<f64>| {
             let places = estimate
                 .features
@@ -277,18 +285,19 @@ impl Findings {
             gap_effects,
             additive,
             ends,
-            levels: levels.clone(),
+            levels: chosen_blocks.levels.clone(),
             diagnostics,
             warnings,
             weight_type,
         })
     }
 
-    /// Those that a prediction or its interval reads.
+    /// Those that a prediction or its interval reads, apart from the levels of coded factors.
     pub(super) fn features_in_use(&self) -> Vec<usize> {
         let mut features = self.estimate.features.clone();
         features.extend(self.kept.noise.features());
         features.extend(self.additive.iter().flat_map(Additive::features));
+        features.retain(|&j| j < self.inclusion_probabilities.len());
         features.sort_unstable();
         features.dedup();
         features
@@ -365,8 +374,29 @@ fn spreads_by_row(
         rows.iter().for_each(|&row| spreads[row] *= (usual / data.weight_of(row)).sqrt());
     }
     let noise = analysis.noise_sd().max(1e-9 * analysis.working.y_units.scale);
-    let doubts = filling_doubts(source.gaps, |j| estimate.coef(j) / noise, spreads.len());
-    spreads.iter().zip(doubts).map(|(spread, doubt)| spread.hypot(doubt)).collect()
+    let doubts = imputation_sds(source, analysis, estimate);
+    spreads.iter().zip(doubts).map(|(spread, doubt)| spread.hypot(doubt / noise)).collect()
+}
+
+/// By row of the data, the SD that its filled values add to a model with these `lines`.
+fn imputation_sds(source: &Source<'_, '_>, analysis: &Analysis, lines: &Estimate) -> Vec<f64> {
+    let Analysis { working, posterior, chosen_blocks: ChosenBlocks { shapes, .. }, .. } = analysis;
+    let straight = without_curves(lines, shapes);
+    let mut sds = filling_doubts(source.gaps, |j| straight.coef(j), source.data.y.len());
+    let trusted = LazyCell::new(|| {
+        let counts = times(working.counts(), &posterior.average.trust);
+        Sample::counted(working.observations.rows.to_vec(), counts).thinned(MOST_ROWS)
+    });
+    for shape in shapes {
+        for filled in source.gaps.iter().filter(|own| shape.columns().contains(&own.feature)) {
+            let values = source.evaluate(&shape.with_line(lines), &trusted.rows);
+            let spread =
+                root_mean_square(&values, &trusted.weights, dot(&values, &trusted.weights));
+            let sd = spread * source.unknown_share(filled.feature, &trusted);
+            filled.rows.iter().for_each(|&row| sds[row] = sds[row].hypot(sd));
+        }
+    }
+    sds
 }
 
 /// The mean loss on the held-out rows, each by the trust in it. `None` if no row could be held out.

@@ -1,6 +1,5 @@
 //! The posterior of a spike-and-slab regression, drawn by Gibbs sampling. Every finding is derived from it.
 
-pub(super) mod intercepts;
 mod prior;
 pub(super) mod rivals;
 mod sampler;
@@ -10,16 +9,16 @@ mod tests;
 
 use std::collections::BTreeSet;
 
-use super::regression::ranking::{by_turns, first_best};
+use super::block::Blocks;
+use super::progress::{WARM_UP, advance};
 use super::regression::{Coefficients, Metric};
-use super::response::Average;
+use super::response::{Average, FirstFit};
 use super::source::Source;
-use super::start::{Start, shortlist_width};
+use super::start::{Start, shortlist};
 use super::working::Working;
 use crate::error::Result;
-use intercepts::{Effects, Intercepts};
 use rivals::Rivals;
-use sampler::{Beginning, Sampler};
+use sampler::{Origin, Sampler};
 use samplers::Samplers;
 
 /// The warm-up has this many stages, and up to three times as many while the chain is unsettled.
@@ -27,16 +26,8 @@ const STAGES: usize = 4;
 /// A run whose Monte Carlo error is above this share of its whole error is made again, twice as long.
 const SAMPLING_SHARE: f64 = 0.1;
 
-/// Where the sampler saves. An additive model has many more coefficients, and none is read alone.
-struct Thrift {
-    /// Sweeps that cost more multiplications are fewer.
-    usual_work: f64,
-    /// No run is made again for a Monte Carlo error below this share of the noise's variance.
-    negligible: f64,
-}
-
-const LINEAR: Thrift = Thrift { usual_work: 2e6, negligible: 0.0 };
-const ADDITIVE: Thrift = Thrift { usual_work: 1e6, negligible: 0.02 };
+/// An additive model is there to predict, and is not run again for less than this share of the noise.
+const NEGLIGIBLE: f64 = 0.02;
 
 /// How long the sampler runs, in sweeps.
 #[derive(Clone, Copy)]
@@ -51,14 +42,9 @@ impl Effort {
     /// A fold only has to tell the size of the errors.
     pub const FOLD: Self = Self { per_stage: 8, sweeps: 64, retries: 1 };
 
-    /// Among the many coefficients of an additive model, a slow chain nearly always needs a long run,
-    /// so it begins with one. Several classes cost as many times as much, and get one retry less.
-    fn suited(self, source: &Source<'_, '_>) -> Self {
-        let is_long =
-            source.settings.additive && source.response().mixes_slowly() && self.retries > 1;
-        let retries =
-            self.retries - usize::from(is_long) - usize::from(source.settings.predictors > 1);
-        Self { sweeps: self.sweeps << if is_long { self.retries } else { 0 }, retries, ..self }
+    /// Several classes cost as many times as much, and get one retry less.
+    fn for_predictors(self, count: usize) -> Self {
+        Self { retries: self.retries - usize::from(count > 1), ..self }
     }
 }
 
@@ -80,8 +66,8 @@ pub(crate) struct Posterior {
     pub inclusion: Vec<f64>,
     pub rivals: Rivals,
     pub average: Average,
-    /// The means of the random intercepts, and the regression in `average` without those.
-    pub intercepts: Effects,
+    /// The means of the blocks, and the regression in `average` without those.
+    pub blocks: Blocks,
     pub targets: Vec<f64>,
     pub metric: Metric,
     /// The ridge that the prior puts on a typical effect.
@@ -103,40 +89,37 @@ impl Posterior {
         starts: Vec<Start>,
         effort: Effort,
     ) -> Result<Vec<(Working, Self)>> {
-        let (terms, count, effort) = (&source.settings.terms, starts.len(), effort.suited(source));
-        let Thrift { usual_work, negligible } =
-            if source.settings.additive { ADDITIVE } else { LINEAR };
-        let least = |i: usize| starts.iter().map(|start| start.trust[i]).fold(f64::MAX, f64::min);
-        let trust = Vec::from_iter((0..starts[0].trust.len()).map(least));
-        // Under sampling weights, those of the class with the least evidence.
-        let sizes = starts.iter().map(|start| -start.observations.counts.iter().sum::<f64>());
-        let observations = &starts[first_best(sizes.enumerate()).unwrap_or(0)].observations;
-        let mut ranking = by_turns(&Vec::from_iter(starts.iter().map(|start| &start.ranking[..])));
+        let (terms, count) = (&source.settings.terms, starts.len());
+        let (shortlist, effort) = (shortlist(&starts), effort.for_predictors(count));
         let mut features = Vec::from_iter(starts.iter().map(|start| start.features.clone()));
-        let (candidates, mut width) = (terms.count(&ranking), 0);
-        // Curves and pairs have been screened already, and need all of their features.
-        let is_whole = |&j: &usize| terms.of(j).0.prior().is_whole();
-        let (all, whole) = (ranking.len(), Vec::from_iter(ranking.extract_if(.., |j| is_whole(j))));
-        let straight = |features: &[Vec<usize>]| {
-            BTreeSet::from_iter(features.iter().flatten().filter(|j| !is_whole(j))).len()
-        };
+        let (candidates, mut width) = (terms.count(&shortlist.ranking), 0);
+        let negligible = if source.settings.additive { NEGLIGIBLE } else { 0.0 };
+        let in_use = |features: &[Vec<usize>]| BTreeSet::from_iter(features.iter().flatten()).len();
         loop {
-            width =
-                shortlist_width(trust.len(), straight(&features)).max(2 * width).min(ranking.len());
-            let shortlist = (&[&ranking[..width], &whole].concat()[..], all);
-            let workings =
-                source.working(observations, shortlist, Some(&trust))?.by_predictor(count);
+            width = shortlist.width(in_use(&features)).max(2 * width).min(shortlist.ranking.len());
+            let workings = shortlist.working(source, width)?.by_predictor(count);
             let sampler = |at: usize| {
                 let (working, trust) = (&workings[at], &starts[at].trust);
                 let (columns, seed) =
                     (&working.columns_of(&features[at]), source.settings.seed ^ (at as u64) << 40);
-                let beginning = Beginning { terms, candidates, columns, trust, seed, usual_work };
-                let chain = source.response().chain(working, columns, trust);
-                Sampler::new((source.response(), chain), working, &beginning)
+                let (mut blocks, mut others) = (None, &[][..]);
+                if let Some(shapes) = &starts[at].shapes {
+                    blocks
+                        .insert(shapes.blocks.clone())
+                        .rescale(shapes.unit / working.y_units.scale);
+                    others = &shapes.others;
+                }
+                let fitted = blocks.as_ref().map_or(&[][..], |blocks| &blocks.fitted);
+                let first = FirstFit { columns, trust, blocks: fitted, others };
+                let chain = source.response().chain(working, first);
+                let origin = Origin { terms, candidates, columns, trust, seed, blocks };
+                Sampler::new(source.response(), chain, working, origin)
             };
             let mut samplers = Samplers::new((0..count).map(sampler).collect());
             for stage in 1..=3 * STAGES {
-                if !samplers.warm_up(effort.per_stage)? && stage >= STAGES {
+                let is_unsettled = samplers.warm_up(effort.per_stage)?;
+                advance(source.control, &WARM_UP, stage as f64 / STAGES as f64);
+                if !is_unsettled && stage >= STAGES {
                     break;
                 }
             }
@@ -145,14 +128,15 @@ impl Posterior {
                 .iter()
                 .map(|own| workings[0].optional_features(own.members()))
                 .collect();
-            if 3 * straight(&features) > width && width < ranking.len() {
+            if shortlist.is_outgrown(width, in_use(&features)) {
                 continue;
             }
             let mut posteriors = samplers.run(effort.sweeps)?;
             for retry in 1..=effort.retries {
                 let total = |value: fn(&Self) -> f64| posteriors.iter().map(value).sum::<f64>();
-                let allowed = (SAMPLING_SHARE * total(|own| own.freedom))
-                    .max(negligible * total(|own| own.average.noise_deviance));
+                let allowed = (SAMPLING_SHARE
+                    * total(|own| own.freedom + own.blocks.degrees_of_freedom()))
+                .max(negligible * total(|own| own.average.noise_deviance));
                 if total(|own| own.sampling_error) > allowed {
                     posteriors = samplers.run(effort.sweeps << retry)?;
                 }
@@ -164,18 +148,20 @@ impl Posterior {
 
     fn new(
         draws: Vec<Draw>,
-        (inclusion, rivals): (Vec<f64>, Rivals),
-        (average, intercepts): (Average, Intercepts<'_>),
+        inclusion: Vec<f64>,
+        rivals: Rivals,
+        average: Average,
+        blocks: Blocks,
     ) -> Self {
-        let (targets, metric) = intercepts.absorbed(average.regression());
+        let (targets, metric) = blocks.absorbed(average.regression());
         Self {
             ridge: (draws.iter().map(|draw| draw.usual_ridge.ln()).sum::<f64>()
                 / draws.len() as f64)
                 .exp(),
             freedom: 0.0,
             sampling_error: 0.0,
-            group_variance: intercepts.group_variance(),
-            intercepts: intercepts.effects,
+            group_variance: blocks.group_variance(),
+            blocks,
             targets,
             draws,
             inclusion,

@@ -9,10 +9,9 @@ use std::sync::LazyLock;
 use rand::rngs::ChaCha8Rng;
 use statrs::distribution::{ContinuousCDF, Gamma};
 
-use crate::model::additive::TermKind;
+use crate::steady::design::{Terms, chance_of_one, size_odds};
 use crate::steady::regression::Coefficients;
 use crate::steady::response::{EffectPrior, gamma};
-use crate::steady::term::{POOLS, Terms, size_odds};
 use crate::steady::working::Working;
 
 /// Half the degrees of freedom of the slab.
@@ -26,8 +25,6 @@ static PRECISIONS: LazyLock<[f64; 256]> = LazyLock::new(|| {
 });
 
 struct TermState {
-    kind: TermKind,
-    pool: usize,
     width: usize,
     chance_of_one: f64,
     /// How many of its columns have an effect, and if any the precision of those.
@@ -44,7 +41,7 @@ pub(super) struct Prior {
     terms: Vec<TermState>,
     /// By column, its place among `terms`. That of a fixed column means nothing.
     owners: Vec<usize>,
-    pools: [Pool; POOLS],
+    pool: Pool,
     /// The number of classes, and the chance that a present term is in this one alone.
     classes: usize,
     alone: f64,
@@ -68,21 +65,19 @@ impl Pool {
 impl Prior {
     pub fn new(
         working: &Working,
-        (layout, candidates): (&Terms, [usize; POOLS]),
+        layout: &Terms,
+        candidates: usize,
         effects: EffectPrior,
         variance: f64,
     ) -> Self {
         let (mut terms, mut owners, mut last) = (Vec::new(), vec![0; working.fixed], None);
         for feature in working.optional().filter_map(|column| working.feature(column)) {
-            let (kind, features) = layout.of(feature);
+            let features = layout.of(feature).1;
             if last.replace(features.start) != Some(features.start) {
                 let (width, precision) = (features.len(), variance.recip());
-                let chance_of_one = kind.prior().chance_of_one(width);
                 terms.push(TermState {
-                    kind,
-                    pool: kind.prior().pool(),
                     width,
-                    chance_of_one,
+                    chance_of_one: chance_of_one(width),
                     members: 0,
                     precision,
                     elsewhere: 0,
@@ -90,9 +85,8 @@ impl Prior {
             }
             owners.push(terms.len() - 1);
         }
-        let count = |pool: usize| terms.iter().filter(|term| term.pool == pool).count();
-        let pools = std::array::from_fn(|pool| Pool::new(0, candidates[pool].max(count(pool))));
-        Self { effects, variance, terms, owners, pools, classes: 1, alone: 1.0 }
+        let pool = Pool::new(0, candidates.max(terms.len()));
+        Self { effects, variance, terms, owners, pool, classes: 1, alone: 1.0 }
     }
 
     /// By term, whether this class has it.
@@ -102,14 +96,12 @@ impl Prior {
 
     /// Takes, by term, how many of the `classes` have it.
     pub fn set_among(&mut self, classes: usize, holders: &[usize]) {
-        (self.classes, self.alone) = (classes, TermKind::Factor.prior().chance_of_one(classes));
-        let mut present = [0; POOLS];
+        (self.classes, self.alone) = (classes, chance_of_one(classes));
         for (term, &count) in self.terms.iter_mut().zip(holders) {
             term.elsewhere = count - usize::from(term.members > 0);
-            present[term.pool] += usize::from(count > 0);
         }
-        self.pools =
-            std::array::from_fn(|pool| Pool::new(present[pool], self.pools[pool].candidates));
+        let present = holders.iter().filter(|&&count| count > 0).count();
+        self.pool = Pool::new(present, self.pool.candidates);
     }
 
     /// How many columns of the term of `column` have an effect.
@@ -121,7 +113,7 @@ impl Prior {
     pub fn can_replace(&self, other: usize, member: usize) -> bool {
         let (own, term) = (self.owners[member], &self.terms[self.owners[other]]);
         let is_absent = term.members + term.elsewhere + self.terms[own].elsewhere == 0;
-        self.owners[other] == own || (is_absent && term.pool == self.terms[own].pool)
+        self.owners[other] == own || is_absent
     }
 
     pub fn chance_of_one(&self, column: usize) -> f64 {
@@ -143,21 +135,21 @@ impl Prior {
     #[inline]
     pub fn odds(&self, column: usize, is_member: bool) -> f64 {
         let term = &self.terms[self.owners[column]];
-        let pool = &self.pools[term.pool];
+        let pool = &self.pool;
         match term.members - usize::from(is_member) {
             0 if term.elsewhere > 0 => term.chance_of_one * size_odds(term.elsewhere, self.classes),
             0 if is_member => {
                 self.alone * term.chance_of_one * size_odds(pool.present - 1, pool.candidates)
             }
             0 => self.alone * term.chance_of_one * pool.odds,
-            others => term.kind.prior().odds_of_another(others, term.width),
+            others => size_odds(others, term.width),
         }
     }
 
     pub fn enter(&mut self, column: usize, precision: f64) {
         let term = &mut self.terms[self.owners[column]];
         (term.members, term.precision) = (term.members + 1, precision);
-        let pool = &mut self.pools[term.pool];
+        let pool = &mut self.pool;
         *pool = Pool::new(
             pool.present + usize::from(term.members + term.elsewhere == 1),
             pool.candidates,
@@ -167,7 +159,7 @@ impl Prior {
     pub fn leave(&mut self, column: usize) {
         let term = &mut self.terms[self.owners[column]];
         term.members -= 1;
-        let pool = &mut self.pools[term.pool];
+        let pool = &mut self.pool;
         *pool = Pool::new(
             pool.present - usize::from(term.members + term.elsewhere == 0),
             pool.candidates,

@@ -5,15 +5,15 @@ use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
-use super::intercepts::Intercepts;
 use super::prior::Prior;
 use super::rivals::{LEAST_SHARE, RivalCounts};
 use super::{Draw, Posterior};
 use crate::error::Result;
 use crate::linalg::{Factor, axpy, dot};
+use crate::steady::block::{Block, Blocks, Lines};
+use crate::steady::design::Terms;
 use crate::steady::regression::{ActiveSet, Coefficients, Partial, times};
-use crate::steady::response::{Chain, Response, RowIntercepts, State};
-use crate::steady::term::{POOLS, Terms};
+use crate::steady::response::{Augmented, Chain, Response, RowIntercepts, State};
 use crate::steady::working::Working;
 
 /// The most optional columns at once, as a number and as a share of the response's capacity.
@@ -21,8 +21,12 @@ const MOST_COLUMNS: usize = 1000;
 const MOST_SHARE: f64 = 0.75;
 /// How many members per sweep are offered for exchange with any other column.
 const EXCHANGES: usize = 4;
-/// Sweeps that cost more than the usual work are fewer, by up to this factor.
+/// Sweeps that cost more multiplications than the usual work are fewer, by up to this factor.
+const USUAL_WORK: f64 = 2e6;
 const MOST_SAVING: f64 = 8.0;
+/// From this capacity per column on they are fewer still, by up to this factor.
+const CONCENTRATED: f64 = 4000.0;
+const FURTHER_SAVING: f64 = 4.0;
 
 pub(super) struct Sampler<'a> {
     pub working: &'a Working,
@@ -31,63 +35,72 @@ pub(super) struct Sampler<'a> {
     pub prior: Prior,
     /// The chain's, since its last draw.
     variance: f64,
-    intercepts: Intercepts<'a>,
-    /// Those by row: of its levels, and of its group.
+    blocks: Blocks,
+    /// Those by row: the blocks that predict, and its group's intercept.
     by_row: [Vec<f64>; 2],
+    /// The work that the lines have had since the shapes were last drawn.
+    credit: f64,
+    /// Whether any block has moved since the lines were last fitted.
+    have_blocks_moved: bool,
     /// The members that are in every model, and the most that there may be beside them.
     fixed: usize,
     most: usize,
-    usual_work: f64,
+    /// That of the response.
+    capacity: f64,
     rng: ChaCha8Rng,
 }
 
 /// Some sweeps, with sums over them.
-pub(super) struct Record<'a> {
+pub(super) struct Record {
     draws: Vec<Draw>,
     /// By column, its probability of having an effect given the others.
     inclusion: Vec<f64>,
-    intercepts: Intercepts<'a>,
+    blocks: Vec<Block>,
     rivals: RivalCounts,
 }
 
 /// Where a sampler begins.
-pub(super) struct Beginning<'a> {
+pub(super) struct Origin<'a> {
     pub terms: &'a Terms,
-    /// By pool, the optional terms, with those that the working data leave out.
-    pub candidates: [usize; POOLS],
+    /// The optional terms, with those that the working data leave out.
+    pub candidates: usize,
     pub columns: &'a [usize],
     pub trust: &'a [f64],
     pub seed: u64,
-    /// Of a sweep, in multiplications.
-    pub usual_work: f64,
+    /// Without any, there are only the random terms, and they begin at 0.
+    pub blocks: Option<Blocks>,
 }
 
 impl<'a> Sampler<'a> {
     pub fn new(
-        (response, chain): (&dyn Response, Box<dyn Chain + 'a>),
+        response: &dyn Response,
+        chain: Box<dyn Chain + 'a>,
         working: &'a Working,
-        from: &Beginning<'_>,
+        from: Origin<'_>,
     ) -> Self {
         let (regression, effects) = (chain.regression(), response.effect_prior());
-        let intercepts = Intercepts::zero(working, effects, regression.variance / 4.0);
-        let (targets, metric) = intercepts.absorbed(regression);
+        let blocks =
+            from.blocks.unwrap_or_else(|| Blocks::new(working, effects, regression.variance / 4.0));
+        let (targets, metric) = blocks.absorbed(regression);
         let mut set = working.regression(&targets, metric, effects.fixed_ridge);
         let fixed = set.members.len();
         set.add_all(working.optional_columns(from.columns), 0.0);
         let first = &set.coefs[fixed..];
         let variance = (dot(first, first) + 0.1) / (first.len() + 1) as f64;
         let variance = variance.min(effects.most_variance);
-        let mut prior = Prior::new(working, (from.terms, from.candidates), effects, variance);
+        let mut prior = Prior::new(working, from.terms, from.candidates, effects, variance);
         set.members[fixed..].iter().for_each(|&j| prior.enter(j, variance.recip()));
         let capacity = response.capacity(&working.y, &times(working.counts(), from.trust));
         let room = MOST_SHARE * (capacity - fixed as f64).max(4.0);
         Self {
             variance: regression.variance,
-            by_row: intercepts.by_row(working.y.len()),
-            intercepts,
+            by_row: blocks.by_row(),
+            blocks,
+            capacity,
+            credit: 0.0,
+            have_blocks_moved: false,
             most: ((room + 1e-6) as usize).min(MOST_COLUMNS),
             rng: ChaCha8Rng::seed_from_u64(from.seed),
-            usual_work: from.usual_work,
             working,
             set,
             chain,
@@ -102,66 +115,83 @@ impl<'a> Sampler<'a> {
     }
 
     /// For a run of sweeps.
-    pub fn record(&self) -> Record<'a> {
-        let mut intercepts = self.intercepts.clone();
-        intercepts.effects.add(-1.0, &self.intercepts.effects);
+    pub fn record(&self) -> Record {
         Record {
             draws: Vec::new(),
             inclusion: vec![0.0; self.working.design.columns()],
             rivals: RivalCounts::default(),
-            intercepts,
+            blocks: self.blocks.each.iter().map(Block::zeroed).collect(),
         }
     }
 
     /// Has the chain adapt to some sweeps. Returns whether it is unsettled.
-    pub fn revise(&mut self, record: Record<'a>) -> bool {
-        let (mean, intercepts) = self.means(&record);
-        let by_row = intercepts.by_row(self.working.y.len());
-        self.chain.revise(&mean, row_intercepts(&intercepts, &by_row))
+    pub fn revise(&mut self, record: Record) -> bool {
+        let (mean, blocks) = self.means(&record);
+        self.chain.revise(&mean, row_intercepts(&blocks, &blocks.by_row()))
     }
 
-    pub fn posterior(&mut self, record: Record<'a>) -> Posterior {
-        let ((mean, intercepts), Record { draws, mut inclusion, rivals, .. }) =
+    pub fn posterior(&mut self, record: Record) -> Posterior {
+        let ((mean, blocks), Record { draws, mut inclusion, rivals, .. }) =
             (self.means(&record), record);
-        let by_row = intercepts.by_row(self.working.y.len());
         inclusion.iter_mut().for_each(|total| *total /= draws.len() as f64);
         inclusion[..self.working.fixed].fill(1.0);
-        let average = self.chain.average(mean, row_intercepts(&intercepts, &by_row));
-        Posterior::new(draws, (inclusion, rivals.means()), (average, intercepts))
+        let average = self.chain.average(mean, row_intercepts(&blocks, &blocks.by_row()));
+        Posterior::new(draws, inclusion, rivals.means(), average, blocks)
     }
 
-    fn means(&self, record: &Record<'a>) -> (Coefficients, Intercepts<'a>) {
-        let mut intercepts = self.record().intercepts;
-        intercepts.effects.add((record.draws.len() as f64).recip(), &record.intercepts.effects);
+    fn means(&self, record: &Record) -> (Coefficients, Blocks) {
+        let mean = |total: &Block| {
+            let mut mean = total.zeroed();
+            mean.add((record.draws.len() as f64).recip(), total);
+            mean.probability = mean.probability.min(1.0);
+            mean
+        };
         (
             super::mean_of(record.draws.iter().map(|draw| &draw.coefficients), self.working),
-            intercepts,
+            self.blocks.with(record.blocks.iter().map(mean).collect()),
         )
     }
 
-    /// What a sweep counts as, in usual ones.
-    pub fn cost(&self) -> f64 {
+    /// The multiplications of one sweep of the lines.
+    fn work(&self) -> f64 {
         let (design, k) = (&self.working.design, self.set.members.len());
-        let work = design.columns() as f64 * (k + 3) as f64 * (design.rows() + k) as f64;
-        (work / self.usual_work).clamp(1.0, MOST_SAVING)
+        design.columns() as f64 * (k + 3) as f64 * (design.rows() + k) as f64
+    }
+
+    /// What a sweep counts as, in usual ones. The run that `is_final` saves more where the posterior is
+    /// concentrated, but the warm-up has as far to go as ever.
+    pub fn cost(&self, is_final: bool) -> f64 {
+        let per_column = self.capacity / (self.set.members.len() + 3) as f64;
+        let concentration = if is_final { per_column / CONCENTRATED } else { 1.0 };
+        (self.work() / USUAL_WORK)
+            .clamp(1.0, MOST_SAVING * concentration.clamp(1.0, FURTHER_SAVING))
     }
 
     fn chosen(&self) -> usize {
         self.set.members.len() - self.fixed
     }
 
-    /// Draws the coefficients and the random intercepts, from which a sweep begins.
+    /// Draws the coefficients and the blocks, from which a sweep begins. Shapes that cost more than
+    /// the lines are drawn less often, since their posterior is then concentrated.
     pub fn draw_effects(&mut self) -> Coefficients {
         let factor = self.rescale_effects();
-        let coefficients = self.drawn_coefficients(factor);
-        if !self.working.random.is_empty() {
-            self.intercepts.draw(
-                (self.working, &coefficients),
-                self.chain.regression(),
-                self.prior.effects,
-                &mut self.rng,
-            );
-            self.by_row = self.intercepts.by_row(self.working.y.len());
+        let mut coefficients = self.drawn_coefficients(factor);
+        self.credit += self.work().max(USUAL_WORK);
+        let with_shapes = self.credit >= self.blocks.work_of_shapes();
+        self.credit *= f64::from(!with_shapes);
+        if !self.working.random.is_empty() || (with_shapes && !self.blocks.each.is_empty()) {
+            let regression = self.chain.regression();
+            let rest = self.working.remainder(regression.targets, &coefficients);
+            let rest = Augmented { targets: &rest, ..regression };
+            let moves_lines = with_shapes && self.blocks.shapes().next().is_some();
+            let lines = moves_lines
+                .then(|| Lines::new(self.working, &coefficients, &self.set.ridges, rest));
+            let lines = lines.flatten();
+            self.blocks.draw(rest, self.prior.effects, with_shapes, lines.as_ref(), &mut self.rng);
+            if let Some(lines) = lines {
+                lines.follow(&mut coefficients, rest, &self.blocks.fitted, Some(&mut self.rng));
+            }
+            (self.by_row, self.have_blocks_moved) = (self.blocks.by_row(), true);
         }
         coefficients
     }
@@ -174,7 +204,7 @@ impl<'a> Sampler<'a> {
     }
 
     /// Draws all else given the `effects`, and then the set of columns without them.
-    pub fn sweep(&mut self, effects: Coefficients, record: &mut Record<'a>) -> Result<()> {
+    pub fn sweep(&mut self, effects: Coefficients, record: &mut Record) -> Result<()> {
         self.working.control.check()?;
         self.draw_scales(effects);
         for _ in 0..self.chosen().min(EXCHANGES) {
@@ -193,10 +223,19 @@ impl<'a> Sampler<'a> {
             freedom: self.set.freedom(),
             usual_ridge: self.variance / self.prior.variance,
         });
+        record
+            .blocks
+            .iter_mut()
+            .zip(&self.blocks.each)
+            .for_each(|(total, own)| total.add(1.0, own));
+        // The first intercepts were integrated out, and have an expected value beside these lines.
         if !self.working.random.is_empty() {
-            let mut expected = self.intercepts.clone();
-            expected.settle((self.working, &self.set.coefficients()), self.chain.regression(), 1);
-            record.intercepts.effects.add(1.0, &expected.effects);
+            let regression = self.chain.regression();
+            let rest = self.working.remainder(regression.targets, &self.set.coefficients());
+            let expected =
+                self.blocks.expected_absorbed(Augmented { targets: &rest, ..regression });
+            axpy(1.0, &expected.unwrap_or_default(), &mut record.blocks[0].values);
+            axpy(-1.0, &self.blocks.each[0].values, &mut record.blocks[0].values);
         }
         Ok(())
     }
@@ -225,14 +264,14 @@ impl<'a> Sampler<'a> {
 
     /// Draws the response's unknowns and the sizes of the effects.
     fn draw_scales(&mut self, mut coefficients: Coefficients) {
-        let (rng, has_intercepts) = (&mut self.rng, !self.working.random.is_empty());
+        let rng = &mut self.rng;
         let state = State {
             coefficients: &mut coefficients,
             effect_variance: &mut self.prior.variance,
-            intercepts: row_intercepts(&self.intercepts, &self.by_row),
+            intercepts: row_intercepts(&self.blocks, &self.by_row),
         };
-        if self.chain.draw(state, rng) || has_intercepts {
-            let (targets, metric) = self.intercepts.absorbed(self.chain.regression());
+        if self.chain.draw(state, rng) | std::mem::take(&mut self.have_blocks_moved) {
+            let (targets, metric) = self.blocks.absorbed(self.chain.regression());
             self.set.reweigh(&targets, metric);
         }
         self.variance = self.chain.regression().variance;
@@ -347,9 +386,6 @@ impl<'a> Sampler<'a> {
     }
 }
 
-fn row_intercepts<'r>(
-    intercepts: &Intercepts<'_>,
-    [levels, groups]: &'r [Vec<f64>; 2],
-) -> RowIntercepts<'r> {
-    RowIntercepts { levels, groups, group_variance: intercepts.group_variance() }
+fn row_intercepts<'r>(blocks: &Blocks, [levels, groups]: &'r [Vec<f64>; 2]) -> RowIntercepts<'r> {
+    RowIntercepts { levels, groups, group_variance: blocks.group_variance() }
 }

@@ -4,6 +4,7 @@ use super::Posterior;
 use super::sampler::{Record, Sampler};
 use crate::error::Result;
 use crate::linalg::dot;
+use crate::steady::progress::{SAMPLING, advance};
 use crate::steady::regression::{Coefficients, times};
 use crate::steady::response::MOST_OF_CLASS;
 use crate::steady::response::multinomial::Odds;
@@ -29,7 +30,7 @@ impl<'a> Samplers<'a> {
 
     /// Makes up to this many sweeps and has the chains adapt to them. Returns whether any is unsettled.
     pub fn warm_up(&mut self, sweeps: usize) -> Result<bool> {
-        let (records, mut is_unsettled) = (self.records(sweeps)?, false);
+        let (records, mut is_unsettled) = (self.records(sweeps, false)?, false);
         self.each
             .iter_mut()
             .zip(records)
@@ -40,7 +41,7 @@ impl<'a> Samplers<'a> {
 
     /// Averages over up to this many sweeps.
     pub fn run(&mut self, sweeps: usize) -> Result<Vec<Posterior>> {
-        let records = self.records(sweeps)?;
+        let records = self.records(sweeps, true)?;
         let mut all = Vec::from_iter(
             self.each.iter_mut().zip(records).map(|(own, record)| own.posterior(record)),
         );
@@ -58,18 +59,23 @@ impl<'a> Samplers<'a> {
         Ok(all)
     }
 
-    fn records(&mut self, sweeps: usize) -> Result<Vec<Record<'a>>> {
+    /// Those of the warm-up, or of the run that `is_final`.
+    fn records(&mut self, sweeps: usize, is_final: bool) -> Result<Vec<Record>> {
         let (mut records, mut spent) = (Vec::from_iter(self.each.iter().map(Sampler::record)), 0.0);
         while spent < sweeps as f64 {
             for (at, record) in records.iter_mut().enumerate() {
                 self.sweep(at, record)?;
             }
-            spent += self.each.iter().map(Sampler::cost).sum::<f64>() / self.each.len() as f64;
+            let costs = self.each.iter().map(|own| own.cost(is_final));
+            spent += costs.sum::<f64>() / self.each.len() as f64;
+            if is_final {
+                advance(&self.each[0].working.control, &SAMPLING, spent / sweeps as f64);
+            }
         }
         Ok(records)
     }
 
-    fn sweep(&mut self, at: usize, record: &mut Record<'a>) -> Result<()> {
+    fn sweep(&mut self, at: usize, record: &mut Record) -> Result<()> {
         let Some((effects, odds)) = &mut self.held else {
             let effects = self.each[at].draw_effects();
             return self.each[at].sweep(effects, record);

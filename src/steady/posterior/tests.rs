@@ -6,48 +6,18 @@ use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Cauchy, ChiSquared, StudentT};
 
-use super::sampler::{Beginning, Sampler};
+use super::sampler::{Origin, Sampler};
 use super::samplers::Samplers;
-use crate::control::Control;
 use crate::data::distribution::{Distribution, logistic};
 use crate::linalg::{Design, Factor, Matrix, dot};
 use crate::model::noise::NoiseModel;
-use crate::robust::standardize::Units;
-use crate::steady::observations::Observations;
+use crate::steady::design::Terms;
 use crate::steady::regression::{Coefficients, Levels};
-use crate::steady::response::{Augmented, Average, Chain, ResponseKind, RowIntercepts, State};
-use crate::steady::term::Terms;
+use crate::steady::response::{
+    Augmented, Average, Chain, FirstFit, ResponseKind, RowIntercepts, State,
+};
 use crate::steady::working::{RandomTerm, Working};
 use crate::testing::noise;
-
-/// Without an intercept, and in the units that it comes in.
-fn working(x: Matrix, y: Vec<f64>) -> Working {
-    let ((n, p), ones) = (x.shape(), vec![1.0; y.len()]);
-    let rows = (0..n).collect();
-    Working {
-        design: Design::new(x).into(),
-        y,
-        sides: Vec::new(),
-        offsets: vec![0.0; n],
-        observations: Observations {
-            rows,
-            counts: ones.clone(),
-            each: ones.clone(),
-            precisions: ones,
-        },
-        random: Vec::new(),
-        gaps: Vec::new(),
-        given_width: p,
-        straight: p,
-        fixed: 0,
-        candidates: p,
-        features: (0..p).collect(),
-        units: vec![Units::IDENTITY; p],
-        y_units: Units::IDENTITY,
-        control: Control::default(),
-        basis: None,
-    }
-}
 
 /// Normal errors with the variance 1, which leave nothing to draw.
 struct KnownNoise<'a>(&'a Working);
@@ -136,25 +106,21 @@ fn inclusion_probabilities_match_an_enumeration_of_all_sets() {
     };
     let y = Vec::from_iter((0..12).map(|i| 0.8 * column(i, 0) + 0.6 * column(i, 2) + z[(i, 2)]));
     for grouped in [false, true] {
-        let mut working = working(Matrix::from_fn(12, 5, column), y.clone());
-        let groups =
-            RandomTerm { levels: Levels::new((0..12).map(|i| i / 3)), factor: None, forced: false };
-        working.random.extend(grouped.then_some(groups));
-        let terms = &Terms::of_factors(std::iter::once(2..5).collect());
-        let from = Beginning {
-            terms,
-            candidates: [3, 0, 0],
-            columns: &[],
-            trust: &[1.0; 12],
-            seed: 0,
-            usual_work: f64::MAX,
+        let mut working = Working::plain(Matrix::from_fn(12, 5, column), y.clone());
+        let groups = RandomTerm {
+            levels: Levels::new((0..12).map(|i| i / 3)),
+            factor: None,
+            features: 0..0,
+            forced: false,
         };
+        working.random.extend(grouped.then_some(groups));
+        let terms =
+            &Terms { dummies: std::iter::once(2..5).collect(), width: 5, ..Terms::default() };
+        let from =
+            Origin { terms, candidates: 3, columns: &[], trust: &[1.0; 12], seed: 0, blocks: None };
         let chain = Box::new(KnownNoise(&working));
-        let mut sampler = Samplers::new(vec![Sampler::new(
-            (ResponseKind::Student.model(), chain),
-            &working,
-            &from,
-        )]);
+        let mut sampler =
+            Samplers::new(vec![Sampler::new(ResponseKind::Student.model(), chain, &working, from)]);
         let (found, expected) =
             (sampler.run(20_000).unwrap().remove(0).inclusion, enumerated(&working));
         assert!(expected.iter().all(|p| (0.05..0.95).contains(p)), "{expected:?}");
@@ -189,19 +155,14 @@ fn assert_calibrated(
         let x = noise(40, 3, seed);
         let etas =
             Vec::from_iter(truth.linear(&Design::new(x.clone())).iter().map(|eta| eta + offset));
-        let working = Working { offsets: vec![offset; 40], ..working(x, draw(&etas, &mut rng)) };
+        let working =
+            Working { offsets: vec![offset; 40], ..Working::plain(x, draw(&etas, &mut rng)) };
 
-        let (terms, trust) = (&Terms::default(), &[1.0; 40]);
-        let from = Beginning {
-            terms,
-            candidates: [3, 0, 0],
-            columns: &[0, 1, 2],
-            trust,
-            seed,
-            usual_work: f64::MAX,
-        };
-        let chain = response.chain(&working, from.columns, trust);
-        let mut sampler = Samplers::new(vec![Sampler::new((response, chain), &working, &from)]);
+        let (terms, trust) = (&Terms { width: 3, ..Terms::default() }, &[1.0; 40]);
+        let from = Origin { terms, candidates: 3, columns: &[0, 1, 2], trust, seed, blocks: None };
+        let chain = response
+            .chain(&working, FirstFit { columns: from.columns, trust, blocks: &[], others: &[] });
+        let mut sampler = Samplers::new(vec![Sampler::new(response, chain, &working, from)]);
         sampler.run(40).unwrap();
         let (mut below, mut inclusion) = (0, [0.0; 3]);
         // A tiny jitter breaks the ties between empty models.

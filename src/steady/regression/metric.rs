@@ -10,7 +10,7 @@ use crate::linalg::{Design, Matrix, axpy, outer_product, weighted_gram};
 /// The level of each row.
 #[derive(Clone)]
 pub(crate) struct Levels {
-    pub codes: Arc<[usize]>,
+    pub codes: Arc<[u32]>,
     pub count: usize,
 }
 
@@ -19,7 +19,7 @@ impl Levels {
     pub fn new(labels: impl Iterator<Item = usize>) -> Self {
         let mut known = std::collections::HashMap::new();
         let code = |label: usize| {
-            let next = known.len();
+            let next = known.len() as u32;
             *known.entry(label).or_insert(next)
         };
         Self { codes: labels.map(code).collect(), count: known.len() }
@@ -27,15 +27,21 @@ impl Levels {
 
     /// By level, the weighted sum of `values`.
     pub fn sums(&self, values: &[f64], weights: &[f64]) -> Vec<f64> {
-        let mut sums = vec![0.0; self.count];
-        for ((&code, value), weight) in self.codes.iter().zip(values).zip(weights) {
-            sums[code] += weight * value;
-        }
-        sums
+        self.add_up(values.iter().zip(weights).map(|(value, weight)| weight * value))
     }
 
     pub fn totals(&self, weights: &[f64]) -> Vec<f64> {
-        self.sums(&vec![1.0; weights.len()], weights)
+        self.add_up(weights.iter().copied())
+    }
+
+    fn add_up(&self, values: impl Iterator<Item = f64>) -> Vec<f64> {
+        // Each of a few levels has several sums, since an addition waits for the one before.
+        let lanes = if self.count < 256 { 4 } else { 1 };
+        let mut sums = vec![0.0; lanes * self.count];
+        for (row, (&code, value)) in self.codes.iter().zip(values).enumerate() {
+            sums[lanes * code as usize + (row & (lanes - 1))] += value;
+        }
+        sums.chunks(lanes).map(|level| level.iter().sum()).collect()
     }
 }
 
@@ -67,7 +73,8 @@ impl Metric {
     pub fn within<'v>(&self, values: &'v [f64]) -> Cow<'v, [f64]> {
         let Some((levels, pivots)) = &self.groups else { return values.into() };
         let sums = levels.sums(values, &self.weights);
-        values.iter().zip(&*levels.codes).map(|(x, &code)| x - sums[code] / pivots[code]).collect()
+        let intercepts = Vec::from_iter(sums.iter().zip(pivots).map(|(sum, pivot)| sum / pivot));
+        values.iter().zip(&*levels.codes).map(|(x, &code)| x - intercepts[code as usize]).collect()
     }
 
     /// The part of the weighted sum of squares that those intercepts take.

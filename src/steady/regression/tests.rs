@@ -82,8 +82,9 @@ fn a_random_intercept_per_group_is_a_ridge_on_their_dummies() {
     let mut set = ActiveSet::new(&design, y, metric.clone(), &control);
     (0..2).for_each(|column| set.add(column, 0.5));
 
-    let entry =
-        |i: usize, j: usize| if j < 3 { x[(i, j)] } else { f64::from(levels.codes[i] == j - 3) };
+    let entry = |i: usize, j: usize| {
+        if j < 3 { x[(i, j)] } else { f64::from(levels.codes[i] as usize == j - 3) }
+    };
     let dummies = Matrix::from_fn(24, 3 + levels.count, entry);
     let with = |lines: &[usize]| {
         let members = Vec::from_iter(lines.iter().copied().chain(3..dummies.ncols()));

@@ -30,6 +30,9 @@ pub(crate) const BEYOND_CHANCE: f64 = 25.0;
 /// as this many times the distance from the median that 95% of its feature is within.
 const MOST_UNITS: f64 = 5.0;
 
+/// In the linear predictor.
+const LONGEST_STEP: f64 = 8.0;
+
 /// A response with the shape that a fit has found for it, if it has one.
 pub(crate) type Fitted = Arc<dyn Response>;
 
@@ -89,6 +92,11 @@ pub(crate) trait Response: Send + Sync {
     /// The log-likelihood's slope in `eta`, and its positive expected curvature.
     fn score_and_information(&self, y: f64, eta: f64) -> (f64, f64);
 
+    /// For a row under a loss whose tails are too heavy for an outlier to matter: its score, its weight,
+    /// and the share of its information which that is. `y` may be a bound on this `side`, and any
+    /// errors have this `scale`.
+    fn heavy_tailed(&self, y: f64, side: f64, eta: f64, scale: f64) -> (f64, f64, f64);
+
     /// By how much one step of a fit may raise `eta`.
     fn longest_rise(&self) -> f64 {
         f64::INFINITY
@@ -114,18 +122,8 @@ pub(crate) trait Response: Send + Sync {
     /// For the search for a start.
     fn outlier_model<'a>(&self, working: &'a Working) -> Box<dyn OutlierModel + 'a>;
 
-    /// For the sampler. It begins at a fit on `columns`, with this `trust` in each row.
-    fn chain<'a>(
-        &self,
-        working: &'a Working,
-        columns: &[usize],
-        trust: &[f64],
-    ) -> Box<dyn Chain + 'a>;
-
-    /// Whether the latent variables of that chain hold it back.
-    fn mixes_slowly(&self) -> bool {
-        false
-    }
+    /// For the sampler.
+    fn chain<'a>(&self, working: &'a Working, first: FirstFit<'_>) -> Box<dyn Chain + 'a>;
 
     /// If some responses are only bounds: all of them, with a plausible value for each of those. The
     /// rows have this linear `predictor`, and errors with these `sds`.
@@ -140,6 +138,23 @@ pub(crate) trait Response: Send + Sync {
 
     /// Each row's residual, weight and flag, and the warnings that only this response can give.
     fn diagnose(&self, fit: &FinalFit<'_, '_>) -> (Diagnostics, Vec<Warning>);
+}
+
+/// Where a chain begins: at a fit on some `columns`, with this `trust` in each row.
+#[derive(Clone, Copy)]
+pub(crate) struct FirstFit<'a> {
+    pub columns: &'a [usize],
+    pub trust: &'a [f64],
+    /// By row, what the blocks and what any other classes add to that fit. Both are empty for nothing.
+    pub blocks: &'a [f64],
+    pub others: &'a [f64],
+}
+
+impl FirstFit<'_> {
+    /// Adds the blocks to some `values` by row.
+    pub fn add_blocks(&self, values: &mut [f64]) {
+        values.iter_mut().zip(self.blocks).for_each(|(value, blocks)| *value += blocks);
+    }
 }
 
 /// The scale of the effects, per working unit of a feature, has a half-Cauchy prior (Gelman 2006).
@@ -182,6 +197,10 @@ pub(crate) trait OutlierModel {
     /// One concentration step: fits up to `most` optional features to the rows as they are trusted,
     /// and judges all rows by that fit. It may begin `from` an earlier one.
     fn concentrate(&self, trust: &[f64], from: &Coefficients, most: usize) -> Result<Candidate>;
+
+    /// The response with its shape and the scale of its errors, about a given `linear` predictor. It
+    /// goes on from an earlier `scale`, which may be 0, and revises the `trust` in each row.
+    fn errors_about(&self, linear: &[f64], scale: f64, trust: &mut Vec<f64>) -> (Fitted, f64);
 
     /// Subsets by the response alone, where a fit to all rows could hide its outliers. The first also
     /// limits the other subsets.
@@ -243,7 +262,7 @@ pub(crate) trait ClassChain {
 /// Random intercepts by row, which are 0 where there are none.
 #[derive(Clone, Copy)]
 pub(crate) struct RowIntercepts<'a> {
-    /// Those of its levels, which are part of a prediction.
+    /// Those of its levels, curves and pairs, which are part of a prediction.
     pub levels: &'a [f64],
     /// That of its group, which is part of the error, and the variance of those.
     pub groups: &'a [f64],
@@ -328,6 +347,12 @@ impl FinalFit<'_, '_> {
             .map(|(trust, out)| trust.unwrap_or(f64::from(!out)))
             .collect()
     }
+}
+
+/// For [`Response::heavy_tailed`] without a scale: a row that keeps this `share` of its information.
+/// Its weight is raised until a step of the fit to this row alone is short enough not to overshoot.
+pub(crate) fn shortened((score, information): (f64, f64), share: f64) -> (f64, f64, f64) {
+    (share * score, share * information.max(score.abs() / LONGEST_STEP), share)
 }
 
 /// For [`Response::least_unit`]: a unit in which a rare value cannot have a huge effect.

@@ -2,6 +2,7 @@
 //! model, and so imitates a small scale. It is no more evidence than a few rows are.
 
 use super::search::Search;
+use crate::data::sample::even_steps;
 use crate::error::Result;
 use crate::linalg::{Matrix, outer_product};
 use crate::robust::univariate::{mad, median, normalized, quantile};
@@ -15,6 +16,9 @@ const MOST_COLUMNS: usize = 128;
 const FEW: f64 = 4.0;
 /// A row is in a cluster if the distance to its nearest few is below this share of the median one.
 const TIGHT: f64 = 0.3;
+/// On all rows of a table, clusters are found among this many, and are known by this many members.
+const MOST_ROWS: usize = 600;
+const MOST_MEMBERS: usize = 50;
 
 /// The best fit, and if it keeps a cluster that lacks the others' noise, the share of its count that
 /// is left to each row. `working` is as it was afterwards.
@@ -23,8 +27,8 @@ pub(super) fn search_with_clusters(
     working: &mut Working,
     extra: &[Vec<f64>],
 ) -> Result<(Candidate, Option<Vec<f64>>)> {
-    let few = FEW * (working.size() / 100.0).max(1.0);
-    let sizes = cluster_sizes(working, few);
+    let (few, rows) = (few_of(working.size()), Vec::from_iter(0..working.y.len()));
+    let (sizes, _) = cluster_sizes(&points(&coordinates(working), &rows), working.counts());
     let scattered = Vec::from_iter(sizes.iter().map(|&size| f64::from(size == 0.0)));
     let (has_clusters, extra) = (scattered.contains(&0.0), [&[scattered], extra].concat());
     let plain = Search::new(response, working).best(&extra)?;
@@ -34,7 +38,7 @@ pub(super) fn search_with_clusters(
     // Clusters may be outliers that imitate a precise fit, or replicates that make up the majority.
     let capped = |most: f64| Vec::from_iter(sizes.iter().map(|size| (most / size).min(1.0)));
     let counts = times(working.counts(), &capped(FEW / 2.0));
-    let full = std::mem::replace(&mut working.observations.counts, counts);
+    let full = std::mem::replace(&mut working.observations.counts, counts.into());
     let search = Search::new(response, working);
     let best = search.better([search.best(&extra)?, plain]);
     drop(search);
@@ -49,20 +53,53 @@ pub(super) fn search_with_clusters(
     Ok((best, is_tight.then(|| capped(few))))
 }
 
-/// For each row, the observations in its cluster, or 0 if it is in none.
-fn cluster_sizes(working: &Working, few: f64) -> Vec<f64> {
-    let (n, width, shares) =
-        (working.y.len(), working.design.columns(), working.observations.shares());
-    let features = (0..width).step_by(width.div_ceil(MOST_COLUMNS).max(1));
-    let columns =
-        Vec::from_iter(features.map(|j| working.design.column(j)).chain([&working.y[..]]));
-    let mut points = Matrix::zeros(n, columns.len());
-    for (out, column) in points.columns_mut().zip(columns) {
-        let centre = if working.has_intercept() { 0.0 } else { median(column, &shares) };
-        // Products of larger values would round the distances away.
-        out.iter_mut().zip(column).for_each(|(out, x)| *out = (x - centre).clamp(-1e3, 1e3));
+/// The rows in tight clusters that have less than full `trust`, as a few of all rows show them.
+pub(crate) fn clustered_rows(working: &Working, trust: &[f64]) -> Vec<usize> {
+    let doubted = Vec::from_iter((0..trust.len()).filter(|&i| trust[i] < 1.0));
+    let few = Vec::from_iter(even_steps(trust.len(), MOST_ROWS));
+    let counts = Vec::from_iter(few.iter().map(|&i| working.counts()[i]));
+    if (doubted.len() as f64) < few_of(trust.len() as f64) {
+        return Vec::new();
     }
-    let products = outer_product(&points);
+    let columns = coordinates(working);
+    let (sizes, limit) = cluster_sizes(&points(&columns, &few), &counts);
+    let members = (0..few.len()).filter(|&at| sizes[at] > 0.0 && trust[few[at]] < 1.0);
+    let members = Vec::from_iter(members.map(|at| few[at]));
+    let members = Vec::from_iter(even_steps(members.len(), MOST_MEMBERS).map(|at| members[at]));
+    let distance =
+        |a: usize, b: usize| columns.iter().map(|own| (own.0[a] - own.0[b]).powi(2)).sum::<f64>();
+    // One doubted row in a dense part of the table is no cluster.
+    let is_inside =
+        |&i: &usize| members.iter().filter(|&&own| distance(i, own) <= limit).count() as f64 >= FEW;
+    doubted.into_iter().filter(is_inside).collect()
+}
+
+/// The number of observations that count as a few of this many.
+fn few_of(size: f64) -> f64 {
+    FEW * (size / 100.0).max(1.0)
+}
+
+/// The columns in which distances are measured, each with its centre.
+fn coordinates(working: &Working) -> Vec<(&[f64], f64)> {
+    let (width, shares) = (working.design.columns(), working.observations.shares());
+    let features = (0..width).step_by(width.div_ceil(MOST_COLUMNS).max(1));
+    let columns = features.map(|j| working.design.column(j)).chain([&working.y[..]]);
+    let centre =
+        |column: &[f64]| if working.has_intercept() { 0.0 } else { median(column, &shares) };
+    columns.map(|column| (column, centre(column))).collect()
+}
+
+/// Products of larger values than these would round the distances away.
+fn points(columns: &[(&[f64], f64)], rows: &[usize]) -> Matrix {
+    let entry = |at: usize, j: usize| (columns[j].0[rows[at]] - columns[j].1).clamp(-1e3, 1e3);
+    Matrix::from_fn(rows.len(), columns.len(), entry)
+}
+
+/// For each of some `points`, the observations in its cluster, or 0 if it is in none. Also the squared
+/// distance within which points are in one cluster.
+fn cluster_sizes(points: &Matrix, counts: &[f64]) -> (Vec<f64>, f64) {
+    let (n, size, shares) = (counts.len(), counts.iter().sum(), normalized(counts));
+    let products = outer_product(points);
     let lengths = Vec::from_iter((0..n).map(|i| products[(i, i)]));
     let squares = |i: usize| {
         let own = lengths[i];
@@ -72,14 +109,12 @@ fn cluster_sizes(working: &Working, few: f64) -> Vec<f64> {
             .zip(&lengths)
             .map(move |(product, other)| own + other - 2.0 * product)
     };
-    let share = (few / working.size()).min(0.5);
+    let share = (few_of(size) / size).min(0.5);
     let reaches = Vec::from_iter((0..n).map(|i| quantile(squares(i), &shares, share)));
     let limit = TIGHT.powi(2) * median(&reaches, &shares);
     let size = |i: usize| match reaches[i] < limit - 1e-9 {
-        true => {
-            squares(i).zip(working.counts()).filter(|row| row.0 <= limit).map(|row| row.1).sum()
-        }
+        true => squares(i).zip(counts).filter(|row| row.0 <= limit).map(|row| row.1).sum(),
         false => 0.0,
     };
-    (0..n).map(size).collect()
+    ((0..n).map(size).collect(), limit)
 }

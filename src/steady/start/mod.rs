@@ -6,23 +6,29 @@ mod pool;
 mod readmission;
 mod screening;
 mod search;
+mod shortlist;
 mod subsets;
 
+use super::block::Blocks;
 use super::observations::Observations;
+use super::progress::{START, advance};
 use super::regression::{Coefficients, times};
 use super::response::newton::Likelihood;
 use super::response::{Candidate, DOUBTED, Fitted};
 use super::settings::Settings;
 use super::source::Source;
 use super::working::Working;
+use crate::data::estimate::Estimate;
 use crate::error::Result;
 use crate::robust::univariate::{equal_weights, quantile};
+pub(super) use clusters::clustered_rows;
 use pool::Pool;
 pub(super) use pool::pool_width;
 use readmission::readmit_levels;
 use screening::Screening;
 pub(super) use screening::shortlist_width;
 use search::Search;
+pub(super) use shortlist::shortlist;
 
 /// The search runs on a subsample that could carry this many coefficients.
 const SEARCH_CAPACITY: f64 = 600.0;
@@ -35,34 +41,38 @@ pub(crate) struct Start {
     pub observations: Observations,
     /// By row: 0 if it is set aside, and below 1 if it is in doubt or counts for less.
     pub trust: Vec<f64>,
-    /// By row, the linear predictor in working units.
+    /// By row, the linear predictor in working units, until the classes have been compared.
     linear: Vec<f64>,
     /// The optional features of the fit; and all that vary, the most promising first.
     pub features: Vec<usize>,
     pub ranking: Vec<usize>,
+    /// The linear fit, in the user's units.
+    pub estimate: Estimate,
+    /// Any curves and pairs, which have then decided the trust and the features.
+    pub shapes: Option<Shapes>,
 }
 
-/// What is known before the search.
-#[derive(Clone, Copy)]
-pub(crate) struct Hints<'a> {
-    /// Whether the features are, so that rows are close together by design.
-    pub discrete: bool,
-    /// Any rows that a simpler model has judged, ascending, with the trust in each. The steps then
-    /// go on from those, since a search with curves would find some that pass through outliers.
-    pub judged: &'a [(usize, f64)],
+/// The blocks of a start that has curves or pairs.
+pub(crate) struct Shapes {
+    pub blocks: Blocks,
+    /// That of their values, in the user's units.
+    pub unit: f64,
+    /// By row, what any other classes add to the linear predictor.
+    pub others: Vec<f64>,
 }
 
 impl Start {
-    /// One for each linear predictor.
-    pub fn all(
-        source: &Source<'_, '_>,
-        given: Observations,
-        hints: Hints<'_>,
-    ) -> Result<Vec<Self>> {
-        let copies = vec![given; source.settings.predictors];
+    /// One for each linear predictor. Rows are close together by design if the features are `discrete`.
+    pub fn all(source: &Source<'_, '_>, given: Observations, discrete: bool) -> Result<Vec<Self>> {
         let mut all = source.by_predictor(|sources| -> Result<Vec<Self>> {
-            sources.iter().zip(copies).map(|(own, given)| Self::find(own, given, hints)).collect()
+            let copies = std::iter::repeat_n(given, sources.len()).enumerate();
+            let find = |(at, given): (usize, Observations)| {
+                advance(source.control, &START, at as f64 / sources.len() as f64);
+                Self::find(&sources[at], given, discrete)
+            };
+            copies.map(find).collect()
         })?;
+        advance(source.control, &START, 1.0);
         // Against all others at once, a class in the middle may doubt a whole class at one end. So a
         // label that its own class predicts is judged by that alone.
         for i in (0..all[0].trust.len()).filter(|_| source.settings.predictors > 1) {
@@ -72,31 +82,20 @@ impl Start {
                 all.iter_mut().for_each(|start| start.trust[i] = trust);
             }
         }
+        all.iter_mut().for_each(|start| start.linear = Vec::new());
         Ok(all)
     }
 
-    pub fn find(source: &Source<'_, '_>, given: Observations, hints: Hints<'_>) -> Result<Self> {
-        let y = given.sample().gather(source.data.y);
-        let (rows, judged) = (search_rows(source.settings, &y, &given.shares()), hints.judged);
-        let verdict =
-            |row: usize| Some(judged[judged.binary_search_by_key(&row, |own| own.0).ok()?].1);
-        let known = Some(given.only(|row| verdict(row).is_some())).filter(|own| own.rows.len() > 1);
-        let few = per_design_effect(source, known.as_ref().unwrap_or(&given).thinned(rows), None);
+    fn find(source: &Source<'_, '_>, given: Observations, discrete: bool) -> Result<Self> {
+        let (y, response) = (given.sample().gather(source.data.y), source.response());
+        let rows = search_rows(source.settings, &y, &given.shares());
+        let few = per_design_effect(source, given.thinned(rows), None);
         let (pool, mut working) = Pool::new(source, &few)?;
-        let trust = known.map(|_| Vec::from_iter(few.rows.iter().filter_map(|&row| verdict(row))));
-        let search = |working: &mut Working, extra: &[Vec<f64>]| -> Result<_> {
-            let response = source.response();
-            Ok(match &trust {
-                Some(trust) => {
-                    let from = Coefficients::zero(0..working.fixed);
-                    (Search::new(response, working).step(trust, &from)?, None)
-                }
-                None if response.has_scale() && !hints.discrete => {
-                    clusters::search_with_clusters(response, working, extra)?
-                }
-                None => (Search::new(response, working).best(extra)?, None),
-            })
-        };
+        let search =
+            |working: &mut Working, extra: &[Vec<f64>]| match response.has_scale() && !discrete {
+                true => clusters::search_with_clusters(response, working, extra),
+                false => Ok((Search::new(response, working).best(extra)?, None)),
+            };
         let ((mut best, mut shares), screening) = (search(&mut working, &[])?, &pool.screening);
         if pool.is_partial() {
             working = pool.working(source, &few, &screening.ranking(&working, &best))?;
@@ -117,12 +116,15 @@ impl Start {
             best.trust[i] * best.response.sampled_score(working.y[i], eta)
         };
         let scores = Vec::from_iter((0..linear.len()).map(score));
+        let estimate = working.estimate(&best.fit);
         Ok(Self {
             features: working.optional_features(&best.fit.columns),
             observations: per_design_effect(source, working.observations, Some(scores)),
             trust: shares.map_or_else(|| best.trust.clone(), |shares| times(&shares, &best.trust)),
             linear,
             ranking,
+            estimate,
+            shapes: None,
             response: best.response,
         })
     }

@@ -24,8 +24,6 @@ pub(super) struct Pool<'a> {
     pub screening: Screening<'a>,
     /// The likeliest to matter or to hide outliers first. Empty if the search sees all features.
     suspects: Vec<usize>,
-    /// Those of curves and pairs, which have been screened already.
-    whole: Vec<usize>,
     /// The optional features that vary.
     candidates: usize,
 }
@@ -33,15 +31,13 @@ pub(super) struct Pool<'a> {
 impl<'a> Pool<'a> {
     /// With the working data of the first search on some `rows`.
     pub fn new(source: &Source<'a, '_>, rows: &Observations) -> Result<(Self, Working)> {
-        let is_whole = |&j: &usize| source.settings.terms.of(j).0.prior().is_whole();
         let all = occupied_columns(source.data.features());
-        let (whole, straight): (Vec<usize>, Vec<usize>) = all.iter().copied().partition(is_whole);
         let units =
             |own: &Working| Vec::from_iter(own.features.iter().copied().zip(own.units.clone()));
-        if straight.len() < LEAST_WIDTH {
+        if all.len() < LEAST_WIDTH {
             let working = source.working(rows, (&all, 0), None)?;
             let screening = Screening::new(source, rows.rows[0], units(&working).into_iter());
-            return Ok((Self { screening, suspects: Vec::new(), whole, candidates: 0 }, working));
+            return Ok((Self { screening, suspects: Vec::new(), candidates: 0 }, working));
         }
         let blocks = source.control.map(all.chunks(SIZE / 4), |block| {
             let working = source.working(rows, (block, 0), None)?;
@@ -56,7 +52,6 @@ impl<'a> Pool<'a> {
         let pool = Self {
             screening: Screening::new(source, rows.rows[0], units.into_iter().flatten()),
             suspects: by_turns(&[&by(0, SIZE - SIZE / 5), &by(1, SIZE / 5)]),
-            whole,
             candidates: scores.len(),
         };
         let working = pool.working(source, rows, &[])?;
@@ -76,6 +71,6 @@ impl<'a> Pool<'a> {
     ) -> Result<Working> {
         let ranked = &ranking[..ranking.len().min(SIZE)];
         let suspects = &self.suspects[..self.suspects.len().min(SIZE - ranked.len() / 2)];
-        source.working(rows, (&by_turns(&[ranked, suspects, &self.whole]), self.candidates), None)
+        source.working(rows, (&by_turns(&[ranked, suspects]), self.candidates), None)
     }
 }

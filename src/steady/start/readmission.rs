@@ -43,8 +43,7 @@ pub(super) fn readmissions(working: &Working, best: &Candidate) -> Vec<Vec<f64>>
         f64::from(evidence < REFUTED.powi(2)) * sum * sum
             / dot(&slopes, &slopes).max(f64::MIN_POSITIVE)
     };
-    let columns =
-        by_column(design, control, agreement).into_iter().enumerate().take(working.straight);
+    let columns = by_column(design, control, agreement).into_iter().enumerate();
     let with_rows = |columns: &[usize]| {
         let mut trust = best.trust.clone();
         columns.iter().flat_map(|&j| isolated(j)).for_each(|row| trust[row.0] = 1.0);
@@ -66,7 +65,7 @@ pub(super) fn readmit_levels(working: &Working, best: &mut Candidate) {
     let is_leverage = remote_predictions(working, best);
     for term in working.random.iter().filter(|term| term.factor.is_some() || has_scale) {
         let mut levels = vec![Vec::new(); term.levels.count];
-        term.levels.codes.iter().enumerate().for_each(|(i, &code)| levels[code].push(i));
+        term.levels.codes.iter().enumerate().for_each(|(i, &code)| levels[code as usize].push(i));
         for rows in levels.into_iter().filter(|rows| rows.len() > 1) {
             let half = rows.len() as f64 / 2.0;
             let near = rows.iter().filter(|&&i| errors[i].abs() < reach).count() as f64;

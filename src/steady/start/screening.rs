@@ -22,8 +22,17 @@ const MOST_SPARE_CELLS: usize = 4_000_000;
 const BATCH: usize = 56;
 
 pub(crate) fn shortlist_width(rows: usize, chosen: usize) -> usize {
-    let spare = (MOST_SPARE_CELLS / rows).clamp(WIDTHS.0 / 3, WIDTHS.0);
-    (CELLS / rows).min(WIDTHS.1).max(spare + 3 * chosen)
+    let spare = (WIDTHS.0 + 2 * chosen).min(most_spare(rows, chosen));
+    (CELLS / rows).min(WIDTHS.1).max(chosen + spare)
+}
+
+/// Whether a model that has `chosen` this many features has outgrown a shortlist of this `width`.
+pub(crate) fn has_outgrown(rows: usize, chosen: usize, width: usize) -> bool {
+    chosen + (2 * chosen).min(most_spare(rows, chosen) / 2) > width
+}
+
+fn most_spare(rows: usize, chosen: usize) -> usize {
+    (MOST_SPARE_CELLS / rows).max(WIDTHS.0 / 4 + chosen / 2)
 }
 
 pub(super) struct Screening<'a> {

@@ -19,7 +19,6 @@ use crate::linalg::{axpy, dot};
 use crate::order::sort_by_value;
 use crate::robust::univariate::normalized;
 use crate::steady::posterior::Draw;
-use crate::steady::posterior::intercepts::Intercepts;
 use crate::steady::regression::{Coefficients, centre, times};
 use crate::steady::response::DOUBTED;
 use crate::steady::response::multinomial::{Odds, normalized_by_row};
@@ -27,16 +26,15 @@ use crate::steady::response::multinomial::{Odds, normalized_by_row};
 /// How often each class is fitted again beside the others.
 const ROUNDS: usize = 3;
 
-/// By row, the intercepts of its levels.
-fn level_intercepts(Analysis { working, posterior, .. }: &Analysis) -> Vec<f64> {
-    let [levels, _] =
-        Intercepts::new(working, posterior.intercepts.clone()).by_row(working.y.len());
-    levels
+/// By row, the sum of the blocks that predict.
+fn of_blocks(analysis: &Analysis) -> Vec<f64> {
+    let [terms, _] = analysis.chosen_blocks.blocks.by_row();
+    terms
 }
 
 fn scores(analysis: &Analysis) -> Vec<f64> {
     let mut scores = analysis.projection.chosen().linear(&analysis.working.design);
-    axpy(1.0, &level_intercepts(analysis), &mut scores);
+    axpy(1.0, &of_blocks(analysis), &mut scores);
     scores
 }
 
@@ -53,7 +51,7 @@ pub(super) fn match_probabilities(all: &mut [Analysis]) -> Result<()> {
     for class in (0..all.len()).cycle().take(ROUNDS * all.len()) {
         let (own, mut offsets) = (&mut all[class], odds.offsets(class));
         own.working.control.check()?;
-        axpy(1.0, &level_intercepts(own), &mut offsets);
+        axpy(1.0, &of_blocks(own), &mut offsets);
         match_means(
             (&own.working, &own.posterior),
             [&means[class], &offsets],
@@ -90,10 +88,14 @@ pub(super) fn centred(all: &mut [Analysis], inclusion: &Inclusion) -> Result<Vec
     covariance::make_joint(all, &probabilities, &mut inferences);
 
     Coefficients::centre(all.iter_mut().map(|own| own.projection.chosen_mut()).collect());
-    for factor in 0..all[0].levels.len() {
-        centre(all.iter_mut().map(|own| &mut own.levels[factor].effects).collect());
-        let surest = all.iter().map(|own| own.levels[factor].probability).fold(0.0, f64::max);
-        all.iter_mut().for_each(|own| own.levels[factor].probability = surest);
+    let mut blocks = Vec::from_iter(all.iter_mut().map(|own| &mut own.chosen_blocks));
+    for factor in 0..blocks[0].levels.len() {
+        centre(blocks.iter_mut().map(|own| &mut own.levels[factor].effects).collect());
+        let surest = blocks.iter().map(|own| own.levels[factor].probability).fold(0.0, f64::max);
+        blocks.iter_mut().for_each(|own| own.levels[factor].probability = surest);
+    }
+    for shape in 0..blocks[0].shapes.len() {
+        centre(blocks.iter_mut().map(|own| &mut own.shapes[shape].surface.values).collect());
     }
     Ok(inferences)
 }

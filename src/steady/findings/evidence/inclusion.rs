@@ -1,9 +1,9 @@
 //! The probability that each column of the working data has an effect, for any linear predictor.
 
+use crate::steady::design::Terms;
 use crate::steady::findings::analysis::Analysis;
 use crate::steady::posterior::rivals::Rivals;
 use crate::steady::regression::Coefficients;
-use crate::steady::term::Terms;
 
 pub(in crate::steady) struct Inclusion {
     pub probabilities: Vec<f64>,

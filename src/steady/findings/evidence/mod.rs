@@ -4,4 +4,4 @@ mod inclusion;
 mod sets;
 
 pub(super) use inclusion::Inclusion;
-pub(in crate::steady) use sets::Owners;
+pub(super) use sets::block_probabilities;

@@ -9,10 +9,11 @@ use crate::linalg::dot;
 use crate::model::evidence::{Evidence, LIKELY};
 use crate::order::sort_by_value;
 use crate::robust::univariate::{normalized, root_mean_square};
-use crate::steady::additive::block::Block;
+use crate::steady::block::Role;
 use crate::steady::findings::analysis::Analysis;
 use crate::steady::regression::ranking::highest;
 use crate::steady::response::DOUBTED;
+use crate::steady::settings::Settings;
 use crate::steady::source::Source;
 
 /// Any two columns of a set correlate by this much.
@@ -25,37 +26,6 @@ const MOST_TRIED: usize = 100;
 /// A set ends at this probability.
 const SURE: f64 = 0.9995;
 
-/// The columns of the table behind each feature, by their first features.
-#[derive(Clone, Copy)]
-pub(in crate::steady) struct Owners<'a, 'data> {
-    pub source: &'a Source<'a, 'data>,
-    /// The features whose gaps have a flag.
-    pub flagged: &'a [usize],
-    pub blocks: &'a [Block],
-}
-
-impl Owners<'_, '_> {
-    pub fn of(&self, feature: usize) -> Vec<usize> {
-        let (terms, given) = (
-            &self.source.settings.terms,
-            self.source.data.features().width() - self.source.derived,
-        );
-        let Some(derived) = feature.checked_sub(given) else {
-            return vec![terms.of(feature).1.start];
-        };
-        let block = || {
-            let later =
-                terms.blocks.len() - terms.blocks.partition_point(|own| own.1.end <= feature);
-            self.blocks[self.blocks.len() - later]
-                .bases
-                .iter()
-                .map(|basis| basis.axis.features().start)
-                .collect()
-        };
-        self.flagged.get(derived).map_or_else(block, |&own| vec![own])
-    }
-}
-
 /// A column of the table that may have an effect.
 struct Candidate {
     feature: usize,
@@ -67,37 +37,51 @@ struct Candidate {
 }
 
 impl Evidence {
-    pub(in crate::steady) fn new(all: &[Analysis], owners: Owners<'_, '_>) -> Self {
-        let inclusion = Inclusion::new(all, &owners.source.settings.terms);
-        let candidates = candidates(&all[0], &inclusion, owners);
-        let mut evidence = Self {
-            columns: candidates.iter().map(|own| (own.feature, own.probability)).collect(),
-            sets: Grower::new(&all[0], &inclusion, &candidates).sets(),
-        };
-        let mut first = all[0].working.given_width;
-        for (at, factor) in owners.source.data.factors.iter().enumerate() {
-            let own = (first, all.iter().map(|own| own.levels[at].probability).fold(0.0, f64::max));
-            evidence.columns.extend((!factor.forced).then_some(own));
-            evidence.sets.extend((!factor.forced && own.1 >= LIKELY).then(|| vec![own]));
-            first += factor.count;
+    pub(in crate::steady) fn new(all: &[Analysis], source: &Source<'_, '_>) -> Self {
+        let inclusion = Inclusion::new(all, &source.settings.terms);
+        let candidates = candidates(&all[0], &inclusion, source.settings);
+        let mut columns =
+            BTreeMap::from_iter(candidates.iter().map(|own| (own.feature, own.probability)));
+        let mut sets = Grower::new(&all[0], &inclusion, &candidates).sets();
+        // A column whose effect is that of a block has no rivals.
+        for (column, probability) in block_probabilities(all) {
+            let known = columns.entry(column).or_default();
+            if probability > *known {
+                *known = probability;
+                sets.extend((probability >= LIKELY).then(|| vec![(column, probability)]));
+            }
         }
-        sort_by_value(&mut evidence.columns, |own| -own.1);
-        evidence
+        let mut columns = Vec::from_iter(columns);
+        sort_by_value(&mut columns, |own| -own.1);
+        Self { columns, sets }
     }
+}
+
+/// For each column of a coded factor that was not forced or of a shape, the highest probability of those.
+pub(in crate::steady::findings) fn block_probabilities(all: &[Analysis]) -> BTreeMap<usize, f64> {
+    let mut found = BTreeMap::<usize, f64>::new();
+    let blocks = all.iter().flat_map(|own| &own.chosen_blocks.blocks.each);
+    for block in blocks.filter(|block| block.role != Role::Groups && !block.is_forced) {
+        for column in block.columns() {
+            let known = found.entry(column).or_default();
+            *known = known.max(block.probability);
+        }
+    }
+    found
 }
 
 /// Surest first.
 fn candidates(
     analysis: &Analysis,
     inclusion: &Inclusion,
-    owners: Owners<'_, '_>,
+    Settings { terms, forced_features, .. }: &Settings,
 ) -> Vec<Candidate> {
-    let (working, forced) = (&analysis.working, &owners.source.settings.forced_features);
-    let forced = Vec::from_iter(forced.iter().flat_map(|&j| owners.of(j)));
+    let working = &analysis.working;
+    let forced = Vec::from_iter(forced_features.iter().map(|&j| terms.column_of(j)));
     let (probabilities, mut by_feature) =
         (&inclusion.probabilities, BTreeMap::<usize, Vec<usize>>::new());
     for column in working.optional().filter(|&column| probabilities[column] > LEAST_KEPT) {
-        for feature in working.feature(column).into_iter().flat_map(|j| owners.of(j)) {
+        if let Some(feature) = working.feature(column).map(|j| terms.column_of(j)) {
             by_feature.entry(feature).or_default().push(column);
         }
     }

@@ -19,7 +19,7 @@ use crate::model::noise::NoiseModel;
 use crate::steady::regression::{Coefficients, sum_of_squares, times};
 use crate::steady::response::newton::Likelihood;
 use crate::steady::response::{
-    Augmented, Average, Chain, ClassChain, Response, RowIntercepts, State,
+    Augmented, Average, Chain, ClassChain, FirstFit, Response, RowIntercepts, State,
 };
 use crate::steady::working::Working;
 
@@ -54,13 +54,15 @@ fn rounded(trust: &[f64]) -> Vec<f64> {
 }
 
 impl<'a> PolyaGamma<'a> {
-    pub fn new(working: &'a Working, columns: &[usize], trust: &[f64]) -> Self {
-        let trust = rounded(trust);
-        let counts = times(working.counts(), &trust);
-        let likelihood = Likelihood::new(&Bernoulli, working, &counts);
-        let fit = likelihood.fit(working, Coefficients::zero(columns.iter().copied()));
+    pub fn new(working: &'a Working, first: FirstFit<'_>) -> Self {
+        let (trust, mut known) = (rounded(first.trust), first.others.to_vec());
+        first.add_blocks(&mut known);
+        let (counts, beside) = (times(working.counts(), &trust), working.beside(&known, false));
+        let likelihood = Likelihood::new(&Bernoulli, &beside, &counts);
+        let fit = likelihood.fit(&beside, Coefficients::zero(first.columns.iter().copied()));
         let share = dot(&working.y, &counts) / counts.iter().sum::<f64>();
-        let (targets, weights) = likelihood.regression(&fit.linear);
+        let (mut targets, weights) = likelihood.regression(&fit.linear);
+        first.add_blocks(&mut targets);
         Self {
             working,
             label_noise: LabelNoise::new(working),

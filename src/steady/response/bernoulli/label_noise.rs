@@ -16,7 +16,7 @@ use crate::robust::univariate::median;
 use crate::steady::regression::ranking::{descending, first_best};
 use crate::steady::regression::{Coefficients, times};
 use crate::steady::response::newton::{Likelihood, complexity, feature_penalty};
-use crate::steady::response::{Candidate, MAJORITY, MOST_OF_CLASS, OutlierModel};
+use crate::steady::response::{Candidate, Fitted, MAJORITY, MOST_OF_CLASS, OutlierModel};
 use crate::steady::working::Working;
 
 /// The shares of a region's labels that may be arbitrary. Errors more scattered than the least of
@@ -69,6 +69,10 @@ impl OutlierModel for LabelNoise<'_> {
             trust,
             scale: 1.0,
         })
+    }
+
+    fn errors_about(&self, _linear: &[f64], _scale: f64, _trust: &mut Vec<f64>) -> (Fitted, f64) {
+        (Arc::new(Bernoulli), 1.0)
     }
 
     /// A flatter fit has a smaller region, and then comes out flatter still.

@@ -4,7 +4,10 @@ mod chain;
 mod diagnosis;
 mod label_noise;
 
-use super::{Chain, EffectPrior, FinalFit, OutlierModel, Response, least_unit, multinomial};
+use super::{
+    Chain, EffectPrior, FinalFit, FirstFit, OutlierModel, Response, least_unit, multinomial,
+    shortened,
+};
 use crate::data::dataset::{Dataset, require_two_classes};
 use crate::data::distribution::{Distribution, logistic, softplus};
 use crate::error::Result;
@@ -53,6 +56,11 @@ impl Response for Bernoulli {
         (y - chance, (chance * (1.0 - chance)).max(1e-8))
     }
 
+    /// The score of a label is bounded as it is.
+    fn heavy_tailed(&self, y: f64, _side: f64, eta: f64, _scale: f64) -> (f64, f64, f64) {
+        shortened(self.score_and_information(y, eta), 1.0)
+    }
+
     /// In log odds per SD of a feature. Without a limit, separated classes would have endless effects.
     fn effect_prior(&self) -> EffectPrior {
         EffectPrior { variance: 1.0, most_variance: 16.0, fixed_ridge: 0.0025 }
@@ -68,17 +76,8 @@ impl Response for Bernoulli {
         Box::new(label_noise::LabelNoise::new(working))
     }
 
-    fn chain<'a>(
-        &self,
-        working: &'a Working,
-        columns: &[usize],
-        trust: &[f64],
-    ) -> Box<dyn Chain + 'a> {
-        Box::new(chain::PolyaGamma::new(working, columns, trust))
-    }
-
-    fn mixes_slowly(&self) -> bool {
-        true
+    fn chain<'a>(&self, working: &'a Working, first: FirstFit<'_>) -> Box<dyn Chain + 'a> {
+        Box::new(chain::PolyaGamma::new(working, first))
     }
 
     fn diagnose(&self, fit: &FinalFit<'_, '_>) -> (Diagnostics, Vec<Warning>) {

@@ -18,7 +18,7 @@ use crate::linalg::{axpy, dot};
 use crate::model::noise::NoiseModel;
 use crate::steady::regression::Coefficients;
 use crate::steady::response::newton::Likelihood;
-use crate::steady::response::{Augmented, Average, Chain, RowIntercepts, State};
+use crate::steady::response::{Augmented, Average, Chain, FirstFit, RowIntercepts, State};
 use crate::steady::working::Working;
 
 /// The most that one revision moves a row's linear predictor, since a scoring step can overshoot.
@@ -41,19 +41,17 @@ pub(super) struct Laplace<'a> {
     weights: Vec<f64>,
     /// Whether those have changed since the last draw.
     is_new: bool,
-    /// The last coefficients, and their random intercepts by row if there are any.
+    /// The last coefficients, and the sum of their blocks by row.
     drawn: (Coefficients, Vec<f64>),
 }
 
 impl<'a> Laplace<'a> {
-    pub fn new(
-        family: Distribution,
-        working: &'a Working,
-        columns: &[usize],
-        trust: &[f64],
-    ) -> Self {
-        let zero = Coefficients::zero(columns.iter().copied());
-        let (fit, rows, _) = fit_with_shape(family, (working, trust), zero);
+    pub fn new(family: Distribution, working: &'a Working, first: FirstFit<'_>) -> Self {
+        let (zero, trust) = (Coefficients::zero(first.columns.iter().copied()), first.trust);
+        let beside = working.beside(first.blocks, false);
+        let (fit, Rows { mut linear, .. }, _) = fit_with_shape(family, (&beside, trust), zero);
+        first.add_blocks(&mut linear);
+        let rows = Rows::new(working, &fit, linear);
         let mut chain = Self {
             working,
             response: rows.response(family, trust),
@@ -121,10 +119,8 @@ impl Chain for Laplace<'_> {
 
     fn draw(&mut self, state: State<'_>, _rng: &mut ChaCha8Rng) -> bool {
         self.drawn.0.clone_from(state.coefficients);
-        if !self.working.random.is_empty() {
-            self.drawn.1 = state.intercepts.levels.to_vec();
-            axpy(1.0, state.intercepts.groups, &mut self.drawn.1);
-        }
+        state.intercepts.levels.clone_into(&mut self.drawn.1);
+        axpy(1.0, state.intercepts.groups, &mut self.drawn.1);
         std::mem::take(&mut self.is_new)
     }
 

@@ -14,7 +14,9 @@ mod tails;
 #[cfg(test)]
 mod tests;
 
-use super::{Chain, EffectPrior, FinalFit, OutlierModel, Response, least_unit};
+use super::{
+    Chain, EffectPrior, FinalFit, FirstFit, OutlierModel, Response, least_unit, shortened,
+};
 use crate::data::dataset::Dataset;
 use crate::data::distribution::{Distribution, Moments};
 use crate::error::{Result, require, require_values};
@@ -33,6 +35,8 @@ pub(super) const TWEEDIE: LogLinear =
 
 /// The largest response, and the largest loss or score of a row.
 const HUGE: f64 = 1e100;
+/// The degrees of freedom of its loss with heavy tails.
+const TAIL_FREEDOM: f64 = 10.0;
 
 #[derive(Clone, Copy)]
 pub(super) struct LogLinear {
@@ -106,6 +110,12 @@ impl Response for LogLinear {
         ((information * (y / mean - 1.0)).clamp(-HUGE, HUGE), information.clamp(1e-10, HUGE))
     }
 
+    /// Its deviance is treated as the square of a t variable.
+    fn heavy_tailed(&self, y: f64, _side: f64, eta: f64, _scale: f64) -> (f64, f64, f64) {
+        let share = TAIL_FREEDOM / (TAIL_FREEDOM + 2.0 * self.loss(y, eta).max(0.0));
+        shortened(self.score_and_information(y, eta), share)
+    }
+
     /// Above its response the loss of a row may be nearly flat, and a longer step would be lost there.
     fn longest_rise(&self) -> f64 {
         4.0
@@ -139,13 +149,8 @@ impl Response for LogLinear {
         Box::new(search::Concentration::new(self.family, working))
     }
 
-    fn chain<'a>(
-        &self,
-        working: &'a Working,
-        columns: &[usize],
-        trust: &[f64],
-    ) -> Box<dyn Chain + 'a> {
-        Box::new(chain::Laplace::new(self.family, working, columns, trust))
+    fn chain<'a>(&self, working: &'a Working, first: FirstFit<'_>) -> Box<dyn Chain + 'a> {
+        Box::new(chain::Laplace::new(self.family, working, first))
     }
 
     fn diagnose(&self, fit: &FinalFit<'_, '_>) -> (Diagnostics, Vec<Warning>) {

@@ -12,7 +12,7 @@ use crate::robust::univariate::{normalized, quantile};
 use crate::steady::regression::ranking::first_best;
 use crate::steady::regression::{Coefficients, times};
 use crate::steady::response::newton::{Likelihood, complexity};
-use crate::steady::response::{Candidate, MAJORITY, OutlierModel, Response};
+use crate::steady::response::{Candidate, Fitted, MAJORITY, OutlierModel, Response};
 use crate::steady::working::Working;
 
 /// Features are chosen again, up to this many times, while a typical row's variance changes by this factor.
@@ -105,6 +105,13 @@ impl OutlierModel for Concentration<'_> {
             fit,
             trust,
         })
+    }
+
+    fn errors_about(&self, linear: &[f64], _scale: f64, trust: &mut Vec<f64>) -> (Fitted, f64) {
+        let rows = Rows::new(self.working, &Coefficients::default(), linear.to_vec());
+        let law = rows.fitted_law(self.family, trust, Care::ROUGH);
+        *trust = self.judge.judge(&rows, law).trust;
+        (Arc::new(LogLinear::new(law)), 1.0)
     }
 
     /// Without the far responses, and without the upper half of the positive ones.

@@ -11,13 +11,13 @@ use rand_distr::{Distribution, Gamma};
 use super::censoring::{Expected, Truncated, censored_rows};
 use super::density::Density;
 use super::scedasticity::Scedasticity;
-use super::separation::FirstFit;
+use super::separation::StartingFit;
 use super::{Granularity, LEAST_SCALE, Student, errors_and_precisions};
 use crate::linalg::{axpy, dot};
 use crate::model::noise::NoiseModel;
 use crate::steady::regression::passes::{ROW_BLOCK, in_row_blocks, sum_over_rows};
 use crate::steady::regression::{Coefficients, Metric, sum_of_squares, times};
-use crate::steady::response::{Augmented, Average, Chain, RowIntercepts, State, gamma};
+use crate::steady::response::{Augmented, Average, Chain, FirstFit, RowIntercepts, State, gamma};
 use crate::steady::working::Working;
 
 /// The degrees of freedom on offer, each with its prior weight. With heavier tails than these, a fit
@@ -53,7 +53,7 @@ pub(super) struct ScaleMixture<'a> {
     allowed: usize,
     totals: Totals,
     /// Until the chain has gone back to it.
-    start: Option<FirstFit>,
+    start: Option<StartingFit>,
 }
 
 /// Over the sweeps.
@@ -88,13 +88,15 @@ pub(super) fn core_width(tail: f64) -> f64 {
 }
 
 impl<'a> ScaleMixture<'a> {
-    pub fn new(working: &'a Working, columns: &[usize], trust: &[f64]) -> Self {
-        let counts = times(working.counts(), trust);
+    pub fn new(working: &'a Working, first: FirstFit<'_>) -> Self {
+        let (counts, beside) =
+            (times(working.counts(), first.trust), working.beside(first.blocks, true));
         let weights = times(&counts, &working.observations.precisions);
-        let mut set = working.regression(&working.y, Metric::new(&weights[..]), 0.0);
-        set.add_all(working.optional_columns(columns), 0.0);
-        let expected = Expected::fit(working, &mut set, &counts);
+        let mut set = working.regression(&beside.y, Metric::new(weights), 0.0);
+        set.add_all(working.optional_columns(first.columns), 0.0);
+        let mut expected = Expected::fit(&beside, &mut set, &counts);
         let (errors, precisions) = errors_and_precisions((working, &expected.y), &mut set, &counts);
+        first.add_blocks(&mut expected.y);
         let spare = (counts.iter().sum::<f64>() - set.members.len() as f64).max(1.0);
         let (variance, weights) = (
             (sum_of_squares(&errors, &counts) / spare).max(expected.sd.powi(2)),
@@ -110,7 +112,7 @@ impl<'a> ScaleMixture<'a> {
         let allowed = TAILS.partition_point(|tail| tail.0 >= least);
         let variance = variance.max(least_variance);
         let sharpness = Vec::from_iter(precisions.iter().map(|precision| precision.sqrt()));
-        let start = FirstFit { counts: counts.clone(), errors, variance };
+        let start = StartingFit { counts: counts.clone(), errors, variance };
         let full_counts = start.full_counts(working);
         Self {
             working,
@@ -307,7 +309,7 @@ impl Chain for ScaleMixture<'_> {
             |i: usize| (self.targets[i] - fit[i] - intercepts.groups[i]) / relative_sd(i, 1.0);
         let errors = Vec::from_iter((0..fit.len()).map(error));
         let is_lost =
-            |start: &mut FirstFit| start.is_better(self.variance, &errors, &self.full_counts);
+            |start: &mut StartingFit| start.is_better(self.variance, &errors, &self.full_counts);
         if let Some(start) = self.start.take_if(is_lost) {
             self.full_counts = start.counts;
             return true;

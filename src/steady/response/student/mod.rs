@@ -8,7 +8,7 @@ mod density;
 mod diagnosis;
 mod mixture;
 mod regimes;
-mod remote;
+pub(crate) mod remote;
 mod scedasticity;
 mod separation;
 mod stepwise;
@@ -16,7 +16,7 @@ mod trimming;
 
 use ndarray::Array1;
 
-use super::{Chain, EffectPrior, FinalFit, OutlierModel, Response};
+use super::{Chain, EffectPrior, FinalFit, FirstFit, OutlierModel, Response};
 use crate::data::dataset::{Dataset, require_linear};
 use crate::data::distribution::Distribution;
 use crate::data::sample::Sample;
@@ -32,6 +32,9 @@ use crate::steady::working::Working;
 const LEAST_SCALE: f64 = 1e-9;
 /// From this share of tied responses on, the others are too few to tell the noise from outliers.
 const MOST_TIED: f64 = 0.75;
+
+/// The degrees of freedom of its loss with heavy tails.
+const TAIL_FREEDOM: f64 = 4.0;
 
 pub(crate) struct Student;
 
@@ -57,6 +60,23 @@ impl Response for Student {
         (y - eta, 1.0)
     }
 
+    /// A bound stands for its expected value, with the information that it has.
+    fn heavy_tailed(&self, y: f64, side: f64, eta: f64, scale: f64) -> (f64, f64, f64) {
+        let (mut error, mut information, mut size) = (y - eta, 1.0, (y - eta) / scale);
+        if side != 0.0 {
+            let truncated = censoring::Truncated::new(error, side, scale);
+            (error, information, size) =
+                (truncated.mean(), truncated.information(), (side * size).max(0.0));
+        }
+        let freedom = TAIL_FREEDOM;
+        let width = chain::core_width(freedom.recip());
+        let share = freedom / (freedom + (width * size).powi(2));
+        let weight = share * (1.0 + freedom.recip()) * (width / scale).powi(2);
+        // The mean curvature of the loss is less than its mean weight, and it is the information.
+        let flatness = (freedom + 1.0) / (freedom + 3.0);
+        (weight * error, flatness * weight * information, share)
+    }
+
     /// The few residuals of the heaviest rows would be a noisy guide.
     fn sampled_score(&self, _y: f64, _eta: f64) -> f64 {
         1.0
@@ -75,13 +95,8 @@ impl Response for Student {
         Box::new(trimming::Trimming { working, granularity: Granularity::of(working) })
     }
 
-    fn chain<'a>(
-        &self,
-        working: &'a Working,
-        columns: &[usize],
-        trust: &[f64],
-    ) -> Box<dyn Chain + 'a> {
-        Box::new(chain::ScaleMixture::new(working, columns, trust))
+    fn chain<'a>(&self, working: &'a Working, first: FirstFit<'_>) -> Box<dyn Chain + 'a> {
+        Box::new(chain::ScaleMixture::new(working, first))
     }
 
     fn completed(&self, data: &Dataset<'_>, predictor: &[f64], sds: &[f64]) -> Option<Array1<f64>> {
@@ -125,7 +140,7 @@ fn errors_and_precisions(
         let residuals = working.remainder(y, &set.coefficients());
         Vec::from_iter(residuals.iter().zip(precisions).map(|(r, precision)| r * precision.sqrt()))
     };
-    let (doubts, mut precisions) = (working.filling_doubts(&set.coefficients()), known.clone());
+    let (doubts, mut precisions) = (working.filling_doubts(&set.coefficients()), known.to_vec());
     if doubts.iter().any(|&doubt| doubt > 0.0) {
         // The rows whose filled values matter least say most about the noise itself.
         for _ in 0..3 {

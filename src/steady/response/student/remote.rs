@@ -16,14 +16,14 @@ const DENSER: f64 = 4.0;
 const CURVED: f64 = 2.5;
 
 /// The rows of the groups, in any of a fit's `columns`, that it mostly distrusts. It has these `errors`.
-pub(super) fn fallen_rows(
+pub(crate) fn fallen_rows(
     working: &Working,
     columns: &[usize],
     (trust, errors): (&[f64], &[f64]),
 ) -> Vec<usize> {
     let (counts, mut fallen) = (working.counts(), Vec::new());
     // Without an intercept, the columns are not centred.
-    for &j in columns.iter().filter(|&&j| working.has_intercept() && j < working.straight) {
+    for &j in columns.iter().filter(|_| working.has_intercept()) {
         let x = working.design.column(j);
         let far = Vec::from_iter((0..x.len()).filter(|&i| x[i].abs() > VALLEY.0));
         for side in [1.0, -1.0] {
@@ -34,16 +34,19 @@ pub(super) fn fallen_rows(
             // A rare level is no such group.
             let varies = group.iter().any(|&i| x[i] != x[group[0]]);
             let is_apart = varies && size(&group) >= LEAST_SIZE.max(DENSER * size(&valley));
-            if is_apart && 2.0 * size(&doubted) > size(&group) {
-                let direction: f64 = doubted.iter().map(|&i| errors[i].signum()).sum();
-                if direction.signum() * bend(x, errors, &times(counts, trust)) > CURVED {
-                    continue;
-                }
+            let is_doubted = is_apart && 2.0 * size(&doubted) > size(&group);
+            if is_doubted && !end_a_curve(x, &doubted, errors, &times(counts, trust)) {
                 fallen.extend(group);
             }
         }
     }
     fallen
+}
+
+/// Whether the central rows of a column `x` bend towards the `errors` of some far `rows`.
+pub(crate) fn end_a_curve(x: &[f64], rows: &[usize], errors: &[f64], counts: &[f64]) -> bool {
+    let direction: f64 = rows.iter().map(|&i| errors[i].signum()).sum();
+    direction.signum() * bend(x, errors, counts) > CURVED
 }
 
 /// The z statistic of the square of `x` in the `errors` of its central rows, beside its line.

@@ -22,14 +22,14 @@ const LEAST_EVIDENCE: f64 = 4.0;
 const LEAST_GAIN: f64 = 0.05;
 
 /// The start's fit.
-pub(super) struct FirstFit {
+pub(super) struct StartingFit {
     /// By row. An outlier counts for 0.
     pub counts: Vec<f64>,
     pub errors: Vec<f64>,
     pub variance: f64,
 }
 
-impl FirstFit {
+impl StartingFit {
     /// What each row counts for if the chain takes it for regular: 0 if it has to stay an outlier.
     pub fn full_counts(&self, working: &Working) -> Vec<f64> {
         let (scale, counts) = (self.variance.sqrt(), working.counts());

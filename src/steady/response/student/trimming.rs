@@ -16,7 +16,7 @@ use crate::linalg::{axpy, dot};
 use crate::order::sort_by_value;
 use crate::robust::univariate::{Core, mad, median, normalized, quantile};
 use crate::steady::regression::{Coefficients, sum_of_squares, times};
-use crate::steady::response::{Candidate, MAJORITY, OutlierModel};
+use crate::steady::response::{Candidate, Fitted, MAJORITY, OutlierModel};
 use crate::steady::working::Working;
 
 /// Rows within this many scales of the fit are kept.
@@ -77,6 +77,22 @@ impl OutlierModel for Trimming<'_> {
         let log_precisions = precisions.into_iter().map(f64::ln).collect();
         let response = Arc::new(Student);
         Ok(Candidate { response, fit, trust, residuals, log_precisions, scale, penalty })
+    }
+
+    fn errors_about(&self, linear: &[f64], scale: f64, trust: &mut Vec<f64>) -> (Fitted, f64) {
+        let (working, shares) = (self.working, self.working.observations.shares());
+        let error =
+            |i: usize| (working.y[i] - linear[i]) * working.observations.precisions[i].sqrt();
+        let mut sizes = Vec::from_iter((0..linear.len()).map(|i| error(i).abs()));
+        let sd = if scale > 0.0 { scale } else { 1.5 * censoring::of_exact(working, &sizes, 0.5) };
+        for i in censored_rows(working) {
+            sizes[i] = Truncated::new(error(i), working.sides[i], sd).plausible(i).abs();
+        }
+        let initial = mad(&sizes, &normalized(times(&shares, trust)), 0.0);
+        let least = quantile(sizes.iter().copied(), &shares, MAJORITY) / CUTOFF * (1.0 + 1e-9);
+        let scale = self.scale(&sizes, &shares, initial).max(least);
+        *trust = sizes.iter().map(|&size| f64::from(size <= CUTOFF * scale)).collect();
+        (Arc::new(Student), scale)
     }
 
     fn extend_trust(&self, _fit: &Candidate, linear: &[f64], trust: &mut Vec<f64>) {

@@ -1,0 +1,145 @@
+//! The blocks of the chosen model, each at its expected values beside the other terms.
+
+use super::shapes::Shape;
+use super::support::Support;
+use crate::error::Result;
+use crate::linalg::{Matrix, axpy};
+use crate::model::predictor::Ends;
+use crate::steady::block::{Blocks, Lines, Role};
+use crate::steady::posterior::Posterior;
+use crate::steady::regression::Coefficients;
+use crate::steady::response::Augmented;
+use crate::steady::source::Source;
+use crate::steady::working::Working;
+
+/// A less probable shape is left out, and so is a less probable factor.
+const LEAST_PROBABILITY: [f64; 2] = [0.5, 0.5];
+/// The sweeps over a model with shapes. They take out what the sampler's mean has by chance.
+const SWEEPS: usize = 3;
+
+/// Of one coded factor, in the user's units. The last entry by level is that of its gaps.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct LevelEffects {
+    /// That its levels differ. Below a half, all effects are 0.
+    pub probability: f64,
+    pub effects: Vec<f64>,
+    pub standard_errors: Vec<f64>,
+}
+
+pub(crate) struct ChosenBlocks {
+    /// In working units.
+    pub blocks: Blocks,
+    /// By coded factor of the data.
+    pub levels: Vec<LevelEffects>,
+    pub shapes: Vec<Shape>,
+    /// The lines of an additive model that the rows beyond do not follow.
+    pub ends: Vec<Ends>,
+    /// The effective number of the coefficients of the levels and the shapes.
+    pub degrees_of_freedom: f64,
+    /// Some columns of the lines, and what the doubt about the blocks adds to their covariance.
+    pub added_covariance: Option<(Vec<usize>, Matrix)>,
+}
+
+impl ChosenBlocks {
+    /// Where there are shapes, the `lines` make up for what the blocks change.
+    pub fn new(
+        source: &Source<'_, '_>,
+        working: &Working,
+        posterior: &Posterior,
+        lines: &mut Coefficients,
+    ) -> Result<Self> {
+        let (regression, prior) =
+            (posterior.average.regression(), source.response().effect_prior());
+        let mut blocks = posterior.blocks.clone();
+        let has_shapes = blocks.shapes().next().is_some();
+        // Several classes all step from the same point, and two of them may mend the same error.
+        let step = if source.settings.predictors > 1 && has_shapes { 0.5 } else { 1.0 };
+        let rest = working.remainder(regression.targets, lines);
+        let rest = Augmented { targets: &rest, ..regression };
+        let ridge =
+            |&j: &usize| if j < working.fixed { prior.fixed_ridge } else { posterior.ridge };
+        let ridges = Vec::from_iter(lines.columns.iter().map(ridge));
+        let mut moving = has_shapes.then(|| Lines::new(working, lines, &ridges, rest)).flatten();
+        moving.iter_mut().for_each(|own| own.anchor(working.fixed, rest, &blocks.fitted));
+        let (mut summaries, sweeps) = (Vec::new(), if has_shapes { SWEEPS } else { 1 });
+        for sweep in 1..=sweeps {
+            for at in blocks.order() {
+                working.control.check()?;
+                // The first blocks of a sweep are fitted beside lines that stand still.
+                if sweep > 1 && !blocks.can_move_lines(&blocks.each[at]) && moving.is_some() {
+                    continue;
+                }
+                let tables = blocks.tables(&blocks.each[at], rest, moving.as_ref());
+                let block = &mut blocks.each[at];
+                if sweep == 1 && matches!(block.role, Role::Factor(_)) && !block.is_forced {
+                    block.probability = block.chance_of_differences(&tables, prior, rest.variance);
+                }
+                let share = match block.role {
+                    Role::Shape if block.probability < LEAST_PROBABILITY[0] => 0.0,
+                    Role::Shape => block.probability,
+                    _ => f64::from(block.probability >= LEAST_PROBABILITY[1]),
+                };
+                let mean = match sweep {
+                    1 => {
+                        let (mean, summary) = block.summary(&tables);
+                        summaries.push((at, summary));
+                        mean
+                    }
+                    _ => block.mean(&tables),
+                };
+                let mut values = vec![0.0; mean.len()];
+                if share > 0.0 {
+                    axpy(step * share, &mean, &mut values);
+                    axpy(1.0 - step, &posterior.blocks.each[at].values, &mut values);
+                }
+                blocks.set(at, values);
+            }
+        }
+        moving.iter().for_each(|own| own.follow(lines, rest, &blocks.fitted, None));
+        let mut added_covariance = moving.map(|own| {
+            let count = own.columns.len();
+            (own.columns, Matrix::zeros(count, count))
+        });
+
+        let unit = working.y_units.scale;
+        let in_units = |values: &[f64]| Vec::from_iter(values.iter().map(|value| unit * value));
+        let mut levels = vec![LevelEffects::default(); source.data.factors.len()];
+        let (mut shapes, mut degrees_of_freedom) = (Vec::new(), 0.0);
+        for (at, summary) in summaries {
+            let block = &blocks.each[at];
+            let is_in =
+                block.role != Role::Groups && block.values.iter().any(|&value| value != 0.0);
+            degrees_of_freedom += if is_in { summary.degrees_of_freedom } else { 0.0 };
+            if let (true, Some((_, total)), Some(own)) =
+                (is_in, &mut added_covariance, &summary.covariance_of_lines)
+            {
+                total
+                    .columns_mut()
+                    .enumerate()
+                    .for_each(|(line, sums)| axpy(1.0, own.column(line), sums));
+            }
+            let (effects, standard_errors) =
+                (in_units(&block.values), in_units(&summary.standard_errors));
+            if let Role::Factor(at) = block.role {
+                levels[at] =
+                    LevelEffects { probability: block.probability, effects, standard_errors };
+            } else if is_in {
+                shapes.push(Shape::new(block, effects, standard_errors));
+            }
+        }
+        let mut ends = Vec::new();
+        if source.settings.additive {
+            let (rows, trust) = (&working.observations.rows, &posterior.average.trust);
+            let mut support = Support::new(source.data.features(), rows, trust);
+            shapes.iter_mut().for_each(|shape| shape.end_at(&mut support));
+            // The lines of a classifier end at far values already.
+            let optional = working.optional_features(&lines.columns).into_iter();
+            let is_straight = |&j: &usize| {
+                j < working.given_width && shapes.iter().all(|own| own.curved_feature() != Some(j))
+            };
+            let straight = optional.filter(is_straight).filter(|_| !source.response().saturates());
+            ends.extend(straight.filter_map(|j| support.ends(j)));
+        }
+        Ok(Self { blocks, levels, shapes, ends, degrees_of_freedom, added_covariance })
+    }
+}
