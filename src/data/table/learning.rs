@@ -16,6 +16,9 @@ use crate::error::{Error, Result, require, require_length};
 const LEAST_ROWS: f64 = 3.0;
 /// A column with more levels gets a random intercept per level in place of dummies.
 const MOST_DUMMIES: usize = 100;
+/// So does one whose dummies would have more cells. Beside forced columns it keeps them, since the
+/// interval of a forced effect allows in full only for features.
+const MOST_DUMMY_CELLS: f64 = 200_000.0;
 
 /// What a fit says about its table.
 #[derive(Clone, Copy)]
@@ -52,7 +55,13 @@ pub(crate) fn learn(table: &Table, request: Request<'_>, control: &Control) -> R
     let (mut encodings, mut notes) = (Vec::new(), Vec::new());
     for (j, (name, values)) in table.names.iter().zip(&table.columns).enumerate() {
         control.check()?;
-        let column = Column { position: j, name, request, forced: request.forced.contains(&j) };
+        let column = Column {
+            position: j,
+            rows: table.height,
+            name,
+            request,
+            forced: request.forced.contains(&j),
+        };
         let (encoding, note) = column.decide(values, control)?;
         notes.extend(note);
         encodings.push(encoding);
@@ -93,6 +102,7 @@ pub(crate) fn learn(table: &Table, request: Request<'_>, control: &Control) -> R
 
 struct Column<'a, 'r> {
     position: usize,
+    rows: usize,
     name: &'a str,
     request: Request<'r>,
     forced: bool,
@@ -211,7 +221,10 @@ impl Column<'_, '_> {
         // Forced dummies need a few rows each, which the pairs of a matched study lack.
         let are_thin =
             self.forced && all.len() > FEW_LEVELS && size < (LEAST_ROWS + 1.0) * all.len() as f64;
-        if all.len() > MOST_DUMMIES || are_thin {
+        let are_tall = all.len() > 2
+            && self.request.forced.is_empty()
+            && (self.rows * all.len()) as f64 > MOST_DUMMY_CELLS;
+        if all.len() > MOST_DUMMIES || are_thin || are_tall {
             return Some(Encoding::ManyLevels { levels: all });
         }
         let least = if self.forced { 1.0 } else { LEAST_ROWS };
