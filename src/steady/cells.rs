@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::ends;
 use super::filling::{Filled, FilledFeature};
-use super::findings::analysis::Analysis;
+use super::findings::analysis::{Analysis, MOST_LOSS};
 use super::observations::{Observations, Weighting};
 use super::posterior::Effort;
 use super::regression::ranking::first_best;
@@ -62,6 +62,15 @@ struct CellTest {
     residual: f64,
     /// What the row's log-likelihood gains when that cell is replaced.
     gain: f64,
+}
+
+/// What a fit says about the far cells of a sample.
+#[derive(Default)]
+struct CellTests {
+    single: Vec<CellTest>,
+    /// The columns whose far cells are mostly in rows that are outliers all the same. Such values go
+    /// with a response of their own, which a fault would not.
+    telling: Vec<usize>,
 }
 
 /// The rows that rules are learnt from.
@@ -148,7 +157,10 @@ impl Imputation {
 
 impl Cleaning {
     /// With what it gains outside its best column.
-    fn favoured_by(tests: &[CellTest], columns: usize) -> Option<(Self, f64)> {
+    fn favoured_by(
+        CellTests { single: tests, telling }: &CellTests,
+        columns: usize,
+    ) -> Option<(Self, f64)> {
         let beyond = |cutoff: f64| tests.iter().filter(move |test| test.residual.abs() > cutoff);
         let total = |cutoff: f64| beyond(cutoff).map(|test| test.gain).sum::<f64>();
         // The largest that gains about as much as any.
@@ -159,7 +171,7 @@ impl Cleaning {
         beyond(cutoff).for_each(|test| gains[test.column] += test.gain);
         // The response also ignores the true spikes of a feature that was chosen by chance.
         let without_best = total(cutoff) - gains.iter().copied().fold(0.0, f64::max);
-        let spared = (0..columns).filter(|&j| gains[j] < 0.0).collect();
+        let spared = (0..columns).filter(|j| gains[*j] < 0.0 || telling.contains(j)).collect();
         let is_widespread = without_best > LEAST_GAIN.min(total(cutoff) / 4.0);
         (is_widespread && total(cutoff) > LEAST_GAIN.max(2.0 * error))
             .then_some((Self { cutoff, spared }, without_best))
@@ -171,19 +183,19 @@ fn cell_tests(
     source: &Source<'_, '_>,
     weighting: Weighting,
     (sample, training): (&Sample, &Training<'_>),
-) -> Result<Vec<CellTest>> {
+) -> Result<CellTests> {
     let (data, n, p) = (source.data, sample.rows.len(), source.data.features().width());
     let few = |count: usize| (count as f64) < LEAST_GAIN + 1e-3 * (n * p) as f64;
     let linked = (p <= MOST_LINKED).then_some(LEAST_CORRELATION);
     if linked.is_none() && few(training.far_cells(CUTOFFS[0])) {
-        return Ok(Vec::new());
+        return Ok(CellTests::default());
     }
     let rules = training.rules(&Vec::from_iter(0..p), linked, |_| Some(CUTOFFS[0]), |_, _| true)?;
     let x =
         Array2::from_shape_fn((n, p).f(), |(i, j)| data.features().feature(j).at(sample.rows[i]));
     let cleaned = rules.clean(x.view(), source.control, |_, _| ())?;
     if few(cleaned.suspects.len()) {
-        return Ok(Vec::new());
+        return Ok(CellTests::default());
     }
     let gather = |values| Array1::from(sample.gather(values));
     let (y, offset, censored) =
@@ -212,7 +224,7 @@ fn likelihood_ratios(
     source: &Source<'_, '_>,
     analyses: &[Analysis],
     suspects: &[SuspectCell],
-) -> Result<Vec<CellTest>> {
+) -> Result<CellTests> {
     let (data, analysis @ Analysis { working, posterior, .. }) = (source.data, &analyses[0]);
     let (estimate, width) = (analysis.estimate()?, data.features().width());
     let (mut sure, coefs) = (vec![0.0; width], estimate.dense(width));
@@ -236,5 +248,13 @@ fn likelihood_ratios(
         let gain = loss(row, eta + sure[column] * (value - replacement)) - loss(row, eta);
         Some(CellTest { column, residual, gain })
     };
-    Ok(by_row.iter().zip(predictor).filter_map(test).collect())
+    let mut counts = vec![[0.0; 2]; width];
+    for cell in suspects {
+        counts[cell.column][usize::from(loss(cell.row, predictor[cell.row]) == MOST_LOSS)] += 1.0;
+    }
+    let is_telling = |&j: &usize| counts[j][1] >= LEAST_GAIN.max(counts[j][0]);
+    Ok(CellTests {
+        telling: (0..width).filter(is_telling).collect(),
+        single: by_row.iter().zip(predictor.iter().copied()).filter_map(test).collect(),
+    })
 }
