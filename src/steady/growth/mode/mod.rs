@@ -34,6 +34,8 @@ pub(super) struct Mode<'a> {
     lines: Coefficients,
     /// By row, the fit of those.
     of_lines: Vec<f64>,
+    /// The columns among the lines that are there only for the sake of their curves.
+    carried: Vec<usize>,
     pub blocks: Blocks,
     noise: Noise,
     /// The regression that stands for the loss near the fit. Its targets are without the lines.
@@ -76,6 +78,7 @@ impl<'a> Mode<'a> {
             others: vec![0.0; counts.len()],
             of_lines: lines.linear(&working.design),
             lines,
+            carried: Vec::new(),
             blocks: Blocks::new(working, start.response.effect_prior(), 0.05),
             noise,
             rest: Vec::new(),
@@ -205,6 +208,10 @@ impl<'a> Mode<'a> {
             set.remove(slot);
         }
         set.refit();
+        let is_weak = |&column: &usize| {
+            set.slot(column).is_some_and(|slot| set.own_partial(slot).gain(ridge) < bar)
+        };
+        self.carried = curved.into_iter().filter(is_weak).collect();
         self.lines = set.coefficients();
         self.of_lines = self.lines.linear(&working.design);
         axpy(-1.0, &self.of_lines, &mut self.rest);

@@ -181,9 +181,10 @@ impl Mode<'_> {
     /// Of the shapes with `size` columns. Also those that the fit has.
     fn pools(&self, catalogue: &Catalogue<'_>, size: usize) -> (Pools, BTreeSet<Vec<usize>>) {
         let terms = &catalogue.source.settings.terms;
-        let lines = self.lines.columns.iter().filter_map(|&column| self.working.feature(column));
-        let mut used = BTreeSet::from_iter(lines.map(|j| terms.column_of(j)));
         // A shape that vouched for its own columns would escape the cost of having been found.
+        let lines = self.lines.columns.iter().filter(|column| !self.carried.contains(column));
+        let lines = lines.filter_map(|&column| self.working.feature(column));
+        let mut used = BTreeSet::from_iter(lines.map(|j| terms.column_of(j)));
         let blocks = self.blocks.each.iter().filter(|block| match block.role {
             Role::Shape => block.sides.iter().count() < size && block.probability > LIKELY,
             _ => block.merit.log_bayes_factor > 0.0,
