@@ -4,6 +4,7 @@ use super::shapes::Shape;
 use super::support::Support;
 use crate::error::Result;
 use crate::linalg::{Matrix, axpy};
+use crate::model::evidence::LIKELY;
 use crate::model::predictor::Ends;
 use crate::steady::block::{Blocks, Lines, Role};
 use crate::steady::posterior::Posterior;
@@ -12,8 +13,6 @@ use crate::steady::response::Augmented;
 use crate::steady::source::Source;
 use crate::steady::working::Working;
 
-/// A less probable shape is left out, and so is a less probable factor.
-const LEAST_PROBABILITY: [f64; 2] = [0.5, 0.5];
 /// The sweeps over a model with shapes. They take out what the sampler's mean has by chance.
 const SWEEPS: usize = 3;
 
@@ -75,9 +74,9 @@ impl ChosenBlocks {
                     block.probability = block.chance_of_differences(&tables, prior, rest.variance);
                 }
                 let share = match block.role {
-                    Role::Shape if block.probability < LEAST_PROBABILITY[0] => 0.0,
+                    _ if block.probability < LIKELY => 0.0,
                     Role::Shape => block.probability,
-                    _ => f64::from(block.probability >= LEAST_PROBABILITY[1]),
+                    _ => 1.0,
                 };
                 let mean = match sweep {
                     1 => {

@@ -20,6 +20,9 @@ const LEAST_LOG_ODDS: [f64; 2] = [-1.0, -3.0];
 const LEAST_PROMISE: f64 = -1.5;
 /// What it costs in log odds that a shape's variances are the best for it.
 const FITTED_VARIANCES: f64 = 1.0;
+/// The prior counts this many absent shapes beside the candidates, or one curve among two columns
+/// would make a second one as likely as not.
+const ABSENT_BEFOREHAND: usize = 6;
 /// On many rows a shape also has to gain this much log-likelihood per row, or it is not worth its time.
 const LEAST_GAIN: f64 = 5e-5;
 /// The most curves and pairs that one round tries, and the steps that each gets for its variances.
@@ -76,7 +79,7 @@ impl Pools {
         let present = self.present[pool].round() as usize;
         // Those of unused columns are also a cheaper way in than a line, unless they count all shapes.
         let candidates = [shapes(self.is_used.len()), used][pool].max(present + 1);
-        size_odds(present, candidates).min(1.0).ln() - FITTED_VARIANCES
+        size_odds(present, candidates + ABSENT_BEFOREHAND).min(1.0).ln() - FITTED_VARIANCES
     }
 }
 
