@@ -253,6 +253,8 @@ fn bends(grid: &Grid, weights: &[f64]) -> Functions<Parts> {
         .extend(grid.point_masses.iter().map(|&at| (indicator(&|x| x == at), only(ALONE, 1.0))));
     functions.extend(grid.jumps.iter().map(|&at| (indicator(&|x| x >= at), only(JUMP, 1.0))));
     let clipped = grid.clipped_line();
+    // Cosines flatten at both ends, where a parabola is steepest.
+    functions.push((clipped.iter().map(|x| x * x / 2.0).collect(), only(SMOOTH, 1.0)));
     functions.extend((clipped != grid.line).then_some((clipped, only(LINE, 1.0))));
 
     let mut line = grid.line.clone();
