@@ -10,6 +10,8 @@ from .._types import Bools, Floats, Ints
 if TYPE_CHECKING:
     from .._estimators.base import Estimator
 
+_MOST_LISTED = 100
+
 
 class Term(NamedTuple):
     columns: list[int]
@@ -83,7 +85,7 @@ def forced(fitted: "Estimator") -> list[int]:
 
 
 def is_listed(fitted: "Estimator") -> Bools:
-    """By coefficient. Those of a column with many levels are described together."""
+    """By coefficient. Those of a column with over 100 levels are described together."""
     encoding = enumerate(getattr(fitted, "encoding_", None) or [])
-    many = [j for j, column in encoding if column["kind"] == "many_levels"]
+    many = [j for j, column in encoding if len(column.get("levels", ())) > _MOST_LISTED]
     return ~np.isin(fitted._model.sources(), many)
