@@ -119,6 +119,13 @@ impl Matrix {
         squares
     }
 
+    /// Adds `other`, which has its shape.
+    pub fn add(&mut self, other: &Self) {
+        self.columns_mut()
+            .enumerate()
+            .for_each(|(j, column)| super::axpy(1.0, other.column(j), column));
+    }
+
     pub fn is_finite(&self) -> bool {
         self.entries().iter().all(|entry| entry.is_finite())
     }

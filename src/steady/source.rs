@@ -17,6 +17,7 @@ use crate::data::units::{to_working_units, working_columns};
 use crate::error::Result;
 use crate::linalg::{Basis, Design};
 use crate::model::surface::{Rows, Surface};
+use crate::order::sort_by_value;
 use crate::robust::standardize::{Method, Units};
 use crate::robust::univariate::{mean, normalized, root_mean_square};
 
@@ -136,7 +137,7 @@ impl Source<'_, '_> {
         })
     }
 
-    /// Forced factors, then the groups, then the other factors.
+    /// Forced factors, then the groups, then the other factors with the most levels first.
     fn random_terms(&self, rows: &[usize]) -> Vec<RandomTerm> {
         let factors = self.data.factors.iter().enumerate().map(|(at, own)| {
             let levels = Levels {
@@ -152,7 +153,8 @@ impl Source<'_, '_> {
             features: 0..0,
             forced: false,
         });
-        let (forced, optional): (Vec<_>, Vec<_>) = factors.partition(|term| term.forced);
+        let (forced, mut optional): (Vec<_>, Vec<_>) = factors.partition(|term| term.forced);
+        sort_by_value(&mut optional, |term| -(term.levels.count as f64));
         forced.into_iter().chain(groups).chain(optional).collect()
     }
 

@@ -15,7 +15,7 @@ use crate::error::{Error, Result, require, require_length};
 /// Levels with fewer rows share a dummy.
 const LEAST_ROWS: f64 = 3.0;
 /// A column with more levels gets a random intercept per level in place of dummies.
-const MOST_DUMMIES: usize = 100;
+pub(crate) const MOST_DUMMIES: usize = 100;
 /// So does one whose dummies would have more cells. Beside forced columns it keeps them, since the
 /// interval of a forced effect allows in full only for features.
 const MOST_DUMMY_CELLS: f64 = 200_000.0;

@@ -1,22 +1,26 @@
 //! The blocks of one linear predictor, and their sum by row.
 //!
-//! The first set of intercepts is integrated out wherever lines are fitted, so that a feature of the
-//! groups is judged by their number. All other blocks are subtracted from the response.
+//! The leading sets of intercepts are *absorbed*: they are integrated out wherever lines are fitted, so that
+//! a line is judged by what they cannot fit. All other blocks are subtracted from the response.
 
 use std::sync::Arc;
 
+use rand::RngExt;
 use rand::rngs::ChaCha8Rng;
+use rand_distr::StandardNormal;
 
 use super::{Block, Lines, Role, Sides, Tables};
 use crate::control::Control;
 use crate::linalg::axpy;
 use crate::steady::design::{Binned, Codes};
-use crate::steady::regression::{Levels, Metric};
+use crate::steady::regression::{InterceptTerm, Levels, Metric};
 use crate::steady::response::{Augmented, EffectPrior};
 use crate::steady::working::{RandomTerm, Working};
 
 /// In working units, the variance that leaves the levels of a forced factor as good as free.
 const FLAT_VARIANCE: f64 = 1e4;
+/// Intercepts are absorbed as long as one solution for them takes this many multiplications per row.
+const WORK_PER_ROW: f64 = 2000.0;
 
 #[derive(Clone)]
 pub(crate) struct Blocks {
@@ -24,6 +28,8 @@ pub(crate) struct Blocks {
     pub each: Vec<Block>,
     /// By row, their sum.
     pub fitted: Vec<f64>,
+    /// The number of the absorbed blocks.
+    absorbed: usize,
     control: Control,
 }
 
@@ -46,6 +52,7 @@ impl Blocks {
         Self {
             each: working.random.iter().map(block).collect(),
             fitted: vec![0.0; working.y.len()],
+            absorbed: absorbed_count(working),
             control: working.control.clone(),
         }
     }
@@ -54,7 +61,7 @@ impl Blocks {
     pub fn with(&self, each: Vec<Block>) -> Self {
         let mut fitted = vec![0.0; self.fitted.len()];
         each.iter().for_each(|block| block.sides.add_to(&mut fitted, &block.values, &self.control));
-        Self { each, fitted, control: self.control.clone() }
+        Self { each, fitted, absorbed: self.absorbed, control: self.control.clone() }
     }
 
     pub fn shapes(&self) -> impl Iterator<Item = &Block> {
@@ -88,25 +95,39 @@ impl Blocks {
         self.each.remove(at)
     }
 
-    /// The intercepts that are integrated out, and their levels.
-    fn absorbed_block(&self) -> Option<(&Block, &Levels)> {
-        let first = self.each.first().filter(|block| block.role != Role::Shape)?;
-        let Codes::Levels(levels) = &first.sides.inner.codes else { return None };
-        Some((first, levels))
+    /// Each with its levels.
+    fn absorbed_blocks(&self) -> impl Iterator<Item = (&Block, &Levels)> {
+        self.each[..self.absorbed].iter().filter_map(|block| match &block.sides.inner.codes {
+            Codes::Levels(levels) => Some((block, levels)),
+            Codes::Numbers(..) => None,
+        })
     }
 
-    /// The levels of the groups, if those are integrated out.
+    /// The levels of the groups, if those come first.
     pub fn absorbed_groups(&self) -> Option<&Levels> {
-        self.absorbed_block().filter(|first| first.0.role == Role::Groups).map(|first| first.1)
+        let (first, levels) = self.absorbed_blocks().next()?;
+        (first.role == Role::Groups).then_some(levels)
     }
 
     /// The targets and the metric under which the lines are fitted.
     pub fn absorbed(&self, regression: Augmented<'_>) -> (Vec<f64>, Metric) {
-        let (mut targets, metric) = (regression.targets.to_vec(), Metric::new(regression.weights));
+        let term = |(block, levels): (&Block, &Levels)| InterceptTerm {
+            levels: levels.clone(),
+            ridge: regression.variance / block.level_variance(),
+        };
+        let terms = self.absorbed_blocks().map(term).collect();
+        let metric = Metric::new(regression.weights).with_intercepts(terms);
+        (self.left_to_intercepts(regression.targets, &metric), metric)
+    }
+
+    /// `targets` less the blocks that a `metric` does not integrate out.
+    fn left_to_intercepts(&self, targets: &[f64], metric: &Metric) -> Vec<f64> {
+        let mut targets = targets.to_vec();
         axpy(-1.0, &self.fitted, &mut targets);
-        let Some((first, levels)) = self.absorbed_block() else { return (targets, metric) };
-        first.sides.add_to(&mut targets, &first.values, &self.control);
-        (targets, metric.with_groups(Some(levels), regression.variance / first.level_variance()))
+        for block in &self.each[..metric.terms().len()] {
+            block.sides.add_to(&mut targets, &block.values, &self.control);
+        }
+        targets
     }
 
     /// By row: the sum of the blocks that predict, and the intercept of its group, which does not.
@@ -126,8 +147,8 @@ impl Blocks {
     }
 
     /// Those of what all but one `block` leave of the targets of `rest`, which are without the lines.
-    /// A block that is not in the set has to be 0. Any `lines` move with it, unless it is among those
-    /// that come first in a sweep.
+    /// A block that is not in the set has to be 0. Any `lines` move with it, unless it is absorbed or
+    /// nested in the groups.
     pub fn tables<'a>(
         &self,
         block: &Block,
@@ -135,7 +156,7 @@ impl Blocks {
         lines: Option<&'a Lines>,
     ) -> Tables<'a> {
         let lines = lines.filter(|_| self.can_move_lines(block));
-        let mut tables = match self.absorbed_block().filter(|_| block.is_nested) {
+        let mut tables = match self.absorbed_blocks().next().filter(|_| block.is_nested) {
             None => block.sides.tabulate(rest, &self.fitted, lines, &self.control),
             // With its intercept integrated out, a whole group weighs no more than the prior of that.
             Some((first, levels)) => {
@@ -155,7 +176,7 @@ impl Blocks {
     }
 
     pub fn can_move_lines(&self, block: &Block) -> bool {
-        !block.is_nested && self.absorbed_block().is_none_or(|first| first.0.role != block.role)
+        !block.is_nested && self.absorbed_blocks().all(|(absorbed, _)| absorbed.role != block.role)
     }
 
     /// The order of a sweep. What was fitted without the first intercepts is followed by those.
@@ -183,15 +204,34 @@ impl Blocks {
         }
     }
 
-    /// The expected values of the first intercepts, given all else.
-    pub fn expected_absorbed(&self, rest: Augmented<'_>) -> Option<Vec<f64>> {
-        let first = self.absorbed_block()?.0;
-        Some(first.mean(&self.tables(first, rest, None)))
+    /// Draws several absorbed blocks together, as the sampler has to once it has drawn the lines
+    /// without them. `rest` is without those lines. A single block needs no more than its own turn.
+    pub fn draw_absorbed(&mut self, rest: Augmented<'_>, metric: &Metric, rng: &mut ChaCha8Rng) {
+        let Some(intercepts) = metric.intercepts.as_ref().filter(|_| self.absorbed > 1) else {
+            return;
+        };
+        let mut sums = metric.standardized_sums(&self.left_to_intercepts(rest.targets, metric));
+        let noise = Vec::from_iter(rng.sample_iter(StandardNormal).take(sums.len()));
+        axpy(rest.variance.sqrt(), &noise, &mut sums);
+        intercepts
+            .solve(sums)
+            .into_iter()
+            .enumerate()
+            .for_each(|(at, values)| self.set(at, values));
     }
 
-    /// Gives the first intercepts those values.
-    pub fn settle_absorbed(&mut self, rest: Augmented<'_>) {
-        self.expected_absorbed(rest).into_iter().for_each(|values| self.set(0, values));
+    /// The expected values of the absorbed blocks under their `metric`, for `targets` without the lines.
+    pub fn expected_absorbed(&self, targets: &[f64], metric: &Metric) -> Vec<Vec<f64>> {
+        match metric.has_intercepts() {
+            true => metric.intercepts_of(&self.left_to_intercepts(targets, metric)),
+            false => Vec::new(),
+        }
+    }
+
+    /// Gives them those values.
+    pub fn settle_absorbed(&mut self, targets: &[f64], metric: &Metric) {
+        let expected = self.expected_absorbed(targets, metric);
+        expected.into_iter().enumerate().for_each(|(at, values)| self.set(at, values));
     }
 
     /// The effective number of their coefficients when they last adapted.
@@ -210,4 +250,15 @@ impl Blocks {
         };
         self.shapes().map(work).sum()
     }
+}
+
+/// How many of the random terms are absorbed. The first always is.
+fn absorbed_count(working: &Working) -> usize {
+    let Some((first, others)) = working.random.split_first() else { return 0 };
+    let (most, mut crossed) = (WORK_PER_ROW * working.y.len() as f64, 0.0);
+    let is_affordable = |term: &&RandomTerm| {
+        crossed += term.levels.count as f64;
+        crossed * crossed * (first.levels.count as f64 + crossed) <= most
+    };
+    1 + others.iter().take_while(is_affordable).count()
 }

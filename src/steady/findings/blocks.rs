@@ -55,6 +55,7 @@ impl ChosenBlocks {
         let step = if source.settings.predictors > 1 && has_shapes { 0.5 } else { 1.0 };
         let rest = working.remainder(regression.targets, lines);
         let rest = Augmented { targets: &rest, ..regression };
+        blocks.settle_absorbed(rest.targets, &posterior.metric);
         let ridge =
             |&j: &usize| if j < working.fixed { prior.fixed_ridge } else { posterior.ridge };
         let ridges = Vec::from_iter(lines.columns.iter().map(ridge));
@@ -112,10 +113,7 @@ impl ChosenBlocks {
             if let (true, Some((_, total)), Some(own)) =
                 (is_in, &mut added_covariance, &summary.covariance_of_lines)
             {
-                total
-                    .columns_mut()
-                    .enumerate()
-                    .for_each(|(line, sums)| axpy(1.0, own.column(line), sums));
+                total.add(own);
             }
             let (effects, standard_errors) =
                 (in_units(&block.values), in_units(&summary.standard_errors));

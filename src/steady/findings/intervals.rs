@@ -1,19 +1,19 @@
-//! The covariance of the chosen coefficients: a sandwich (Huber 1967; MacKinnon and White 1985), plus the
-//! posterior's doubt about which features belong.
+//! The covariance of the chosen coefficients: a [`sandwich`], plus the posterior's doubt about which
+//! features belong.
 
 use std::collections::BTreeSet;
 
 use ndarray::{Array1, Array2};
 
 use super::analysis::Analysis;
+use super::sandwich::sandwich;
 use crate::data::estimate::Estimate;
 use crate::error::Result;
-use crate::linalg::{Factor, Matrix, axpy, dot, outer_product, product, weighted_gram};
+use crate::linalg::{Factor, Matrix, dot, outer_product, product, weighted_gram};
 use crate::report::covariance::Covariance;
-use crate::report::sandwich::left_out_square;
 use crate::robust::univariate::{equal_weights, quantile, root_mean_square};
 use crate::steady::posterior::Posterior;
-use crate::steady::regression::{Coefficients, Levels, Metric, sum_of_squares, times};
+use crate::steady::regression::{Coefficients, times};
 use crate::steady::working::Working;
 
 /// The half-width of a 95% interval, in standard errors.
@@ -86,12 +86,17 @@ impl<'a> Uncertainty<'a> {
     }
 
     /// Its quadratic form is the variance of a new row's error: the square of `held_out` on
-    /// average, and more far from the kept rows. `None` where rounding would swamp that form.
+    /// average, and more far from the kept rows. `None` where rounding would swamp that form,
+    /// and where it overstates the error because the levels of factors make up for what the lines miss.
     pub fn of_prediction(
         &self,
         held_out: f64,
+        has_levels: bool,
         typical_row: impl Fn(usize) -> f64,
     ) -> Option<Array2<f64>> {
+        if has_levels && self.usual > held_out.powi(2) / 2.0 {
+            return None;
+        }
         let noise = (held_out.powi(2) - self.usual).max(held_out.powi(2) / 2.0);
         let matrix = self.symmetric(|at| self.within[at] + if at == (0, 0) { noise } else { 0.0 });
         let value = |at: usize| {
@@ -179,94 +184,4 @@ pub(super) fn refitted_draws(
         Ok(fit)
     };
     sets.map(refitted).collect()
-}
-
-/// The chosen columns, and their covariance in working units however the noise varies by row.
-fn sandwich(
-    Analysis { working, posterior, projection, chosen_blocks }: &Analysis,
-) -> (Vec<usize>, Matrix) {
-    let Posterior { average, metric, ridge, .. } = posterior;
-    let mut set = working.regression(&posterior.targets, metric.clone(), 0.0);
-    set.add_all(working.optional_columns(&projection.chosen().columns), *ridge);
-    let bread = set.inverse();
-    let wrapped = |mut meat: Matrix| {
-        set.ridges
-            .iter()
-            .enumerate()
-            .for_each(|(l, ridge)| meat[(l, l)] += average.variance * ridge);
-        if !average.nuisance.is_empty() {
-            let shift = |l: usize, _| {
-                dot(&metric.within(working.design.column(set.members[l])), &average.nuisance)
-            };
-            let shifts = outer_product(&Matrix::from_fn(set.members.len(), 1, shift));
-            meat.columns_mut().enumerate().for_each(|(l, own)| axpy(1.0, shifts.column(l), own));
-        }
-        product(product(bread.view(), meat.view()).view(), bread.view())
-    };
-    // The mean weight of t errors over their mean curvature.
-    let flatness = (1.0 + 3.0 * average.tail) / (1.0 + average.tail);
-    let residuals = working.remainder(&posterior.targets, projection.chosen());
-    let mut pulls = times(&metric.within(&residuals), &metric.weights);
-    pulls.iter_mut().for_each(|pull| *pull *= flatness);
-    let mut covariance = match working.groups().or(working.random.first().map(|term| &term.levels))
-    {
-        None => wrapped(meat_by_row(working, posterior, (&set.members, set.leverages()), &pulls)),
-        Some(groups) => {
-            let mut covariance =
-                wrapped(meat_by_group((working, metric), groups, &set.members, &pulls));
-            // A few groups can understate a variance by chance, so the model's own is its floor.
-            for l in 0..bread.ncols() {
-                covariance[(l, l)] =
-                    covariance[(l, l)].max(flatness * average.variance * bread[(l, l)]);
-            }
-            covariance
-        }
-    };
-    if let Some((columns, added)) = &chosen_blocks.added_covariance {
-        let slots = columns.iter().enumerate().filter_map(|(at, &j)| Some((at, set.slot(j)?)));
-        for ((a, row), (b, column)) in
-            slots.clone().flat_map(|a| slots.clone().map(move |b| (a, b)))
-        {
-            covariance[(row, column)] += flatness * added[(a, b)];
-        }
-    }
-    (set.members, covariance)
-}
-
-/// The middle of the sandwich for independent observations, each as if it were left out.
-fn meat_by_row(
-    working: &Working,
-    posterior: &Posterior,
-    (columns, leverages): (&[usize], Vec<f64>),
-    pulls: &[f64],
-) -> Matrix {
-    let (each, weights) = (&working.observations.each, &posterior.metric.weights);
-    let counts = times(working.counts(), &posterior.average.trust);
-    let slopes =
-        Vec::from_iter(pulls.iter().zip(working.counts()).map(|(pull, count)| pull / count));
-    let spare = (counts.iter().sum::<f64>() - columns.len() as f64).max(1.0);
-    let pooled = sum_of_squares(&slopes, working.counts()) / spare;
-    let square = |i: usize| {
-        let leverage = weights[i] * each[i] / working.counts()[i] * leverages[i];
-        each[i] * working.counts()[i] * left_out_square(slopes[i].powi(2), leverage, pooled)
-    };
-    weighted_gram(&working.design, columns, &Vec::from_iter((0..slopes.len()).map(square)))
-}
-
-/// The same when the errors within a group may go together (Liang and Zeger 1986).
-fn meat_by_group(
-    (working, metric): (&Working, &Metric),
-    groups: &Levels,
-    columns: &[usize],
-    pulls: &[f64],
-) -> Matrix {
-    // As if each group were left out of a fit in which all have the same leverage.
-    let inflation = (1.0 - columns.len() as f64 / groups.count as f64).max(0.25).recip();
-    // Beside a forced factor, only a column's differences within its levels say anything.
-    let column = |j: usize| match working.random[0].forced {
-        true => metric.within(working.design.column(j)),
-        false => working.design.column(j).into(),
-    };
-    let sums = Vec::from_iter(columns.iter().map(|&j| groups.sums(&column(j), pulls)));
-    outer_product(&Matrix::from_fn(columns.len(), groups.count, |l, g| inflation * sums[l][g]))
 }

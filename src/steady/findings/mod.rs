@@ -10,6 +10,7 @@ pub(crate) mod evidence;
 mod intervals;
 mod limits;
 mod projection;
+mod sandwich;
 mod shapes;
 mod support;
 
@@ -244,7 +245,9 @@ impl Findings {
         let typical = working.observations.rows[working.y.len() / 2];
         let of_prediction = uncertainty
             .and_then(|own| {
-                own.of_prediction(diagnostics.prediction_scale, |j| x.feature(j).at(typical))
+                own.of_prediction(diagnostics.prediction_scale, !data.factors.is_empty(), |j| {
+                    x.feature(j).at(typical)
+                })
             })
             .filter(|_| response.has_scale() && additive.is_none());
         // The flags of gaps come last, and are reported apart from the user's features.
@@ -271,6 +274,10 @@ impl Findings {
             matrix: leading(found.matrix),
         });
         inclusion.truncate(working.given_width);
+        let mut levels = chosen_blocks.levels.clone();
+        for (factor, errors) in sandwich::level_errors(analysis) {
+            levels[factor].standard_errors = errors;
+        }
         Ok(Self {
             distribution: response.distribution(),
             predictive: response.predictive(),
@@ -285,7 +292,7 @@ impl Findings {
             gap_effects,
             additive,
             ends,
-            levels: chosen_blocks.levels.clone(),
+            levels,
             diagnostics,
             warnings,
             weight_type,

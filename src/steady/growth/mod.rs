@@ -89,6 +89,7 @@ pub(super) fn grow(
         Catalogue::new(&source.with_data(&data), &workings[0], &counts, &shortlist.ranking)?;
     let modes = workings.iter().zip(starts).map(|(own, start)| Mode::new(own, start, &counts));
     let mut modes = Vec::from_iter(modes);
+    in_turn(&mut modes, Mode::begin)?;
     for _ in 0..SWEEPS {
         in_turn(&mut modes, |mode| mode.sweep(false))?;
     }

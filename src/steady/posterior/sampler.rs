@@ -183,6 +183,7 @@ impl<'a> Sampler<'a> {
             let regression = self.chain.regression();
             let rest = self.working.remainder(regression.targets, &coefficients);
             let rest = Augmented { targets: &rest, ..regression };
+            self.blocks.draw_absorbed(rest, self.set.metric(), &mut self.rng);
             let moves_lines = with_shapes && self.blocks.shapes().next().is_some();
             let lines = moves_lines
                 .then(|| Lines::new(self.working, &coefficients, &self.set.ridges, rest));
@@ -228,14 +229,15 @@ impl<'a> Sampler<'a> {
             .iter_mut()
             .zip(&self.blocks.each)
             .for_each(|(total, own)| total.add(1.0, own));
-        // The first intercepts were integrated out, and have an expected value beside these lines.
+        // The absorbed intercepts were integrated out, and have expected values beside these lines.
         if !self.working.random.is_empty() {
             let regression = self.chain.regression();
             let rest = self.working.remainder(regression.targets, &self.set.coefficients());
-            let expected =
-                self.blocks.expected_absorbed(Augmented { targets: &rest, ..regression });
-            axpy(1.0, &expected.unwrap_or_default(), &mut record.blocks[0].values);
-            axpy(-1.0, &self.blocks.each[0].values, &mut record.blocks[0].values);
+            let expected = self.blocks.expected_absorbed(&rest, self.set.metric());
+            for (at, values) in expected.iter().enumerate() {
+                axpy(1.0, values, &mut record.blocks[at].values);
+                axpy(-1.0, &self.blocks.each[at].values, &mut record.blocks[at].values);
+            }
         }
         Ok(())
     }

@@ -1,80 +1,51 @@
-//! The inner product of generalized least squares: a weight per row, and perhaps a random intercept
-//! per group, which Woodbury's identity integrates out.
+//! The inner product of generalized least squares: a weight per row, and any random intercepts, which
+//! Woodbury's identity integrates out.
 
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use super::intercepts::{Intercepts, Term};
 use super::sum_of_squares;
 use crate::linalg::{Design, Matrix, axpy, outer_product, weighted_gram};
-
-/// The level of each row.
-#[derive(Clone)]
-pub(crate) struct Levels {
-    pub codes: Arc<[u32]>,
-    pub count: usize,
-}
-
-impl Levels {
-    /// Numbered as they first appear, so that the labels themselves change nothing.
-    pub fn new(labels: impl Iterator<Item = usize>) -> Self {
-        let mut known = std::collections::HashMap::new();
-        let code = |label: usize| {
-            let next = known.len() as u32;
-            *known.entry(label).or_insert(next)
-        };
-        Self { codes: labels.map(code).collect(), count: known.len() }
-    }
-
-    /// By level, the weighted sum of `values`.
-    pub fn sums(&self, values: &[f64], weights: &[f64]) -> Vec<f64> {
-        self.add_up(values.iter().zip(weights).map(|(value, weight)| weight * value))
-    }
-
-    pub fn totals(&self, weights: &[f64]) -> Vec<f64> {
-        self.add_up(weights.iter().copied())
-    }
-
-    fn add_up(&self, values: impl Iterator<Item = f64>) -> Vec<f64> {
-        // Each of a few levels has several sums, since an addition waits for the one before.
-        let lanes = if self.count < 256 { 4 } else { 1 };
-        let mut sums = vec![0.0; lanes * self.count];
-        for (row, (&code, value)) in self.codes.iter().zip(values).enumerate() {
-            sums[lanes * code as usize + (row & (lanes - 1))] += value;
-        }
-        sums.chunks(lanes).map(|level| level.iter().sum()).collect()
-    }
-}
 
 #[derive(Clone)]
 pub(crate) struct Metric {
     pub weights: Vec<f64>,
-    /// With each group's weight plus the ridge of its intercept.
-    groups: Option<(Levels, Vec<f64>)>,
+    pub intercepts: Option<Arc<Intercepts>>,
 }
 
 impl Metric {
     pub fn new(weights: impl Into<Vec<f64>>) -> Self {
-        Self { weights: weights.into(), groups: None }
+        Self { weights: weights.into(), intercepts: None }
     }
 
-    /// With a random intercept for any `groups`. Its `ridge` is the errors' variance over its own.
-    pub fn with_groups(self, groups: Option<&Levels>, ridge: f64) -> Self {
-        let pivots = |levels: &Levels| {
-            levels.totals(&self.weights).into_iter().map(|total| total + ridge).collect()
-        };
-        Self { groups: groups.map(|levels| (levels.clone(), pivots(levels))), ..self }
+    pub fn with_intercepts(self, terms: Vec<Term>) -> Self {
+        let intercepts = (!terms.is_empty()).then(|| Intercepts::new(terms, &self.weights).into());
+        Self { intercepts, ..self }
     }
 
-    pub fn has_groups(&self) -> bool {
-        self.groups.is_some()
+    pub fn has_intercepts(&self) -> bool {
+        self.intercepts.is_some()
     }
 
-    /// `values` less the intercepts that their groups would get.
+    /// The sets of intercepts that it integrates out.
+    pub fn terms(&self) -> &[Term] {
+        self.intercepts.as_ref().map_or(&[], |intercepts| &intercepts.terms)
+    }
+
+    /// By term, the intercepts that some `values` would get.
+    pub fn intercepts_of(&self, values: &[f64]) -> Vec<Vec<f64>> {
+        let solve = |intercepts: &Arc<Intercepts>| intercepts.solve(self.standardized_sums(values));
+        self.intercepts.as_ref().map_or(Vec::new(), solve)
+    }
+
+    /// `values` less those.
     pub fn within<'v>(&self, values: &'v [f64]) -> Cow<'v, [f64]> {
-        let Some((levels, pivots)) = &self.groups else { return values.into() };
-        let sums = levels.sums(values, &self.weights);
-        let intercepts = Vec::from_iter(sums.iter().zip(pivots).map(|(sum, pivot)| sum / pivot));
-        values.iter().zip(&*levels.codes).map(|(x, &code)| x - intercepts[code as usize]).collect()
+        let mut within = Cow::from(values);
+        for (term, effects) in self.terms().iter().zip(self.intercepts_of(values)) {
+            term.levels.subtract(&effects, within.to_mut());
+        }
+        within
     }
 
     /// The part of the weighted sum of squares that those intercepts take.
@@ -88,19 +59,20 @@ impl Metric {
 
     pub fn gram(&self, design: &Design, columns: &[usize]) -> Matrix {
         let mut gram = weighted_gram(design, columns, &self.weights);
-        if let Some((levels, _)) = &self.groups {
+        if let Some(intercepts) = &self.intercepts {
             let sums = columns.iter().map(|&j| self.standardized_sums(design.column(j)));
             let sums = Vec::from_iter(sums);
-            let between =
-                outer_product(&Matrix::from_fn(columns.len(), levels.count, |l, g| sums[l][g]));
-            gram.columns_mut().enumerate().for_each(|(l, own)| axpy(-1.0, between.column(l), own));
+            let by_level = Matrix::from_fn(columns.len(), intercepts.count(), |l, g| sums[l][g]);
+            let between = outer_product(&by_level);
+            for (l, column) in gram.columns_mut().enumerate() {
+                axpy(-1.0, between.column(l), column);
+            }
         }
         gram
     }
 
-    fn standardized_sums(&self, values: &[f64]) -> Vec<f64> {
-        let Some((levels, pivots)) = &self.groups else { return Vec::new() };
-        let sums = levels.sums(values, &self.weights);
-        sums.iter().zip(pivots).map(|(sum, pivot)| sum / pivot.sqrt()).collect()
+    pub fn standardized_sums(&self, values: &[f64]) -> Vec<f64> {
+        let Some(intercepts) = &self.intercepts else { return Vec::new() };
+        intercepts.standardized_sums(values, &self.weights)
     }
 }

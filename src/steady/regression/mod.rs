@@ -1,6 +1,7 @@
 //! Weighted ridge regression on a changing set of columns, which every later step is made of.
 
 mod active_set;
+mod intercepts;
 mod metric;
 pub(super) mod passes;
 pub(super) mod ranking;
@@ -8,7 +9,8 @@ pub(super) mod ranking;
 mod tests;
 
 pub(super) use active_set::{ActiveSet, Partial};
-pub(super) use metric::{Levels, Metric};
+pub(super) use intercepts::{Levels, Term as InterceptTerm};
+pub(super) use metric::Metric;
 
 use std::collections::BTreeSet;
 

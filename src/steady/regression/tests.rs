@@ -73,29 +73,39 @@ proptest! {
 }
 
 #[test]
-fn a_random_intercept_per_group_is_a_ridge_on_their_dummies() {
+fn random_intercepts_are_ridges_on_their_dummies() {
     let (x, control) = (noise(24, 5, 3), Control::default());
-    let (y, levels) = (x.column(3), Levels::new((0..24).map(|i| i * i % 7)));
     let w = Vec::from_iter(x.column(4).iter().map(|value| 0.2 + value.abs()));
-    let metric = Metric::new(&w[..]).with_groups(Some(&levels), 1.3);
-    let design = Design::new(x.clone());
-    let mut set = ActiveSet::new(&design, y, metric.clone(), &control);
-    (0..2).for_each(|column| set.add(column, 0.5));
+    let (y, design) = (x.column(3), Design::new(x.clone()));
+    let all = [(7, 1.3), (5, 0.4), (3, 2.0)].map(|(modulus, ridge)| InterceptTerm {
+        levels: Levels::new((0..24).map(|i| i * i % modulus)),
+        ridge,
+    });
+    for terms in (1..=3).map(|count| &all[..count]) {
+        let metric = Metric::new(&w[..]).with_intercepts(terms.to_vec());
+        let mut set = ActiveSet::new(&design, y, metric.clone(), &control);
+        (0..2).for_each(|column| set.add(column, 0.5));
 
-    let entry = |i: usize, j: usize| {
-        if j < 3 { x[(i, j)] } else { f64::from(levels.codes[i] as usize == j - 3) }
-    };
-    let dummies = Matrix::from_fn(24, 3 + levels.count, entry);
-    let with = |lines: &[usize]| {
-        let members = Vec::from_iter(lines.iter().copied().chain(3..dummies.ncols()));
-        let ridges = Vec::from_iter(members.iter().map(|&j| if j < 3 { 0.5 } else { 1.3 }));
-        solved(&dummies, y, &w, &members, &ridges)
-    };
-    let (coefs, squares, _) = with(&[0, 1]);
-    set.coefs.iter().zip(coefs).for_each(|(&found, expected)| assert_close(found, expected, 1e-10));
-    assert_close(set.gain(2, 0.5).unwrap(), squares - with(&[0, 1, 2]).1, 1e-10);
-    assert_close(metric.square(y), with(&[]).1, 1e-10);
-    assert_close(metric.gram(&design, &[3])[(0, 0)], with(&[]).1, 1e-10);
+        let levels = terms.iter().flat_map(|term| (0..term.levels.count).map(move |at| (term, at)));
+        let levels = Vec::from_iter(levels);
+        let entry = |i: usize, j: usize| match j.checked_sub(3).map(|at| levels[at]) {
+            Some((term, level)) => f64::from(term.levels.codes[i] as usize == level),
+            None => x[(i, j)],
+        };
+        let dummies = Matrix::from_fn(24, 3 + levels.len(), entry);
+        let with = |lines: &[usize]| {
+            let members = Vec::from_iter(lines.iter().copied().chain(3..dummies.ncols()));
+            let ridge = |&j: &usize| if j < 3 { 0.5 } else { levels[j - 3].0.ridge };
+            solved(&dummies, y, &w, &members, &Vec::from_iter(members.iter().map(ridge)))
+        };
+        let (coefs, squares, _) = with(&[0, 1]);
+        let intercepts = metric.intercepts_of(y).concat();
+        let pairs = set.coefs.iter().zip(coefs).chain(intercepts.iter().zip(with(&[]).0));
+        pairs.for_each(|(&found, expected)| assert_close(found, expected, 1e-10));
+        assert_close(set.gain(2, 0.5).unwrap(), squares - with(&[0, 1, 2]).1, 1e-10);
+        assert_close(metric.square(y), with(&[]).1, 1e-10);
+        assert_close(metric.gram(&design, &[3])[(0, 0)], with(&[]).1, 1e-10);
+    }
 }
 
 #[test]

@@ -163,6 +163,16 @@ impl<'a> Mode<'a> {
         4.0 / self.prior().most_variance.min(1e6)
     }
 
+    /// The linear start knows no levels. Its lines have to give up what they hold of those before the
+    /// variances of the levels are judged.
+    pub fn begin(&mut self) -> Result<()> {
+        if self.working.random.is_empty() {
+            return Ok(());
+        }
+        self.reweigh();
+        self.fit_lines()
+    }
+
     /// Fits each block in turn, and then the lines. The sweep that `is_last` also trims the curves.
     pub fn sweep(&mut self, is_last: bool) -> Result<()> {
         self.reweigh();
@@ -215,13 +225,8 @@ impl<'a> Mode<'a> {
         self.lines = set.coefficients();
         self.of_lines = self.lines.linear(&working.design);
         axpy(-1.0, &self.of_lines, &mut self.rest);
-        self.settle_absorbed();
+        self.blocks.settle_absorbed(&self.rest, set.metric());
         Ok(())
-    }
-
-    fn settle_absorbed(&mut self) {
-        let rest = Augmented { targets: &self.rest, weights: &self.weights, variance: 1.0 };
-        self.blocks.settle_absorbed(rest);
     }
 
     /// What it costs in log-likelihood to name the lines and the shapes among all candidates.

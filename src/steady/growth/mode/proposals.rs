@@ -133,7 +133,8 @@ impl Mode<'_> {
         let is_nested = block.is_nested;
         self.blocks.push(block, values);
         if is_nested {
-            self.settle_absorbed();
+            let (_, metric) = self.blocks.absorbed(self.regression());
+            self.blocks.settle_absorbed(&self.rest, &metric);
         }
     }
 

@@ -104,6 +104,10 @@ impl<'a> ActiveSet<'a> {
         self.refit();
     }
 
+    pub fn metric(&self) -> &Metric {
+        &self.metric
+    }
+
     pub fn coefficients(&self) -> Coefficients {
         Coefficients { columns: self.members.clone(), values: self.coefs.clone() }
     }

@@ -45,7 +45,7 @@ impl ActiveSet<'_> {
         let (rows, width) = (self.design.rows(), self.columns.len());
         WIDTHS.contains(&width)
             && (width..MOST_WORK / width.pow(2)).contains(&rows)
-            && !self.metric.has_groups()
+            && !self.metric.has_intercepts()
             && 2 * self.design.dense_columns() > width
     }
 
@@ -58,7 +58,8 @@ impl ActiveSet<'_> {
 
     /// Changes the rows' weights. The fit is stale until the next [`refit`](Self::refit).
     pub fn reweigh(&mut self, y: &[f64], metric: Metric) {
-        let is_crowded = MEMBERS * self.members.len() > self.columns.len() && !metric.has_groups();
+        let is_crowded =
+            MEMBERS * self.members.len() > self.columns.len() && !metric.has_intercepts();
         if is_crowded && self.can_hold_all() {
             return self.reweigh_all(y, metric);
         }
@@ -110,7 +111,7 @@ impl ActiveSet<'_> {
     /// Row by row, where only a few weights change, as under normal errors with doubtful outliers.
     /// Returns whether that could be done.
     fn reweigh_few(&mut self, y: &[f64], metric: &Metric) -> bool {
-        if metric.has_groups() || self.metric.has_groups() || self.y.len() != y.len() {
+        if metric.has_intercepts() || self.metric.has_intercepts() || self.y.len() != y.len() {
             return false;
         }
         let changes = metric.weights.iter().zip(&self.metric.weights).map(|(new, old)| new - old);
