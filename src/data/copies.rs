@@ -1,6 +1,6 @@
 //! Which rows of the data are equal, and the order that their values put them in.
 
-use std::cmp::Ordering;
+use std::ops::Range;
 
 use super::columns::order;
 use super::dataset::Dataset;
@@ -45,35 +45,28 @@ impl Dataset<'_> {
         rows: impl IntoIterator<Item = usize>,
         visit: impl FnMut(&[(f64, usize)]),
     ) {
-        let x = self.features();
-        let compare = |&(y_a, a): &(f64, usize), &(y_b, b): &(f64, usize)| {
-            order(y_a, y_b).then_with(|| {
-                let known = [
-                    (self.offset_of(a), self.offset_of(b)),
-                    (self.trials_of(a), self.trials_of(b)),
-                    (self.side_of(a), self.side_of(b)),
-                ];
-                let ranks =
-                    x.ranks().map(|(width, ranks)| (width, (ranks[a].into(), ranks[b].into())));
-                let further = ranks.map_or(0, |own| own.0)..x.width();
-                let features = further.map(|j| x.feature(j)).map(|x| (x.at(a), x.at(b)));
-                known
-                    .into_iter()
-                    .chain(ranks.map(|own| own.1))
-                    .chain(features)
-                    .chain(
-                        self.factors.iter().map(|own| (own.codes[a] as f64, own.codes[b] as f64)),
-                    )
-                    .map(|(a, b)| order(a, b))
-                    .find(|order| order.is_ne())
-                    .or_else(|| self.groups.map(|groups| groups[a].cmp(&groups[b])))
-                    .unwrap_or(Ordering::Equal)
-            })
-        };
         let used = rows.into_iter().filter(|&row| self.weight_of(row) > 0.0);
-        let mut keyed: Vec<(f64, usize)> = used.map(|row| (self.y[row], row)).collect();
-        keyed.sort_unstable_by(compare);
-        let mut groups: Vec<_> = keyed.chunk_by(|a, b| compare(a, b).is_eq()).collect();
+        let mut sorter = Sorter::new(used);
+        sorter.refine(|row| self.y[row]);
+        self.offset.inspect(|_| sorter.refine(|row| self.offset_of(row)));
+        self.trials.inspect(|_| sorter.refine(|row| self.trials_of(row)));
+        self.censored.inspect(|_| sorter.refine(|row| self.side_of(row)));
+        let x = self.features();
+        x.ranks().inspect(|(_, ranks)| sorter.refine(|row| ranks[row].into()));
+        for j in x.ranks().map_or(0, |(ranked, _)| ranked)..x.width() {
+            if sorter.tied.is_empty() {
+                break;
+            }
+            let feature = x.feature(j);
+            sorter.refine(|row| feature.at(row));
+        }
+        for factor in self.factors {
+            sorter.refine(|row| factor.codes[row].into());
+        }
+        self.groups.inspect(|groups| sorter.refine(|row| groups[row] as f64));
+
+        sorter.keyed.iter_mut().for_each(|(key, row)| *key = self.y[*row]);
+        let mut groups = sorter.groups();
         // The longer tail goes last, so that the sign of the response does not change the order.
         let level = |index: usize| groups[index][0].0 / 4.0;
         if let Some(last) = groups.len().checked_sub(1)
@@ -82,5 +75,49 @@ impl Dataset<'_> {
             groups.reverse();
         }
         groups.into_iter().for_each(visit);
+    }
+}
+
+/// Sorts rows by one key after another. A key is read only for the rows that are still tied.
+struct Sorter {
+    /// Each row after its latest key.
+    keyed: Vec<(f64, usize)>,
+    /// The runs of two or more rows that no key has told apart, in order.
+    tied: Vec<Range<usize>>,
+}
+
+impl Sorter {
+    fn new(rows: impl Iterator<Item = usize>) -> Self {
+        let keyed = Vec::from_iter(rows.map(|row| (0.0, row)));
+        Self { tied: Vec::from_iter((keyed.len() > 1).then_some(0..keyed.len())), keyed }
+    }
+
+    fn refine(&mut self, key: impl Fn(usize) -> f64) {
+        for run in &self.tied {
+            self.keyed[run.clone()].iter_mut().for_each(|(latest, row)| *latest = key(*row));
+        }
+        self.split_runs();
+    }
+
+    fn split_runs(&mut self) {
+        for run in std::mem::take(&mut self.tied) {
+            let (mut start, rows) = (run.start, &mut self.keyed[run]);
+            rows.sort_unstable_by(|a, b| order(a.0, b.0));
+            for equal in rows.chunk_by(|a, b| order(a.0, b.0).is_eq()) {
+                self.tied.extend((equal.len() > 1).then_some(start..start + equal.len()));
+                start += equal.len();
+            }
+        }
+    }
+
+    /// The tied runs, and each other row by itself.
+    fn groups(&self) -> Vec<&[(f64, usize)]> {
+        let (mut groups, mut next) = (Vec::with_capacity(self.keyed.len()), 0);
+        for run in &self.tied {
+            groups.extend(self.keyed[next..run.start].chunks(1).chain([&self.keyed[run.clone()]]));
+            next = run.end;
+        }
+        groups.extend(self.keyed[next..].chunks(1));
+        groups
     }
 }
