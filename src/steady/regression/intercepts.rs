@@ -11,7 +11,6 @@
 
 use std::sync::Arc;
 
-use super::times;
 use crate::linalg::{Factor, Matrix, axpy, dot, outer_product};
 
 /// Every factor repeats the constant, so its ridges must not be lost in the rounding of the weights.
@@ -107,13 +106,8 @@ impl Intercepts {
 
     /// `s`, for some `values` by row.
     pub fn standardized_sums(&self, values: &[f64], weights: &[f64]) -> Vec<f64> {
-        if let [only] = &self.terms[..] {
-            return self.standardized(only.levels.sums(values, weights));
-        }
-        let weighted = times(values, weights);
-        self.standardized(
-            self.terms.iter().flat_map(|term| term.levels.totals(&weighted)).collect(),
-        )
+        let by_term = self.terms.iter().flat_map(|term| term.levels.sums(values, weights));
+        self.standardized(by_term.collect())
     }
 
     /// `L^-1` times a `vector` with an entry for each level.

@@ -1,7 +1,9 @@
 //! The products of an [`ActiveSet`] under other weights.
 
+use std::borrow::Cow;
+
 use super::ActiveSet;
-use crate::linalg::{Gram, Padded, add_products, axpy};
+use crate::linalg::{Gram, Padded, add_products, axpy, dot};
 use crate::steady::regression::passes::in_column_batches;
 use crate::steady::regression::{Metric, times};
 
@@ -69,16 +71,28 @@ impl ActiveSet<'_> {
             return;
         }
         let members = self.members.iter().map(|&member| self.design.column(member));
-        let others = Vec::from_iter(members.chain([y]).map(|values| metric.within(values)));
-        let others = Vec::from_iter(others.iter().map(|values| &values[..]));
+        let others = Vec::from_iter(members.chain([y]));
+        let sums_of_others = match metric.has_intercepts() {
+            true => self.control.map_briefly(&others, |values| metric.standardized_sums(values)),
+            false => Vec::new(),
+        };
         let batches = in_column_batches(self.design, self.control, |batch| {
-            let [products, mut squares] = self.design.moments_sparsely(
+            let [mut products, mut squares] = self.design.moments_sparsely(
                 &self.columns[batch.clone()],
                 &others,
                 &metric.weights,
             );
-            let columns = squares.iter_mut().zip(batch);
-            columns.for_each(|(square, j)| *square -= metric.between(self.design.column(j)));
+            // Any random intercepts take their part of each product.
+            for (at, j) in batch.clone().enumerate().filter(|_| metric.has_intercepts()) {
+                let sums = match self.slot(j) {
+                    Some(slot) => Cow::from(&sums_of_others[slot]),
+                    None => metric.standardized_sums(self.design.column(j)).into(),
+                };
+                squares[at] -= dot(&sums, &sums);
+                for (other, other_sums) in sums_of_others.iter().enumerate() {
+                    products[other * batch.len() + at] -= dot(&sums, other_sums);
+                }
+            }
             [products, squares]
         });
         self.metric = metric;
