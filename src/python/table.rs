@@ -1,6 +1,6 @@
 //! Tables with text and gaps, and their encoding.
 
-use numpy::{IntoPyArray, PyArray1, PyArray2};
+use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyInt, PyString};
 
@@ -81,7 +81,7 @@ pub(super) fn table(given: &Bound<'_, PyAny>) -> PyResult<Table> {
 #[pyclass(frozen, get_all, module = "steadfit._core")]
 pub(super) struct EncodedTable {
     encoding: Py<PyAny>,
-    x: Py<PyArray2<f64>>,
+    x: Py<PyAny>,
     factors: Vec<(Py<PyArray1<u32>>, usize, bool)>,
     names: Vec<String>,
     terms: Py<PyAny>,
@@ -110,14 +110,22 @@ pub(super) fn encode_table<'py>(
         )
         .map_err(|error| about.renumbered(error))
     })?;
+    let names = feature_names(&encodings, &table.names);
+    drop(table);
+    // Counts, dummies and single-precision columns lose nothing in half the memory.
+    let x = match encoded.x.iter().all(|&value| f64::from(value as f32) == value || value.is_nan())
+    {
+        true => encoded.x.mapv(|value| value as f32).into_pyarray(py).into_any(),
+        false => encoded.x.into_pyarray(py).into_any(),
+    };
     let factors = encoded.factors.into_iter();
     Ok(EncodedTable {
         encoding: pythonize::pythonize(py, &encodings)?.unbind(),
-        x: encoded.x.into_pyarray(py).unbind(),
+        x: x.unbind(),
         factors: factors
             .map(|own| (own.codes.into_pyarray(py).unbind(), own.count, own.forced))
             .collect(),
-        names: feature_names(&encodings, &table.names),
+        names,
         terms: pythonize::pythonize(py, &Terms { dummies, ..Terms::default() })?.unbind(),
         forced,
         notes: notes.into_iter().map(|note| (note.column, note.text, note.examples)).collect(),

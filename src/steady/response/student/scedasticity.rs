@@ -39,6 +39,7 @@ impl Scedasticity<'_> {
     pub fn estimate(&self, scale: f64) -> (NoiseModel, Vec<f64>) {
         let kept = Vec::from_iter((0..self.fit.len()).filter(|&i| self.counts[i] > 0.0));
         let rows = Vec::from_iter(even_steps(kept.len(), MOST_ROWS).map(|at| kept[at]));
+        drop(kept);
         let counts = Vec::from_iter(rows.iter().map(|&i| self.counts[i]));
         let sources = [None].into_iter().chain(self.suspects(scale).into_iter().map(Some));
         let terms =
@@ -93,15 +94,16 @@ impl Scedasticity<'_> {
     /// The columns that go best with the size of the errors. A basis hides the forced ones.
     fn suspects(&self, scale: f64) -> Vec<usize> {
         let working = self.working;
-        let scores = Vec::from_iter(self.errors.iter().map(|&error| score(error, scale.ln())));
-        let mean = dot(&scores, &normalized(self.counts));
-        let centred = Vec::from_iter(scores.iter().map(|score| score - mean));
-        let set =
-            ActiveSet::new(&working.design, &centred, Metric::new(self.counts), &working.control);
+        let mut scores = Vec::from_iter(self.errors.iter().map(|&error| score(error, scale.ln())));
+        let mean = dot(&scores, self.counts) / self.counts.iter().sum::<f64>();
+        scores.iter_mut().for_each(|score| *score -= mean);
         let first = if working.basis.is_some() { working.fixed } else { 0 };
         let columns = (first..working.design.columns())
             .filter(|&j| working.feature(j).is_some_and(|j| j < working.given_width));
-        highest(columns.filter_map(|j| Some((j, set.gain(j, 0.0)?))), MOST_FEATURES)
+        let columns = Vec::from_iter(columns);
+        let [sums, squares] = working.design.moments_sparsely(&columns, &[&scores], self.counts);
+        let varied = (0..columns.len()).filter(|&at| squares[at] > 0.0);
+        highest(varied.map(|at| (columns[at], sums[at] * sums[at] / squares[at])), MOST_FEATURES)
     }
 
     /// The normal scores of a column or the fit, in working units. `None` if it hardly varies.
