@@ -24,6 +24,9 @@ const EXCHANGES: usize = 4;
 /// Sweeps that cost more multiplications than the usual work are fewer, by up to this factor.
 const USUAL_WORK: f64 = 2e6;
 const MOST_SAVING: f64 = 8.0;
+/// The shapes get this share of the work of the lines. They begin at a mode and end at their expected
+/// values, so a few draws are enough to carry the doubt about them.
+const SHARE_OF_SHAPES: f64 = 0.1;
 /// From this capacity per column on they are fewer still, by up to this factor.
 const CONCENTRATED: f64 = 4000.0;
 const FURTHER_SAVING: f64 = 4.0;
@@ -38,7 +41,7 @@ pub(super) struct Sampler<'a> {
     blocks: Blocks,
     /// Those by row: the blocks that predict, and its group's intercept.
     by_row: [Vec<f64>; 2],
-    /// The work that the lines have had since the shapes were last drawn.
+    /// The work that the shapes have become due since they were last drawn.
     credit: f64,
     /// Whether any block has moved since the lines were last fitted.
     have_blocks_moved: bool,
@@ -171,12 +174,12 @@ impl<'a> Sampler<'a> {
         self.set.members.len() - self.fixed
     }
 
-    /// Draws the coefficients and the blocks, from which a sweep begins. Shapes that cost more than
-    /// the lines are drawn less often, since their posterior is then concentrated.
+    /// Draws the coefficients and the blocks, from which a sweep begins. The shapes wait for their
+    /// share of the work.
     pub fn draw_effects(&mut self) -> Coefficients {
         let factor = self.rescale_effects();
         let mut coefficients = self.drawn_coefficients(factor);
-        self.credit += self.work().max(USUAL_WORK);
+        self.credit += SHARE_OF_SHAPES * self.work().max(USUAL_WORK);
         let with_shapes = self.credit >= self.blocks.work_of_shapes();
         self.credit *= f64::from(!with_shapes);
         if !self.working.random.is_empty() || (with_shapes && !self.blocks.each.is_empty()) {
