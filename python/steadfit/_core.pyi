@@ -5,7 +5,7 @@ from ._input.arrays import About, Data
 from ._input.frames import RawTable, Values
 from ._input.new_rows import Rows
 from ._parallel.runtime import Runtime
-from ._types import Bools, Floats, Ints
+from ._types import Bools, Codes, Floats, Ints, StoredFloats
 
 _Dict: TypeAlias = dict[str, Any]
 _Rho: TypeAlias = tuple[str, float]
@@ -34,8 +34,8 @@ class Totals(TypedDict):
 
 class EncodedTable:
     encoding: list[_Dict]
-    x: Floats
-    factors: list[tuple[Ints, int, bool]]
+    x: StoredFloats
+    factors: list[tuple[Codes, int, bool]]
     names: list[str]
     terms: _Dict
     forced: list[int]

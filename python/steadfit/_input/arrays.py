@@ -14,7 +14,7 @@ from scipy import sparse
 from sklearn.utils.validation import check_array, column_or_1d
 
 from .. import _core
-from .._types import Column, Floats, Ints, Table
+from .._types import Codes, Column, Floats, StoredFloats, Table
 from . import frames
 
 # From this size on, a copy costs more than it saves.
@@ -25,14 +25,14 @@ _OF_COLUMN = "convert it to numbers, or for a response of labels use SteadyClass
 @dataclass(frozen=True)
 class Data:
     # Sparse by columns, or in single precision, only for a default estimator.
-    x: Floats | sparse.csc_array
+    x: StoredFloats | sparse.csc_array
     y: Floats
     sample_weight: Floats | None = None
     offset: Floats | None = None
     trials: Floats | None = None
     censored: Floats | None = None
     # Text columns with many levels: each row's level, their number, and whether it is forced.
-    factors: list[tuple[Ints, int, bool]] = field(default_factory=list)
+    factors: list[tuple[Codes, int, bool]] = field(default_factory=list)
 
 
 class Note(TypedDict):
@@ -79,7 +79,9 @@ def as_data(X: Table, y: Column, **columns: Column) -> Data:
     return with_features(as_matrix(X, order="F"), X, y, **columns)
 
 
-def with_features(x: Floats | sparse.csc_array, X: Table, y: Column, **columns: Column) -> Data:
+def with_features(
+    x: StoredFloats | sparse.csc_array, X: Table, y: Column, **columns: Column
+) -> Data:
     """The same, where `x` has already been made from X."""
     _require_response(y)
     _warn_of_another_order(X, y)

@@ -10,7 +10,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from .._types import Column, Floats, Ints, Table
+from .._types import Column, Ints, StoredFloats, Table
 
 # NumPy has no such numbers.
 _WIDE_INTEGERS = (nw.Int128, nw.UInt128)
@@ -23,7 +23,7 @@ _BATCH_CELLS = 2**17
 # A text in a tuple is a time, and None a gap.
 Entry = str | float | tuple[str] | None
 # Numbers; or distinct entries, each row's position among them, and whether they are categorical.
-Values = Floats | tuple[list[Entry], Ints, bool]
+Values = StoredFloats | tuple[list[Entry], Ints, bool]
 # The number of rows, the names, and the columns.
 RawTable = tuple[int, list[str], list[Values]]
 

@@ -68,7 +68,7 @@ class Subject:
         X, name = self.X, self.names[column]
         if labels := frames.labels(X):
             place = labels.index(name) if name in labels else column
-            return list(next(frames.columns(frames.select(X, [place])))[rows])
+            return list(next(frames.columns(frames.select(X, [place])))[rows].tolist())
         if sparse.issparse(X):
             return list(X.tocsc()[:, [column]].toarray()[rows, 0])
         if isinstance(self.rows.x, list):
