@@ -88,8 +88,8 @@ impl Imputation {
     ) -> Result<Self> {
         let width = source.data.features().width();
         let evidence = Cleaning::favoured_by(&cell_tests(source, weighting, learning)?, width);
-        let in_doubt = evidence.as_ref().is_some_and(|own| own.1 <= LEAST_GAIN);
-        let cleaning = evidence.filter(|_| !in_doubt).map(|own| own.0);
+        let in_doubt = evidence.as_ref().is_some_and(|found| found.1 <= LEAST_GAIN);
+        let cleaning = evidence.filter(|_| !in_doubt).map(|found| found.0);
         let has_flag = |&j: &usize| {
             source.settings.terms.of(j).1.start == j
                 && source.data.features().feature(j).gaps().len() >= LEAST_GAPS
@@ -123,7 +123,12 @@ impl Imputation {
         may_link: impl Fn(usize, usize) -> bool,
     ) -> Result<CellRules> {
         let cutoff = |j: usize| {
-            Some(self.cleaning.as_ref().filter(|own| faulty(j) && !own.spared.contains(&j))?.cutoff)
+            Some(
+                self.cleaning
+                    .as_ref()
+                    .filter(|cleaning| faulty(j) && !cleaning.spared.contains(&j))?
+                    .cutoff,
+            )
         };
         training.rules(columns, Some(LEAST_CORRELATION), cutoff, may_link)
     }
@@ -149,7 +154,7 @@ impl Imputation {
             error,
             rows: x.feature(feature).gaps(),
         });
-        filled.gaps = gaps.filter(|own| !own.rows.is_empty()).collect();
+        filled.gaps = gaps.filter(|feature| !feature.rows.is_empty()).collect();
         self.flagged.iter().for_each(|&j| filled.x.push_flag(x.feature(j).gaps()));
         Ok(filled)
     }
@@ -202,15 +207,17 @@ fn cell_tests(
         (gather(data.y), data.offset.map(gather), data.censored.map(gather));
     let weights = Array1::from_iter(sample.weights.iter().map(|weight| weight * sample.size));
     let data = Dataset::new(cleaned.values.view(), y.view()).sample_weight(weights.view());
-    let (offset, censored) =
-        (offset.as_ref().map(|own| own.view()), censored.as_ref().map(|own| own.view()));
+    let (offset, censored) = (
+        offset.as_ref().map(|values| values.view()),
+        censored.as_ref().map(|values| values.view()),
+    );
     let data = &Dataset { offset, censored, ..data };
     let settings = &Settings { additive: false, ..source.settings.clone() };
     let source = Source { data, settings, control: source.control, gaps: &[] };
     let observations = Observations::new(data, 0..n, weighting);
     source.by_predictor(|sources| {
         // Of several classes, the largest speaks for all.
-        let sizes = sources.iter().map(|own| own.data.y.dot(&weights));
+        let sizes = sources.iter().map(|class| class.data.y.dot(&weights));
         let source = &sources[first_best(sizes.enumerate()).unwrap_or(0)];
         likelihood_ratios(
             source,

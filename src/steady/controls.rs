@@ -77,7 +77,8 @@ impl Controls {
         let room =
             MOST_SHARE * size * capacity(settings, &whole.gather(source.data.y), &whole.weights);
         let (mut features, mut far, mut warnings) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
-        let shapes = BTreeSet::from_iter(found.iter().flat_map(|own| own.shapes.clone()));
+        let shapes =
+            BTreeSet::from_iter(found.iter().flat_map(|treatment| treatment.shapes.clone()));
         for (feature, Treatment { drivers, mut has_more, far_rows, .. }) in
             treatments.into_iter().zip(found)
         {
@@ -135,7 +136,7 @@ fn fit_treatment(
     (treatment, whole): (usize, &Sample),
     weighting: Weighting,
 ) -> Result<Treatment> {
-    let (given, own) = (source.data, source.settings.terms.of(treatment).1);
+    let (given, of_treatment) = (source.data, source.settings.terms.of(treatment).1);
     let mut y =
         Array1::from(given.features().feature(treatment).gather(&Vec::from_iter(0..given.y.len())));
     let middle = median(&whole.gather(y.view()), &whole.weights);
@@ -164,11 +165,16 @@ fn fit_treatment(
         ..given.reborrow()
     };
     let response = if is_binary { ResponseKind::Bernoulli } else { ResponseKind::Student };
-    let forced_features =
-        source.settings.forced_features.iter().copied().filter(|j| !own.contains(j)).collect();
+    let forced_features = source
+        .settings
+        .forced_features
+        .iter()
+        .copied()
+        .filter(|j| !of_treatment.contains(j))
+        .collect();
     let settings = &Settings {
         forced_features,
-        withheld: own,
+        withheld: of_treatment,
         terms: source.settings.terms.clone(),
         seed: source.settings.seed,
         ..Settings::new(response, source.settings.additive)

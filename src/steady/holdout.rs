@@ -129,7 +129,9 @@ impl Fold {
             .thinned(Budget::of(settings).training);
         let analyses = Analysis::all(source, training, weighting.discrete, Effort::FOLD)?;
         let predictors = Analysis::predictors(&analyses, source, &self.test)?;
-        Ok((0..self.test.len()).flat_map(|at| predictors.iter().map(move |own| own[at])).collect())
+        Ok((0..self.test.len())
+            .flat_map(|at| predictors.iter().map(move |etas| etas[at]))
+            .collect())
     }
 }
 

@@ -128,10 +128,11 @@ pub(crate) fn fit(
     let columns = controls.features.iter().map(|&j| settings.terms.column_of(j));
     let controls = Vec::from_iter(BTreeSet::from_iter(columns.chain(controls.shapes.concat())));
     for &j in &controls {
-        let own = evidence.columns.iter().find(|own| own.0 == j).map_or(0.0, |own| own.1);
+        let found = evidence.columns.iter().find(|column| column.0 == j);
+        let probability = found.map_or(0.0, |column| column.1);
         findings[0].inclusion_probabilities[settings.terms.of(j).1]
             .iter_mut()
-            .for_each(|each| *each = each.min(own));
+            .for_each(|each| *each = each.min(probability));
     }
     let cells = Cells::new(&plan, &training, &filled, &context.whole, &findings[0])?;
     Ok(Outcome { findings, evidence, controls, cells })

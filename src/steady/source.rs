@@ -66,7 +66,9 @@ impl Source<'_, '_> {
 
     /// The share of a feature's SD on a `sample` that stays unknown where a gap in it is filled.
     pub fn unknown_share(&self, feature: usize, sample: &Sample) -> f64 {
-        let Some(filled) = self.gaps.iter().find(|own| own.feature == feature) else { return 1.0 };
+        let Some(filled) = self.gaps.iter().find(|filled| filled.feature == feature) else {
+            return 1.0;
+        };
         let values = self.data.features().feature(feature).gather(&sample.rows);
         let sd = root_mean_square(&values, &sample.weights, mean(&values, &sample.weights));
         (filled.error / sd).min(1.0)
@@ -139,13 +141,13 @@ impl Source<'_, '_> {
 
     /// Forced factors, then the groups, then the other factors with the most levels first.
     fn random_terms(&self, rows: &[usize]) -> Vec<RandomTerm> {
-        let factors = self.data.factors.iter().enumerate().map(|(at, own)| {
+        let factors = self.data.factors.iter().enumerate().map(|(at, factor)| {
             let levels = Levels {
-                codes: rows.iter().map(|&row| own.codes[row]).collect(),
-                count: own.count + 1,
+                codes: rows.iter().map(|&row| factor.codes[row]).collect(),
+                count: factor.count + 1,
             };
             let features = self.settings.terms.factors[at].clone();
-            RandomTerm { levels, factor: Some(at), features, forced: own.forced }
+            RandomTerm { levels, factor: Some(at), features, forced: factor.forced }
         });
         let groups = self.data.groups.map(|labels| RandomTerm {
             levels: Levels::new(rows.iter().map(|&row| labels[row])),
@@ -165,11 +167,11 @@ impl Source<'_, '_> {
         let (mut positions, wanted) =
             (vec![None; self.data.y.len()], HashSet::<&usize>::from_iter(features));
         rows.iter().enumerate().for_each(|(position, &row)| positions[row] = Some(position));
-        let moved = |own: &FilledFeature| FilledFeature {
-            rows: own.rows.iter().filter_map(|&row| positions[row]).collect(),
-            ..*own
+        let moved = |filled: &FilledFeature| FilledFeature {
+            rows: filled.rows.iter().filter_map(|&row| positions[row]).collect(),
+            ..*filled
         };
-        self.gaps.iter().filter(|own| wanted.contains(&own.feature)).map(moved).collect()
+        self.gaps.iter().filter(|filled| wanted.contains(&filled.feature)).map(moved).collect()
     }
 
     /// The response, the offsets, and the units of the linear predictor.

@@ -46,7 +46,8 @@ pub(super) struct Conditional {
 
 impl Conditional {
     pub fn new(regression: &Regression<'_>, basis: &Basis, variances: &Parts) -> Self {
-        let prior_sds = Vec::from_iter(basis.shares.iter().map(|own| dot(own, variances).sqrt()));
+        let prior_sds =
+            Vec::from_iter(basis.shares.iter().map(|shares| dot(shares, variances).sqrt()));
         let (pivots, scores) = (
             Pivots::new(&regression.gram, &prior_sds, &basis.level_weights),
             scaled(&regression.scores, &prior_sds),
@@ -70,9 +71,9 @@ impl Conditional {
     /// Where the block all but repeats a line, rounding may leave the lines as they are.
     fn integrate_out(&mut self, lines: &Lines, cross: &Matrix, gradient: &[f64]) {
         let (mut scaled_cross, mut shifts) = (cross.clone(), cross.clone());
-        for (own, shift) in scaled_cross.columns_mut().zip(shifts.columns_mut()) {
-            own.copy_from_slice(&scaled(own, &self.prior_sds));
-            shift.copy_from_slice(&self.pivots.solve(own));
+        for (column, shift) in scaled_cross.columns_mut().zip(shifts.columns_mut()) {
+            column.copy_from_slice(&scaled(column, &self.prior_sds));
+            shift.copy_from_slice(&self.pivots.solve(column));
         }
         let (taken, count) = (product(scaled_cross.t(), shifts.view()), gradient.len());
         let precision =
@@ -167,7 +168,10 @@ impl Conditional {
         let inverse = |factor: &Factor| outer_product(&factor.inverse_root(lines.columns.len()));
         let (mut added, alone) =
             (inverse(self.lines_factor.as_ref().unwrap_or(&lines.factor)), inverse(&lines.factor));
-        added.columns_mut().enumerate().for_each(|(line, own)| axpy(-1.0, alone.column(line), own));
+        added
+            .columns_mut()
+            .enumerate()
+            .for_each(|(line, column)| axpy(-1.0, alone.column(line), column));
         added
     }
 }

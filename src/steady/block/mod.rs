@@ -154,14 +154,15 @@ impl Block {
 
     fn regression<'a>(&self, tables: &Tables<'a>) -> Regression<'a> {
         let scores = self.basis.project(&tables.scores);
-        let lines = tables.lines.as_ref().map(|own| {
+        let lines = tables.lines.as_ref().map(|moving| {
             let (count, mut cross) =
-                (own.gradient.len(), Matrix::zeros(scores.len(), own.gradient.len()));
+                (moving.gradient.len(), Matrix::zeros(scores.len(), moving.gradient.len()));
             for (line, column) in cross.columns_mut().enumerate() {
-                let by_node = Vec::from_iter(own.cross.iter().skip(line).step_by(count).copied());
+                let by_node =
+                    Vec::from_iter(moving.cross.iter().skip(line).step_by(count).copied());
                 column.copy_from_slice(&self.basis.project(&by_node));
             }
-            (own.lines, cross, own.gradient.clone())
+            (moving.lines, cross, moving.gradient.clone())
         });
         Regression { gram: self.basis.gram(tables), scores, lines }
     }
@@ -207,8 +208,8 @@ impl Block {
             let mut variances = self.variances;
             degrees_of_freedom = conditional.improve(&self.basis, &mut variances);
             let least = LEAST_SIGNAL / information;
-            variances =
-                variances.map(|own| own.max(least).min(prior.most_variance.min(MOST_VARIANCE)));
+            variances = variances
+                .map(|variance| variance.max(least).min(prior.most_variance.min(MOST_VARIANCE)));
             match (self.is_forced, self.role) {
                 (true, Role::Shape) => variances[SMOOTH] = variances[SMOOTH].max(prior.variance),
                 (true, _) => variances = self.variances,
@@ -272,7 +273,7 @@ impl Block {
         let summary = Summary {
             standard_errors: conditional.standard_errors(&self.basis),
             degrees_of_freedom: conditional.degrees_of_freedom(),
-            covariance_of_lines: lines.map(|own| conditional.covariance_of_lines(own.lines)),
+            covariance_of_lines: lines.map(|moving| conditional.covariance_of_lines(moving.lines)),
         };
         (self.basis.expand(&conditional.mean()), summary)
     }

@@ -47,7 +47,8 @@ impl Pivots {
         match self {
             Self::Diagonal(pivots) => pivots.iter().map(|pivot| pivot.ln()).sum(),
             Self::BySection(Sections { factors, order, constraint }) => {
-                let all = factors.iter().chain(constraint.iter().map(|own| &own.factor));
+                let all =
+                    factors.iter().chain(constraint.iter().map(|constraint| &constraint.factor));
                 all.map(|factor| log_determinant(factor, *order)).sum()
             }
         }
@@ -67,7 +68,7 @@ impl Pivots {
     pub fn correlated(&self, noise: &[f64]) -> Vec<f64> {
         match self {
             Self::Diagonal(pivots) => {
-                noise.iter().zip(pivots).map(|(x, own)| x / own.sqrt()).collect()
+                noise.iter().zip(pivots).map(|(x, pivot)| x / pivot.sqrt()).collect()
             }
             Self::BySection(sections) => sections.constrained(noise, Factor::solve_transposed),
         }
@@ -79,8 +80,9 @@ impl Pivots {
             Self::Diagonal(pivots) => return pivots.iter().map(|pivot| pivot.recip()).collect(),
             Self::BySection(sections) => sections,
         };
-        let mut shares =
-            Vec::from_iter(factors.iter().flat_map(|own| own.inverse_root(*order).row_squares()));
+        let mut shares = Vec::from_iter(
+            factors.iter().flat_map(|factor| factor.inverse_root(*order).row_squares()),
+        );
         if let Some(Constraint { weights, shifts, factor }) = constraint {
             let mut roots = shifts.clone();
             factor.whiten(&mut roots);

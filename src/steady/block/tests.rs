@@ -121,7 +121,7 @@ proptest! {
         let mut tables = block.sides.tabulate(problem.rows(), &fitted, lines.as_ref(), &Control::default());
         block.sides.leave_out(&before, &mut tables);
 
-        let [with, without] = [&covariance, &Matrix::zeros(ROWS, ROWS)].map(|own| problem.factor(own, with_lines));
+        let [with, without] = [&covariance, &Matrix::zeros(ROWS, ROWS)].map(|covariance| problem.factor(covariance, with_lines));
         let log_density = |factor: &Factor| {
             -dot(&working.y, &factor.solve(&working.y)) / 2.0 - (0..ROWS).map(|i| factor.diagonal(i).ln()).sum::<f64>()
         };

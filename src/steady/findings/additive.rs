@@ -126,13 +126,13 @@ fn ends_of_lines(
     sample: &Sample,
     room: f64,
 ) -> Vec<Ends> {
-    let ends = |own: &Effect| {
+    let ends = |term: &Effect| {
         let (least, most) =
-            range(&fit.context.data.features().feature(own.features[0]).gather(&sample.rows));
+            range(&fit.context.data.features().feature(term.features[0]).gather(&sample.rows));
         let room = most * room - least * room;
-        (own.features[0], (least - room).max(f64::MIN), (most + room).min(f64::MAX))
+        (term.features[0], (least - room).max(f64::MIN), (most + room).min(f64::MAX))
     };
-    terms.iter().filter(|own| own.kind == TermKind::Line).map(ends).collect()
+    terms.iter().filter(|term| term.kind == TermKind::Line).map(ends).collect()
 }
 
 /// `values` come with weights that sum to 1.

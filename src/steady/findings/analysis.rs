@@ -53,7 +53,7 @@ impl Analysis {
         if all.len() > 1 {
             classes::match_probabilities(&mut all)?;
             Shape::share(&mut Vec::from_iter(
-                all.iter_mut().map(|own| &mut own.chosen_blocks.shapes),
+                all.iter_mut().map(|analysis| &mut analysis.chosen_blocks.shapes),
             ));
         }
         Ok(all)
@@ -66,7 +66,10 @@ impl Analysis {
         source: &Source<'_, '_>,
         rows: &[usize],
     ) -> Result<Vec<Vec<f64>>> {
-        all.iter().map(|own| own.predictor(source, rows)).collect::<Result<_>>().map(log_odds)
+        all.iter()
+            .map(|analysis| analysis.predictor(source, rows))
+            .collect::<Result<_>>()
+            .map(log_odds)
     }
 
     /// That of the chosen model, without any offset.

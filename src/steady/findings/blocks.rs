@@ -60,7 +60,7 @@ impl ChosenBlocks {
             |&j: &usize| if j < working.fixed { prior.fixed_ridge } else { posterior.ridge };
         let ridges = Vec::from_iter(lines.columns.iter().map(ridge));
         let mut moving = has_shapes.then(|| Lines::new(working, lines, &ridges, rest)).flatten();
-        moving.iter_mut().for_each(|own| own.anchor(working.fixed, rest, &blocks.fitted));
+        moving.iter_mut().for_each(|moving| moving.anchor(working.fixed, rest, &blocks.fitted));
         let (mut summaries, sweeps) = (Vec::new(), if has_shapes { SWEEPS } else { 1 });
         for sweep in 1..=sweeps {
             for at in blocks.order() {
@@ -95,10 +95,10 @@ impl ChosenBlocks {
                 blocks.set(at, values);
             }
         }
-        moving.iter().for_each(|own| own.follow(lines, rest, &blocks.fitted, None));
-        let mut added_covariance = moving.map(|own| {
-            let count = own.columns.len();
-            (own.columns, Matrix::zeros(count, count))
+        moving.iter().for_each(|moving| moving.follow(lines, rest, &blocks.fitted, None));
+        let mut added_covariance = moving.map(|moving| {
+            let count = moving.columns.len();
+            (moving.columns, Matrix::zeros(count, count))
         });
 
         let unit = working.y_units.scale;
@@ -110,10 +110,10 @@ impl ChosenBlocks {
             let is_in =
                 block.role != Role::Groups && block.values.iter().any(|&value| value != 0.0);
             degrees_of_freedom += if is_in { summary.degrees_of_freedom } else { 0.0 };
-            if let (true, Some((_, total)), Some(own)) =
+            if let (true, Some((_, total)), Some(added)) =
                 (is_in, &mut added_covariance, &summary.covariance_of_lines)
             {
-                total.add(own);
+                total.add(added);
             }
             let (effects, standard_errors) =
                 (in_units(&block.values), in_units(&summary.standard_errors));
@@ -132,7 +132,8 @@ impl ChosenBlocks {
             // The lines of a classifier end at far values already.
             let optional = working.optional_features(&lines.columns).into_iter();
             let is_straight = |&j: &usize| {
-                j < working.given_width && shapes.iter().all(|own| own.curved_feature() != Some(j))
+                j < working.given_width
+                    && shapes.iter().all(|shape| shape.curved_feature() != Some(j))
             };
             let straight = optional.filter(is_straight).filter(|_| !source.response().saturates());
             ends.extend(straight.filter_map(|j| support.ends(j)));

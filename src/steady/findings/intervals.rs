@@ -174,7 +174,7 @@ pub(super) fn refitted_draws(
     let refitted = |(mut fit, ridges): (Coefficients, Vec<f64>)| {
         working.control.check()?;
         let places =
-            Vec::from_iter(fit.columns.iter().map(|j| drawn.partition_point(|own| own < j)));
+            Vec::from_iter(fit.columns.iter().map(|j| drawn.partition_point(|other| other < j)));
         let entry =
             |i: usize, l: usize| gram[(places[i], places[l])] + f64::from(i == l) * ridges[l];
         if let Some(factor) = Factor::new(&Matrix::from_fn(places.len(), places.len(), entry), 0.0)

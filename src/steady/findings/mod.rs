@@ -149,7 +149,7 @@ impl Findings {
         let terms = &source.settings.terms;
         for (column, probability) in block_probabilities(&analyses).range(..terms.width) {
             let features = &mut all[0].inclusion_probabilities[terms.of(*column).1];
-            features.iter_mut().for_each(|own| *own = own.max(*probability));
+            features.iter_mut().for_each(|known| *known = known.max(*probability));
         }
         if count > 1 {
             classes::merge(&mut all, context, &predictors, (rows, &held_out));
@@ -176,7 +176,7 @@ impl Findings {
         });
         let completed = response.completed(source.data, predictor, &Vec::from_iter(sds));
         let (given, y) =
-            (source.data, completed.as_ref().map_or(source.data.y.reborrow(), |own| own.view()));
+            (source.data, completed.as_ref().map_or(source.data.y.reborrow(), |y| y.view()));
         let data = &Dataset { y, ..given.reborrow() };
         let context = &match completed {
             Some(_) => Context::new(data, context.control),
@@ -201,14 +201,15 @@ impl Findings {
             freedom: freedom.min(0.75 * size),
             group_variance: posterior.group_variance,
         };
-        let (mut diagnostics, own) = response.diagnose(&fit);
-        let mut warnings = checks::warnings(source, (&fit, posterior), &diagnostics, own)?;
+        let (mut diagnostics, of_response) = response.diagnose(&fit);
+        let mut warnings = checks::warnings(source, (&fit, posterior), &diagnostics, of_response)?;
         let held_out_log_loss = held_out_loss(source, &fit, &diagnostics)
             .filter(|_| response.distribution() == Some(Distribution::Binomial));
 
         let (mut estimate, draws) = (whole.clone().truncated(working.given_width), inference.draws);
-        let uncertainty = inference.sandwich.map(|own| Uncertainty::new(analysis, own, &whole));
-        let mut covariance = uncertainty.as_ref().and_then(|own| own.covariance(&draws));
+        let uncertainty =
+            inference.sandwich.map(|sandwich| Uncertainty::new(analysis, sandwich, &whole));
+        let mut covariance = uncertainty.as_ref().and_then(|found| found.covariance(&draws));
         let mut inclusion = vec![0.0; x.width()];
         for (column, &probability) in by_column.probabilities.iter().enumerate() {
             working.feature(column).into_iter().for_each(|j| inclusion[j] = probability);
@@ -227,9 +228,9 @@ impl Findings {
             let found = additive.insert(Additive::new(effects, scale, &fit, &diagnostics));
             ends = found.ends(&fit, &diagnostics);
             for &(feature, low, high) in &chosen_blocks.ends {
-                let others = ends.extract_if(.., |own| own.0 == feature);
+                let others = ends.extract_if(.., |end| end.0 == feature);
                 let both =
-                    others.fold((low, high), |(low, high), own| (low.max(own.1), high.min(own.2)));
+                    others.fold((low, high), |(low, high), end| (low.max(end.1), high.min(end.2)));
                 ends.push((feature, both.0, both.1));
             }
             estimate = without_curves(&estimate, &chosen_blocks.shapes);
@@ -244,8 +245,8 @@ impl Findings {
             covariance.as_mut().map(|found| standard_errors(found, &whole, &draws, x.width()));
         let typical = working.observations.rows[working.y.len() / 2];
         let of_prediction = uncertainty
-            .and_then(|own| {
-                own.of_prediction(diagnostics.prediction_scale, !data.factors.is_empty(), |j| {
+            .and_then(|found| {
+                found.of_prediction(diagnostics.prediction_scale, !data.factors.is_empty(), |j| {
                     x.feature(j).at(typical)
                 })
             })
@@ -263,7 +264,7 @@ impl Findings {
             let places = estimate
                 .features
                 .iter()
-                .map(|&j| 1 + whole.features.partition_point(|&own| own < j));
+                .map(|&j| 1 + whole.features.partition_point(|&other| other < j));
             let places = Vec::from_iter([0].into_iter().chain(places));
             Array2::from_shape_fn((places.len(), places.len()), |(i, l)| {
                 matrix[(places[i], places[l])]
@@ -356,12 +357,17 @@ fn trust_by_row(
 ) -> Vec<Option<f64>> {
     let (data, found) = (source.data, &posterior.average.trust);
     let mut trust = vec![None; data.y.len()];
-    working.observations.rows.iter().zip(found).for_each(|(&row, &own)| trust[row] = Some(own));
+    working
+        .observations
+        .rows
+        .iter()
+        .zip(found)
+        .for_each(|(&row, &verdict)| trust[row] = Some(verdict));
     // To find the copies takes a sort.
     if working.y.len() < data.y.len() {
         for copies in data.copies().iter() {
-            let own = copies.iter().find_map(|&row| trust[row]).unwrap_or(0.0);
-            copies.iter().for_each(|&row| trust[row] = Some(own));
+            let verdict = copies.iter().find_map(|&row| trust[row]).unwrap_or(0.0);
+            copies.iter().for_each(|&row| trust[row] = Some(verdict));
         }
     }
     trust
@@ -395,7 +401,8 @@ fn imputation_sds(source: &Source<'_, '_>, analysis: &Analysis, lines: &Estimate
         Sample::counted(working.observations.rows.to_vec(), counts).thinned(MOST_ROWS)
     });
     for shape in shapes {
-        for filled in source.gaps.iter().filter(|own| shape.columns().contains(&own.feature)) {
+        for filled in source.gaps.iter().filter(|filled| shape.columns().contains(&filled.feature))
+        {
             let values = source.evaluate(&shape.with_line(lines), &trusted.rows);
             let spread =
                 root_mean_square(&values, &trusted.weights, dot(&values, &trusted.weights));

@@ -75,12 +75,15 @@ impl Shape {
 
     /// Gives several classes the shapes that any has, in one order and on the same knots.
     pub fn share(by_class: &mut [&mut Vec<Self>]) {
-        let all =
-            BTreeSet::from_iter(by_class.iter().flat_map(|own| own.iter().map(Self::columns)));
+        let all = BTreeSet::from_iter(
+            by_class.iter().flat_map(|shapes| shapes.iter().map(Self::columns)),
+        );
         let mut shared = vec![Vec::new(); by_class.len()];
         for columns in all {
             let found = Vec::from_iter(
-                by_class.iter().map(|own| own.iter().find(|shape| shape.columns() == columns)),
+                by_class
+                    .iter()
+                    .map(|shapes| shapes.iter().find(|shape| shape.columns() == columns)),
             );
             let present = Vec::from_iter(found.iter().flatten().copied());
             let mut absent = present[0].clone();
@@ -92,13 +95,13 @@ impl Shape {
                 *knots = distinct(each.copied().collect());
             }
             let probability = present.iter().map(|shape| shape.probability).fold(0.0, f64::max);
-            for (shapes, own) in shared.iter_mut().zip(found) {
-                let mut shape = Self { probability, ..own.unwrap_or(&absent).clone() };
+            for (shapes, shape) in shared.iter_mut().zip(found) {
+                let mut shape = Self { probability, ..shape.unwrap_or(&absent).clone() };
                 shape.move_to(axes.clone());
                 shapes.push(shape);
             }
         }
-        by_class.iter_mut().zip(shared).for_each(|(own, shapes)| **own = shapes);
+        by_class.iter_mut().zip(shared).for_each(|(of_class, shapes)| **of_class = shapes);
     }
 }
 

@@ -116,8 +116,9 @@ impl<'a> Catalogue<'a> {
     pub fn near_copies(&self, entry: usize) -> Vec<usize> {
         let Entry { ranks, is_nested, .. } = &self.entries[entry];
         let others = self.entries.iter().enumerate();
-        let alike = others
-            .filter(|(at, own)| *at != entry && own.can_bend() && own.is_nested == *is_nested);
+        let alike = others.filter(|(at, other)| {
+            *at != entry && other.can_bend() && other.is_nested == *is_nested
+        });
         let correlations = alike.map(|(at, other)| (at, dot(ranks, &other.ranks).abs()));
         highest(correlations.filter(|other| other.1 > NEAR_COPIES), usize::MAX)
     }

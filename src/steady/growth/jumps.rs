@@ -47,9 +47,9 @@ impl Steep {
         let window = grid.knots[self.piece - 1]..=grid.knots[self.piece + 2];
         let row = |i: usize| {
             let (knot, share) = binned.place(i);
-            let own = (1.0 - share) * curve.values[knot] + share * curve.values[knot + 1];
+            let of_curve = (1.0 - share) * curve.values[knot] + share * curve.values[knot + 1];
             let trend = self.slope * (values[i] - window.start());
-            (values[i], residuals.weights[i], residuals.targets[i] + own - trend)
+            (values[i], residuals.weights[i], residuals.targets[i] + of_curve - trend)
         };
         let is_near = |&i: &usize| residuals.weights[i] > 0.0 && window.contains(&values[i]);
         let mut rows = Vec::from_iter((0..values.len()).filter(is_near).map(row));

@@ -87,7 +87,8 @@ pub(super) fn grow(
     let data = source.data.reborrow();
     let catalogue =
         Catalogue::new(&source.with_data(&data), &workings[0], &counts, &shortlist.ranking)?;
-    let modes = workings.iter().zip(starts).map(|(own, start)| Mode::new(own, start, &counts));
+    let modes =
+        workings.iter().zip(starts).map(|(working, start)| Mode::new(working, start, &counts));
     let mut modes = Vec::from_iter(modes);
     in_turn(&mut modes, Mode::begin)?;
     for _ in 0..SWEEPS {
@@ -98,7 +99,7 @@ pub(super) fn grow(
     }
     for round in 0..depth.rounds {
         let mut has_grown = false;
-        in_turn(&mut modes, |mode| mode.round(&catalogue, round).map(|own| has_grown |= own))?;
+        in_turn(&mut modes, |mode| mode.round(&catalogue, round).map(|grew| has_grown |= grew))?;
         if !has_grown {
             break;
         }

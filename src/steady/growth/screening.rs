@@ -87,7 +87,7 @@ fn short_dot(a: &[f64], b: &[f64]) -> f64 {
 
 /// From the sum of the scores on each function, the variance of that, and the squared frequency.
 fn statistic([sums, variances]: [Vec<f64>; 2], frequencies: impl Iterator<Item = f64>) -> f64 {
-    let least = 1e-12 * variances.iter().fold(0.0, |top: f64, &own| top.max(own));
+    let least = 1e-12 * variances.iter().fold(0.0, |top: f64, &variance| top.max(variance));
     let (mut excess, mut squares) = ([0.0; 2], [f64::MIN_POSITIVE; 2]);
     for ((sum, &variance), frequency) in sums.iter().zip(&variances).zip(frequencies) {
         for (at, weight) in
@@ -146,7 +146,8 @@ impl Scores {
             Ok(Side::new(&catalogue.entries[entry].binned, rows.iter().copied(), PAIR_BINS))
         })?;
         let test = |pair: &[usize; 2]| {
-            let [outer, inner] = pair.map(|at| &sides[entries.partition_point(|&own| own < at)]);
+            let [outer, inner] =
+                pair.map(|at| &sides[entries.partition_point(|&entry| entry < at)]);
             if outer.count * inner.count > MOST_CELLS {
                 return 0.0;
             }

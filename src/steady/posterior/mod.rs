@@ -126,7 +126,7 @@ impl Posterior {
             features = samplers
                 .each
                 .iter()
-                .map(|own| workings[0].optional_features(own.members()))
+                .map(|sampler| workings[0].optional_features(sampler.members()))
                 .collect();
             if shortlist.is_outgrown(width, in_use(&features)) {
                 continue;
@@ -135,9 +135,9 @@ impl Posterior {
             for retry in 1..=effort.retries {
                 let total = |value: fn(&Self) -> f64| posteriors.iter().map(value).sum::<f64>();
                 let allowed = (SAMPLING_SHARE
-                    * total(|own| own.freedom + own.blocks.degrees_of_freedom()))
-                .max(negligible * total(|own| own.average.noise_deviance));
-                if total(|own| own.sampling_error) > allowed {
+                    * total(|posterior| posterior.freedom + posterior.blocks.degrees_of_freedom()))
+                .max(negligible * total(|posterior| posterior.average.noise_deviance));
+                if total(|posterior| posterior.sampling_error) > allowed {
                     posteriors = samplers.run(effort.sweeps << retry)?;
                 }
             }

@@ -111,9 +111,9 @@ impl Prior {
 
     /// Whether `other` can take the place of a term's only `member` at the same prior odds.
     pub fn can_replace(&self, other: usize, member: usize) -> bool {
-        let (own, term) = (self.owners[member], &self.terms[self.owners[other]]);
-        let is_absent = term.members + term.elsewhere + self.terms[own].elsewhere == 0;
-        self.owners[other] == own || is_absent
+        let (owner, term) = (self.owners[member], &self.terms[self.owners[other]]);
+        let is_absent = term.members + term.elsewhere + self.terms[owner].elsewhere == 0;
+        self.owners[other] == owner || is_absent
     }
 
     pub fn chance_of_one(&self, column: usize) -> f64 {

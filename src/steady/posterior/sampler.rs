@@ -203,7 +203,7 @@ impl<'a> Sampler<'a> {
     /// The linear predictor of those `effects`.
     pub fn linear(&self, effects: &Coefficients) -> Vec<f64> {
         let mut linear = effects.linear(&self.working.design);
-        self.by_row.iter().for_each(|own| axpy(1.0, own, &mut linear));
+        self.by_row.iter().for_each(|effects| axpy(1.0, effects, &mut linear));
         linear
     }
 
@@ -231,7 +231,7 @@ impl<'a> Sampler<'a> {
             .blocks
             .iter_mut()
             .zip(&self.blocks.each)
-            .for_each(|(total, own)| total.add(1.0, own));
+            .for_each(|(total, block)| total.add(1.0, block));
         // The absorbed intercepts were integrated out, and have expected values beside these lines.
         if !self.working.random.is_empty() {
             let regression = self.chain.regression();
@@ -348,10 +348,10 @@ impl<'a> Sampler<'a> {
             return;
         }
         let (ridge, precision) = (self.set.ridges[slot], self.prior.precision(member, 0));
-        let own = self.bayes_factor(self.set.own_partial(slot), ridge);
+        let of_member = self.bayes_factor(self.set.own_partial(slot), ridge);
         // One pass, in which each rival replaces the choice by its share of the weight so far.
         let (mut choice, mut total, mut top) =
-            (member, own.0 * self.prior.chance_of_one(member), own.1);
+            (member, of_member.0 * self.prior.chance_of_one(member), of_member.1);
         let mut rivals = vec![(member, total, top)];
         let partials = self.working.optional().map(self.set.partials_in_place(slot));
         for (column, partial) in self.working.optional().zip(partials) {

@@ -20,7 +20,7 @@ impl<'a> Samplers<'a> {
         let held = (each.len() > 1).then(|| {
             let effects = Vec::from_iter(each.iter_mut().map(Sampler::draw_effects));
             let scores =
-                Vec::from_iter(each.iter().zip(&effects).map(|(own, fit)| own.linear(fit)));
+                Vec::from_iter(each.iter().zip(&effects).map(|(sampler, fit)| sampler.linear(fit)));
             (effects, Odds::new(&scores))
         });
         let mut samplers = Self { each, held };
@@ -34,7 +34,7 @@ impl<'a> Samplers<'a> {
         self.each
             .iter_mut()
             .zip(records)
-            .for_each(|(own, record)| is_unsettled |= own.revise(record));
+            .for_each(|(sampler, record)| is_unsettled |= sampler.revise(record));
         self.share_trust();
         Ok(is_unsettled)
     }
@@ -43,19 +43,22 @@ impl<'a> Samplers<'a> {
     pub fn run(&mut self, sweeps: usize) -> Result<Vec<Posterior>> {
         let records = self.records(sweeps, true)?;
         let mut all = Vec::from_iter(
-            self.each.iter_mut().zip(records).map(|(own, record)| own.posterior(record)),
+            self.each.iter_mut().zip(records).map(|(sampler, record)| sampler.posterior(record)),
         );
         let mut fits = vec![Vec::new(); all.len()];
         for sweep in 0..all[0].draws.len() {
-            let mut drawn =
-                Vec::from_iter(all.iter().map(|own| own.draws[sweep].coefficients.clone()));
+            let mut drawn = Vec::from_iter(
+                all.iter().map(|posterior| posterior.draws[sweep].coefficients.clone()),
+            );
             // What several classes have in common drifts, and changes no probability.
             if drawn.len() > 1 {
                 Coefficients::centre(drawn.iter_mut().collect());
             }
-            fits.iter_mut().zip(drawn).for_each(|(own, fit)| own.push(fit));
+            fits.iter_mut().zip(drawn).for_each(|(of_class, fit)| of_class.push(fit));
         }
-        all.iter_mut().zip(fits).for_each(|(own, fits)| own.measure(self.each[0].working, &fits));
+        all.iter_mut()
+            .zip(fits)
+            .for_each(|(posterior, fits)| posterior.measure(self.each[0].working, &fits));
         Ok(all)
     }
 
@@ -66,7 +69,7 @@ impl<'a> Samplers<'a> {
             for (at, record) in records.iter_mut().enumerate() {
                 self.sweep(at, record)?;
             }
-            let costs = self.each.iter().map(|own| own.cost(is_final));
+            let costs = self.each.iter().map(|sampler| sampler.cost(is_final));
             spent += costs.sum::<f64>() / self.each.len() as f64;
             if is_final {
                 advance(&self.each[0].working.control, &SAMPLING, spent / sweeps as f64);
@@ -81,10 +84,10 @@ impl<'a> Samplers<'a> {
             return self.each[at].sweep(effects, record);
         };
         let mut holders = vec![0; self.each[at].prior.presence().count()];
-        for own in &self.each {
+        for sampler in &self.each {
             holders
                 .iter_mut()
-                .zip(own.prior.presence())
+                .zip(sampler.prior.presence())
                 .for_each(|(count, has)| *count += usize::from(has));
         }
         let sampler = &mut self.each[at];
@@ -98,9 +101,9 @@ impl<'a> Samplers<'a> {
 
     /// A label that one class doubts counts as little for all, unless that would take most of a class.
     fn share_trust(&mut self) {
-        let workings = Vec::from_iter(self.each.iter().map(|own| own.working));
+        let workings = Vec::from_iter(self.each.iter().map(|sampler| sampler.working));
         let mut chains =
-            Vec::from_iter(self.each.iter_mut().filter_map(|own| own.chain.as_class()));
+            Vec::from_iter(self.each.iter_mut().filter_map(|sampler| sampler.chain.as_class()));
         if chains.len() < 2 {
             return;
         }
@@ -109,7 +112,10 @@ impl<'a> Samplers<'a> {
         for working in workings {
             let members = times(&working.y, working.counts());
             if dot(&members, &trust) < (1.0 - MOST_OF_CLASS) * members.iter().sum::<f64>() {
-                trust.iter_mut().zip(&working.y).for_each(|(own, &is_in)| *own = own.max(is_in));
+                trust
+                    .iter_mut()
+                    .zip(&working.y)
+                    .for_each(|(trust, &is_in)| *trust = trust.max(is_in));
             }
         }
         chains.iter_mut().for_each(|chain| chain.share_trust(&trust));

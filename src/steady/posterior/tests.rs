@@ -81,7 +81,8 @@ fn enumerated(working: &Working) -> Vec<f64> {
             let within = if levels > 0 { prior_of_set(levels, 3, 1) } else { 1.0 };
             let prior = prior_of_set(lines + levels.min(1), 3, 0) * within;
             let entry = |i: usize, l: usize| {
-                let shared = working.groups().is_some_and(|own| own.codes[i] == own.codes[l]);
+                let shared =
+                    working.groups().is_some_and(|groups| groups.codes[i] == groups.codes[l]);
                 let effects =
                     members.iter().map(|&j| by_term[j.min(2)] * x.column(j)[i] * x.column(j)[l]);
                 f64::from(i == l) + f64::from(shared) * of_groups + effects.sum::<f64>()
@@ -93,7 +94,7 @@ fn enumerated(working: &Working) -> Vec<f64> {
             total += weight;
         }
     }
-    inclusion.iter().map(|own| own / total).collect()
+    inclusion.iter().map(|weight| weight / total).collect()
 }
 
 #[test]
@@ -169,7 +170,7 @@ fn assert_calibrated(
         let total = truth.values.iter().sum::<f64>() + 1e-12 * rng.random::<f64>();
         for _ in 0..19 {
             let found = sampler.run(5).unwrap().remove(0).inclusion;
-            inclusion.iter_mut().zip(found).for_each(|(mean, own)| *mean += own / 19.0);
+            inclusion.iter_mut().zip(found).for_each(|(mean, share)| *mean += share / 19.0);
             let drawn: f64 = sampler.each[0].draw_effects().values.iter().sum();
             below += usize::from(drawn + 1e-12 * rng.random::<f64>() < total);
         }

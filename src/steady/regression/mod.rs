@@ -35,20 +35,20 @@ impl Coefficients {
 
     /// The same fit on other `columns`.
     pub fn moved_to(&self, columns: Vec<usize>) -> Self {
-        let value = |&j: &usize| self.iter().find(|own| own.0 == j).map_or(0.0, |own| own.1);
+        let value = |&j: &usize| self.iter().find(|line| line.0 == j).map_or(0.0, |line| line.1);
         Self { values: columns.iter().map(value).collect(), columns }
     }
 
     /// The columns that any of some fits has, ascending.
     pub fn union<'c>(fits: impl Iterator<Item = &'c Self>) -> Vec<usize> {
-        Vec::from_iter(BTreeSet::from_iter(fits.flat_map(|own| own.columns.iter().copied())))
+        Vec::from_iter(BTreeSet::from_iter(fits.flat_map(|fit| fit.columns.iter().copied())))
     }
 
     /// Puts `fits` on all of those, and takes their mean from each.
     pub fn centre(mut fits: Vec<&mut Self>) {
-        let columns = Self::union(fits.iter().map(|own| &**own));
-        fits.iter_mut().for_each(|own| **own = own.moved_to(columns.clone()));
-        centre(fits.into_iter().map(|own| &mut own.values).collect());
+        let columns = Self::union(fits.iter().map(|fit| &**fit));
+        fits.iter_mut().for_each(|fit| **fit = fit.moved_to(columns.clone()));
+        centre(fits.into_iter().map(|fit| &mut fit.values).collect());
     }
 
     pub fn linear(&self, design: &Design) -> Vec<f64> {
@@ -61,8 +61,8 @@ impl Coefficients {
 /// Takes their mean from each of some vectors.
 pub(super) fn centre(mut all: Vec<&mut Vec<f64>>) {
     let (mut mean, share) = (vec![0.0; all[0].len()], (all.len() as f64).recip());
-    all.iter().for_each(|own| axpy(share, own, &mut mean));
-    all.iter_mut().for_each(|own| axpy(-1.0, &mean, own));
+    all.iter().for_each(|vector| axpy(share, vector, &mut mean));
+    all.iter_mut().for_each(|vector| axpy(-1.0, &mean, vector));
 }
 
 /// `a` times `b`, entry by entry.

@@ -137,6 +137,6 @@ fn a_few_rows_are_reweighed_as_all_would_be() {
         set.reweigh(y, Metric::new(&w[..]));
         set.refit();
         let expected = solved(&x, y, &w, &set.members, &set.ridges).0;
-        set.coefs.iter().zip(expected).for_each(|(&found, own)| assert_close(found, own, 1e-10));
+        set.coefs.iter().zip(expected).for_each(|(&found, coef)| assert_close(found, coef, 1e-10));
     }
 }

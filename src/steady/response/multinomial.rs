@@ -41,9 +41,9 @@ pub(crate) struct Odds {
 
 impl Odds {
     pub fn new(scores: &[Vec<f64>]) -> Self {
-        let by_class = Vec::from_iter(scores.iter().map(|own| exponentials(own)));
+        let by_class = Vec::from_iter(scores.iter().map(|scores| exponentials(scores)));
         let mut totals = vec![0.0; scores[0].len()];
-        by_class.iter().for_each(|own| axpy(1.0, own, &mut totals));
+        by_class.iter().for_each(|odds| axpy(1.0, odds, &mut totals));
         Self { by_class, totals }
     }
 
@@ -51,12 +51,12 @@ impl Odds {
     /// would be lost in rounding. A row has only one such class, so the time stays linear in the classes.
     fn others(&self, class: usize) -> impl Iterator<Item = f64> {
         let rows = self.totals.iter().zip(&self.by_class[class]).enumerate();
-        rows.map(move |(row, (total, own))| match 2.0 * own > *total {
+        rows.map(move |(row, (total, odds))| match 2.0 * odds > *total {
             true => (self.by_class.iter().enumerate())
                 .filter(|other| other.0 != class)
                 .map(|other| other.1[row])
                 .sum(),
-            false => total - own,
+            false => total - odds,
         })
     }
 
@@ -85,9 +85,11 @@ fn exponentials(scores: &[f64]) -> Vec<f64> {
 pub(crate) fn log_odds(mut scores: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
     if scores.len() > 1 {
         let odds = Odds::new(&scores);
-        for (class, own) in scores.iter_mut().enumerate() {
-            own.iter_mut().for_each(|score| *score = score.clamp(-MAX_PREDICTOR, MAX_PREDICTOR));
-            axpy(1.0, &odds.offsets(class), own);
+        for (class, of_class) in scores.iter_mut().enumerate() {
+            of_class
+                .iter_mut()
+                .for_each(|score| *score = score.clamp(-MAX_PREDICTOR, MAX_PREDICTOR));
+            axpy(1.0, &odds.offsets(class), of_class);
         }
     }
     scores
@@ -96,8 +98,8 @@ pub(crate) fn log_odds(mut scores: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
 /// Values by class and row, scaled to sum to 1 in each row.
 pub(crate) fn normalized_by_row(mut values: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
     for i in 0..values[0].len() {
-        let total = values.iter().map(|own| own[i]).sum::<f64>().max(f64::MIN_POSITIVE);
-        values.iter_mut().for_each(|own| own[i] /= total);
+        let total = values.iter().map(|of_class| of_class[i]).sum::<f64>().max(f64::MIN_POSITIVE);
+        values.iter_mut().for_each(|of_class| of_class[i] /= total);
     }
     values
 }

@@ -66,11 +66,13 @@ pub(crate) fn clustered_rows(working: &Working, trust: &[f64]) -> Vec<usize> {
     let members = (0..few.len()).filter(|&at| sizes[at] > 0.0 && trust[few[at]] < 1.0);
     let members = Vec::from_iter(members.map(|at| few[at]));
     let members = Vec::from_iter(even_steps(members.len(), MOST_MEMBERS).map(|at| members[at]));
-    let distance =
-        |a: usize, b: usize| columns.iter().map(|own| (own.0[a] - own.0[b]).powi(2)).sum::<f64>();
+    let distance = |a: usize, b: usize| {
+        columns.iter().map(|column| (column.0[a] - column.0[b]).powi(2)).sum::<f64>()
+    };
     // One doubted row in a dense part of the table is no cluster.
-    let is_inside =
-        |&i: &usize| members.iter().filter(|&&own| distance(i, own) <= limit).count() as f64 >= FEW;
+    let is_inside = |&i: &usize| {
+        members.iter().filter(|&&member| distance(i, member) <= limit).count() as f64 >= FEW
+    };
     doubted.into_iter().filter(is_inside).collect()
 }
 
@@ -102,12 +104,12 @@ fn cluster_sizes(points: &Matrix, counts: &[f64]) -> (Vec<f64>, f64) {
     let products = outer_product(points);
     let lengths = Vec::from_iter((0..n).map(|i| products[(i, i)]));
     let squares = |i: usize| {
-        let own = lengths[i];
+        let length = lengths[i];
         products
             .column(i)
             .iter()
             .zip(&lengths)
-            .map(move |(product, other)| own + other - 2.0 * product)
+            .map(move |(product, other)| length + other - 2.0 * product)
     };
     let share = (few_of(size) / size).min(0.5);
     let reaches = Vec::from_iter((0..n).map(|i| quantile(squares(i), &shares, share)));

@@ -76,9 +76,9 @@ impl Start {
         // Against all others at once, a class in the middle may doubt a whole class at one end. So a
         // label that its own class predicts is judged by that alone.
         for i in (0..all[0].trust.len()).filter(|_| source.settings.predictors > 1) {
-            let own = &all[source.data.y[all[0].observations.rows[i]] as usize];
-            if own.linear[i] > 0.0 {
-                let trust = own.trust[i];
+            let of_label = &all[source.data.y[all[0].observations.rows[i]] as usize];
+            if of_label.linear[i] > 0.0 {
+                let trust = of_label.trust[i];
                 all.iter_mut().for_each(|start| start.trust[i] = trust);
             }
         }

@@ -32,8 +32,9 @@ impl<'a> Pool<'a> {
     /// With the working data of the first search on some `rows`.
     pub fn new(source: &Source<'a, '_>, rows: &Observations) -> Result<(Self, Working)> {
         let all = occupied_columns(source.data.features());
-        let units =
-            |own: &Working| Vec::from_iter(own.features.iter().copied().zip(own.units.clone()));
+        let units = |working: &Working| {
+            Vec::from_iter(working.features.iter().copied().zip(working.units.clone()))
+        };
         if all.len() < LEAST_WIDTH {
             let working = source.working(rows, (&all, 0), None)?;
             let screening = Screening::new(source, rows.rows[0], units(&working).into_iter());
@@ -48,7 +49,8 @@ impl<'a> Pool<'a> {
         })?;
         let (units, scores): (Vec<_>, Vec<_>) = blocks.into_iter().unzip();
         let scores = scores.concat();
-        let by = |at: usize, count| highest(scores.iter().map(|(j, own)| (*j, own[at])), count);
+        let by =
+            |at: usize, count| highest(scores.iter().map(|(j, scores)| (*j, scores[at])), count);
         let pool = Self {
             screening: Screening::new(source, rows.rows[0], units.into_iter().flatten()),
             suspects: by_turns(&[&by(0, SIZE - SIZE / 5), &by(1, SIZE / 5)]),

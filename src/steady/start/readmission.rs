@@ -71,8 +71,8 @@ pub(super) fn readmit_levels(working: &Working, best: &mut Candidate) {
             let near = rows.iter().filter(|&&i| errors[i].abs() < reach).count() as f64;
             let is_plausible = term.factor.is_some() || near > half;
             if is_plausible && rows.iter().map(|&i| best.trust[i]).sum::<f64>() <= half {
-                let own = Vec::from_iter(rows.iter().map(|&i| errors[i]));
-                let intercept = median(&own, &equal_weights(own.len()));
+                let of_level = Vec::from_iter(rows.iter().map(|&i| errors[i]));
+                let intercept = median(&of_level, &equal_weights(of_level.len()));
                 let agrees = |i: usize| !has_scale || (errors[i] - intercept).abs() < reach;
                 let back = rows.into_iter().filter(|&i| agrees(i) && !is_leverage[i]);
                 back.for_each(|i| best.trust[i] = 1.0);

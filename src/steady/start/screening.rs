@@ -53,7 +53,7 @@ impl<'a> Screening<'a> {
             Units { centre, scale: centre.abs().max(1.0) }
         };
         let mut all = Vec::from_iter((0..x.width()).map(constant));
-        units.for_each(|(j, own)| all[j] = own);
+        units.for_each(|(j, units)| all[j] = units);
         Self { x: Standardized { x, units: all }, forced: &source.settings.forced_features }
     }
 

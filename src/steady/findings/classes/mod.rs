@@ -41,23 +41,25 @@ fn scores(analysis: &Analysis) -> Vec<f64> {
 /// Each class was projected beside the whole posterior of the others. This gives each the columns that
 /// any has chosen, and makes them match its probabilities together.
 pub(super) fn match_probabilities(all: &mut [Analysis]) -> Result<()> {
-    let columns = Coefficients::union(all.iter().map(|own| own.projection.chosen()));
-    for own in all.iter_mut() {
-        *own.projection.chosen_mut() = own.projection.chosen().moved_to(columns.clone());
+    let columns = Coefficients::union(all.iter().map(|analysis| analysis.projection.chosen()));
+    for analysis in all.iter_mut() {
+        *analysis.projection.chosen_mut() = analysis.projection.chosen().moved_to(columns.clone());
     }
-    let means = all.iter().filter_map(|own| Some(own.posterior.average.means.as_ref()?[0].clone()));
+    let means = all
+        .iter()
+        .filter_map(|analysis| Some(analysis.posterior.average.means.as_ref()?[0].clone()));
     let (means, mut odds) =
         (normalized_by_row(means.collect()), Odds::new(&Vec::from_iter(all.iter().map(scores))));
     for class in (0..all.len()).cycle().take(ROUNDS * all.len()) {
-        let (own, mut offsets) = (&mut all[class], odds.offsets(class));
-        own.working.control.check()?;
-        axpy(1.0, &of_blocks(own), &mut offsets);
+        let (analysis, mut offsets) = (&mut all[class], odds.offsets(class));
+        analysis.working.control.check()?;
+        axpy(1.0, &of_blocks(analysis), &mut offsets);
         match_means(
-            (&own.working, &own.posterior),
+            (&analysis.working, &analysis.posterior),
             [&means[class], &offsets],
-            own.projection.chosen_mut(),
+            analysis.projection.chosen_mut(),
         );
-        odds.set(class, &scores(own));
+        odds.set(class, &scores(analysis));
     }
     Ok(())
 }
@@ -80,22 +82,25 @@ pub(super) fn centred(all: &mut [Analysis], inclusion: &Inclusion) -> Result<Vec
     };
     let mut draws: Vec<Vec<Coefficients>> = all.iter().map(refitted).collect::<Result<_>>()?;
     (0..inclusion.drawn.len()).for_each(|sweep| {
-        Coefficients::centre(draws.iter_mut().map(|own| &mut own[sweep]).collect())
+        Coefficients::centre(draws.iter_mut().map(|analysis| &mut analysis[sweep]).collect())
     });
-    let inference = |(own, draws): (&Analysis, Vec<_>)| Inference::of_draws(own, &draws);
+    let inference = |(analysis, draws): (&Analysis, Vec<_>)| Inference::of_draws(analysis, &draws);
     let mut inferences = Vec::from_iter(all.iter().zip(draws).map(inference));
     let probabilities = Odds::new(&Vec::from_iter(all.iter().map(scores))).probabilities();
     covariance::make_joint(all, &probabilities, &mut inferences);
 
-    Coefficients::centre(all.iter_mut().map(|own| own.projection.chosen_mut()).collect());
-    let mut blocks = Vec::from_iter(all.iter_mut().map(|own| &mut own.chosen_blocks));
+    Coefficients::centre(all.iter_mut().map(|analysis| analysis.projection.chosen_mut()).collect());
+    let mut blocks = Vec::from_iter(all.iter_mut().map(|analysis| &mut analysis.chosen_blocks));
     for factor in 0..blocks[0].levels.len() {
-        centre(blocks.iter_mut().map(|own| &mut own.levels[factor].effects).collect());
-        let surest = blocks.iter().map(|own| own.levels[factor].probability).fold(0.0, f64::max);
-        blocks.iter_mut().for_each(|own| own.levels[factor].probability = surest);
+        centre(blocks.iter_mut().map(|of_class| &mut of_class.levels[factor].effects).collect());
+        let surest =
+            blocks.iter().map(|of_class| of_class.levels[factor].probability).fold(0.0, f64::max);
+        blocks.iter_mut().for_each(|of_class| of_class.levels[factor].probability = surest);
     }
     for shape in 0..blocks[0].shapes.len() {
-        centre(blocks.iter_mut().map(|own| &mut own.shapes[shape].surface.values).collect());
+        centre(
+            blocks.iter_mut().map(|of_class| &mut of_class.shapes[shape].surface.values).collect(),
+        );
     }
     Ok(inferences)
 }
@@ -113,19 +118,19 @@ pub(super) fn merge(
     let class_bounds = all.iter().map(|class| class.diagnostics.outlier_bounds).collect();
     let Some((first, others)) = all.split_first_mut() else { return };
     first.kept.class_bounds = class_bounds;
-    for own in others {
+    for other in others {
         let is_new = |warning: &&_| {
             !first.warnings.iter().any(|known| discriminant(known) == discriminant(*warning))
         };
-        let new = Vec::from_iter(own.warnings.iter().filter(is_new).copied());
+        let new = Vec::from_iter(other.warnings.iter().filter(is_new).copied());
         first.warnings.extend(new);
-        first.diagnostics.outliers |= &own.diagnostics.outliers;
-        first.diagnostics.degrees_of_freedom += own.diagnostics.degrees_of_freedom;
+        first.diagnostics.outliers |= &other.diagnostics.outliers;
+        first.diagnostics.degrees_of_freedom += other.diagnostics.degrees_of_freedom;
     }
     let (rows, label) = (&mut first.diagnostics, |row: usize| data.y[row] as usize);
-    let own = Array1::from_shape_fn(data.y.len(), |row| predictors[label(row)][row]);
+    let log_odds = Array1::from_shape_fn(data.y.len(), |row| predictors[label(row)][row]);
     (rows.fitted, rows.residuals) =
-        (own.mapv(logistic), own.mapv(|eta| (2.0 * softplus(-eta)).sqrt()));
+        (log_odds.mapv(logistic), log_odds.mapv(|eta| (2.0 * softplus(-eta)).sqrt()));
     // One score is redundant.
     rows.degrees_of_freedom *= (classes - 1) as f64 / classes as f64;
     rows.degrees_of_freedom = rows.degrees_of_freedom.min(0.75 * rows.sample_size);
@@ -155,20 +160,22 @@ pub(super) fn merge(
 
 /// The importance of a term is its root mean square over the classes.
 fn order_terms(all: &mut [Findings]) {
-    let mut lists =
-        Vec::from_iter(all.iter_mut().filter_map(|own| Some(&mut own.additive.as_mut()?.terms)));
+    let mut lists = Vec::from_iter(
+        all.iter_mut().filter_map(|findings| Some(&mut findings.additive.as_mut()?.terms)),
+    );
     let every = Vec::from_iter(
         lists
             .iter()
-            .flat_map(|own| own.iter())
-            .map(|own| (own.kind, own.features.clone(), own.importance)),
+            .flat_map(|terms| terms.iter())
+            .map(|term| (term.kind, term.features.clone(), term.importance)),
     );
     let share = (lists.len() as f64).recip().sqrt();
     for terms in &mut lists {
         for term in terms.iter_mut() {
-            let same = every.iter().filter(|own| own.0 == term.kind && own.1 == term.features);
-            term.importance = same.fold(0.0, |total: f64, own| total.hypot(share * own.2));
+            let same =
+                every.iter().filter(|other| other.0 == term.kind && other.1 == term.features);
+            term.importance = same.fold(0.0, |total: f64, other| total.hypot(share * other.2));
         }
-        sort_by_value(terms, |own| -own.importance);
+        sort_by_value(terms, |term| -term.importance);
     }
 }

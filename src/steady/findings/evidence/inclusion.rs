@@ -16,7 +16,9 @@ impl Inclusion {
     pub fn new(all: &[Analysis], terms: &Terms) -> Self {
         let Analysis { working, posterior, .. } = &all[0];
         let of_sweep = |sweep: usize| {
-            Coefficients::union(all.iter().map(|own| &own.posterior.draws[sweep].coefficients))
+            Coefficients::union(
+                all.iter().map(|analysis| &analysis.posterior.draws[sweep].coefficients),
+            )
         };
         let drawn = Vec::from_iter((0..posterior.draws.len()).map(of_sweep));
         let is_single =
@@ -34,7 +36,7 @@ impl Inclusion {
             for (column, joint) in probabilities.iter_mut().enumerate() {
                 *joint = all
                     .iter()
-                    .map(|own| own.posterior.inclusion[column])
+                    .map(|analysis| analysis.posterior.inclusion[column])
                     .fold(*joint / drawn.len() as f64, f64::max);
             }
         }

@@ -40,8 +40,9 @@ impl Evidence {
     pub(in crate::steady) fn new(all: &[Analysis], source: &Source<'_, '_>) -> Self {
         let inclusion = Inclusion::new(all, &source.settings.terms);
         let candidates = candidates(&all[0], &inclusion, source.settings);
-        let mut columns =
-            BTreeMap::from_iter(candidates.iter().map(|own| (own.feature, own.probability)));
+        let mut columns = BTreeMap::from_iter(
+            candidates.iter().map(|candidate| (candidate.feature, candidate.probability)),
+        );
         let mut sets = Grower::new(&all[0], &inclusion, &candidates).sets();
         // A column whose effect is that of a block has no rivals.
         for (column, probability) in block_probabilities(all) {
@@ -52,7 +53,7 @@ impl Evidence {
             }
         }
         let mut columns = Vec::from_iter(columns);
-        sort_by_value(&mut columns, |own| -own.1);
+        sort_by_value(&mut columns, |column| -column.1);
         Self { columns, sets }
     }
 }
@@ -60,7 +61,7 @@ impl Evidence {
 /// For each column of a coded factor that was not forced or of a shape, the highest probability of those.
 pub(in crate::steady::findings) fn block_probabilities(all: &[Analysis]) -> BTreeMap<usize, f64> {
     let mut found = BTreeMap::<usize, f64>::new();
-    let blocks = all.iter().flat_map(|own| &own.chosen_blocks.blocks.each);
+    let blocks = all.iter().flat_map(|analysis| &analysis.chosen_blocks.blocks.each);
     for block in blocks.filter(|block| block.role != Role::Groups && !block.is_forced) {
         for column in block.columns() {
             let known = found.entry(column).or_default();
@@ -101,9 +102,9 @@ fn candidates(
         }
         Candidate { feature, probability, columns, stand_ins }
     };
-    let tested = by_feature.into_iter().filter(|own| !forced.contains(&own.0));
+    let tested = by_feature.into_iter().filter(|entry| !forced.contains(&entry.0));
     let mut candidates = Vec::from_iter(tested.map(candidate));
-    sort_by_value(&mut candidates, |own| -f64::from(own.probability as f32));
+    sort_by_value(&mut candidates, |candidate| -f64::from(candidate.probability as f32));
     candidates
 }
 
@@ -174,9 +175,12 @@ impl<'a> Grower<'a> {
 
     /// One from each likely column that no earlier set has as a rival.
     fn sets(&self) -> Vec<Vec<(usize, f64)>> {
-        let places = BTreeMap::from_iter(self.candidates.iter().map(|own| own.columns[0]).zip(0..));
-        let seeds = self.candidates.partition_point(|own| own.probability >= LEAST_SEED);
-        let likely = self.candidates.partition_point(|own| own.probability >= LIKELY);
+        let places = BTreeMap::from_iter(
+            self.candidates.iter().map(|candidate| candidate.columns[0]).zip(0..),
+        );
+        let seeds =
+            self.candidates.partition_point(|candidate| candidate.probability >= LEAST_SEED);
+        let likely = self.candidates.partition_point(|candidate| candidate.probability >= LIKELY);
         let (mut sets, mut is_rival) = (Vec::new(), vec![false; self.candidates.len()]);
         for seed in 0..seeds.min(likely + MOST_TRIED) {
             if is_rival[seed] && seed >= likely {
@@ -193,12 +197,12 @@ impl<'a> Grower<'a> {
             if members.last().is_some_and(|last| last.1 >= LIKELY) {
                 members
                     .iter()
-                    .filter(|own| rivals.contains(&own.0))
-                    .for_each(|own| is_rival[own.0] = true);
+                    .filter(|rival| rivals.contains(&rival.0))
+                    .for_each(|rival| is_rival[rival.0] = true);
                 sets.push(
                     members
                         .into_iter()
-                        .map(|(at, own)| (self.candidates[at].feature, own))
+                        .map(|(at, probability)| (self.candidates[at].feature, probability))
                         .collect(),
                 );
             }
@@ -208,8 +212,8 @@ impl<'a> Grower<'a> {
 
     /// From a `seed`, by those of the `others` that keep it pure.
     fn grown(&self, seed: usize, others: impl Iterator<Item = usize>) -> Vec<(usize, f64)> {
-        let (mut members, own) = (vec![seed], self.candidates[seed].probability);
-        for at in others.take_while(|_| own <= SURE) {
+        let (mut members, of_seed) = (vec![seed], self.candidates[seed].probability);
+        for at in others.take_while(|_| of_seed <= SURE) {
             if members
                 .iter()
                 .all(|&member| member != at && self.correlation(member, at).abs() >= PURITY)
@@ -218,7 +222,7 @@ impl<'a> Grower<'a> {
             }
         }
         if members.len() == 1 {
-            return vec![(seed, own)];
+            return vec![(seed, of_seed)];
         }
         // Whether any of them has an effect is counted in the draws, and the rivals only share that out.
         // A member that was drawn beside another had rivals everywhere, which says nothing of that.
@@ -234,7 +238,7 @@ impl<'a> Grower<'a> {
                 |&(member, share): &(usize, f64)| Some((member, share / totals.get(&member)?));
             let stand_ins = Vec::from_iter(self.candidates[at].stand_ins.iter().filter_map(within));
             reached = coverage.with(&stand_ins).max(reached);
-            set.push((at, if at == seed { own.min(reached) } else { reached }));
+            set.push((at, if at == seed { of_seed.min(reached) } else { reached }));
             if at != seed && reached > SURE {
                 break;
             }

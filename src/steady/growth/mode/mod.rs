@@ -247,7 +247,7 @@ impl<'a> Mode<'a> {
         let working = self.working;
         let Units { centre, scale: unit } = working.y_units;
         let is_near = |i: usize| f64::from(self.row(i).2 >= LEAST_WEIGHT);
-        let shares = self.counts.iter().zip(working.counts()).map(|(own, full)| own / full);
+        let shares = self.counts.iter().zip(working.counts()).map(|(count, full)| count / full);
         let near = Vec::from_iter((0..self.counts.len()).map(is_near));
         let lines = working.optional_features(&self.lines.columns);
         let of_blocks =

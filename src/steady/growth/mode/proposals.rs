@@ -147,7 +147,7 @@ impl Mode<'_> {
     /// The more shapes a table has, the likelier is each of them.
     pub fn update_prior_odds(&mut self, catalogue: &Catalogue<'_>) {
         let mut pools = [1, 2].map(|size| self.pools(catalogue, size).0);
-        for shape in self.blocks.each.iter_mut().filter(|own| own.log_prior_odds.is_finite()) {
+        for shape in self.blocks.each.iter_mut().filter(|block| block.log_prior_odds.is_finite()) {
             let entries = entries_of(catalogue, shape);
             let pools = &mut pools[entries.len() - 1];
             if pools.is_founded(&entries) {
@@ -218,10 +218,10 @@ impl Mode<'_> {
             let most =
                 (self.counts.len() / ROWS_PER_COLUMN).clamp(PAIRED_COLUMNS.0, PAIRED_COLUMNS.1);
             let mut entries =
-                highest(pools.is_used.iter().map(|&own| own.into()).enumerate(), most);
+                highest(pools.is_used.iter().map(|&is_used| is_used.into()).enumerate(), most);
             entries.sort_unstable();
             let with_earlier =
-                |at: usize| Vec::from_iter((0..at).map(|own| [entries[own], entries[at]]));
+                |at: usize| Vec::from_iter((0..at).map(|earlier| [entries[earlier], entries[at]]));
             (0..entries.len()).flat_map(with_earlier).collect()
         });
         pairs.retain(|pair| !present.contains(&pair[..]));

@@ -166,7 +166,11 @@ impl<'a> ActiveSet<'a> {
 
     /// The trace of the hat matrix.
     pub fn freedom(&self) -> f64 {
-        self.ridges.iter().zip(&self.inverse.diagonal).map(|(ridge, own)| 1.0 - ridge * own).sum()
+        self.ridges
+            .iter()
+            .zip(&self.inverse.diagonal)
+            .map(|(ridge, inverse)| 1.0 - ridge * inverse)
+            .sum()
     }
 
     /// Takes in a column, unless it depends on the members.

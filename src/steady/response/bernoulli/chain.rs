@@ -126,7 +126,7 @@ impl<'a> PolyaGamma<'a> {
     fn means(&mut self) -> [Vec<f64>; 2] {
         let sweeps = std::mem::take(&mut self.sweeps);
         [&mut self.chances, &mut self.other_totals]
-            .map(|own| own.iter_mut().map(|total| std::mem::take(total) / sweeps).collect())
+            .map(|totals| totals.iter_mut().map(|total| std::mem::take(total) / sweeps).collect())
     }
 }
 

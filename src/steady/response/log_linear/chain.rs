@@ -99,11 +99,11 @@ impl<'a> Laplace<'a> {
     fn imbalance(&self) -> f64 {
         let (mut observed, mut fitted, mut variance) = (0.0, 0.0, 0.0);
         for i in (0..self.counts.len()).filter(|&i| self.counts[i] > 0.0) {
-            let Moments { mean, variance: own, .. } =
+            let Moments { mean, variance: of_row, .. } =
                 self.response.family.moments(self.rows.eta(i), 1.0);
             observed += self.counts[i] * self.working.y[i];
             fitted += self.counts[i] * mean;
-            variance += self.counts[i] * own * self.response.inflation;
+            variance += self.counts[i] * of_row * self.response.inflation;
         }
         let free = (variance - fitted * fitted / self.weights.iter().sum::<f64>()).max(0.0);
         let shift = (observed / fitted).ln()
@@ -128,7 +128,7 @@ impl Chain for Laplace<'_> {
         let (before, moved) = (self.weights.iter().sum::<f64>(), self.approach(mean, intercepts));
         // The errors of a draw have the size of the noise, where those of the mean would be too small.
         let mut drawn = self.drawn.0.linear(&self.working.design);
-        drawn.iter_mut().zip(&self.drawn.1).for_each(|(eta, own)| *eta += own);
+        drawn.iter_mut().zip(&self.drawn.1).for_each(|(eta, effect)| *eta += effect);
         for (eta, usual) in drawn.iter_mut().zip(&self.rows.linear) {
             *eta = eta.max(usual - LONGEST_MOVE).min(usual + LONGEST_MOVE);
         }
@@ -155,10 +155,10 @@ impl Chain for Laplace<'_> {
         if working.has_intercept() {
             // The mean over the groups' intercepts is above that of a group with none.
             let usual = means(&mean.linear(&working.design));
-            let own = Vec::from_iter(
-                usual.iter().zip(intercepts.groups).map(|(mean, own)| mean * own.exp()),
+            let in_groups = Vec::from_iter(
+                usual.iter().zip(intercepts.groups).map(|(mean, effect)| mean * effect.exp()),
             );
-            let spread = (dot(&own, &self.counts) / dot(&usual, &self.counts)).ln();
+            let spread = (dot(&in_groups, &self.counts) / dot(&usual, &self.counts)).ln();
             let shift = self.imbalance() + if spread.is_finite() { spread } else { 0.0 };
             mean.values[0] += shift;
             targets.iter_mut().for_each(|target| *target += shift);

@@ -164,8 +164,8 @@ impl<'a> ScaleMixture<'a> {
     fn draw_censored(&mut self, bounds: &[(usize, f64)], errors: &mut [f64], rng: &mut ChaCha8Rng) {
         for &(i, bound) in bounds {
             let (count, sharpness) = (self.counts[i], self.sharpness[i]);
-            let precision =
-                Some(self.weights[i] / self.base_weights[i] / count).filter(|own| own.is_normal());
+            let precision = Some(self.weights[i] / self.base_weights[i] / count)
+                .filter(|ratio| ratio.is_normal());
             let sd = (self.variance / precision.unwrap_or(1.0)).sqrt();
             let error = Truncated::new(bound, self.working.sides[i], sd);
             // The copies of a row have their own true values, whose mean varies less.

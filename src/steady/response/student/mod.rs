@@ -149,7 +149,7 @@ fn errors_and_precisions(
             precisions = known
                 .iter()
                 .zip(&doubts)
-                .map(|(own, doubt)| 1.0 / (own.recip() + (doubt / scale).powi(2)))
+                .map(|(precision, doubt)| 1.0 / (precision.recip() + (doubt / scale).powi(2)))
                 .collect();
         }
         set.reweigh(y, Metric::new(times(counts, &precisions)));

@@ -60,12 +60,12 @@ impl OutlierModel for Trimming<'_> {
         let mut sizes = Vec::from_iter((0..trust.len()).map(studentized));
 
         let shares = working.observations.shares();
-        let own = self.scale(&sizes, &shares, mad(&sizes, &normalized(counts), 0.0));
+        let estimate = self.scale(&sizes, &shares, mad(&sizes, &normalized(counts), 0.0));
         // This widens the cutoff to Student's quantile, to first order.
         let spare = (size - fit.columns.len() as f64).max(1.0);
-        let own = own * (1.0 + (CUTOFF * CUTOFF + 1.0) / (4.0 * spare));
-        let scale =
-            own.max(quantile(sizes.iter().copied(), &shares, MAJORITY) / CUTOFF * (1.0 + 1e-9));
+        let estimate = estimate * (1.0 + (CUTOFF * CUTOFF + 1.0) / (4.0 * spare));
+        let scale = estimate
+            .max(quantile(sizes.iter().copied(), &shares, MAJORITY) / CUTOFF * (1.0 + 1e-9));
         // A fit that is beyond all bounds must not make outliers of the exact responses.
         let scale =
             scale.max(censoring::of_exact(working, &sizes, MAJORITY) / CUTOFF * (1.0 + 1e-9));
