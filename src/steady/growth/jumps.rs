@@ -5,11 +5,12 @@ use crate::order::sort_by_value;
 use crate::steady::block::{Block, Tables};
 use crate::steady::design::{Binned, Grid};
 use crate::steady::regression::ranking::first_best;
-use crate::steady::response::Augmented;
 
 /// The squared z statistic from which the rise of a piece is worth a trial.
 const LEAST_RISE: f64 = 25.0;
 const MOST_JUMPS: usize = 6;
+/// A curve may rise this many pieces away from a jump, and take the rows between for outliers.
+const REACH: usize = 4;
 
 /// A piece that rises more than its surroundings, and the slope of those.
 pub(super) struct Steep {
@@ -26,7 +27,11 @@ impl Steep {
         }
         let values = &curve.values;
         let slope = |at: usize| (values[at + 1] - values[at]) / (knots[at + 1] - knots[at]);
-        let around = |piece: usize| slope(piece - 2).midpoint(slope(piece + 2));
+        // The gentler side, since the other may be at a jump.
+        let around = |piece: usize| {
+            let (before, after) = (slope(piece - 2), slope(piece + 2));
+            if before.abs() < after.abs() { before } else { after }
+        };
         let evidence = |piece: usize| {
             let rise = (slope(piece) - around(piece)) * (knots[piece + 1] - knots[piece]);
             let weight = tables.weights[2 * piece].min(tables.weights[2 * piece + 2]);
@@ -41,17 +46,30 @@ impl Steep {
     }
 
     /// The grid of the `curve` with a jump where two levels fit the rows near this piece best. Its
-    /// column has these `values`, and `residuals` are those of the whole fit.
-    pub fn grid(&self, curve: &Block, values: &[f64], residuals: Augmented<'_>) -> Option<Grid> {
+    /// column has these `values`, `residuals` are those of the whole fit, and the rows have these `counts`.
+    ///
+    /// The rows next to a jump are those that the fit misses most, so they keep their full weight. An
+    /// outlier counts as no farther out than the two levels.
+    pub fn grid(
+        &self,
+        curve: &Block,
+        values: &[f64],
+        residuals: &[f64],
+        counts: &[f64],
+    ) -> Option<Grid> {
         let (binned, grid) = (&curve.sides.inner, curve.sides.inner.grid()?);
-        let window = grid.knots[self.piece - 1]..=grid.knots[self.piece + 2];
+        let ends =
+            [self.piece.saturating_sub(REACH), (self.piece + 1 + REACH).min(grid.knots.len() - 1)];
+        let window = grid.knots[ends[0]]..=grid.knots[ends[1]];
+        let trend = |value: f64| self.slope * (value - window.start());
+        let [first, last] = ends.map(|knot| curve.values[knot] - trend(grid.knots[knot]));
         let row = |i: usize| {
             let (knot, share) = binned.place(i);
             let of_curve = (1.0 - share) * curve.values[knot] + share * curve.values[knot + 1];
-            let trend = self.slope * (values[i] - window.start());
-            (values[i], residuals.weights[i], residuals.targets[i] + of_curve - trend)
+            let level = residuals[i] + of_curve - trend(values[i]);
+            (values[i], counts[i], level.max(first.min(last)).min(first.max(last)))
         };
-        let is_near = |&i: &usize| residuals.weights[i] > 0.0 && window.contains(&values[i]);
+        let is_near = |&i: &usize| counts[i] > 0.0 && window.contains(&values[i]);
         let mut rows = Vec::from_iter((0..values.len()).filter(is_near).map(row));
         sort_by_value(&mut rows, |row| row.0);
         let total: f64 = rows.iter().map(|row| row.1).sum();

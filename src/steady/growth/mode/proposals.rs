@@ -11,7 +11,6 @@ use crate::steady::growth::catalogue::Catalogue;
 use crate::steady::growth::jumps::Steep;
 use crate::steady::growth::screening::Scores;
 use crate::steady::regression::ranking::highest;
-use crate::steady::response::Augmented;
 
 /// The log odds that a shape needs to come in, and to stay: in a table that may well be linear, and in
 /// one that has a likely shape. The sampler has the last word.
@@ -321,9 +320,8 @@ impl Mode<'_> {
             let Some(steep) = tables.and_then(|tables| Steep::of(curve, &tables)) else { continue };
             let (feature, mut residuals) = (curve.columns()[0], self.rest.clone());
             crate::linalg::axpy(-1.0, &self.blocks.fitted, &mut residuals);
-            let (values, rows) =
-                (catalogue.values(feature), Augmented { targets: &residuals, ..self.regression() });
-            let Some(grid) = steep.grid(curve, &values, rows) else { continue };
+            let values = catalogue.values(feature);
+            let Some(grid) = steep.grid(curve, &values, &residuals, self.counts) else { continue };
             // The place of the jump was chosen among about as many as the curve has knots.
             let cost = (grid.knots.len() as f64).ln() + FITTED_VARIANCES;
             let sides = Sides::one(Binned::numbers(feature, grid, &values).into());
