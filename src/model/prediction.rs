@@ -3,6 +3,7 @@
 use ndarray::{Array1, Array2, Array3, ArrayView1, ArrayView2};
 
 use super::Model;
+use super::additive::Additive;
 use super::evaluation::Block;
 use super::input::{Input, NewRows};
 use super::responses::{likeliest, log_softmax};
@@ -140,8 +141,10 @@ impl Model {
         let has_effect = |Unseen { column, .. }: &&Unseen| {
             let mut watched =
                 self.usage.watched.iter().map(|limits| self.column_of(limits.feature));
+            let mut paired = domain.additive.iter().flat_map(Additive::features);
             domain.level_spreads.iter().any(|factor| factor.0 == *column)
                 || watched.any(|watched| watched == *column)
+                || paired.any(|feature| self.column_of(feature) == *column)
         };
         let text = |Unseen { column, rows, example }: &Unseen| {
             format!(
