@@ -68,7 +68,10 @@ def test_a_column_is_in_for_all_classes_or_for_none(fitted):
     used = model.coef_ != 0
     assert (used == used[0]).all()
     np.testing.assert_allclose(model.coef_.sum(axis=0), 0, atol=1e-12)
-    assert used_columns(model).tolist() == [True, False, True, True, True]
+    assert set(model.discoveries(0.1)) == {"rain", "lime", "soil", "farm"}
+    assert used_columns(model)[[0, 2, 3, 4]].all()
+    # A GAM keeps an improbable line if that helps its predictions a little.
+    assert np.abs(model.coef_[:, 1]).max() <= (0.05 if hasattr(model, "terms_") else 0)
     chances = model.predict_proba(x)
     np.testing.assert_allclose(special.softmax(model.decision_function(x), axis=1), chances)
     np.testing.assert_allclose(np.exp(model.predict_log_proba(x)), chances)

@@ -35,7 +35,8 @@ def test_summary_names_features_and_rows(name):
     assert "<script>" not in summary._repr_html_()
     assert ("conditional on the selection" in " ".join(str(summary).split())) == (name in ADAPTIVE)
     frame = summary.to_frame()
-    assert frame["coef"].tolist() == [model.intercept_, *model.coef_[model.coef_ != 0]]
+    # A GAM's curve has a line in the table, and no coefficient.
+    assert frame["coef"].dropna().tolist() == [model.intercept_, *model.coef_[model.coef_ != 0]]
     assert frame.attrs["outliers"][:3] == ["$row0", "$row1", "$row2"]
     assert model.robust_r2_ > 0.6
 
