@@ -54,6 +54,21 @@ pub(crate) fn softplus(eta: f64) -> f64 {
     eta.max(0.0) + (-eta.abs()).exp().ln_1p()
 }
 
+/// The sum of `count * log(term)` over some `terms` from 1 up. Those that count once share a logarithm.
+#[inline]
+pub(crate) fn sum_of_logs(terms: impl Iterator<Item = (f64, f64)>) -> f64 {
+    // The product of two such numbers is still finite.
+    const LARGE: f64 = 1e150;
+    let (mut logs, mut product) = (0.0, 1.0_f64);
+    for (count, term) in terms {
+        match count == 1.0 && term < LARGE && product < LARGE {
+            true => product *= term,
+            false => logs += count * term.ln() + std::mem::replace(&mut product, 1.0).ln(),
+        }
+    }
+    logs + product.ln()
+}
+
 /// `log(a / b)`. A small `excess` of that ratio over 1 is more precise than the ratio.
 fn log_ratio(a: f64, b: f64, excess: f64) -> f64 {
     if excess.abs() < 0.5 { excess.ln_1p() } else { a.ln() - b.ln() }

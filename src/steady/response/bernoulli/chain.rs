@@ -13,7 +13,7 @@ use rand_distr::{Distribution, InverseGaussian, StandardNormal};
 
 use super::Bernoulli;
 use super::label_noise::LabelNoise;
-use crate::data::distribution::logistic;
+use crate::data::distribution::{logistic, sum_of_logs};
 use crate::linalg::{axpy, dot};
 use crate::model::noise::NoiseModel;
 use crate::steady::regression::{Coefficients, sum_of_squares, times};
@@ -25,6 +25,8 @@ use crate::steady::working::Working;
 
 /// The smaller weight is this many times the row's information, or that of a typical row.
 const HEADROOM: f64 = 2.0;
+/// At smaller log odds, the moments of a weight would be lost in rounding.
+const LEAST_SIZE: f64 = 0.01;
 
 pub(super) struct PolyaGamma<'a> {
     working: &'a Working,
@@ -87,27 +89,37 @@ impl<'a> PolyaGamma<'a> {
         axpy(1.0, &self.others, &mut offsets);
         axpy(1.0, state.intercepts.levels, &mut offsets);
         axpy(1.0, state.intercepts.groups, &mut offsets);
-        let likelihood = Likelihood::new(&Bernoulli, self.working, &self.counts);
-        let likelihood = Likelihood { offsets: &offsets, ..likelihood };
+        let loss = |factor: f64| {
+            let mut linear_part = 0.0;
+            let terms = (0..linear.len()).filter(|&i| self.counts[i] > 0.0).map(|i| {
+                let eta = factor * linear[i] + offsets[i];
+                linear_part += self.counts[i] * (eta.max(0.0) - self.working.y[i] * eta);
+                (self.counts[i], 1.0 + (-eta.abs()).exp())
+            });
+            sum_of_logs(terms) + linear_part
+        };
         let fixed = state.coefficients.iter().filter(|term| term.0 < self.working.fixed);
         let (count, squares) = fixed.fold((0.0, 0.0), |(n, sum), (_, b)| (n + 1.0, sum + b * b));
         let posterior = |factor: f64| {
             prior.log_density(*state.effect_variance * factor * factor) + count * factor.ln()
                 - prior.fixed_ridge * squares * factor * factor / 2.0
-                - likelihood.loss(&Vec::from_iter(linear.iter().map(|eta| factor * eta)))
+                - loss(factor)
         };
         let step = 2.0 * rng.sample::<f64, _>(StandardNormal) / (self.stiffness + 10.0).sqrt();
         let is_accepted = posterior(step.exp()) - posterior(1.0) > rng.random::<f64>().ln();
         if is_accepted { step.exp() } else { 1.0 }
     }
 
-    /// The weight and the target of one row in the regression.
-    fn observation(&self, y: f64, count: f64, eta: f64, rng: &mut ChaCha8Rng) -> (f64, f64) {
+    /// The weight and the target in the regression of the row `i`, which has the log odds `eta` and
+    /// with those this `chance`.
+    fn observation(&self, i: usize, eta: f64, chance: f64, rng: &mut ChaCha8Rng) -> (f64, f64) {
+        let (y, count) = (self.working.y[i], self.counts[i]);
         if count == 0.0 {
             return (0.0, 0.0);
         }
-        let (chance, size) = (logistic(eta), eta.abs().max(1e-2));
-        let (information, contrast) = (chance * (1.0 - chance), (size / 2.0).tanh());
+        let (size, information) = (eta.abs().max(LEAST_SIZE), chance * (1.0 - chance));
+        // The hyperbolic tangent of half that size.
+        let contrast = if size > LEAST_SIZE { (2.0 * chance - 1.0).abs() } else { (size / 2.0).tanh() };
         let (mean, lighter) =
             (contrast / (2.0 * size), HEADROOM * information.max(self.rare_share));
         if y == self.common && (y - chance).abs() < 0.5 && lighter < mean && lighter > 0.0 {
@@ -161,10 +173,10 @@ impl Chain for PolyaGamma<'_> {
         for (i, (linear, offset)) in linear.iter().zip(&self.working.offsets).enumerate() {
             let offset = offset + self.others[i];
             let eta = factor * linear + offset + levels[i];
-            let (weight, target) =
-                self.observation(self.working.y[i], self.counts[i], eta + groups[i], rng);
+            let chance = logistic(eta + groups[i]);
+            let (weight, target) = self.observation(i, eta + groups[i], chance, rng);
             (self.weights[i], self.targets[i]) = (weight, target - offset);
-            self.chances[i] += logistic(eta / flattening);
+            self.chances[i] += if group_variance > 0.0 { logistic(eta / flattening) } else { chance };
         }
         self.sweeps += 1.0;
         true

@@ -2,8 +2,8 @@
 
 use statrs::function::gamma::ln_gamma;
 
-/// A product is taken into a sum of logarithms before it can overflow.
-const LARGE: f64 = 1e100;
+use crate::data::distribution::sum_of_logs;
+
 
 /// Student's t with the scale 1, over the standard normal density at 0.
 pub(super) struct Density {
@@ -30,17 +30,13 @@ impl Density {
         if self.freedom.is_infinite() {
             return rows.map(|(count, square)| count * self.log(square)).sum();
         }
-        // Rows that count once share a logarithm.
-        let (mut size, mut logs, mut product, tail) = (0.0, 0.0, 1.0_f64, self.freedom.recip());
-        for (count, square) in rows {
-            let term = 1.0 + square * tail;
+        let (mut size, tail) = (0.0, self.freedom.recip());
+        let terms = rows.map(|(count, square)| {
             size += count;
-            match count == 1.0 && term < LARGE && product < LARGE {
-                true => product *= term,
-                false => logs += count * term.ln() + std::mem::replace(&mut product, 1.0).ln(),
-            }
-        }
-        size * self.log_peak - (self.freedom + 1.0) / 2.0 * (logs + product.ln())
+            (count, 1.0 + square * tail)
+        });
+        let logs = sum_of_logs(terms);
+        size * self.log_peak - (self.freedom + 1.0) / 2.0 * logs
     }
 }
 
