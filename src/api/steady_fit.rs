@@ -19,8 +19,8 @@ use crate::model::record::RowRecord;
 use crate::model::{Contents, Model};
 use crate::report::warning::Warning;
 use crate::robust::univariate::{equal_weights, mean, root_mean_square};
-use crate::steady::findings::Findings;
 use crate::steady::findings::blocks::LevelEffects;
+use crate::steady::findings::{Findings, PredictorFindings};
 use crate::steady::observations::WeightType;
 use crate::steady::settings::Settings;
 use crate::steady::{self, Cells, FoldCluster, Outcome};
@@ -48,17 +48,22 @@ pub(crate) fn fit(
         let texts = texts.filter(|column| matches!(column.1, Encoding::Levels { .. }));
         settings.dummies = texts.map(|column| column.0).collect();
     }
-    let Outcome { findings: mut all, evidence, controls, cells } =
+    let Outcome { findings: mut found, evidence, controls, cells } =
         steady::fit(settings, data, control, cluster)?;
+    let mut by_class = std::mem::take(&mut found.predictors);
+    for levels in &by_class[0].levels {
+        let probabilities = levels.effects[1..].iter().map(|_| levels.probability);
+        found.inclusion_probabilities.extend(probabilities);
+    }
     let mut predictors = Vec::new();
-    for (shift, found) in intercept_shifts(&class_weights, all.len())?.into_iter().zip(&mut all) {
-        found.estimate.intercept += shift;
-        predictors.push(predictor(found, data, columns.as_deref(), &cells));
+    for (shift, class) in
+        intercept_shifts(&class_weights, by_class.len())?.into_iter().zip(&mut by_class)
+    {
+        class.estimate.intercept += shift;
+        predictors.push(predictor(class, &found, data, columns.as_deref(), &cells));
     }
     predictors[0].domain.evidence = Some(evidence);
-    let standard_errors = all.iter().map(|found| found.standard_errors.clone()).collect();
-    let mut found = all.swap_remove(0);
-    found.diagnostics.covariance.take_if(|_| predictors.len() > 1);
+    let standard_errors = by_class.into_iter().map(|class| class.standard_errors).collect();
     let is_straight = predictors.len() == 1 && predictors[0].domain.additive.is_none();
     let summary = FitSummary {
         scale: found.diagnostics.residual_sd,
@@ -228,7 +233,8 @@ fn described(
 
 /// The levels of the factors join the features, in `found` too.
 fn predictor(
-    found: &mut Findings,
+    found: &mut PredictorFindings,
+    whole: &Findings,
     data: &Dataset<'_>,
     columns: Option<&[Encoding]>,
     cells: &Cells,
@@ -242,7 +248,6 @@ fn predictor(
             GapEffect { feature, effect, standard_error, probability: *probability, share: 0.0 };
         gaps.extend((effect != 0.0).then_some(gap));
         coef.extend(&effects[..count]);
-        found.inclusion_probabilities.resize(coef.len(), *probability);
         found
             .standard_errors
             .iter_mut()
@@ -265,10 +270,10 @@ fn predictor(
         gaps,
         limits: cells.limits.clone(),
         ends: [&cells.ends[..], &found.ends].concat(),
-        noise: (found.distribution != Some(Distribution::Binomial))
-            .then(|| found.kept.noise.clone()),
+        noise: (whole.distribution != Some(Distribution::Binomial))
+            .then(|| whole.kept.noise.clone()),
         level_spreads,
-        highest: highest_log_rate(found, data),
+        highest: highest_log_rate(whole, data),
         additive: found.additive.take(),
         evidence: None,
     };

@@ -63,8 +63,7 @@ enum Piece<W, F> {
 }
 
 pub(crate) struct Outcome {
-    /// By linear predictor.
-    pub findings: Vec<Findings>,
+    pub findings: Findings,
     pub evidence: Evidence,
     /// The first feature of each column that is in the model for the sake of a forced one.
     pub controls: Vec<usize>,
@@ -122,19 +121,19 @@ pub(crate) fn fit(
     let rows = Vec::from_iter(folds.iter().flat_map(|fold| fold.test.iter().copied()));
     let setting = Setting { context: &context, scale, weight_type: weighting.kind };
     let mut findings =
-        Findings::all(&controlled, setting, analyses.swap_remove(0), (&rows, &predictions))?;
-    findings[0].warnings.extend(controls.warnings);
-    findings[0].warnings.extend(plan.imputation.in_doubt.then_some(Warning::DoubtfulCells));
+        Findings::new(&controlled, setting, analyses.swap_remove(0), (&rows, &predictions))?;
+    findings.warnings.extend(controls.warnings);
+    findings.warnings.extend(plan.imputation.in_doubt.then_some(Warning::DoubtfulCells));
     let columns = controls.features.iter().map(|&j| settings.terms.column_of(j));
     let controls = Vec::from_iter(BTreeSet::from_iter(columns.chain(controls.shapes.concat())));
     for &j in &controls {
         let found = evidence.columns.iter().find(|column| column.0 == j);
         let probability = found.map_or(0.0, |column| column.1);
-        findings[0].inclusion_probabilities[settings.terms.of(j).1]
+        findings.inclusion_probabilities[settings.terms.of(j).1]
             .iter_mut()
             .for_each(|each| *each = each.min(probability));
     }
-    let cells = Cells::new(&plan, &training, &filled, &context.whole, &findings[0])?;
+    let cells = Cells::new(&plan, &training, &filled, &context.whole, &findings)?;
     Ok(Outcome { findings, evidence, controls, cells })
 }
 

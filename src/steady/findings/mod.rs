@@ -53,19 +53,25 @@ const MOST_HELD_OUT: usize = 2000;
 /// The rows on which terms are compared.
 const MOST_ROWS: usize = 5000;
 
-/// In the user's units. [`SteadyFit`](crate::SteadyFit) documents the fields that it shares.
-pub(crate) struct Findings {
+/// What one linear predictor has for itself, in the user's units.
+pub(crate) struct PredictorFindings {
     pub estimate: Estimate,
-    pub distribution: Option<Distribution>,
-    pub predictive: Option<Distribution>,
+    pub standard_errors: Option<Vec<f64>>,
     pub gap_effects: Vec<GapEffect>,
     pub additive: Option<Additive>,
     /// Where the lines of an additive model end.
     pub ends: Vec<Ends>,
     /// By factor of the data.
     pub levels: Vec<LevelEffects>,
+}
+
+/// In the user's units. [`SteadyFit`](crate::SteadyFit) documents the fields that it shares.
+pub(crate) struct Findings {
+    /// One, or one for each of more than two classes.
+    pub predictors: Vec<PredictorFindings>,
+    pub distribution: Option<Distribution>,
+    pub predictive: Option<Distribution>,
     pub inclusion_probabilities: Vec<f64>,
-    pub standard_errors: Option<Vec<f64>>,
     pub prediction_covariance: Option<Array2<f64>>,
     pub error_freedom: f64,
     pub held_out_log_loss: Option<f64>,
@@ -102,22 +108,21 @@ pub(crate) struct Kept {
     pub steps: Vec<Step>,
     /// That of the chosen step.
     pub excess_error: f64,
-    /// Some rows, and for each in turn its linear predictors when it was held out. Of several
-    /// classes, the first has those of all.
+    /// Some rows, and for each in turn its linear predictors when it was held out.
     pub held_out: (Vec<usize>, Vec<f64>),
-    /// The first of several classes has the outlier bounds of each against the rest.
+    /// Of several classes, the outlier bounds of each against the rest.
     pub class_bounds: Vec<(f64, f64)>,
 }
 
 impl Findings {
-    /// One for each linear predictor. The first has the rows and the warnings of the whole model.
+    /// From the analysis of each linear predictor.
     /// `held_out` has some rows, and for each in turn its linear predictors when it was.
-    pub(super) fn all(
+    pub(super) fn new(
         source: &Source<'_, '_>,
         setting: Setting<'_, '_>,
         mut analyses: Vec<Analysis>,
         (rows, held_out): (&[usize], &[f64]),
-    ) -> Result<Vec<Self>> {
+    ) -> Result<Self> {
         let (count, context) = (analyses.len(), setting.context);
         let trust = trust_by_row(source, &analyses[0]);
         let inclusion = Inclusion::new(&analyses, &source.settings.terms);
@@ -134,30 +139,37 @@ impl Findings {
         let held_out = Vec::from_iter(
             (0..count).map(|at| Vec::from_iter(held_out.iter().skip(at).step_by(count).copied())),
         );
-        let mut all: Vec<Self> = source.by_predictor(|sources| {
+        let mut by_class: Vec<Self> = source.by_predictor(|sources| {
             let of_one = |(at, inference): (usize, Inference)| {
                 let rows = ByRow {
                     predictor: &predictors[at],
                     trust: &trust,
                     held_out: (rows, &held_out[at]),
                 };
-                Self::new(&sources[at], setting, (&analyses[at], inference, &inclusion), rows)
+                Self::of_predictor(
+                    &sources[at],
+                    setting,
+                    (&analyses[at], inference, &inclusion),
+                    rows,
+                )
             };
             inferences.into_iter().enumerate().map(of_one).collect::<Result<_>>()
         })?;
-        all[0].kept.held_out = kept;
+        let mut findings = match count {
+            1 => by_class.swap_remove(0),
+            _ => classes::merge(by_class, context, &predictors, (rows, &held_out)),
+        };
+        findings.kept.held_out = kept;
         let terms = &source.settings.terms;
         for (column, probability) in block_probabilities(&analyses).range(..terms.width) {
-            let features = &mut all[0].inclusion_probabilities[terms.of(*column).1];
+            let features = &mut findings.inclusion_probabilities[terms.of(*column).1];
             features.iter_mut().for_each(|known| *known = known.max(*probability));
         }
-        if count > 1 {
-            classes::merge(&mut all, context, &predictors, (rows, &held_out));
-        }
-        Ok(all)
+        Ok(findings)
     }
 
-    fn new(
+    /// Of several classes, one is taken against the rest.
+    fn of_predictor(
         source: &Source<'_, '_>,
         Setting { context, scale, weight_type }: Setting<'_, '_>,
         (analysis, inference, by_column): (&Analysis, Inference, &Inclusion),
@@ -275,6 +287,8 @@ impl Findings {
             matrix: leading(found.matrix),
         });
         inclusion.truncate(working.given_width);
+        let standard_errors =
+            errors.map(|errors| errors.into_iter().take(1 + working.given_width).collect());
         let mut levels = chosen_blocks.levels.clone();
         for (factor, errors) in sandwich::level_errors(analysis) {
             levels[factor].standard_errors = errors;
@@ -283,17 +297,18 @@ impl Findings {
             distribution: response.distribution(),
             predictive: response.predictive(),
             inclusion_probabilities: inclusion,
-            standard_errors: errors
-                .map(|errors| errors.into_iter().take(1 + working.given_width).collect()),
             prediction_covariance: of_prediction.map(leading),
             error_freedom: average.tail.recip(),
             held_out_log_loss,
             kept: Kept::new(analysis, &draws, size, spreads),
-            estimate,
-            gap_effects,
-            additive,
-            ends,
-            levels,
+            predictors: vec![PredictorFindings {
+                estimate,
+                standard_errors,
+                gap_effects,
+                additive,
+                ends,
+                levels,
+            }],
             diagnostics,
             warnings,
             weight_type,
@@ -302,9 +317,11 @@ impl Findings {
 
     /// Those that a prediction or its interval reads, apart from the levels of coded factors.
     pub(super) fn features_in_use(&self) -> Vec<usize> {
-        let mut features = self.estimate.features.clone();
-        features.extend(self.kept.noise.features());
-        features.extend(self.additive.iter().flat_map(Additive::features));
+        let mut features = Vec::from_iter(self.kept.noise.features());
+        for predictor in &self.predictors {
+            features.extend(&predictor.estimate.features);
+            features.extend(predictor.additive.iter().flat_map(Additive::features));
+        }
         features.retain(|&j| j < self.inclusion_probabilities.len());
         features.sort_unstable();
         features.dedup();

@@ -7,11 +7,11 @@ use std::mem::discriminant;
 
 use ndarray::Array1;
 
-use super::Findings;
 use super::analysis::Analysis;
 use super::evidence::Inclusion;
 use super::intervals::{Inference, refitted_draws};
 use super::projection::match_means;
+use super::{Findings, PredictorFindings};
 use crate::data::context::Context;
 use crate::data::distribution::{logistic, softplus};
 use crate::error::Result;
@@ -105,29 +105,31 @@ pub(super) fn centred(all: &mut [Analysis], inclusion: &Inclusion) -> Result<Vec
     Ok(inferences)
 }
 
-/// Gives the first class the rows, the warnings and the held-out loss of the whole model, and puts the
-/// terms of all in one order. `held_out` has some rows, and by class their log odds when they were.
+/// From the findings of each class against the rest to those of the whole model, in which all classes
+/// have their terms in one order. `held_out` has some rows, and by class their log odds when they were.
 pub(super) fn merge(
-    all: &mut [Findings],
+    mut by_class: Vec<Findings>,
     context: &Context<'_>,
     predictors: &[Vec<f64>],
     held_out: (&[usize], &[Vec<f64>]),
-) {
-    order_terms(all);
-    let (data, classes) = (&context.data, all.len());
-    let class_bounds = all.iter().map(|class| class.diagnostics.outlier_bounds).collect();
-    let Some((first, others)) = all.split_first_mut() else { return };
-    first.kept.class_bounds = class_bounds;
-    for other in others {
+) -> Findings {
+    let (data, classes) = (&context.data, by_class.len());
+    let class_bounds = by_class.iter().map(|class| class.diagnostics.outlier_bounds).collect();
+    let mut model = by_class.remove(0);
+    model.kept.class_bounds = class_bounds;
+    for other in by_class {
         let is_new = |warning: &&_| {
-            !first.warnings.iter().any(|known| discriminant(known) == discriminant(*warning))
+            !model.warnings.iter().any(|known| discriminant(known) == discriminant(*warning))
         };
         let new = Vec::from_iter(other.warnings.iter().filter(is_new).copied());
-        first.warnings.extend(new);
-        first.diagnostics.outliers |= &other.diagnostics.outliers;
-        first.diagnostics.degrees_of_freedom += other.diagnostics.degrees_of_freedom;
+        model.warnings.extend(new);
+        model.diagnostics.outliers |= &other.diagnostics.outliers;
+        model.diagnostics.degrees_of_freedom += other.diagnostics.degrees_of_freedom;
+        model.predictors.extend(other.predictors);
     }
-    let (rows, label) = (&mut first.diagnostics, |row: usize| data.y[row] as usize);
+    order_terms(&mut model.predictors);
+    model.diagnostics.covariance = None;
+    let (rows, label) = (&mut model.diagnostics, |row: usize| data.y[row] as usize);
     let log_odds = Array1::from_shape_fn(data.y.len(), |row| predictors[label(row)][row]);
     (rows.fitted, rows.residuals) =
         (log_odds.mapv(logistic), log_odds.mapv(|eta| (2.0 * softplus(-eta)).sqrt()));
@@ -154,12 +156,13 @@ pub(super) fn merge(
     let losses = Vec::from_iter(
         held_out.0.iter().enumerate().map(|(at, &row)| softplus(-held_out.1[label(row)][at])),
     );
-    first.held_out_log_loss =
+    model.held_out_log_loss =
         weights.iter().any(|&weight| weight > 0.0).then(|| dot(&losses, &normalized(weights)));
+    model
 }
 
 /// The importance of a term is its root mean square over the classes.
-fn order_terms(all: &mut [Findings]) {
+fn order_terms(all: &mut [PredictorFindings]) {
     let mut lists = Vec::from_iter(
         all.iter_mut().filter_map(|findings| Some(&mut findings.additive.as_mut()?.terms)),
     );

@@ -119,7 +119,8 @@ impl<'a> PolyaGamma<'a> {
         }
         let (size, information) = (eta.abs().max(LEAST_SIZE), chance * (1.0 - chance));
         // The hyperbolic tangent of half that size.
-        let contrast = if size > LEAST_SIZE { (2.0 * chance - 1.0).abs() } else { (size / 2.0).tanh() };
+        let contrast =
+            if size > LEAST_SIZE { (2.0 * chance - 1.0).abs() } else { (size / 2.0).tanh() };
         let (mean, lighter) =
             (contrast / (2.0 * size), HEADROOM * information.max(self.rare_share));
         if y == self.common && (y - chance).abs() < 0.5 && lighter < mean && lighter > 0.0 {
@@ -176,7 +177,8 @@ impl Chain for PolyaGamma<'_> {
             let chance = logistic(eta + groups[i]);
             let (weight, target) = self.observation(i, eta + groups[i], chance, rng);
             (self.weights[i], self.targets[i]) = (weight, target - offset);
-            self.chances[i] += if group_variance > 0.0 { logistic(eta / flattening) } else { chance };
+            self.chances[i] +=
+                if group_variance > 0.0 { logistic(eta / flattening) } else { chance };
         }
         self.sweeps += 1.0;
         true

@@ -4,7 +4,6 @@ use statrs::function::gamma::ln_gamma;
 
 use crate::data::distribution::sum_of_logs;
 
-
 /// Student's t with the scale 1, over the standard normal density at 0.
 pub(super) struct Density {
     freedom: f64,
