@@ -14,7 +14,7 @@ use rand::rngs::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 use crate::linalg::{Factor, Matrix, axpy, weighted_gram};
-use crate::steady::regression::Coefficients;
+use crate::steady::regression::{Coefficients, times};
 use crate::steady::response::Augmented;
 use crate::steady::working::Working;
 
@@ -31,7 +31,8 @@ pub(crate) struct Lines {
     /// `S`, and its factor.
     pub(super) precision: Matrix,
     pub(super) factor: Factor,
-    /// `R beta`.
+    /// `R`, and `R beta`.
+    ridges: Vec<f64>,
     pulls: Vec<f64>,
 }
 
@@ -68,21 +69,25 @@ impl Lines {
             factor: Factor::new(&precision, 1e-12)?,
             pulls: slots
                 .iter()
-                .zip(ridges)
+                .zip(&ridges)
                 .map(|(&slot, ridge)| ridge * fit.values[slot])
                 .collect(),
+            ridges,
             precision,
             columns,
         })
     }
 
-    /// Takes the optional lines to be right beside these `fitted` blocks, so that they only make up
-    /// for what the blocks change.
-    pub fn anchor(&mut self, fixed: usize, rest: Augmented<'_>, fitted: &[f64]) {
-        let gradient = self.gradient(rest, fitted);
-        for at in (0..gradient.len()).filter(|&at| self.columns[at] >= fixed) {
-            self.pulls[at] += gradient[at];
-        }
+    /// The projection has left the optional lines short of their best fit beside these `fitted` blocks.
+    /// Returns that shortfall. Once it is taken from the targets, no block can fit it in their place, and
+    /// the lines only make up for what the blocks change.
+    pub fn anchor(&mut self, fixed: usize, rest: Augmented<'_>, fitted: &[f64]) -> Coefficients {
+        let mut gradient = self.gradient(rest, fitted);
+        let slopes = gradient.iter_mut().zip(&self.columns);
+        slopes.filter(|line| *line.1 < fixed).for_each(|(slope, _)| *slope = 0.0);
+        let values = self.factor.solve(&gradient);
+        axpy(1.0, &times(&self.ridges, &values), &mut self.pulls);
+        Coefficients { columns: self.columns.clone(), values }
     }
 
     /// `g`, for the residuals of `rest` from the `fitted` blocks.

@@ -60,7 +60,10 @@ impl ChosenBlocks {
             |&j: &usize| if j < working.fixed { prior.fixed_ridge } else { posterior.ridge };
         let ridges = Vec::from_iter(lines.columns.iter().map(ridge));
         let mut moving = has_shapes.then(|| Lines::new(working, lines, &ridges, rest)).flatten();
-        moving.iter_mut().for_each(|moving| moving.anchor(working.fixed, rest, &blocks.fitted));
+        let shortfall =
+            moving.as_mut().map(|lines| lines.anchor(working.fixed, rest, &blocks.fitted));
+        let targets = shortfall.map(|shortfall| working.remainder(rest.targets, &shortfall));
+        let rest = Augmented { targets: targets.as_deref().unwrap_or(rest.targets), ..rest };
         let (mut summaries, sweeps) = (Vec::new(), if has_shapes { SWEEPS } else { 1 });
         for sweep in 1..=sweeps {
             for at in blocks.order() {
