@@ -17,6 +17,9 @@ use crate::linalg::{Basis, Design, Matrix, axpy};
 use crate::order::sort_by_value;
 use crate::robust::standardize::Units;
 
+/// The noise is that of the rows whose gaps matter least: of this share of all, or of this many.
+const NOISE_ROWS: (f64, usize) = (0.2, 150);
+
 #[derive(Clone)]
 pub(crate) struct Working {
     /// The intercept if there is one, then the forced features, then the optional ones.
@@ -121,10 +124,18 @@ impl Working {
         self.random.iter().find(|term| term.factor.is_none()).map(|term| &term.levels)
     }
 
-    /// By row, the SD that its filled values add to `fit`.
+    /// By row, the SD that its filled values add to `fit`, beyond what nearly all rows have. That much
+    /// counts as noise, since a fit could pass through the few other rows and leave no noise at all.
     pub fn filling_doubts(&self, fit: &Coefficients) -> Vec<f64> {
         let change = if self.gaps.is_empty() { Estimate::default() } else { self.change(fit) };
-        filling_doubts(&self.gaps, |j| change.coef(j) / self.y_units.scale, self.y.len())
+        let mut sds =
+            filling_doubts(&self.gaps, |j| change.coef(j) / self.y_units.scale, self.y.len());
+        let rank = ((NOISE_ROWS.0 * sds.len() as f64) as usize).min(NOISE_ROWS.1);
+        if sds.iter().filter(|&&sd| sd == 0.0).count() <= rank {
+            let common = *sds.clone().select_nth_unstable_by(rank, f64::total_cmp).1;
+            sds.iter_mut().for_each(|sd| *sd = ((*sd - common).max(0.0) * (*sd + common)).sqrt());
+        }
+        sds
     }
 
     /// How far out each row is in the features, and the limit beyond which it is remote.

@@ -156,3 +156,15 @@ def test_single_precision_columns_give_the_fit_of_their_values(estimator):
     double = x.astype({f"x{j}": float for j in range(3)}).assign(constant=0.1)
     fits = [estimator().fit(table, y).fitted_values_ for table in (x, double)]
     np.testing.assert_allclose(*fits, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_few_complete_rows_do_not_decide_the_noise(seed):
+    rng, n = np.random.default_rng(seed), 600
+    size = rng.standard_normal(n)
+    x = size[:, None] + 0.4 * rng.standard_normal((n, 8))
+    mean = np.sin(2 * x[:, 0]) + x[:, 1:].sum(axis=1) / 7
+    x[:, 2:][rng.random((n, 6)) < [0.35, 0.35, 0.35, 0.6, 0.9, 0.9]] = np.nan
+    model = SteadyGAMRegressor().fit(x, mean + 0.1 * rng.standard_normal(n))
+    assert rms(model.predict(x) - mean) < 0.17
+    assert 0.05 < model.residual_sd_ < 0.2
