@@ -26,6 +26,9 @@ const STAGES: usize = 4;
 /// A run whose Monte Carlo error is above this share of its whole error is made again, twice as long.
 const SAMPLING_SHARE: f64 = 0.1;
 
+/// An additive model keeps doubtful terms, and would make dozens of them from a table of noise. So
+/// unless it has a shape, its prior gives about even odds to no effect at all.
+const FIRST_TERM_ODDS: f64 = 1.0 / 6.0;
 /// An additive model is there to predict, and is not run again for less than this share of the noise.
 const NEGLIGIBLE: f64 = 0.02;
 
@@ -113,7 +116,11 @@ impl Posterior {
                 let first = FirstFit { columns, trust, blocks: fitted, others };
                 let chain = source.response().chain(working, first);
                 let origin = Origin { terms, candidates, columns, trust, seed, blocks };
-                Sampler::new(source.response(), chain, working, origin)
+                let mut sampler = Sampler::new(source.response(), chain, working, origin);
+                if source.settings.additive && starts[at].shapes.is_none() {
+                    sampler.prior.first_term_odds = FIRST_TERM_ODDS;
+                }
+                sampler
             };
             let mut samplers = Samplers::new((0..count).map(sampler).collect());
             for stage in 1..=3 * STAGES {

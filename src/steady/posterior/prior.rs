@@ -42,6 +42,8 @@ pub(super) struct Prior {
     /// By column, its place among `terms`. That of a fixed column means nothing.
     owners: Vec<usize>,
     pool: Pool,
+    /// The factor on the odds of a first term, which leaves more weight to no effect at all.
+    pub first_term_odds: f64,
     /// The number of classes, and the chance that a present term is in this one alone.
     classes: usize,
     alone: f64,
@@ -86,7 +88,16 @@ impl Prior {
             owners.push(terms.len() - 1);
         }
         let pool = Pool::new(0, candidates.max(terms.len()));
-        Self { effects, variance, terms, owners, pool, classes: 1, alone: 1.0 }
+        Self {
+            effects,
+            variance,
+            terms,
+            owners,
+            pool,
+            first_term_odds: 1.0,
+            classes: 1,
+            alone: 1.0,
+        }
     }
 
     /// By term, whether this class has it.
@@ -136,12 +147,16 @@ impl Prior {
     pub fn odds(&self, column: usize, is_member: bool) -> f64 {
         let term = &self.terms[self.owners[column]];
         let pool = &self.pool;
+        let new_term = |others: usize, odds: f64| {
+            let first = if others == 0 { self.first_term_odds } else { 1.0 };
+            self.alone * term.chance_of_one * odds * first
+        };
         match term.members - usize::from(is_member) {
             0 if term.elsewhere > 0 => term.chance_of_one * size_odds(term.elsewhere, self.classes),
             0 if is_member => {
-                self.alone * term.chance_of_one * size_odds(pool.present - 1, pool.candidates)
+                new_term(pool.present - 1, size_odds(pool.present - 1, pool.candidates))
             }
-            0 => self.alone * term.chance_of_one * pool.odds,
+            0 => new_term(pool.present, pool.odds),
             others => size_odds(others, term.width),
         }
     }
