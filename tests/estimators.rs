@@ -295,3 +295,17 @@ fn asking_for_too_many_components_gives_all() -> Result<()> {
     assert_eq!(all.ncols(), 4);
     Ok(())
 }
+
+#[test]
+fn the_progress_of_a_default_fit_moves_in_small_steps() {
+    let (x, y) = contaminated(300, 20, 2);
+    let seen = Arc::new(Mutex::new(Vec::new()));
+    let log = seen.clone();
+    let estimator = steadfit::SteadyGamRegressor::new().on_progress(move |at| {
+        log.lock().unwrap().extend((at.stage == "fit and folds").then_some(at.done));
+    });
+    assert!(estimator.fit(&Dataset::new(x.view(), y.view())).is_ok());
+    let seen = seen.lock().unwrap();
+    assert_eq!((seen[0], seen[seen.len() - 1]), (0, 100));
+    assert!(seen.is_sorted_by(|a, b| a < b && b - a <= 12), "{seen:?}");
+}

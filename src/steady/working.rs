@@ -269,3 +269,25 @@ impl Working {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, noise};
+
+    #[test]
+    fn the_doubt_that_nearly_all_rows_have_counts_as_noise() {
+        let mut working = Working::plain(noise(100, 2, 0), vec![0.0; 100]);
+        let fit = Coefficients { columns: vec![0, 1], values: vec![3.0, 4.0] };
+        let filled =
+            |feature, count| FilledFeature { feature, error: 1.0, rows: (0..count).collect() };
+        for (first_gaps, expected) in [(70, [5.0, 3.0, 0.0]), (95, [4.0, 0.0, 0.0])] {
+            working.gaps = vec![filled(0, first_gaps), filled(1, 10)];
+            let sds = working.filling_doubts(&fit);
+            [0, 50, 99]
+                .iter()
+                .zip(expected)
+                .for_each(|(&row, sd)| assert_close(sds[row], sd, 1e-12));
+        }
+    }
+}

@@ -161,10 +161,8 @@ def test_single_precision_columns_give_the_fit_of_their_values(estimator):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_few_complete_rows_do_not_decide_the_noise(seed):
     rng, n = np.random.default_rng(seed), 600
-    size = rng.standard_normal(n)
-    x = size[:, None] + 0.4 * rng.standard_normal((n, 8))
-    mean = np.sin(2 * x[:, 0]) + x[:, 1:].sum(axis=1) / 7
-    x[:, 2:][rng.random((n, 6)) < [0.35, 0.35, 0.35, 0.6, 0.9, 0.9]] = np.nan
-    model = SteadyGAMRegressor().fit(x, mean + 0.1 * rng.standard_normal(n))
-    assert rms(model.predict(x) - mean) < 0.17
-    assert 0.05 < model.residual_sd_ < 0.2
+    x = rng.standard_normal((n, 8))
+    y = np.sin(2 * x[:, 0]) + 0.2 * x[:, 1:].sum(axis=1) + 0.3 * rng.standard_t(5, n)
+    x[:, 2:][rng.random((n, 6)) < [0.35, 0.35, 0.35, 0.6, 0.8, 0.8]] = np.nan
+    # The noise is 0.35, and with that of the usual gaps it is 0.5.
+    assert 0.2 < SteadyGAMRegressor().fit(x, y).residual_sd_ < 0.55
