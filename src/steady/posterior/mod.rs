@@ -26,8 +26,8 @@ const STAGES: usize = 4;
 /// A run whose Monte Carlo error is above this share of its whole error is made again, twice as long.
 const SAMPLING_SHARE: f64 = 0.1;
 
-/// An additive model keeps doubtful terms, and would make dozens of them from a table of noise. So
-/// unless it has a shape, its prior gives about even odds to no effect at all.
+/// An additive model keeps doubtful terms. Where the rows allow for all columns at once, it would make
+/// dozens of terms from noise. So unless it has a shape, its prior gives about even odds to no effect at all.
 const FIRST_TERM_ODDS: f64 = 1.0 / 6.0;
 /// An additive model is there to predict, and is not run again for less than this share of the noise.
 const NEGLIGIBLE: f64 = 0.02;
@@ -117,7 +117,8 @@ impl Posterior {
                 let chain = source.response().chain(working, first);
                 let origin = Origin { terms, candidates, columns, trust, seed, blocks };
                 let mut sampler = Sampler::new(source.response(), chain, working, origin);
-                if source.settings.additive && starts[at].shapes.is_none() {
+                let is_tall = candidates < working.y.len();
+                if source.settings.additive && is_tall && starts[at].shapes.is_none() {
                     sampler.prior.first_term_odds = FIRST_TERM_ODDS;
                 }
                 sampler
