@@ -166,3 +166,16 @@ def test_a_few_complete_rows_do_not_decide_the_noise(seed):
     x[:, 2:][rng.random((n, 6)) < [0.35, 0.35, 0.35, 0.6, 0.8, 0.8]] = np.nan
     # The noise is 0.35, and with that of the usual gaps it is 0.5.
     assert 0.2 < SteadyGAMRegressor().fit(x, y).residual_sd_ < 0.55
+
+
+@pytest.mark.filterwarnings("ignore::steadfit.DataWarning")
+@settings(max_examples=10, deadline=None)
+@given(seed=st.integers(0, 1000))
+def test_a_code_in_one_of_many_near_copies_does_not_move_the_fit(seed):
+    rng, n = np.random.default_rng(seed), 130
+    sources = rng.standard_normal((n, 3))
+    x = sources @ rng.standard_normal((3, 60)) + 0.2 * rng.standard_normal((n, 60))
+    mean = sources.sum(axis=1) + np.abs(x[:, 0])
+    x[np.arange(3), rng.integers(1, 60, 3)] = -1e6
+    model = SteadyGAMRegressor().fit(x, mean + 0.3 * rng.standard_normal(n))
+    assert rms((model.fitted_values_ - mean)[3:]) < 0.3

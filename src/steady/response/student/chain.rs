@@ -27,6 +27,8 @@ const TAILS: [(f64, f64); 6] =
 /// An outlier is as likely as a normal error of this many SDs, wherever it is. Were that learnt, a
 /// long tail would pass for a crowd of outliers (Hennig 2004).
 const OUTLIER_DISTANCE: f64 = 4.0;
+/// In SDs. No row pulls on the averaged fit as hard as a normal error beyond this would.
+const FARTHEST_REGULAR: f64 = 8.0;
 /// The noise is taken to be constant if a censored row counts for more than this.
 const MOST_COPIES: f64 = 2.0;
 /// The warm-up goes on while a stage changes the log of the variance by this much.
@@ -342,9 +344,17 @@ impl Chain for ScaleMixture<'_> {
         let is_exact = variance.sqrt() <= 2.0 * LEAST_SCALE;
         let share =
             |(count, full): (&f64, &f64)| if *full > 0.0 { count / full / sweeps } else { 0.0 };
+        // A row with a far cell is regular in the sweeps without that feature, and an outlier in the
+        // others. Its mean weight must not meet its error under the mean coefficient.
+        let fit = mean.linear(&self.working.design);
+        for (i, weight) in weights.iter_mut().enumerate() {
+            let error = self.targets[i] - fit[i] - intercepts.levels[i] - intercepts.groups[i];
+            *weight =
+                weight.min(self.full_counts[i] * variance * (FARTHEST_REGULAR / error).powi(2));
+        }
         let mut average = Average {
             response: Arc::new(Student),
-            fit: mean.linear(&self.working.design),
+            fit,
             coefficients: mean,
             targets: self.working.y.clone(),
             weights,
