@@ -172,7 +172,8 @@ ATTRIBUTES = {
     "prediction_covariance_": (
         "ndarray or None",
         "With z as 1 followed by a new row's chosen features, ``z @ matrix @ z`` is the variance "
-        "of its error. None where rounding would swamp that.",
+        "of its error. None where rounding would swamp that, and where levels without dummies "
+        "have large effects.",
     ),
     "selection_path_": (
         "dict of ndarray",

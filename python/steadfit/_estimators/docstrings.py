@@ -177,7 +177,7 @@ _OWN_MEANINGS = {
         "converged_": "Whether the two halves of those sets agree.",
         "weights_": "Robustness weights, from 0 (set aside) to 1.",
         "covariance_": "Of the intercept and the nonzero coefficients, with the doubt about which "
-        "features belong. Columns of over 100 levels are no part of it.",
+        "features belong. Levels that got no dummies are no part of it.",
         "standard_errors_": "Of the intercept, then of each coefficient, with that doubt. A "
         "feature that was left out has one too.",
     },

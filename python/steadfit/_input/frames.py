@@ -120,8 +120,10 @@ def columns(X: Table) -> Iterator[Any]:
             yield found[j] if j in found else _objects(frame[:, j])
 
 
-def _floats(numbers: Any) -> Any:
-    return numbers if numbers.dtype == np.float32 else np.asarray(numbers, np.float64)
+def _floats(numbers: Any) -> StoredFloats:
+    if numbers.dtype == np.float32:
+        return np.asarray(numbers, np.float32)
+    return np.asarray(numbers, np.float64)
 
 
 def _objects(series: "nw.Series[Any]") -> Any:
