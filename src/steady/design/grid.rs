@@ -59,10 +59,10 @@ impl Grid {
         let unit = Some(sds[0].max(sds[1])).filter(|sd| sd.is_normal());
         let unit = unit.unwrap_or(last.value - first.value);
         let line = |value: f64| ((value - middle) / unit).clamp(-FARTHEST, FARTHEST);
-        let size = |value: f64| (line(value) / 2.0).asinh().clamp(-REACH, REACH);
+        let size = |value: f64| asinh(line(value) / 2.0).clamp(-REACH, REACH);
+        let sizes = [first, last].map(|end| size(end.value));
         let position = |point: &Point| {
-            let by_size =
-                (size(point.value) - size(first.value)) / (size(last.value) - size(first.value));
+            let by_size = (size(point.value) - sizes[0]) / (sizes[1] - sizes[0]);
             let by_rank = (point.rank - first.rank) / (last.rank - first.rank);
             SIZE_SHARE * by_size + (1.0 - SIZE_SHARE) * by_rank
         };
@@ -70,14 +70,20 @@ impl Grid {
         let is_complete = points.len() <= pieces + 1;
         let spacing = if is_complete { 0.0 } else { 1.0 / pieces as f64 + 1e-7 };
         let (mut knots, mut positions) = (vec![first.value], vec![0.0]);
-        // Both ends of a wide step in the position become knots, as the neighbours of a point mass do.
-        for (at, point) in points.iter().enumerate().skip(1) {
-            let next = points.get(at + 1).map_or(f64::INFINITY, position);
-            let is_due = next - positions[positions.len() - 1] > spacing;
-            if is_due && (point.value - knots[knots.len() - 1]).is_normal() {
-                knots.push(point.value);
-                positions.push(position(point));
+        // A knot is the last point within that spacing, or else the next point. So both ends of a wide
+        // step in the position become knots, as the neighbours of a point mass do.
+        let mut rest = &points[1..];
+        while !rest.is_empty() {
+            let is_near =
+                |point: &Point| position(point) - positions[positions.len() - 1] <= spacing;
+            let window = (2 * points.len() / pieces).min(rest.len() - 1);
+            let searched = if is_near(&rest[window]) { rest } else { &rest[..window] };
+            let at = searched.partition_point(is_near).max(1) - 1;
+            if (rest[at].value - knots[knots.len() - 1]).is_normal() {
+                knots.push(rest[at].value);
+                positions.push(position(&rest[at]));
             }
+            rest = &rest[at + 1..];
         }
         let least = POINT_MASS.0.max(POINT_MASS.1 / values.len() as f64);
         let is_mass = |point: &&Point| point.share > least && knots.contains(&point.value);
@@ -115,6 +121,11 @@ impl Grid {
         grid.jumps.push(after);
         grid
     }
+}
+
+/// Several times as fast as that of the standard library, which also serves sizes that overflow here.
+fn asinh(x: f64) -> f64 {
+    (x.abs() + (x * x + 1.0).sqrt()).ln().copysign(x)
 }
 
 /// Those of some of the rows, and the extremes of all.

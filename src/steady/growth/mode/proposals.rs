@@ -32,7 +32,8 @@ const RIVALS: usize = 2;
 /// Pairs are among one column for this many rows, within these limits. Those in use come first.
 const ROWS_PER_COLUMN: usize = 8;
 const PAIRED_COLUMNS: (usize, usize) = (24, 200);
-/// After the first test of pairs, this many of the best are tested again.
+/// After the first test, this many of the best pairs are tested again. So are as many curves, and a
+/// tenth of the others.
 const RETESTED: usize = 300;
 /// The pieces of a number in a pair, each next one once the pair uses this share of its nodes.
 const RESOLUTIONS: [usize; 4] = [8, 16, 32, 48];
@@ -44,8 +45,9 @@ const MOST_NODES: usize = 40_000;
 pub(super) struct Memory {
     /// The z statistic with which a shape was last turned down.
     refused: BTreeMap<Vec<usize>, f64>,
-    /// The pairs that are still tested.
-    promising: Option<Vec<[usize; 2]>>,
+    /// The curves and the pairs that are still tested, once any have been left out.
+    promising_curves: Option<Vec<usize>>,
+    promising_pairs: Option<Vec<[usize; 2]>>,
     /// By the columns of a pair, its place among the resolutions.
     resolutions: BTreeMap<Vec<usize>, usize>,
 }
@@ -205,15 +207,23 @@ impl Mode<'_> {
         let (pools, present) = self.pools(catalogue, 1);
         let can_bend =
             |&at: &usize| catalogue.entries[at].can_bend() && !present.contains(&[at][..]);
-        let entries = Vec::from_iter((0..catalogue.entries.len()).filter(can_bend));
+        let all = || (0..catalogue.entries.len()).collect();
+        let mut entries = self.memory.promising_curves.take().unwrap_or_else(all);
+        entries.retain(can_bend);
         let statistics = self.scores().of_curves(catalogue, &entries)?;
+        if entries.len() > RETESTED {
+            let tests = entries.iter().copied().zip(statistics.iter().copied());
+            let mut best = highest(tests, RETESTED + entries.len() / 10);
+            best.extend((0..pools.is_used.len()).filter(|&entry| pools.is_used[entry]));
+            self.memory.promising_curves = Some(Vec::from_iter(BTreeSet::from_iter(best)));
+        }
         let shapes = entries.into_iter().map(|entry| vec![entry]);
         self.add_best(catalogue, pools, shapes.zip(statistics).collect())
     }
 
     fn add_pairs(&mut self, catalogue: &Catalogue<'_>) -> Result<bool> {
         let (pools, present) = self.pools(catalogue, 2);
-        let mut pairs = self.memory.promising.take().unwrap_or_else(|| {
+        let mut pairs = self.memory.promising_pairs.take().unwrap_or_else(|| {
             let most =
                 (self.counts.len() / ROWS_PER_COLUMN).clamp(PAIRED_COLUMNS.0, PAIRED_COLUMNS.1);
             let mut entries =
@@ -226,7 +236,7 @@ impl Mode<'_> {
         pairs.retain(|pair| !present.contains(&pair[..]));
         let statistics = self.scores().of_pairs(catalogue, &pairs)?;
         let best = highest(statistics.iter().copied().enumerate(), RETESTED);
-        self.memory.promising = Some(best.iter().map(|&at| pairs[at]).collect());
+        self.memory.promising_pairs = Some(best.iter().map(|&at| pairs[at]).collect());
         let tests = best.into_iter().map(|at| (pairs[at].to_vec(), statistics[at]));
         self.add_best(catalogue, pools, tests.collect())
     }
