@@ -221,7 +221,7 @@ fn cell_tests(
         let source = &sources[first_best(sizes.enumerate()).unwrap_or(0)];
         likelihood_ratios(
             source,
-            &Analysis::all(source, observations, weighting.discrete, Effort::FOLD)?,
+            &Analysis::all(source, observations, Effort::FOLD)?,
             &cleaned.suspects,
         )
     })

@@ -115,7 +115,7 @@ fn contradict(
     others.retain(|row| !far.contains(row));
     let observations =
         Observations::new(data, others.iter().copied(), weighting).thinned(MOST_ROWS);
-    let analyses = Analysis::all(source, observations, weighting.discrete, Effort::FOLD)?;
+    let analyses = Analysis::all(source, observations, Effort::FOLD)?;
     let predictors = Analysis::predictors(&analyses, source, &Vec::from_iter(0..data.y.len()))?;
     let (mut of_far, mut usual) = (0.0, 0.0);
     source.by_predictor(|sources| {
@@ -177,6 +177,7 @@ fn fit_treatment(
         withheld: of_treatment,
         terms: source.settings.terms.clone(),
         seed: source.settings.seed,
+        rules: source.settings.rules,
         ..Settings::new(response, source.settings.additive)
     };
     let observations = Observations::new(data, rows, weighting).thinned(MOST_ROWS);
@@ -184,7 +185,7 @@ fn fit_treatment(
         return Ok(Treatment::default());
     }
     let source = &Source { settings, gaps: &[], ..source.with_data(data) };
-    let found = Analysis::all(source, observations, weighting.discrete, Effort::FOLD)?;
+    let found = Analysis::all(source, observations, Effort::FOLD)?;
     let (drivers, has_more) = while_it_varies(&found[0]);
     let predictor = Analysis::predictors(&found, source, &Vec::from_iter(0..y.len()))?.concat();
     let (spreads, mut far_rows) = (found[0].spreads(data, &predictor), given.weighted_rows());

@@ -102,7 +102,7 @@ impl Fold {
             train: rows(fold, false),
             test: rows(fold, true),
         };
-        (0..needed).map(fold).collect()
+        (0..needed).filter(|_| plan.settings.rules.has_folds).map(fold).collect()
     }
 
     /// How many there are for some `rows`, and the most training rows of each.
@@ -113,8 +113,7 @@ impl Fold {
 
     /// For each held-out row in turn its linear predictors, without any offset.
     pub fn run(&self, data: &Dataset<'_>, control: &Control) -> Result<Vec<f64>> {
-        let (Plan { settings, imputation, scale, weighting, .. }, x) =
-            (&self.plan, data.features());
+        let (Plan { settings, imputation, scale, .. }, x) = (&self.plan, data.features());
         let mut filled = Filled { x: Edited::new(x), gaps: Vec::new(), suspects: Vec::new() };
         if !imputation.is_empty() {
             let learning = learning_rows(&Sample::canonical(data, self.train.iter().copied()));
@@ -127,7 +126,7 @@ impl Fold {
             .plan
             .observations(data, self.train.iter().copied())
             .thinned(Budget::of(settings).training);
-        let analyses = Analysis::all(source, training, weighting.discrete, Effort::FOLD)?;
+        let analyses = Analysis::all(source, training, Effort::FOLD)?;
         let predictors = Analysis::predictors(&analyses, source, &self.test)?;
         Ok((0..self.test.len())
             .flat_map(|at| predictors.iter().map(move |etas| etas[at]))

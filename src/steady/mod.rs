@@ -18,6 +18,7 @@ mod posterior;
 mod progress;
 mod regression;
 pub(crate) mod response;
+mod rules;
 mod scale;
 pub(crate) mod settings;
 mod source;
@@ -159,7 +160,7 @@ fn side_by_side(
             Piece::Whole(source) => {
                 let all = plan.observations(source.data, 0..data.y.len());
                 let source = Source { control, ..source.with_data(source.data) };
-                Piece::Whole(Analysis::all(&source, all, plan.weighting.discrete, Effort::FINAL)?)
+                Piece::Whole(Analysis::all(&source, all, Effort::FINAL)?)
             }
         };
         progress::finish(control);

@@ -77,6 +77,8 @@ pub(crate) struct Observations {
     pub each: Arc<[f64]>,
     /// The known precision of the row's error, 1 on average.
     pub precisions: Arc<[f64]>,
+    /// Whether the features are discrete, so that rows are close together by design.
+    pub discrete: bool,
 }
 
 impl Observations {
@@ -111,6 +113,7 @@ impl Observations {
             counts: counts.into(),
             each: units.into(),
             precisions: precisions.into(),
+            discrete: weighting.discrete,
         }
     }
 
@@ -160,6 +163,7 @@ impl Observations {
             counts: at(&self.counts),
             each: at(&self.each),
             precisions: at(&self.precisions),
+            discrete: self.discrete,
         }
     }
 }

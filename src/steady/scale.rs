@@ -49,8 +49,8 @@ pub(super) fn choose(source: &Source<'_, '_>, weighting: Weighting) -> Result<Sc
         let y = scale.of_response(data.y);
         let transformed = Dataset { y: y.view(), ..data.reborrow() };
         let source = Source { control, ..source.with_data(&transformed) };
-        let starts = Start::all(&source, few.clone(), weighting.discrete)?;
-        let fit = grow(&source, &starts, weighting.discrete, Depth::ROUGH)?.swap_remove(0);
+        let starts = Start::all(&source, few.clone())?;
+        let fit = grow(&source, &starts, Depth::ROUGH)?.swap_remove(0);
         progress::finish(control);
         // The models differ by chance too, and more so the larger they are.
         let lead = f64::from(scale == Scale::Plain) * (PLAIN_LEAD + (2.0 * fit.complexity).sqrt());

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::design::Terms;
 use super::observations::WeightType;
 use super::response::ResponseKind;
+use super::rules::Rules;
 use crate::data::dataset::Dataset;
 use crate::error::{Result, require, require_length, require_rows};
 
@@ -40,6 +41,8 @@ pub(crate) struct Settings {
     pub withheld: Range<usize>,
     pub weight_type: WeightType,
     pub seed: u64,
+    #[serde(default)]
+    pub rules: Rules,
 }
 
 impl Settings {
@@ -57,6 +60,7 @@ impl Settings {
             withheld: 0..0,
             weight_type: WeightType::Auto,
             seed: 0,
+            rules: Rules::default(),
         }
     }
 

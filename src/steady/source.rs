@@ -135,6 +135,7 @@ impl Source<'_, '_> {
             units,
             y_units,
             control: self.control.clone(),
+            rules: self.settings.rules,
             basis: basis.map(Into::into),
         })
     }

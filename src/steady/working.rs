@@ -8,6 +8,7 @@ use super::filling::{FilledFeature, filling_doubts};
 use super::observations::Observations;
 use super::regression::passes::in_row_blocks;
 use super::regression::{ActiveSet, Coefficients, Levels, Metric};
+use super::rules::Rules;
 use crate::control::Control;
 use crate::data::dataset::within_bound;
 use crate::data::estimate::Estimate;
@@ -46,6 +47,7 @@ pub(crate) struct Working {
     /// Those of the linear predictor.
     pub y_units: Units,
     pub control: Control,
+    pub rules: Rules,
     /// Stands in for fixed columns that are nearly collinear.
     pub basis: Option<Arc<Basis>>,
 }
@@ -255,7 +257,13 @@ impl Working {
             y,
             sides: Vec::new(),
             offsets: vec![0.0; n],
-            observations: Observations { rows: (0..n).collect(), counts, each, precisions: ones },
+            observations: Observations {
+                rows: (0..n).collect(),
+                counts,
+                each,
+                precisions: ones,
+                discrete: false,
+            },
             random: Vec::new(),
             gaps: Vec::new(),
             given_width: p,
@@ -265,6 +273,7 @@ impl Working {
             units: vec![Units::IDENTITY; p],
             y_units: Units::IDENTITY,
             control: Control::default(),
+            rules: Rules::default(),
             basis: None,
         }
     }

@@ -31,11 +31,10 @@ pub(crate) struct Analysis {
 }
 
 impl Analysis {
-    /// One for each linear predictor. Rows are close together by design if the features are `discrete`.
+    /// One for each linear predictor.
     pub fn all(
         source: &Source<'_, '_>,
         observations: Observations,
-        discrete: bool,
         effort: Effort,
     ) -> Result<Vec<Self>> {
         let analysis = |(working, posterior)| {
@@ -44,9 +43,9 @@ impl Analysis {
                 ChosenBlocks::new(source, &working, &posterior, projection.chosen_mut())?;
             Ok(Self { working, posterior, projection, chosen_blocks })
         };
-        let mut starts = Start::all(source, observations, discrete)?;
+        let mut starts = Start::all(source, observations)?;
         if source.settings.additive {
-            add_shapes(source, &mut starts, discrete)?;
+            add_shapes(source, &mut starts)?;
         }
         let posteriors = Posterior::sample(source, starts, effort)?;
         let mut all: Vec<Self> = posteriors.into_iter().map(analysis).collect::<Result<_>>()?;

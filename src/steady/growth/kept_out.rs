@@ -15,9 +15,8 @@ const BAND: f64 = 1.5;
 /// Fewer observations are no group, and show no shape.
 const LEAST_SIZE: f64 = 5.0;
 
-/// Each with the share of its count that it keeps. Rows are close together by design if the features
-/// are `discrete`.
-pub(super) fn kept_out(working: &Working, start: &Start, discrete: bool) -> Vec<(usize, f64)> {
+/// Each with the share of its count that it keeps.
+pub(super) fn kept_out(working: &Working, start: &Start) -> Vec<(usize, f64)> {
     let (trust, response) = (&start.trust, &start.response);
     let linear = working.coefficients_of(&start.estimate).linear(&working.design);
     let eta = |i: usize| linear[i] + working.offsets[i];
@@ -29,14 +28,15 @@ pub(super) fn kept_out(working: &Working, start: &Start, discrete: bool) -> Vec<
     for x in columns.iter().filter(|_| working.has_intercept()).map(|&j| working.design.column(j)) {
         for side in [1.0, -1.0] {
             let rows = outliers_apart(x, side, working.counts(), trust);
-            if !rows.is_empty() && !end_a_curve(x, &rows, &errors, &times(working.counts(), trust))
+            if !rows.is_empty()
+                && !end_a_curve(working, x, &rows, &errors, &times(working.counts(), trust))
             {
                 remote.extend(rows);
             }
         }
     }
     let mut rows = Vec::from_iter(remote.into_iter().map(|i| (i, 0.0)));
-    if response.has_scale() && !discrete {
+    if response.has_scale() && !working.observations.discrete {
         rows.extend(clustered_rows(working, trust).into_iter().map(|i| (i, trust[i])));
     }
     rows

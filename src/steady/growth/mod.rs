@@ -51,14 +51,9 @@ pub(super) struct Grown {
     pub complexity: f64,
 }
 
-/// Has the linear `starts` go on to any curves and pairs. Rows are close together by design if the
-/// features are `discrete`.
-pub(super) fn add_shapes(
-    source: &Source<'_, '_>,
-    starts: &mut [Start],
-    discrete: bool,
-) -> Result<()> {
-    let all = grow(source, starts, discrete, Depth::FULL)?;
+/// Has the linear `starts` go on to any curves and pairs.
+pub(super) fn add_shapes(source: &Source<'_, '_>, starts: &mut [Start]) -> Result<()> {
+    let all = grow(source, starts, Depth::FULL)?;
     // Without any shape, the search's own verdict on the rows is the better one.
     if all.iter().all(|grown| grown.shapes.blocks.shapes().next().is_none()) {
         return Ok(());
@@ -72,17 +67,12 @@ pub(super) fn add_shapes(
 }
 
 /// One mode for each of the linear `starts`.
-pub(super) fn grow(
-    source: &Source<'_, '_>,
-    starts: &[Start],
-    discrete: bool,
-    depth: Depth,
-) -> Result<Vec<Grown>> {
+pub(super) fn grow(source: &Source<'_, '_>, starts: &[Start], depth: Depth) -> Result<Vec<Grown>> {
     let shortlist = shortlist(starts);
     let workings = shortlist.working(source, shortlist.first_width())?.by_predictor(starts.len());
     let mut counts = workings[0].counts().to_vec();
     for (working, start) in workings.iter().zip(starts) {
-        kept_out(working, start, discrete).into_iter().for_each(|(i, share)| counts[i] *= share);
+        kept_out(working, start).into_iter().for_each(|(i, share)| counts[i] *= share);
     }
     let data = source.data.reborrow();
     let catalogue =

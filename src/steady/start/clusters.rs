@@ -14,8 +14,6 @@ use crate::steady::working::Working;
 const MOST_COLUMNS: usize = 128;
 /// A few observations are this many, or one in a hundred times as many if that is more.
 const FEW: f64 = 4.0;
-/// A row is in a cluster if the distance to its nearest few is below this share of the median one.
-const TIGHT: f64 = 0.3;
 /// On all rows of a table, clusters are found among this many, and are known by this many members.
 const MOST_ROWS: usize = 600;
 const MOST_MEMBERS: usize = 50;
@@ -28,7 +26,11 @@ pub(super) fn search_with_clusters(
     extra: &[Vec<f64>],
 ) -> Result<(Candidate, Option<Vec<f64>>)> {
     let (few, rows) = (few_of(working.size()), Vec::from_iter(0..working.y.len()));
-    let (sizes, _) = cluster_sizes(&points(&coordinates(working), &rows), working.counts());
+    let (sizes, _) = cluster_sizes(
+        &points(&coordinates(working), &rows),
+        working.counts(),
+        working.rules.tightness,
+    );
     let scattered = Vec::from_iter(sizes.iter().map(|&size| f64::from(size == 0.0)));
     let (has_clusters, extra) = (scattered.contains(&0.0), [&[scattered], extra].concat());
     let plain = Search::new(response, working).best(&extra)?;
@@ -62,7 +64,7 @@ pub(crate) fn clustered_rows(working: &Working, trust: &[f64]) -> Vec<usize> {
         return Vec::new();
     }
     let columns = coordinates(working);
-    let (sizes, limit) = cluster_sizes(&points(&columns, &few), &counts);
+    let (sizes, limit) = cluster_sizes(&points(&columns, &few), &counts, working.rules.tightness);
     let members = (0..few.len()).filter(|&at| sizes[at] > 0.0 && trust[few[at]] < 1.0);
     let members = Vec::from_iter(members.map(|at| few[at]));
     let members = Vec::from_iter(even_steps(members.len(), MOST_MEMBERS).map(|at| members[at]));
@@ -99,7 +101,7 @@ fn points(columns: &[(&[f64], f64)], rows: &[usize]) -> Matrix {
 
 /// For each of some `points`, the observations in its cluster, or 0 if it is in none. Also the squared
 /// distance within which points are in one cluster.
-fn cluster_sizes(points: &Matrix, counts: &[f64]) -> (Vec<f64>, f64) {
+fn cluster_sizes(points: &Matrix, counts: &[f64], tightness: f64) -> (Vec<f64>, f64) {
     let (n, size, shares) = (counts.len(), counts.iter().sum(), normalized(counts));
     let products = outer_product(points);
     let lengths = Vec::from_iter((0..n).map(|i| products[(i, i)]));
@@ -113,7 +115,7 @@ fn cluster_sizes(points: &Matrix, counts: &[f64]) -> (Vec<f64>, f64) {
     };
     let share = (few_of(size) / size).min(0.5);
     let reaches = Vec::from_iter((0..n).map(|i| quantile(squares(i), &shares, share)));
-    let limit = TIGHT.powi(2) * median(&reaches, &shares);
+    let limit = tightness.powi(2) * median(&reaches, &shares);
     let size = |i: usize| match reaches[i] < limit - 1e-9 {
         true => squares(i).zip(counts).filter(|row| row.0 <= limit).map(|row| row.1).sum(),
         false => 0.0,

@@ -62,13 +62,13 @@ pub(crate) struct Shapes {
 }
 
 impl Start {
-    /// One for each linear predictor. Rows are close together by design if the features are `discrete`.
-    pub fn all(source: &Source<'_, '_>, given: Observations, discrete: bool) -> Result<Vec<Self>> {
+    /// One for each linear predictor.
+    pub fn all(source: &Source<'_, '_>, given: Observations) -> Result<Vec<Self>> {
         let mut all = source.by_predictor(|sources| -> Result<Vec<Self>> {
             let copies = std::iter::repeat_n(given, sources.len()).enumerate();
             let find = |(at, given): (usize, Observations)| {
                 advance(source.control, &START, at as f64 / sources.len() as f64);
-                Self::find(&sources[at], given, discrete)
+                Self::find(&sources[at], given)
             };
             copies.map(find).collect()
         })?;
@@ -86,16 +86,17 @@ impl Start {
         Ok(all)
     }
 
-    fn find(source: &Source<'_, '_>, given: Observations, discrete: bool) -> Result<Self> {
+    fn find(source: &Source<'_, '_>, given: Observations) -> Result<Self> {
         let (y, response) = (given.sample().gather(source.data.y), source.response());
         let rows = search_rows(source.settings, &y, &given.shares());
         let few = per_design_effect(source, given.thinned(rows), None);
         let (pool, mut working) = Pool::new(source, &few)?;
-        let search =
-            |working: &mut Working, extra: &[Vec<f64>]| match response.has_scale() && !discrete {
-                true => clusters::search_with_clusters(response, working, extra),
-                false => Ok((Search::new(response, working).best(extra)?, None)),
-            };
+        let search = |working: &mut Working, extra: &[Vec<f64>]| match response.has_scale()
+            && !few.discrete
+        {
+            true => clusters::search_with_clusters(response, working, extra),
+            false => Ok((Search::new(response, working).best(extra)?, None)),
+        };
         let ((mut best, mut shares), screening) = (search(&mut working, &[])?, &pool.screening);
         if pool.is_partial() {
             working = pool.working(source, &few, &screening.ranking(&working, &best))?;

@@ -9,12 +9,8 @@ use crate::steady::regression::{sum_of_squares, times};
 use crate::steady::response::{Candidate, DOUBTED};
 use crate::steady::working::Working;
 
-/// A row this many SDs of the trusted rows out in a feature may be explained by that feature alone.
-const ISOLATED: f64 = 5.0;
 /// The z statistic at which the trusted rows rule out the slope that those rows call for.
 const REFUTED: f64 = 10.0;
-/// A group is far out if most of its rows are this many SDs of the response off the fit.
-const FAR_GROUP: f64 = 5.0;
 
 pub(super) fn readmissions(working: &Working, best: &Candidate) -> Vec<Vec<f64>> {
     let aside = Vec::from_iter((0..best.trust.len()).filter(|&i| best.trust[i] < DOUBTED));
@@ -31,7 +27,7 @@ pub(super) fn readmissions(working: &Working, best: &Candidate) -> Vec<Vec<f64>>
     };
     let isolated = |j: usize| {
         let (x, (mean, variance)) = (design.column(j), moments(j));
-        let limit = ISOLATED * variance.sqrt();
+        let limit = working.rules.isolated * variance.sqrt();
         aside.iter().map(move |&i| (i, x[i] - mean)).filter(move |row| row.1.abs() > limit)
     };
     let precision = dot(working.counts(), &best.trust) / best.scale.powi(2);
@@ -61,7 +57,7 @@ pub(super) fn readmit_levels(working: &Working, best: &mut Candidate) {
         return;
     }
     let (has_scale, errors) = (best.response.has_scale(), &best.residuals);
-    let reach = FAR_GROUP * best.scale.max(1.0);
+    let reach = working.rules.level_reach * best.scale.max(1.0);
     let is_leverage = remote_predictions(working, best);
     for term in working.random.iter().filter(|term| term.factor.is_some() || has_scale) {
         let mut levels = vec![Vec::new(); term.levels.count];
@@ -87,6 +83,6 @@ fn remote_predictions(working: &Working, best: &Candidate) -> Vec<bool> {
     let mut linear = best.fit.linear(&working.design);
     let mean = dot(&linear, &kept);
     linear.iter_mut().for_each(|eta| *eta -= mean);
-    let limit = ISOLATED * sum_of_squares(&linear, &kept).sqrt().max(best.scale);
+    let limit = working.rules.isolated * sum_of_squares(&linear, &kept).sqrt().max(best.scale);
     linear.iter().map(|eta| eta.abs() > limit).collect()
 }

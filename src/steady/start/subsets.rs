@@ -14,10 +14,6 @@ use crate::steady::working::Working;
 const SHARES: [f64; 2] = [MAJORITY, 0.8];
 /// Past this many robust SDs a cell is extreme.
 const EXTREME: f64 = 2.0;
-/// How many features are taken to be the likeliest to matter, or to hide outliers.
-const SUSPECTS: usize = 6;
-/// How many halves of features are tried.
-const BENT_HALVES: usize = 4;
 
 pub(super) struct Subsets<'a> {
     response: &'a dyn Response,
@@ -41,7 +37,11 @@ impl<'a> Subsets<'a> {
     /// Those that need no fit.
     pub fn blind(&self, outliers: &dyn OutlierModel) -> Vec<Vec<f64>> {
         let of = |scores: Vec<f64>, count| highest(scores.into_iter().enumerate(), count);
-        let suspects = [of(self.promise(), SUSPECTS), of(self.tails(), 2 * SUSPECTS)];
+        let rules = self.working.rules;
+        let suspects = [
+            of(self.promise(), rules.promising_features),
+            of(self.tails(), rules.long_tailed_features),
+        ];
         let central = suspects.iter().flat_map(|columns| self.least(&self.outlyingness(columns)));
         let (all, ordinary) = (vec![1.0; self.shares.len()], outliers.ordinary_rows());
         let central = central.map(|subset| times(&subset, ordinary.first().unwrap_or(&all)));
@@ -56,7 +56,8 @@ impl<'a> Subsets<'a> {
         if self.response.has_scale() {
             let errors =
                 |sign: f64| Vec::from_iter(best.residuals.iter().map(|error| sign * error));
-            subsets.extend([1.0, -1.0].map(|sign| self.below(&errors(sign), MAJORITY)));
+            let sides = [1.0, -1.0].into_iter().take(self.working.rules.residual_sides);
+            subsets.extend(sides.map(|sign| self.below(&errors(sign), MAJORITY)));
         }
         subsets.extend(outliers.further_subsets(best));
         let trusted = subsets.iter().map(|subset| times(subset, &best.trust));
@@ -153,6 +154,6 @@ impl<'a> Subsets<'a> {
         let rows = |half: usize| {
             self.below(&Vec::from_iter(self.centred(half / 2).map(|x| sign(half) * x)), MAJORITY)
         };
-        highest(halves, BENT_HALVES).into_iter().map(rows).collect()
+        highest(halves, self.working.rules.bent_halves).into_iter().map(rows).collect()
     }
 }

@@ -310,8 +310,9 @@ impl Chain for ScaleMixture<'_> {
         let error =
             |i: usize| (self.targets[i] - fit[i] - intercepts.groups[i]) / relative_sd(i, 1.0);
         let errors = Vec::from_iter((0..fit.len()).map(error));
-        let is_lost =
-            |start: &mut StartingFit| start.is_better(self.variance, &errors, &self.full_counts);
+        let is_lost = |start: &mut StartingFit| {
+            start.is_better(working, self.variance, &errors, &self.full_counts)
+        };
         if let Some(start) = self.start.take_if(is_lost) {
             self.full_counts = start.counts;
             return true;

@@ -14,9 +14,7 @@ use crate::steady::working::Working;
 
 /// The features of that function, and the most steps that it takes.
 pub(super) const FEATURES: usize = 6;
-/// It is sought from up to this many features whose size goes with that of the residuals, by this z
-/// statistic.
-const TRIES: usize = 4;
+/// It is sought from features whose size goes with that of the residuals, by this z statistic.
 const LEAST_EVIDENCE: f64 = 2.2;
 
 /// For each try, the larger of the two kinds of rows.
@@ -63,5 +61,8 @@ pub(super) fn differences(working: &Working, residuals: &[f64], trust: &[f64]) -
         }
         linear
     };
-    highest(tests.filter(|test| test.1 > LEAST_EVIDENCE), TRIES).into_iter().map(regime).collect()
+    highest(tests.filter(|test| test.1 > LEAST_EVIDENCE), working.rules.regimes)
+        .into_iter()
+        .map(regime)
+        .collect()
 }

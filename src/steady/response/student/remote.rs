@@ -12,8 +12,6 @@ const VALLEY: (f64, f64) = (3.0, 4.5);
 /// A group has this many observations, and this many times those in the valley.
 const LEAST_SIZE: f64 = 5.0;
 const DENSER: f64 = 4.0;
-/// The z statistic from which the other rows bend towards a group, which is then the end of a curve.
-const CURVED: f64 = 2.5;
 
 /// The rows of the groups, in any of a fit's `columns`, that it mostly distrusts. It has these `errors`.
 pub(crate) fn fallen_rows(
@@ -35,7 +33,7 @@ pub(crate) fn fallen_rows(
             let varies = group.iter().any(|&i| x[i] != x[group[0]]);
             let is_apart = varies && size(&group) >= LEAST_SIZE.max(DENSER * size(&valley));
             let is_doubted = is_apart && 2.0 * size(&doubted) > size(&group);
-            if is_doubted && !end_a_curve(x, &doubted, errors, &times(counts, trust)) {
+            if is_doubted && !end_a_curve(working, x, &doubted, errors, &times(counts, trust)) {
                 fallen.extend(group);
             }
         }
@@ -44,9 +42,15 @@ pub(crate) fn fallen_rows(
 }
 
 /// Whether the central rows of a column `x` bend towards the `errors` of some far `rows`.
-pub(crate) fn end_a_curve(x: &[f64], rows: &[usize], errors: &[f64], counts: &[f64]) -> bool {
+pub(crate) fn end_a_curve(
+    working: &Working,
+    x: &[f64],
+    rows: &[usize],
+    errors: &[f64],
+    counts: &[f64],
+) -> bool {
     let direction: f64 = rows.iter().map(|&i| errors[i].signum()).sum();
-    direction.signum() * bend(x, errors, counts) > CURVED
+    direction.signum() * bend(x, errors, counts) > working.rules.bend
 }
 
 /// The z statistic of the square of `x` in the `errors` of its central rows, beside its line.

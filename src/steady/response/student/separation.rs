@@ -17,9 +17,6 @@ const RATIO: f64 = 1.25;
 const WIDEST: usize = 5;
 const DENSER: f64 = 1.5;
 const LEAST_EVIDENCE: f64 = 4.0;
-/// The share by which a chain has to lower the absolute errors, if it doubles the scale to take back
-/// rows on both sides.
-const LEAST_GAIN: f64 = 0.05;
 
 /// The start's fit.
 pub(super) struct StartingFit {
@@ -57,7 +54,13 @@ impl StartingFit {
 
     /// Than a chain that has come to this `variance` and these `errors`. To trim both sides biases
     /// nothing, while rows that follow another model draw the fit to where it suits neither kind.
-    pub fn is_better(&self, variance: f64, errors: &[f64], full_counts: &[f64]) -> bool {
+    pub fn is_better(
+        &self,
+        working: &Working,
+        variance: f64,
+        errors: &[f64],
+        full_counts: &[f64],
+    ) -> bool {
         let aside = (0..errors.len()).filter(|&i| self.counts[i] == 0.0);
         let side =
             |sign: f64| aside.clone().filter(|&i| sign * self.errors[i] > 0.0).count() as f64;
@@ -66,7 +69,7 @@ impl StartingFit {
         };
         variance > 4.0 * self.variance
             && side(1.0).min(side(-1.0)) > side(1.0).max(side(-1.0)) / 3.0
-            && absolute(errors) > (1.0 - LEAST_GAIN) * absolute(&self.errors)
+            && absolute(errors) > (1.0 - working.rules.least_gain) * absolute(&self.errors)
     }
 }
 

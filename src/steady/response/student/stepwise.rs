@@ -5,11 +5,6 @@ use crate::steady::regression::ranking::first_best;
 use crate::steady::regression::{ActiveSet, Metric, sum_of_squares};
 use crate::steady::working::Working;
 
-/// Features that only help together are found by going this many steps past the best size.
-const LOOKAHEAD: usize = 5;
-/// A step does not count as one of those if it leaves less than this share of all features' variance.
-/// Smooth spectra have a few large components, which have to be removed before a small one shows.
-const LOW_RANK: f64 = 0.85;
 /// Below this F statistic the coefficients would come for free.
 const LEAST_RATIO: f64 = 3.0;
 
@@ -42,7 +37,7 @@ pub(super) fn stepwise<'a>(
     // Without an intercept, the dummies of a factor only help all together.
     let (most, lookahead) = match !working.has_intercept() && all as f64 <= spare / 2.0 {
         true => (most, all),
-        false => (most.min((spare / 3.0) as usize), LOOKAHEAD),
+        false => (most.min((spare / 3.0) as usize), working.rules.lookahead),
     };
     let variance = |members: usize, explained: f64| {
         // Less than this share of the total is rounding.
@@ -64,7 +59,7 @@ pub(super) fn stepwise<'a>(
         let gains = working.optional().filter_map(|j| Some((j, set.gain(j, 0.0)?)));
         let (Some(column), before) = (first_best(gains), set.unexplained_features()) else { break };
         set.add(column, 0.0);
-        idle += usize::from(set.unexplained_features() > LOW_RANK * before);
+        idle += usize::from(set.unexplained_features() > working.rules.low_rank * before);
         if current(&set) < best {
             (best, best_members, idle) = (current(&set), set.members.len(), 0);
         }

@@ -21,8 +21,6 @@ use crate::steady::working::Working;
 
 /// Rows within this many scales of the fit are kept.
 pub(super) const CUTOFF: f64 = 2.7;
-/// Past this leverage, a row is not kept merely because the fit knows little about its place.
-const MOST_LEVERAGE: f64 = 4.0;
 /// In deviance: the penalty for trimming more rows at all; and that for each row, near and remote.
 const MARGIN: f64 = 10.0;
 const PER_ROW: (f64, f64) = (1.5, 1.0);
@@ -53,7 +51,7 @@ impl OutlierModel for Trimming<'_> {
         let studentized = |i: usize| {
             let variance = match trust[i] > 0.0 {
                 true => (1.0 - counts[i].min(1.0) * leverages[i]).max(0.05),
-                false => 1.0 + leverages[i].clamp(0.0, MOST_LEVERAGE),
+                false => 1.0 + leverages[i].clamp(0.0, working.rules.most_leverage),
             };
             residuals[i].abs() / variance.sqrt()
         };

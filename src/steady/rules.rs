@@ -1,0 +1,70 @@
+//! The numbers of the rules with which a fit looks for outliers. None follows from the model, so each
+//! has to earn its place: benches/study_rules.py switches them off in turn.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Rules {
+    /// Subsets of the search are central in this many promising features, and in this many long-tailed ones.
+    pub promising_features: usize,
+    pub long_tailed_features: usize,
+    /// This many subsets are one half of a feature, and this many one side of the residuals.
+    pub bent_halves: usize,
+    pub residual_sides: usize,
+    /// The search tries to split the rows into two regimes from this many features.
+    pub regimes: usize,
+    /// An outlier that is this many SDs out in a feature is offered to that feature.
+    pub isolated: f64,
+    /// Outliers of one level or group come back if they agree within this many SDs of the response.
+    pub level_reach: f64,
+    /// A row is in a tight cluster if its nearest few rows are within this share of the usual distance.
+    pub tightness: f64,
+    /// Past this leverage, a row is not kept merely because the fit knows little about its place.
+    pub most_leverage: f64,
+    /// A stepwise fit goes this many steps past its best size, for features that only help together.
+    pub lookahead: usize,
+    /// A step does not count as one of those if it leaves less than this share of all features' variance.
+    /// Smooth spectra have a few large components, which have to be removed before a small one shows.
+    pub low_rank: f64,
+    /// The share by which a chain has to lower the absolute errors, if it doubles the scale to take back
+    /// rows on both sides.
+    pub least_gain: f64,
+    /// The deviance by which rows have to be denser than the valley before them.
+    pub valley_evidence: f64,
+    /// The z statistic from which the other rows bend towards a remote group, which then ends a curve.
+    pub bend: f64,
+    /// The fewest observations that share a code for "unknown" in the response.
+    pub least_ties: f64,
+    /// Low responses that thin out steadily are a tail up to this many times the least surprise of an outlier.
+    pub low_tail: f64,
+    /// The log-likelihood that a block of rows has to gain, beside the cost of naming it.
+    pub block_cost: f64,
+    /// Whether the error is measured on held-out rows. A study that has its own saves the time.
+    pub has_folds: bool,
+}
+
+impl Default for Rules {
+    fn default() -> Self {
+        Self {
+            promising_features: 6,
+            long_tailed_features: 12,
+            bent_halves: 4,
+            residual_sides: 2,
+            regimes: 4,
+            isolated: 5.0,
+            level_reach: 5.0,
+            tightness: 0.3,
+            most_leverage: 4.0,
+            lookahead: 5,
+            low_rank: 0.85,
+            least_gain: 0.05,
+            valley_evidence: 4.0,
+            bend: 2.5,
+            least_ties: 4.0,
+            low_tail: 8.0,
+            block_cost: 5.0,
+            has_folds: true,
+        }
+    }
+}
