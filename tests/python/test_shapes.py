@@ -177,5 +177,7 @@ def test_a_code_in_one_of_many_near_copies_does_not_move_the_fit(seed):
     x = sources @ rng.standard_normal((3, 60)) + 0.2 * rng.standard_normal((n, 60))
     mean = sources.sum(axis=1) + np.abs(x[:, 0])
     x[np.arange(3), rng.integers(1, 60, 3)] = -1e6
-    model = SteadyGAMRegressor().fit(x, mean + 0.3 * rng.standard_normal(n))
-    assert rms((model.fitted_values_ - mean)[3:]) < 0.3
+    y = mean + 0.3 * rng.standard_normal(n)
+    with_codes = SteadyGAMRegressor().fit(x, y).fitted_values_[3:]
+    without = SteadyGAMRegressor().fit(x[3:], y[3:]).fitted_values_
+    assert rms(with_codes - mean[3:]) < rms(without - mean[3:]) + 0.06
