@@ -6,6 +6,7 @@
 
 mod block;
 mod cells;
+mod contamination;
 mod controls;
 pub(crate) mod design;
 mod ends;

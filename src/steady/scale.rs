@@ -1,11 +1,10 @@
 //! Chooses the scale on which the response is a sum of terms.
 
-use std::f64::consts::PI;
-
 use super::growth::{Depth, Grown, grow};
 use super::observations::Weighting;
 use super::progress;
 use super::regression::ranking::first_best;
+use super::response::student::Density;
 use super::source::Source;
 use super::start::Start;
 use crate::control::Control;
@@ -92,6 +91,7 @@ fn log_likelihood(data: &Dataset<'_>, rows: &Observations, scale: Scale, fit: &G
     let (y, shares) = (&rows.sample().gather(data.y), rows.shares());
     let middle = median(y, &shares);
     let spread = (2.0 * mad(y, &shares, middle)).max(fit.scale / scale.slope(middle) / 2.0);
+    let errors = Density::new(5.0);
     let at = |unit: f64| {
         let of_row = |i: usize| {
             let (y, side, unit) =
@@ -99,7 +99,7 @@ fn log_likelihood(data: &Dataset<'_>, rows: &Observations, scale: Scale, fit: &G
             let residual = scale.apply(y) - fit.predictor[i];
             if side != 0.0 {
                 let margin = -side * residual / unit;
-                return ((1.0 - ARBITRARY) * student_cdf(margin) + ARBITRARY / 2.0).ln();
+                return ((1.0 - ARBITRARY) * errors.below(margin) + ARBITRARY / 2.0).ln();
             }
             // The densities of a t distribution with 5 degrees of freedom, and of a Cauchy.
             let regular =
@@ -110,10 +110,4 @@ fn log_likelihood(data: &Dataset<'_>, rows: &Observations, scale: Scale, fit: &G
         dot(&Vec::from_iter((0..y.len()).map(of_row)), &rows.counts)
     };
     (-8..4).map(|step| at(fit.scale * 1.06_f64.powi(step))).fold(f64::MIN, f64::max)
-}
-
-/// With 5 degrees of freedom, which has a closed form.
-fn student_cdf(t: f64) -> f64 {
-    let angle = (t / 5.0_f64.sqrt()).atan();
-    0.5 + (angle + angle.sin() * angle.cos() * (1.0 + 2.0 / 3.0 * angle.cos().powi(2))) / PI
 }

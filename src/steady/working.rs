@@ -8,6 +8,7 @@ use super::filling::{FilledFeature, filling_doubts};
 use super::observations::Observations;
 use super::regression::passes::in_row_blocks;
 use super::regression::{ActiveSet, Coefficients, Levels, Metric};
+use super::response::Response;
 use super::rules::Rules;
 use crate::control::Control;
 use crate::data::dataset::within_bound;
@@ -25,6 +26,8 @@ const NOISE_ROWS: (f64, usize) = (0.2, 150);
 pub(crate) struct Working {
     /// The intercept if there is one, then the forced features, then the optional ones.
     pub design: Arc<Design>,
+    /// Its kind, before a fit has found any shape.
+    pub response: &'static dyn Response,
     pub y: Vec<f64>,
     /// By row, on which side of `y` a censored response is. Empty if there are none.
     pub sides: Vec<f64>,
@@ -151,8 +154,12 @@ impl Working {
 
     /// The responses, with each bound as the nearest value to its `fit` that it allows.
     pub fn responses_near(&self, fit: &[f64]) -> Vec<f64> {
-        let side = |i: usize| self.sides.get(i).copied().unwrap_or(0.0);
-        (0..fit.len()).map(|i| within_bound(fit[i], self.y[i], side(i))).collect()
+        (0..fit.len()).map(|i| within_bound(fit[i], self.y[i], self.side(i))).collect()
+    }
+
+    /// On which side of `y` the true response of a row is, or 0 if it is `y`.
+    pub fn side(&self, i: usize) -> f64 {
+        self.sides.get(i).copied().unwrap_or(0.0)
     }
 
     /// The observations that each row stands for.
@@ -254,6 +261,7 @@ impl Working {
         let (counts, each) = (ones.clone(), ones.clone());
         Self {
             design: Design::new(x).into(),
+            response: super::response::ResponseKind::Student.model(),
             y,
             sides: Vec::new(),
             offsets: vec![0.0; n],

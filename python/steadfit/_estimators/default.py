@@ -31,6 +31,8 @@ FAMILIES = ("linear", "poisson", "negative_binomial", "gamma", "tweedie")
 @parameters
 class DefaultEstimator(Estimator):
     _is_additive: ClassVar[bool] = False
+    # Changes to the rules of src/steady/rules.rs, for the study that tests them.
+    _rules: ClassVar[dict[str, float]] = {}
 
     forced_features: Sequence[int | str] | None = None
     weight_type: str = "auto"
@@ -117,6 +119,7 @@ class DefaultEstimator(Estimator):
                 "forced_features": table.forced,
                 "weight_type": self.weight_type,
                 "seed": checks.seed(self.random_state),
+                "rules": self._rules,
             }
             cluster = active_cluster(table.data, runtime)
             folds = cluster.run_folds if cluster else None

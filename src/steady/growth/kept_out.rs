@@ -3,59 +3,49 @@
 //! Most rows that a line misses are what a shape is for. But a shape could also pass through any rows
 //! that have a place to themselves, and those may be a batch of mistakes.
 
+use crate::steady::contamination::{Group, LEAST_ROWS};
 use crate::steady::regression::times;
 use crate::steady::response::DOUBTED;
-use crate::steady::response::student::remote::{end_a_curve, fallen_rows};
-use crate::steady::start::{Start, clustered_rows};
+use crate::steady::start::Start;
 use crate::steady::working::Working;
 
-/// In working units: where the tail of a feature begins, and the width of the bands that it is counted in.
-const TAIL: f64 = 2.5;
-const BAND: f64 = 1.5;
-/// Fewer observations are no group, and show no shape.
-const LEAST_SIZE: f64 = 5.0;
+/// In working units, where the far tail of a feature begins.
+const FAR: f64 = 4.0;
 
 /// Each with the share of its count that it keeps.
 pub(super) fn kept_out(working: &Working, start: &Start) -> Vec<(usize, f64)> {
-    let (trust, response) = (&start.trust, &start.response);
+    let mut rows = Vec::from_iter(start.in_blocks.iter().map(|&i| (i, 0.0)));
     let linear = working.coefficients_of(&start.estimate).linear(&working.design);
-    let eta = |i: usize| linear[i] + working.offsets[i];
-    let score = |i: usize| response.score_and_information(working.y[i], eta(i)).0;
-    let errors = Vec::from_iter((0..linear.len()).map(score));
-    let columns = Vec::from_iter(0..working.design.columns());
-    let mut remote = fallen_rows(working, &columns, (trust, &errors));
+    let score = |i: usize| {
+        start.response.score_and_information(working.y[i], linear[i] + working.offsets[i]).0
+    };
+    let is_doubted = |&i: &usize| start.trust[i] < DOUBTED;
+    // In the units of the trusted rows, groups show that the search could not see.
+    let together = Group::towards(working, &Vec::from_iter((0..linear.len()).filter(is_doubted)));
+    for group in Group::of_columns(working).into_iter().chain(together) {
+        let is_mostly_doubted =
+            2 * group.rows.iter().copied().filter(is_doubted).count() > group.rows.len();
+        if is_mostly_doubted
+            && !group.ends_a_curve(working, &times(working.counts(), &start.trust), score)
+        {
+            rows.extend(group.rows.iter().map(|&i| (i, 0.0)));
+        }
+    }
+    // A point mass that was kept counts for a few rows.
+    let shares = start.trust.iter().copied().enumerate();
+    rows.extend(shares.filter(|row| working.response.has_scale() && row.1 > 0.0 && row.1 < 1.0));
     // Without an intercept, the columns are not centred.
-    for x in columns.iter().filter(|_| working.has_intercept()).map(|&j| working.design.column(j)) {
+    for x in (0..working.design.columns())
+        .filter(|_| working.has_intercept())
+        .map(|j| working.design.column(j))
+    {
         for side in [1.0, -1.0] {
-            let rows = outliers_apart(x, side, working.counts(), trust);
-            if !rows.is_empty()
-                && !end_a_curve(working, x, &rows, &errors, &times(working.counts(), trust))
-            {
-                remote.extend(rows);
+            let far = Vec::from_iter((0..x.len()).filter(|&i| side * x[i] > FAR));
+            // So few rows show no shape.
+            if far.iter().map(|&i| working.counts()[i]).sum::<f64>() < LEAST_ROWS as f64 {
+                rows.extend(far.into_iter().filter(is_doubted).map(|i| (i, 0.0)));
             }
         }
     }
-    let mut rows = Vec::from_iter(remote.into_iter().map(|i| (i, 0.0)));
-    if response.has_scale() && !working.observations.discrete {
-        rows.extend(clustered_rows(working, trust).into_iter().map(|i| (i, trust[i])));
-    }
-    rows
-}
-
-/// The outliers on one `side` of a column `x`, unless they are part of a tail that thins out steadily.
-fn outliers_apart(x: &[f64], side: f64, counts: &[f64], trust: &[f64]) -> Vec<usize> {
-    let mut rows = Vec::from_iter((0..x.len()).filter(|&i| side * x[i] > TAIL));
-    let band = |i: usize| ((side * x[i] - TAIL) / BAND) as usize;
-    let size = |rows: &[usize], is_counted: &dyn Fn(usize) -> bool| -> f64 {
-        rows.iter().filter(|&&i| is_counted(i)).map(|&i| counts[i]).sum()
-    };
-    let [near, next, last] = [0, 1, 2].map(|at| size(&rows, &|i| band(i) == at));
-    let (total, far) = (size(&rows, &|_| true), size(&rows, &|i| band(i) > 0));
-    rows.retain(|&i| trust[i] < DOUBTED);
-    // A rare level is no such group.
-    let varies = rows.iter().any(|&i| x[i] != x[rows[0]]);
-    let is_doubted = size(&rows, &|_| true) >= LEAST_SIZE.max(total / 2.0);
-    let is_group = varies && is_doubted && next.max(last) >= near.max(2.0);
-    rows.retain(|&i| is_group || (far < LEAST_SIZE && band(i) > 0));
     rows
 }

@@ -72,7 +72,9 @@ pub(super) fn grow(source: &Source<'_, '_>, starts: &[Start], depth: Depth) -> R
     let workings = shortlist.working(source, shortlist.first_width())?.by_predictor(starts.len());
     let mut counts = workings[0].counts().to_vec();
     for (working, start) in workings.iter().zip(starts) {
-        kept_out(working, start).into_iter().for_each(|(i, share)| counts[i] *= share);
+        kept_out(working, start)
+            .into_iter()
+            .for_each(|(i, share)| counts[i] = counts[i].min(share * working.counts()[i]));
     }
     let data = source.data.reborrow();
     let catalogue =

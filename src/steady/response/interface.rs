@@ -15,6 +15,7 @@ use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
 use crate::robust::univariate::{median, quantile};
 use crate::steady::regression::Coefficients;
+use crate::steady::regression::ranking::first_best;
 use crate::steady::working::Working;
 
 /// The least share of the rows that follows the model.
@@ -189,8 +190,12 @@ pub(crate) struct Candidate {
     pub log_precisions: Vec<f64>,
     /// That of the trusted rows' errors.
     pub scale: f64,
-    /// What [`OutlierModel::best`] holds against it, in deviance.
-    pub penalty: f64,
+    /// The rows of the blocks of outliers.
+    pub in_blocks: Vec<usize>,
+    /// In deviance: what its features cost, and its one number, which is that less twice its log-likelihood
+    /// under the [model of outliers](crate::steady::contamination).
+    pub complexity: f64,
+    pub deviance: f64,
 }
 
 pub(crate) trait OutlierModel {
@@ -212,9 +217,10 @@ pub(crate) trait OutlierModel {
     /// that each row has by its own loss.
     fn extend_trust(&self, _fit: &Candidate, _linear: &[f64], _trust: &mut Vec<f64>) {}
 
-    /// Whether a step has led on from `before`, so that the steps should continue.
-    fn is_progress(&self, _before: &Candidate, _after: &Candidate) -> bool {
-        true
+    /// Whether a step has led on from `before`, so that the steps should continue. A flatter fit has smaller
+    /// blocks, and would come out flatter still.
+    fn is_progress(&self, before: &Candidate, after: &Candidate) -> bool {
+        after.deviance < before.deviance
     }
 
     /// Any subsets of the rows, of its own kind, that may do better than the `best` fit so far.
@@ -223,7 +229,13 @@ pub(crate) trait OutlierModel {
     }
 
     /// The position of the best one.
-    fn best(&self, candidates: &[Candidate]) -> usize;
+    fn best(&self, candidates: &[Candidate]) -> usize {
+        least_deviance(candidates)
+    }
+}
+
+pub(crate) fn least_deviance(candidates: &[Candidate]) -> usize {
+    first_best(candidates.iter().map(|candidate| -candidate.deviance).enumerate()).unwrap_or(0)
 }
 
 /// The likelihood as a weighted regression, given latent variables that it draws (data augmentation,

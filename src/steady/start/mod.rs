@@ -1,7 +1,7 @@
 //! A robust first fit, at which the sampler begins. A chain cannot cross from a fit that follows a
 //! group of outliers to one that ignores them, so this has to be found by a search.
 
-mod clusters;
+mod point_masses;
 mod pool;
 mod readmission;
 mod screening;
@@ -20,8 +20,8 @@ use super::source::Source;
 use super::working::Working;
 use crate::data::estimate::Estimate;
 use crate::error::Result;
+use crate::robust::standardize::Units;
 use crate::robust::univariate::{equal_weights, quantile};
-pub(super) use clusters::clustered_rows;
 use pool::Pool;
 pub(super) use pool::pool_width;
 use readmission::readmit_levels;
@@ -41,6 +41,8 @@ pub(crate) struct Start {
     pub observations: Observations,
     /// By row: 0 if it is set aside, and below 1 if it is in doubt or counts for less.
     pub trust: Vec<f64>,
+    /// The outliers that are in a block, which no later step may take back.
+    pub in_blocks: Vec<usize>,
     /// By row, the linear predictor in working units, until the classes have been compared.
     linear: Vec<f64>,
     /// The optional features of the fit; and all that vary, the most promising first.
@@ -94,8 +96,8 @@ impl Start {
         let search = |working: &mut Working, extra: &[Vec<f64>]| match response.has_scale()
             && !few.discrete
         {
-            true => clusters::search_with_clusters(response, working, extra),
-            false => Ok((Search::new(response, working).best(extra)?, None)),
+            true => point_masses::search_with_clusters(working, extra),
+            false => Ok((Search::new(working).best(extra)?, None)),
         };
         let ((mut best, mut shares), screening) = (search(&mut working, &[])?, &pool.screening);
         if pool.is_partial() {
@@ -107,7 +109,7 @@ impl Start {
             (working, best) = extended(source, screening, &all, (working, best))?;
             shares = None;
         } else {
-            best = Search::new(source.response(), &working).refined(best)?;
+            best = Search::new(&working).refined(best)?;
         }
         readmit_levels(&working, &mut best);
         let ranking = screening.ranking(&working, &best);
@@ -122,6 +124,7 @@ impl Start {
             features: working.optional_features(&best.fit.columns),
             observations: per_design_effect(source, working.observations, Some(scores)),
             trust: shares.map_or_else(|| best.trust.clone(), |shares| times(&shares, &best.trust)),
+            in_blocks: best.in_blocks,
             linear,
             ranking,
             estimate,
@@ -201,9 +204,11 @@ fn extended(
     for round in 0.. {
         let width = shortlist_width(all.rows.len(), chosen.len()).min(ranking.len());
         let working = source.working(all, (&ranking[..width], candidates), Some(&trust))?;
-        let search = Search::new(source.response(), &working);
+        let search = Search::new(&working);
         if round == 0 {
-            let linear = all.rows.iter().map(|&row| predictor[row] - working.y_units.centre);
+            let Units { centre, scale } = working.y_units;
+            let linear = all.rows.iter().map(|&row| (predictor[row] - centre) / scale);
+            let rough = Candidate { scale: rough.scale * unit / scale, ..rough.clone() };
             search.outliers.extend_trust(&rough, &Vec::from_iter(linear), &mut trust);
         }
         let mut best = search.step(&trust, &Coefficients::zero(working.columns_of(&chosen)))?;

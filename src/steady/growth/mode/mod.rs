@@ -107,10 +107,9 @@ impl<'a> Mode<'a> {
     fn row(&self, i: usize) -> (f64, f64, f64) {
         let (working, Noise { response, scale, .. }) = (self.working, &self.noise);
         let eta = self.of_lines[i] + self.blocks.fitted[i] + self.others[i] + working.offsets[i];
-        let side = working.sides.get(i).copied().unwrap_or(0.0);
         response.heavy_tailed(
             working.y[i],
-            side,
+            working.side(i),
             eta,
             scale / working.observations.precisions[i].sqrt(),
         )
@@ -128,7 +127,7 @@ impl<'a> Mode<'a> {
         let (rows, mut shares) = (&noise.rows, noise.first_shares.iter());
         let error =
             |i: usize| (rows.y[i] - linear[i]).abs() * rows.observations.precisions[i].sqrt();
-        let exact = |i: usize| f64::from(rows.sides.get(i).is_none_or(|&side| side == 0.0));
+        let exact = |i: usize| f64::from(rows.side(i) == 0.0);
         let mean_error: f64 =
             (0..linear.len()).zip(&mut shares).map(|(i, share)| share * exact(i) * error(i)).sum();
         let least = f64::from(response.has_scale()) * LEAST_SCALE * mean_error;

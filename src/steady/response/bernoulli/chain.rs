@@ -12,10 +12,11 @@ use rand::rngs::ChaCha8Rng;
 use rand_distr::{Distribution, InverseGaussian, StandardNormal};
 
 use super::Bernoulli;
-use super::label_noise::LabelNoise;
+use super::search::Labels;
 use crate::data::distribution::{logistic, sum_of_logs};
 use crate::linalg::{axpy, dot};
 use crate::model::noise::NoiseModel;
+use crate::steady::contamination::Contamination;
 use crate::steady::regression::{Coefficients, sum_of_squares, times};
 use crate::steady::response::newton::Likelihood;
 use crate::steady::response::{
@@ -30,11 +31,11 @@ const LEAST_SIZE: f64 = 0.01;
 
 pub(super) struct PolyaGamma<'a> {
     working: &'a Working,
-    label_noise: LabelNoise<'a>,
+    contamination: Contamination<'a>,
     /// By row: what any other classes add to its log odds, and the sum of that over some sweeps.
     others: Vec<f64>,
     other_totals: Vec<f64>,
-    /// By row: the trust in its label by this class's regions, and by all; and that times its count.
+    /// By row: the trust in its label by this class's blocks, and by all; and that times its count.
     own_trust: Vec<f64>,
     trust: Vec<f64>,
     counts: Vec<f64>,
@@ -50,14 +51,9 @@ pub(super) struct PolyaGamma<'a> {
     sweeps: f64,
 }
 
-/// A label that is trusted next to nothing is set aside, whatever its leverage.
-fn rounded(trust: &[f64]) -> Vec<f64> {
-    trust.iter().map(|&trust| trust * f64::from(trust >= 0.05)).collect()
-}
-
 impl<'a> PolyaGamma<'a> {
     pub fn new(working: &'a Working, first: FirstFit<'_>) -> Self {
-        let (trust, mut known) = (rounded(first.trust), first.others.to_vec());
+        let (trust, mut known) = (first.trust.to_vec(), first.others.to_vec());
         first.add_blocks(&mut known);
         let (counts, beside) = (times(working.counts(), &trust), working.beside(&known, false));
         let likelihood = Likelihood::new(&Bernoulli, &beside, &counts);
@@ -67,7 +63,7 @@ impl<'a> PolyaGamma<'a> {
         first.add_blocks(&mut targets);
         Self {
             working,
-            label_noise: LabelNoise::new(working),
+            contamination: Contamination::new(working),
             stiffness: sum_of_squares(&fit.linear, &weights),
             chances: vec![0.0; trust.len()],
             sweeps: 0.0,
@@ -193,10 +189,12 @@ impl Chain for PolyaGamma<'_> {
         axpy(1.0, &others, &mut linear);
         axpy(1.0, intercepts.levels, &mut linear);
         axpy(1.0, intercepts.groups, &mut linear);
-        let doubt = self.label_noise.doubt(&linear);
-        // A region stands or falls whole. Were it to follow the fit, each would shrink the other.
-        if (doubt.gain > 0.0) != self.own_trust.iter().any(|&trust| trust < 1.0) {
-            self.own_trust = rounded(&doubt.trust);
+        let verdict =
+            self.contamination.judge(&Labels { offsets: &self.working.offsets, linear: &linear });
+        // A block stands or falls whole. Were it to follow the fit, each would shrink the other.
+        let has_blocks = |trust: &[f64]| trust.iter().any(|&trust| trust < 1.0);
+        if has_blocks(&verdict.trust) != has_blocks(&self.own_trust) {
+            self.own_trust = verdict.trust;
         }
         self.share_trust(&self.own_trust.clone());
         false

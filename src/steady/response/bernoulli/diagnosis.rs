@@ -25,7 +25,7 @@ fn diagnostics(fit: &FinalFit<'_, '_>) -> Diagnostics {
     let residuals = Residuals::deviance(data, Distribution::Binomial, fit.predictor, bounds);
     let mut outliers = residuals.outliers();
     let weights = fit.trust_given(&outliers);
-    // A region also takes in rows whose label the fit would have predicted anyway.
+    // A block also takes in rows whose label the fit would have predicted anyway.
     for (row, outlier) in outliers.iter_mut().enumerate() {
         *outlier |= weights[row] < DOUBTED && (data.y[row] - residuals.fitted[row]).abs() > 0.5;
     }
@@ -42,7 +42,7 @@ fn rare_class(fit: &FinalFit<'_, '_>) -> Option<Warning> {
     (count < FEW_OF_CLASS - 1e-6).then_some(Warning::RareClass { count })
 }
 
-/// Near the most that the outlier model allows, or so many that a region's edge is in doubt.
+/// Near the most that the outlier model allows, or so many that a block's edge is in doubt.
 fn mislabelled(fit: &FinalFit<'_, '_>, diagnostics: &Diagnostics) -> Option<Warning> {
     let (context, y) = (fit.context, fit.context.data.y);
     let doubted = |label: f64| {

@@ -1,8 +1,8 @@
-//! Two classes: a logistic model, with regions of the features in which labels may be arbitrary.
+//! Two classes: a logistic model, with blocks of rows in which labels may be arbitrary.
 
 mod chain;
 mod diagnosis;
-mod label_noise;
+mod search;
 
 use super::{
     Chain, EffectPrior, FinalFit, FirstFit, OutlierModel, Response, least_unit, multinomial,
@@ -14,6 +14,7 @@ use crate::error::Result;
 use crate::linalg::dot;
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
+use crate::steady::contamination::Contamination;
 use crate::steady::working::Working;
 
 pub(super) struct Bernoulli;
@@ -73,7 +74,7 @@ impl Response for Bernoulli {
     }
 
     fn outlier_model<'a>(&self, working: &'a Working) -> Box<dyn OutlierModel + 'a> {
-        Box::new(label_noise::LabelNoise::new(working))
+        Box::new(search::Concentration { working, contamination: Contamination::new(working) })
     }
 
     fn chain<'a>(&self, working: &'a Working, first: FirstFit<'_>) -> Box<dyn Chain + 'a> {

@@ -9,13 +9,14 @@ use std::sync::Arc;
 use rand::rngs::ChaCha8Rng;
 
 use super::LogLinear;
-use super::judgement::Judge;
+use super::density::Densities;
 use super::law::widened;
 use super::rows::Rows;
 use super::search::fit_with_shape;
 use crate::data::distribution::{Distribution, Moments};
 use crate::linalg::{axpy, dot};
 use crate::model::noise::NoiseModel;
+use crate::steady::contamination::Contamination;
 use crate::steady::regression::Coefficients;
 use crate::steady::response::newton::Likelihood;
 use crate::steady::response::{Augmented, Average, Chain, FirstFit, RowIntercepts, State};
@@ -32,7 +33,7 @@ const BALANCED: f64 = 2.0;
 pub(super) struct Laplace<'a> {
     working: &'a Working,
     response: LogLinear,
-    judge: Judge<'a>,
+    contamination: Contamination<'a>,
     /// At the point of the approximation.
     rows: Rows<'a>,
     trust: Vec<f64>,
@@ -55,7 +56,7 @@ impl<'a> Laplace<'a> {
         let mut chain = Self {
             working,
             response: rows.response(family, trust),
-            judge: Judge::new(family, working),
+            contamination: Contamination::new(working),
             rows,
             trust: trust.to_vec(),
             counts: Vec::new(),
@@ -134,7 +135,8 @@ impl Chain for Laplace<'_> {
         }
         let noise = Rows::new(self.working, mean, drawn);
         self.response = noise.response(self.response.family, &self.trust);
-        self.trust = self.judge.judge(&self.rows, self.response.law).trust;
+        self.trust =
+            self.contamination.judge(&Densities { rows: &self.rows, law: self.response.law }).trust;
         self.linearize();
         moved.max((self.weights.iter().sum::<f64>() / before).ln().abs()) > UNSETTLED
     }

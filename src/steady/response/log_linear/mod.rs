@@ -5,12 +5,11 @@
 //! those of the mean, also where the responses have a longer tail than their family.
 
 mod chain;
+mod density;
 mod diagnosis;
-mod judgement;
 mod law;
 mod rows;
 mod search;
-mod tails;
 #[cfg(test)]
 mod tests;
 

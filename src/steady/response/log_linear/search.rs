@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use super::LogLinear;
-use super::judgement::{Judge, Judgement};
+use super::density::Densities;
 use super::law::is_of_counts;
 use super::rows::{Care, Rows};
 use crate::data::distribution::Distribution;
 use crate::error::Result;
 use crate::robust::univariate::{normalized, quantile};
-use crate::steady::regression::ranking::first_best;
+use crate::steady::contamination::Contamination;
 use crate::steady::regression::{Coefficients, times};
 use crate::steady::response::newton::{Likelihood, complexity};
 use crate::steady::response::{Candidate, Fitted, MAJORITY, OutlierModel, Response};
@@ -24,12 +24,12 @@ const FAR: f64 = 4.0;
 pub(super) struct Concentration<'a> {
     family: Distribution,
     working: &'a Working,
-    judge: Judge<'a>,
+    contamination: Contamination<'a>,
 }
 
 impl<'a> Concentration<'a> {
     pub fn new(family: Distribution, working: &'a Working) -> Self {
-        Self { family, working, judge: Judge::new(family, working) }
+        Self { family, working, contamination: Contamination::new(working) }
     }
 
     /// That of the `values` of the rows with a positive response.
@@ -92,25 +92,29 @@ impl OutlierModel for Concentration<'_> {
                 break;
             }
         }
-        let (Judgement { trust, log_likelihood }, response) =
-            (self.judge.judge(&rows, law), LogLinear::new(law));
+        let densities = Densities { rows: &rows, law };
+        let verdict = self.contamination.judge(&densities);
+        let log_likelihood = verdict.log_likelihood + densities.of_perfect_fit();
+        let response = LogLinear::new(law);
         let score = |i: usize| response.score_and_information(working.y[i], rows.eta(i)).0;
         Ok(Candidate {
             residuals: (0..trust.len()).map(score).collect(),
             log_precisions: Vec::new(),
             // The score of one event is about 1, however rare it is.
             scale: information(&rows, law).sqrt().max(1.0),
-            penalty: (2.0 * (penalty - log_likelihood)).min(f64::MAX),
+            complexity: 2.0 * penalty,
+            deviance: (2.0 * (penalty - log_likelihood)).min(f64::MAX),
             response: Arc::new(response),
             fit,
-            trust,
+            trust: verdict.trust,
+            in_blocks: verdict.in_blocks,
         })
     }
 
     fn errors_about(&self, linear: &[f64], _scale: f64, trust: &mut Vec<f64>) -> (Fitted, f64) {
         let rows = Rows::new(self.working, &Coefficients::default(), linear.to_vec());
         let law = rows.fitted_law(self.family, trust, Care::ROUGH);
-        *trust = self.judge.judge(&rows, law).trust;
+        *trust = self.contamination.judge(&Densities { rows: &rows, law }).trust;
         (Arc::new(LogLinear::new(law)), 1.0)
     }
 
@@ -135,11 +139,8 @@ impl OutlierModel for Concentration<'_> {
 
     fn extend_trust(&self, fit: &Candidate, linear: &[f64], trust: &mut Vec<f64>) {
         let rows = Rows::new(self.working, &Coefficients::default(), linear.to_vec());
-        *trust = self.judge.judge(&rows, fit.response.predictive().unwrap_or(self.family)).trust;
-    }
-
-    fn is_progress(&self, before: &Candidate, after: &Candidate) -> bool {
-        after.penalty < before.penalty
+        let law = fit.response.predictive().unwrap_or(self.family);
+        *trust = self.contamination.judge(&Densities { rows: &rows, law }).trust;
     }
 
     /// Without the rows that are farthest above the fit, and without those below.
@@ -151,9 +152,5 @@ impl OutlierModel for Concentration<'_> {
             best.residuals.iter().map(|score| f64::from(sign * (limit - score) > -1e-9)).collect()
         };
         vec![side(1.0, most), side(-1.0, least)]
-    }
-
-    fn best(&self, candidates: &[Candidate]) -> usize {
-        first_best(candidates.iter().map(|candidate| -candidate.penalty).enumerate()).unwrap_or(0)
     }
 }

@@ -1,17 +1,16 @@
 //! Densities and tails against direct sums.
 
 use proptest::prelude::*;
-use rand::SeedableRng;
-use rand::rngs::ChaCha8Rng;
 use statrs::distribution::{Continuous, Discrete, Gamma, Poisson};
 
+use super::density;
 use super::law::Peaks;
-use super::tails::{Extreme, two_groups};
 use crate::data::distribution::Distribution;
+use crate::steady::contamination::Extreme;
 use crate::testing::{assert_close, seeded};
 
 fn extreme(law: Distribution, y: f64, eta: f64) -> Extreme {
-    Extreme::new(law, y, eta, law.half_deviance(y, eta, 1.0))
+    density::extreme(law, y, eta, law.half_deviance(y, eta, 1.0))
 }
 
 proptest! {
@@ -45,37 +44,4 @@ proptest! {
         prop_assert!((extreme(law, y, eta).surprise - exact).abs() < 0.15);
         assert_close(law.log_peak(y) - law.half_deviance(y, eta, 1.0), law.mass(y, eta, 1.0).ln(), 1e-9);
     }
-}
-
-/// Otherwise a fit could gain likelihood by calling rows outliers.
-#[test]
-fn each_kind_of_tail_is_a_distribution() {
-    let (law, eta) = (Distribution::Gamma { shape: 2.0 }, 0.0);
-    let total = |log_likelihood: &dyn Fn(Extreme) -> f64| -> f64 {
-        let amounts = (2000..80_000).map(|step| (f64::from(step) / 2000.0).exp());
-        amounts
-            .map(|y| (law.log_peak(y) + log_likelihood(extreme(law, y, eta))).exp() * y / 2000.0)
-            .sum()
-    };
-    let beyond = (-extreme(law, 1.0_f64.exp(), eta).surprise).exp();
-    for length in [0.0, 0.5] {
-        assert_close(total(&|own| own.as_regular(length)) / beyond, 1.0, 0.1);
-    }
-    assert_close(total(&|own| own.as_outlier()), 1.0, 0.05);
-}
-
-#[test]
-fn a_far_group_is_doubted_and_a_steady_tail_is_not() {
-    let (law, mut rng) = (Distribution::Gamma { shape: 1.0 }, ChaCha8Rng::seed_from_u64(0));
-    let doubted = |y: &[f64]| -> f64 {
-        let extremes =
-            Vec::from_iter(y.iter().filter(|&&y| y > 2.5).map(|&y| (extreme(law, y, 0.0), 1.0)));
-        two_groups(&extremes, y.len() as f64, 0.45).0.iter().map(|row| 1.0 - row.0).sum()
-    };
-    let mut y = Vec::from_iter((0..5000).map(|_| law.draw(0.0, 1.0, &mut rng)));
-    // A Pareto tail of index 3.
-    let longer = Vec::from_iter(y.iter().map(|y| 2.0 * (y / 3.0).exp_m1()));
-    assert!(longer.iter().any(|&y| y > 15.0) && doubted(&longer) < 2.0);
-    y[..100].iter_mut().for_each(|y| *y = 15.0 * (1.0 + *y));
-    assert_close(doubted(&y) / 100.0, 1.0, 0.15);
 }

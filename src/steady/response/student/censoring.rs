@@ -1,7 +1,7 @@
-//! Responses that are only bounds (Tobin 1958). The start fits them by the EM algorithm, and the
+//! Responses that are only bounds (Tobin 1958). The start fits them by maximum likelihood, and the
 //! sampler draws their true values (Chib 1992).
 
-use std::f64::consts::{SQRT_2, TAU};
+use std::f64::consts::SQRT_2;
 
 use ndarray::Array1;
 use statrs::function::erf::{erfc, erfc_inv};
@@ -11,17 +11,18 @@ use super::stepwise::{Targets, stepwise};
 use crate::data::dataset::{Dataset, within_bound};
 use crate::data::probability::normal_hazard;
 use crate::error::{Result, require, require_length, require_values};
-use crate::linalg::dot;
-use crate::robust::numeric::peak;
+use crate::linalg::{Factor, axpy, dot, weighted_gram};
 use crate::robust::univariate::{normalized, quantile};
-use crate::steady::regression::{ActiveSet, Coefficients, Metric, times};
+use crate::steady::regression::{ActiveSet, Coefficients, Metric, sum_of_squares, times};
 use crate::steady::working::Working;
 
 /// Fewer exact responses than this leave the scale unknown.
 const LEAST_EXACT: usize = 3;
-/// The most choices of features, and the most EM steps after each.
+/// The most choices of features, and the most Newton steps after each.
 const ROUNDS: usize = 3;
-const STEPS: usize = 40;
+const STEPS: usize = 12;
+/// The least share of its information that a bound has in those, which keeps a step short.
+const LEAST_INFORMATION: f64 = 0.01;
 /// In SDs, how far out a plausible value is put, unless its bound is farther.
 const PLAUSIBLE: f64 = 2.5;
 
@@ -103,52 +104,95 @@ pub(super) fn of_exact(working: &Working, values: &[f64], share: f64) -> f64 {
     if weights.is_empty() { 0.0 } else { quantile(exact.map(|i| values[i]), &weights, share) }
 }
 
-/// The responses, with the expected value for each bound.
-pub(super) struct Expected {
+/// In SDs, the distance that as few of the exact responses exceed as all errors do the `usual` one. Where
+/// most rows are censored, the others are all in a tail.
+pub(super) fn cutoff(working: &Working, usual: f64) -> f64 {
+    let censored: f64 = censored_rows(working).map(|i| working.counts()[i]).sum();
+    (usual * usual - 2.0 * (1.0 - censored / working.size()).max(1e-9).ln()).sqrt()
+}
+
+/// The regression that stands for the likelihood near a fit with normal errors.
+pub(super) struct Linearized {
     pub y: Vec<f64>,
-    /// The weighted sum of the variances of those.
-    hidden: f64,
-    /// That of an error with the weight 1.
+    /// By row, what it counts for times the share of an exact value's information that it has.
+    pub counts: Vec<f64>,
+    /// That of an error with the weight 1. It is 0 without any bounds.
     pub sd: f64,
 }
 
-impl Expected {
-    /// Under the maximum-likelihood fit on the members of `set`, which is left at that fit.
-    pub fn fit(working: &Working, set: &mut ActiveSet<'_>, counts: &[f64]) -> Self {
-        let mut expected = Self { y: working.y.clone(), hidden: 0.0, sd: 0.0 };
-        if working.sides.is_empty() {
-            return expected;
+impl Linearized {
+    fn near(working: &Working, counts: &[f64], linear: &[f64], sd: f64) -> Self {
+        let mut near = Self { y: working.y.clone(), counts: counts.to_vec(), sd };
+        for i in censored_rows(working) {
+            let of_row = sd / working.observations.precisions[i].sqrt();
+            let error = Truncated::new(working.y[i] - linear[i], working.sides[i], of_row);
+            let information = error.information().max(LEAST_INFORMATION);
+            near.y[i] = linear[i] + error.mean() / information;
+            near.counts[i] *= information;
         }
-        let precisions = &working.observations.precisions;
-        let (weights, inverse) = (times(counts, precisions), set.inverse());
-        let spare = (counts.iter().sum::<f64>() - set.members.len() as f64).max(1.0);
-        let (mut fit, mut products) = (set.coefficients(), Vec::new());
+        near
+    }
+
+    fn weights(&self, working: &Working) -> Vec<f64> {
+        times(&self.counts, &working.observations.precisions)
+    }
+
+    /// At the maximum-likelihood fit on the members of `set`, which is left at that fit. The likelihood is
+    /// concave in the coefficients over the SD and in one over the SD (Olsen 1978), and Newton's step in
+    /// those takes two regressions.
+    pub fn fit(working: &Working, set: &mut ActiveSet<'_>, counts: &[f64]) -> Self {
+        if working.sides.is_empty() {
+            return Self::near_bounds(working, counts);
+        }
+        let exact: f64 =
+            (0..counts.len()).filter(|&i| working.side(i) == 0.0).map(|i| counts[i]).sum();
+        let spare = (exact - set.members.len() as f64).max(exact / 2.0).max(1.0);
+        let mut linear = set.coefficients().linear(&working.design);
+        let distances =
+            Vec::from_iter(working.y.iter().zip(&linear).map(|(y, fit)| (y - fit).abs()));
+        let mut near = Self::near(
+            working,
+            counts,
+            &linear,
+            1.5 * of_exact(working, &distances, 0.5).max(1e-3),
+        );
         for _ in 0..STEPS {
-            let linear = fit.linear(&working.design);
-            let square = |i: usize| weights[i] * (expected.y[i] - linear[i]).powi(2);
-            let squares: f64 = (0..linear.len()).filter(|&i| weights[i] > 0.0).map(square).sum();
+            let weights = near.weights(working);
+            let gram = weighted_gram(&working.design, &set.members, &weights);
+            let Some(factor) = Factor::new(&gram, 0.0) else { break };
+            let residuals = |target: &[f64]| {
+                let mut products = Vec::new();
+                working.design.correlate(&set.members, &times(&weights, target), &mut products);
+                working.remainder(
+                    target,
+                    &Coefficients { columns: set.members.clone(), values: factor.solve(&products) },
+                )
+            };
+            let slacks = Vec::from_iter(
+                working.y.iter().zip(&near.y).map(|(y, target)| (y - target) / near.sd),
+            );
+            let (of_y, of_slacks) = (residuals(&working.y), residuals(&slacks));
+            let (squares, product) =
+                (sum_of_squares(&of_y, &weights), dot(&times(&of_y, &weights), &of_slacks));
             // With almost only bounds, the scale could grow without end.
-            let sd = ((squares + expected.hidden) / spare).sqrt().min(100.0);
-            let change = (sd - std::mem::replace(&mut expected.sd, sd)).abs();
-            expected.hidden = 0.0;
-            for i in censored_rows(working) {
-                let error = Truncated::new(
-                    working.y[i] - linear[i],
-                    working.sides[i],
-                    sd / precisions[i].sqrt(),
-                );
-                expected.y[i] = linear[i] + error.mean();
-                expected.hidden += weights[i] * (1.0 - error.information()) * error.unit.powi(2);
-            }
-            if change < 2e-3 * sd {
+            let sd = (((product * product + 4.0 * spare * squares).sqrt() - product)
+                / (2.0 * spare))
+                .max(LEAST_SCALE)
+                .min(100.0);
+            let next = Vec::from_iter(
+                (0..linear.len()).map(|i| working.y[i] - of_y[i] - sd * (slacks[i] - of_slacks[i])),
+            );
+            axpy(-1.0, &next, &mut linear);
+            let moved = (sum_of_squares(&linear, &weights) / weights.iter().sum::<f64>()).sqrt();
+            let is_settled = moved.max((sd - near.sd).abs()) < 0.01 * sd;
+            (near, linear) = (Self::near(working, counts, &next, sd), next);
+            if is_settled {
                 break;
             }
-            working.design.correlate(&fit.columns, &times(&weights, &expected.y), &mut products);
-            fit.values = (0..products.len()).map(|l| dot(inverse.column(l), &products)).collect();
         }
-        set.reweigh(&expected.y, Metric::new(weights));
+        set.reweigh(&near.y, Metric::new(near.weights(working)));
         set.refit();
-        expected
+        near
     }
 
     /// With a stepwise choice of up to `most` features, and their description length.
@@ -157,41 +201,30 @@ impl Expected {
         counts: &[f64],
         most: usize,
     ) -> Result<(Self, ActiveSet<'a>, f64)> {
-        let (weights, size) =
-            (&times(counts, &working.observations.precisions), counts.iter().sum());
-        let (mut expected, mut members) =
-            (Self { y: working.y.clone(), hidden: 0.0, sd: 0.0 }, Vec::new());
+        let (mut near, size) = (Self::near_bounds(working, counts), counts.iter().sum::<f64>());
+        let (mut members, mut hidden) = (Vec::new(), 0.0);
         for round in 1.. {
-            let targets = Targets { y: &expected.y, hidden: expected.hidden, weights, size };
-            let (mut set, length) = stepwise(working, targets, most)?;
-            expected = Self::fit(working, &mut set, counts);
+            let weights = &near.weights(working);
+            let (mut set, length) =
+                stepwise(working, Targets { y: &near.y, hidden, weights, size }, most)?;
+            near = Self::fit(working, &mut set, counts);
             if working.sides.is_empty() || round == ROUNDS || members == set.members {
-                return Ok((expected, set, length));
+                return Ok((near, set, length));
             }
             members.clone_from(&set.members);
+            let squares = sum_of_squares(
+                &working.remainder(&near.y, &set.coefficients()),
+                &near.weights(working),
+            );
+            hidden = ((size - members.len() as f64) * near.sd.powi(2) - squares).max(0.0);
         }
         unreachable!("the rounds end")
     }
-}
 
-/// Of a `fit` with normal errors on the rows with these `counts`, at its best SD near `sd`. Without
-/// bounds it would be their number times the log of the mean square.
-pub(super) fn deviance(working: &Working, fit: &Coefficients, counts: &[f64], sd: f64) -> f64 {
-    let (errors, precisions) =
-        (working.remainder(&working.y, fit), &working.observations.precisions);
-    let log_likelihood = |log_sd: f64| -> f64 {
-        let of_row = |i: usize| {
-            let z = (errors[i] * precisions[i].sqrt() * (-log_sd).exp()).clamp(-1e50, 1e50);
-            counts[i]
-                * match working.sides[i] * z {
-                    _ if working.sides[i] == 0.0 => 0.5 - z * z / 2.0 - log_sd,
-                    bound if bound < -8.0 => 0.0,
-                    bound => -bound * bound / 2.0 - (TAU.sqrt() * normal_hazard(bound)).ln(),
-                }
-        };
-        (0..counts.len()).filter(|&i| counts[i] > 0.0).map(of_row).sum()
-    };
-    -2.0 * log_likelihood(peak(sd.ln(), (LEAST_SCALE.ln(), 5.0), log_likelihood))
+    /// With each bound taken for a value.
+    fn near_bounds(working: &Working, counts: &[f64]) -> Self {
+        Self { y: working.y.clone(), counts: counts.to_vec(), sd: 0.0 }
+    }
 }
 
 /// By row of the data: its response, or a plausible value for its bound.

@@ -1,29 +1,28 @@
 //! Student's t as a scale mixture of normal distributions (Geweke 1993). Each sweep draws which rows
 //! are outliers, the degrees of freedom, a precision for each other row, and the scale.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use rand_distr::{Distribution, Gamma};
+use rand_distr::{Distribution, Gamma, StandardNormal, StudentT};
 
-use super::censoring::{Expected, Truncated, censored_rows};
+use super::censoring::{Linearized, Truncated, censored_rows, cutoff};
 use super::density::Density;
+use super::errors::NormalErrors;
+use super::law::{Law, Rows, core_width};
 use super::scedasticity::Scedasticity;
 use super::separation::StartingFit;
 use super::{Granularity, LEAST_SCALE, Student, errors_and_precisions};
+use crate::data::dataset::within_bound;
 use crate::linalg::{axpy, dot};
 use crate::model::noise::NoiseModel;
-use crate::steady::regression::passes::{ROW_BLOCK, in_row_blocks, sum_over_rows};
+use crate::steady::contamination::Contamination;
+use crate::steady::regression::passes::{ROW_BLOCK, in_row_blocks};
 use crate::steady::regression::{Coefficients, Metric, sum_of_squares, times};
 use crate::steady::response::{Augmented, Average, Chain, FirstFit, RowIntercepts, State, gamma};
 use crate::steady::working::Working;
 
-/// The degrees of freedom on offer, each with its prior weight. With heavier tails than these, a fit
-/// to skewed or curved data would follow a narrow band of the rows.
-const TAILS: [(f64, f64); 6] =
-    [(f64::INFINITY, 3.0), (16.0, 1.0), (8.0, 1.0), (5.0, 1.0), (4.0, 1.0), (3.0, 1.0)];
 /// An outlier is as likely as a normal error of this many SDs, wherever it is. Were that learnt, a
 /// long tail would pass for a crowd of outliers (Hennig 2004).
 const OUTLIER_DISTANCE: f64 = 4.0;
@@ -31,6 +30,8 @@ const OUTLIER_DISTANCE: f64 = 4.0;
 const FARTHEST_REGULAR: f64 = 8.0;
 /// The noise is taken to be constant if a censored row counts for more than this.
 const MOST_COPIES: f64 = 2.0;
+/// The draws that may miss a bound, before its value is drawn given its last precision.
+const TRIES: usize = 6;
 /// The warm-up goes on while a stage changes the log of the variance by this much.
 const UNSETTLED: f64 = 0.2;
 
@@ -46,13 +47,11 @@ pub(super) struct ScaleMixture<'a> {
     base_weights: Vec<f64>,
     weights: Vec<f64>,
     noise: NoiseModel,
-    variance: f64,
+    law: Law,
     least_variance: f64,
     /// The variance at the last revision.
     revised_variance: f64,
-    /// The position in [`TAILS`], and one past the heaviest that is allowed.
-    tail: usize,
-    allowed: usize,
+    outlier_distance: f64,
     totals: Totals,
     /// Until the chain has gone back to it.
     start: Option<StartingFit>,
@@ -83,12 +82,6 @@ impl Totals {
     }
 }
 
-/// The SD of the normal distribution that the core of a t distribution looks like, to within 1%.
-/// `tail` is one over its degrees of freedom.
-pub(super) fn core_width(tail: f64) -> f64 {
-    1.0 + 0.9 * tail
-}
-
 impl<'a> ScaleMixture<'a> {
     pub fn new(working: &'a Working, first: FirstFit<'_>) -> Self {
         let (counts, beside) =
@@ -96,14 +89,21 @@ impl<'a> ScaleMixture<'a> {
         let weights = times(&counts, &working.observations.precisions);
         let mut set = working.regression(&beside.y, Metric::new(weights), 0.0);
         set.add_all(working.optional_columns(first.columns), 0.0);
-        let mut expected = Expected::fit(&beside, &mut set, &counts);
-        let (errors, precisions) = errors_and_precisions((working, &expected.y), &mut set, &counts);
-        first.add_blocks(&mut expected.y);
+        let mut near = Linearized::fit(&beside, &mut set, &counts);
+        let (mut errors, precisions) =
+            errors_and_precisions((working, &near.y), &mut set, &near.counts);
+        let mut linear = set.coefficients().linear(&working.design);
+        first.add_blocks(&mut near.y);
+        first.add_blocks(&mut linear);
         let spare = (counts.iter().sum::<f64>() - set.members.len() as f64).max(1.0);
-        let (variance, weights) = (
-            (sum_of_squares(&errors, &counts) / spare).max(expected.sd.powi(2)),
-            times(&counts, &precisions),
-        );
+        let variance = match working.sides.is_empty() {
+            true => sum_of_squares(&errors, &counts) / spare,
+            false => near.sd.powi(2),
+        };
+        for i in censored_rows(working) {
+            errors[i] = (within_bound(linear[i], working.y[i], working.sides[i]) - linear[i])
+                * precisions[i].sqrt();
+        }
 
         let Granularity { ties, resolution } = Granularity::of(working);
         // Rounding is noise too, unless the fit shows that there is none.
@@ -111,37 +111,33 @@ impl<'a> ScaleMixture<'a> {
             (resolution.powi(2) / 12.0).min(variance / 2.0).max(LEAST_SCALE.powi(2));
         // With heavier tails, a constant through the tied rows would have an unbounded likelihood.
         let least = ties.map_or(0.0, |ties| 3.0 * ties.share / (1.0 - ties.share));
-        let allowed = TAILS.partition_point(|tail| tail.0 >= least);
         let variance = variance.max(least_variance);
-        let sharpness = Vec::from_iter(precisions.iter().map(|precision| precision.sqrt()));
+        let law = Law::new(working, &errors, variance, least);
+        let rows =
+            NormalErrors { working, linear: &linear, sd: variance.sqrt(), precisions: &precisions };
+        let in_blocks = Contamination::new(working).judge(&rows).in_blocks;
         let start = StartingFit { counts: counts.clone(), errors, variance };
-        let full_counts = start.full_counts(working);
         Self {
             working,
-            targets: expected.y,
-            full_counts,
+            targets: near.y,
+            full_counts: start.full_counts(working, &in_blocks),
             start: Some(start),
-            sharpness,
+            sharpness: precisions.iter().map(|precision| precision.sqrt()).collect(),
+            weights: times(&near.counts, &precisions),
             base_weights: precisions,
             totals: Totals::new(counts.len()),
             counts,
-            weights,
             noise: NoiseModel::default(),
-            variance,
+            law,
             least_variance,
             revised_variance: variance,
-            tail: (allowed - 1).min(2),
-            allowed,
+            outlier_distance: cutoff(working, OUTLIER_DISTANCE),
         }
     }
 
-    fn freedom(&self) -> f64 {
-        TAILS[self.tail].0
-    }
-
     fn draw_outliers(&mut self, errors: &[f64], rng: &mut ChaCha8Rng) {
-        let (density, sd) = (Density::new(self.freedom()), self.variance.sqrt());
-        let outlier = -OUTLIER_DISTANCE.powi(2) / 2.0;
+        let (density, sd) = (Density::new(self.law.freedom()), self.law.variance.sqrt());
+        let outlier = -self.outlier_distance.powi(2) / 2.0;
         let draw = |first: usize, counts: &mut [f64], rng: &mut ChaCha8Rng| {
             let rows = self.full_counts[first..].iter().zip(&errors[first..]);
             for (count, (full, error)) in counts.iter_mut().zip(rows) {
@@ -164,11 +160,29 @@ impl<'a> ScaleMixture<'a> {
 
     /// Given the `bounds` on the errors. Puts the size of each drawn one in `errors`.
     fn draw_censored(&mut self, bounds: &[(usize, f64)], errors: &mut [f64], rng: &mut ChaCha8Rng) {
+        let unbounded =
+            StudentT::new(self.law.freedom()).ok().filter(|_| self.law.freedom().is_finite());
         for &(i, bound) in bounds {
             let (count, sharpness) = (self.counts[i], self.sharpness[i]);
+            // Most bounds are met by one of a few errors from the whole distribution.
+            let error = |_| {
+                self.law.variance.sqrt()
+                    * match unbounded {
+                        Some(law) => law.sample(rng),
+                        None => rng.sample(StandardNormal),
+                    }
+            };
+            let tries = if count <= 1.0 { TRIES } else { 0 };
+            if let Some(drawn) =
+                (0..tries).map(error).find(|error| self.working.sides[i] * (error - bound) >= 0.0)
+            {
+                self.targets[i] = self.working.y[i] + (drawn - bound) / sharpness;
+                errors[i] = drawn.abs();
+                continue;
+            }
             let precision = Some(self.weights[i] / self.base_weights[i] / count)
                 .filter(|ratio| ratio.is_normal());
-            let sd = (self.variance / precision.unwrap_or(1.0)).sqrt();
+            let sd = (self.law.variance / precision.unwrap_or(1.0)).sqrt();
             let error = Truncated::new(bound, self.working.sides[i], sd);
             // The copies of a row have their own true values, whose mean varies less.
             let (drawn, share) = (error.quantile(rng.random()), count.max(1.0).sqrt().recip());
@@ -195,35 +209,11 @@ impl<'a> ScaleMixture<'a> {
         }
     }
 
-    /// A Metropolis step to a neighbour, with the scale that keeps the core as it is.
-    fn draw_tail(&mut self, errors: &[f64], rng: &mut ChaCha8Rng) {
-        let (heavier, threshold) = (rng.random::<bool>(), rng.random::<f64>().ln());
-        let proposed = if heavier { self.tail + 1 } else { self.tail.wrapping_sub(1) };
-        if proposed >= self.allowed {
-            return;
-        }
-        let width = |tail: usize| core_width(TAILS[tail].0.recip());
-        let variance = self.variance * (width(self.tail) / width(proposed)).powi(2);
-        let posterior = |tail: usize, variance: f64| {
-            let (density, precision) = (Density::new(TAILS[tail].0), variance.recip());
-            let of_block = |rows: Range<usize>| {
-                let counts = &self.counts[rows.clone()];
-                let kept = counts.iter().zip(&errors[rows]).filter(|row| *row.0 > 0.0);
-                density.log_sum(kept.map(|(&count, error)| (count, error * error * precision)))
-                    - counts.iter().sum::<f64>() * variance.ln() / 2.0
-            };
-            TAILS[tail].1.ln() + sum_over_rows(errors.len(), &self.working.control, of_block)
-        };
-        if posterior(proposed, variance) - posterior(self.tail, self.variance) > threshold {
-            (self.tail, self.variance) = (proposed, variance);
-        }
-    }
-
     /// Draws each row's precision, and adds its weight and count to the totals. Returns the sums of
     /// the counts and of the weighted squares, and whether any weight has changed.
     fn draw_weights(&mut self, errors: &[f64], rng: &mut ChaCha8Rng) -> (f64, f64, bool) {
         let (freedom, variance, shape) =
-            (self.freedom(), self.variance, (self.freedom() + 1.0) / 2.0);
+            (self.law.freedom(), self.law.variance, (self.law.freedom() + 1.0) / 2.0);
         let seed = if freedom.is_finite() { rng.random() } else { 0 };
         let (usual, totals) = (Gamma::new(shape, 1.0).ok(), &mut self.totals);
         let blocks = (self.weights.chunks_mut(ROW_BLOCK).enumerate())
@@ -263,10 +253,10 @@ fn stream(seed: u64, first: usize) -> ChaCha8Rng {
 
 impl Chain for ScaleMixture<'_> {
     fn regression(&self) -> Augmented<'_> {
-        Augmented { targets: &self.targets, weights: &self.weights, variance: self.variance }
+        Augmented { targets: &self.targets, weights: &self.weights, variance: self.law.variance }
     }
 
-    fn draw(&mut self, state: State<'_>, rng: &mut ChaCha8Rng) -> bool {
+    fn draw(&mut self, mut state: State<'_>, rng: &mut ChaCha8Rng) -> bool {
         let mut errors = self.working.remainder(&self.working.y, state.coefficients);
         let RowIntercepts { levels, groups, .. } = state.intercepts;
         in_row_blocks(&mut errors, &self.working.control, |first, errors| {
@@ -276,23 +266,28 @@ impl Chain for ScaleMixture<'_> {
                 *error = (*error - level - group) * sharpness;
             }
         });
+        let (working, counts, sharpness) = (self.working, &self.counts, &self.sharpness);
+        let rows = &mut Rows { working, counts, sharpness, errors: &mut errors };
+        self.law.draw_tail(rows, &mut state, rng);
+        if !working.sides.is_empty() {
+            self.law.draw_stretch(rows, &mut state, rng);
+        }
         let bounds = Vec::from_iter(censored_rows(self.working).map(|i| (i, errors[i])));
         bounds.iter().for_each(|&(i, bound)| errors[i] = (self.working.sides[i] * bound).max(0.0));
         self.draw_outliers(&errors, rng);
         self.draw_censored(&bounds, &mut errors, rng);
-        self.draw_tail(&errors, rng);
         let (size, squares, is_changed) = self.draw_weights(&errors, rng);
         // A flat prior on the SD keeps it from 0, where the features could fit any rows. With a few
         // rows it could drift without bound, so it ends at ten times that of the response.
         let shape = (size - 1.0).max(2.0) / 2.0;
         let drawn = squares / (2.0 * gamma(shape, rng));
-        self.variance = drawn.min(100.0).max(self.least_variance);
+        self.law.variance = drawn.min(100.0).max(self.least_variance);
 
         self.totals.sweeps += 1.0;
-        self.totals.variance += self.variance;
-        let log_sd = self.variance.ln() / 2.0 + core_width(self.freedom().recip()).ln();
+        self.totals.variance += self.law.variance;
+        let log_sd = self.law.variance.ln() / 2.0 + core_width(self.law.freedom().recip()).ln();
         axpy(1.0, &[log_sd, log_sd * log_sd], &mut self.totals.log_sds);
-        self.totals.tail += self.freedom().recip();
+        self.totals.tail += self.law.freedom().recip();
         is_changed || !bounds.is_empty()
     }
 
@@ -311,7 +306,7 @@ impl Chain for ScaleMixture<'_> {
             |i: usize| (self.targets[i] - fit[i] - intercepts.groups[i]) / relative_sd(i, 1.0);
         let errors = Vec::from_iter((0..fit.len()).map(error));
         let is_lost = |start: &mut StartingFit| {
-            start.is_better(working, self.variance, &errors, &self.full_counts)
+            start.is_better(working, self.law.variance, &errors, &self.full_counts)
         };
         if let Some(start) = self.start.take_if(is_lost) {
             self.full_counts = start.counts;
@@ -322,7 +317,7 @@ impl Chain for ScaleMixture<'_> {
         // The target of a bound with several copies is their mean, which hides their noise.
         let is_hidden = |i: usize| working.counts()[i] > MOST_COPIES;
         let is_seen =
-            self.variance > 4.0 * self.least_variance && !censored_rows(working).any(is_hidden);
+            self.law.variance > 4.0 * self.least_variance && !censored_rows(working).any(is_hidden);
         (self.noise, spreads) = match is_seen {
             true => rows.estimate(sd),
             false => (NoiseModel::default(), vec![1.0; fit.len()]),

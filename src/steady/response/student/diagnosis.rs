@@ -2,7 +2,8 @@
 
 use ndarray::Array1;
 
-use super::chain::core_width;
+use super::censoring::cutoff;
+use super::law::core_width;
 use super::mixture::two_models;
 use super::{LEAST_SCALE, MOST_TIED};
 use crate::data::sample::Sample;
@@ -41,7 +42,8 @@ fn diagnostics(fit: &FinalFit<'_, '_>) -> Diagnostics {
     let near = predictor.iter().zip(y).filter(|(fit, y)| (*fit - *y).abs() < unit);
     let rounding =
         10.0 * LEAST_SCALE * unit + 1e-14 * near.fold(0.0, |top: f64, row| top.max(row.0.abs()));
-    let bound = |sd: f64| (FLAG_CUTOFF * sd).max(rounding);
+    let cutoff = cutoff(working, FLAG_CUTOFF);
+    let bound = |sd: f64| (cutoff * sd).max(rounding);
 
     let residuals = Array1::from_iter(y.iter().zip(predictor).map(|(y, fit)| error(*y, *fit)));
     // A row may be an outlier in its own group, and none among all groups.
@@ -104,7 +106,8 @@ fn warnings(fit: &FinalFit<'_, '_>, diagnostics: &Diagnostics) -> Vec<Warning> {
         let feature = term.feature.filter(|_| term.knots.len() == 2 && ratio > OTHER_SIZE)?;
         Some(Warning::UnequalNoise { feature, ratio })
     });
-    let ratio = diagnostics.prediction_scale / (diagnostics.outlier_bounds.1 / FLAG_CUTOFF);
+    let ratio = diagnostics.prediction_scale
+        / (diagnostics.outlier_bounds.1 / cutoff(fit.working, FLAG_CUTOFF));
     let overfit =
         (ratio > OTHER_SIZE && tied.or(many).is_none()).then_some(Warning::Overfit { ratio });
     tied.into_iter().chain(many).chain(ranges).chain(overfit).chain(few_exact(fit)).collect()

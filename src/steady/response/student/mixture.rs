@@ -5,8 +5,8 @@ use std::f64::consts::FRAC_PI_2;
 
 use statrs::function::gamma::ln_gamma;
 
-use super::chain::core_width;
 use super::density::Density;
+use super::law::core_width;
 use super::regimes::{FEATURES, differences};
 use crate::data::sample::even_steps;
 use crate::linalg::dot;

@@ -6,9 +6,10 @@ mod censoring;
 mod chain;
 mod density;
 mod diagnosis;
+mod errors;
+mod law;
 mod mixture;
 mod regimes;
-pub(crate) mod remote;
 mod scedasticity;
 mod separation;
 mod stepwise;
@@ -27,6 +28,7 @@ use crate::report::warning::Warning;
 use crate::robust::univariate::{mad, normalized};
 use crate::steady::regression::{ActiveSet, Metric, times};
 use crate::steady::working::Working;
+pub(crate) use density::Density;
 
 /// In units of the response's spread, a smaller scale is an exact fit.
 const LEAST_SCALE: f64 = 1e-9;
@@ -69,7 +71,7 @@ impl Response for Student {
                 (truncated.mean(), truncated.information(), (side * size).max(0.0));
         }
         let freedom = TAIL_FREEDOM;
-        let width = chain::core_width(freedom.recip());
+        let width = law::core_width(freedom.recip());
         let share = freedom / (freedom + (width * size).powi(2));
         let weight = share * (1.0 + freedom.recip()) * (width / scale).powi(2);
         // The mean curvature of the loss is less than its mean weight, and it is the information.
@@ -92,7 +94,7 @@ impl Response for Student {
     }
 
     fn outlier_model<'a>(&self, working: &'a Working) -> Box<dyn OutlierModel + 'a> {
-        Box::new(trimming::Trimming { working, granularity: Granularity::of(working) })
+        Box::new(trimming::Trimming::new(working))
     }
 
     fn chain<'a>(&self, working: &'a Working, first: FirstFit<'_>) -> Box<dyn Chain + 'a> {
@@ -119,8 +121,7 @@ struct Granularity {
 impl Granularity {
     fn of(working: &Working) -> Self {
         // A bound is no value that a fit could pass through.
-        let exact =
-            (0..working.y.len()).filter(|&i| working.sides.get(i).is_none_or(|&side| side == 0.0));
+        let exact = (0..working.y.len()).filter(|&i| working.side(i) == 0.0);
         let (y, counts): (Vec<f64>, _) =
             exact.clone().map(|i| (working.y[i], working.counts()[i])).unzip();
         let ties = Ties::among(&y, &Sample::counted(exact.collect(), counts));

@@ -18,7 +18,7 @@ fn description_length(chosen: usize, candidates: usize, ratio: f64) -> f64 {
 /// What is fitted, under `weights` of `size` observations.
 pub(super) struct Targets<'a> {
     pub y: &'a [f64],
-    /// What the weighted sum of squares has beside those, where some are expected values.
+    /// What the weighted sum of squares has beside those, where some stand for bounds.
     pub hidden: f64,
     pub weights: &'a [f64],
     pub size: f64,

@@ -6,17 +6,18 @@
 
 use std::sync::Arc;
 
-use super::censoring::{self, Expected, Truncated, censored_rows};
+use super::censoring::{self, Linearized, Truncated, censored_rows};
+use super::errors::NormalErrors;
 use super::regimes::larger_regimes;
-use super::remote::fallen_rows;
 use super::{Granularity, LEAST_SCALE, Student, errors_and_precisions};
 use crate::data::ties::untied_scale;
 use crate::error::Result;
-use crate::linalg::{axpy, dot};
+use crate::linalg::dot;
 use crate::order::sort_by_value;
 use crate::robust::univariate::{Core, mad, median, normalized, quantile};
+use crate::steady::contamination::Contamination;
 use crate::steady::regression::{Coefficients, sum_of_squares, times};
-use crate::steady::response::{Candidate, Fitted, MAJORITY, OutlierModel};
+use crate::steady::response::{Candidate, Fitted, MAJORITY, OutlierModel, least_deviance};
 use crate::steady::working::Working;
 
 /// Rows within this many scales of the fit are kept.
@@ -28,8 +29,10 @@ const PER_ROW: (f64, f64) = (1.5, 1.0);
 const EXPLAINED_ROW: f64 = 7.0;
 
 pub(super) struct Trimming<'a> {
-    pub working: &'a Working,
-    pub granularity: Granularity,
+    working: &'a Working,
+    granularity: Granularity,
+    contamination: Contamination<'a>,
+    cutoff: f64,
 }
 
 impl OutlierModel for Trimming<'_> {
@@ -37,44 +40,62 @@ impl OutlierModel for Trimming<'_> {
         let working = self.working;
         let counts = times(working.counts(), trust);
         let size: f64 = counts.iter().sum();
-        let (expected, mut set, penalty) = Expected::stepwise(working, &counts, most)?;
+        let (near, mut set, complexity) = Linearized::stepwise(working, &counts, most)?;
         let (mut residuals, precisions) =
-            errors_and_precisions((working, &expected.y), &mut set, &counts);
+            errors_and_precisions((working, &near.y), &mut set, &near.counts);
+        let (fit, leverages) = (set.coefficients(), times(&set.leverages(), &precisions));
+        let linear = fit.linear(&working.design);
         // A bound is judged by how far the fit is on its wrong side.
         let mut excused = Vec::new();
         for i in censored_rows(working) {
-            let bound = residuals[i] + (working.y[i] - expected.y[i]) * precisions[i].sqrt();
-            residuals[i] = Truncated::new(bound, working.sides[i], expected.sd).plausible(i);
+            let bound = (working.y[i] - linear[i]) * precisions[i].sqrt();
+            residuals[i] = Truncated::new(bound, working.sides[i], near.sd).plausible(i);
             excused.push((i, (working.sides[i] * bound / residuals[i].abs()).max(0.0)));
         }
-        let (fit, leverages) = (set.coefficients(), times(&set.leverages(), &precisions));
-        let studentized = |i: usize| {
-            let variance = match trust[i] > 0.0 {
-                true => (1.0 - counts[i].min(1.0) * leverages[i]).max(0.05),
-                false => 1.0 + leverages[i].clamp(0.0, working.rules.most_leverage),
-            };
-            residuals[i].abs() / variance.sqrt()
+        let variance = |i: usize| match trust[i] > 0.0 {
+            true => (1.0 - near.counts[i].min(1.0) * leverages[i]).max(0.05),
+            false => 1.0 + leverages[i].clamp(0.0, working.rules.most_leverage),
         };
-        let mut sizes = Vec::from_iter((0..trust.len()).map(studentized));
+        let mut sizes =
+            Vec::from_iter((0..trust.len()).map(|i| residuals[i].abs() / variance(i).sqrt()));
 
         let shares = working.observations.shares();
-        let estimate = self.scale(&sizes, &shares, mad(&sizes, &normalized(counts), 0.0));
+        let sd = self.scale(&sizes, &shares, mad(&sizes, &normalized(counts), 0.0));
         // This widens the cutoff to Student's quantile, to first order.
         let spare = (size - fit.columns.len() as f64).max(1.0);
-        let estimate = estimate * (1.0 + (CUTOFF * CUTOFF + 1.0) / (4.0 * spare));
-        let scale = estimate
-            .max(quantile(sizes.iter().copied(), &shares, MAJORITY) / CUTOFF * (1.0 + 1e-9));
+        let widened = sd * (1.0 + (CUTOFF * CUTOFF + 1.0) / (4.0 * spare));
         // A fit that is beyond all bounds must not make outliers of the exact responses.
-        let scale =
-            scale.max(censoring::of_exact(working, &sizes, MAJORITY) / CUTOFF * (1.0 + 1e-9));
+        let of_majority = quantile(sizes.iter().copied(), &shares, MAJORITY)
+            .max(censoring::of_exact(working, &sizes, MAJORITY));
+        let scale = widened.max(of_majority / self.cutoff * (1.0 + 1e-9));
         excused.into_iter().for_each(|(i, share)| sizes[i] *= share);
-        let mut trust = Vec::from_iter(sizes.iter().map(|&size| f64::from(size <= CUTOFF * scale)));
-        fallen_rows(working, &fit.columns, (&trust, &residuals))
-            .into_iter()
-            .for_each(|i| trust[i] = 0.0);
-        let log_precisions = precisions.into_iter().map(f64::ln).collect();
-        let response = Arc::new(Student);
-        Ok(Candidate { response, fit, trust, residuals, log_precisions, scale, penalty })
+
+        let studentized = Vec::from_iter((0..trust.len()).map(|i| precisions[i] / variance(i)));
+        let sd = scale * sd / widened;
+        let verdict = self.contamination.judge(&NormalErrors {
+            working,
+            linear: &linear,
+            sd,
+            precisions: &studentized,
+        });
+        let mut trust =
+            Vec::from_iter(sizes.iter().map(|&size| f64::from(size <= self.cutoff * scale)));
+        verdict.in_blocks.iter().for_each(|&i| trust[i] = 0.0);
+        let log_precisions = Vec::from_iter(precisions.into_iter().map(f64::ln));
+        let exact = (0..trust.len()).filter(|&i| working.side(i) == 0.0);
+        let log_variances =
+            exact.map(|i| working.counts()[i] * (2.0 * sd.ln() - log_precisions[i]));
+        Ok(Candidate {
+            response: Arc::new(Student),
+            deviance: complexity + log_variances.sum::<f64>() - 2.0 * verdict.log_likelihood,
+            in_blocks: verdict.in_blocks,
+            fit,
+            trust,
+            residuals,
+            log_precisions,
+            scale,
+            complexity,
+        })
     }
 
     fn errors_about(&self, linear: &[f64], scale: f64, trust: &mut Vec<f64>) -> (Fitted, f64) {
@@ -89,17 +110,20 @@ impl OutlierModel for Trimming<'_> {
         let initial = mad(&sizes, &normalized(times(&shares, trust)), 0.0);
         let least = quantile(sizes.iter().copied(), &shares, MAJORITY) / CUTOFF * (1.0 + 1e-9);
         let scale = self.scale(&sizes, &shares, initial).max(least);
-        *trust = sizes.iter().map(|&size| f64::from(size <= CUTOFF * scale)).collect();
+        *trust = sizes.iter().map(|&size| f64::from(size <= self.cutoff * scale)).collect();
         (Arc::new(Student), scale)
     }
 
-    fn extend_trust(&self, _fit: &Candidate, linear: &[f64], trust: &mut Vec<f64>) {
-        let columns = Vec::from_iter(0..self.working.design.columns());
-        let (mut errors, unit) = (self.working.y.clone(), self.working.y_units.scale);
-        axpy(-unit.recip(), linear, &mut errors);
-        fallen_rows(self.working, &columns, (trust, &errors))
-            .into_iter()
-            .for_each(|i| trust[i] = 0.0);
+    fn extend_trust(&self, fit: &Candidate, linear: &[f64], trust: &mut Vec<f64>) {
+        let (working, precisions) = (self.working, &self.working.observations.precisions);
+        let verdict =
+            self.contamination.judge(&NormalErrors { working, linear, sd: fit.scale, precisions });
+        verdict.in_blocks.into_iter().for_each(|i| trust[i] = 0.0);
+    }
+
+    /// The cutoff decides the steps, and their deviance may rise on the way.
+    fn is_progress(&self, _before: &Candidate, _after: &Candidate) -> bool {
+        true
     }
 
     fn further_subsets(&self, best: &Candidate) -> Vec<Vec<f64>> {
@@ -107,6 +131,9 @@ impl OutlierModel for Trimming<'_> {
     }
 
     fn best(&self, candidates: &[Candidate]) -> usize {
+        if !self.working.sides.is_empty() || !self.working.rules.tournament {
+            return least_deviance(candidates);
+        }
         let mut order = Vec::from_iter(0..candidates.len());
         sort_by_value(&mut order, |&at| -(1e4 * self.kept(&candidates[at])).round());
         let better = |best: usize, at: usize| match self.beats(&candidates[at], &candidates[best]) {
@@ -117,7 +144,16 @@ impl OutlierModel for Trimming<'_> {
     }
 }
 
-impl Trimming<'_> {
+impl<'a> Trimming<'a> {
+    pub fn new(working: &'a Working) -> Self {
+        Self {
+            working,
+            granularity: Granularity::of(working),
+            contamination: Contamination::new(working),
+            cutoff: censoring::cutoff(working, CUTOFF),
+        }
+    }
+
     fn scale(&self, sizes: &[f64], shares: &[f64], initial: f64) -> f64 {
         let Granularity { ties, resolution } = self.granularity;
         let untied = ties
@@ -141,20 +177,14 @@ impl Trimming<'_> {
             // Otherwise a fit would gain by leaning on filled values, which shrinks their rows' errors.
             let rows = candidate.log_precisions.iter().zip(&common);
             let for_imprecision = -rows.map(|(log, count)| count * log).sum::<f64>();
-            match self.working.sides.is_empty() {
-                true => size * variance.max(LEAST_SCALE.powi(2)).ln() + for_imprecision,
-                false => {
-                    censoring::deviance(self.working, &candidate.fit, &common, variance.sqrt())
-                        + size * (size / spare).ln()
-                }
-            }
+            size * variance.max(LEAST_SCALE.powi(2)).ln() + for_imprecision
         };
         let dropped = (self.kept(fuller) - self.kept(trimmed)).max(0.0);
         // Further features may be there for the further rows, and pay for themselves.
-        let dearer = trimmed.penalty - fuller.penalty;
+        let dearer = trimmed.complexity - fuller.complexity;
         let features = dearer.max((dearer + EXPLAINED_ROW * dropped).min(0.0));
         // The more freedom a fit has per row, the more it gains by choosing its rows.
-        let near = PER_ROW.0 + 2.0 * (trimmed.penalty + MARGIN) / size;
+        let near = PER_ROW.0 + 2.0 * (trimmed.complexity + MARGIN) / size;
         let nearness = self.nearness(trimmed, fuller, &common);
         let of_row = |i: usize| {
             (fuller.trust[i] - trimmed.trust[i])

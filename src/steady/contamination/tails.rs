@@ -1,19 +1,17 @@
 //! Which far responses are a long tail, and which are outliers: a two-groups model (Efron 2008).
 //!
 //! The *surprise* of a response is minus the log of the probability of one as far out on its side, so
-//! that under the family's law it is exponential. Regular rows may have a generalized Pareto tail in it
+//! that under the density `f` it is exponential. Regular rows may have a generalized Pareto tail in it
 //! (Pickands 1975), and outliers are spread widely over its logarithm. The many near rows show how
 //! long the tail is. So a skewed response keeps its largest values, and with them its mean.
 
-use std::f64::consts::TAU;
-
-use super::HUGE;
-use super::law::{is_of_counts, tilt};
-use crate::data::distribution::Distribution;
-use crate::data::probability::normal_hazard;
+use super::rounded;
+use crate::linalg::dot;
+use crate::steady::response::MAJORITY;
+use crate::steady::working::Working;
 
 /// The surprise from which a tail may be longer, and that from which a row may be an outlier.
-pub(super) const TAIL: f64 = 3.0;
+const TAIL: f64 = 3.0;
 pub(super) const SUSPECT: f64 = 5.0;
 /// The shapes of the tail, each with the log-likelihood that it has to gain. The last is the longest
 /// with a finite variance.
@@ -26,40 +24,27 @@ const ANY_OUTLIERS: f64 = 2.0;
 
 /// A response that is some way from its mean.
 #[derive(Clone, Copy)]
-pub(super) struct Extreme {
+pub(crate) struct Extreme {
+    /// Whether it is above that mean.
+    pub is_high: bool,
     pub surprise: f64,
     /// By how much the next count on its side is more surprising.
-    width: f64,
+    pub width: f64,
     /// The surprise less the half deviance, which is precise also where both are huge.
-    excess: f64,
+    pub excess: f64,
 }
 
 impl Extreme {
-    /// By the saddlepoint tail of Barndorff-Nielsen (1986), with Daniels's (1987) form for counts.
-    pub fn new(law: Distribution, y: f64, eta: f64, half_deviance: f64) -> Self {
-        if y == 0.0 {
-            return Self { surprise: half_deviance, width: HUGE, excess: 0.0 };
-        }
-        let (mean, root) = (law.mean(eta, 1.0), (2.0 * half_deviance).sqrt());
-        let slope = tilt(law, y, mean).abs();
-        let (slope, width) = match is_of_counts(law) {
-            true => {
-                // The probability of the count `k + 1` over that of `k`.
-                let square = law.variance_terms(1.0).1;
-                let ratio = |k: f64| mean / (1.0 + square * mean) * (1.0 + square * k) / (k + 1.0);
-                let fall = if y > mean { -ratio(y).ln() } else { ratio((y - 1.0).max(0.0)).ln() };
-                (-(-slope).exp_m1(), fall.max(1e-3))
-            }
-            false => (slope, 1e-3),
-        };
-        let wald = slope * law.moments(y.ln(), 1.0).variance.sqrt();
-        let shift = ((wald / root).ln() / root).max(-root).min(root);
-        let excess = shift * (root + shift / 2.0) + (TAU.sqrt() * normal_hazard(root + shift)).ln();
-        Self { surprise: half_deviance + excess, width, excess }
+    /// The width of a continuous response.
+    pub const NARROW: f64 = 1e-3;
+
+    /// A response that stands for its whole tail, as the count 0 and a bound do.
+    pub fn whole_tail(is_high: bool, half_deviance: f64) -> Self {
+        Self { is_high, surprise: half_deviance, width: 1e100, excess: 0.0 }
     }
 
     /// As if it were at least this surprising.
-    pub fn at_least(self, surprise: f64) -> Self {
+    pub(super) fn at_least(self, surprise: f64) -> Self {
         Self { surprise: self.surprise.max(surprise), ..self }
     }
 
@@ -70,7 +55,7 @@ impl Extreme {
     }
 
     /// For a tail of this `length`.
-    pub fn as_regular(self, length: f64) -> f64 {
+    pub(super) fn as_regular(self, length: f64) -> f64 {
         let (near, far) = (self.surprise.min(TAIL), (self.surprise - TAIL).max(0.0));
         let inside = self.width.min(TAIL - near);
         let scale = 1.0 / (1.0 - length / 2.0);
@@ -81,7 +66,7 @@ impl Extreme {
         self.log_likelihood(-near - fall(0.0, far), inside + fall(far, self.width - inside))
     }
 
-    pub fn as_outlier(self) -> f64 {
+    pub(super) fn as_outlier(self) -> f64 {
         if self.surprise <= SUSPECT {
             return f64::NEG_INFINITY;
         }
@@ -90,6 +75,55 @@ impl Extreme {
             (self.width / self.surprise).ln_1p() / SPREAD,
         );
         self.log_likelihood(depth.ln_1p() - depth, more - (more / (1.0 + depth)).ln_1p())
+    }
+}
+
+/// The rows as they are judged one by one.
+pub(super) struct Singles {
+    /// By row.
+    pub trust: Vec<f64>,
+    fits: Vec<f64>,
+    pub log_likelihood: f64,
+    /// That of a trusted row, on average.
+    pub usual: f64,
+}
+
+impl Singles {
+    /// Among the rows that have these `counts`. The `misfits` are their half deviances.
+    pub fn new(
+        working: &Working,
+        misfits: &[f64],
+        extremes: &[(usize, Extreme)],
+        counts: &[f64],
+    ) -> Self {
+        let size: f64 = counts.iter().sum();
+        let mut trust = vec![1.0; misfits.len()];
+        let mut fits = Vec::from_iter(misfits.iter().map(|misfit| -misfit));
+        let mut outlying = 1.0 - size / working.size();
+        let mut rate = 0.0;
+        for is_high in [true, false] {
+            let on_side = || extremes.iter().filter(|row| row.1.is_high == is_high);
+            let side = Vec::from_iter(on_side().map(|&(i, extreme)| (extreme, counts[i])));
+            let (found, share) = two_groups(&side, size, (1.0 - MAJORITY - outlying).max(0.01));
+            // A low count can pull the fit only so far, so there is little to lose by trusting it.
+            let is_tail = !is_high && !working.response.has_scale() && thins_out(&side, size);
+            let reach = if is_tail { working.rules.low_tail * SUSPECT } else { 0.0 };
+            for (&(i, extreme), (of_row, fit)) in on_side().zip(found) {
+                trust[i] = if extreme.surprise <= reach { 1.0 } else { rounded(of_row) };
+                fits[i] = fit;
+            }
+            outlying += share;
+            rate += share;
+        }
+        let trusted =
+            (0..fits.len()).filter(|&i| trust[i] > 0.0).map(|i| counts[i] * trust[i] * fits[i]);
+        let usual = trusted.sum::<f64>() / dot(&trust, counts).max(f64::MIN_POSITIVE);
+        Self { log_likelihood: dot(&fits, counts) + size * (-rate).ln_1p(), usual, trust, fits }
+    }
+
+    /// What the log-likelihood has of one row. An outlier also costs the others about 1, by raising the rate.
+    pub fn without_block(&self, i: usize) -> f64 {
+        self.fits[i] - (1.0 - self.trust[i])
     }
 }
 
@@ -134,9 +168,9 @@ pub(super) fn two_groups(
     best.map_or((Vec::new(), 0.0), |best| (best.1, best.2))
 }
 
-/// If far more of `size` rows are just suspect than their law allows, and they thin out from there: the
-/// surprise up to which they are a tail that the fit has yet to take in. Otherwise 0.
-pub(super) fn steady_reach(extremes: &[(Extreme, f64)], size: f64) -> f64 {
+/// If far more of `size` rows are just suspect than their law allows, and they thin out from there, they
+/// are a tail that the fit has yet to take in.
+fn thins_out(extremes: &[(Extreme, f64)], size: f64) -> bool {
     let octave = |from: f64| -> f64 {
         extremes
             .iter()
@@ -145,6 +179,5 @@ pub(super) fn steady_reach(extremes: &[(Extreme, f64)], size: f64) -> f64 {
             .sum()
     };
     let (near, next) = (octave(SUSPECT), octave(2.0 * SUSPECT));
-    let is_steady = near > 1.5 * size * (-SUSPECT).exp() + 2.0 && 2.0 * near > next;
-    if is_steady { 8.0 * SUSPECT } else { 0.0 }
+    near > 1.5 * size * (-SUSPECT).exp() + 2.0 && 2.0 * near > next
 }
