@@ -174,6 +174,7 @@ fn selection(found: &Findings, data: &Dataset<'_>, is_straight: bool) -> Selecti
         filled_cells: 0,
         censored_rows: (0..data.y.len()).filter(|&row| data.side_of(row) != 0.0).count(),
         error_freedom: found.error_freedom,
+        is_short_above: (found.error_skew != 0.0).then_some(found.error_skew > 0.0),
         prediction_covariance: found.prediction_covariance.as_ref().map(nested),
         predictive_distribution: found
             .predictive

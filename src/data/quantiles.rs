@@ -17,6 +17,19 @@ const MOST_COUNT: f64 = 1e8;
 /// A Tweedie sum of more gamma variables than this is as good as one.
 const MOST_PARTS: f64 = 40.0;
 
+/// Of the log of an exponential variable: its median, and the SD of a normal one with the same quartiles.
+pub(crate) const EXTREME_VALUE_MEDIAN: f64 = -0.366_512_920_581_664_3;
+pub(crate) const EXTREME_VALUE_WIDTH: f64 = 1.165_721;
+
+/// In that SD and from that median, the values with the probability `tail` below and above them. The short
+/// tail is on this `side`.
+pub(crate) fn extreme_value_quantiles(tail: f64, side: f64) -> [f64; 2] {
+    let hazards = [-(-tail).ln_1p(), -tail.ln()];
+    let [low, high] =
+        hazards.map(|hazard| (hazard.ln() - EXTREME_VALUE_MEDIAN) / EXTREME_VALUE_WIDTH);
+    if side > 0.0 { [low, high] } else { [-high, -low] }
+}
+
 /// The standard normal value with the probability `tail` above it.
 pub(crate) fn normal_quantile(tail: f64) -> f64 {
     SQRT_2 * erfc_inv(2.0 * tail)

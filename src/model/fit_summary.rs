@@ -73,6 +73,9 @@ pub(crate) struct Selection {
     pub censored_rows: usize,
     #[serde(with = "extended")]
     pub error_freedom: f64,
+    /// If the errors have an extreme-value distribution, whether their short tail is the upper one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub is_short_above: Option<bool>,
     #[serde(with = "extended")]
     pub prediction_covariance: Option<Vec<Vec<f64>>>,
     pub predictive_distribution: Option<Distribution>,

@@ -18,7 +18,9 @@ use super::fit_summary::Errors;
 use super::prediction::Prediction;
 use crate::data::distribution::Distribution;
 use crate::data::estimate::representable;
-use crate::data::quantiles::{normal_quantile, response_quantile, student_quantile};
+use crate::data::quantiles::{
+    extreme_value_quantiles, normal_quantile, response_quantile, student_quantile,
+};
 use crate::error::{Error, Result, require};
 
 impl Model {
@@ -83,6 +85,9 @@ impl Model {
         match (self.contents.selection(), &errors.covariance) {
             (Some(selection), _) => match &selection.prediction_covariance {
                 Some(matrix) => self.root_of_form(matrix, block),
+                None if errors.residual_sd > 0.0 && selection.censored_rows > 0 => {
+                    constant(errors.prediction_scale.max(errors.residual_sd))
+                }
                 // The rounding errors of an exact fit must not fall outside its intervals.
                 None => constant(errors.prediction_scale.max(errors.outlier_bounds[1] / 3.0)),
             },
@@ -151,14 +156,18 @@ impl Prediction<'_> {
         let (quantile, tails) = (model.quantile(level)?, model.tail_factor(level));
         // The bounds lie about the middle of the residuals, which a quantile's fit is not at.
         let [low, high] = errors.outlier_bounds;
-        let shift = if low == -high { 0.0 } else { f64::midpoint(low, high) };
+        let skew = model.contents.selection().and_then(|selection| selection.is_short_above);
+        let shift = if low == -high || skew.is_some() { 0.0 } else { f64::midpoint(low, high) };
+        let quantiles = skew.map_or([-quantile, quantile], |is_short_above| {
+            extreme_value_quantiles((1.0 - level) / 2.0, if is_short_above { 1.0 } else { -1.0 })
+        });
         model.by_row(&self.input, |block| {
             let (spreads, noise) = (model.spreads(errors, block), block.relative_noise(linear));
             let imputation = block.imputation_sds();
             let limits = |(place, row): (usize, usize)| {
                 let sd = (spreads[place] * tails * noise[place]).hypot(imputation[place]);
-                let (centre, margin) = (linear[row] + shift, representable(quantile * sd));
-                [-margin, margin].map(|margin| model.to_response(representable(centre + margin)))
+                let margins = quantiles.map(|quantile| representable(quantile * sd));
+                margins.map(|margin| model.to_response(representable(linear[row] + shift + margin)))
             };
             block.rows.clone().enumerate().map(limits).collect()
         })

@@ -91,15 +91,16 @@ fn log_likelihood(data: &Dataset<'_>, rows: &Observations, scale: Scale, fit: &G
     let (y, shares) = (&rows.sample().gather(data.y), rows.shares());
     let middle = median(y, &shares);
     let spread = (2.0 * mad(y, &shares, middle)).max(fit.scale / scale.slope(middle) / 2.0);
-    let errors = Density::new(5.0);
+    let errors = Density::student(5.0);
     let at = |unit: f64| {
         let of_row = |i: usize| {
             let (y, side, unit) =
                 (y[i], data.side_of(rows.rows[i]), unit / rows.precisions[i].sqrt());
             let residual = scale.apply(y) - fit.predictor[i];
             if side != 0.0 {
-                let margin = -side * residual / unit;
-                return ((1.0 - ARBITRARY) * errors.below(margin) + ARBITRARY / 2.0).ln();
+                return ((1.0 - ARBITRARY) * errors.beyond(side, residual / unit)
+                    + ARBITRARY / 2.0)
+                    .ln();
             }
             // The densities of a t distribution with 5 degrees of freedom, and of a Cauchy.
             let regular =

@@ -74,6 +74,7 @@ pub(crate) struct Findings {
     pub inclusion_probabilities: Vec<f64>,
     pub prediction_covariance: Option<Array2<f64>>,
     pub error_freedom: f64,
+    pub error_skew: f64,
     pub held_out_log_loss: Option<f64>,
     pub diagnostics: Diagnostics,
     pub warnings: Vec<Warning>,
@@ -299,6 +300,7 @@ impl Findings {
             inclusion_probabilities: inclusion,
             prediction_covariance: of_prediction.map(leading),
             error_freedom: average.tail.recip(),
+            error_skew: average.skew,
             held_out_log_loss,
             kept: Kept::new(analysis, &draws, size, spreads),
             predictors: vec![PredictorFindings {

@@ -48,6 +48,7 @@ impl Chain for KnownNoise<'_> {
             noise_deviance: self.0.size(),
             means: None,
             tail: 0.0,
+            skew: 0.0,
             core_sd: 1.0,
             noise: NoiseModel::default(),
         }

@@ -319,6 +319,8 @@ pub(crate) struct Average {
     pub nuisance: Vec<f64>,
     /// One over the errors' degrees of freedom.
     pub tail: f64,
+    /// The side of their short tail if they are skewed, and otherwise 0.
+    pub skew: f64,
     /// The SD of the normal distribution that their core looks like: 0 for an exact fit, and 1
     /// without a scale.
     pub core_sd: f64,

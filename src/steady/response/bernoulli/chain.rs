@@ -229,6 +229,7 @@ impl Chain for PolyaGamma<'_> {
             means: Some([means, offsets]),
             nuisance: Vec::new(),
             tail: 0.0,
+            skew: 0.0,
             core_sd: 1.0,
             noise: NoiseModel::default(),
         }

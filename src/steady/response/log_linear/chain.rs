@@ -182,6 +182,7 @@ impl Chain for Laplace<'_> {
             trust: self.trust.clone(),
             nuisance: Vec::new(),
             tail: 0.0,
+            skew: 0.0,
             core_sd: 1.0,
             noise: NoiseModel::default(),
         }

@@ -1,11 +1,13 @@
 //! What a finished regression says about its rows, and the faults that only amounts can have.
 
 use ndarray::Array1;
+use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::censoring::cutoff;
 use super::law::core_width;
 use super::mixture::two_models;
 use super::{LEAST_SCALE, MOST_TIED};
+use crate::data::quantiles::extreme_value_quantiles;
 use crate::data::sample::Sample;
 use crate::data::ties::untied_scale;
 use crate::family::interface::Resistance;
@@ -42,15 +44,16 @@ fn diagnostics(fit: &FinalFit<'_, '_>) -> Diagnostics {
     let near = predictor.iter().zip(y).filter(|(fit, y)| (*fit - *y).abs() < unit);
     let rounding =
         10.0 * LEAST_SCALE * unit + 1e-14 * near.fold(0.0, |top: f64, row| top.max(row.0.abs()));
-    let cutoff = cutoff(working, FLAG_CUTOFF);
-    let bound = |sd: f64| (cutoff * sd).max(rounding);
+    let [low, high] = flag_cutoffs(fit);
+    let bounds = |sd: f64| ((low * sd).min(-rounding), (high * sd).max(rounding));
 
     let residuals = Array1::from_iter(y.iter().zip(predictor).map(|(y, fit)| error(*y, *fit)));
     // A row may be an outlier in its own group, and none among all groups.
     let is_outlier = |row: usize| {
         let shared =
             if fit.trust[row].is_some_and(|trust| trust < DOUBTED) { 0.0 } else { between };
-        residuals[row].abs() > bound((within * spreads[row]).hypot(shared))
+        let (low, high) = bounds((within * spreads[row]).hypot(shared));
+        !(low..=high).contains(&residuals[row])
     };
     let outliers = Array1::from_shape_fn(y.len(), is_outlier);
     let mut weights = fit.trust_given(&outliers);
@@ -68,13 +71,23 @@ fn diagnostics(fit: &FinalFit<'_, '_>) -> Diagnostics {
         residuals,
         weights,
         outliers,
-        outlier_bounds: (-bound(sd), bound(sd)),
+        outlier_bounds: bounds(sd),
         residual_sd: sd,
         prediction_scale: held_out_scale(fit, sd),
         degrees_of_freedom: fit.freedom,
         sample_size: context.whole.size,
         covariance: None,
     }
+}
+
+/// In SDs, the residuals beyond which a row is flagged. The long tail of skewed errors reaches farther.
+fn flag_cutoffs(fit: &FinalFit<'_, '_>) -> [f64; 2] {
+    let usual = cutoff(fit.working, FLAG_CUTOFF);
+    if fit.average.skew == 0.0 {
+        return [-usual, usual];
+    }
+    let [low, high] = extreme_value_quantiles(Normal::standard().sf(usual), fit.average.skew);
+    [low.min(-FLAG_CUTOFF), high.max(FLAG_CUTOFF)]
 }
 
 fn error(y: f64, fit: f64) -> f64 {
@@ -106,8 +119,8 @@ fn warnings(fit: &FinalFit<'_, '_>, diagnostics: &Diagnostics) -> Vec<Warning> {
         let feature = term.feature.filter(|_| term.knots.len() == 2 && ratio > OTHER_SIZE)?;
         Some(Warning::UnequalNoise { feature, ratio })
     });
-    let ratio = diagnostics.prediction_scale
-        / (diagnostics.outlier_bounds.1 / cutoff(fit.working, FLAG_CUTOFF));
+    let ratio =
+        diagnostics.prediction_scale / (diagnostics.outlier_bounds.1 / flag_cutoffs(fit)[1]);
     let overfit =
         (ratio > OTHER_SIZE && tied.or(many).is_none()).then_some(Warning::Overfit { ratio });
     tied.into_iter().chain(many).chain(ranges).chain(overfit).chain(few_exact(fit)).collect()

@@ -52,8 +52,8 @@ pub(super) fn two_models(fit: &FinalFit<'_, '_>) -> Option<Warning> {
         shares: normalized(by_row(&|i| working.counts()[i])),
     };
     let scales = by_row(&|i| fit.spreads[working.observations.rows[i]] / core_width(average.tail));
-    let density = Density::new(average.tail.recip());
-    let single = |(error, scale): (&f64, &f64)| density.log((error / scale).powi(2)) - scale.ln();
+    let density = Density::student(average.tail.recip());
+    let single = |(error, scale): (&f64, &f64)| density.log(error / scale) - scale.ln();
     let single = dot(&Vec::from_iter(rows.errors.iter().zip(&scales).map(single)), &rows.shares);
     // A shrunk fit leaves a slope in the errors, which takes no second line.
     let variance = dot(&rows.squares(&rows.shares), &rows.shares);

@@ -1,6 +1,6 @@
 //! Amounts. The errors are Student's t with unknown degrees of freedom (Lange, Little and Taylor
 //! 1989), whose scale may vary by row, and some rows are arbitrary (Box and Tiao 1968). Some
-//! responses may be only bounds.
+//! responses may be only bounds, and the errors may then be skewed.
 
 mod censoring;
 mod chain;
@@ -14,6 +14,7 @@ mod scedasticity;
 mod separation;
 mod stepwise;
 mod trimming;
+mod weibull;
 
 use ndarray::Array1;
 

@@ -1,19 +1,21 @@
 //! Student's t as a scale mixture of normal distributions (Geweke 1993). Each sweep draws which rows
 //! are outliers, the degrees of freedom, a precision for each other row, and the scale.
 
+mod bounds;
+
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use rand_distr::{Distribution, Gamma, StandardNormal, StudentT};
+use rand_distr::{Distribution, Gamma};
 
-use super::censoring::{Linearized, Truncated, censored_rows, cutoff};
-use super::density::Density;
+use super::censoring::{Linearized, censored_rows, cutoff};
 use super::errors::NormalErrors;
 use super::law::{Law, Rows, core_width};
 use super::scedasticity::Scedasticity;
 use super::separation::StartingFit;
-use super::{Granularity, LEAST_SCALE, Student, errors_and_precisions};
+use super::{Granularity, LEAST_SCALE, Student, errors_and_precisions, weibull};
 use crate::data::dataset::within_bound;
 use crate::linalg::{axpy, dot};
 use crate::model::noise::NoiseModel;
@@ -22,6 +24,7 @@ use crate::steady::regression::passes::{ROW_BLOCK, in_row_blocks};
 use crate::steady::regression::{Coefficients, Metric, sum_of_squares, times};
 use crate::steady::response::{Augmented, Average, Chain, FirstFit, RowIntercepts, State, gamma};
 use crate::steady::working::Working;
+use bounds::NearestNormal;
 
 /// An outlier is as likely as a normal error of this many SDs, wherever it is. Were that learnt, a
 /// long tail would pass for a crowd of outliers (Hennig 2004).
@@ -30,8 +33,6 @@ const OUTLIER_DISTANCE: f64 = 4.0;
 const FARTHEST_REGULAR: f64 = 8.0;
 /// The noise is taken to be constant if a censored row counts for more than this.
 const MOST_COPIES: f64 = 2.0;
-/// The draws that may miss a bound, before its value is drawn given its last precision.
-const TRIES: usize = 6;
 /// The warm-up goes on while a stage changes the log of the variance by this much.
 const UNSETTLED: f64 = 0.2;
 
@@ -61,8 +62,8 @@ pub(super) struct ScaleMixture<'a> {
 struct Totals {
     sweeps: f64,
     variance: f64,
-    /// Of the log of the SD, and of its square.
-    log_sds: [f64; 2],
+    /// Of the nearest normal errors: their offset, the log of their SD, and the square of that.
+    normal: [f64; 3],
     tail: f64,
     weights: Vec<f64>,
     counts: Vec<f64>,
@@ -74,7 +75,7 @@ impl Totals {
         Self {
             sweeps: 0.0,
             variance: 0.0,
-            log_sds: [0.0; 2],
+            normal: [0.0; 3],
             tail: 0.0,
             weights: zeros.clone(),
             counts: zeros,
@@ -100,9 +101,12 @@ impl<'a> ScaleMixture<'a> {
             true => sum_of_squares(&errors, &counts) / spare,
             false => near.sd.powi(2),
         };
-        for i in censored_rows(working) {
-            errors[i] = (within_bound(linear[i], working.y[i], working.sides[i]) - linear[i])
-                * precisions[i].sqrt();
+        let sharpness = Vec::from_iter(precisions.iter().map(|precision| precision.sqrt()));
+        let bounds = Vec::from_iter(
+            censored_rows(working).map(|i| (i, (working.y[i] - linear[i]) * sharpness[i])),
+        );
+        for &(i, bound) in &bounds {
+            errors[i] = within_bound(0.0, bound, working.sides[i]);
         }
 
         let Granularity { ties, resolution } = Granularity::of(working);
@@ -112,17 +116,22 @@ impl<'a> ScaleMixture<'a> {
         // With heavier tails, a constant through the tied rows would have an unbounded likelihood.
         let least = ties.map_or(0.0, |ties| 3.0 * ties.share / (1.0 - ties.share));
         let variance = variance.max(least_variance);
-        let law = Law::new(working, &errors, variance, least);
         let rows =
             NormalErrors { working, linear: &linear, sd: variance.sqrt(), precisions: &precisions };
         let in_blocks = Contamination::new(working).judge(&rows).in_blocks;
         let start = StartingFit { counts: counts.clone(), errors, variance };
+        let full_counts = start.full_counts(working, &in_blocks);
+        let mut errors = Cow::from(&start.errors);
+        bounds.iter().for_each(|&(i, bound)| errors.to_mut()[i] = bound);
+        let rows = Rows { working, counts: &full_counts, sharpness: &sharpness, errors: &errors };
+        let (law, shift) = Law::new(&rows, &linear, variance, least);
+        near.y.iter_mut().for_each(|y| *y += shift);
         Self {
             working,
             targets: near.y,
-            full_counts: start.full_counts(working, &in_blocks),
+            full_counts,
             start: Some(start),
-            sharpness: precisions.iter().map(|precision| precision.sqrt()).collect(),
+            sharpness,
             weights: times(&near.counts, &precisions),
             base_weights: precisions,
             totals: Totals::new(counts.len()),
@@ -135,16 +144,30 @@ impl<'a> ScaleMixture<'a> {
         }
     }
 
+    /// Changes the distribution of the `errors`, and with it them and the coefficients.
+    fn draw_law(&mut self, errors: &mut Vec<f64>, state: &mut State<'_>, rng: &mut ChaCha8Rng) {
+        let (working, counts, sharpness) = (self.working, &self.counts, &self.sharpness);
+        let shift = self.law.draw_tail(&Rows { working, counts, sharpness, errors }, rng);
+        if working.sides.is_empty() {
+            return;
+        }
+        axpy(-shift, sharpness, errors);
+        state.coefficients.values.iter_mut().take(1).for_each(|intercept| *intercept += shift);
+        let rows = Rows { working, counts, sharpness, errors };
+        if let Some(stretched) = self.law.draw_stretch(&rows, state, rng) {
+            *errors = stretched;
+        }
+    }
+
     fn draw_outliers(&mut self, errors: &[f64], rng: &mut ChaCha8Rng) {
-        let (density, sd) = (Density::new(self.law.freedom()), self.law.variance.sqrt());
+        let (density, sd) = (self.law.density(), self.law.variance.sqrt());
         let outlier = -self.outlier_distance.powi(2) / 2.0;
         let draw = |first: usize, counts: &mut [f64], rng: &mut ChaCha8Rng| {
             let rows = self.full_counts[first..].iter().zip(&errors[first..]);
             for (count, (full, error)) in counts.iter_mut().zip(rows) {
                 // Within two scales the chance is negligible, and not worth a logarithm.
-                let odds = |square: f64| (outlier - density.log(square)).exp();
-                let beats =
-                    |drawn: f64| *full == 0.0 || drawn * (1.0 + odds((error / sd).powi(2))) >= 1.0;
+                let odds = || (outlier - density.log(error / sd)).exp();
+                let beats = |drawn: f64| *full == 0.0 || drawn * (1.0 + odds()) >= 1.0;
                 let is_outlier = error.abs() > 2.0 * sd && beats(rng.random());
                 *count = if is_outlier { 0.0 } else { *full };
             }
@@ -158,62 +181,12 @@ impl<'a> ScaleMixture<'a> {
         });
     }
 
-    /// Given the `bounds` on the errors. Puts the size of each drawn one in `errors`.
-    fn draw_censored(&mut self, bounds: &[(usize, f64)], errors: &mut [f64], rng: &mut ChaCha8Rng) {
-        let unbounded =
-            StudentT::new(self.law.freedom()).ok().filter(|_| self.law.freedom().is_finite());
-        for &(i, bound) in bounds {
-            let (count, sharpness) = (self.counts[i], self.sharpness[i]);
-            // Most bounds are met by one of a few errors from the whole distribution.
-            let error = |_| {
-                self.law.variance.sqrt()
-                    * match unbounded {
-                        Some(law) => law.sample(rng),
-                        None => rng.sample(StandardNormal),
-                    }
-            };
-            let tries = if count <= 1.0 { TRIES } else { 0 };
-            if let Some(drawn) =
-                (0..tries).map(error).find(|error| self.working.sides[i] * (error - bound) >= 0.0)
-            {
-                self.targets[i] = self.working.y[i] + (drawn - bound) / sharpness;
-                errors[i] = drawn.abs();
-                continue;
-            }
-            let precision = Some(self.weights[i] / self.base_weights[i] / count)
-                .filter(|ratio| ratio.is_normal());
-            let sd = (self.law.variance / precision.unwrap_or(1.0)).sqrt();
-            let error = Truncated::new(bound, self.working.sides[i], sd);
-            // The copies of a row have their own true values, whose mean varies less.
-            let (drawn, share) = (error.quantile(rng.random()), count.max(1.0).sqrt().recip());
-            let of_copies = |mean: f64, drawn: f64| mean + share * (drawn - mean);
-            self.targets[i] =
-                self.working.y[i] + (of_copies(error.mean(), drawn) - bound) / sharpness;
-            errors[i] = of_copies(error.mean_square(), drawn * drawn).max(0.0).sqrt();
-        }
-    }
-
-    /// Gives each censored row the target and the weight that stand for its likelihood near the `fit`.
-    fn linearize(&self, average: &mut Average, intercepts: RowIntercepts<'_>, doubt: f64) {
-        let working = self.working;
-        for i in censored_rows(working) {
-            let fit = average.fit[i] + intercepts.levels[i] + intercepts.groups[i];
-            let sd = average.variance.sqrt() * core_width(average.tail) / self.sharpness[i];
-            let error = Truncated::new(working.y[i] - fit, working.sides[i], sd);
-            average.nuisance.resize(working.y.len(), 0.0);
-            average.nuisance[i] = average.weights[i] * error.drift() * doubt;
-            average.targets[i] = fit + error.mean() / error.information();
-            average.weights[i] *= error.information();
-            average.noise_deviance -=
-                average.trust[i] * working.counts()[i] * (1.0 - error.information());
-        }
-    }
-
     /// Draws each row's precision, and adds its weight and count to the totals. Returns the sums of
     /// the counts and of the weighted squares, and whether any weight has changed.
     fn draw_weights(&mut self, errors: &[f64], rng: &mut ChaCha8Rng) -> (f64, f64, bool) {
         let (freedom, variance, shape) =
             (self.law.freedom(), self.law.variance, (self.law.freedom() + 1.0) / 2.0);
+        let skew = self.law.skew;
         let seed = if freedom.is_finite() { rng.random() } else { 0 };
         let (usual, totals) = (Gamma::new(shape, 1.0).ok(), &mut self.totals);
         let blocks = (self.weights.chunks_mut(ROW_BLOCK).enumerate())
@@ -224,6 +197,9 @@ impl<'a> ScaleMixture<'a> {
             let rows = counts.iter().zip(&errors[first..]).zip(&self.base_weights[first..]);
             for (weight, ((&count, error), base)) in weights.iter_mut().zip(rows) {
                 let mut precision = count;
+                if skew != 0.0 {
+                    precision *= weibull::weight(skew, error / variance.sqrt());
+                }
                 if count > 0.0 && freedom.is_finite() {
                     let drawn = match usual {
                         Some(usual) if count == 1.0 => usual.sample(&mut rng),
@@ -266,27 +242,34 @@ impl Chain for ScaleMixture<'_> {
                 *error = (*error - level - group) * sharpness;
             }
         });
-        let (working, counts, sharpness) = (self.working, &self.counts, &self.sharpness);
-        let rows = &mut Rows { working, counts, sharpness, errors: &mut errors };
-        self.law.draw_tail(rows, &mut state, rng);
-        if !working.sides.is_empty() {
-            self.law.draw_stretch(rows, &mut state, rng);
-        }
+        self.draw_law(&mut errors, &mut state, rng);
         let bounds = Vec::from_iter(censored_rows(self.working).map(|i| (i, errors[i])));
-        bounds.iter().for_each(|&(i, bound)| errors[i] = (self.working.sides[i] * bound).max(0.0));
+        for &(i, bound) in &bounds {
+            errors[i] = within_bound(0.0, bound, self.working.sides[i]);
+        }
         self.draw_outliers(&errors, rng);
+        if self.law.skew != 0.0 {
+            self.targets.copy_from_slice(&self.working.y);
+        }
         self.draw_censored(&bounds, &mut errors, rng);
         let (size, squares, is_changed) = self.draw_weights(&errors, rng);
-        // A flat prior on the SD keeps it from 0, where the features could fit any rows. With a few
-        // rows it could drift without bound, so it ends at ten times that of the response.
-        let shape = (size - 1.0).max(2.0) / 2.0;
-        let drawn = squares / (2.0 * gamma(shape, rng));
-        self.law.variance = drawn.min(100.0).max(self.least_variance);
+        let variance = match self.law.skew {
+            // A flat prior on the SD keeps it from 0, where the features could fit any rows.
+            0.0 => squares / (2.0 * gamma((size - 1.0).max(2.0) / 2.0, rng)),
+            side => {
+                let mode = weibull::mode(side) * self.law.variance.sqrt();
+                let rows = self.targets.iter_mut().zip(&self.sharpness);
+                rows.for_each(|(target, sharpness)| *target -= mode / sharpness);
+                self.law.variance
+            }
+        };
+        // With a few rows it could drift without bound, so it ends at ten times the SD of the response.
+        self.law.variance = variance.min(100.0).max(self.least_variance);
 
         self.totals.sweeps += 1.0;
         self.totals.variance += self.law.variance;
-        let log_sd = self.law.variance.ln() / 2.0 + core_width(self.law.freedom().recip()).ln();
-        axpy(1.0, &[log_sd, log_sd * log_sd], &mut self.totals.log_sds);
+        let (offset, sd) = self.law.nearest_normal();
+        axpy(1.0, &[offset, sd.ln(), sd.ln().powi(2)], &mut self.totals.normal);
         self.totals.tail += self.law.freedom().recip();
         is_changed || !bounds.is_empty()
     }
@@ -333,7 +316,7 @@ impl Chain for ScaleMixture<'_> {
     }
 
     fn average(&mut self, mean: Coefficients, intercepts: RowIntercepts<'_>) -> Average {
-        let Totals { sweeps, variance, log_sds, tail, mut weights, counts } =
+        let Totals { sweeps, variance, normal, tail, mut weights, counts } =
             std::mem::replace(&mut self.totals, Totals::new(self.counts.len()));
         weights.iter_mut().for_each(|weight| *weight /= sweeps);
         let (variance, tail) = (variance / sweeps, tail / sweeps);
@@ -360,11 +343,19 @@ impl Chain for ScaleMixture<'_> {
             means: None,
             nuisance: Vec::new(),
             tail,
+            skew: self.law.skew,
             core_sd: if is_exact { 0.0 } else { variance.sqrt() * core_width(tail) },
             noise: self.noise.clone(),
         };
-        let [first, second] = log_sds.map(|total| total / sweeps);
-        self.linearize(&mut average, intercepts, (second - first * first).max(0.0).sqrt());
+        if !self.working.sides.is_empty() {
+            let [offset, log_sd, square] = normal.map(|total| total / sweeps);
+            let standard_error = (square - log_sd * log_sd).max(0.0).sqrt();
+            self.linearize(
+                &mut average,
+                intercepts,
+                NearestNormal { offset, sd: log_sd.exp(), standard_error },
+            );
+        }
         average
     }
 }
