@@ -7,6 +7,7 @@ use ndarray::Array2;
 
 use super::description::{Training, nested};
 use super::results::SteadyFit;
+use crate::cells::decoded;
 use crate::control::Control;
 use crate::data::dataset::Dataset;
 use crate::data::distribution::Distribution;
@@ -50,6 +51,8 @@ pub(crate) fn fit(
     }
     let Outcome { findings: mut found, evidence, controls, cells } =
         steady::fit(settings, data, control, cluster)?;
+    let decoded = decoded(data.features(), &cells.rules.codes);
+    let data = &decoded.as_ref().map_or(data.reborrow(), |x| data.with_features(x));
     let mut by_class = std::mem::take(&mut found.predictors);
     for levels in &by_class[0].levels {
         let probabilities = levels.effects[1..].iter().map(|_| levels.probability);

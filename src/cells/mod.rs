@@ -3,6 +3,7 @@
 //! Each column is standardized on its own (`margin`), and then predicted from the columns that it is
 //! correlated with (`links`, `rule`). A gap, and a cell far from its prediction, take that prediction.
 
+mod code;
 mod links;
 mod margin;
 mod rule;
@@ -18,6 +19,7 @@ use crate::data::sample::Sample;
 use crate::error::Result;
 use crate::linalg::Matrix;
 use crate::robust::univariate::{normalized, root_mean_square};
+pub(crate) use code::{Code, decoded};
 use links::{Links, Wrapped, strongest};
 use margin::Margin;
 use rule::{Cells, Rule};
@@ -151,7 +153,7 @@ impl<'a> Training<'a> {
                 });
             }
         }
-        Ok(CellRules { margins, rules }.narrowed())
+        Ok(CellRules { margins, rules, codes: Vec::new() }.narrowed())
     }
 }
 
@@ -175,6 +177,8 @@ pub(crate) struct CellRules {
     /// Each with its column.
     margins: Vec<(usize, Margin)>,
     rules: Vec<Rule>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub codes: Vec<Code>,
 }
 
 /// A cell that does not agree with the rest of its row and column.
@@ -228,11 +232,13 @@ impl CellRules {
 
     pub fn renumber(&mut self, place: impl Fn(usize) -> usize) {
         self.margins.iter_mut().for_each(|margin| margin.0 = place(margin.0));
+        self.codes.iter_mut().for_each(|code| code.feature = place(code.feature));
     }
 
     /// Whether rules that were read from a file suit a table with this many `columns`.
     pub fn is_valid(&self, columns: usize) -> bool {
         self.margins.iter().all(|(j, margin)| *j < columns && margin.is_valid())
+            && self.codes.iter().all(|code| code.feature < columns)
             && self.rules.iter().all(|rule| rule.is_valid(self.margins.len()))
     }
 

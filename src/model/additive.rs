@@ -32,6 +32,9 @@ pub(crate) struct Additive {
     pub bounds: (f64, f64),
     /// Equally likely errors of a typical row, on the model's scale. Only amounts have them.
     pub errors: Vec<f64>,
+    /// If the responses at one of the bounds were fitted as censored, whether that is the upper one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub is_censored_above: Option<bool>,
 }
 
 /// One term of one linear predictor.
@@ -60,6 +63,15 @@ impl Additive {
     /// In the units of the response.
     pub fn median(&self, linear: f64) -> f64 {
         self.scale.invert(linear).clamp(self.bounds.0, self.bounds.1)
+    }
+
+    /// On which side of a response `y` its value before any bounds is, or 0 if it is `y`.
+    pub fn side_of(&self, y: f64) -> f64 {
+        match self.is_censored_above {
+            Some(true) if y == self.bounds.1 => 1.0,
+            Some(false) if y == self.bounds.0 => -1.0,
+            _ => 0.0,
+        }
     }
 
     /// The mean of a row whose error has this relative SD, by Duan's (1983) smearing estimate.

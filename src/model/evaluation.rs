@@ -11,6 +11,7 @@ use super::additive::{Effect, TermKind};
 use super::input::Input;
 use super::surface::{Rows, Surface};
 use super::usage::Usage;
+use crate::cells::decoded;
 use crate::control::ranges;
 use crate::data::columns::{Columns, Selected};
 use crate::data::estimate::representable;
@@ -26,7 +27,7 @@ const BLOCK_ROWS: usize = 520;
 /// Some consecutive rows. Its methods number them from 0.
 pub(super) struct Block<'a> {
     model: &'a Model,
-    /// All rows as they were given, with their `codes` and `unseen` levels as in [`Input`].
+    /// All rows as they were given but for codes for gaps, with their `codes` and `unseen` levels as in [`Input`].
     given: &'a dyn Columns,
     codes: &'a [Vec<u32>],
     unseen: &'a [Unseen],
@@ -47,9 +48,11 @@ impl Model {
         mut visit: impl FnMut(&mut Block<'_>),
     ) -> Result<()> {
         let (height, features) = (input.features().height(), &self.usage.features);
+        let cells = self.contents.cells.as_ref();
+        let decoded = cells.and_then(|cells| decoded(input.features(), &cells.codes));
         let mut block = Block {
             model: self,
-            given: input.features(),
+            given: decoded.as_ref().map_or(input.features(), |x| x),
             codes: &input.codes,
             unseen: &input.unseen,
             rows: 0..0,

@@ -222,6 +222,12 @@ impl Model {
         gaps.map(|gap| (gap.feature, gap.effect)).collect()
     }
 
+    /// The numbers that a default estimator takes for a gap, such as -999, each after its column.
+    pub fn gap_codes(&self) -> Vec<(usize, f64)> {
+        let codes = self.contents.cells.iter().flat_map(|cells| &cells.codes);
+        codes.map(|code| (self.column_of(code.feature), code.value)).collect()
+    }
+
     /// The distribution of a generalized linear model, with any estimated shape; `None` for a linear one.
     pub fn distribution(&self) -> Option<Distribution> {
         self.contents.distribution

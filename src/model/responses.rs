@@ -112,11 +112,15 @@ impl Prediction<'_> {
         y: ArrayView1<'_, f64>,
         sides: ArrayView1<'_, f64>,
     ) -> Result<Vec<f64>> {
-        let scale =
-            self.model.contents.additive().map(|additive| additive.scale).unwrap_or_default();
+        let additive = self.model.contents.additive();
+        let scale = additive.map(|additive| additive.scale).unwrap_or_default();
         let noise = self.relative_noise_at(errors.residual_sd)?;
         let residual = |(row, &eta): (usize, &f64)| {
-            (within_bound(eta, scale.apply(y[row]), sides[row]) - eta) / noise[row]
+            let side = match sides[row] {
+                0.0 => additive.map_or(0.0, |additive| additive.side_of(y[row])),
+                given => given,
+            };
+            (within_bound(eta, scale.apply(y[row]), side) - eta) / noise[row]
         };
         Ok(self.linear[0].iter().enumerate().map(residual).collect())
     }

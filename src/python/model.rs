@@ -114,6 +114,10 @@ impl Model {
         self.0.terms().into_iter().map(listed).collect()
     }
 
+    fn gap_codes(&self) -> Vec<(usize, f64)> {
+        self.0.gap_codes()
+    }
+
     fn levels(&self, column: usize) -> Vec<String> {
         self.0.levels(column)
     }

@@ -32,7 +32,7 @@ const MOST_LINKED: usize = 200;
 /// The log-likelihood that replacing cells has to gain outside its best column. It takes as many cells.
 const LEAST_GAIN: f64 = 8.0;
 /// The flag of fewer gaps could only excuse an outlier.
-const LEAST_GAPS: usize = 3;
+pub(super) const LEAST_GAPS: usize = 3;
 
 /// Which cells are filled or replaced.
 #[derive(Clone, Serialize, Deserialize)]

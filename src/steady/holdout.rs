@@ -10,6 +10,7 @@ use super::filling::Filled;
 use super::findings::analysis::Analysis;
 use super::observations::{Observations, Weighting};
 use super::posterior::Effort;
+use super::reading::Reading;
 use super::settings::Settings;
 use super::source::Source;
 use crate::cells::Training;
@@ -53,6 +54,7 @@ impl Budget {
 pub(super) struct Plan {
     pub settings: Settings,
     pub weighting: Weighting,
+    pub reading: Reading,
     pub imputation: Imputation,
     pub scale: Scale,
     /// The rows that take no part, ascending.
@@ -113,6 +115,10 @@ impl Fold {
 
     /// For each held-out row in turn its linear predictors, without any offset.
     pub fn run(&self, data: &Dataset<'_>, control: &Control) -> Result<Vec<f64>> {
+        self.plan.reading.apply(data, |data| self.run_as_read(data, control))
+    }
+
+    fn run_as_read(&self, data: &Dataset<'_>, control: &Control) -> Result<Vec<f64>> {
         let (Plan { settings, imputation, scale, .. }, x) = (&self.plan, data.features());
         let mut filled = Filled { x: Edited::new(x), gaps: Vec::new(), suspects: Vec::new() };
         if !imputation.is_empty() {

@@ -17,6 +17,7 @@ pub(crate) mod holdout;
 pub(crate) mod observations;
 mod posterior;
 mod progress;
+mod reading;
 mod regression;
 pub(crate) mod response;
 mod rules;
@@ -49,6 +50,7 @@ use findings::{Findings, Setting};
 use holdout::{Fold, Plan};
 use observations::Weighting;
 use posterior::Effort;
+use reading::Reading;
 use settings::Settings;
 use source::Source;
 
@@ -79,9 +81,31 @@ pub(crate) fn fit(
     cluster: Option<FoldCluster<'_>>,
 ) -> Result<Outcome> {
     control.check()?;
-    let (x, with_gaps) = (data.features(), settings.check(data)?);
+    let mut with_gaps = settings.check(data)?;
     let given = Context::new(data, control);
     require_memory(work_space(&settings, &given))?;
+    let reading = Reading::new(&settings, &given)?;
+    if reading.is_plain() {
+        return fit_as_read(settings, given, reading, with_gaps, cluster);
+    }
+    drop(given);
+    with_gaps.extend(reading.codes.iter().map(|code| code.feature));
+    let with_gaps = Vec::from_iter(BTreeSet::from_iter(with_gaps));
+    reading.apply(data, |data| {
+        fit_as_read(settings, Context::new(data, control), reading.clone(), with_gaps, cluster)
+    })
+}
+
+/// The data are `given` after their `reading`, and have gaps in the features `with_gaps`.
+fn fit_as_read(
+    mut settings: Settings,
+    given: Context<'_>,
+    reading: Reading,
+    with_gaps: Vec<usize>,
+    cluster: Option<FoldCluster<'_>>,
+) -> Result<Outcome> {
+    let (data, control) = (&given.data.reborrow(), given.control);
+    let x = data.features();
     let weighting = Weighting::new((settings.weight_type, settings.additive), data, &given.whole);
     let learning = learning_rows(&given.whole);
     let training = Training::new(x, &learning, control)?;
@@ -108,6 +132,7 @@ pub(crate) fn fit(
         settings: settings.with_controls(&controls.features, &controls.shapes),
         aside: controls.aside,
         weighting,
+        reading,
         imputation,
         scale,
     };
@@ -121,7 +146,12 @@ pub(crate) fn fit(
 
     let evidence = Evidence::new(&analyses[analyses.len() - 1], &source);
     let rows = Vec::from_iter(folds.iter().flat_map(|fold| fold.test.iter().copied()));
-    let setting = Setting { context: &context, scale, weight_type: weighting.kind };
+    let setting = Setting {
+        context: &context,
+        scale,
+        bound: plan.reading.bound,
+        weight_type: weighting.kind,
+    };
     let mut findings =
         Findings::new(&controlled, setting, analyses.swap_remove(0), (&rows, &predictions))?;
     findings.warnings.extend(controls.warnings);
@@ -187,7 +217,7 @@ pub(crate) struct Cells {
 
 impl Cells {
     fn new(
-        Plan { imputation, settings, .. }: &Plan,
+        Plan { imputation, reading, settings, .. }: &Plan,
         training: &Training<'_>,
         filled: &Filled<'_>,
         whole: &Sample,
@@ -203,7 +233,8 @@ impl Cells {
         let may_link = |target: usize, link: usize| {
             !idle.contains(&link) || faulty.contains(&target) || with_gaps.contains(&target)
         };
-        let rules = imputation.rules(training, &features, |j| faulty.contains(&j), may_link)?;
+        let mut rules = imputation.rules(training, &features, |j| faulty.contains(&j), may_link)?;
+        rules.codes.clone_from(&reading.codes);
         let regular = &findings::regular_rows(whole, &findings.diagnostics);
         let few = learning_rows(regular);
         let limit =

@@ -115,11 +115,17 @@ def _levels(model: "DefaultEstimator") -> tuple[str, ...]:
 
 
 def _cells(model: "DefaultEstimator") -> tuple[str, ...]:
-    totals, parts = totals_of(model), []
+    totals, parts, names = totals_of(model), [], column_names(model)
+    if codes := model._model.gap_codes():
+        listed = ", ".join(f"{value:g} in {names[j]!r}" for j, value in codes[:_MOST_MENTIONED])
+        others = len(codes) - _MOST_MENTIONED
+        parts.append(
+            "These far values repeat and y ignores them, so they are read as codes for a gap, in "
+            f"new rows too: {listed}{f' and {others} more' * (others > 0)}."
+        )
     if model.filled_cells_:
         parts.append(f"{model.filled_cells_} gaps were filled, from correlated columns if any.")
     if count := sum(count for _, count in totals["replaced_cells"]):
-        names = column_names(model)
         worst = totals["replaced_cells"][:_MOST_MENTIONED]
         where = ", ".join(f"{names[j]!r} ({cells})" for j, cells in worst)
         parts.append(

@@ -11,6 +11,7 @@ use crate::model::scale::Scale;
 use crate::order::sort_by_value;
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
+use crate::steady::reading::Bound;
 use crate::steady::response::FinalFit;
 
 /// The errors are kept as the means of this many ranges of equal weight.
@@ -23,14 +24,16 @@ const HEAP: (f64, f64) = (0.03, 5.0);
 const ROOM: (f64, f64) = (0.5, 0.1);
 
 impl Additive {
+    /// The response may have been read with a `bound`.
     pub(super) fn new(
         terms: Vec<Effect>,
         scale: Scale,
+        bound: Option<Bound>,
         fit: &FinalFit<'_, '_>,
         rows: &Diagnostics,
     ) -> Self {
         match fit.average.response.distribution() {
-            None => Self::of_amounts(terms, scale, fit, rows),
+            None => Self::of_amounts(terms, scale, bound, fit, rows),
             Some(_) => Self { terms, bounds: (f64::MIN, f64::MAX), ..Self::default() },
         }
     }
@@ -38,6 +41,7 @@ impl Additive {
     fn of_amounts(
         terms: Vec<Effect>,
         scale: Scale,
+        censoring: Option<Bound>,
         fit: &FinalFit<'_, '_>,
         rows: &Diagnostics,
     ) -> Self {
@@ -59,9 +63,13 @@ impl Additive {
             scale,
             bounds: (lowest.unwrap_or(f64::MIN), bound(most).unwrap_or(f64::MAX)),
             errors: range_means(errors.zip(weights.iter().copied()).collect()),
+            is_censored_above: censoring.map(|bound| bound.side > 0.0),
         };
+        if let Some(Bound { value, side }) = censoring {
+            *(if side > 0.0 { &mut additive.bounds.1 } else { &mut additive.bounds.0 }) = value;
+        }
         if scale != Scale::Plain {
-            let mean = dot(&Vec::from_iter(y.iter().map(|&y| scale.invert(y))), weights);
+            let mean = dot(&Vec::from_iter(y.iter().map(|&y| additive.median(y))), weights);
             additive.narrow_errors(mean, &kept.thinned(MOST_ROWS), fit);
         }
         additive

@@ -20,6 +20,7 @@ use ndarray::Array2;
 
 use super::filling::filling_doubts;
 use super::observations::WeightType;
+use super::reading::Bound;
 use super::regression::times;
 use super::response::FinalFit;
 use super::source::Source;
@@ -87,6 +88,7 @@ pub(crate) struct Findings {
 pub(super) struct Setting<'a, 'data> {
     pub context: &'a Context<'data>,
     pub scale: Scale,
+    pub bound: Option<Bound>,
     pub weight_type: WeightType,
 }
 
@@ -172,7 +174,7 @@ impl Findings {
     /// Of several classes, one is taken against the rest.
     fn of_predictor(
         source: &Source<'_, '_>,
-        Setting { context, scale, weight_type }: Setting<'_, '_>,
+        Setting { context, scale, bound, weight_type }: Setting<'_, '_>,
         (analysis, inference, by_column): (&Analysis, Inference, &Inclusion),
         ByRow { predictor, trust, held_out }: ByRow<'_>,
     ) -> Result<Self> {
@@ -238,7 +240,7 @@ impl Findings {
                 regular: regular_rows(&context.whole, &diagnostics).thinned(MOST_ROWS),
             };
             let effects = reader.effects(chosen_blocks);
-            let found = additive.insert(Additive::new(effects, scale, &fit, &diagnostics));
+            let found = additive.insert(Additive::new(effects, scale, bound, &fit, &diagnostics));
             ends = found.ends(&fit, &diagnostics);
             for &(feature, low, high) in &chosen_blocks.ends {
                 let others = ends.extract_if(.., |end| end.0 == feature);

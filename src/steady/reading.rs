@@ -1,0 +1,143 @@
+//! Values that mean something else than they say. They are read once, before any fit.
+//!
+//! A *code* is a far value of a feature that stands for "unknown", such as -999. It is read as a gap. Gaps
+//! have an effect of their own where they need one, so little is lost if the value was true after all.
+//!
+//! A response that piles up at one end is read as a *bound*. A density at that value would grow without
+//! limit as the fit became that constant, where the probability of a bound cannot.
+
+use serde::{Deserialize, Serialize};
+
+use super::cells::{LEAST_GAPS, learning_rows};
+use super::settings::Settings;
+use crate::cells::{Code, decoded};
+use crate::data::columns::{Column, occupied_columns};
+use crate::data::context::Context;
+use crate::data::dataset::Dataset;
+use crate::data::sample::Sample;
+use crate::error::Result;
+use crate::robust::univariate::{normalized, quantile};
+
+/// With fewer different values beside it, a column has levels, and none of them is a code or a bound.
+const LEAST_VALUES: usize = 8;
+/// In SDs of the response's ranks, the most by which the rows with a code may differ from the others.
+const IGNORED: f64 = 0.8;
+/// The share of the responses at a bound. A smaller pile does not draw the fit to itself.
+const PILE: f64 = 0.4;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Reading {
+    pub codes: Vec<Code>,
+    pub bound: Option<Bound>,
+}
+
+/// The true response is on this `side` of the `value`.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Bound {
+    pub value: f64,
+    pub side: f64,
+}
+
+impl Reading {
+    pub fn new(settings: &Settings, context: &Context<'_>) -> Result<Self> {
+        let (x, sample) = (context.data.features(), learning_rows(&context.whole));
+        let y = sample.gather(context.data.y);
+        let of_batch = |features: &[usize]| {
+            let of_feature = |&feature: &usize| {
+                let column = x.feature(feature);
+                let values = column.gather(&sample.rows);
+                let ends = [-1.0, 1.0].map(|side| far_end(&values, &sample.weights, side));
+                let codes = ends
+                    .into_iter()
+                    .flatten()
+                    .filter(move |&value| is_ignored(column, value, context));
+                codes.map(move |value| Code { feature, value })
+            };
+            Ok(Vec::from_iter(features.iter().flat_map(of_feature)))
+        };
+        let codes = context.control.map(occupied_columns(x).chunks(256), of_batch)?.concat();
+        // Only an additive model can keep its predictions to a bound.
+        let may_bound =
+            settings.additive && settings.fit_intercept && settings.response.model().has_scale();
+        let bound =
+            Bound::find(&y, &sample).filter(|_| may_bound && context.data.censored.is_none());
+        Ok(Self { codes, bound })
+    }
+
+    pub fn is_plain(&self) -> bool {
+        self.codes.is_empty() && self.bound.is_none()
+    }
+
+    /// Runs a `task` on the `data` as they are read. To read them twice changes nothing.
+    pub fn apply<T>(&self, data: &Dataset<'_>, task: impl FnOnce(&Dataset<'_>) -> T) -> T {
+        let x = decoded(data.features(), &self.codes);
+        let sides = self
+            .bound
+            .map(|Bound { value, side }| data.y.mapv(|y| if y == value { side } else { 0.0 }));
+        let data = x.as_ref().map_or(data.reborrow(), |x| data.with_features(x));
+        task(&Dataset {
+            censored: sides.as_ref().map(|sides| sides.view()).or(data.reborrow().censored),
+            ..data
+        })
+    }
+}
+
+impl Bound {
+    /// `y` is the response of the `sample`, in order. Anything beyond the pile is an outlier.
+    fn find(y: &[f64], sample: &Sample) -> Option<Self> {
+        let share = |holds: &dyn Fn(f64) -> bool| -> f64 {
+            y.iter().zip(&sample.weights).filter(|row| holds(*row.0)).map(|row| row.1).sum()
+        };
+        let at_end = |side: f64| {
+            let value =
+                quantile(y.iter().copied(), &sample.weights, 0.5 + side * (0.5 - PILE / 2.0));
+            let (pile, beyond) = (share(&|y| y == value), share(&|y| side * (y - value) > 0.0));
+            (pile > PILE && beyond < (1.0 - pile) / 10.0).then_some(Self { value, side })
+        };
+        let varies = y.chunk_by(|a, b| a == b).count() > LEAST_VALUES;
+        [-1.0, 1.0].into_iter().find_map(at_end).filter(|_| varies)
+    }
+}
+
+/// The last of some `values` on one `side`, if it is farther from the next than most others are from each other.
+fn far_end(values: &[f64], weights: &[f64], side: f64) -> Option<f64> {
+    let last_before =
+        |limit: f64| values.iter().map(|x| side * x).filter(|&x| x < limit).reduce(f64::max);
+    let end = last_before(f64::INFINITY)?;
+    let next = last_before(end)?;
+    let others = || (0..values.len()).filter(|&i| side * values[i] < end);
+    let mean = others().map(|i| side * values[i]).sum::<f64>() / others().count() as f64;
+    // This spares nearly every column the quantiles.
+    if end - next <= next - mean {
+        return None;
+    }
+    let mut distinct = Vec::new();
+    others().map(|i| values[i]).find(|value| {
+        distinct.extend((!distinct.contains(value)).then_some(*value));
+        distinct.len() == LEAST_VALUES
+    })?;
+    let shares = normalized(Vec::from_iter(others().map(|i| weights[i])));
+    let [low, high] = [0.02, 0.98].map(|at| quantile(others().map(|i| values[i]), &shares, at));
+    (high > low && end - next > high - low).then_some(side * end)
+}
+
+/// Whether a `value` repeats in a `column`, and its rows have about the usual responses.
+fn is_ignored(column: Column<'_>, value: f64, context: &Context<'_>) -> bool {
+    let (whole, y) = (&context.whole, context.whole.gather(context.data.y));
+    let (mut first, mut repeats) = (0, 0);
+    let [mut below, mut variance, mut share, mut sum] = [0.0; 4];
+    for ties in y.chunk_by(|a, b| a == b) {
+        let tied = first..first + ties.len();
+        let weight: f64 = whole.weights[tied.clone()].iter().sum();
+        let centred_rank = below + weight / 2.0 - 0.5;
+        variance += weight * centred_rank.powi(2);
+        for at in tied.filter(|&at| column.at(whole.rows[at]) == value) {
+            repeats += 1;
+            share += whole.weights[at];
+            sum += whole.weights[at] * centred_rank;
+        }
+        first += ties.len();
+        below += weight;
+    }
+    repeats >= LEAST_GAPS && share < 0.5 && (sum / share).abs() < IGNORED * variance.sqrt()
+}
