@@ -79,6 +79,7 @@ pub use model::Model;
 pub use model::additive::TermKind;
 pub use model::input::NewRows;
 pub use model::prediction::Prediction;
+pub use model::segment::Condition;
 pub use model::shapes::Shape;
 pub use model::terms::{ResponseScale, Term};
 pub use model::tuning::Score;

@@ -151,7 +151,7 @@ impl Training<'_, '_> {
             }));
             let (first, last) = (&columns[0], &columns[columns.len() - 1]);
             let mut rows = self.data.weighted_rows();
-            rows.retain(|&row| !first[row].is_nan() && !last[row].is_nan());
+            rows.retain(|&row| columns.iter().all(|values| !values[row].is_nan()));
             rows.sort_unstable_by(|&a, &b| order(first[a], first[b]).then(order(last[a], last[b])));
             let [regular, flagged] = [false, true].map(|flagged| {
                 let mut rows = Vec::from_iter(

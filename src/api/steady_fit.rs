@@ -67,7 +67,9 @@ pub(crate) fn fit(
     }
     predictors[0].domain.evidence = Some(evidence);
     let standard_errors = by_class.into_iter().map(|class| class.standard_errors).collect();
-    let is_straight = predictors.len() == 1 && predictors[0].domain.additive.is_none();
+    let is_straight = predictors.len() == 1
+        && predictors[0].domain.additive.is_none()
+        && found.ridge_lead.is_none();
     let summary = FitSummary {
         scale: found.diagnostics.residual_sd,
         objective: found.kept.excess_error,
@@ -171,6 +173,7 @@ fn selection(found: &Findings, data: &Dataset<'_>, is_straight: bool) -> Selecti
     Selection {
         inclusion_probabilities: found.inclusion_probabilities.clone(),
         controls: Vec::new(),
+        ridge_lead: found.ridge_lead,
         weight_type: data.sample_weight.map(|_| format!("{:?}", found.weight_type).to_lowercase()),
         response_name: None,
         column_labels: None,
@@ -279,6 +282,7 @@ fn predictor(
         level_spreads,
         highest: highest_log_rate(whole, data),
         additive: found.additive.take(),
+        boxes: std::mem::take(&mut found.boxes),
         evidence: None,
     };
     Predictor { intercept: found.estimate.intercept, coef, domain }

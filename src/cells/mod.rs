@@ -113,20 +113,23 @@ impl<'a> Training<'a> {
     }
 
     /// For the columns `targets`, each with its `cutoff`. Without a `least_correlation`, none is linked.
-    /// `may_link` is given a target and another column.
+    /// `may_link` is given a target and another column, or `None` for whether it may have any link.
     pub fn rules(
         &self,
         targets: &[usize],
         least_correlation: Option<f64>,
         cutoff: impl Fn(usize) -> Option<f64> + Sync,
-        may_link: impl Fn(usize, usize) -> bool,
+        may_link: impl Fn(usize, Option<usize>) -> bool,
     ) -> Result<CellRules> {
-        let mut links = match least_correlation {
-            Some(least) => self.links(targets, least)?,
-            None => vec![Vec::new(); targets.len()],
-        };
+        let mut links = vec![Vec::new(); targets.len()];
+        if let Some(least) = least_correlation {
+            let linked =
+                Vec::from_iter((0..targets.len()).filter(|&at| may_link(targets[at], None)));
+            let found = self.links(&Vec::from_iter(linked.iter().map(|&at| targets[at])), least)?;
+            linked.into_iter().zip(found).for_each(|(at, found)| links[at] = found);
+        }
         for (links, &target) in links.iter_mut().zip(targets) {
-            links.retain(|link| may_link(target, link.0));
+            links.retain(|link| may_link(target, Some(link.0)));
         }
         // Cells take three times the room of their columns, so they are made for these alone.
         let mut used = Vec::from_iter(links.iter().flatten().map(|link| link.0));

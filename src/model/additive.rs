@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::scale::Scale;
+use super::segment::Segment;
 use super::surface::Surface;
 
 /// What a [`Term`](crate::Term) is.
@@ -20,6 +21,8 @@ pub enum TermKind {
     Curve,
     /// What two columns add beside their own terms.
     Pair,
+    /// A constant on a box of up to three conditions, whose rows the other terms would leave as outliers.
+    Segment,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -51,6 +54,8 @@ pub(crate) struct Effect {
     /// The values of a curve, which includes its line, or of a pair. Other terms have coefficients.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub surface: Option<Surface>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub segment: Option<Segment>,
     /// By knot of a curve or level of a factor, the standard error of its difference from the mean.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub standard_errors: Vec<f64>,
@@ -85,8 +90,10 @@ impl Additive {
         self.terms.iter().filter_map(|term| term.surface.as_ref())
     }
 
-    /// The features that its curves and pairs read.
+    /// The features that its curves, pairs and segments read.
     pub fn features(&self) -> impl Iterator<Item = usize> {
-        self.surfaces().flat_map(|surface| &surface.axes).flat_map(|axis| axis.features())
+        let axes = self.surfaces().flat_map(|surface| &surface.axes);
+        let segments = self.terms.iter().flat_map(|term| &term.segment);
+        axes.flat_map(|axis| axis.features()).chain(segments.flat_map(Segment::features))
     }
 }

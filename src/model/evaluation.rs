@@ -1,7 +1,7 @@
 //! A pass over new rows, a block at a time: their features are filled and cleaned, and then added up.
 //!
 //! ```text
-//! eta = intercept + sum of coef * feature + effects of levels and gaps + curves and pairs
+//! eta = intercept + sum of coef * feature + effects of levels and gaps + curves, pairs and segments
 //! ```
 
 use std::ops::Range;
@@ -9,6 +9,7 @@ use std::ops::Range;
 use super::Model;
 use super::additive::{Effect, TermKind};
 use super::input::Input;
+use super::segment::Segment;
 use super::surface::{Rows, Surface};
 use super::usage::Usage;
 use crate::cells::decoded;
@@ -36,6 +37,8 @@ pub(super) struct Block<'a> {
     pub x: Selected,
     /// For each of those features, the rows in which it had no value.
     blanks: Vec<Vec<usize>>,
+    /// For each segment of the model, its rows. They are found before any line is ended.
+    in_segments: Vec<Vec<usize>>,
     /// Whether each of those values is as it was given, and none is far.
     pub is_usual: bool,
 }
@@ -58,6 +61,7 @@ impl Model {
             rows: 0..0,
             x: Selected::zeros((0, self.contents.width()), features.clone()),
             blanks: vec![Vec::new(); features.len()],
+            in_segments: Vec::new(),
             is_usual: true,
         };
         for rows in ranges(height, BLOCK_ROWS) {
@@ -119,6 +123,8 @@ impl Block<'_> {
                 values.get_mut(row - rows.start).into_iter().for_each(|cell| *cell = value);
             });
         }
+        let segments = self.model.contents.domain().segments();
+        self.in_segments = segments.map(|segment| segment.rows(&self.x)).collect();
         self.rows = rows;
         Ok(())
     }
@@ -148,6 +154,9 @@ impl Block<'_> {
                 add_line(1.0, &self.surface(surface), &mut linear);
             }
         }
+        for (segment, rows) in self.segments() {
+            rows.iter().for_each(|&row| linear[row] += segment.effect);
+        }
         if !are_within(&linear, (f64::MIN, f64::MAX)) {
             linear.iter_mut().for_each(|eta| *eta = representable(*eta));
         }
@@ -161,6 +170,11 @@ impl Block<'_> {
         }
         let (predictor, first) = (&self.model.contents.predictors[class], term.features[0]);
         let (column, mut values) = (self.model.column_of(first), vec![0.0; self.rows.len()]);
+        if let Some(segment) = &term.segment {
+            let rows = self.segments().filter(|found| found.0 == segment).flat_map(|found| found.1);
+            rows.for_each(|&row| values[row] = segment.effect);
+            return values;
+        }
         let has_many_levels = self.codes(column).is_some();
         if has_many_levels && term.kind != TermKind::Gap {
             self.add_levels(column, &predictor.coef, &mut values);
@@ -209,6 +223,11 @@ impl Block<'_> {
             Some(noise) => noise.spreads(&self.x, &linear[self.rows.clone()]),
             None => vec![1.0; self.rows.len()],
         }
+    }
+
+    /// Each with its rows.
+    pub fn segments(&self) -> impl Iterator<Item = (&Segment, &Vec<usize>)> {
+        self.model.contents.domain().segments().zip(&self.in_segments)
     }
 
     fn surface(&self, surface: &Surface) -> Vec<f64> {

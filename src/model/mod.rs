@@ -18,6 +18,7 @@ mod pruning;
 pub(crate) mod record;
 pub(crate) mod responses;
 pub(crate) mod scale;
+pub(crate) mod segment;
 pub(crate) mod shapes;
 pub(crate) mod storage;
 pub(crate) mod surface;

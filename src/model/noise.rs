@@ -36,12 +36,24 @@ impl NoiseModel {
 
     /// By row of `x`, the SD of its error over a typical row's.
     pub fn spreads(&self, x: &dyn Columns, predictor: &[f64]) -> Vec<f64> {
-        let of_row = |(row, &prediction): (usize, &f64)| {
-            let value =
-                |term: &NoiseTerm| term.feature.map_or(prediction, |j| x.feature(j).at(row));
-            self.0.iter().map(|term| term.at(value(term))).sum::<f64>().exp()
-        };
-        predictor.iter().enumerate().map(of_row).collect()
+        predictor
+            .iter()
+            .enumerate()
+            .map(|(row, &prediction)| self.spread(x, row, prediction))
+            .collect()
+    }
+
+    /// The same for some `rows`, which have this `predictor`.
+    pub fn spreads_of(&self, x: &dyn Columns, rows: &[usize], predictor: &[f64]) -> Vec<f64> {
+        rows.iter()
+            .zip(predictor)
+            .map(|(&row, &prediction)| self.spread(x, row, prediction))
+            .collect()
+    }
+
+    fn spread(&self, x: &dyn Columns, row: usize, prediction: f64) -> f64 {
+        let value = |term: &NoiseTerm| term.feature.map_or(prediction, |j| x.feature(j).at(row));
+        self.0.iter().map(|term| term.at(value(term))).sum::<f64>().exp()
     }
 }
 

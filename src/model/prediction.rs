@@ -19,8 +19,8 @@ const FAR_ABOVE: f64 = 10.0;
 #[derive(Debug)]
 #[must_use]
 pub struct Prediction<'a> {
-    /// One for each column that has levels which the fit has not seen, or values far outside its range.
-    /// Failing those, one if a mean is far above every response that the fit has seen. And one if the
+    /// One for each column that has levels which the fit has not seen, or values far outside its range,
+    /// and for each box that has rows which the fit has set aside. Failing those, one if a mean is far above every response that the fit has seen. And one if the
     /// fit had an offset, and the rows have none.
     pub warnings: Vec<String>,
     pub(super) model: &'a Model,
@@ -83,6 +83,7 @@ impl Model {
         })?;
         let mut warnings = self.unseen_levels(&input.unseen);
         warnings.extend(self.far_values(&far));
+        warnings.extend(self.rows_in_boxes(input.features()));
         if warnings.is_empty() {
             warnings.extend(self.far_means(&linear[0]));
         }

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::additive::Additive;
 use super::evidence::Evidence;
 use super::noise::NoiseModel;
+use super::segment::Segment;
 
 /// The encoding of the table and the rules for its cells are those of the model.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -38,6 +39,9 @@ pub(crate) struct Domain {
     pub noise: Option<NoiseModel>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub additive: Option<Additive>,
+    /// The boxes whose rows a linear model has set aside, although they agree among themselves.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub boxes: Vec<Segment>,
     /// The first of several classes has the evidence of all.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub evidence: Option<Evidence>,

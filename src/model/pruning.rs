@@ -6,6 +6,7 @@ use std::mem::discriminant;
 
 use super::fit_summary::{FitSummary, SparseFit};
 use super::predictor::Domain;
+use super::segment::Segment;
 use super::surface::Axis;
 use super::usage::features_with_effect;
 use super::{Contents, Model};
@@ -106,7 +107,12 @@ impl Pruning {
             let members = evidence.columns.iter_mut().chain(evidence.sets.iter_mut().flatten());
             members.for_each(|member| renumber(&mut member.0));
         }
+        let renumber_box = |segment: &mut Segment| {
+            segment.conditions.iter_mut().for_each(|condition| renumber(&mut condition.feature));
+        };
+        domain.boxes.iter_mut().for_each(renumber_box);
         for term in domain.additive.iter_mut().flat_map(|additive| &mut additive.terms) {
+            term.segment.iter_mut().for_each(renumber_box);
             term.features.iter_mut().for_each(renumber);
             for axis in term.surface.iter_mut().flat_map(|surface| &mut surface.axes) {
                 match axis {

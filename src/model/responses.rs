@@ -54,7 +54,7 @@ impl Model {
 
 impl Prediction<'_> {
     /// Whether each row is an outlier by the rule of the fit, which is that its residual is outside the
-    /// [`outlier_bounds`](crate::Diagnostics::outlier_bounds). Classes are numbered from 0, and of more
+    /// [`outlier_bounds`](crate::Diagnostics::outlier_bounds). So is a row in a remote segment. Classes are numbered from 0, and of more
     /// than two each also has bounds against the rest. A response that the model cannot have, such as
     /// a negative count, is an outlier, and NaN is none.
     pub fn outliers(&self, y: ArrayView1<'_, f64>) -> Result<Array1<bool>> {
@@ -82,7 +82,13 @@ impl Prediction<'_> {
         // A bound may be the residual of a training row, which must not round to its far side.
         let [low, high] = errors.outlier_bounds;
         let (low, high) = (low - 1e-12 * low.abs(), high + 1e-12 * high.abs());
-        let is_outside = |row: usize| !(low..=high).contains(&residuals[row]);
+        let is_remote = self.model.by_row(&self.input, |block| {
+            let mut is_remote = vec![false; block.rows.len()];
+            let rows = block.segments().filter(|found| found.0.is_remote).flat_map(|found| found.1);
+            rows.for_each(|&row| is_remote[row] = true);
+            is_remote
+        })?;
+        let is_outside = |row: usize| is_remote[row] || !(low..=high).contains(&residuals[row]);
         let is_outlier = |row: usize| {
             !y[row].is_nan() && (is_outside(row) || self.is_doubted_by_a_class(row, y[row]))
         };

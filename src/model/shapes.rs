@@ -13,7 +13,7 @@ use crate::error::{Result, require, require_length, require_values};
 #[non_exhaustive]
 pub struct Shape {
     /// What the term adds. In an additive model that is against its mean over the regular training
-    /// rows, except that a gap is against a row with a value.
+    /// rows, except that a gap is against a row with a value, and a segment against a row outside it.
     pub effects: Array2<f64>,
     /// The standard errors of those. A pair has none.
     pub standard_errors: Option<Array2<f64>>,
@@ -56,7 +56,8 @@ impl Model {
     }
 
     /// The term at this position among the [`terms`](Self::terms). Each row of `points` has a value for
-    /// each of its columns: a number, the position of a [level](Self::levels), or 1 for a gap.
+    /// each of its columns: a number, the position of a [level](Self::levels), or 1 for a gap. A
+    /// segment takes one value, which is 1 inside its box and 0 outside.
     pub fn shape(&self, term: usize, points: ArrayView2<'_, f64>) -> Result<Shape> {
         self.shape_about(term, points, None)
     }
@@ -85,10 +86,11 @@ impl Model {
     }
 
     fn check_points(&self, effect: &Effect, points: ArrayView2<'_, f64>) -> Result<()> {
-        require_length("each point", effect.features.len(), points.ncols())?;
+        let width = if effect.segment.is_some() { 1 } else { effect.features.len() };
+        require_length("each point", width, points.ncols())?;
         for (&feature, values) in effect.features.iter().zip(points.columns()) {
-            let is_gap = effect.kind == TermKind::Gap;
-            let levels = if is_gap { 2 } else { self.levels(self.column_of(feature)).len() };
+            let is_flag = matches!(effect.kind, TermKind::Gap | TermKind::Segment);
+            let levels = if is_flag { 2 } else { self.levels(self.column_of(feature)).len() };
             let is_level =
                 |value: f64| value.fract() == 0.0 && (0.0..levels as f64).contains(&value);
             let expected = "finite numbers, or positions of levels";
@@ -113,6 +115,9 @@ impl Model {
             let at_nodes = |values: &[f64]| surface.interpolate(values, &point.to_vec());
             let errors = Some(&effect.standard_errors).filter(|errors| !errors.is_empty());
             return (at_nodes(&surface.values) - mean, errors.map(|errors| at_nodes(errors)));
+        }
+        if let Some(segment) = &effect.segment {
+            return (point[0] * segment.effect, Some(point[0] * segment.standard_error));
         }
         if effect.kind == TermKind::Gap {
             let gap = predictor.domain.gaps.iter().find(|gap| gap.feature == first);

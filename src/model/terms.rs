@@ -90,6 +90,7 @@ impl Model {
             importance,
             probability: self.straight_probability(column, kind),
             surface: None,
+            segment: None,
             standard_errors: Vec::new(),
             gap_doubts: Vec::new(),
         };

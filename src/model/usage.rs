@@ -21,7 +21,7 @@ pub(super) struct Usage {
     pub factors: Vec<usize>,
     /// The columns of both, which new rows must have.
     pub columns: Vec<usize>,
-    /// Further columns, from which gaps and bad cells in those are predicted.
+    /// Further columns, from which gaps and bad cells in those are predicted, or which are warned of.
     pub helpers: Vec<usize>,
     /// By linear predictor: each nonzero coefficient, with its feature's position among `features`.
     pub lines: Vec<Vec<(usize, f64)>>,
@@ -54,7 +54,9 @@ impl Usage {
         usage.features = read.range(..dense).copied().collect();
         usage.factors = usage.columns_of(read.range(dense..).copied());
         usage.columns = usage.columns_of(read.iter().copied());
-        usage.helpers = usage.columns_of(contents.cells.iter().flat_map(|cells| cells.features()));
+        let of_boxes = contents.domain().boxes.iter().flat_map(|segment| segment.features());
+        let of_cells = contents.cells.iter().flat_map(|cells| cells.features());
+        usage.helpers = usage.columns_of(of_cells.chain(of_boxes));
         usage.helpers.retain(|column| usage.columns.binary_search(column).is_err());
         for predictor in &contents.predictors {
             let coefs = usage.features.iter().map(|&j| predictor.coef[j]).enumerate();

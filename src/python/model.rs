@@ -118,6 +118,15 @@ impl Model {
         self.0.gap_codes()
     }
 
+    fn segment_text(&self, term: usize) -> Option<String> {
+        self.0.segment_text(term)
+    }
+
+    #[getter]
+    fn ridge_lead(&self) -> Option<f64> {
+        self.0.contents().selection()?.ridge_lead
+    }
+
     fn levels(&self, column: usize) -> Vec<String> {
         self.0.levels(column)
     }

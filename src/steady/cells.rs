@@ -120,7 +120,7 @@ impl Imputation {
         training: &Training<'_>,
         columns: &[usize],
         faulty: impl Fn(usize) -> bool + Sync,
-        may_link: impl Fn(usize, usize) -> bool,
+        may_link: impl Fn(usize, Option<usize>) -> bool,
     ) -> Result<CellRules> {
         let cutoff = |j: usize| {
             Some(
@@ -241,7 +241,7 @@ fn likelihood_ratios(
     let predictor =
         Analysis::predictors(analyses, source, &Vec::from_iter(0..data.y.len()))?.concat();
     let spreads = analysis.spreads(data, &predictor);
-    let loss = |row: usize, eta: f64| analysis.bounded_loss(data, row, (eta, spreads[row]));
+    let loss = |row: usize, eta: f64| analysis.loss(data, row, (eta, spreads[row])).min(MOST_LOSS);
     let mut by_row = vec![Vec::new(); predictor.len()];
     suspects
         .iter()

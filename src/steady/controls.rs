@@ -6,7 +6,7 @@ use std::collections::{BTreeSet, HashSet};
 
 use ndarray::Array1;
 
-use super::findings::analysis::Analysis;
+use super::findings::analysis::{Analysis, MOST_LOSS};
 use super::observations::{Observations, Weighting};
 use super::posterior::Effort;
 use super::regression::ranking::{first_best, highest};
@@ -122,7 +122,7 @@ fn contradict(
         for ((source, analysis), predictor) in sources.iter().zip(&analyses).zip(&predictors) {
             let spreads = analysis.spreads(data, predictor);
             let loss = |&row: &usize| {
-                analysis.bounded_loss(source.data, row, (predictor[row], spreads[row]))
+                analysis.loss(source.data, row, (predictor[row], spreads[row])).min(MOST_LOSS)
             };
             of_far += far.iter().map(loss).sum::<f64>() / far.len() as f64;
             usual += others.iter().map(loss).sum::<f64>() / others.len() as f64;

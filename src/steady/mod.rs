@@ -46,6 +46,7 @@ use cells::{Imputation, learning_rows};
 use controls::Controls;
 use filling::Filled;
 use findings::analysis::Analysis;
+use findings::plain::better_fit;
 use findings::{Findings, Setting};
 use holdout::{Fold, Plan};
 use observations::Weighting;
@@ -141,7 +142,7 @@ fn fit_as_read(
     // Controls are in every model of the fit, so the evidence for them takes a posterior of its own.
     let wholes = [Some(&controlled), has_controls.then_some(&source)];
     let folds = Fold::all(data, &plan);
-    let (mut analyses, predictions) =
+    let (mut analyses, mut predictions) =
         side_by_side((&wholes, &folds), (data, &plan), cluster, control)?;
 
     let evidence = Evidence::new(&analyses[analyses.len() - 1], &source);
@@ -152,8 +153,24 @@ fn fit_as_read(
         bound: plan.reading.bound,
         weight_type: weighting.kind,
     };
-    let mut findings =
-        Findings::new(&controlled, setting, analyses.swap_remove(0), (&rows, &predictions))?;
+    let mut chosen = analyses.swap_remove(0);
+    let plain = better_fit(&controlled, &context.whole, &chosen, (&rows, &predictions))?;
+    let ratio = plain.as_ref().map(|plain| plain.ratio);
+    // A ridge would shrink the effects of forced features.
+    let may_replace =
+        settings.forced_features.is_empty() && data.factors.iter().all(|factor| !factor.forced);
+    if let Some(plain) = plain.filter(|_| may_replace) {
+        chosen
+            .iter_mut()
+            .zip(plain.estimates)
+            .for_each(|(analysis, ridge)| analysis.replace_by(ridge));
+        predictions = plain.held_out;
+    }
+    let mut findings = Findings::new(&controlled, setting, chosen, (&rows, &predictions))?;
+    match may_replace {
+        true => findings.ridge_lead = ratio,
+        false => findings.warnings.extend(ratio.map(|ratio| Warning::WorseThanPlain { ratio })),
+    }
     findings.warnings.extend(controls.warnings);
     findings.warnings.extend(plan.imputation.in_doubt.then_some(Warning::DoubtfulCells));
     let columns = controls.features.iter().map(|&j| settings.terms.column_of(j));
@@ -230,8 +247,11 @@ impl Cells {
         let is_idle = |dummies: &&Range<usize>| !features.iter().any(|j| dummies.contains(j));
         let idle = BTreeSet::from_iter(settings.dummies.iter().filter(is_idle).cloned().flatten());
         let with_gaps = BTreeSet::from_iter(filled.gaps.iter().map(|column| column.feature));
-        let may_link = |target: usize, link: usize| {
-            !idle.contains(&link) || faulty.contains(&target) || with_gaps.contains(&target)
+        let may_link = |target: usize, link: Option<usize>| {
+            // Links cost the square of the features, which in a ridge are all.
+            let is_cheap =
+                findings.ridge_lead.is_none() && link.is_none_or(|link| !idle.contains(&link));
+            is_cheap || faulty.contains(&target) || with_gaps.contains(&target)
         };
         let mut rules = imputation.rules(training, &features, |j| faulty.contains(&j), may_link)?;
         rules.codes.clone_from(&reading.codes);

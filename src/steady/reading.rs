@@ -9,9 +9,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::cells::{LEAST_GAPS, learning_rows};
+use super::regression::score_test;
+use super::response::BEYOND_CHANCE;
 use super::settings::Settings;
 use crate::cells::{Code, decoded};
-use crate::data::columns::{Column, occupied_columns};
+use crate::data::columns::{Column, Columns, occupied_columns};
 use crate::data::context::Context;
 use crate::data::dataset::Dataset;
 use crate::data::sample::Sample;
@@ -22,8 +24,8 @@ use crate::robust::univariate::{normalized, quantile};
 const LEAST_VALUES: usize = 8;
 /// In SDs of the response's ranks, the most by which the rows with a code may differ from the others.
 const IGNORED: f64 = 0.8;
-/// The share of the responses at a bound. A smaller pile does not draw the fit to itself.
-const PILE: f64 = 0.4;
+/// A pile of this share of the responses draws the fit to itself, whatever it stands for.
+const DRAWS_THE_FIT: f64 = 0.4;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Reading {
@@ -59,8 +61,10 @@ impl Reading {
         // Only an additive model can keep its predictions to a bound.
         let may_bound =
             settings.additive && settings.fit_intercept && settings.response.model().has_scale();
-        let bound =
-            Bound::find(&y, &sample).filter(|_| may_bound && context.data.censored.is_none());
+        let bound = match may_bound && context.data.censored.is_none() {
+            true => Bound::find(x, &y, &sample, settings.rules.pile),
+            false => None,
+        };
         Ok(Self { codes, bound })
     }
 
@@ -84,19 +88,44 @@ impl Reading {
 
 impl Bound {
     /// `y` is the response of the `sample`, in order. Anything beyond the pile is an outlier.
-    fn find(y: &[f64], sample: &Sample) -> Option<Self> {
+    fn find(x: &dyn Columns, y: &[f64], sample: &Sample, least: f64) -> Option<Self> {
         let share = |holds: &dyn Fn(f64) -> bool| -> f64 {
             y.iter().zip(&sample.weights).filter(|row| holds(*row.0)).map(|row| row.1).sum()
         };
         let at_end = |side: f64| {
-            let value =
-                quantile(y.iter().copied(), &sample.weights, 0.5 + side * (0.5 - PILE / 2.0));
+            let value = quantile(
+                y.iter().copied(),
+                &sample.weights,
+                0.5 + side * (0.5 - least.min(1.0) / 2.0),
+            );
             let (pile, beyond) = (share(&|y| y == value), share(&|y| side * (y - value) > 0.0));
-            (pile > PILE && beyond < (1.0 - pile) / 10.0).then_some(Self { value, side })
+            let is_bound = || pile > DRAWS_THE_FIT || is_predicted(x, sample, |at| y[at] == value);
+            (pile > least && beyond < pile.min(1.0 - pile) / 10.0 && is_bound())
+                .then_some(Self { value, side })
         };
         let varies = y.chunk_by(|a, b| a == b).count() > LEAST_VALUES;
         [-1.0, 1.0].into_iter().find_map(at_end).filter(|_| varies)
     }
+}
+
+/// Whether any feature tells the rows of a `sample` that are in a pile from the others. None does for a code.
+fn is_predicted(x: &dyn Columns, sample: &Sample, is_in_pile: impl Fn(usize) -> bool) -> bool {
+    let (weights, features) = (&sample.weights, occupied_columns(x));
+    let rate: f64 = (0..weights.len()).filter(|&at| is_in_pile(at)).map(|at| weights[at]).sum();
+    let evidence = |&feature: &usize| {
+        let values = x.feature(feature).gather(&sample.rows);
+        let known = (0..values.len()).filter(|&at| !values[at].is_nan());
+        let Some(origin) = known.clone().next().map(|at| values[at]) else { return 0.0 };
+        let row = |at: usize| {
+            let score = weights[at] * (f64::from(is_in_pile(at)) - rate);
+            (values[at] - origin, score, weights[at] * rate * (1.0 - rate))
+        };
+        sample.effective_rows() * score_test(known.map(row)).powi(2)
+    };
+    features
+        .iter()
+        .map(evidence)
+        .any(|evidence| evidence > BEYOND_CHANCE + 2.0 * (features.len() as f64).ln())
 }
 
 /// The last of some `values` on one `side`, if it is farther from the next than most others are from each other.

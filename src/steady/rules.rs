@@ -32,6 +32,10 @@ pub(crate) struct Rules {
     pub least_gain: f64,
     /// The deviance by which rows have to be denser than the valley before them.
     pub valley_evidence: f64,
+    /// A group in the features is this many times as dense as its valley.
+    pub valley_depth: f64,
+    /// A GAM reads a response as a bound if this share of the rows have it, at one end, and a column says which.
+    pub pile: f64,
     /// The z statistic from which the other rows bend towards a remote group, which then ends a curve.
     pub bend: f64,
     /// The fewest observations that share a code for "unknown" in the response.
@@ -65,6 +69,8 @@ impl Default for Rules {
             low_rank: 0.85,
             least_gain: 0.05,
             valley_evidence: 4.0,
+            valley_depth: 4.0,
+            pile: 0.1,
             bend: 2.5,
             least_ties: 4.0,
             low_tail: 8.0,

@@ -134,7 +134,7 @@ class DefaultEstimator(Estimator):
             forms["controls_"] = labelled(self, found["controls_"])
         if "response_scale_" in found:
             forms["terms_"] = [
-                term._asdict() | {"columns": labelled(self, term.columns)}
+                term.as_dict() | {"columns": labelled(self, term.columns)}
                 for term in terms_of(self)
             ]
         return forms
@@ -146,8 +146,8 @@ class DefaultEstimator(Estimator):
         """The range of a column's coefficients, or in a GAM the size of all terms that it is in."""
         importances = np.zeros(self.n_features_in_)
         if self._is_additive:
-            for columns, _, importance, _ in terms_of(self):
-                importances[columns] = np.hypot(importances[columns], importance)
+            for term in terms_of(self):
+                importances[term.columns] = np.hypot(importances[term.columns], term.importance)
             return importances
         if not self.encoding_:
             return super()._column_importances()

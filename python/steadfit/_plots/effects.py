@@ -1,6 +1,6 @@
 """A panel for each term of an additive model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -56,7 +56,7 @@ def effects(
     down = max(-(-len(listed) // across), 1)
     if figure is None:
         figure = new_figure((across * _PANEL_INCHES[0], down * _PANEL_INCHES[1] + 0.3))
-    for at, (columns, kind, importance, probability) in enumerate(listed):
+    for at, (columns, kind, importance, probability, conditions) in enumerate(listed):
         ax = figure.add_subplot(down, across, at + 1)
         ax.set_title(f"importance {importance:.2g}, probability {probability:.2f}", size="small")
         panel = _Panel(ax, fitted._model, at, shortened(names[columns[0]]), series, quantile)
@@ -68,6 +68,9 @@ def effects(
                 ax.set_title(f"{series[most].label}: {ax.get_title()}", size="small", **LITERAL)
         elif kind in ("line", "curve"):
             _draw_curves(panel, rug, fitted._model.usual_range(at))
+        elif conditions:
+            name = conditions.replace(" and ", "\nand ")
+            _draw_levels(replace(panel, name=name), None, "inside")
         else:
             _draw_levels(panel, None if kind == "gap" else fitted._model.levels(columns[0]))
     class_legend(figure, series, loc="outside lower center", ncols=min(len(series), 6))
@@ -120,9 +123,9 @@ def _draw_curves(panel: _Panel, rug: dict[str, Floats], usual: tuple[float, floa
     ax.locator_params(axis="x", nbins=5)
 
 
-def _draw_levels(panel: _Panel, levels: list[str] | None) -> None:
-    """A gap has no `levels`."""
-    ax, names = panel.ax, levels or ["is missing"]
+def _draw_levels(panel: _Panel, levels: list[str] | None, flag: str = "is missing") -> None:
+    """A gap and a segment have no `levels`, but one point with the name `flag`."""
+    ax, names = panel.ax, levels or [flag]
     points = np.arange(len(levels), dtype=np.float64) if levels else np.ones(1)
     effects, errors = panel.model.shape(panel.at, points[:, None])
     largest = np.argsort(-np.abs(effects).max(axis=1), kind="stable")[:_MOST_LEVELS]

@@ -20,6 +20,8 @@ _RUG = 150
 
 
 def title(subject: Subject, term: Term) -> Element:
+    if term.conditions:
+        return tag("span", "Rows with ", user_text(term.conditions))
     first, *others = (user_text(subject.names[j]) for j in term.columns)
     if others:
         return tag("span", first, " together with ", *others)
@@ -28,8 +30,8 @@ def title(subject: Subject, term: Term) -> Element:
 
 def card(subject: Subject, at: int) -> Element:
     term = subject.terms[at]
-    draw = {"line": _curve, "curve": _curve, "pair": _pair, "gap": _gap}.get(term.kind, _levels)
-    body = draw(subject, term)
+    draw = {"line": _curve, "curve": _curve, "pair": _pair, "gap": _gap, "segment": _segment}
+    body = draw.get(term.kind, _levels)(subject, term)
     return tag("article", tag("h3", title(subject, term)), *body, _certainty(subject, term))
 
 
@@ -56,7 +58,7 @@ def _shape(subject: Subject, term: Term) -> Callable[[Floats], tuple[Floats, Flo
         means = (np.atleast_2d(fitted.coef_)[:, features] * usual).sum(axis=1).tolist()
 
     def shape(points: Floats) -> tuple[Floats, Floats | None]:
-        points = np.reshape(points, (-1, len(term.columns))).astype(np.float64)
+        points = np.reshape(points, (-1, 1 if term.conditions else len(term.columns))).astype(np.float64)
         effects, errors = fitted._model.shape(at, points, means)
         return effects, None if errors is None else fitted._model.quantile(0.95) * errors
 
@@ -145,6 +147,15 @@ def _gap(subject: Subject, term: Term) -> list[Content]:
     effects = _shape(subject, term)(np.ones(1))[0]
     bars = _bars(subject, ["has a value", "is missing"], np.outer([-share, 1 - share], effects))
     return [*bars, tag("p", f"It is missing in {percent(share)} of the rows.")]
+
+
+def _segment(subject: Subject, term: Term) -> list[Content]:
+    effects = _shape(subject, term)(np.arange(2.0))[0]
+    text = "These rows agree among themselves, and are far from what the other terms predict."
+    # Importance is measured on the rows that are not flagged.
+    if not term.importance:
+        text += " They are also far from all other rows, so they stay flagged: check them."
+    return [*_bars(subject, ["other rows", "these rows"], effects), tag("p", text)]
 
 
 def _bars(subject: Subject, names: list[str], effects: Floats) -> list[Content]:

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 # From these degrees of freedom on, a t distribution is as good as normal.
 _NORMAL_FREEDOM = 12
+# In residual scales. A nearer row can only have been set aside with its group.
+_LEAST_FAR = 2
 _LEAST_MENTIONED = 0.2
 _MOST_MENTIONED = 5
 SCALES = {"plain": "plain", "sqrt": "square root", "log": "logarithm"}
@@ -65,7 +67,17 @@ def _in_order(
 
 
 def _choices(model: "DefaultEstimator") -> tuple[str, ...]:
+    if lead := model._model.ridge_lead:
+        return *_scale(model), _ridge(lead)
     return (*_scale(model), _terms(model)) if model._is_additive else (_features(model),)
+
+
+def _ridge(lead: float) -> str:
+    return (
+        f"Features: on held-out rows a sparse model had {lead:.2g} times the error of a ridge, so "
+        "this model is that ridge. Every feature adds a little, and no coefficient is a finding or "
+        "has an interval. The probabilities are those of the sparse model."
+    )
 
 
 def _scale(model: "DefaultEstimator") -> tuple[str, ...]:
@@ -88,6 +100,11 @@ def _terms(model: "DefaultEstimator") -> str:
             "Terms: these predict about as well as an average over all plausible sets of terms. "
             "The probability of each is the share of those sets that have it, and its importance "
             "is the SD of what it adds to the rows. plot.effects draws them."
+        )
+    if any(term.conditions for term in terms):
+        text += (
+            " A segment adds one constant to the rows in its box, which agree among themselves and "
+            "would otherwise be outliers."
         )
     return text + _doubts(model, [term.probability for term in terms], used_features(model))
 
@@ -182,7 +199,9 @@ def _rows(model: "DefaultRegressor") -> str:
             if nearest is not None
             else "off a fit that the others follow exactly"
         )
-        text = f"Rows: {totals['set_aside']} of {totals['rows']} were set aside, each {how_far}."
+        is_in_group = nearest is not None and nearest < _LEAST_FAR
+        why = "singly or as a group that stands apart" if is_in_group else f"each {how_far}"
+        text = f"Rows: {totals['set_aside']} of {totals['rows']} were set aside, {why}."
     else:
         text = "Rows: none was set aside, since none is far from the fit or draws it away."
     if model.error_freedom_ >= _NORMAL_FREEDOM:

@@ -110,7 +110,7 @@ def _terms(fitted: "Estimator", coefficients: dict[str, dict[str, Any]]) -> list
         levels = [names[j] for j in features_of(fitted, term.columns[0])]
         is_single = term.kind in ("line", "factor") and len(levels) == 1
         name = levels[0] if is_single else term_name(columns, term)
-        lines.append((name, term._asdict() | figures.get(name, {})))
+        lines.append((name, term.as_dict() | figures.get(name, {})))
         if term.kind == "factor" and not is_single and term.columns[0] in forced(fitted):
             lines += [
                 (name, {"kind": "level"} | figures[name]) for name in levels if name in figures

@@ -19,16 +19,22 @@ class Term(NamedTuple):
     # The SD of what it adds to the rows.
     importance: float
     probability: float
+    # The box of a segment, in words.
+    conditions: str | None
+
+    def as_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in self._asdict().items() if value is not None}
 
 
 def terms_of(fitted: "Estimator") -> list[Term]:
     """Most important first."""
-    return [Term(*term) for term in fitted._model.terms()]
+    model = fitted._model
+    return [Term(*term, model.segment_text(at)) for at, term in enumerate(model.terms())]
 
 
 def term_name(names: list[str], term: Term) -> str:
     joined = " \N{MULTIPLICATION SIGN} ".join(names[j] for j in term.columns)
-    return joined + " is missing" * (term.kind == "gap")
+    return term.conditions or joined + " is missing" * (term.kind == "gap")
 
 
 def column_names(fitted: "Estimator") -> list[str]:

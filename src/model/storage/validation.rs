@@ -11,6 +11,7 @@ use crate::model::fit_summary::{Errors, FitSummary, RowTotals, Selection, Sparse
 use crate::model::held_out::{HeldOut, Predicted};
 use crate::model::predictor::Domain;
 use crate::model::record::RowRecord;
+use crate::model::segment::Condition;
 use crate::model::tuning::TuningRecord;
 
 /// What the parts of a model must agree with.
@@ -59,6 +60,8 @@ pub(super) fn check_contents(contents: &Contents) -> Result<()> {
     for predictor in &contents.predictors {
         let is_alike =
             predictor.coef.len() == width && terms(&predictor.domain) == terms(contents.domain());
+        let is_alike = is_alike
+            && (predictor.domain.segments().next().is_none() || !contents.has_several_predictors());
         check(is_alike, "its classes differ in their coefficients or terms")?;
         check_domain(&predictor.domain, &sizes)?;
         let mut factors = predictor.domain.level_spreads.iter();
@@ -90,7 +93,7 @@ fn are_sizes(values: &[f64], length: usize) -> bool {
 }
 
 fn check_domain(domain: &Domain, sizes: &Sizes) -> Result<()> {
-    let Domain { gaps, limits, level_spreads, ends, noise, additive, evidence, .. } = domain;
+    let Domain { gaps, limits, level_spreads, ends, noise, additive, boxes, evidence, .. } = domain;
     let suits =
         |holds, part: &str| check(holds, format_args!("domain.{part} does not suit the columns"));
     let are_gaps = gaps.iter().all(|gap| {
@@ -108,6 +111,7 @@ fn check_domain(domain: &Domain, sizes: &Sizes) -> Result<()> {
     suits(ends.iter().all(|&(j, least, greatest)| j < sizes.dense && least <= greatest), "ends")?;
     suits(noise.as_ref().is_none_or(|noise| noise.is_valid(sizes.dense)), "noise")?;
     suits(additive.as_ref().is_none_or(|additive| sizes.suits_additive(additive)), "additive")?;
+    suits(boxes.iter().all(|segment| segment.is_valid(sizes.dense)), "boxes")?;
     suits(evidence.as_ref().is_none_or(|evidence| evidence.is_valid(sizes.width)), "evidence")
 }
 
@@ -123,7 +127,10 @@ impl Sizes {
     }
 
     fn suits_term(&self, term: &Effect) -> bool {
-        let columns = 1 + usize::from(term.kind == TermKind::Pair);
+        let columns = match term.kind {
+            TermKind::Segment => term.features.len().clamp(1, Condition::MOST),
+            kind => 1 + usize::from(kind == TermKind::Pair),
+        };
         let has_shape = match (&term.surface, term.kind) {
             (Some(surface), TermKind::Curve | TermKind::Pair) => {
                 let axes = surface.axes.iter().map(|axis| axis.features());
@@ -133,10 +140,14 @@ impl Sizes {
                     && are_sizes(&term.gap_doubts, columns)
                     && [0, surface.values.len()].contains(&term.standard_errors.len())
             }
-            (None, TermKind::Line | TermKind::Factor | TermKind::Gap) => term.gap_doubts.is_empty(),
+            (None, TermKind::Line | TermKind::Factor | TermKind::Gap | TermKind::Segment) => {
+                term.gap_doubts.is_empty()
+            }
             _ => false,
         };
         has_shape
+            && term.segment.is_some() == (term.kind == TermKind::Segment)
+            && term.segment.iter().all(|segment| segment.is_valid(self.dense))
             && term.features.len() == columns
             && term.features.iter().all(|&feature| self.begins_column(feature))
             && term.standard_errors.iter().all(|&error| error >= 0.0)

@@ -3,6 +3,7 @@
 mod text;
 
 use crate::data::distribution::Distribution;
+use crate::model::segment::Condition;
 
 /// How many features a warning names.
 const NAMED: usize = 12;
@@ -179,6 +180,14 @@ pub enum Warning {
         /// The share of the rows with that value that are flagged.
         share: f64,
     },
+    /// A linear fit has set aside the rows in a box, although they agree among themselves.
+    #[non_exhaustive]
+    OutliersInBox {
+        /// The sides of that box. There is at least one.
+        conditions: [Option<Condition>; 3],
+        /// The share of all rows that are in it.
+        share: f64,
+    },
     /// Consecutive rows have similar residuals and similar features, as in a time series.
     #[non_exhaustive]
     SerialDependence {
@@ -243,7 +252,8 @@ pub enum Warning {
         /// Whether it is the upper end.
         upper: bool,
     },
-    /// A plain ridge or a constant predicts the regular held-out rows clearly better.
+    /// A plain ridge or a constant predicts the regular held-out rows clearly better. The fit was kept for
+    /// the sake of its forced features.
     #[non_exhaustive]
     WorseThanPlain {
         /// The fit's deviance over that of the better of those.
@@ -285,17 +295,22 @@ pub(crate) fn breakdown_for_ties(share: f64) -> f64 {
 
 impl Warning {
     /// The features that it names.
-    pub(crate) fn features_mut(&mut self) -> &mut [usize] {
+    pub(crate) fn features_mut(&mut self) -> Vec<&mut usize> {
         match self {
             Self::Separated { features }
             | Self::Collinear { features }
-            | Self::SpikyFeatures { features } => &mut features.first[..features.count.min(NAMED)],
+            | Self::SpikyFeatures { features } => {
+                features.first.iter_mut().take(features.count).collect()
+            }
+            Self::OutliersInBox { conditions, .. } => {
+                conditions.iter_mut().flatten().map(|condition| &mut condition.feature).collect()
+            }
             Self::UnequalNoise { feature, .. }
             | Self::Curved { feature, .. }
             | Self::OutliersAtOneLevel { feature, .. }
             | Self::GapsInConfounder { feature, .. }
-            | Self::Confounded { feature, .. } => std::slice::from_mut(feature),
-            _ => &mut [],
+            | Self::Confounded { feature, .. } => vec![feature],
+            _ => Vec::new(),
         }
     }
 

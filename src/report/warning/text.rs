@@ -5,6 +5,7 @@ use std::fmt;
 use super::{FeatureList, NAMED, Warning, breakdown_for_ties};
 use crate::data::distribution::Distribution;
 use crate::data::table::quoted;
+use crate::model::segment::Condition;
 
 impl FeatureList {
     fn text(&self, names: Option<&[String]>) -> String {
@@ -203,6 +204,13 @@ impl Warning {
                 feature_name(feature, names),
                 percent(share)
             ),
+            Self::OutliersInBox { conditions, share } => format!(
+                "the rows with {} ({} of all) were set aside, although they agree among themselves. \
+                 They may be a batch of mistakes, or a real subgroup that the coefficients leave out; \
+                 for a subgroup use a GAM estimator, or add a feature that tells them apart",
+                Condition::text(&Vec::from_iter(conditions.into_iter().flatten()), |j| feature_name(j, names)),
+                percent(share)
+            ),
             Self::SerialDependence { correlation } => format!(
                 "consecutive rows have similar residuals (autocorrelation {correlation:.2}) and similar \
                  features, so effects may be spurious, and intervals and the held-out error are too \
@@ -221,8 +229,8 @@ impl Warning {
             ),
             Self::WorseThanPlain { ratio } => format!(
                 "on held-out rows that are no outliers, this fit has {ratio:.1} times the squared error \
-                 or deviance of a plain ridge or a constant, so its model does not suit these data; \
-                 compare it with PENSECV(l1_ratio=0) or RobustLogisticNetCV(l1_ratio=0), and \
+                 or deviance of a plain ridge or a constant. It was kept for its forced features; fit \
+                 without those to predict, compare it with PENSECV(l1_ratio=0) or RobustLogisticNetCV(l1_ratio=0), and \
                  transform skewed columns and y"
             ),
             Self::Confounded { feature } => format!(

@@ -35,7 +35,12 @@ impl Group {
         distance: impl Fn(usize) -> f64,
     ) -> Option<Self> {
         let (count, evidence) = (working.y.len(), working.rules.valley_evidence);
-        let edge = valley(even_steps(count, MOST_ROWS).map(&distance), NEAREST_VALLEY, evidence)?;
+        let edge = valley(
+            even_steps(count, MOST_ROWS).map(&distance),
+            NEAREST_VALLEY,
+            working.rules.valley_depth,
+            evidence,
+        )?;
         let rows = Vec::from_iter((0..count).filter(|&i| distance(i) > edge));
         Self::of(rows).filter(|group| group.rows.len() >= LEAST_ROWS)
     }

@@ -44,14 +44,14 @@ fn a_valley_parts_a_group_from_the_others_and_cuts_no_long_tail() {
         let rng = || ChaCha8Rng::seed_from_u64(seed);
         let mut x: Vec<f64> = StandardNormal.sample_iter(rng()).take(1000).collect();
         x[..30].iter_mut().for_each(|x| *x += 9.0);
-        let edge = valley(x.iter().copied(), 1.5, 4.0).unwrap();
+        let edge = valley(x.iter().copied(), 1.5, 4.0, 4.0).unwrap();
         let is_misplaced = |(i, &x): (usize, &f64)| (x > edge) != (i < 30);
         assert!(x.iter().enumerate().filter(|&row| is_misplaced(row)).count() <= 1);
 
         let skewed =
             Vec::from_iter(LogNormal::new(0.0, 1.0).unwrap().sample_iter(rng()).take(1000));
         for values in [skewed.clone(), skewed.iter().map(|x: &f64| x.round()).collect()] {
-            let edge = valley(values.iter().copied(), 1.5, 4.0).unwrap_or(f64::INFINITY);
+            let edge = valley(values.iter().copied(), 1.5, 4.0, 4.0).unwrap_or(f64::INFINITY);
             assert!(values.iter().filter(|&&x| x > edge).count() <= 10);
         }
     }

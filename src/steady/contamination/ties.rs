@@ -62,7 +62,7 @@ pub(super) fn judge(
         if suspect < working.rules.least_ties {
             continue;
         }
-        if !working.response.has_scale() && is_predicted(working, rows, fit, counts) {
+        if is_predicted(working, rows, fit, counts) {
             extremes.drain(first..end);
             continue;
         }

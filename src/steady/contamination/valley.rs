@@ -4,15 +4,17 @@
 /// Values are counted in this many ranges, each this many times as far out as the last.
 const RANGES: usize = 48;
 const RATIO: f64 = 1.25;
-/// A group spans up to this many ranges, and is this many times as dense as its valley.
+/// A group spans up to this many ranges.
 const WIDEST: usize = 5;
-const DENSER: f64 = 1.5;
+/// The deviance that it costs to choose where a valley begins.
+const LATER_START: f64 = 6.0;
 
-/// The middle of the clearest valley among the `distances` from a centre that are beyond `start`, if it
-/// shows by this much deviance. Equal distances count once, since a lattice has valleys everywhere.
+/// The middle of the clearest valley among the `distances` from a centre that are beyond `start`, if the
+/// group beyond it is `depth` times as dense, and shows that by this much deviance. Equal distances count once, since a lattice has valleys everywhere.
 pub(crate) fn valley(
     distances: impl Iterator<Item = f64>,
     start: f64,
+    depth: f64,
     least_evidence: f64,
 ) -> Option<f64> {
     let mut far = Vec::from_iter(distances.filter(|&distance| distance > start));
@@ -34,10 +36,11 @@ pub(crate) fn valley(
             .flat_map(|from| (middle + 1..=ranges.min(middle + WIDEST)).map(move |to| (from, to)))
         {
             let (near, group) = (stretch(from, middle), stretch(middle, to));
-            if group.0 < 3.0 || group.0 * near.1 <= DENSER * near.0 * group.1 {
+            if group.0 < 3.0 || group.0 * near.1 <= depth * near.0 * group.1 {
                 continue;
             }
-            let deviance = 2.0 * (fit(near) + fit(group) - fit(stretch(from, to)));
+            let deviance = 2.0 * (fit(near) + fit(group) - fit(stretch(from, to)))
+                - if from > 0 { LATER_START } else { 0.0 };
             if deviance > best.0 + 1e-6 {
                 best = (deviance, Some(ends[from].midpoint(ends[middle])));
             }

@@ -1,15 +1,16 @@
 //! The pipeline on one sample: a start, the posterior, and its projection on to a few features.
 
 use super::blocks::ChosenBlocks;
-use super::classes;
 use super::projection::Projection;
 use super::shapes::{Shape, without_curves};
+use super::{classes, segments};
 use crate::data::columns::Edited;
 use crate::data::dataset::Dataset;
 use crate::data::estimate::{Estimate, representable};
 use crate::error::Result;
 use crate::fit::problem::unrepresentable;
 use crate::linalg::axpy;
+use crate::model::segment::Segment;
 use crate::steady::growth::add_shapes;
 use crate::steady::observations::Observations;
 use crate::steady::posterior::{Effort, Posterior};
@@ -19,7 +20,7 @@ use crate::steady::source::Source;
 use crate::steady::start::Start;
 use crate::steady::working::Working;
 
-/// That of a row at 3 SDs.
+/// That of a row at 3 SDs, which is the most that an outlier counts for.
 pub(crate) const MOST_LOSS: f64 = 4.5;
 
 pub(crate) struct Analysis {
@@ -28,6 +29,9 @@ pub(crate) struct Analysis {
     pub posterior: Posterior,
     pub projection: Projection,
     pub chosen_blocks: ChosenBlocks,
+    pub segments: Vec<Segment>,
+    /// A ridge that has taken the place of the chosen lines, blocks and segments.
+    pub ridge: Option<Estimate>,
 }
 
 impl Analysis {
@@ -41,7 +45,20 @@ impl Analysis {
             let mut projection = Projection::new(source.settings, &working, &posterior)?;
             let chosen_blocks =
                 ChosenBlocks::new(source, &working, &posterior, projection.chosen_mut())?;
-            Ok(Self { working, posterior, projection, chosen_blocks })
+            let mut analysis = Self {
+                working,
+                posterior,
+                projection,
+                chosen_blocks,
+                segments: Vec::new(),
+                ridge: None,
+            };
+            if source.settings.additive {
+                let (found, explained) = segments::find(source, &analysis)?;
+                explained.into_iter().for_each(|i| analysis.posterior.average.trust[i] = 1.0);
+                analysis.segments = found;
+            }
+            Ok(analysis)
         };
         let mut starts = Start::all(source, observations)?;
         if source.settings.additive {
@@ -66,13 +83,27 @@ impl Analysis {
         rows: &[usize],
     ) -> Result<Vec<Vec<f64>>> {
         all.iter()
-            .map(|analysis| analysis.predictor(source, rows))
+            .map(|analysis| analysis.predictor_with(source, rows, &analysis.segments))
             .collect::<Result<_>>()
             .map(log_odds)
     }
 
-    /// That of the chosen model, without any offset.
-    fn predictor(&self, source: &Source<'_, '_>, rows: &[usize]) -> Result<Vec<f64>> {
+    pub fn replace_by(&mut self, ridge: Estimate) {
+        let ChosenBlocks { levels, shapes, ends, .. } = &mut self.chosen_blocks;
+        levels.iter_mut().for_each(|levels| levels.effects.fill(0.0));
+        shapes.clear();
+        ends.clear();
+        self.segments.clear();
+        self.ridge = Some(ridge);
+    }
+
+    /// That of the chosen model with these `segments`, without any offset.
+    pub(super) fn predictor_with(
+        &self,
+        source: &Source<'_, '_>,
+        rows: &[usize],
+        segments: &[Segment],
+    ) -> Result<Vec<f64>> {
         let (lines, ChosenBlocks { levels, shapes, ends, .. }) =
             (self.estimate()?, &self.chosen_blocks);
         let mut x = Edited::new(source.data.features());
@@ -82,6 +113,14 @@ impl Analysis {
         for (factor, levels) in source.data.factors.iter().zip(levels) {
             let effects = rows.iter().map(|&row| levels.effects[factor.codes[row] as usize]);
             predictor.iter_mut().zip(effects).for_each(|(eta, effect)| *eta += effect);
+        }
+        for segment in segments {
+            let is_inside = rows.iter().map(|&row| segment.contains(source.data.features(), row));
+            predictor
+                .iter_mut()
+                .zip(is_inside)
+                .filter(|row| row.1)
+                .for_each(|row| *row.0 += segment.effect);
         }
         let surfaces = Vec::from_iter(shapes.iter().map(|shape| shape.with_line(&lines)));
         source.control.map(
@@ -107,16 +146,17 @@ impl Analysis {
         self.working.y_units.scale * self.posterior.average.core_sd
     }
 
-    /// That of a row with this linear predictor and relative SD. No outlier has more than a row at 3 SDs.
-    pub fn bounded_loss(&self, data: &Dataset<'_>, row: usize, (eta, spread): (f64, f64)) -> f64 {
+    /// That of a row with this linear predictor and relative SD.
+    pub fn loss(&self, data: &Dataset<'_>, row: usize, (eta, spread): (f64, f64)) -> f64 {
         let (y, eta) = (data.response_near(row, eta), eta + data.offset_of(row));
         let unit = self.noise_sd() * spread;
-        self.posterior.average.response.loss(y / unit, eta / unit).min(MOST_LOSS)
+        self.posterior.average.response.loss(y / unit, eta / unit)
     }
 
     /// The lines of the chosen model in the user's units, with those of its curves.
     pub fn estimate(&self) -> Result<Estimate> {
-        let estimate = self.working.estimate(self.projection.chosen());
+        let estimate =
+            self.ridge.clone().unwrap_or_else(|| self.working.estimate(self.projection.chosen()));
         let finite =
             estimate.coefs.iter().chain([&estimate.intercept]).all(|coef| coef.is_finite());
         if finite { Ok(estimate) } else { Err(unrepresentable()) }

@@ -9,6 +9,7 @@ use crate::data::estimate::Estimate;
 use crate::data::sample::Sample;
 use crate::linalg::{axpy, dot};
 use crate::model::additive::{Effect, TermKind};
+use crate::model::segment::Segment;
 use crate::order::sort_by_value;
 use crate::report::covariance::Covariance;
 use crate::robust::univariate::root_mean_square;
@@ -27,7 +28,11 @@ pub(super) struct Reader<'a, 'data> {
 
 impl Reader<'_, '_> {
     /// Most important first.
-    pub fn effects(&self, ChosenBlocks { levels, shapes, .. }: &ChosenBlocks) -> Vec<Effect> {
+    pub fn effects(
+        &self,
+        ChosenBlocks { levels, shapes, .. }: &ChosenBlocks,
+        segments: &[Segment],
+    ) -> Vec<Effect> {
         let (data, terms) = (self.source.data, &self.source.settings.terms);
         let mut effects = Vec::from_iter(shapes.iter().map(|shape| self.shape(shape)));
         let straight = without_curves(self.lines, shapes).features.into_iter();
@@ -41,6 +46,7 @@ impl Reader<'_, '_> {
                 effects.push(self.effect(TermKind::Factor, columns, &values, levels.probability));
             }
         }
+        effects.extend(segments.iter().map(|segment| self.segment(segment)));
         sort_by_value(&mut effects, |effect| -effect.importance);
         effects
     }
@@ -71,6 +77,7 @@ impl Reader<'_, '_> {
             importance: root_mean_square(values, &self.regular.weights, mean).min(f64::MAX),
             probability,
             surface: None,
+            segment: None,
             standard_errors: Vec::new(),
             gap_doubts: Vec::new(),
         }
@@ -96,6 +103,19 @@ impl Reader<'_, '_> {
         effect.gap_doubts =
             effect.features.iter().map(|j| effect.importance * unknown(j)).collect();
         Effect { surface: Some(surface), ..effect }
+    }
+
+    /// It has gained far more than chance could, or it would not have been found.
+    fn segment(&self, segment: &Segment) -> Effect {
+        let is_inside = |&row: &usize| segment.contains(self.source.data.features(), row);
+        let values = Vec::from_iter(
+            self.regular.rows.iter().map(|row| f64::from(is_inside(row)) * segment.effect),
+        );
+        let columns = BTreeSet::from_iter(
+            segment.features().map(|j| self.source.settings.terms.column_of(j)),
+        );
+        let effect = self.effect(TermKind::Segment, columns.into_iter().collect(), &values, 1.0);
+        Effect { segment: Some(segment.clone()), ..effect }
     }
 
     /// The line, the dummies or the flag of gaps that begin with the feature `first`.

@@ -9,12 +9,15 @@ mod effects;
 pub(crate) mod evidence;
 mod intervals;
 mod limits;
+pub(super) mod plain;
 mod projection;
 mod sandwich;
+mod segments;
 mod shapes;
 mod support;
 
 use std::cell::LazyCell;
+use std::collections::BTreeSet;
 
 use ndarray::Array2;
 
@@ -36,6 +39,7 @@ use crate::model::fit_summary::{SparseFit, Step};
 use crate::model::noise::NoiseModel;
 use crate::model::predictor::{Ends, GapEffect};
 use crate::model::scale::Scale;
+use crate::model::segment::Segment;
 use crate::report::covariance::Covariance;
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
@@ -62,6 +66,8 @@ pub(crate) struct PredictorFindings {
     pub additive: Option<Additive>,
     /// Where the lines of an additive model end.
     pub ends: Vec<Ends>,
+    /// Those that a linear model has set aside.
+    pub boxes: Vec<Segment>,
     /// By factor of the data.
     pub levels: Vec<LevelEffects>,
 }
@@ -77,6 +83,8 @@ pub(crate) struct Findings {
     pub error_freedom: f64,
     pub error_skew: f64,
     pub held_out_log_loss: Option<f64>,
+    /// If the model is a ridge: the held-out deviance of the sparse one over its own.
+    pub ridge_lead: Option<f64>,
     pub diagnostics: Diagnostics,
     pub warnings: Vec<Warning>,
     pub weight_type: WeightType,
@@ -97,6 +105,8 @@ struct ByRow<'a> {
     predictor: &'a [f64],
     trust: &'a [Option<f64>],
     held_out: (&'a [usize], &'a [f64]),
+    /// Whether it is the only linear predictor.
+    is_alone: bool,
 }
 
 /// What a fit keeps of its posterior.
@@ -148,6 +158,7 @@ impl Findings {
                     predictor: &predictors[at],
                     trust: &trust,
                     held_out: (rows, &held_out[at]),
+                    is_alone: count == 1,
                 };
                 Self::of_predictor(
                     &sources[at],
@@ -164,7 +175,7 @@ impl Findings {
         };
         findings.kept.held_out = kept;
         let terms = &source.settings.terms;
-        for (column, probability) in block_probabilities(&analyses).range(..terms.width) {
+        for (column, probability) in block_probabilities(&analyses, terms).range(..terms.width) {
             let features = &mut findings.inclusion_probabilities[terms.of(*column).1];
             features.iter_mut().for_each(|known| *known = known.max(*probability));
         }
@@ -176,14 +187,16 @@ impl Findings {
         source: &Source<'_, '_>,
         Setting { context, scale, bound, weight_type }: Setting<'_, '_>,
         (analysis, inference, by_column): (&Analysis, Inference, &Inclusion),
-        ByRow { predictor, trust, held_out }: ByRow<'_>,
+        ByRow { predictor, trust, held_out, is_alone }: ByRow<'_>,
     ) -> Result<Self> {
-        let Analysis { working, posterior, projection, chosen_blocks } = analysis;
+        let Analysis { working, posterior, projection, chosen_blocks, segments, ridge } = analysis;
         let terms = &source.settings.terms;
         let (x, average) = (source.data.features(), &posterior.average);
         let (whole, response) = (analysis.estimate()?, &*average.response);
         let size = dot(working.counts(), &average.trust);
         let spreads = spreads_by_row(source, analysis, (&whole, predictor), weight_type);
+        let is_sparse_line = !source.settings.additive && ridge.is_none() && is_alone;
+        let boxes = if is_sparse_line { segments::find(source, analysis)?.0 } else { Vec::new() };
         // From here on, each bound has a plausible value in its place.
         let sds = spreads.iter().map(|spread| {
             (spread * analysis.noise_sd())
@@ -204,6 +217,8 @@ impl Findings {
         };
         let source = &source.with_data(data);
         let freedom = posterior.freedom + chosen_blocks.degrees_of_freedom;
+        let remote = segments.iter().filter(|segment| segment.is_remote);
+        let remote = BTreeSet::from_iter(remote.flat_map(|segment| segment.rows(x)));
         let fit = FinalFit {
             context,
             working,
@@ -211,19 +226,23 @@ impl Findings {
             chosen: projection.chosen(),
             predictor,
             trust,
+            remote: &remote,
             spreads: &spreads,
             held_out,
             freedom: freedom.min(0.75 * size),
             group_variance: posterior.group_variance,
         };
         let (mut diagnostics, of_response) = response.diagnose(&fit);
-        let mut warnings = checks::warnings(source, (&fit, posterior), &diagnostics, of_response)?;
+        let mut warnings =
+            checks::warnings(source, (&fit, posterior), &diagnostics, &boxes, of_response)?;
         let held_out_log_loss = held_out_loss(source, &fit, &diagnostics)
             .filter(|_| response.distribution() == Some(Distribution::Binomial));
 
         let (mut estimate, draws) = (whole.clone().truncated(working.given_width), inference.draws);
-        let uncertainty =
-            inference.sandwich.map(|sandwich| Uncertainty::new(analysis, sandwich, &whole));
+        let uncertainty = inference
+            .sandwich
+            .filter(|_| ridge.is_none())
+            .map(|sandwich| Uncertainty::new(analysis, sandwich, &whole));
         let mut covariance = uncertainty.as_ref().and_then(|found| found.covariance(&draws));
         let mut inclusion = vec![0.0; x.width()];
         for (column, &probability) in by_column.probabilities.iter().enumerate() {
@@ -239,7 +258,7 @@ impl Findings {
                 inclusion: &inclusion,
                 regular: regular_rows(&context.whole, &diagnostics).thinned(MOST_ROWS),
             };
-            let effects = reader.effects(chosen_blocks);
+            let effects = reader.effects(chosen_blocks, segments);
             let found = additive.insert(Additive::new(effects, scale, bound, &fit, &diagnostics));
             ends = found.ends(&fit, &diagnostics);
             for &(feature, low, high) in &chosen_blocks.ends {
@@ -304,6 +323,7 @@ impl Findings {
             error_freedom: average.tail.recip(),
             error_skew: average.skew,
             held_out_log_loss,
+            ridge_lead: None,
             kept: Kept::new(analysis, &draws, size, spreads),
             predictors: vec![PredictorFindings {
                 estimate,
@@ -311,6 +331,7 @@ impl Findings {
                 gap_effects,
                 additive,
                 ends,
+                boxes,
                 levels,
             }],
             diagnostics,

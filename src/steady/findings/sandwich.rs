@@ -18,7 +18,7 @@ use crate::steady::working::{RandomTerm, Working};
 
 /// The chosen columns, and their covariance in working units.
 pub(super) fn sandwich(analysis: &Analysis) -> (Vec<usize>, Matrix) {
-    let Analysis { working, posterior, projection, chosen_blocks } = analysis;
+    let Analysis { working, posterior, projection, chosen_blocks, .. } = analysis;
     let Posterior { average, metric, ridge, .. } = posterior;
     let mut set = working.regression(&posterior.targets, metric.clone(), 0.0);
     set.add_all(working.optional_columns(&projection.chosen().columns), *ridge);

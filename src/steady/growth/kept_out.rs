@@ -14,7 +14,9 @@ const FAR: f64 = 4.0;
 
 /// Each with the share of its count that it keeps.
 pub(super) fn kept_out(working: &Working, start: &Start) -> Vec<(usize, f64)> {
-    let mut rows = Vec::from_iter(start.in_blocks.iter().map(|&i| (i, 0.0)));
+    // A block of labels may also be the end of an effect that turns round.
+    let is_whole = !working.response.saturates();
+    let mut rows = Vec::from_iter(start.in_blocks.iter().filter(|_| is_whole).map(|&i| (i, 0.0)));
     let linear = working.coefficients_of(&start.estimate).linear(&working.design);
     let score = |i: usize| {
         start.response.score_and_information(working.y[i], linear[i] + working.offsets[i]).0
@@ -28,7 +30,7 @@ pub(super) fn kept_out(working: &Working, start: &Start) -> Vec<(usize, f64)> {
         if is_mostly_doubted
             && !group.ends_a_curve(working, &times(working.counts(), &start.trust), score)
         {
-            rows.extend(group.rows.iter().map(|&i| (i, 0.0)));
+            rows.extend(group.rows.iter().filter(|i| is_whole || is_doubted(i)).map(|&i| (i, 0.0)));
         }
     }
     // A point mass that was kept counts for a few rows.

@@ -1,5 +1,6 @@
 //! What the pipeline asks of a response. Nothing outside this folder asks which one it serves.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use ndarray::Array1;
@@ -344,6 +345,8 @@ pub(crate) struct FinalFit<'a, 'data> {
     pub predictor: &'a [f64],
     pub trust: &'a [Option<f64>],
     pub spreads: &'a [f64],
+    /// The rows in remote segments, which stay outliers although the model fits them.
+    pub remote: &'a BTreeSet<usize>,
     /// Some rows, and their linear predictor when they were held out.
     pub held_out: (&'a [usize], &'a [f64]),
     /// The effective number of coefficients.
@@ -355,11 +358,11 @@ pub(crate) struct FinalFit<'a, 'data> {
 impl FinalFit<'_, '_> {
     /// The trust in each row. One that took no part has 0 if it is among the `outliers`.
     pub fn trust_given(&self, outliers: &Array1<bool>) -> Array1<f64> {
-        self.trust
-            .iter()
-            .zip(outliers)
-            .map(|(trust, out)| trust.unwrap_or(f64::from(!out)))
-            .collect()
+        let trust = |row: usize| match self.remote.contains(&row) {
+            true => 0.0,
+            false => self.trust[row].unwrap_or(f64::from(!outliers[row])),
+        };
+        Array1::from_shape_fn(outliers.len(), trust)
     }
 }
 

@@ -1,7 +1,6 @@
 //! Checks of a finished fit that serve every response. Each gives a warning only if the fault is both
 //! large and beyond chance.
 
-mod baseline;
 mod confounder;
 mod curvature;
 mod kind_of_response;
@@ -12,6 +11,7 @@ use crate::data::columns::{Columns, occupied_columns};
 use crate::data::sample::Sample;
 use crate::error::Result;
 use crate::family::interface::Resistance;
+use crate::model::segment::Segment;
 use crate::report::checks::response::heavy_row;
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::{FeatureList, Warning};
@@ -34,12 +34,13 @@ struct Subject<'a, 'data> {
     features: Vec<usize>,
 }
 
-/// With the response's `own` among them.
+/// With those `of_response` among them, and one for each of the `boxes` that a linear fit has set aside.
 pub(super) fn warnings(
     source: &Source<'_, '_>,
     (fit, posterior): (&FinalFit<'_, '_>, &Posterior),
     diagnostics: &Diagnostics,
-    own: Vec<Warning>,
+    boxes: &[Segment],
+    of_response: Vec<Warning>,
 ) -> Result<Vec<Warning>> {
     let regular =
         fit.context.whole.only(|row| !diagnostics.outliers[row] && diagnostics.weights[row] > 0.0);
@@ -49,10 +50,11 @@ pub(super) fn warnings(
     features.retain(|&j| j < fit.working.given_width);
     let subject = Subject { fit, source, diagnostics, regular, features };
     let mut warnings = Vec::from_iter(heavy_row(fit.context, Resistance::Unquantified));
-    warnings.extend(own);
+    warnings.extend(of_response);
     if !subject.regular.rows.is_empty() {
         warnings.extend(kind_of_response::check(&subject));
-        warnings.extend(outlying_level::check(&subject));
+        warnings.extend(boxes.iter().map(|segment| subject.box_warning(segment)));
+        warnings.extend(outlying_level::check(&subject).filter(|_| boxes.is_empty()));
         // An exact fit has only rounding left to look at.
         if fit.average.core_sd > 0.0 {
             if !source.settings.additive {
@@ -60,7 +62,6 @@ pub(super) fn warnings(
             }
             warnings.extend(confounder::check(&subject));
             warnings.extend(serial::check(&subject));
-            warnings.extend(baseline::check(&subject)?);
         }
     }
     let unsettled = posterior.sampling_error > UNSETTLED * posterior.freedom;
@@ -77,6 +78,13 @@ pub(super) fn warnings(
 }
 
 impl Subject<'_, '_> {
+    fn box_warning(&self, segment: &Segment) -> Warning {
+        Warning::OutliersInBox {
+            conditions: std::array::from_fn(|at| segment.conditions.get(at).copied()),
+            share: self.fit.context.share_of(|row| segment.contains(self.x(), row)),
+        }
+    }
+
     fn x(&self) -> &dyn Columns {
         self.source.data.features()
     }

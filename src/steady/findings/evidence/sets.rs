@@ -10,6 +10,7 @@ use crate::model::evidence::{Evidence, LIKELY};
 use crate::order::sort_by_value;
 use crate::robust::univariate::{normalized, root_mean_square};
 use crate::steady::block::Role;
+use crate::steady::design::Terms;
 use crate::steady::findings::analysis::Analysis;
 use crate::steady::regression::ranking::highest;
 use crate::steady::response::DOUBTED;
@@ -45,7 +46,7 @@ impl Evidence {
         );
         let mut sets = Grower::new(&all[0], &inclusion, &candidates).sets();
         // A column whose effect is that of a block has no rivals.
-        for (column, probability) in block_probabilities(all) {
+        for (column, probability) in block_probabilities(all, &source.settings.terms) {
             let known = columns.entry(column).or_default();
             if probability > *known {
                 *known = probability;
@@ -58,8 +59,11 @@ impl Evidence {
     }
 }
 
-/// For each column of a coded factor that was not forced or of a shape, the highest probability of those.
-pub(in crate::steady::findings) fn block_probabilities(all: &[Analysis]) -> BTreeMap<usize, f64> {
+/// For each column of a coded factor that was not forced, of a shape or of a segment, the highest probability of those.
+pub(in crate::steady::findings) fn block_probabilities(
+    all: &[Analysis],
+    terms: &Terms,
+) -> BTreeMap<usize, f64> {
     let mut found = BTreeMap::<usize, f64>::new();
     let blocks = all.iter().flat_map(|analysis| &analysis.chosen_blocks.blocks.each);
     for block in blocks.filter(|block| block.role != Role::Groups && !block.is_forced) {
@@ -68,6 +72,10 @@ pub(in crate::steady::findings) fn block_probabilities(all: &[Analysis]) -> BTre
             *known = known.max(block.probability);
         }
     }
+    let segments =
+        all.iter().flat_map(|analysis| &analysis.segments).filter(|segment| !segment.is_remote);
+    found
+        .extend(segments.flat_map(|segment| segment.features()).map(|j| (terms.column_of(j), 1.0)));
     found
 }
 

@@ -29,6 +29,7 @@ fn diagnostics(fit: &FinalFit<'_, '_>) -> Diagnostics {
     for (row, outlier) in outliers.iter_mut().enumerate() {
         *outlier |= weights[row] < DOUBTED && (data.y[row] - residuals.fitted[row]).abs() > 0.5;
     }
+    fit.remote.iter().for_each(|&row| outliers[row] = true);
     deviance_diagnostics(&Bernoulli, fit, residuals, (weights, outliers))
 }
 

@@ -53,7 +53,7 @@ fn diagnostics(fit: &FinalFit<'_, '_>) -> Diagnostics {
         let shared =
             if fit.trust[row].is_some_and(|trust| trust < DOUBTED) { 0.0 } else { between };
         let (low, high) = bounds((within * spreads[row]).hypot(shared));
-        !(low..=high).contains(&residuals[row])
+        !(low..=high).contains(&residuals[row]) || fit.remote.contains(&row)
     };
     let outliers = Array1::from_shape_fn(y.len(), is_outlier);
     let mut weights = fit.trust_given(&outliers);

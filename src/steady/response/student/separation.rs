@@ -8,6 +8,9 @@ use super::trimming::CUTOFF;
 use crate::steady::contamination::valley::valley;
 use crate::steady::working::Working;
 
+/// A group of errors is this many times as dense as its valley.
+const DEPTH: f64 = 1.5;
+
 /// The start's fit.
 pub(super) struct StartingFit {
     /// By row. An outlier counts for 0.
@@ -22,7 +25,8 @@ impl StartingFit {
         let scale = self.variance.sqrt();
         let [below, above] = [-scale, scale].map(|unit| {
             let distances = self.errors.iter().map(|error| error / unit);
-            unit * valley(distances, CUTOFF, working.rules.valley_evidence).unwrap_or(f64::INFINITY)
+            unit * valley(distances, CUTOFF, DEPTH, working.rules.valley_evidence)
+                .unwrap_or(f64::INFINITY)
         });
         let mut counts = self.counts.clone();
         for (i, count) in counts.iter_mut().enumerate() {

@@ -16,8 +16,8 @@ use crate::steady::response::gamma;
 use crate::steady::working::Working;
 
 /// The log-likelihood by which symmetric errors have to be better. Where most rows are censored the data
-/// hardly tell, and the median of skewed errors is then between those of the light and the heavy tails.
-const LEAD: f64 = 2.0;
+/// hardly tell, and with this lead the median is as far off for exponential lifetimes as for lognormal ones.
+const LEAD: f64 = 1.5;
 /// The rows on which they are compared.
 const MOST_ROWS: usize = 5000;
 /// In SDs towards the short tail, the errors that take part. The others would be outliers.
