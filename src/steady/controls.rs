@@ -9,8 +9,8 @@ use ndarray::Array1;
 use super::findings::analysis::{Analysis, MOST_LOSS};
 use super::observations::{Observations, Weighting};
 use super::posterior::Effort;
-use super::regression::ranking::{first_best, highest};
-use super::regression::{ActiveSet, Metric, sum_of_squares, times};
+use super::regression::ranking::highest;
+use super::regression::{Metric, sum_of_squares, times};
 use super::response::ResponseKind;
 use super::settings::Settings;
 use super::source::Source;
@@ -186,7 +186,7 @@ fn fit_treatment(
     }
     let source = &Source { settings, gaps: &[], ..source.with_data(data) };
     let found = Analysis::all(source, observations, Effort::FOLD)?;
-    let (drivers, has_more) = while_it_varies(&found[0]);
+    let (drivers, has_more) = while_it_varies(&found[0])?;
     let predictor = Analysis::predictors(&found, source, &Vec::from_iter(0..y.len()))?.concat();
     let (spreads, mut far_rows) = (found[0].spreads(data, &predictor), given.weighted_rows());
     far_rows.retain(|&row| {
@@ -201,21 +201,17 @@ fn fit_treatment(
 /// whether there is such a one.
 fn while_it_varies(
     Analysis { working, posterior, projection, .. }: &Analysis,
-) -> (Vec<usize>, bool) {
+) -> Result<(Vec<usize>, bool)> {
     let weights = times(working.counts(), &posterior.average.trust);
     let mut set = working.regression(&working.y, Metric::new(&weights[..]), 0.0);
     let total = sum_of_squares(&working.y, &weights);
     let least = LEAST_LEFT * (total - set.explained()).max(LEAST_LEFT * total);
-    let mut pending = projection.chosen().columns.clone();
-    let gain = |set: &ActiveSet<'_>, j: usize| Some((j, set.gain(j, 0.0)?));
-    while let Some(column) = first_best(pending.iter().filter_map(|&j| gain(&set, j))) {
-        if total - set.explained() - set.gain(column, 0.0).unwrap_or(0.0) < least {
-            return (working.optional_features(&set.members), true);
-        }
-        set.add(column, 0.0);
-        pending.retain(|&j| j != column);
-    }
-    (working.optional_features(&set.members), false)
+    let mut has_more = false;
+    set.forward(projection.chosen().columns.iter().copied(), 0.0, |set, _, gain| {
+        has_more = total - set.explained() - gain < least;
+        !has_more
+    })?;
+    Ok((working.optional_features(&set.members), has_more))
 }
 
 /// If the rows of each group have the same of these `values`, whose evidence is then that of the groups.

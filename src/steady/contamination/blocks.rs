@@ -19,11 +19,13 @@ use crate::robust::univariate::{mad, median};
 use crate::steady::regression::ranking::{descending, first_best};
 use crate::steady::regression::times;
 use crate::steady::response::newton::feature_penalty;
-use crate::steady::response::{DOUBTED, MAJORITY, MOST_OF_CLASS};
+use crate::steady::response::{MAJORITY, MOST_OF_CLASS};
 use crate::steady::working::Working;
 
 /// A response that has nothing to do with the fit is as likely as a regular one with this half deviance.
 const UNRELATED: f64 = 2.0;
+/// A row with this half deviance is an outlier within its block.
+const FAR: f64 = 2.0 * SUSPECT;
 /// The rates of arbitrary labels. Errors that are more scattered are part of the data.
 const LABEL_RATES: [f64; 4] = [0.5, 0.7, 0.9, 0.999];
 /// Log odds: a block of labels at one end starts this far from even odds, and from the median row's;
@@ -110,20 +112,15 @@ impl<'a> Blocks<'a> {
         }
     }
 
-    /// Those at the ends of its predictor, whose median is `middle`, and those of its outliers: in one direction,
-    /// and in tight clusters.
+    /// Those at the ends of its predictor, whose median is `middle`, and its outliers in tight clusters.
     fn groups_of_fit(&self, fit: &dyn RowFit, singles: &Singles, middle: f64) -> Vec<Group> {
         let linear = fit.linear();
         let spread = mad(linear, &self.working.observations.shares(), middle);
         let unit = spread.max(fit.least_gap() / 4.0);
         let end =
             |side: f64| Group::beyond_valley(self.working, |i| side * (linear[i] - middle) / unit);
-        let doubted = Vec::from_iter((0..linear.len()).filter(|&i| singles.trust[i] < DOUBTED));
         let clustered = Group::of(self.clusters.among_doubted(&singles.trust));
-        [end(1.0), end(-1.0), Group::towards(self.working, &doubted), clustered]
-            .into_iter()
-            .flatten()
-            .collect()
+        [end(1.0), end(-1.0), clustered].into_iter().flatten().collect()
     }
 }
 
@@ -166,13 +163,13 @@ impl Selection<'_> {
         // With the `slope` 0 its linear predictor is a constant, and with 1 the fit plus a constant.
         let agreeing = |slope: f64| {
             let at = |i: usize, steps: f64| middle + slope * (linear[i] - middle) + gap * steps;
-            let merit = |steps: f64| -sum(&|i| self.half_deviance(i, at(i, steps)).ln_1p());
+            let merit =
+                |steps: f64| -sum(&|i| FAR * (self.half_deviance(i, at(i, steps)) / FAR).ln_1p());
             let steps = peak(0.0, (-CERTAIN, CERTAIN), merit);
             let distance = sum(&|i| (linear[i] - at(i, steps)).abs().min(2.0 * gap));
             // It may have far responses of its own.
             let of_row = |i: usize| {
-                (-self.half_deviance(i, at(i, steps)))
-                    .max(self.singles.without_block(i) - 2.0 * SUSPECT)
+                (-self.half_deviance(i, at(i, steps))).max(self.singles.without_block(i) - FAR)
             };
             // A feature could also explain it.
             (distance > gap * size).then(|| sum(&of_row) - feature_penalty(self.working))

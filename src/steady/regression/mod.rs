@@ -5,6 +5,7 @@ mod intercepts;
 mod metric;
 pub(super) mod passes;
 pub(super) mod ranking;
+mod stepwise;
 #[cfg(test)]
 mod tests;
 
@@ -80,6 +81,7 @@ pub(super) fn sum_of_squares(values: &[f64], weights: &[f64]) -> f64 {
 /// ```text
 /// z = sum of score (x - mean) / sqrt(sum of variance (x - mean)^2)
 /// ```
+#[inline]
 pub(super) fn score_test(rows: impl Iterator<Item = (f64, f64, f64)>) -> f64 {
     let [mut weight, mut sum, mut squares, mut scores, mut products] = [0.0; 5];
     for (x, score, variance) in rows {

@@ -3,7 +3,6 @@
 use super::Response;
 use crate::error::Result;
 use crate::linalg::{Design, Factor, Matrix, axpy, dot, weighted_gram};
-use crate::steady::regression::ranking::first_best;
 use crate::steady::regression::{ActiveSet, Coefficients, Metric};
 use crate::steady::working::Working;
 
@@ -132,7 +131,7 @@ impl<'a> Likelihood<'a> {
             working.control.check()?;
             let score = |fit: &Maximum| fit.loss + complexity(working, fit);
             let refit = |columns| self.fit(working, fit.coefficients.moved_to(columns));
-            let mut tried = self.proposals(working, &fit, most).into_iter().map(refit);
+            let mut tried = self.proposals(working, &fit, most)?.into_iter().map(refit);
             let Some(better) = tried.find(|next| score(next) < score(&fit) - SETTLED) else {
                 break;
             };
@@ -150,24 +149,22 @@ impl<'a> Likelihood<'a> {
     }
 
     /// All features that seem worth their penalty, the best of them alone, and the weakest dropped.
-    fn proposals(&self, working: &Working, fit: &Maximum, most: usize) -> Vec<Vec<usize>> {
+    fn proposals(&self, working: &Working, fit: &Maximum, most: usize) -> Result<Vec<Vec<usize>>> {
         let (mut set, bar) = (self.near(working, fit), 2.0 * feature_penalty(working));
-        let own = |slot: usize| set.own_partial(slot).gain(RIDGE);
-        let slots = (0..set.members.len()).filter(|&slot| set.members[slot] >= working.fixed);
-        let weakest = first_best(slots.map(|slot| (slot, -own(slot))));
-        let weakest = weakest.filter(|&slot| own(slot) < bar).map(|slot| set.members[slot]);
-        let mut proposals = Vec::new();
-        while set.members.len() < working.fixed + most {
-            let gains = working.optional().filter_map(|j| Some((j, set.gain(j, RIDGE)?)));
-            let Some(column) = first_best(gains.filter(|entry| entry.1 > bar)) else { break };
-            set.add(column, RIDGE);
-            proposals.truncate(1);
-            proposals.push(set.members.clone());
-        }
-        proposals.reverse();
+        let weakest =
+            set.weakest(|column| column >= working.fixed).filter(|weakest| weakest.1 < bar);
+        let (weakest, before) = (weakest.map(|weakest| set.members[weakest.0]), set.members.len());
+        set.forward(working.optional(), RIDGE, |set, _, gain| {
+            gain > bar && set.members.len() < working.fixed + most
+        })?;
+        let mut sizes = vec![set.members.len(), before + 1];
+        sizes.retain(|size| (before + 1..=set.members.len()).contains(size));
+        sizes.dedup();
+        let mut proposals =
+            Vec::from_iter(sizes.into_iter().map(|size| set.members[..size].to_vec()));
         let columns = fit.coefficients.columns.iter().copied();
         proposals.extend(weakest.map(|weakest| columns.filter(|&j| j != weakest).collect()));
-        proposals
+        Ok(proposals)
     }
 }
 

@@ -6,7 +6,7 @@ use crate::linalg::dot;
 use crate::robust::univariate::{median, quantile};
 use crate::steady::regression::passes::by_column;
 use crate::steady::regression::ranking::highest;
-use crate::steady::regression::times;
+use crate::steady::regression::{score_test, times};
 use crate::steady::response::{Candidate, MAJORITY, OutlierModel};
 use crate::steady::working::Working;
 
@@ -114,19 +114,14 @@ impl<'a> Subsets<'a> {
         let mean = dot(&y, &self.shares);
         y.iter_mut().zip(&self.shares).for_each(|(y, share)| *y = share * (*y - mean));
         let strength = |j: usize| {
-            let [mut sums, mut squares, mut products] = [[0.0; 2]; 3];
-            for ((x, y), share) in self.centred(j).zip(&y).zip(&self.shares) {
-                for (at, value) in
-                    [tamed(x), (x * x).min((1.0 + EXTREME).powi(2))].into_iter().enumerate()
-                {
-                    sums[at] += share * value;
-                    squares[at] += share * value * value;
-                    products[at] += y * value;
-                }
-            }
-            let test =
-                |at: usize| products[at].powi(2) / (squares[at] - sums[at].powi(2)).max(1e-9);
-            test(0) + test(1)
+            let test = |is_central: bool| {
+                let form = |x: f64| {
+                    if is_central { tamed(x) } else { (x * x).min((1.0 + EXTREME).powi(2)) }
+                };
+                let rows = self.centred(j).zip(&y).zip(&self.shares);
+                score_test(rows.map(|((x, &y), &share)| (form(x), y, share))).powi(2)
+            };
+            test(true) + test(false)
         };
         self.by_column(strength)
     }
@@ -138,15 +133,11 @@ impl<'a> Subsets<'a> {
         let pulls = times(&kept, &best.residuals);
         let sign = |half: usize| if half.is_multiple_of(2) { 1.0 } else { -1.0 };
         let trend = |half: usize| {
-            let [mut weight, mut sum, mut square, mut pull, mut product] = [0.0; 5];
-            for ((x, w), r) in self.centred(half / 2).zip(&kept).zip(&pulls) {
+            let row = |((x, weight), pull): ((f64, &f64), &f64)| {
                 let inside = f64::from(sign(half) * x <= 1e-9);
-                let (x, w, r) = (x.clamp(-2.0 * EXTREME, 2.0 * EXTREME), inside * w, inside * r);
-                (weight, sum, square) = (weight + w, sum + w * x, square + w * x * x);
-                (pull, product) = (pull + r, product + r * x);
-            }
-            let spread = square - sum * sum / weight;
-            if spread > 1e-9 { (product - sum * pull / weight).powi(2) / spread } else { 0.0 }
+                (x.clamp(-2.0 * EXTREME, 2.0 * EXTREME), inside * pull, inside * weight)
+            };
+            score_test(self.centred(half / 2).zip(&kept).zip(&pulls).map(row)).powi(2)
         };
         let [lower, upper] = [0, 1].map(|side| self.by_column(|j| trend(2 * j + side)));
         let halves = lower.into_iter().zip(upper).flat_map(<[f64; 2]>::from).enumerate();

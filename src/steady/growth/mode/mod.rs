@@ -6,8 +6,7 @@ use crate::linalg::{axpy, dot};
 use crate::robust::standardize::Units;
 use crate::robust::univariate::normalized;
 use crate::steady::block::{Blocks, Lines, Role};
-use crate::steady::regression::ranking::first_best;
-use crate::steady::regression::{ActiveSet, Coefficients, times};
+use crate::steady::regression::{Coefficients, times};
 use crate::steady::response::newton::feature_penalty;
 use crate::steady::response::{Augmented, EffectPrior, Fitted};
 use crate::steady::start::{Shapes, Start};
@@ -201,21 +200,10 @@ impl<'a> Mode<'a> {
         set.add_all(working.optional_columns(&columns), ridge);
         let bar = 2.0 * feature_penalty(working);
         let most = MOST_LINES.1.min((MOST_LINES.0 * working.size()) as usize);
-        while set.members.len() < working.fixed + most {
-            working.control.check()?;
-            let gains = working.optional().filter_map(|j| Some((j, set.gain(j, ridge)?)));
-            let Some(column) = first_best(gains.filter(|line| line.1 > bar)) else { break };
-            set.add(column, ridge);
-        }
-        let weakest = |set: &ActiveSet<'_>| {
-            let is_free = |&slot: &usize| !curved.contains(&set.members[slot]);
-            let slots = (0..set.members.len()).filter(is_free);
-            let losses = slots.map(|slot| (slot, -set.own_partial(slot).gain(ridge)));
-            first_best(losses.filter(|line| -line.1 < bar / 2.0))
-        };
-        while let Some(slot) = weakest(&set) {
-            set.remove(slot);
-        }
+        set.forward(working.optional(), ridge, |set, _, gain| {
+            gain > bar && set.members.len() < working.fixed + most
+        })?;
+        set.backward(|column| !curved.contains(&column), |_, loss| loss < bar / 2.0);
         set.refit();
         let is_weak = |&column: &usize| {
             set.slot(column).is_some_and(|slot| set.own_partial(slot).gain(ridge) < bar)

@@ -9,6 +9,7 @@ use std::ops::Range;
 use super::passes::in_column_batches;
 use super::{Coefficients, Metric, times};
 use crate::control::Control;
+use crate::error::Result;
 use crate::linalg::{
     Design, Factor, Gram, Matrix, add_multiples, add_products, axpy, dot, product,
 };
@@ -102,6 +103,11 @@ impl<'a> ActiveSet<'a> {
     pub fn pull_towards(&mut self, centres: &[f64], ridge: f64) {
         axpy(ridge, centres, &mut self.targets);
         self.refit();
+    }
+
+    /// Fails if the fit is to stop.
+    pub(super) fn check(&self) -> Result<()> {
+        self.control.check()
     }
 
     pub fn metric(&self) -> &Metric {

@@ -7,8 +7,8 @@
 use crate::linalg::dot;
 use crate::robust::univariate::normalized;
 use crate::steady::regression::passes::by_column;
-use crate::steady::regression::ranking::{first_best, highest};
-use crate::steady::regression::{Metric, sum_of_squares, times};
+use crate::steady::regression::ranking::highest;
+use crate::steady::regression::{Metric, score_test, sum_of_squares, times};
 use crate::steady::response::Candidate;
 use crate::steady::working::Working;
 
@@ -32,19 +32,16 @@ pub(super) fn larger_regimes(working: &Working, best: &Candidate) -> Vec<Vec<f64
 /// For each try, that function by row.
 pub(super) fn differences(working: &Working, residuals: &[f64], trust: &[f64]) -> Vec<Vec<f64>> {
     let (design, counts) = (&working.design, times(working.counts(), trust));
-    let (shares, size) = (normalized(&counts[..]), counts.iter().sum::<f64>());
+    let shares = normalized(&counts[..]);
     let sizes = Vec::from_iter(residuals.iter().map(|r| r.abs()));
     let mean = dot(&sizes, &shares);
     let centred = Vec::from_iter(sizes.iter().map(|size| size - mean));
-    let (pulls, variance) = (times(&centred, &shares), sum_of_squares(&centred, &shares));
+    let variance = sum_of_squares(&centred, &shares);
     let evidence = |j: usize| {
-        let [mut sum, mut squares, mut product] = [0.0; 3];
-        for ((x, share), pull) in design.column(j).iter().zip(&shares).zip(&pulls) {
-            let x = x.abs().min(3.0);
-            (sum, squares, product) =
-                (sum + share * x, squares + share * x * x, product + pull * x);
-        }
-        product * (size / (variance * (squares - sum * sum)).max(1e-100)).sqrt()
+        let rows = design.column(j).iter().zip(&counts).zip(&centred);
+        score_test(
+            rows.map(|((x, count), size)| (x.abs().min(3.0), count * size, count * variance)),
+        )
     };
     let tests = by_column(design, &working.control, evidence).into_iter().enumerate();
     let regime = |first: usize| {
@@ -53,10 +50,10 @@ pub(super) fn differences(working: &Working, residuals: &[f64], trust: &[f64]) -
             let signed =
                 Vec::from_iter(sizes.iter().zip(&linear).map(|(size, x)| size.copysign(*x)));
             let mut set = working.regression(&signed, Metric::new(&counts[..]), 0.0);
-            for _ in 0..FEATURES {
-                let gains = working.optional().filter_map(|j| Some((j, set.gain(j, 0.0)?)));
-                first_best(gains).into_iter().for_each(|column| set.add(column, 0.0));
-            }
+            // A fit that is to stop finds that out at its next step.
+            _ = set.forward(working.optional(), 0.0, |set, _, _| {
+                set.members.len() < working.fixed + FEATURES
+            });
             linear = set.coefficients().linear(design);
         }
         linear

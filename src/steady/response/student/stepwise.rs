@@ -1,7 +1,6 @@
-//! Stepwise least squares: forward steps, then backward ones, under a minimum description length.
+//! Stepwise least squares with an unknown variance, under a minimum description length.
 
 use crate::error::Result;
-use crate::steady::regression::ranking::first_best;
 use crate::steady::regression::{ActiveSet, Metric, sum_of_squares};
 use crate::steady::working::Working;
 
@@ -53,28 +52,24 @@ pub(super) fn stepwise<'a>(
     };
     let current = |set: &ActiveSet<'_>| criterion(set.members.len(), set.explained());
 
-    let (mut best, mut best_members, mut idle) = (current(&set), fixed, 0);
-    while set.members.len() < fixed + most && idle < lookahead {
-        working.control.check()?;
-        let gains = working.optional().filter_map(|j| Some((j, set.gain(j, 0.0)?)));
-        let (Some(column), before) = (first_best(gains), set.unexplained_features()) else { break };
-        set.add(column, 0.0);
-        idle += usize::from(set.unexplained_features() > working.rules.low_rank * before);
-        if current(&set) < best {
-            (best, best_members, idle) = (current(&set), set.members.len(), 0);
+    let (mut best, mut best_members) = (current(&set), fixed);
+    let (mut idle, mut unexplained) = (0, f64::INFINITY);
+    // Each set on the way is judged once it is reached.
+    let mut judge = |set: &ActiveSet<'_>| {
+        let before = std::mem::replace(&mut unexplained, set.unexplained_features());
+        idle += usize::from(unexplained > working.rules.low_rank * before);
+        if current(set) < best {
+            (best, best_members, idle) = (current(set), set.members.len(), 0);
         }
-    }
-    loop {
-        let (loss, members) = (|slot: usize| set.own_partial(slot).gain(0.0), set.members.len());
-        let Some(slot) = first_best((fixed..members).map(|slot| (slot, -loss(slot)))) else {
-            break;
-        };
-        let without = criterion(members - 1, set.explained() - loss(slot));
-        if members <= best_members && without > current(&set) {
-            break;
-        }
-        set.remove(slot);
-    }
+        set.members.len() < fixed + most && idle < lookahead
+    };
+    set.forward(working.optional(), 0.0, |set, _, _| judge(set))?;
+    judge(&set);
+    let is_better_without = |set: &ActiveSet<'_>, loss: f64| {
+        let members = set.members.len();
+        members > best_members || criterion(members - 1, set.explained() - loss) <= current(set)
+    };
+    set.backward(|column| column >= working.fixed, is_better_without);
     set.refit();
     let length = length(set.members.len(), set.explained());
     Ok((set, length))
