@@ -32,6 +32,10 @@ impl Model {
         let absent = "this fit has no covariance: only unpenalized fits (alpha=0), adaptive fits and \
                       the default estimators have one, and only if their features are fewer than the \
                       rows and not collinear";
+        let of_ridge = "this model is a ridge on all features, whose coefficients have no intervals; \
+                        force the features whose effects you need";
+        let is_ridge = self.contents.selection().is_some_and(|found| found.ridge_lead.is_some());
+        let absent = if is_ridge { of_ridge } else { absent };
         let errors = self.standard_errors().ok_or_else(|| Error::Degenerate(absent.into()))?;
         let (predictors, quantile) = (&self.contents.predictors, self.quantile(level)?);
         let limit = |(class, place, side): (usize, usize, usize)| {

@@ -9,7 +9,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::cells::{LEAST_GAPS, learning_rows};
-use super::regression::score_test;
+use super::regression::membership_test;
 use super::response::BEYOND_CHANCE;
 use super::settings::Settings;
 use crate::cells::{Code, decoded};
@@ -110,17 +110,14 @@ impl Bound {
 
 /// Whether any feature tells the rows of a `sample` that are in a pile from the others. None does for a code.
 fn is_predicted(x: &dyn Columns, sample: &Sample, is_in_pile: impl Fn(usize) -> bool) -> bool {
-    let (weights, features) = (&sample.weights, occupied_columns(x));
-    let rate: f64 = (0..weights.len()).filter(|&at| is_in_pile(at)).map(|at| weights[at]).sum();
+    let (size, features) = (sample.effective_rows(), occupied_columns(x));
     let evidence = |&feature: &usize| {
         let values = x.feature(feature).gather(&sample.rows);
         let known = (0..values.len()).filter(|&at| !values[at].is_nan());
         let Some(origin) = known.clone().next().map(|at| values[at]) else { return 0.0 };
-        let row = |at: usize| {
-            let score = weights[at] * (f64::from(is_in_pile(at)) - rate);
-            (values[at] - origin, score, weights[at] * rate * (1.0 - rate))
-        };
-        sample.effective_rows() * score_test(known.map(row)).powi(2)
+        membership_test(
+            known.map(|at| (values[at] - origin, is_in_pile(at), size * sample.weights[at])),
+        )
     };
     features
         .iter()

@@ -25,6 +25,14 @@ def far_values():
 
 
 @pytest.fixture
+def leverage_box():
+    """For a test whose outliers agree among themselves, so that a linear fit names their box."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the rows with .* were set aside|.* The fit set aside the")
+        yield
+
+
+@pytest.fixture
 def doubtful_data():
     """For a test whose data deserve any warning."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):

@@ -51,6 +51,7 @@ def test_intervals_are_for_the_true_value():
     assert plot.outlier_map(model, x[:500]).has_data()
 
 
+@pytest.mark.usefixtures("leverage_box")
 @pytest.mark.parametrize("n", [300, 3000])
 def test_wrong_bounds_and_leverage_points_are_set_aside(n):
     x, y, coef = linear(1, n, 30, [2, -1, 1])

@@ -240,6 +240,7 @@ def test_rare_events_are_not_set_aside_and_effects_not_inflated(n, intercept):
     assert sum(doubted) <= 2
 
 
+@pytest.mark.usefixtures("leverage_box")
 @pytest.mark.parametrize("dirt", ["cluster", "both ends", "scattered", "other features", "rare"])
 def test_mislabelled_leverage_points_cost_little(dirt):
     errors = []

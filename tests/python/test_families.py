@@ -62,6 +62,7 @@ def test_forced_features_match_maximum_likelihood(family):
         assert (model.power_, model.dispersion_) == pytest.approx((1.5, 2), rel=0.05)
 
 
+@pytest.mark.usefixtures("leverage_box")
 @pytest.mark.parametrize("damage", ["responses", "code", "leverage"])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_fifth_of_the_rows_can_be_wrong(family, damage):
@@ -78,6 +79,7 @@ def test_a_fifth_of_the_rows_can_be_wrong(family, damage):
     assert model.outliers_[300:].mean() < 0.01
 
 
+@pytest.mark.usefixtures("leverage_box")
 @pytest.mark.parametrize("n", [3000, 20_000])
 def test_remote_rows_among_rare_events_although_each_is_plausible(n):
     x, y, _, rng = sample("poisson", n, level=-2.5)

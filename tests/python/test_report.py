@@ -72,7 +72,7 @@ def damaged():
     x, signal = shops()
     y = pd.Series(response("linear", signal), x.index, name="sales")
     y.iloc[[7, 30]], y.iloc[3] = (80.0, -40.0), np.nan
-    x.iloc[40:52, x.columns.get_loc("area")] = -99_999
+    x.iloc[40:52, x.columns.get_loc("area")] = -99_999 + np.arange(12) * 0.01
     return SteadyRegressor().fit(x, y), x
 
 
@@ -140,16 +140,16 @@ def test_rows_are_named_with_their_values_and_the_reason(damaged):
     found = text(model.report(x))
     assert "What predicts sales" in found
     assert re.search(r"shop 7 80 \S+ Higher by .* shop 30 -40 \S+ Lower by", found)
-    assert found.count("Far outside the usual range: area -99,999") == 12
+    assert found.count("Far outside the usual range: area -99,99") == 12
     assert "having no outcome: shop 3." in found
     assert "1 row(s) have no response" in found
 
 
 def test_replaced_cells_are_listed():
     x, y, _ = linear(0, 300, 6, [3, 3, 3])
-    x[range(30), np.arange(30) % 3] = -999
+    x[range(30), np.arange(30) % 3] = -999 + np.arange(30)
     found = text(SteadyRegressor().fit(x, y).report(x))
-    assert all(f" {row} x{row % 3} -999 " in found for row in range(30))
+    assert all(f" {row} x{row % 3} {row - 999} " in found for row in range(30))
 
 
 def test_a_wrong_label_is_shown_beside_the_expected_one():

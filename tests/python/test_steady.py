@@ -48,6 +48,7 @@ def spoil(kind, x, y, bad, rng):
         y[:bad] = -4 + 0.05 * rng.standard_normal(bad)
 
 
+@pytest.mark.usefixtures("leverage_box")
 @pytest.mark.parametrize("kind", ["response", "code", "leverage", "shifted", "cluster", "copies"])
 @pytest.mark.parametrize(("n", "p", "share"), [(150, 20, 0.38), (100, 200, 0.25), (900, 12, 0.3)])
 def test_the_fit_is_that_of_least_squares_told_the_rows_and_features(kind, n, p, share):
@@ -207,6 +208,7 @@ def test_near_copies_share_their_probability_and_widen_each_others_intervals():
     assert (upper - lower > 3).all()
 
 
+@pytest.mark.usefixtures("leverage_box")
 @pytest.mark.usefixtures("far_values")
 @given(SEEDS, st.booleans())
 def test_units_origins_and_row_order_do_not_matter(seed, intercept):

@@ -193,12 +193,13 @@ def test_two_overlapping_models_are_told_apart_or_named(kind):
     assert silent <= 1
 
 
-def test_a_loss_to_a_plain_ridge_is_named():
+def test_a_loss_to_a_plain_ridge_is_named_where_features_are_forced():
     """Thousands of equal small effects, which are more than any set of the sampler can hold."""
     rng = np.random.default_rng(0)
     common = rng.standard_normal((60, 1))
     x = 0.15 * common + rng.standard_normal((60, 6000))
-    model = quietly(SteadyRegressor().fit, x, common[:, 0] + 0.05 * rng.standard_normal(60))
+    forced = SteadyRegressor(forced_features=[0])
+    model = quietly(forced.fit, x, common[:, 0] + 0.05 * rng.standard_normal(60))
     assert any("plain ridge" in text for text in model.warnings_)
 
 
@@ -249,6 +250,7 @@ def test_an_ordinary_group_is_no_outlier():
         assert np.sum(model.weights_[20:] == 0) <= 2
 
 
+@pytest.mark.usefixtures("leverage_box")
 @pytest.mark.parametrize("seed", range(3))
 def test_a_remote_group_stands_or_falls_whole(seed):
     x, y, _ = linear(seed, 1000, 10, [0.6, -0.5, 0.5])
@@ -267,6 +269,7 @@ def test_a_remote_group_that_the_other_rows_bend_towards_is_kept():
     assert np.mean(model.weights_[x["age"] >= 270] == 0) < 0.5
 
 
+@pytest.mark.usefixtures("leverage_box")
 def test_a_remote_group_at_the_end_of_a_curve_gives_a_warning_whose_remedy_keeps_it():
     rng = np.random.default_rng(0)
     x = np.column_stack([rng.choice([3, 7, 14, 28, 56, 90], 600), rng.standard_normal(600)])

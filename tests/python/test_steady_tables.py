@@ -123,6 +123,7 @@ def test_two_distinct_rows_give_a_finite_fit():
     assert np.isfinite([model.objective_, *model.standard_errors_]).all()
 
 
+@pytest.mark.usefixtures("leverage_box")
 @pytest.mark.parametrize("shift", [20, 50])
 def test_leverage_points_do_not_pass_for_a_noisy_range(shift):
     for seed in range(20):

@@ -69,7 +69,9 @@ def _amounts(subject: Subject, rows: Ints, recorded: list[float]) -> list[list[C
     for row, value, residual in zip(rows, recorded, centred_residuals(model)[rows], strict=True):
         expected, side = float(model.fitted_values_[row]), "Higher" if residual > 0 else "Lower"
         low, high = model.outlier_bounds_
-        if model._model.family != "linear" and low <= residual <= high:
+        # The bounds of a linear model are those of a typical row, and a quiet row's are nearer.
+        reach = 0.5 if model._model.family == "linear" else 1
+        if reach * low <= residual <= reach * high:
             why = "Unlike the other rows, and goes against their pattern"
         elif model._model.family != "linear":
             why = f"{side} than chance explains"
@@ -123,6 +125,9 @@ def _gaps(subject: Subject) -> list[Content]:
             f"Filled in for the fit: {counted(count, 'empty cell')}, from related columns if any."
         )
         found.append(tag("p", text))
+    for column, value in model._model.gap_codes()[:_SHOWN]:
+        name, text = user_text(subject.names[column]), " is read as a code for “unknown”."
+        found.append(tag("p", "In ", name, f", the value {_given(value)}", text))
     if model.dropped_rows_:
         labels = listed(row_labels(subject.X, model.dropped_rows_), 2 * _SHOWN)
         found.append(tag("p", "Rows left out for having no outcome: ", *labels, "."))

@@ -8,8 +8,8 @@ use std::ops::Range;
 
 use super::tails::{Extreme, SUSPECT};
 use super::{InBlocks, RowFit};
+use crate::steady::regression::membership_test;
 use crate::steady::regression::passes::by_column;
-use crate::steady::regression::score_test;
 use crate::steady::response::{BEYOND_CHANCE, MAJORITY};
 use crate::steady::working::Working;
 
@@ -95,17 +95,7 @@ fn is_predicted(working: &Working, tied: &Range<usize>, fit: &dyn RowFit, counts
         // The two values of a flag are at most 2 from their mean.
         let reach = if rows.iter().all(|&i| x[i].abs() <= 2.0) { 2.0 } else { CENTRE };
         let central = rows.iter().copied().filter(|&i| x[i].abs() <= reach);
-        let size: f64 = central.clone().map(|i| counts[i]).sum();
-        let rate =
-            central.clone().filter(|i| tied.contains(i)).map(|i| counts[i]).sum::<f64>() / size;
-        let row = |i: usize| {
-            (
-                x[i],
-                counts[i] * (f64::from(tied.contains(&i)) - rate),
-                counts[i] * rate * (1.0 - rate),
-            )
-        };
-        score_test(central.map(row)).powi(2)
+        membership_test(central.map(|i| (x[i], tied.contains(&i), counts[i])))
     };
     let bar = BEYOND_CHANCE / 2.0 + 2.0 * (working.candidates.max(1) as f64).ln();
     by_column(&working.design, &working.control, test).into_iter().any(|evidence| evidence > bar)

@@ -5,6 +5,7 @@ mod intercepts;
 mod metric;
 pub(super) mod passes;
 pub(super) mod ranking;
+mod score;
 mod stepwise;
 #[cfg(test)]
 mod tests;
@@ -12,6 +13,7 @@ mod tests;
 pub(super) use active_set::{ActiveSet, Partial};
 pub(super) use intercepts::{Levels, Term as InterceptTerm};
 pub(super) use metric::Metric;
+pub(super) use score::{membership_test, score_test};
 
 use std::collections::BTreeSet;
 
@@ -73,24 +75,4 @@ pub(super) fn times(a: &[f64], b: &[f64]) -> Vec<f64> {
 
 pub(super) fn sum_of_squares(values: &[f64], weights: &[f64]) -> f64 {
     values.iter().zip(weights).map(|(value, weight)| weight * value * value).sum()
-}
-
-/// The z statistic of a slope in `x` beside an intercept. Each row has its `x`, its score, and the variance
-/// of that score. It is 0 where `x` does not vary.
-///
-/// ```text
-/// z = sum of score (x - mean) / sqrt(sum of variance (x - mean)^2)
-/// ```
-#[inline]
-pub(super) fn score_test(rows: impl Iterator<Item = (f64, f64, f64)>) -> f64 {
-    let [mut weight, mut sum, mut squares, mut scores, mut products] = [0.0; 5];
-    for (x, score, variance) in rows {
-        weight += variance;
-        sum += variance * x;
-        squares += variance * x * x;
-        scores += score;
-        products += score * x;
-    }
-    let (mean, spread) = (sum / weight, squares - sum * sum / weight);
-    if spread > 1e-9 * squares { (products - mean * scores) / spread.sqrt() } else { 0.0 }
 }

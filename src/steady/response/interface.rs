@@ -187,8 +187,8 @@ pub(crate) struct Candidate {
     /// By row: the probability that it follows the model, and its signed error.
     pub trust: Vec<f64>,
     pub residuals: Vec<f64>,
-    /// By row, the log of the precision by whose root its error has been multiplied. Empty if none was.
-    pub log_precisions: Vec<f64>,
+    /// By row, the precision by whose root its error has been multiplied. Empty if none was.
+    pub precisions: Vec<f64>,
     /// That of the trusted rows' errors.
     pub scale: f64,
     /// The rows of the blocks of outliers.

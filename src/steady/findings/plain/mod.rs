@@ -15,8 +15,8 @@ use crate::error::Result;
 use crate::linalg::dot;
 use crate::robust::univariate::{quantile, root_mean_square};
 use crate::steady::regression::Levels;
-use crate::steady::response::DOUBTED;
 use crate::steady::response::multinomial::log_odds;
+use crate::steady::response::{BEYOND_CHANCE, DOUBTED};
 use crate::steady::source::Source;
 use ridge::{FOLDS, Ridge};
 
@@ -152,5 +152,6 @@ fn clear_ratio(
     let size = size.min(groups.map_or(f64::MAX, |count| count as f64));
     let mean = dot(&differences, shares);
     let z = mean * size.sqrt() / root_mean_square(&differences, shares, mean);
-    (gain > LEAST_GAIN && z > LEAST_EVIDENCE && first > 1e-12).then_some(ratio)
+    (gain > LEAST_GAIN.max(BEYOND_CHANCE / 4.0 / size) && z > LEAST_EVIDENCE && first > 1e-12)
+        .then_some(ratio)
 }

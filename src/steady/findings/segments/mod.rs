@@ -12,7 +12,7 @@ use crate::linalg::{axpy, dot};
 use crate::model::segment::{Condition, Segment};
 use crate::robust::numeric::peak;
 use crate::robust::univariate::{median, normalized, root_mean_square};
-use crate::steady::contamination::LEAST_ROWS;
+use crate::steady::regression::Levels;
 use crate::steady::regression::passes::by_column;
 use crate::steady::regression::ranking::{first_best, highest};
 use crate::steady::response::DOUBTED;
@@ -22,6 +22,8 @@ use search::{Feature, Search};
 /// The most outliers and the most other rows of a search, and the features that it tries.
 const MOST_ROWS: usize = 2500;
 const MOST_FEATURES: usize = 12;
+/// The fewest outliers in a box, or with groups the fewest groups that have one there.
+const LEAST_ROWS: usize = 8;
 /// The most boxes on each side of the fit.
 const MOST_BOXES: usize = 3;
 /// A box is remote if it has this many times the rows that the regular ones would put there.
@@ -68,6 +70,11 @@ impl<'a, 'data> Subject<'a, 'data> {
         axpy(1.0, &chosen_blocks.blocks.fitted, &mut linear);
         linear.iter_mut().for_each(|eta| *eta = units.centre + units.scale * *eta);
         let spreads = posterior.average.noise.spreads_of(source.data.features(), rows, &linear);
+        let imputation_sds = working.filling_doubts(projection.chosen());
+        let spreads = spreads.into_iter().zip(imputation_sds);
+        let spreads = Vec::from_iter(
+            spreads.map(|(spread, sd)| spread.hypot(sd / posterior.average.core_sd)),
+        );
         let side = |i: usize| {
             let loss = |eta: f64| analysis.loss(source.data, rows[i], (eta, spreads[i]));
             let here = loss(linear[i]);
@@ -173,6 +180,13 @@ impl<'a, 'data> Subject<'a, 'data> {
         let is_inside = |&i: &usize| segment.contains(x, working.observations.rows[i]);
         let inside = Vec::from_iter((0..self.sides.len()).filter(is_inside));
         let rows = Vec::from_iter(inside.iter().map(|&i| working.observations.rows[i]));
+        let outliers =
+            (0..rows.len()).filter(|&at| self.sides[inside[at]] != 0.0).map(|at| rows[at]);
+        if Levels::new(outliers.map(|row| data.groups.map_or(row, |groups| groups[row]))).count
+            < LEAST_ROWS
+        {
+            return Ok(None);
+        }
         let counts = Vec::from_iter(inside.iter().map(|&i| working.counts()[i]));
         let mut linear = analysis.predictor_with(self.source, &rows, earlier)?;
         linear.iter_mut().zip(&inside).for_each(|(eta, &i)| *eta += self.groups[i]);

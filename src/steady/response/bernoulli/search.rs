@@ -48,7 +48,7 @@ impl OutlierModel for Concentration<'_> {
         Ok(Candidate {
             response: Arc::new(Bernoulli),
             residuals: (0..trust.len()).map(residual).collect(),
-            log_precisions: Vec::new(),
+            precisions: Vec::new(),
             complexity,
             deviance: complexity - 2.0 * verdict.log_likelihood,
             fit: fit.coefficients,

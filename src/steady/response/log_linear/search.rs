@@ -99,7 +99,7 @@ impl OutlierModel for Concentration<'_> {
         let score = |i: usize| response.score_and_information(working.y[i], rows.eta(i)).0;
         Ok(Candidate {
             residuals: (0..trust.len()).map(score).collect(),
-            log_precisions: Vec::new(),
+            precisions: Vec::new(),
             // The score of one event is about 1, however rare it is.
             scale: information(&rows, law).sqrt().max(1.0),
             complexity: 2.0 * penalty,

@@ -81,10 +81,8 @@ impl OutlierModel for Trimming<'_> {
         let mut trust =
             Vec::from_iter(sizes.iter().map(|&size| f64::from(size <= self.cutoff * scale)));
         verdict.in_blocks.iter().for_each(|&i| trust[i] = 0.0);
-        let log_precisions = Vec::from_iter(precisions.into_iter().map(f64::ln));
         let exact = (0..trust.len()).filter(|&i| working.side(i) == 0.0);
-        let log_variances =
-            exact.map(|i| working.counts()[i] * (2.0 * sd.ln() - log_precisions[i]));
+        let log_variances = exact.map(|i| working.counts()[i] * (sd * sd / precisions[i]).ln());
         Ok(Candidate {
             response: Arc::new(Student),
             deviance: complexity + log_variances.sum::<f64>() - 2.0 * verdict.log_likelihood,
@@ -92,7 +90,7 @@ impl OutlierModel for Trimming<'_> {
             fit,
             trust,
             residuals,
-            log_precisions,
+            precisions,
             scale,
             complexity,
         })
@@ -173,11 +171,16 @@ impl<'a> Trimming<'a> {
         let size: f64 = common.iter().sum();
         let deviance = |candidate: &Candidate| {
             let spare = (size - candidate.fit.columns.len() as f64).max(1.0);
-            let variance = sum_of_squares(&candidate.residuals, &common) / spare;
-            // Otherwise a fit would gain by leaning on filled values, which shrinks their rows' errors.
-            let rows = candidate.log_precisions.iter().zip(&common);
-            let for_imprecision = -rows.map(|(log, count)| count * log).sum::<f64>();
-            size * variance.max(LEAST_SCALE.powi(2)).ln() + for_imprecision
+            // Both count a row by the lesser of its precisions, so neither gains by its use of filled values.
+            let weight = |i: usize| {
+                let least = trimmed.precisions[i].min(fuller.precisions[i]);
+                common[i] * least / candidate.precisions[i]
+            };
+            let squares = sum_of_squares(
+                &candidate.residuals,
+                &Vec::from_iter((0..common.len()).map(weight)),
+            );
+            size * (squares / spare).max(LEAST_SCALE.powi(2)).ln()
         };
         let dropped = (self.kept(fuller) - self.kept(trimmed)).max(0.0);
         // Further features may be there for the further rows, and pay for themselves.
