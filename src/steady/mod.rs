@@ -58,6 +58,9 @@ use source::Source;
 /// On as many rows, the fit takes about as long as this many folds.
 const WHOLE_PER_FOLD: usize = 2;
 
+/// A fit with forced features is not there to predict, and warns only from this many times a ridge's deviance.
+const FAR_WORSE: f64 = 1.4;
+
 /// Runs folds somewhere else, and returns the held-out predictions of each.
 pub(crate) type FoldCluster<'a> = &'a dyn Fn(&[Fold]) -> Result<Vec<Vec<f64>>>;
 
@@ -168,8 +171,17 @@ fn fit_as_read(
     }
     let mut findings = Findings::new(&controlled, setting, chosen, (&rows, &predictions))?;
     match may_replace {
-        true => findings.ridge_lead = ratio,
-        false => findings.warnings.extend(ratio.map(|ratio| Warning::WorseThanPlain { ratio })),
+        true if ratio.is_some() => {
+            // That is about the sparse coefficients, which are gone.
+            findings.warnings.retain(|warning| {
+                !matches!(warning, Warning::Separated { .. } | Warning::Unsettled)
+            });
+            findings.ridge_lead = ratio;
+        }
+        true => {}
+        false => findings.warnings.extend(
+            ratio.filter(|&ratio| ratio > FAR_WORSE).map(|ratio| Warning::WorseThanPlain { ratio }),
+        ),
     }
     findings.warnings.extend(controls.warnings);
     findings.warnings.extend(plan.imputation.in_doubt.then_some(Warning::DoubtfulCells));

@@ -131,6 +131,7 @@ impl Source<'_, '_> {
             random: self.random_terms(&sample.rows),
             gaps: self.gaps_among(&sample.rows, &features),
             given_width: terms.width,
+            hidden_from: usize::MAX,
             fixed,
             features,
             units,

@@ -40,6 +40,8 @@ pub(crate) struct Working {
     pub gaps: Vec<FilledFeature>,
     /// The user's features are those below this, and the others are flags of gaps.
     pub given_width: usize,
+    /// The features from this on are no part of an estimate. They stand for segments, which a fit has taken out.
+    pub hidden_from: usize,
     /// How many of the first columns are in every model.
     pub fixed: usize,
     /// The optional features, with those that the design leaves out.
@@ -194,7 +196,8 @@ impl Working {
 
     /// The user's feature behind a column; `None` for the intercept.
     pub fn feature(&self, column: usize) -> Option<usize> {
-        Some(self.features[column.checked_sub(usize::from(self.has_intercept()))?])
+        let feature = self.features[column.checked_sub(usize::from(self.has_intercept()))?];
+        (feature < self.hidden_from).then_some(feature)
     }
 
     /// `target` minus a fit.
@@ -245,7 +248,10 @@ impl Working {
             };
             let coef = coef * (y.scale / self.units[slot].scale);
             intercept -= coef * self.units[slot].centre;
-            effects.extend((coef != 0.0).then_some((self.features[slot], coef)));
+            effects.extend(
+                (coef != 0.0 && self.features[slot] < self.hidden_from)
+                    .then_some((self.features[slot], coef)),
+            );
         }
         sort_by_value(&mut effects, |effect| effect.0 as f64);
         let (features, coefs) = effects.into_iter().unzip();
@@ -275,6 +281,7 @@ impl Working {
             random: Vec::new(),
             gaps: Vec::new(),
             given_width: p,
+            hidden_from: usize::MAX,
             fixed: 0,
             candidates: p,
             features: (0..p).collect(),

@@ -123,7 +123,6 @@ def test_two_distinct_rows_give_a_finite_fit():
     assert np.isfinite([model.objective_, *model.standard_errors_]).all()
 
 
-@pytest.mark.usefixtures("leverage_box")
 @pytest.mark.parametrize("shift", [20, 50])
 def test_leverage_points_do_not_pass_for_a_noisy_range(shift):
     for seed in range(20):
@@ -133,6 +132,7 @@ def test_leverage_points_do_not_pass_for_a_noisy_range(shift):
         x[:20, 5:10] += 10
         y[:20] += shift
         with warnings.catch_warnings(action="error"):
+            warnings.filterwarnings("ignore", "the rows with .* were set aside")
             assert SteadyRegressor().fit(x, y).outliers_[:20].all()
 
 

@@ -8,12 +8,13 @@ use std::ops::Range;
 
 use super::tails::{Extreme, SUSPECT};
 use super::{InBlocks, RowFit};
+use crate::robust::univariate::{equal_weights, quantile};
 use crate::steady::regression::membership_test;
 use crate::steady::regression::passes::by_column;
 use crate::steady::response::{BEYOND_CHANCE, MAJORITY};
 use crate::steady::working::Working;
 
-/// A tied value has this many times the rows of the two values on each side of it.
+/// A tied value has this many times the rows of the values within two usual steps of it.
 const EXCESS: f64 = 2.0;
 /// In working units, the centre of a column. Leverage points are outside it.
 const CENTRE: f64 = 1.5;
@@ -33,10 +34,20 @@ pub(super) fn candidates(working: &Working) -> Vec<Range<usize>> {
         first = rows.end;
         runs.push((rows.clone(), rows.map(size).sum()));
     }
+    if runs.iter().all(|run| run.1 < working.rules.least_ties) {
+        return Vec::new();
+    }
+    let steps =
+        runs.windows(2).map(|pair| (working.y[pair[1].0.start] - working.y[pair[0].0.start]).abs());
+    let step =
+        if runs.len() > 1 { quantile(steps, &equal_weights(runs.len() - 1), 0.5) } else { 0.0 };
     let is_tied = |&at: &usize| {
         let (rows, size) = &runs[at];
         let around = &runs[at.saturating_sub(2)..runs.len().min(at + 3)];
-        let others = around.iter().map(|run| run.1).sum::<f64>() - size;
+        let is_near = |run: &&(Range<usize>, f64)| {
+            (working.y[run.0.start] - working.y[rows.start]).abs() <= 2.5 * step
+        };
+        let others = around.iter().filter(is_near).map(|run| run.1).sum::<f64>() - size;
         let is_zero_count = !working.response.has_scale() && working.y[rows.start] == 0.0;
         *size >= working.rules.least_ties && (*size > EXCESS * others || is_zero_count)
     };

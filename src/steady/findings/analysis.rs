@@ -1,9 +1,10 @@
 //! The pipeline on one sample: a start, the posterior, and its projection on to a few features.
 
 use super::blocks::ChosenBlocks;
+use super::classes;
 use super::projection::Projection;
+use super::segments::{self, sharp_boxes};
 use super::shapes::{Shape, without_curves};
-use super::{classes, segments};
 use crate::data::columns::Edited;
 use crate::data::dataset::Dataset;
 use crate::data::estimate::{Estimate, representable};
@@ -22,6 +23,8 @@ use crate::steady::working::Working;
 
 /// That of a row at 3 SDs, which is the most that an outlier counts for.
 pub(crate) const MOST_LOSS: f64 = 4.5;
+/// The probability from which a box is a segment.
+const SURE: f64 = 0.9;
 
 pub(crate) struct Analysis {
     /// Every row of the sample, and the features that the sampler saw.
@@ -41,26 +44,78 @@ impl Analysis {
         observations: Observations,
         effort: Effort,
     ) -> Result<Vec<Self>> {
+        let starts = Start::all(source, observations.clone())?;
+        if !source.settings.additive {
+            return Self::from_starts(source, starts, effort);
+        }
+        let boxes = sharp_boxes(source, &starts[0]);
+        let mut all = match boxes.is_empty() {
+            true => Self::from_starts(source, starts, effort)?,
+            false => vec![Self::with_boxes(source, observations, boxes, effort)?],
+        };
+        for analysis in &mut all {
+            let (found, explained) = segments::find(source, analysis)?;
+            explained.into_iter().for_each(|i| analysis.posterior.average.trust[i] = 1.0);
+            analysis.segments = found;
+        }
+        Ok(all)
+    }
+
+    /// With a flag for each of some `boxes` among the features. Those that matter become segments.
+    fn with_boxes(
+        source: &Source<'_, '_>,
+        observations: Observations,
+        boxes: Vec<Segment>,
+        effort: Effort,
+    ) -> Result<Self> {
+        let (given, mut settings) = (source.data.features(), source.settings.clone());
+        let mut x = Edited::new(given);
+        for segment in &boxes {
+            x.push_flag(segment.rows(given));
+            settings.terms.flagged.push(settings.terms.column_of(segment.conditions[0].feature));
+        }
+        let data = source.data.with_features(&x);
+        let source = &Source { settings: &settings, ..source.with_data(&data) };
+        let mut analysis =
+            Self::from_starts(source, Start::all(source, observations)?, effort)?.swap_remove(0);
+        let (lines, Self { working, posterior, .. }) = (analysis.estimate()?, &analysis);
+        let segment = |(flag, segment): (usize, Segment)| {
+            let column = *working.columns_of(&[flag]).get(working.fixed)?;
+            let rows = working.observations.rows.iter().zip(&posterior.average.weights);
+            let weight: f64 =
+                rows.filter(|row| segment.contains(given, *row.0)).map(|row| row.1).sum();
+            let standard_error =
+                working.y_units.scale * (posterior.average.variance / weight.max(1e-9)).sqrt();
+            let effect = lines.coef(flag);
+            (effect != 0.0 && posterior.inclusion[column] > SURE).then_some(Segment {
+                effect,
+                standard_error,
+                ..segment
+            })
+        };
+        analysis.segments = (given.width()..).zip(boxes).filter_map(segment).collect();
+        analysis.working.hidden_from = given.width();
+        Ok(analysis)
+    }
+
+    fn from_starts(
+        source: &Source<'_, '_>,
+        mut starts: Vec<Start>,
+        effort: Effort,
+    ) -> Result<Vec<Self>> {
         let analysis = |(working, posterior)| {
             let mut projection = Projection::new(source.settings, &working, &posterior)?;
             let chosen_blocks =
                 ChosenBlocks::new(source, &working, &posterior, projection.chosen_mut())?;
-            let mut analysis = Self {
+            Ok(Self {
                 working,
                 posterior,
                 projection,
                 chosen_blocks,
                 segments: Vec::new(),
                 ridge: None,
-            };
-            if source.settings.additive {
-                let (found, explained) = segments::find(source, &analysis)?;
-                explained.into_iter().for_each(|i| analysis.posterior.average.trust[i] = 1.0);
-                analysis.segments = found;
-            }
-            Ok(analysis)
+            })
         };
-        let mut starts = Start::all(source, observations)?;
         if source.settings.additive {
             add_shapes(source, &mut starts)?;
         }

@@ -120,7 +120,12 @@ fn regular(source: &Source<'_, '_>, analyses: &[Analysis], sample: Sample) -> Re
             is_regular[row] &= analysis.loss(data, row, (fitted[at], spreads[at])) < MOST_LOSS;
         }
     }
-    for &j in analysis.working.features.iter().filter(|_| !sample.rows.is_empty()) {
+    for &j in analysis
+        .working
+        .features
+        .iter()
+        .filter(|&&j| j < analysis.working.given_width && !sample.rows.is_empty())
+    {
         let values = data.features().feature(j).gather(&sample.rows);
         let [low, high] =
             [0.05, 0.95].map(|at| quantile(values.iter().copied(), &sample.weights, at));

@@ -18,6 +18,7 @@ use crate::robust::standardize::{Method, Units};
 use crate::steady::findings::analysis::Analysis;
 use crate::steady::regression::ranking::first_best;
 use crate::steady::regression::{Coefficients, centre, times};
+use crate::steady::response::BEYOND_CHANCE;
 use crate::steady::response::multinomial::{Odds, log_odds};
 use crate::steady::response::newton::Likelihood;
 use crate::steady::source::Source;
@@ -172,7 +173,8 @@ impl<'a, 'data> Ridge<'a, 'data> {
         grid.map(at_step).collect()
     }
 
-    /// The best step of a `grid` of penalties, and its held-out scores.
+    /// The best step of a `grid` of penalties, and its held-out scores. Those are constant unless it
+    /// beats a constant by more than its tuning could by chance.
     pub fn cross_validate(&self, grid: Range<usize>) -> Result<(usize, Calibrated)> {
         let (rows, groups) = (&self.sample.rows, self.source.data.groups);
         let fold_of = |i: usize| groups.map_or(i, |groups| groups[rows[i]]) % FOLDS;
@@ -190,7 +192,12 @@ impl<'a, 'data> Ridge<'a, 'data> {
         let merit =
             |found: &Calibrated| -dot(&self.losses(&log_odds(found.scores.clone())), &self.counts);
         let best = first_best(all.iter().map(merit).enumerate()).unwrap_or(0);
-        Ok((grid.start + best, all.swap_remove(best)))
+        let constant = self.calibrated(&vec![vec![0.0; rows.len()]; self.targets.len()]);
+        let gain = match self.source.response().has_scale() {
+            true => self.counts.iter().sum::<f64>() * (merit(&constant) / merit(&all[best])).ln(),
+            false => 2.0 * (merit(&all[best]) - merit(&constant)),
+        };
+        Ok((grid.start + best, if gain > BEYOND_CHANCE { all.swap_remove(best) } else { constant }))
     }
 
     /// Several classes take turns beside the others' scores.
@@ -210,7 +217,7 @@ impl<'a, 'data> Ridge<'a, 'data> {
             let likelihood = self.likelihood(&y, &offsets);
             let (mut shift, mut factor) = likelihood.calibration(&linear[class], intercept);
             // Held-out means go against their own rows, which is no skill.
-            if factor <= 0.0 {
+            if factor <= 0.0 || linear[class].iter().all(|&eta| eta == 0.0) {
                 (shift, factor) = (likelihood.calibration(&vec![0.0; n], intercept).0, 0.0);
             }
             found.lines[class] = (shift, factor);

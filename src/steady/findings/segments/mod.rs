@@ -2,32 +2,25 @@
 //! constant of their own, after the other terms have been fitted without them, so they bend none of those.
 
 mod search;
+mod sharp;
 
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::analysis::{Analysis, MOST_LOSS};
-use crate::data::sample::even_steps;
 use crate::error::Result;
 use crate::linalg::{axpy, dot};
 use crate::model::segment::{Condition, Segment};
 use crate::robust::numeric::peak;
 use crate::robust::univariate::{median, normalized, root_mean_square};
 use crate::steady::regression::Levels;
-use crate::steady::regression::passes::by_column;
-use crate::steady::regression::ranking::{first_best, highest};
+use crate::steady::regression::ranking::first_best;
 use crate::steady::response::DOUBTED;
 use crate::steady::source::Source;
-use search::{Feature, Search};
+use search::{Feature, LEAST_ROWS, Search};
+pub(super) use sharp::sharp_boxes;
 
-/// The most outliers and the most other rows of a search, and the features that it tries.
-const MOST_ROWS: usize = 2500;
-const MOST_FEATURES: usize = 12;
-/// The fewest outliers in a box, or with groups the fewest groups that have one there.
-const LEAST_ROWS: usize = 8;
 /// The most boxes on each side of the fit.
 const MOST_BOXES: usize = 3;
-/// A box is remote if it has this many times the rows that the regular ones would put there.
-const REMOTE: f64 = 5.0;
 /// The most that a remote box may add to the squared error of new regular rows, over the noise's variance.
 const MOST_HARM: f64 = 0.002;
 
@@ -41,7 +34,8 @@ struct Subject<'a, 'data> {
     sides: Vec<f64>,
 }
 
-/// The segments of one linear predictor, and the positions of the rows that those make regular.
+/// The segments of one linear predictor with any that it has, and the positions of the rows that the new ones
+/// make regular.
 pub(super) fn find(
     source: &Source<'_, '_>,
     analysis: &Analysis,
@@ -50,7 +44,7 @@ pub(super) fn find(
         return Ok(Default::default());
     }
     let mut subject = Subject::new(source, analysis);
-    let (mut segments, mut explained) = (Vec::new(), Vec::new());
+    let (mut segments, mut explained) = (analysis.segments.clone(), Vec::new());
     for side in [1.0, -1.0] {
         for _ in 0..MOST_BOXES {
             let Some((segment, rows)) = subject.next_segment(side, &segments)? else { break };
@@ -96,15 +90,19 @@ impl<'a, 'data> Subject<'a, 'data> {
         side: f64,
         earlier: &[Segment],
     ) -> Result<Option<(Segment, Vec<usize>)>> {
-        let Some(search) = self.search(side) else { return Ok(None) };
+        let working = &self.analysis.working;
+        let is_outlier = |i: usize| (self.sides[i] != -side).then_some(self.sides[i] == side);
+        let Some(search) =
+            Search::new(self.source, &working.observations, is_outlier, &working.features)
+        else {
+            return Ok(None);
+        };
         let mut conditions = search.best();
         let [outliers, others] = search.totals(&conditions);
         if conditions.is_empty() || outliers < others {
             return Ok(None);
         }
-        let regular = search.totals(&[])[1];
-        let share = |condition: &Condition| search.totals(&[*condition])[1] / regular;
-        let is_remote = outliers > REMOTE * regular * conditions.iter().map(share).product::<f64>();
+        let is_remote = search.is_remote(&conditions);
         let mut segment =
             Segment { conditions: conditions.clone(), effect: 0.0, standard_error: 0.0, is_remote };
         let Some(rows) = self.fit_constant(&mut segment, earlier, search.cost)? else {
@@ -121,50 +119,6 @@ impl<'a, 'data> Subject<'a, 'data> {
         }
         conditions.sort_by_key(|condition| (condition.feature, !condition.is_above));
         Ok(Some((Segment { conditions, ..segment }, rows)))
-    }
-
-    /// On some of the rows, and the features in which the outliers on a `side` are most unusual.
-    fn search(&self, side: f64) -> Option<Search> {
-        let (working, settings) = (&self.analysis.working, self.source.settings);
-        let (mut rows, mut counts) = (Vec::new(), Vec::new());
-        for (kind, wanted) in [side, 0.0].into_iter().enumerate() {
-            let all = Vec::from_iter((0..self.sides.len()).filter(|&i| self.sides[i] == wanted));
-            if all.len() < LEAST_ROWS {
-                return None;
-            }
-            let stride = (all.len() as f64 / MOST_ROWS as f64).max(1.0);
-            for i in even_steps(all.len(), MOST_ROWS).map(|at| all[at]) {
-                rows.push(i);
-                counts.push([0, 1].map(|at| f64::from(at == kind) * stride * working.counts()[i]));
-            }
-        }
-        let outliers = &rows[..counts.partition_point(|counts| counts[0] > 0.0)];
-        let oddness = |column: usize| {
-            let values =
-                outliers.iter().map(|&i| working.design.column(column)[i].clamp(-5.0, 5.0));
-            let mean = values.clone().sum::<f64>() / outliers.len() as f64;
-            let square = values.map(|x| x * x).sum::<f64>() / outliers.len() as f64;
-            mean * mean + (square - 1.0).powi(2) / 4.0
-        };
-        // A segment would take over a part of the effect of a forced feature.
-        let is_free = |&j: &usize| {
-            j < working.given_width
-                && !(settings.additive && settings.treatments().any(|forced| forced == j))
-        };
-        let oddness = by_column(&working.design, &working.control, oddness).into_iter().enumerate();
-        let features = oddness.filter_map(|(column, oddness)| {
-            Some((working.feature(column).filter(is_free)?, oddness))
-        });
-        let rows = Vec::from_iter(rows.iter().map(|&i| working.observations.rows[i]));
-        let feature = |j: usize| {
-            let is_level = settings.dummies.iter().any(|dummies| dummies.contains(&j));
-            Feature::new(j, is_level, self.source.data.features().feature(j).gather(&rows))
-        };
-        Some(Search {
-            features: highest(features, MOST_FEATURES).into_iter().map(feature).collect(),
-            cost: (2.0 * working.size() * working.candidates.max(1) as f64).ln(),
-            counts,
-        })
     }
 
     /// Gives a `segment` its effect beside the `earlier` ones. If that is worth the `cost`, and most of its

@@ -7,8 +7,22 @@
 //!
 //! over one rate for all rows. Each condition costs the log of the number of its kind.
 
+use crate::data::sample::even_steps;
 use crate::model::segment::Condition;
 use crate::order::sort_by_value;
+use crate::robust::univariate::{equal_weights, mean, root_mean_square};
+use crate::steady::observations::Observations;
+use crate::steady::regression::ranking::highest;
+use crate::steady::source::Source;
+
+/// The fewest outliers in a box, or with groups the fewest groups that have one there.
+pub(super) const LEAST_ROWS: usize = 8;
+/// The most outliers and the most other rows of a search; and the features that it tries, which it chooses
+/// on a tenth of those rows.
+const MOST_ROWS: usize = 2500;
+const MOST_FEATURES: usize = 12;
+/// A box is remote if it has this many times the rows that the regular ones would put there.
+const REMOTE: f64 = 5.0;
 
 /// One feature on the rows of a search.
 pub(super) struct Feature {
@@ -52,6 +66,18 @@ pub(super) struct Search {
     pub cost: f64,
 }
 
+/// How far the values of the `outliers` are from those of the `others`, in their mean and in their spread.
+fn oddness([outliers, others]: [Vec<f64>; 2]) -> f64 {
+    let even = equal_weights(others.len());
+    let centre = mean(&others, &even);
+    let sd = root_mean_square(&others, &even, centre).max(f64::MIN_POSITIVE);
+    let scores = outliers.iter().map(|x| ((x - centre) / sd).clamp(-5.0, 5.0));
+    let [shift, square] = [1, 2]
+        .map(|power| scores.clone().map(|z| z.powi(power)).sum::<f64>() / outliers.len() as f64);
+    let is_constant = outliers.iter().chain(&others).all(|&x| x == others[0]);
+    if is_constant { 0.0 } else { shift * shift + (square - 1.0).powi(2) / 4.0 }
+}
+
 /// Of rows with one rate, of which this many are outliers and this many are not.
 fn log_likelihood([outliers, others]: [f64; 2]) -> f64 {
     let part =
@@ -60,6 +86,60 @@ fn log_likelihood([outliers, others]: [f64; 2]) -> f64 {
 }
 
 impl Search {
+    /// On some of the `observations`, and those of the `features` in which their outliers are most unusual.
+    /// A row takes no part if `is_outlier` has no answer for its position.
+    pub fn new(
+        source: &Source<'_, '_>,
+        observations: &Observations,
+        is_outlier: impl Fn(usize) -> Option<bool>,
+        features: &[usize],
+    ) -> Option<Self> {
+        let (x, settings) = (source.data.features(), source.settings);
+        let (mut rows, mut counts) = ([Vec::new(), Vec::new()], Vec::new());
+        for (kind, wanted) in [true, false].into_iter().enumerate() {
+            let all = Vec::from_iter(
+                (0..observations.rows.len()).filter(|&i| is_outlier(i) == Some(wanted)),
+            );
+            let stride = (all.len() as f64 / MOST_ROWS as f64).max(1.0);
+            for i in even_steps(all.len(), MOST_ROWS).map(|at| all[at]) {
+                rows[kind].push(observations.rows[i]);
+                counts
+                    .push([0, 1].map(|at| f64::from(at == kind) * stride * observations.counts[i]));
+            }
+        }
+        if rows.iter().any(|rows| rows.len() < LEAST_ROWS) {
+            return None;
+        }
+        let few = rows
+            .each_ref()
+            .map(|rows| Vec::from_iter(even_steps(rows.len(), MOST_ROWS / 10).map(|at| rows[at])));
+        let oddness = |j: usize| (j, oddness(few.each_ref().map(|rows| x.feature(j).gather(rows))));
+        // A segment would take over a part of the effect of a forced feature.
+        let is_forced =
+            |j: usize| settings.additive && settings.treatments().any(|forced| forced == j);
+        let free = features.iter().copied().filter(|&j| {
+            j < settings.terms.width && !is_forced(j) && !settings.withheld.contains(&j)
+        });
+        let rows = rows.concat();
+        let feature = |j: usize| {
+            let is_level = settings.dummies.iter().any(|dummies| dummies.contains(&j));
+            Feature::new(j, is_level, x.feature(j).gather(&rows))
+        };
+        Some(Self {
+            features: highest(free.map(oddness), MOST_FEATURES).into_iter().map(feature).collect(),
+            cost: (2.0 * observations.rows.len() as f64 * settings.terms.width as f64).ln(),
+            counts,
+        })
+    }
+
+    /// Whether the regular rows hardly reach a box, as its `conditions` tell one by one.
+    pub fn is_remote(&self, conditions: &[Condition]) -> bool {
+        let regular = self.totals(&[])[1];
+        let share = |condition: &Condition| self.totals(&[*condition])[1] / regular;
+        self.totals(conditions)[0]
+            > REMOTE * regular * conditions.iter().map(share).product::<f64>()
+    }
+
     /// Conditions are added while they pay, and after each the others are placed again.
     pub fn best(&self) -> Vec<Condition> {
         let (mut conditions, mut best, mut record) = (Vec::new(), Vec::new(), 0.0);
