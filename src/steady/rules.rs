@@ -42,11 +42,12 @@ pub(crate) struct Rules {
     pub least_ties: f64,
     /// Low responses that thin out steadily are a tail up to this many times the least surprise of an outlier.
     pub low_tail: f64,
-    /// The log-likelihood that a block of rows has to gain, beside the cost of naming it.
-    pub block_cost: f64,
+    /// The log-likelihood that a group has to gain beside the cost of naming it, and that a block of labels
+    /// has to gain, which may end at any row.
+    pub group_cost: f64,
+    pub label_cost: f64,
     /// A group of rows may stand apart in several features together, if it is this many SDs out in each.
     pub common_shift: f64,
-    pub group_cost: f64,
     /// Whether fits to amounts are compared on the rows that both keep, and not by their one number.
     pub tournament: bool,
     /// Whether the error is measured on held-out rows. A study that has its own saves the time.
@@ -74,7 +75,7 @@ impl Default for Rules {
             bend: 2.5,
             least_ties: 4.0,
             low_tail: 8.0,
-            block_cost: 5.0,
+            label_cost: 5.0,
             common_shift: 1.5,
             group_cost: 2.0,
             tournament: true,

@@ -190,7 +190,7 @@ impl Selection<'_> {
 
     /// The best blocks of labels: at each end of the predictor, and among the remote rows.
     fn of_labels(&self, (remoteness, limit): &(Vec<f64>, f64)) -> Vec<Offer> {
-        let (working, cost) = (self.working, self.working.rules.block_cost);
+        let (working, cost) = (self.working, self.working.rules.label_cost);
         let etas =
             Vec::from_iter(self.fit.linear().iter().zip(&working.offsets).map(|(a, b)| a + b));
         let usual = median(&etas, &working.observations.shares());
