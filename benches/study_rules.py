@@ -31,18 +31,15 @@ OFF: dict[str, float] = {
     "isolated": np.inf,
     "level_reach": 0.0,
     "tightness": 0.0,
-    "most_leverage": np.inf,
     "lookahead": 1,
     "low_rank": 0.0,
     "least_gain": -np.inf,
     "tournament": False,
     "valley_evidence": np.inf,
     "common_shift": np.inf,
-    "bend": np.inf,
     "group_cost": np.inf,
     "label_cost": np.inf,
     "least_ties": np.inf,
-    "low_tail": 0.0,
 }
 
 Case = tuple[Callable[..., float], tuple[Any, ...]]
@@ -62,7 +59,7 @@ def other_response(name: str, damage: str, seed: int) -> float:
 
 
 def labels(size: str, dirt: str, seed: int) -> float:
-    sample = study_classifier.simulate(size, 0.3, dirt, 0.1, seed)
+    sample = study_classifier.simulate(size, 0.1, dirt, 0.1, seed)
     model = SteadyClassifier(n_jobs=1).fit(sample.x, sample.y)
     return study_classifier.judged(model, model.coef_, sample)[0]
 

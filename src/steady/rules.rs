@@ -20,8 +20,6 @@ pub(crate) struct Rules {
     pub level_reach: f64,
     /// A row is in a tight cluster if its nearest few rows are within this share of the usual distance.
     pub tightness: f64,
-    /// Past this leverage, a row is not kept merely because the fit knows little about its place.
-    pub most_leverage: f64,
     /// A stepwise fit goes this many steps past its best size, for features that only help together.
     pub lookahead: usize,
     /// A step does not count as one of those if it leaves less than this share of all features' variance.
@@ -36,12 +34,8 @@ pub(crate) struct Rules {
     pub valley_depth: f64,
     /// A GAM reads a response as a bound if this share of the rows have it, at one end, and a column says which.
     pub pile: f64,
-    /// The z statistic from which the other rows bend towards a remote group, which then ends a curve.
-    pub bend: f64,
     /// The fewest observations that share a code for "unknown" in the response.
     pub least_ties: f64,
-    /// Low responses that thin out steadily are a tail up to this many times the least surprise of an outlier.
-    pub low_tail: f64,
     /// The log-likelihood that a group has to gain beside the cost of naming it, and that a block of labels
     /// has to gain, which may end at any row.
     pub group_cost: f64,
@@ -65,16 +59,13 @@ impl Default for Rules {
             isolated: 5.0,
             level_reach: 5.0,
             tightness: 0.3,
-            most_leverage: 4.0,
             lookahead: 5,
             low_rank: 0.85,
             least_gain: 0.05,
             valley_evidence: 4.0,
             valley_depth: 4.0,
             pile: 0.1,
-            bend: 2.5,
             least_ties: 4.0,
-            low_tail: 8.0,
             label_cost: 5.0,
             common_shift: 1.5,
             group_cost: 2.0,

@@ -261,7 +261,7 @@ def test_a_remote_group_stands_or_falls_whole(seed):
     assert np.mean(model.weights_[:100] == 0) > 0.95
 
 
-def test_a_remote_group_that_the_other_rows_bend_towards_is_kept():
+def test_old_concrete_is_the_end_of_a_curve_and_no_remote_group():
     table = pd.read_csv(shared("field/tables/amounts/concrete.csv"))
     x, y = table.iloc[:, 1:], table.iloc[:, 0]
     with pytest.warns(DataWarning, match="not linear"):

@@ -17,7 +17,6 @@ use crate::linalg::dot;
 use crate::robust::numeric::peak;
 use crate::robust::univariate::{mad, median};
 use crate::steady::regression::ranking::{descending, first_best};
-use crate::steady::regression::times;
 use crate::steady::response::newton::feature_penalty;
 use crate::steady::response::{MAJORITY, MOST_OF_CLASS};
 use crate::steady::working::Working;
@@ -176,13 +175,7 @@ impl Selection<'_> {
         };
         let best = [0.0, 1.0].into_iter().filter_map(agreeing).fold(-UNRELATED * size, f64::max);
         let gain = best - cost - singly;
-        let score = |i: usize| {
-            self.half_deviance(i, linear[i] - gap / 100.0)
-                - self.half_deviance(i, linear[i] + gap / 100.0)
-        };
-        let ends_a_curve =
-            || group.ends_a_curve(self.working, &times(&self.counts, &self.singles.trust), score);
-        (gain > 0.0 && !ends_a_curve()).then(|| {
+        (gain > 0.0).then(|| {
             let trust = rows.iter().map(|&i| (i, 0.0)).collect();
             Offer { trust, log_likelihood: best - cost, gain }
         })

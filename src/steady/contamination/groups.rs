@@ -8,7 +8,6 @@ use crate::linalg::axpy;
 use crate::robust::univariate::{mad, median, normalized};
 use crate::steady::regression::passes::{by_column, in_column_batches};
 use crate::steady::regression::ranking::highest;
-use crate::steady::regression::score_test;
 use crate::steady::working::Working;
 
 /// In robust SDs from the median, where a valley may begin; and the rows on which it is sought.
@@ -17,16 +16,15 @@ const MOST_ROWS: usize = 5000;
 /// Fewer rows are no group.
 pub(crate) const LEAST_ROWS: usize = 5;
 
-/// Rows that stand or fall together, and any column in which they are remote.
+/// Rows that stand or fall together.
 #[derive(Clone)]
 pub(crate) struct Group {
     pub rows: Vec<usize>,
-    column: Option<usize>,
 }
 
 impl Group {
     pub(super) fn of(rows: Vec<usize>) -> Option<Self> {
-        (!rows.is_empty()).then_some(Self { rows, column: None })
+        (!rows.is_empty()).then_some(Self { rows })
     }
 
     /// The rows whose `distance` from the centre is beyond a valley.
@@ -50,7 +48,7 @@ impl Group {
         let of_column = |column: usize| {
             let x = working.design.column(column);
             let ends = [1.0, -1.0].map(|side| Self::beyond_valley(working, |i| side * x[i]));
-            ends.into_iter().flatten().map(move |group| Self { column: Some(column), ..group })
+            ends.into_iter().flatten()
         };
         let of_batch = |batch: Range<usize>| {
             Vec::from_iter(batch.filter(|_| working.has_intercept()).flat_map(of_column))
@@ -106,28 +104,5 @@ impl Group {
             totals.iter_mut().zip(x).for_each(|(total, x)| *total += excess(side * x));
         }
         Self::towards(working, &Vec::from_iter((0..totals.len()).filter(|&i| totals[i] > 1.5)))
-    }
-
-    /// Whether the rows with these `counts` bend towards its responses, so that it is the end of a curve.
-    /// Each row has this `score` under the fit.
-    pub fn ends_a_curve(
-        &self,
-        working: &Working,
-        counts: &[f64],
-        score: impl Fn(usize) -> f64,
-    ) -> bool {
-        let Some(x) = self.column.map(|column| working.design.column(column)) else { return false };
-        let edge = self.rows.iter().map(|&i| x[i].abs()).fold(f64::MAX, f64::min);
-        let others = Vec::from_iter((0..x.len()).filter(|&i| counts[i] > 0.0 && x[i].abs() < edge));
-        let moment = |power: i32| others.iter().map(|&i| counts[i] * x[i].powi(power)).sum::<f64>();
-        let [size, sum, squares, cubes] = [0, 1, 2, 3].map(moment);
-        // The square of the column, without what its line can fit.
-        let slope = (size * cubes - sum * squares) / (size * squares - sum * sum);
-        let row = |&i: &usize| {
-            let score = score(i);
-            (x[i] * (x[i] - slope), counts[i] * score, counts[i] * score * score)
-        };
-        let direction: f64 = self.rows.iter().map(|&i| score(i).signum()).sum();
-        direction.signum() * score_test(others.iter().map(row)) > working.rules.bend
     }
 }

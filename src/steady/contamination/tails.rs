@@ -105,11 +105,8 @@ impl Singles {
             let on_side = || extremes.iter().filter(|row| row.1.is_high == is_high);
             let side = Vec::from_iter(on_side().map(|&(i, extreme)| (extreme, counts[i])));
             let (found, share) = two_groups(&side, size, (1.0 - MAJORITY - outlying).max(0.01));
-            // A low count can pull the fit only so far, so there is little to lose by trusting it.
-            let is_tail = !is_high && !working.response.has_scale() && thins_out(&side, size);
-            let reach = if is_tail { working.rules.low_tail * SUSPECT } else { 0.0 };
-            for (&(i, extreme), (of_row, fit)) in on_side().zip(found) {
-                trust[i] = if extreme.surprise <= reach { 1.0 } else { rounded(of_row) };
+            for (&(i, _), (of_row, fit)) in on_side().zip(found) {
+                trust[i] = rounded(of_row);
                 fits[i] = fit;
             }
             outlying += share;
@@ -166,18 +163,4 @@ pub(super) fn two_groups(
         .map(fitted)
         .reduce(|best, next| if next.0 > best.0 { next } else { best });
     best.map_or((Vec::new(), 0.0), |best| (best.1, best.2))
-}
-
-/// If far more of `size` rows are just suspect than their law allows, and they thin out from there, they
-/// are a tail that the fit has yet to take in.
-fn thins_out(extremes: &[(Extreme, f64)], size: f64) -> bool {
-    let octave = |from: f64| -> f64 {
-        extremes
-            .iter()
-            .filter(|row| (from..2.0 * from).contains(&row.0.surprise))
-            .map(|row| row.1)
-            .sum()
-    };
-    let (near, next) = (octave(SUSPECT), octave(2.0 * SUSPECT));
-    near > 1.5 * size * (-SUSPECT).exp() + 2.0 && 2.0 * near > next
 }

@@ -18,7 +18,6 @@ use super::source::Source;
 use super::start::{Shapes, Start, shortlist};
 use crate::error::Result;
 use catalogue::Catalogue;
-use kept_out::kept_out;
 use mode::Mode;
 
 /// How far the search goes.
@@ -72,9 +71,8 @@ pub(super) fn grow(source: &Source<'_, '_>, starts: &[Start], depth: Depth) -> R
     let workings = shortlist.working(source, shortlist.first_width())?.by_predictor(starts.len());
     let mut counts = workings[0].counts().to_vec();
     for (working, start) in workings.iter().zip(starts) {
-        kept_out(working, start)
-            .into_iter()
-            .for_each(|(i, share)| counts[i] = counts[i].min(share * working.counts()[i]));
+        let of_class = kept_out::counts(working, start);
+        counts.iter_mut().zip(of_class).for_each(|(count, of_class)| *count = count.min(of_class));
     }
     let data = source.data.reborrow();
     let catalogue =

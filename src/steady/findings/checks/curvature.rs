@@ -10,7 +10,8 @@ use crate::steady::regression::ranking::first_best;
 
 /// Where the ranges end. The outer ones are narrow, since most curves leave a line there.
 const ENDS: [f64; 5] = [0.1, 0.3, 0.5, 0.7, 0.9];
-/// The share of the deviance that they have to explain.
+/// The share of the deviance that they have to explain. A third of it is enough if most flagged rows are in
+/// the outer ranges, since the curve has then cost those rows.
 const LEAST_SHARE: f64 = 0.15;
 const MOST_ROWS: usize = 1000;
 
@@ -58,6 +59,17 @@ pub(super) fn check(subject: &Subject<'_, '_>) -> Result<Option<Warning>> {
     let by_chance = BEYOND_CHANCE + 2.0 * (features.len() as f64).ln();
     let (feature, share) = first_best(shares.iter().map(|share| share.1).enumerate())
         .map_or((0, 0.0), |at| shares[at]);
-    let is_clear = share > LEAST_SHARE && share * size > by_chance;
+    let has_cost_rows = || {
+        let (column, context) = (x.feature(feature), subject.fit.context);
+        let [low, high] = [ENDS[0], ENDS[4]].map(|end| {
+            quantile(sample.rows.iter().map(|&row| column.at(row)), &sample.weights, end)
+        });
+        let is_flagged = |row: usize| subject.diagnostics.outliers[row];
+        let outer =
+            context.share_of(|row| is_flagged(row) && !(low..=high).contains(&column.at(row)));
+        outer > context.share_of(is_flagged).max(0.04) / 2.0
+    };
+    let is_large = share > LEAST_SHARE || (share > LEAST_SHARE / 3.0 && has_cost_rows());
+    let is_clear = is_large && share * size > by_chance;
     Ok(is_clear.then_some(Warning::Curved { feature, share: share.min(1.0) }))
 }

@@ -154,7 +154,7 @@ fn clear_ratio(
         .data
         .groups
         .map(|labels| Levels::new(sample.rows.iter().map(|&row| labels[row])).count);
-    let size = size.min(groups.map_or(f64::MAX, |count| count as f64));
+    let size = size.min(sample.effective_rows()).min(groups.map_or(f64::MAX, |count| count as f64));
     let mean = dot(&differences, shares);
     let z = mean * size.sqrt() / root_mean_square(&differences, shares, mean);
     (gain > LEAST_GAIN.max(BEYOND_CHANCE / 4.0 / size) && z > LEAST_EVIDENCE && first > 1e-12)

@@ -19,7 +19,7 @@ use crate::steady::source::Source;
 use search::{Feature, LEAST_ROWS, Search};
 pub(super) use sharp::sharp_boxes;
 
-/// The most boxes on each side of the fit.
+/// The most boxes on each side of an additive fit. A linear one names the first alone.
 const MOST_BOXES: usize = 3;
 /// The most that a remote box may add to the squared error of new regular rows, over the noise's variance.
 const MOST_HARM: f64 = 0.002;
@@ -46,7 +46,7 @@ pub(super) fn find(
     let mut subject = Subject::new(source, analysis);
     let (mut segments, mut explained) = (analysis.segments.clone(), Vec::new());
     for side in [1.0, -1.0] {
-        for _ in 0..MOST_BOXES {
+        for _ in 0..if source.settings.additive { MOST_BOXES } else { 1 } {
             let Some((segment, rows)) = subject.next_segment(side, &segments)? else { break };
             rows.iter().for_each(|&i| subject.sides[i] = 0.0);
             explained.extend(rows.into_iter().filter(|_| !segment.is_remote));

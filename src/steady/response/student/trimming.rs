@@ -54,7 +54,7 @@ impl OutlierModel for Trimming<'_> {
         }
         let variance = |i: usize| match trust[i] > 0.0 {
             true => (1.0 - near.counts[i].min(1.0) * leverages[i]).max(0.05),
-            false => 1.0 + leverages[i].clamp(0.0, working.rules.most_leverage),
+            false => 1.0 + leverages[i].max(0.0),
         };
         let mut sizes =
             Vec::from_iter((0..trust.len()).map(|i| residuals[i].abs() / variance(i).sqrt()));
