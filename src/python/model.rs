@@ -122,6 +122,18 @@ impl Model {
         self.0.segment_text(term)
     }
 
+    /// The end of the response at which a GAM has taken its values for bounds.
+    #[getter]
+    fn pile(&self) -> Option<f64> {
+        let additive = self.0.contents().additive()?;
+        Some(if additive.is_censored_above? { additive.bounds.1 } else { additive.bounds.0 })
+    }
+
+    #[getter]
+    fn is_skewed(&self) -> bool {
+        self.0.contents().selection().is_some_and(|found| found.is_short_above.is_some())
+    }
+
     #[getter]
     fn ridge_lead(&self) -> Option<f64> {
         self.0.contents().selection()?.ridge_lead

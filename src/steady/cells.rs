@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::ends;
-use super::filling::{Filled, FilledFeature};
+use super::filling::{Filled, FilledFeature, LEARNING_ROWS, LEAST_GAPS};
 use super::findings::analysis::{Analysis, MOST_LOSS};
 use super::observations::{Observations, Weighting};
 use super::posterior::Effort;
@@ -25,14 +25,10 @@ use ndarray::{Array1, Array2, ShapeBuilder};
 /// The standardized residuals beyond which cells may be replaced. To replace a true value costs more
 /// than to keep a mildly false one, and heavy tails can lie between these and the faults.
 const CUTOFFS: [f64; 4] = [4.0, 8.0, 16.0, 64.0];
-/// Rules and evidence come from up to this many rows.
-const MOST_ROWS: usize = 1000;
 /// With more columns, evidence is sought without links, which cost the square of their number.
 const MOST_LINKED: usize = 200;
 /// The log-likelihood that replacing cells has to gain outside its best column. It takes as many cells.
 const LEAST_GAIN: f64 = 8.0;
-/// The flag of fewer gaps could only excuse an outlier.
-pub(super) const LEAST_GAPS: usize = 3;
 
 /// Which cells are filled or replaced.
 #[derive(Clone, Serialize, Deserialize)]
@@ -73,11 +69,6 @@ struct CellTests {
     telling: Vec<usize>,
 }
 
-/// The rows that rules are learnt from.
-pub(super) fn learning_rows(sample: &Sample) -> Sample {
-    sample.thinned(MOST_ROWS)
-}
-
 impl Imputation {
     /// `training` is of `sample`.
     pub fn decide(
@@ -109,7 +100,7 @@ impl Imputation {
 
     /// The numbers that it holds while it is applied.
     pub fn work_space(&self, x: &dyn Columns) -> f64 {
-        let learning = if self.columns.is_empty() { 0 } else { 4 * x.height().min(MOST_ROWS) };
+        let learning = if self.columns.is_empty() { 0 } else { 4 * x.height().min(LEARNING_ROWS) };
         x.height() as f64 * (self.columns.len() + self.ends.len()) as f64
             + learning as f64 * x.width() as f64
     }

@@ -2,6 +2,17 @@
 
 use crate::cells::SuspectCell;
 use crate::data::columns::Edited;
+use crate::data::sample::Sample;
+
+/// Rules for cells, and the evidence for them, come from up to this many rows.
+pub(super) const LEARNING_ROWS: usize = 1000;
+/// The flag of fewer gaps could only excuse an outlier.
+pub(super) const LEAST_GAPS: usize = 3;
+
+/// The rows that rules are learnt from.
+pub(super) fn learning_rows(sample: &Sample) -> Sample {
+    sample.thinned(LEARNING_ROWS)
+}
 
 pub(super) struct Filled<'x> {
     /// The features, and after them the flags of gaps.

@@ -5,8 +5,8 @@ use rand::rngs::ChaCha8Rng;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
-use super::cells::{Imputation, learning_rows};
-use super::filling::Filled;
+use super::cells::Imputation;
+use super::filling::{Filled, learning_rows};
 use super::findings::analysis::Analysis;
 use super::observations::{Observations, Weighting};
 use super::posterior::Effort;

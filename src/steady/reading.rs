@@ -6,9 +6,11 @@
 //! A response that piles up at one end is read as a *bound*. A density at that value would grow without
 //! limit as the fit became that constant, where the probability of a bound cannot.
 
+use std::collections::HashSet;
+
 use serde::{Deserialize, Serialize};
 
-use super::cells::{LEAST_GAPS, learning_rows};
+use super::filling::{LEAST_GAPS, learning_rows};
 use super::regression::membership_test;
 use super::response::BEYOND_CHANCE;
 use super::settings::Settings;
@@ -49,15 +51,22 @@ impl Reading {
                 let column = x.feature(feature);
                 let values = column.gather(&sample.rows);
                 let ends = [-1.0, 1.0].map(|side| far_end(&values, &sample.weights, side));
-                let codes = ends
-                    .into_iter()
+                ends.into_iter()
                     .flatten()
-                    .filter(move |&value| is_ignored(column, value, context));
-                codes.map(move |value| Code { feature, value })
+                    .map(move |value| (Code { feature, value }, is_ignored(column, value, context)))
             };
             Ok(Vec::from_iter(features.iter().flat_map(of_feature)))
         };
-        let codes = context.control.map(occupied_columns(x).chunks(256), of_batch)?.concat();
+        let ends = context.control.map(occupied_columns(x).chunks(256), of_batch)?.concat();
+        // A table uses one code in many columns, of which some have it only once.
+        let known = HashSet::<u64>::from_iter(
+            ends.iter().filter(|end| end.1).map(|end| end.0.value.to_bits()),
+        );
+        let codes = ends
+            .into_iter()
+            .map(|end| end.0)
+            .filter(|code| known.contains(&code.value.to_bits()))
+            .collect();
         // Only an additive model can keep its predictions to a bound.
         let may_bound =
             settings.additive && settings.fit_intercept && settings.response.model().has_scale();

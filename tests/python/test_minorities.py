@@ -119,6 +119,20 @@ def test_a_far_group_is_predicted_stays_flagged_and_bends_nothing(seed):
     assert np.array_equal(model.is_outlier(x[:600], y[:600]), model.outliers_)
 
 
+@pytest.mark.usefixtures("far_values")
+def test_a_group_that_is_out_in_several_columns_bends_no_curve():
+    errors = []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        x = rng.standard_normal((1200, 30))
+        mean = x[:, :4].sum(axis=1)
+        y = mean + 0.7 * rng.standard_normal(1200)
+        x[:50, 3:8] += rng.uniform(3, 7, (50, 5))
+        y[:50] = rng.standard_normal(50) - 0.6 * x[:50, 3:8].sum(axis=1)
+        errors.append(rms((SteadyGAMRegressor().fit(x[:200], y[:200]).predict(x) - mean)[200:]))
+    assert max(errors) < 0.3
+
+
 @settings(max_examples=6, deadline=None)
 @given(seed=st.integers(0, 1000))
 def test_scattered_mistakes_get_no_segment(seed):
@@ -163,6 +177,7 @@ def test_a_pile_at_one_end_gives_the_censored_fit(side, shift):
     y = -side * np.maximum(latent + 0.4 * rng.standard_normal(2500), 0)
     model = SteadyGAMRegressor().fit(x[:500], y[:500])
     assert rms(model.predict(x) + side * np.maximum(latent, 0)) < 0.08
+    assert "Bound: y piles up at" in str(model.summary())
     assert model.predict_mean(x).mean() == pytest.approx(y.mean(), rel=0.08)
     assert model.outliers_.mean() < 0.01
     assert np.array_equal(model.is_outlier(x[:500], y[:500]), model.outliers_)
@@ -211,6 +226,7 @@ def test_weibull_lifetimes_match_maximum_likelihood(side):
     assert np.mean(log_time < lower) == pytest.approx(0.05, abs=0.02)
     assert np.mean(log_time > upper) == pytest.approx(0.05, abs=0.03)
     assert model.outliers_.mean() < 0.005
+    assert "skewed" in str(model.summary())
 
 
 def many_small_effects(rows):

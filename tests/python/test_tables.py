@@ -199,7 +199,7 @@ def test_rows_without_a_response_are_dropped_with_a_warning(classifies, frame):
     ("fault", "rho"),
     [
         (lambda x: x + 7, 0.5),
-        (lambda x: 0 * x - 999, 0.0),
+        (lambda x: x - 999, 0.0),
         (lambda x: x - 3 * np.sign(x), 0.9),
     ],
 )
@@ -225,6 +225,17 @@ def test_bad_cells_are_replaced_and_listed(fault, rho):
         errors.append(np.mean((model.predict(clean) - clean @ coef) ** 2))
     assert np.mean(errors) < 0.12
     assert "values in" in str(model.summary())
+
+
+def test_one_code_in_all_columns_is_a_gap_also_where_it_is_rare():
+    errors = []
+    for seed in range(4):
+        clean, coef, rng = correlated(seed, rho=0.0)
+        y, bad = clean @ coef + rng.normal(size=200), rng.random(clean.shape) < 0.03
+        model = SteadyRegressor().fit(np.where(bad, -999, clean), y)
+        assert model.filled_cells_ == bad.sum()
+        errors.append(np.mean((model.predict(clean) - clean @ coef) ** 2))
+    assert np.mean(errors) < 0.12
 
 
 def test_cells_that_only_their_row_gives_away_are_found_with_enough_rows():

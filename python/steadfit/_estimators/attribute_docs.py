@@ -184,8 +184,9 @@ ATTRIBUTES = {
     "terms_": (
         "list of dict",
         'The chosen terms, most important first. Each has its columns, its kind ("line", "curve", '
-        '"factor", "gap" or "pair"), its importance (the SD of what it adds to the regular rows) '
-        "and the probability that it has an effect.",
+        '"factor", "gap", "pair" or "segment"), its importance (the SD of what it adds to the '
+        "regular rows) and the probability that it has an effect. A segment also has its "
+        "conditions, in words.",
     ),
     "rugs_": (
         "list of dict",

@@ -44,6 +44,7 @@ def described(fitted: "Estimator") -> tuple[str, ...]:
 def regression_facts(model: "DefaultRegressor") -> dict[str, Any]:
     is_linear, scale = model.family_ == "linear", getattr(model, "response_scale_", "")
     errors = "heavy-tailed" if model.error_freedom_ < _NORMAL_FREEDOM else "close to normal"
+    errors = "skewed" if model._model.is_skewed else errors
     return {
         "scale of y": SCALES.get(scale) if is_linear else None,
         "censored rows": model.n_censored_ or None,
@@ -204,6 +205,8 @@ def _rows(model: "DefaultRegressor") -> str:
         text = f"Rows: {totals['set_aside']} of {totals['rows']} were set aside, {why}."
     else:
         text = "Rows: none was set aside, since none is far from the fit or draws it away."
+    if model._model.is_skewed:
+        return text + " The kept rows have skewed errors, as the logs of Weibull lifetimes do."
     if model.error_freedom_ >= _NORMAL_FREEDOM:
         return text + " The kept rows have errors close to normal, and count about equally."
     return text + (
@@ -213,6 +216,11 @@ def _rows(model: "DefaultRegressor") -> str:
 
 
 def _bounds(model: "DefaultRegressor") -> tuple[str, ...]:
+    if (pile := model._model.pile) is not None:
+        return (
+            f"Bound: y piles up at {pile:g}, so those rows are fitted as if their true values were "
+            "at or beyond it. The terms add up to such a value, and predictions keep to the bound.",
+        )
     text = (
         f"Censoring: {model.n_censored_} responses are only bounds. Predictions are of the true "
         "value, and the residual of a bound is 0 where the fit is on its side."

@@ -222,7 +222,7 @@ mod tests {
         #![proptest_config(seeded(16))]
 
         #[test]
-        fn a_planted_box_is_found_and_scattered_outliers_have_none(seed in 0..1000_u64) {
+        fn a_planted_box_is_found_and_scattered_outliers_fill_none(seed in 0..1000_u64) {
             let x = noise(2000, 6, seed);
             let search = |is_outlier: &dyn Fn(usize) -> bool| Search {
                 features: (0..5).map(|j| Feature::new(j, false, x.column(j).to_vec())).collect(),
@@ -233,7 +233,10 @@ mod tests {
             let planted = search(&is_planted);
             let inside = planted.inside(&planted.best());
             prop_assert!((0..2000).all(|i| inside[i] == is_planted(i)));
-            prop_assert!(search(&|i| x[(i, 5)] > 0.7).best().is_empty());
+            // By chance a few of them may be together.
+            let scattered = search(&|i| x[(i, 5)] > 0.7);
+            let [outliers, others] = scattered.totals(&scattered.best());
+            prop_assert!(outliers < others.max(30.0));
         }
 
         #[test]

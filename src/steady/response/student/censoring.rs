@@ -174,11 +174,12 @@ impl Linearized {
             let (of_y, of_slacks) = (residuals(&working.y), residuals(&slacks));
             let (squares, product) =
                 (sum_of_squares(&of_y, &weights), dot(&times(&of_y, &weights), &of_slacks));
+            let sd = ((product * product + 4.0 * spare * squares).sqrt() - product) / (2.0 * spare);
+            if !sd.is_finite() {
+                break;
+            }
             // With almost only bounds, the scale could grow without end.
-            let sd = (((product * product + 4.0 * spare * squares).sqrt() - product)
-                / (2.0 * spare))
-                .max(LEAST_SCALE)
-                .min(100.0);
+            let sd = sd.clamp(LEAST_SCALE, 100.0);
             let next = Vec::from_iter(
                 (0..linear.len()).map(|i| working.y[i] - of_y[i] - sd * (slacks[i] - of_slacks[i])),
             );

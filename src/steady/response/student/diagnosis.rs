@@ -152,7 +152,8 @@ fn set_aside(fit: &FinalFit<'_, '_>, diagnostics: &Diagnostics) -> Option<Warnin
     }
     let (y, weights) = (context.whole.gather(context.data.y), &context.whole.weights);
     let spread = mad(&y, weights, median(&y, weights));
-    let ordinary =
-        context.share_of(|row| is_aside(row) && diagnostics.residuals[row].abs() < spread);
+    let ordinary = context.share_of(|row| {
+        is_aside(row) && !fit.remote.contains(&row) && diagnostics.residuals[row].abs() < spread
+    });
     (ordinary > TOO_MANY_ORDINARY).then_some(Warning::TwoSizesOfError { share })
 }
