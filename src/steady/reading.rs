@@ -10,9 +10,9 @@ use std::collections::HashSet;
 
 use serde::{Deserialize, Serialize};
 
+use super::contamination::BEYOND_CHANCE;
 use super::filling::{LEAST_GAPS, learning_rows};
 use super::regression::membership_test;
-use super::response::BEYOND_CHANCE;
 use super::settings::Settings;
 use crate::cells::{Code, decoded};
 use crate::data::columns::{Column, Columns, occupied_columns};

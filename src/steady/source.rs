@@ -121,7 +121,6 @@ impl Source<'_, '_> {
         Ok(Working {
             candidates: candidates.max(design.columns() - fixed),
             design: design.into(),
-            response,
             y,
             sides: Some(self.data.censored.map_or(Vec::new(), |sides| sample.gather(sides)))
                 .filter(|sides| sides.iter().any(|&side| side != 0.0))

@@ -8,7 +8,6 @@ use super::filling::{FilledFeature, filling_doubts};
 use super::observations::Observations;
 use super::regression::passes::in_row_blocks;
 use super::regression::{ActiveSet, Coefficients, Levels, Metric};
-use super::response::Response;
 use super::rules::Rules;
 use crate::control::Control;
 use crate::data::dataset::within_bound;
@@ -26,8 +25,6 @@ const NOISE_ROWS: (f64, usize) = (0.2, 150);
 pub(crate) struct Working {
     /// The intercept if there is one, then the forced features, then the optional ones.
     pub design: Arc<Design>,
-    /// Its kind, before a fit has found any shape.
-    pub response: &'static dyn Response,
     pub y: Vec<f64>,
     /// By row, on which side of `y` a censored response is. Empty if there are none.
     pub sides: Vec<f64>,
@@ -186,6 +183,12 @@ impl Working {
         (0..self.fixed).chain(self.optional().filter(is_wanted)).collect()
     }
 
+    /// The log-likelihood that an optional feature has to be worth. It is a little below what the best
+    /// of the false ones gains, since a feature that is missed can hide outliers.
+    pub fn feature_penalty(&self) -> f64 {
+        0.5 + 0.8 * (self.candidates.max(3) as f64).ln()
+    }
+
     pub fn size(&self) -> f64 {
         self.counts().iter().sum()
     }
@@ -267,7 +270,6 @@ impl Working {
         let (counts, each) = (ones.clone(), ones.clone());
         Self {
             design: Design::new(x).into(),
-            response: super::response::ResponseKind::Student.model(),
             y,
             sides: Vec::new(),
             offsets: vec![0.0; n],

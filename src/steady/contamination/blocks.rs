@@ -11,14 +11,12 @@
 use super::clusters::Clusters;
 use super::groups::{Group, NEAREST_VALLEY};
 use super::tails::{SUSPECT, Singles};
-use super::{InBlocks, RowFit, rounded};
+use super::{InBlocks, Kind, MAJORITY, MOST_OF_CLASS, RowFit, rounded};
 use crate::data::distribution::softplus;
 use crate::linalg::dot;
 use crate::robust::numeric::peak;
 use crate::robust::univariate::{mad, median};
 use crate::steady::regression::ranking::{descending, first_best};
-use crate::steady::response::newton::feature_penalty;
-use crate::steady::response::{MAJORITY, MOST_OF_CLASS};
 use crate::steady::working::Working;
 
 /// A response that has nothing to do with the fit is as likely as a regular one with this half deviance.
@@ -60,15 +58,15 @@ struct Offer {
 }
 
 impl<'a> Blocks<'a> {
-    pub fn new(working: &'a Working) -> Self {
+    pub fn new(working: &'a Working, kind: Kind) -> Self {
         let (mut groups, mut remoteness) = (Group::of_columns(working), None);
-        if !working.response.has_scale() {
+        if kind != Kind::Amounts {
             let (by_row, limit) = working.remoteness();
             groups.extend(Group::beyond_valley(working, |i| NEAREST_VALLEY * by_row[i] / limit));
             groups.extend(Group::in_long_tails(working));
-            remoteness = working.response.saturates().then_some((by_row, limit));
+            remoteness = (kind == Kind::Labels).then_some((by_row, limit));
         }
-        Self { working, groups, remoteness, clusters: Clusters::new(working) }
+        Self { working, groups, remoteness, clusters: Clusters::new(working, kind) }
     }
 
     /// The blocks that count under a `fit`, the one that gains most first.
@@ -171,7 +169,7 @@ impl Selection<'_> {
                 (-self.half_deviance(i, at(i, steps))).max(self.singles.without_block(i) - FAR)
             };
             // A feature could also explain it.
-            (distance > gap * size).then(|| sum(&of_row) - feature_penalty(self.working))
+            (distance > gap * size).then(|| sum(&of_row) - self.working.feature_penalty())
         };
         let best = [0.0, 1.0].into_iter().filter_map(agreeing).fold(-UNRELATED * size, f64::max);
         let gain = best - cost - singly;
@@ -193,7 +191,7 @@ impl Selection<'_> {
         };
         // A feature could also explain remote rows that are all of one class.
         let remote = |log_odds: f64| {
-            let cost = cost + f64::from(log_odds != 0.0) * feature_penalty(working);
+            let cost = cost + f64::from(log_odds != 0.0) * working.feature_penalty();
             self.along(remoteness, *limit, log_odds, cost)
         };
         let ends = [1.0, -1.0].into_iter().filter_map(at_end);

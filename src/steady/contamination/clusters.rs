@@ -2,10 +2,10 @@
 
 use std::cell::OnceCell;
 
+use super::{DOUBTED, Kind};
 use crate::data::sample::even_steps;
 use crate::linalg::{Matrix, outer_product};
 use crate::robust::univariate::{median, normalized, quantile};
-use crate::steady::response::DOUBTED;
 use crate::steady::working::Working;
 
 /// Distances are measured in the response and up to this many features.
@@ -19,6 +19,7 @@ const MOST_MEMBERS: usize = 50;
 /// The clusters that a few of all rows show. They are sought only once a fit doubts enough rows.
 pub(crate) struct Clusters<'a> {
     working: &'a Working,
+    kind: Kind,
     found: OnceCell<Members<'a>>,
 }
 
@@ -30,8 +31,8 @@ struct Members<'a> {
 }
 
 impl<'a> Clusters<'a> {
-    pub fn new(working: &'a Working) -> Self {
-        Self { working, found: OnceCell::new() }
+    pub(super) fn new(working: &'a Working, kind: Kind) -> Self {
+        Self { working, kind, found: OnceCell::new() }
     }
 
     /// The rows in clusters that have less than full `trust`.
@@ -44,7 +45,7 @@ impl<'a> Clusters<'a> {
         }
         let Members { space, rows, limit } = self.found.get_or_init(|| {
             let few = Vec::from_iter(even_steps(trust.len(), MOST_ROWS));
-            let space = Space::new(working);
+            let space = Space::new(working, self.kind);
             let (sizes, limit) = space.cluster_sizes(working, &few);
             let rows =
                 few.into_iter().zip(sizes).filter(|row| row.1 > 0.0).map(|row| row.0).collect();
@@ -61,9 +62,9 @@ impl<'a> Clusters<'a> {
     }
 }
 
-/// By row, the observations in its cluster, or 0 if it is in none.
+/// By row of some amounts, the observations in its cluster, or 0 if it is in none.
 pub(crate) fn sizes_by_row(working: &Working) -> Vec<f64> {
-    Space::new(working).cluster_sizes(working, &Vec::from_iter(0..working.y.len())).0
+    Space::new(working, Kind::Amounts).cluster_sizes(working, &Vec::from_iter(0..working.y.len())).0
 }
 
 /// The number of observations that count as a few of this many.
@@ -78,11 +79,12 @@ struct Space<'a> {
 }
 
 impl<'a> Space<'a> {
-    fn new(working: &'a Working) -> Self {
+    fn new(working: &'a Working, kind: Kind) -> Self {
         let width = working.design.columns();
         let columns = (0..width).step_by(width.div_ceil(MOST_COLUMNS).max(1));
         let features = columns.map(|j| working.design.column(j)).collect();
-        Self { features, response: working.response.comparable(working) }
+        let response = working.y.iter().map(|&y| if kind == Kind::LogLink { y.ln_1p() } else { y });
+        Self { features, response: response.collect() }
     }
 
     fn columns(&self) -> impl Iterator<Item = &[f64]> {

@@ -22,7 +22,6 @@ pub(super) mod valley;
 use std::cell::OnceCell;
 use std::ops::Range;
 
-use super::response::{DOUBTED, MAJORITY};
 use super::working::Working;
 use crate::linalg::dot;
 use crate::robust::univariate::quantile;
@@ -30,6 +29,23 @@ use blocks::Blocks;
 pub(super) use groups::{Group, LEAST_ROWS};
 pub(super) use tails::Extreme;
 use tails::Singles;
+
+/// The least share of the rows that follows the model.
+pub(crate) const MAJORITY: f64 = 0.55;
+/// The most of a class that may be doubted.
+pub(crate) const MOST_OF_CLASS: f64 = 0.7;
+/// A row that is trusted less than this is taken for an outlier.
+pub(crate) const DOUBTED: f64 = 0.5;
+/// A fault is beyond chance from this much deviance on, or twice the log of the odds against it.
+pub(crate) const BEYOND_CHANCE: f64 = 25.0;
+
+/// The kinds of response, as far as their blocks differ.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    Amounts,
+    LogLink,
+    Labels,
+}
 
 /// The density `f` of each row under one fit. Log-likelihoods are counted from that of a perfect fit.
 pub(super) trait RowFit {
@@ -60,13 +76,14 @@ pub(super) struct Verdict {
 /// The blocks that some working data may have, whatever the fit.
 pub(super) struct Contamination<'a> {
     working: &'a Working,
+    kind: Kind,
     /// The blocks and the ties, once a fit is judged. Rows are in the order of their response.
     candidates: OnceCell<(Blocks<'a>, Vec<Range<usize>>)>,
 }
 
 impl<'a> Contamination<'a> {
-    pub fn new(working: &'a Working) -> Self {
-        Self { working, candidates: OnceCell::new() }
+    pub fn new(working: &'a Working, kind: Kind) -> Self {
+        Self { working, kind, candidates: OnceCell::new() }
     }
 
     pub fn judge(&self, fit: &dyn RowFit) -> Verdict {
@@ -77,8 +94,9 @@ impl<'a> Contamination<'a> {
         let mut extremes = Vec::from_iter(misfits.iter().enumerate().filter_map(extreme));
         let mut singles = Singles::new(working, &misfits, &extremes, working.counts());
 
-        let (blocks, ties) =
-            self.candidates.get_or_init(|| (Blocks::new(working), ties::candidates(working)));
+        let (blocks, ties) = self.candidates.get_or_init(|| {
+            (Blocks::new(working, self.kind), ties::candidates(working, self.kind))
+        });
         let mut apart = blocks.select(fit, &singles);
         let mut counts = working.counts().to_vec();
         apart.trust.iter().for_each(|row| counts[row.0] = 0.0);

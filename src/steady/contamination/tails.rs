@@ -5,9 +5,8 @@
 //! (Pickands 1975), and outliers are spread widely over its logarithm. The many near rows show how
 //! long the tail is. So a skewed response keeps its largest values, and with them its mean.
 
-use super::rounded;
+use super::{MAJORITY, rounded};
 use crate::linalg::dot;
-use crate::steady::response::MAJORITY;
 use crate::steady::working::Working;
 
 /// The surprise from which a tail may be longer, and that from which a row may be an outlier.

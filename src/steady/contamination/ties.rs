@@ -7,11 +7,10 @@
 use std::ops::Range;
 
 use super::tails::{Extreme, SUSPECT};
-use super::{InBlocks, RowFit};
+use super::{BEYOND_CHANCE, InBlocks, Kind, MAJORITY, RowFit};
 use crate::robust::univariate::{equal_weights, quantile};
 use crate::steady::regression::membership_test;
 use crate::steady::regression::passes::by_column;
-use crate::steady::response::{BEYOND_CHANCE, MAJORITY};
 use crate::steady::working::Working;
 
 /// A tied value has this many times the rows of the values within two usual steps of it.
@@ -19,8 +18,8 @@ const EXCESS: f64 = 2.0;
 /// In working units, the centre of a column. Leverage points are outside it.
 const CENTRE: f64 = 1.5;
 
-pub(super) fn candidates(working: &Working) -> Vec<Range<usize>> {
-    if working.response.saturates() {
+pub(super) fn candidates(working: &Working, kind: Kind) -> Vec<Range<usize>> {
+    if kind == Kind::Labels {
         return Vec::new();
     }
     let observations = &working.observations;
@@ -48,7 +47,7 @@ pub(super) fn candidates(working: &Working) -> Vec<Range<usize>> {
             (working.y[run.0.start] - working.y[rows.start]).abs() <= 2.5 * step
         };
         let others = around.iter().filter(is_near).map(|run| run.1).sum::<f64>() - size;
-        let is_zero_count = !working.response.has_scale() && working.y[rows.start] == 0.0;
+        let is_zero_count = kind == Kind::LogLink && working.y[rows.start] == 0.0;
         *size >= working.rules.least_ties && (*size > EXCESS * others || is_zero_count)
     };
     (0..runs.len()).filter(is_tied).map(|at| runs[at].0.clone()).collect()

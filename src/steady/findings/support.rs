@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::data::columns::Columns;
 use crate::model::predictor::Ends;
-use crate::steady::response::DOUBTED;
+use crate::steady::contamination::DOUBTED;
 
 /// A line is refuted by this many outliers beyond this share of its range past an end.
 const LEAST_OUTLIERS: usize = 3;

@@ -3,8 +3,7 @@
 //! Most rows that a line misses are what a shape is for. But a shape could also pass through any rows
 //! that have a place to themselves, and those may be a batch of mistakes. If they agree, they get a segment.
 
-use crate::steady::contamination::{Group, LEAST_ROWS};
-use crate::steady::response::DOUBTED;
+use crate::steady::contamination::{DOUBTED, Group, LEAST_ROWS};
 use crate::steady::start::Start;
 use crate::steady::working::Working;
 
@@ -16,7 +15,7 @@ pub(super) fn counts(working: &Working, start: &Start) -> Vec<f64> {
     let mut counts = working.counts().to_vec();
     let is_doubted = |&i: &usize| start.trust[i] < DOUBTED;
     // A point mass that was kept counts for a few rows.
-    if working.response.has_scale() {
+    if start.response.has_scale() {
         let rows = counts.iter_mut().zip(&start.trust).filter(|row| *row.1 > 0.0);
         rows.for_each(|(count, share)| *count *= share);
     }
@@ -29,7 +28,7 @@ pub(super) fn counts(working: &Working, start: &Start) -> Vec<f64> {
         2 * group.rows.iter().copied().filter(is_doubted).count() > group.rows.len()
     });
     let in_groups = groups.iter().flat_map(|group| &group.rows).copied();
-    match working.response.saturates() {
+    match start.response.saturates() {
         // A block of labels may also be the end of an effect that turns round.
         true => in_groups.filter(is_doubted).for_each(|i| counts[i] = 0.0),
         false => in_groups.chain(start.in_blocks.iter().copied()).for_each(|i| counts[i] = 0.0),

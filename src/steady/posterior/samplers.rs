@@ -4,9 +4,9 @@ use super::Posterior;
 use super::sampler::{Record, Sampler};
 use crate::error::Result;
 use crate::linalg::dot;
+use crate::steady::contamination::MOST_OF_CLASS;
 use crate::steady::progress::{SAMPLING, advance};
 use crate::steady::regression::{Coefficients, times};
-use crate::steady::response::MOST_OF_CLASS;
 use crate::steady::response::multinomial::Odds;
 
 pub(super) struct Samplers<'a> {

@@ -3,11 +3,12 @@
 use ndarray::Array1;
 
 use super::newton::Likelihood;
-use super::{DOUBTED, FinalFit, Response};
+use super::{FinalFit, Response};
 use crate::data::dataset::Dataset;
 use crate::data::sample::Sample;
 use crate::family::outliers::Residuals;
 use crate::report::diagnostics::{Diagnostics, share_explained};
+use crate::steady::contamination::DOUBTED;
 
 /// A forced feature with a larger effect than this, per SD, is held by its prior alone.
 const ENDLESS: f64 = 8.0;

@@ -19,15 +19,6 @@ use crate::steady::regression::Coefficients;
 use crate::steady::regression::ranking::first_best;
 use crate::steady::working::Working;
 
-/// The least share of the rows that follows the model.
-pub(crate) const MAJORITY: f64 = 0.55;
-/// The most of a class that may be doubted.
-pub(crate) const MOST_OF_CLASS: f64 = 0.7;
-/// A row that is trusted less than this is taken for an outlier.
-pub(crate) const DOUBTED: f64 = 0.5;
-/// A fault is beyond chance from this much deviance on, or twice the log of the odds against it.
-pub(crate) const BEYOND_CHANCE: f64 = 25.0;
-
 /// In [`least_unit`], the unit is raised until no value is this many units out. A far value counts
 /// as this many times the distance from the median that 95% of its feature is within.
 const MOST_UNITS: f64 = 5.0;

@@ -150,7 +150,7 @@ impl<'a> Likelihood<'a> {
 
     /// All features that seem worth their penalty, the best of them alone, and the weakest dropped.
     fn proposals(&self, working: &Working, fit: &Maximum, most: usize) -> Result<Vec<Vec<usize>>> {
-        let (mut set, bar) = (self.near(working, fit), 2.0 * feature_penalty(working));
+        let (mut set, bar) = (self.near(working, fit), 2.0 * working.feature_penalty());
         let weakest =
             set.weakest(|column| column >= working.fixed).filter(|weakest| weakest.1 < bar);
         let (weakest, before) = (weakest.map(|weakest| set.members[weakest.0]), set.members.len());
@@ -168,14 +168,8 @@ impl<'a> Likelihood<'a> {
     }
 }
 
-/// The log-likelihood that an optional feature has to be worth. It is a little below what the best
-/// of the false ones gains, since a feature that is missed can hide outliers.
-pub(crate) fn feature_penalty(working: &Working) -> f64 {
-    0.5 + 0.8 * (working.candidates.max(3) as f64).ln()
-}
-
 /// What the features of `fit` cost in log-likelihood.
 pub(crate) fn complexity(working: &Working, fit: &Maximum) -> f64 {
     let optional = fit.coefficients.columns.iter().filter(|&&j| j >= working.fixed);
-    fit.shrinkage + feature_penalty(working) * optional.count() as f64
+    fit.shrinkage + working.feature_penalty() * optional.count() as f64
 }

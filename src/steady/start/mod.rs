@@ -10,11 +10,12 @@ mod shortlist;
 mod subsets;
 
 use super::block::Blocks;
+use super::contamination::DOUBTED;
 use super::observations::Observations;
 use super::progress::{START, advance};
 use super::regression::{Coefficients, times};
 use super::response::newton::Likelihood;
-use super::response::{Candidate, DOUBTED, Fitted};
+use super::response::{Candidate, Fitted};
 use super::settings::Settings;
 use super::source::Source;
 use super::working::Working;
@@ -96,8 +97,8 @@ impl Start {
         let search = |working: &mut Working, extra: &[Vec<f64>]| match response.has_scale()
             && !few.discrete
         {
-            true => point_masses::search_with_clusters(working, extra),
-            false => Ok((Search::new(working).best(extra)?, None)),
+            true => point_masses::search_with_clusters(response, working, extra),
+            false => Ok((Search::new(source.response(), working).best(extra)?, None)),
         };
         let ((mut best, mut shares), screening) = (search(&mut working, &[])?, &pool.screening);
         if pool.is_partial() {
@@ -109,7 +110,7 @@ impl Start {
             (working, best) = extended(source, screening, &all, (working, best))?;
             shares = None;
         } else {
-            best = Search::new(&working).refined(best)?;
+            best = Search::new(source.response(), &working).refined(best)?;
         }
         readmit_levels(&working, &mut best);
         let ranking = screening.ranking(&working, &best);
@@ -204,7 +205,7 @@ fn extended(
     for round in 0.. {
         let width = shortlist_width(all.rows.len(), chosen.len()).min(ranking.len());
         let working = source.working(all, (&ranking[..width], candidates), Some(&trust))?;
-        let search = Search::new(&working);
+        let search = Search::new(source.response(), &working);
         if round == 0 {
             let Units { centre, scale } = working.y_units;
             let linear = all.rows.iter().map(|&row| (predictor[row] - centre) / scale);

@@ -42,7 +42,7 @@ impl<'a> Pool<'a> {
         }
         let blocks = source.control.map(all.chunks(SIZE / 4), |block| {
             let working = source.working(rows, (block, 0), None)?;
-            let subsets = Subsets::new(&working);
+            let subsets = Subsets::new(source.response(), &working);
             let (promise, tails) = (subsets.promise(), subsets.tails());
             let scores = |at: usize| Some((working.feature(at)?, [promise[at], tails[at]]));
             Ok((units(&working), Vec::from_iter(working.optional().filter_map(scores))))

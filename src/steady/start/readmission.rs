@@ -3,10 +3,11 @@
 
 use crate::linalg::dot;
 use crate::robust::univariate::{equal_weights, median, normalized};
+use crate::steady::contamination::DOUBTED;
 use crate::steady::regression::passes::{by_column, in_column_batches};
 use crate::steady::regression::ranking::highest;
 use crate::steady::regression::{sum_of_squares, times};
-use crate::steady::response::{Candidate, DOUBTED};
+use crate::steady::response::Candidate;
 use crate::steady::working::Working;
 
 /// The z statistic at which the trusted rows rule out the slope that those rows call for.

@@ -5,10 +5,11 @@ use crate::control::ranges;
 use crate::data::columns::Standardized;
 use crate::linalg::dot;
 use crate::robust::standardize::Units;
+use crate::steady::contamination::DOUBTED;
 use crate::steady::regression::ranking::{by_turns, highest};
 use crate::steady::regression::times;
+use crate::steady::response::Candidate;
 use crate::steady::response::newton::Likelihood;
-use crate::steady::response::{Candidate, DOUBTED};
 use crate::steady::source::Source;
 use crate::steady::working::Working;
 

@@ -5,8 +5,9 @@ use super::readmission::readmissions;
 use super::subsets::Subsets;
 use crate::error::Result;
 use crate::linalg::dot;
+use crate::steady::contamination::DOUBTED;
 use crate::steady::regression::Coefficients;
-use crate::steady::response::{Candidate, DOUBTED, OutlierModel};
+use crate::steady::response::{Candidate, OutlierModel, Response};
 use crate::steady::working::Working;
 
 /// The most optional features of a fit in the search, and of one that refines its result.
@@ -16,6 +17,7 @@ const MOST_FEATURES: usize = 300;
 const MOST_STEPS: usize = 8;
 
 pub(super) struct Search<'a> {
+    response: &'a dyn Response,
     working: &'a Working,
     pub outliers: Box<dyn OutlierModel + 'a>,
 }
@@ -28,13 +30,13 @@ struct Found {
 }
 
 impl<'a> Search<'a> {
-    pub fn new(working: &'a Working) -> Self {
-        Self { working, outliers: working.response.outlier_model(working) }
+    pub fn new(response: &'a dyn Response, working: &'a Working) -> Self {
+        Self { response, working, outliers: response.outlier_model(working) }
     }
 
     /// From the usual subsets and any `extra` ones, and then from some that depend on the best so far.
     pub fn best(&self, extra: &[Vec<f64>]) -> Result<Candidate> {
-        let (subsets, mut found) = (Subsets::new(self.working), Found::default());
+        let (subsets, mut found) = (Subsets::new(self.response, self.working), Found::default());
         let empty = Coefficients::zero(0..self.working.fixed);
         for trust in subsets.blind(&*self.outliers).into_iter().chain(extra.iter().cloned()) {
             self.settle(trust, &empty, SEARCH_FEATURES, &mut found)?;

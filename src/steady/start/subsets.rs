@@ -4,10 +4,11 @@
 use super::readmission::readmissions;
 use crate::linalg::dot;
 use crate::robust::univariate::{median, quantile};
+use crate::steady::contamination::MAJORITY;
 use crate::steady::regression::passes::by_column;
 use crate::steady::regression::ranking::highest;
 use crate::steady::regression::{score_test, times};
-use crate::steady::response::{Candidate, MAJORITY, OutlierModel};
+use crate::steady::response::{Candidate, OutlierModel, Response};
 use crate::steady::working::Working;
 
 /// The shares of the rows that a subset keeps: few for safety, and more for the sake of the fit.
@@ -16,6 +17,7 @@ const SHARES: [f64; 2] = [MAJORITY, 0.8];
 const EXTREME: f64 = 2.0;
 
 pub(super) struct Subsets<'a> {
+    response: &'a dyn Response,
     working: &'a Working,
     shares: Vec<f64>,
     /// By column. Without an intercept the design is not centred.
@@ -23,14 +25,14 @@ pub(super) struct Subsets<'a> {
 }
 
 impl<'a> Subsets<'a> {
-    pub fn new(working: &'a Working) -> Self {
+    pub fn new(response: &'a dyn Response, working: &'a Working) -> Self {
         let shares = working.observations.shares();
         let centre = |j: usize| match working.has_intercept() {
             true => f64::from(j == 0),
             false => median(working.design.column(j), &shares),
         };
         let centres = (0..working.design.columns()).map(centre).collect();
-        Self { working, shares, centres }
+        Self { response, working, shares, centres }
     }
 
     /// Those that need no fit.
@@ -52,7 +54,7 @@ impl<'a> Subsets<'a> {
     /// those that take back rows which one more feature would explain.
     pub fn against(&self, best: &Candidate, outliers: &dyn OutlierModel) -> Vec<Vec<f64>> {
         let mut subsets = self.bent_halves(best);
-        if self.working.response.has_scale() {
+        if self.response.has_scale() {
             let errors =
                 |sign: f64| Vec::from_iter(best.residuals.iter().map(|error| sign * error));
             let sides = [1.0, -1.0].into_iter().take(self.working.rules.residual_sides);
@@ -65,7 +67,7 @@ impl<'a> Subsets<'a> {
 
     /// Ties can leave a subset with too few rows, and a rare class can be lost.
     fn usable(&self, mut subsets: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
-        let capacity = |weights: &[f64]| self.working.response.capacity(&self.working.y, weights);
+        let capacity = |weights: &[f64]| self.response.capacity(&self.working.y, weights);
         let least = capacity(&self.shares) * MAJORITY / 2.0;
         subsets.retain(|subset| capacity(&times(&self.shares, subset)) > least);
         subsets
@@ -108,7 +110,7 @@ impl<'a> Subsets<'a> {
     /// points can cancel a feature's plain correlation, but hardly both of these.
     pub fn promise(&self) -> Vec<f64> {
         let tamed = |x: f64| x * (1.0 + EXTREME - x.abs()).clamp(0.0, 1.0);
-        let mut y = self.working.response.comparable(self.working);
+        let mut y = self.response.comparable(self.working);
         let centre = median(&y, &self.shares);
         y.iter_mut().for_each(|y| *y = tamed(*y - centre));
         let mean = dot(&y, &self.shares);

@@ -15,9 +15,10 @@ use crate::model::segment::Segment;
 use crate::report::checks::response::heavy_row;
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::{FeatureList, Warning};
+use crate::steady::contamination::BEYOND_CHANCE;
 use crate::steady::posterior::Posterior;
 use crate::steady::regression::Levels;
-use crate::steady::response::{BEYOND_CHANCE, FinalFit, Response};
+use crate::steady::response::{FinalFit, Response};
 use crate::steady::source::Source;
 
 /// The share of a fit's error that may come from the sampler's chance.

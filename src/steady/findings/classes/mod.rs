@@ -18,9 +18,9 @@ use crate::error::Result;
 use crate::linalg::{axpy, dot};
 use crate::order::sort_by_value;
 use crate::robust::univariate::normalized;
+use crate::steady::contamination::DOUBTED;
 use crate::steady::posterior::Draw;
 use crate::steady::regression::{Coefficients, centre, times};
-use crate::steady::response::DOUBTED;
 use crate::steady::response::multinomial::{Odds, normalized_by_row};
 
 /// How often each class is fitted again beside the others.

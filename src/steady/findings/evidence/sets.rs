@@ -10,10 +10,10 @@ use crate::model::evidence::{Evidence, LIKELY};
 use crate::order::sort_by_value;
 use crate::robust::univariate::{normalized, root_mean_square};
 use crate::steady::block::Role;
+use crate::steady::contamination::DOUBTED;
 use crate::steady::design::Terms;
 use crate::steady::findings::analysis::Analysis;
 use crate::steady::regression::ranking::highest;
-use crate::steady::response::DOUBTED;
 use crate::steady::settings::Settings;
 use crate::steady::source::Source;
 

@@ -14,9 +14,9 @@ use crate::data::sample::Sample;
 use crate::error::Result;
 use crate::linalg::dot;
 use crate::robust::univariate::{quantile, root_mean_square};
+use crate::steady::contamination::{BEYOND_CHANCE, DOUBTED};
 use crate::steady::regression::Levels;
 use crate::steady::response::multinomial::log_odds;
-use crate::steady::response::{BEYOND_CHANCE, DOUBTED};
 use crate::steady::source::Source;
 use ridge::{FOLDS, Ridge};
 

@@ -12,9 +12,9 @@ use crate::linalg::{axpy, dot};
 use crate::model::segment::{Condition, Segment};
 use crate::robust::numeric::peak;
 use crate::robust::univariate::{median, normalized, root_mean_square};
+use crate::steady::contamination::DOUBTED;
 use crate::steady::regression::Levels;
 use crate::steady::regression::ranking::first_best;
-use crate::steady::response::DOUBTED;
 use crate::steady::source::Source;
 use search::{Feature, LEAST_ROWS, Search};
 pub(super) use sharp::sharp_boxes;
@@ -157,7 +157,7 @@ impl<'a, 'data> Subject<'a, 'data> {
 
         let errors = Vec::from_iter(rows.iter().zip(&linear).map(|(&row, eta)| data.y[row] - eta));
         let (unit, shares) = (analysis.noise_sd(), normalized(&counts[..]));
-        let effect = match working.response.has_scale() {
+        let effect = match self.source.response().has_scale() {
             true => median(&errors, &shares),
             // No count or label says more than that it is very far off.
             false => peak(0.0, (-20.0, 20.0), |effect| {

@@ -7,7 +7,6 @@ use crate::robust::standardize::Units;
 use crate::robust::univariate::normalized;
 use crate::steady::block::{Blocks, Lines, Role};
 use crate::steady::regression::{Coefficients, times};
-use crate::steady::response::newton::feature_penalty;
 use crate::steady::response::{Augmented, EffectPrior, Fitted};
 use crate::steady::start::{Shapes, Start};
 use crate::steady::working::Working;
@@ -198,7 +197,7 @@ impl<'a> Mode<'a> {
         let columns =
             Coefficients::union([&self.lines, &Coefficients::zero(curved.clone())].into_iter());
         set.add_all(working.optional_columns(&columns), ridge);
-        let bar = 2.0 * feature_penalty(working);
+        let bar = 2.0 * working.feature_penalty();
         let most = MOST_LINES.1.min((MOST_LINES.0 * working.size()) as usize);
         set.forward(working.optional(), ridge, |set, _, gain| {
             gain > bar && set.members.len() < working.fixed + most
@@ -221,7 +220,7 @@ impl<'a> Mode<'a> {
         let lines = self.working.optional_columns(&self.lines.columns).count() as f64;
         let shapes =
             self.blocks.shapes().map(|shape| -shape.probability * shape.log_prior_odds.min(0.0));
-        feature_penalty(self.working) * lines + shapes.sum::<f64>()
+        self.working.feature_penalty() * lines + shapes.sum::<f64>()
     }
 
     /// The features that have a curve.

@@ -16,7 +16,7 @@ use super::search::Labels;
 use crate::data::distribution::{logistic, sum_of_logs};
 use crate::linalg::{axpy, dot};
 use crate::model::noise::NoiseModel;
-use crate::steady::contamination::Contamination;
+use crate::steady::contamination::{Contamination, Kind};
 use crate::steady::regression::{Coefficients, sum_of_squares, times};
 use crate::steady::response::newton::Likelihood;
 use crate::steady::response::{
@@ -63,7 +63,7 @@ impl<'a> PolyaGamma<'a> {
         first.add_blocks(&mut targets);
         Self {
             working,
-            contamination: Contamination::new(working),
+            contamination: Contamination::new(working, Kind::Labels),
             stiffness: sum_of_squares(&fit.linear, &weights),
             chances: vec![0.0; trust.len()],
             sweeps: 0.0,

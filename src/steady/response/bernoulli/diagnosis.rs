@@ -5,8 +5,9 @@ use crate::data::distribution::Distribution;
 use crate::family::outliers::{Residuals, label_bounds};
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::{FeatureList, Warning};
+use crate::steady::contamination::{DOUBTED, MOST_OF_CLASS};
+use crate::steady::response::FinalFit;
 use crate::steady::response::deviance::{deviance_diagnostics, endless_effects};
-use crate::steady::response::{DOUBTED, FinalFit, MOST_OF_CLASS};
 
 /// With fewer observations in a class, nothing but the prior is left.
 const FEW_OF_CLASS: f64 = 5.0;

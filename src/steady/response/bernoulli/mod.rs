@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::linalg::dot;
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
-use crate::steady::contamination::Contamination;
+use crate::steady::contamination::{Contamination, Kind};
 use crate::steady::working::Working;
 
 pub(super) struct Bernoulli;
@@ -74,7 +74,10 @@ impl Response for Bernoulli {
     }
 
     fn outlier_model<'a>(&self, working: &'a Working) -> Box<dyn OutlierModel + 'a> {
-        Box::new(search::Concentration { working, contamination: Contamination::new(working) })
+        Box::new(search::Concentration {
+            working,
+            contamination: Contamination::new(working, Kind::Labels),
+        })
     }
 
     fn chain<'a>(&self, working: &'a Working, first: FirstFit<'_>) -> Box<dyn Chain + 'a> {

@@ -16,7 +16,7 @@ use super::search::fit_with_shape;
 use crate::data::distribution::{Distribution, Moments};
 use crate::linalg::{axpy, dot};
 use crate::model::noise::NoiseModel;
-use crate::steady::contamination::Contamination;
+use crate::steady::contamination::{Contamination, Kind};
 use crate::steady::regression::Coefficients;
 use crate::steady::response::newton::Likelihood;
 use crate::steady::response::{Augmented, Average, Chain, FirstFit, RowIntercepts, State};
@@ -56,7 +56,7 @@ impl<'a> Laplace<'a> {
         let mut chain = Self {
             working,
             response: rows.response(family, trust),
-            contamination: Contamination::new(working),
+            contamination: Contamination::new(working, Kind::LogLink),
             rows,
             trust: trust.to_vec(),
             counts: Vec::new(),

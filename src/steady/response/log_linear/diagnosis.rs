@@ -9,8 +9,9 @@ use crate::family::outliers::Residuals;
 use crate::linalg::dot;
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::{FeatureList, Warning};
+use crate::steady::contamination::DOUBTED;
 use crate::steady::response::deviance::{deviance_diagnostics, endless_effects};
-use crate::steady::response::{DOUBTED, FinalFit, Response};
+use crate::steady::response::{FinalFit, Response};
 
 /// The bounds of the residuals are at least this far out.
 const LEAST_BOUND: f64 = 3.0;

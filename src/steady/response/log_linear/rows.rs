@@ -5,8 +5,8 @@ use super::{HUGE, LogLinear};
 use crate::data::distribution::{Distribution, Moments, SHAPES, logistic};
 use crate::data::sample::even_steps;
 use crate::robust::numeric::peak;
+use crate::steady::contamination::BEYOND_CHANCE;
 use crate::steady::regression::Coefficients;
-use crate::steady::response::BEYOND_CHANCE;
 use crate::steady::working::Working;
 
 /// A Tweedie power stays within these, beyond which its density has spikes.

@@ -9,10 +9,10 @@ use super::rows::{Care, Rows};
 use crate::data::distribution::Distribution;
 use crate::error::Result;
 use crate::robust::univariate::{normalized, quantile};
-use crate::steady::contamination::Contamination;
+use crate::steady::contamination::{Contamination, Kind, MAJORITY};
 use crate::steady::regression::{Coefficients, times};
 use crate::steady::response::newton::{Likelihood, complexity};
-use crate::steady::response::{Candidate, Fitted, MAJORITY, OutlierModel, Response};
+use crate::steady::response::{Candidate, Fitted, OutlierModel, Response};
 use crate::steady::working::Working;
 
 /// Features are chosen again, up to this many times, while a typical row's variance changes by this factor.
@@ -29,7 +29,7 @@ pub(super) struct Concentration<'a> {
 
 impl<'a> Concentration<'a> {
     pub fn new(family: Distribution, working: &'a Working) -> Self {
-        Self { family, working, contamination: Contamination::new(working) }
+        Self { family, working, contamination: Contamination::new(working, Kind::LogLink) }
     }
 
     /// That of the `values` of the rows with a positive response.

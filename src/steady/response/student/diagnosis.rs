@@ -15,7 +15,8 @@ use crate::report::checks::response::{heavy_row, tied_response};
 use crate::report::diagnostics::{Diagnostics, r_squared};
 use crate::report::warning::Warning;
 use crate::robust::univariate::{core_scale_from, mad, median};
-use crate::steady::response::{DOUBTED, FinalFit};
+use crate::steady::contamination::DOUBTED;
+use crate::steady::response::FinalFit;
 
 /// Residuals beyond this many of their own row's SDs are flagged.
 const FLAG_CUTOFF: f64 = 3.0;

@@ -12,8 +12,9 @@ use crate::data::sample::even_steps;
 use crate::linalg::dot;
 use crate::report::warning::Warning;
 use crate::robust::univariate::normalized;
+use crate::steady::contamination::{BEYOND_CHANCE, DOUBTED};
 use crate::steady::regression::times;
-use crate::steady::response::{BEYOND_CHANCE, DOUBTED, FinalFit};
+use crate::steady::response::FinalFit;
 
 const MOST_ROWS: usize = 1000;
 const STEPS: usize = 30;

@@ -15,9 +15,9 @@ use crate::error::Result;
 use crate::linalg::dot;
 use crate::order::sort_by_value;
 use crate::robust::univariate::{Core, mad, median, normalized, quantile};
-use crate::steady::contamination::Contamination;
+use crate::steady::contamination::{Contamination, Kind, MAJORITY};
 use crate::steady::regression::{Coefficients, sum_of_squares, times};
-use crate::steady::response::{Candidate, Fitted, MAJORITY, OutlierModel, least_deviance};
+use crate::steady::response::{Candidate, Fitted, OutlierModel, least_deviance};
 use crate::steady::working::Working;
 
 /// Rows within this many scales of the fit are kept.
@@ -147,7 +147,7 @@ impl<'a> Trimming<'a> {
         Self {
             working,
             granularity: Granularity::of(working),
-            contamination: Contamination::new(working),
+            contamination: Contamination::new(working, Kind::Amounts),
             cutoff: censoring::cutoff(working, CUTOFF),
         }
     }

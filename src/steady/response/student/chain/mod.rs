@@ -19,7 +19,7 @@ use super::{Granularity, LEAST_SCALE, Student, errors_and_precisions, weibull};
 use crate::data::dataset::within_bound;
 use crate::linalg::{axpy, dot};
 use crate::model::noise::NoiseModel;
-use crate::steady::contamination::Contamination;
+use crate::steady::contamination::{Contamination, Kind};
 use crate::steady::regression::passes::{ROW_BLOCK, in_row_blocks};
 use crate::steady::regression::{Coefficients, Metric, sum_of_squares, times};
 use crate::steady::response::{Augmented, Average, Chain, FirstFit, RowIntercepts, State, gamma};
@@ -118,7 +118,7 @@ impl<'a> ScaleMixture<'a> {
         let variance = variance.max(least_variance);
         let rows =
             NormalErrors { working, linear: &linear, sd: variance.sqrt(), precisions: &precisions };
-        let in_blocks = Contamination::new(working).judge(&rows).in_blocks;
+        let in_blocks = Contamination::new(working, Kind::Amounts).judge(&rows).in_blocks;
         let start = StartingFit { counts: counts.clone(), errors, variance };
         let full_counts = start.full_counts(working, &in_blocks);
         let mut errors = Cow::from(&start.errors);
