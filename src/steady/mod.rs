@@ -160,8 +160,9 @@ fn fit_as_read(
     let plain = better_fit(&controlled, &context.whole, &chosen, (&rows, &predictions))?;
     let ratio = plain.as_ref().map(|plain| plain.ratio);
     // A ridge would shrink the effects of forced features.
-    let may_replace =
-        settings.forced_features.is_empty() && data.factors.iter().all(|factor| !factor.forced);
+    let is_forced =
+        !settings.forced_features.is_empty() || data.factors.iter().any(|factor| factor.forced);
+    let may_replace = !is_forced && plain.as_ref().is_none_or(|plain| !plain.only_beats_folds);
     if let Some(plain) = plain.filter(|_| may_replace) {
         chosen
             .iter_mut()

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -232,7 +233,9 @@ def test_weibull_lifetimes_match_maximum_likelihood(side):
 def many_small_effects(rows):
     rng = np.random.default_rng(0)
     common = rng.standard_normal((rows, 2))
-    return common, 0.15 * common @ rng.standard_normal((2, 4000)) + rng.standard_normal((rows, 4000))
+    return common, 0.15 * common @ rng.standard_normal((2, 4000)) + rng.standard_normal(
+        (rows, 4000)
+    )
 
 
 @pytest.mark.parametrize("estimator", [SteadyRegressor, SteadyGAMRegressor])
@@ -264,3 +267,16 @@ def test_classes_that_many_columns_tell_a_little_of(estimator, classes):
     chances = model.predict_proba(x[72:])[np.arange(328), y[72:]]
     assert -np.log(chances).mean() < 0.05
     assert model.report(x[:72])
+
+
+def test_a_right_fit_is_kept_where_only_its_folds_break_down():
+    truth = np.pad([2.0, -1.5, 1.0, 1.0], (0, 26))
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        x = rng.standard_normal((200, 30))
+        y = x @ truth + rng.standard_normal(200)
+        x[:80, 0] += 3
+        with warnings.catch_warnings(action="ignore"):
+            model = SteadyRegressor(n_jobs=1).fit(x, y)
+        # A ridge would have all 30 features.
+        assert np.count_nonzero(model.coef_) < 15

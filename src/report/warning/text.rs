@@ -229,8 +229,8 @@ impl Warning {
             ),
             Self::WorseThanPlain { ratio } => format!(
                 "on held-out rows that are no outliers, this fit has {ratio:.1} times the squared error \
-                 or deviance of a plain ridge or a constant. It was kept for its forced features; fit \
-                 without those to predict, compare it with PENSECV(l1_ratio=0) or RobustLogisticNetCV(l1_ratio=0), and \
+                 or deviance of a plain ridge or a constant. It was kept for its forced features, or since \
+                 only its folds failed, as they can under many outliers. Compare it with PENSECV(l1_ratio=0) or RobustLogisticNetCV(l1_ratio=0), and \
                  transform skewed columns and y"
             ),
             Self::Confounded { feature } => format!(

@@ -36,6 +36,8 @@ pub(crate) struct PlainFit {
     pub held_out: Vec<f64>,
     /// The other fit's deviance over its own.
     pub ratio: f64,
+    /// Whether only the folds' fits are worse, as when outliers break them down and not the fit to all rows.
+    pub only_beats_folds: bool,
 }
 
 /// `None` unless it is better than the `analyses`, which gave some held-out `rows` these `predictions`.
@@ -71,6 +73,12 @@ pub(crate) fn better_fit(
     let Some(ratio) = clear_ratio(source, &trial, ridge.counts.iter().sum(), &losses) else {
         return Ok(None);
     };
+    // With many rows per feature, a fit's loss on its own rows is a fair guide to that on new ones.
+    let only_beats_folds = trial.rows.len() >= 2 * features.len() && {
+        let mut own = Analysis::predictors(analyses, source, &trial.rows)?;
+        own.iter_mut().flatten().for_each(|eta| *eta = ridge.to_working(*eta));
+        dot(&ridge.losses(&own), &trial.weights) < dot(&losses[1], &trial.weights)
+    };
 
     let sample = regular(source, analyses, whole.thinned(6 * most))?;
     let ridge = Ridge::new(source, &analyses[0], &features, &sample)?;
@@ -88,7 +96,7 @@ pub(crate) fn better_fit(
     let by_class = log_odds(estimates.iter().zip(&calibrated.scores).map(held_out).collect());
     let held_out =
         (0..rows.len()).flat_map(|at| by_class.iter().map(move |etas| etas[at])).collect();
-    Ok(Some(PlainFit { estimates, held_out, ratio }))
+    Ok(Some(PlainFit { estimates, held_out, ratio, only_beats_folds }))
 }
 
 /// If some responses are only bounds: all of them, with a value for each of those that suits the `analyses`.
