@@ -28,7 +28,9 @@ def far_values():
 def leverage_box():
     """For a test whose outliers agree among themselves, so that a linear fit names their box."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the rows with .* were set aside|.* The fit set aside the")
+        warnings.filterwarnings(
+            "ignore", "the rows with .* were set aside|.* The fit set aside the"
+        )
         yield
 
 

@@ -58,7 +58,9 @@ def _shape(subject: Subject, term: Term) -> Callable[[Floats], tuple[Floats, Flo
         means = (np.atleast_2d(fitted.coef_)[:, features] * usual).sum(axis=1).tolist()
 
     def shape(points: Floats) -> tuple[Floats, Floats | None]:
-        points = np.reshape(points, (-1, 1 if term.conditions else len(term.columns))).astype(np.float64)
+        points = np.reshape(points, (-1, 1 if term.conditions else len(term.columns))).astype(
+            np.float64
+        )
         effects, errors = fitted._model.shape(at, points, means)
         return effects, None if errors is None else fitted._model.quantile(0.95) * errors
 
