@@ -21,7 +21,7 @@ from study_field import loss
 from study_steady import error
 from threadpoolctl import threadpool_limits
 
-# By field of `Rules` in src/steady/rules.rs, the value at which that rule never applies.
+# Each key is a field of `Rules` in src/steady/rules.rs. Its value switches that rule off.
 OFF: dict[str, float] = {
     "promising_features": 0,
     "long_tailed_features": 0,

@@ -17,7 +17,8 @@ const MOST_COUNT: f64 = 1e8;
 /// A Tweedie sum of more gamma variables than this is as good as one.
 const MOST_PARTS: f64 = 40.0;
 
-/// Of the log of an exponential variable: its median, and the SD of a normal one with the same quartiles.
+/// The median of the log of an exponential variable, and the SD of a normal variable with the same
+/// interquartile range.
 pub(crate) const EXTREME_VALUE_MEDIAN: f64 = -0.366_512_920_581_664_3;
 pub(crate) const EXTREME_VALUE_WIDTH: f64 = 1.165_721;
 

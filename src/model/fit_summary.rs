@@ -64,7 +64,7 @@ pub(crate) struct Errors {
 pub(crate) struct Selection {
     pub inclusion_probabilities: Vec<f64>,
     pub controls: Vec<usize>,
-    /// If the model is a ridge on all features: the held-out deviance of the sparse one over its own.
+    /// The held-out deviance of the sparse fit over that of the ridge, if a ridge replaced the sparse fit.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ridge_lead: Option<f64>,
     /// How the weights were read, if there were any.

@@ -52,7 +52,7 @@ impl Condition {
 #[serde(deny_unknown_fields)]
 pub(crate) struct Segment {
     pub conditions: Vec<Condition>,
-    /// By how much its rows are off the other terms, on the scale of the model.
+    /// What the segment adds to the other terms for its rows, on the scale of the model.
     pub effect: f64,
     pub standard_error: f64,
     /// Whether regular rows are hardly ever there. Its rows may then be a batch of mistakes, and stay flagged.
@@ -89,7 +89,7 @@ impl Segment {
 }
 
 impl Domain {
-    /// Those that are terms of an additive model.
+    /// The segments that are terms of an additive model.
     pub fn segments(&self) -> impl Iterator<Item = &Segment> {
         self.additive
             .iter()

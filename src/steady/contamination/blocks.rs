@@ -43,7 +43,7 @@ struct Selection<'s> {
     working: &'s Working,
     fit: &'s dyn RowFit,
     singles: &'s Singles,
-    /// By row, what it counts for unless a block has taken it.
+    /// What each row counts for, unless a block has taken the row.
     counts: Vec<f64>,
     /// What the blocks may still take of all rows, and may still doubt of each class of labels.
     room: f64,
@@ -109,7 +109,8 @@ impl<'a> Blocks<'a> {
         }
     }
 
-    /// Those at the ends of its predictor, whose median is `middle`, and its outliers in tight clusters.
+    /// The groups of rows at the ends of the `fit`'s linear predictor, whose median is `middle`, and the
+    /// tight clusters of the fit's outliers.
     fn groups_of_fit(&self, fit: &dyn RowFit, singles: &Singles, middle: f64) -> Vec<Group> {
         let linear = fit.linear();
         let spread = mad(linear, &self.working.observations.shares(), middle);
@@ -157,7 +158,7 @@ impl Selection<'_> {
             return None;
         }
         let (linear, gap) = (self.fit.linear(), self.fit.least_gap());
-        // With the `slope` 0 its linear predictor is a constant, and with 1 the fit plus a constant.
+        // The group's linear predictor is a constant if `slope` is 0, and the fit plus a constant if it is 1.
         let agreeing = |slope: f64| {
             let at = |i: usize, steps: f64| middle + slope * (linear[i] - middle) + gap * steps;
             let merit =

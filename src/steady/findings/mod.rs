@@ -66,7 +66,7 @@ pub(crate) struct PredictorFindings {
     pub additive: Option<Additive>,
     /// Where the lines of an additive model end.
     pub ends: Vec<Ends>,
-    /// Those that a linear model has set aside.
+    /// The boxes of rows that a linear model has set aside.
     pub boxes: Vec<Segment>,
     /// By factor of the data.
     pub levels: Vec<LevelEffects>,
@@ -83,7 +83,7 @@ pub(crate) struct Findings {
     pub error_freedom: f64,
     pub error_skew: f64,
     pub held_out_log_loss: Option<f64>,
-    /// If the model is a ridge: the held-out deviance of the sparse one over its own.
+    /// The held-out deviance of the sparse fit over that of the ridge, if a ridge replaced the sparse fit.
     pub ridge_lead: Option<f64>,
     pub diagnostics: Diagnostics,
     pub warnings: Vec<Warning>,
