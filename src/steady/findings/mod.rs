@@ -3,11 +3,13 @@
 mod additive;
 pub(super) mod analysis;
 pub(crate) mod blocks;
+mod by_row;
 mod checks;
 mod classes;
 mod effects;
 pub(crate) mod evidence;
 mod intervals;
+mod kept;
 mod limits;
 pub(super) mod plain;
 mod projection;
@@ -16,44 +18,39 @@ mod segments;
 mod shapes;
 mod support;
 
-use std::cell::LazyCell;
 use std::collections::BTreeSet;
 
 use ndarray::Array2;
 
-use super::filling::filling_doubts;
 use super::observations::WeightType;
 use super::reading::Bound;
-use super::regression::times;
 use super::response::FinalFit;
 use super::source::Source;
 use crate::data::context::Context;
 use crate::data::dataset::Dataset;
 use crate::data::distribution::Distribution;
 use crate::data::estimate::Estimate;
-use crate::data::sample::{Sample, even_steps};
+use crate::data::sample::even_steps;
 use crate::error::Result;
 use crate::linalg::dot;
 use crate::model::additive::Additive;
-use crate::model::fit_summary::{SparseFit, Step};
-use crate::model::noise::NoiseModel;
 use crate::model::predictor::{Ends, GapEffect};
 use crate::model::scale::Scale;
 use crate::model::segment::Segment;
 use crate::report::covariance::Covariance;
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
-use crate::robust::univariate::{normalized, root_mean_square};
 use analysis::Analysis;
-use blocks::{ChosenBlocks, LevelEffects};
+use blocks::LevelEffects;
+pub(super) use by_row::regular_rows;
+use by_row::{held_out_loss, spreads_by_row, trust_by_row};
 use effects::Reader;
 use evidence::{Inclusion, block_probabilities};
 use intervals::{Inference, Uncertainty, standard_errors};
+pub(crate) use kept::Kept;
 use shapes::without_curves;
 
-/// The most models of the projection, draws and held-out predictions that a fit keeps.
-const MOST_STEPS: usize = 50;
-const MOST_DRAWS: usize = 200;
+/// The most held-out predictions that a fit keeps.
 const MOST_HELD_OUT: usize = 2000;
 /// The rows on which terms are compared.
 const MOST_ROWS: usize = 5000;
@@ -107,24 +104,6 @@ struct ByRow<'a> {
     held_out: (&'a [usize], &'a [f64]),
     /// Whether it is the only linear predictor.
     is_alone: bool,
-}
-
-/// What a fit keeps of its posterior.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Kept {
-    /// Sampled sets of features, each with its expected coefficients.
-    pub draws: Vec<SparseFit>,
-    pub sweeps: usize,
-    pub noise: NoiseModel,
-    /// By row, the SD of its error over a typical row's.
-    pub spreads: Vec<f64>,
-    pub steps: Vec<Step>,
-    /// That of the chosen step.
-    pub excess_error: f64,
-    /// Some rows, and for each in turn its linear predictors when it was held out.
-    pub held_out: (Vec<usize>, Vec<f64>),
-    /// Of several classes, the outlier bounds of each against the rest.
-    pub class_bounds: Vec<(f64, f64)>,
 }
 
 impl Findings {
@@ -352,121 +331,4 @@ impl Findings {
         features.dedup();
         features
     }
-}
-
-impl Kept {
-    fn new(
-        Analysis { working, posterior, projection, .. }: &Analysis,
-        draws: &[Estimate],
-        size: f64,
-        spreads: Vec<f64>,
-    ) -> Self {
-        let stride = projection.steps.len().div_ceil(MOST_STEPS);
-        let step = |at: usize| {
-            let fit = working.estimate(&projection.steps[at]).truncated(working.given_width);
-            Step {
-                size: fit.features.len(),
-                excess_error: projection.distances[at] / size,
-                fit: fit.into(),
-            }
-        };
-        let shown = (projection.chosen % stride..projection.steps.len()).step_by(stride);
-        Self {
-            draws: even_steps(draws.len(), MOST_DRAWS)
-                .map(|at| draws[at].clone().truncated(working.given_width).into())
-                .collect(),
-            sweeps: draws.len(),
-            noise: posterior.average.noise.clone(),
-            spreads,
-            steps: shown.map(step).collect(),
-            excess_error: step(projection.chosen).excess_error,
-            held_out: Default::default(),
-            class_bounds: Vec::new(),
-        }
-    }
-}
-
-/// Those of `whole` that are not flagged, unless all are.
-pub(super) fn regular_rows(whole: &Sample, diagnostics: &Diagnostics) -> Sample {
-    let regular = whole.only(|row| !diagnostics.outliers[row]);
-    if regular.rows.is_empty() { whole.clone() } else { regular }
-}
-
-/// By row of the data, if it has weight.
-fn trust_by_row(
-    source: &Source<'_, '_>,
-    Analysis { working, posterior, .. }: &Analysis,
-) -> Vec<Option<f64>> {
-    let (data, found) = (source.data, &posterior.average.trust);
-    let mut trust = vec![None; data.y.len()];
-    working
-        .observations
-        .rows
-        .iter()
-        .zip(found)
-        .for_each(|(&row, &verdict)| trust[row] = Some(verdict));
-    // To find the copies takes a sort.
-    if working.y.len() < data.y.len() {
-        for copies in data.copies().iter() {
-            let verdict = copies.iter().find_map(|&row| trust[row]).unwrap_or(0.0);
-            copies.iter().for_each(|&row| trust[row] = Some(verdict));
-        }
-    }
-    trust
-}
-
-/// By row of the data, the SD of its error over a typical row's.
-fn spreads_by_row(
-    source: &Source<'_, '_>,
-    analysis: &Analysis,
-    (estimate, predictor): (&Estimate, &[f64]),
-    weight_type: WeightType,
-) -> Vec<f64> {
-    let (data, mut spreads) = (source.data, analysis.spreads(source.data, predictor));
-    if weight_type == WeightType::Precision {
-        let rows = data.weighted_rows();
-        let usual = rows.iter().map(|&row| data.weight_of(row)).sum::<f64>() / rows.len() as f64;
-        rows.iter().for_each(|&row| spreads[row] *= (usual / data.weight_of(row)).sqrt());
-    }
-    let noise = analysis.noise_sd().max(1e-9 * analysis.working.y_units.scale);
-    let doubts = imputation_sds(source, analysis, estimate);
-    spreads.iter().zip(doubts).map(|(spread, doubt)| spread.hypot(doubt / noise)).collect()
-}
-
-/// By row of the data, the SD that its filled values add to a model with these `lines`.
-fn imputation_sds(source: &Source<'_, '_>, analysis: &Analysis, lines: &Estimate) -> Vec<f64> {
-    let Analysis { working, posterior, chosen_blocks: ChosenBlocks { shapes, .. }, .. } = analysis;
-    let straight = without_curves(lines, shapes);
-    let mut sds = filling_doubts(source.gaps, |j| straight.coef(j), source.data.y.len());
-    let trusted = LazyCell::new(|| {
-        let counts = times(working.counts(), &posterior.average.trust);
-        Sample::counted(working.observations.rows.to_vec(), counts).thinned(MOST_ROWS)
-    });
-    for shape in shapes {
-        for filled in source.gaps.iter().filter(|filled| shape.columns().contains(&filled.feature))
-        {
-            let values = source.evaluate(&shape.with_line(lines), &trusted.rows);
-            let spread =
-                root_mean_square(&values, &trusted.weights, dot(&values, &trusted.weights));
-            let sd = spread * source.unknown_share(filled.feature, &trusted);
-            filled.rows.iter().for_each(|&row| sds[row] = sds[row].hypot(sd));
-        }
-    }
-    sds
-}
-
-/// The mean loss on the held-out rows, each by the trust in it. `None` if no row could be held out.
-fn held_out_loss(
-    source: &Source<'_, '_>,
-    fit: &FinalFit<'_, '_>,
-    diagnostics: &Diagnostics,
-) -> Option<f64> {
-    let (data, (rows, predictor)) = (source.data, fit.held_out);
-    let trust = Vec::from_iter(rows.iter().map(|&row| diagnostics.weights[row]));
-    let weights = times(&Vec::from_iter(rows.iter().map(|&row| data.weight_of(row))), &trust);
-    let loss = |(&row, eta): (&usize, &f64)| {
-        source.response().loss(data.y[row], eta + data.offset_of(row)).min(1e100)
-    };
-    let losses = Vec::from_iter(rows.iter().zip(predictor).map(loss));
-    weights.iter().any(|&weight| weight > 0.0).then(|| dot(&losses, &normalized(weights)))
 }
