@@ -3,6 +3,7 @@
 use crate::cells::SuspectCell;
 use crate::data::columns::Edited;
 use crate::data::sample::Sample;
+use crate::robust::univariate::{mad, normalized};
 
 /// Rules for cells, and the evidence for them, come from up to this many rows.
 pub(super) const LEARNING_ROWS: usize = 1000;
@@ -40,6 +41,20 @@ pub(crate) fn filling_doubts(
     for FilledFeature { feature, error, rows } in gaps {
         let sd = coefs(*feature) * error;
         rows.iter().filter(|_| sd != 0.0).for_each(|&row| doubts[row] = doubts[row].hypot(sd));
+    }
+    doubts
+}
+
+/// Scales the `doubts` down until they are no larger than the `errors` of their rows. A feature may
+/// matter less in the rows that lack it, and doubts that explained more than all their noise would
+/// leave the noise itself a scale of 0.
+pub(crate) fn within_errors(mut doubts: Vec<f64>, errors: &[f64], counts: &[f64]) -> Vec<f64> {
+    let in_doubt = (0..doubts.len()).filter(|&i| doubts[i] * counts[i] > 0.0);
+    let (ratios, weights): (Vec<f64>, Vec<f64>) =
+        in_doubt.map(|i| (errors[i] / doubts[i], counts[i] * doubts[i].powi(2))).unzip();
+    if weights.iter().sum::<f64>() > 0.0 {
+        let factor = mad(&ratios, &normalized(weights), 0.0).min(1.0);
+        doubts.iter_mut().for_each(|doubt| *doubt *= factor);
     }
     doubts
 }

@@ -280,3 +280,14 @@ def test_a_right_fit_is_kept_where_only_its_folds_break_down():
             model = SteadyRegressor(n_jobs=1).fit(x, y)
         # A ridge would have all 30 features.
         assert np.count_nonzero(model.coef_) < 15
+
+
+@pytest.mark.parametrize("estimator", [SteadyRegressor, SteadyGAMRegressor])
+def test_a_column_that_matters_only_where_it_was_recorded_leaves_the_noise_a_scale(estimator):
+    rng = np.random.default_rng(0)
+    x, is_large = rng.normal(size=(600, 3)), rng.random(600) < 0.65
+    y = 8 * is_large + x[:, 0] + 3 * x[:, 1] * ~is_large + 0.5 * rng.normal(size=600)
+    x[is_large, 1] = np.nan
+    model = estimator(n_jobs=1).fit(np.c_[x, is_large], y)
+    assert 0.3 < model.residual_sd_ < 0.7
+    assert model.outliers_.mean() < 0.02

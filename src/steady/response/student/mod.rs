@@ -27,6 +27,7 @@ use crate::error::Result;
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
 use crate::robust::univariate::{mad, normalized};
+use crate::steady::filling::within_errors;
 use crate::steady::regression::{ActiveSet, Metric, times};
 use crate::steady::working::Working;
 pub(crate) use density::Density;
@@ -144,6 +145,7 @@ fn errors_and_precisions(
     };
     let (doubts, mut precisions) = (working.filling_doubts(&set.coefficients()), known.to_vec());
     if doubts.iter().any(|&doubt| doubt > 0.0) {
+        let doubts = within_errors(doubts, &working.remainder(y, &set.coefficients()), counts);
         // The rows whose filled values matter least say most about the noise itself.
         for _ in 0..3 {
             let weights = normalized(times(counts, &precisions));

@@ -20,6 +20,7 @@ use crate::data::dataset::within_bound;
 use crate::linalg::{axpy, dot};
 use crate::model::noise::NoiseModel;
 use crate::steady::contamination::{Contamination, Kind};
+use crate::steady::filling::within_errors;
 use crate::steady::regression::passes::{ROW_BLOCK, in_row_blocks};
 use crate::steady::regression::{Coefficients, Metric, sum_of_squares, times};
 use crate::steady::response::{Augmented, Average, Chain, FirstFit, RowIntercepts, State, gamma};
@@ -282,12 +283,14 @@ impl Chain for ScaleMixture<'_> {
         self.revised_variance = variance / sweeps;
         let mut fit = mean.linear(&working.design);
         axpy(1.0, intercepts.levels, &mut fit);
-        let (sd, doubts) = (self.revised_variance.sqrt(), working.filling_doubts(mean));
-        // With filled values, and a row's own noise this many times the usual.
-        let relative_sd = |i: usize, spread: f64| (spread / known[i].sqrt()).hypot(doubts[i] / sd);
-        let error =
-            |i: usize| (self.targets[i] - fit[i] - intercepts.groups[i]) / relative_sd(i, 1.0);
-        let errors = Vec::from_iter((0..fit.len()).map(error));
+        let sd = self.revised_variance.sqrt();
+        let mut errors = self.targets.clone();
+        axpy(-1.0, &fit, &mut errors);
+        axpy(-1.0, intercepts.groups, &mut errors);
+        let doubts = within_errors(working.filling_doubts(mean), &errors, &self.counts);
+        // What weights and filled values lead one to expect. The noise model is a factor on all of it.
+        let relative_sd = |i: usize| known[i].sqrt().recip().hypot(doubts[i] / sd);
+        errors.iter_mut().enumerate().for_each(|(i, error)| *error /= relative_sd(i));
         let is_lost = |start: &mut StartingFit| {
             start.is_better(working, self.law.variance, &errors, &self.full_counts)
         };
@@ -309,7 +312,7 @@ impl Chain for ScaleMixture<'_> {
         // inverse variance would leave the line to the quiet rows wherever it is not quite true.
         let unit = dot(&self.counts, &spreads) / sum_of_squares(&spreads, &self.counts);
         for (i, &spread) in spreads.iter().enumerate() {
-            self.sharpness[i] = relative_sd(i, spread).recip();
+            self.sharpness[i] = (relative_sd(i) * spread).recip();
             self.base_weights[i] = self.sharpness[i].powi(2) * spread * unit;
         }
         change.abs() > UNSETTLED
