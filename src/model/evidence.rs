@@ -1,5 +1,7 @@
 //! Which columns of a default estimator's table can be reported. They are given by their positions.
 
+use std::collections::BTreeSet;
+
 use ndarray::Array1;
 use serde::{Deserialize, Serialize};
 
@@ -7,7 +9,7 @@ use super::Model;
 use crate::error::{Error, Result, require};
 use crate::order::sort_by_value;
 
-/// No set is kept that cannot reach this probability, and no less probable column is a discovery.
+/// No set is kept that cannot reach this probability, and a less probable column is a discovery only by its test.
 pub(crate) const LIKELY: f64 = 0.5;
 
 /// A column of the table is given by its first feature. Forced ones were not tested, and are absent.
@@ -16,20 +18,34 @@ pub(crate) const LIKELY: f64 = 0.5;
 pub(crate) struct Evidence {
     /// The columns that may have an effect, surest first, with the probability that they do.
     pub columns: Vec<(usize, f64)>,
+    /// In the same order, those that a test of their own lists, with the least rate at which it does.
+    #[serde(default)]
+    pub rates: Vec<(usize, f64)>,
     /// Columns that could stand in for each other, likeliest first, each with the probability that it or
     /// an earlier one has an effect.
     pub sets: Vec<Vec<(usize, f64)>>,
+    /// The number of principal components that the columns were tested beside.
+    #[serde(default)]
+    pub components: usize,
+    /// The number of groups, if rows with the same features were taken for replicates.
+    #[serde(default)]
+    pub replicates: usize,
 }
 
 impl Evidence {
-    /// The most columns whose expected share of false ones is at most `rate` (Newton et al. 2004).
+    /// The most columns whose expected share of false ones is at most `rate` (Newton et al. 2004), and
+    /// those that their tests list at that rate.
     pub fn discoveries(&self, rate: f64) -> Vec<usize> {
         let mut room = 0.0;
         let fits = |&&(_, probability): &&(usize, f64)| {
             room += rate - (1.0 - probability);
             room >= 0.0 && probability > LIKELY
         };
-        self.columns.iter().take_while(fits).map(|column| column.0).collect()
+        let mut found = Vec::from_iter(self.columns.iter().take_while(fits).map(|column| column.0));
+        let probable = BTreeSet::from_iter(found.iter().copied());
+        let tested = self.rates.iter().filter(|test| test.1 <= rate && !probable.contains(&test.0));
+        found.extend(tested.map(|test| test.0));
+        found
     }
 
     /// No two overlap, and the smallest come first.
@@ -53,7 +69,7 @@ impl Evidence {
 
     /// Whether one that was read from a file suits this many coefficients.
     pub fn is_valid(&self, total: usize) -> bool {
-        let mut all = self.columns.iter().chain(self.sets.iter().flatten());
+        let mut all = self.columns.iter().chain(&self.rates).chain(self.sets.iter().flatten());
         all.all(|(feature, probability)| *feature < total && (0.0..=1.0).contains(probability))
             && self.columns.is_sorted_by(|a, b| a.1 >= b.1)
     }
@@ -61,7 +77,7 @@ impl Evidence {
 
 impl Model {
     /// The columns, surest first, of which an expected share of at most `fdr` have no effect given the
-    /// other columns. Each is more likely to have one than not. Forced columns are not tested.
+    /// other columns. Forced columns are not tested.
     ///
     /// ```
     /// use steadfit::ndarray::{Array1, Array2};
@@ -132,7 +148,7 @@ mod tests {
             let mut doubts = doubts;
             doubts.sort_by(f64::total_cmp);
             let columns = doubts.iter().map(|doubt| 1.0 - doubt).enumerate().collect();
-            let count = Evidence { columns, sets: Vec::new() }.discoveries(rate).len();
+            let count = Evidence { columns, ..Evidence::default() }.discoveries(rate).len();
             let keeps = |count: usize| doubts[..count].iter().sum::<f64>() <= rate * count as f64;
             prop_assert!(keeps(count) && !(count + 1..=doubts.len()).any(keeps));
         }

@@ -104,7 +104,8 @@ impl Pruning {
         let noise = domain.noise.iter_mut().flat_map(|noise| &mut noise.0);
         noise.flat_map(|term| &mut term.feature).for_each(renumber);
         if let Some(evidence) = &mut domain.evidence {
-            let members = evidence.columns.iter_mut().chain(evidence.sets.iter_mut().flatten());
+            let members = (evidence.columns.iter_mut().chain(&mut evidence.rates))
+                .chain(evidence.sets.iter_mut().flatten());
             members.for_each(|member| renumber(&mut member.0));
         }
         let renumber_box = |segment: &mut Segment| {

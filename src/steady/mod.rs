@@ -19,6 +19,7 @@ mod posterior;
 mod progress;
 mod reading;
 mod regression;
+mod replicates;
 pub(crate) mod response;
 mod rules;
 mod scale;
@@ -46,6 +47,7 @@ use cells::Imputation;
 use controls::Controls;
 use filling::{Filled, learning_rows};
 use findings::analysis::Analysis;
+use findings::evidence::Inclusion;
 use findings::plain::better_fit;
 use findings::{Findings, Setting};
 use holdout::{Fold, Plan};
@@ -63,6 +65,9 @@ const FAR_WORSE: f64 = 1.4;
 
 /// Runs folds somewhere else, and returns the held-out predictions of each.
 pub(crate) type FoldCluster<'a> = &'a dyn Fn(&[Fold]) -> Result<Vec<Vec<f64>>>;
+
+/// A fit to all rows: the analysis of each linear predictor, and the evidence for their columns.
+type Whole = (Vec<Analysis>, Inclusion);
 
 /// One of the pieces of work that run side by side, or its result.
 enum Piece<W, F> {
@@ -124,6 +129,11 @@ fn fit_as_read(
     let scale = scale::choose(&source, weighting)?;
     let y = scale.of_response(data.y);
     let transformed = Dataset { y: y.view(), ..complete.reborrow() };
+    let quiet = Source { control: unreported, ..source.with_data(&transformed) };
+    let replicates = replicates::groups(&quiet, &given.whole, weighting)?;
+    let groups = replicates.as_deref().or(data.groups);
+    let transformed = Dataset { groups, ..transformed.reborrow() };
+    let data = &Dataset { groups, ..data.reborrow() };
     let context = match imputation.is_empty() && scale == Scale::Plain {
         true => Context { data: transformed, ..given },
         false => Context::new(&transformed, control),
@@ -148,7 +158,11 @@ fn fit_as_read(
     let (mut analyses, mut predictions) =
         side_by_side((&wholes, &folds), (data, &plan), cluster, control)?;
 
-    let evidence = Evidence::new(&analyses[analyses.len() - 1], &source);
+    let (uncontrolled, inclusion) = &analyses[analyses.len() - 1];
+    let evidence = Evidence {
+        replicates: replicates.as_ref().map_or(0, |labels| BTreeSet::from_iter(labels).len()),
+        ..Evidence::new(uncontrolled, inclusion, &source)
+    };
     let rows = Vec::from_iter(folds.iter().flat_map(|fold| fold.test.iter().copied()));
     let setting = Setting {
         context: &context,
@@ -156,7 +170,7 @@ fn fit_as_read(
         bound: plan.reading.bound,
         weight_type: weighting.kind,
     };
-    let mut chosen = analyses.swap_remove(0);
+    let (mut chosen, inclusion) = analyses.swap_remove(0);
     let plain = better_fit(&controlled, &context.whole, &chosen, (&rows, &predictions))?;
     let ratio = plain.as_ref().map(|plain| plain.ratio);
     // A ridge would shrink the effects of forced features.
@@ -170,7 +184,8 @@ fn fit_as_read(
             .for_each(|(analysis, ridge)| analysis.replace_by(ridge));
         predictions = plain.held_out;
     }
-    let mut findings = Findings::new(&controlled, setting, chosen, (&rows, &predictions))?;
+    let mut findings =
+        Findings::new(&controlled, setting, (chosen, inclusion), (&rows, &predictions))?;
     match may_replace {
         true if ratio.is_some() => {
             // That is about the sparse coefficients, which are gone.
@@ -205,7 +220,7 @@ fn side_by_side(
     (data, plan): (&Dataset<'_>, &Plan),
     cluster: Option<FoldCluster<'_>>,
     control: &Control,
-) -> Result<(Vec<Vec<Analysis>>, Vec<f64>)> {
+) -> Result<(Vec<Whole>, Vec<f64>)> {
     let mut predictions = cluster.map(|cluster| cluster(folds)).transpose()?.unwrap_or_default();
     let local = folds[predictions.len()..].iter().map(Piece::Fold);
     let tasks = Vec::from_iter(wholes.iter().flatten().map(Piece::Whole).chain(local));
@@ -221,7 +236,9 @@ fn side_by_side(
             Piece::Whole(source) => {
                 let all = plan.observations(source.data, 0..data.y.len());
                 let source = Source { control, ..source.with_data(source.data) };
-                Piece::Whole(Analysis::all(&source, all, Effort::FINAL)?)
+                let mut analyses = Analysis::all(&source, all, Effort::FINAL)?;
+                let inclusion = Inclusion::new(&mut analyses, &source)?;
+                Piece::Whole((analyses, inclusion))
             }
         };
         progress::finish(control);

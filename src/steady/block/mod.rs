@@ -80,6 +80,7 @@ pub(crate) struct Summary {
     /// By node of a curve or a factor.
     pub standard_errors: Vec<f64>,
     pub degrees_of_freedom: f64,
+    pub complexity: f64,
     /// What it adds to the covariance of any lines that move with it.
     pub covariance_of_lines: Option<Matrix>,
 }
@@ -273,6 +274,7 @@ impl Block {
         let summary = Summary {
             standard_errors: conditional.standard_errors(&self.basis),
             degrees_of_freedom: conditional.degrees_of_freedom(),
+            complexity: conditional.complexity(),
             covariance_of_lines: lines.map(|moving| conditional.covariance_of_lines(moving.lines)),
         };
         (self.basis.expand(&conditional.mean()), summary)

@@ -2,6 +2,7 @@
 
 use super::blocks::ChosenBlocks;
 use super::classes;
+use super::evidence::Inflation;
 use super::projection::Projection;
 use super::segments::{self, sharp_boxes};
 use super::shapes::{Shape, without_curves};
@@ -35,6 +36,8 @@ pub(crate) struct Analysis {
     pub segments: Vec<Segment>,
     /// A ridge that has taken the place of the chosen lines, blocks and segments.
     pub ridge: Option<Estimate>,
+    /// Once its evidence has been weighed, if consecutive rows are alike.
+    pub inflation: Option<Inflation>,
 }
 
 impl Analysis {
@@ -114,6 +117,7 @@ impl Analysis {
                 chosen_blocks,
                 segments: Vec::new(),
                 ridge: None,
+                inflation: None,
             })
         };
         if source.settings.additive {

@@ -109,6 +109,7 @@ impl ChosenBlocks {
         let mut levels = vec![LevelEffects::default(); source.data.factors.len()];
         let (mut shapes, mut degrees_of_freedom) = (Vec::new(), 0.0);
         for (at, summary) in summaries {
+            blocks.each[at].merit.complexity = summary.complexity;
             let block = &blocks.each[at];
             let is_in =
                 block.role != Role::Groups && block.values.iter().any(|&value| value != 0.0);
@@ -142,5 +143,23 @@ impl ChosenBlocks {
             ends.extend(straight.filter_map(|j| support.ends(j)));
         }
         Ok(Self { blocks, levels, shapes, ends, degrees_of_freedom, added_covariance })
+    }
+
+    /// Lowers the probability of a block to the `most`, and widens its intervals by a `factor`.
+    pub(super) fn discount(&mut self, at: usize, most: f64, factor: f64) {
+        let block = &mut self.blocks.each[at];
+        block.probability = block.probability.min(most);
+        let columns = Vec::from_iter(block.sides.iter().map(|side| side.features.start));
+        let shape = self.shapes.iter_mut().find(|shape| shape.columns() == columns);
+        let (probability, errors) = match (block.role, shape) {
+            (Role::Factor(at), _) => {
+                let levels = &mut self.levels[at];
+                (&mut levels.probability, &mut levels.standard_errors)
+            }
+            (_, Some(shape)) => (&mut shape.probability, &mut shape.standard_errors),
+            _ => return,
+        };
+        *probability = block.probability;
+        errors.iter_mut().for_each(|error| *error *= factor);
     }
 }

@@ -21,8 +21,9 @@ pub(super) struct Reader<'a, 'data> {
     pub lines: &'a Estimate,
     pub draws: &'a [Estimate],
     pub covariance: Option<&'a Covariance>,
-    /// By feature.
+    /// By feature: the probability of its effect, and the clarity of its term.
     pub inclusion: &'a [f64],
+    pub clarities: &'a [f64],
     pub regular: Sample,
 }
 
@@ -58,7 +59,8 @@ impl Reader<'_, '_> {
             next.is_some_and(|j| features.contains(j))
         };
         let share = self.draws.iter().filter(has_any).count() as f64 / self.draws.len() as f64;
-        self.inclusion[features.clone()].iter().copied().fold(share, f64::max)
+        let clarity = self.clarities[features.clone()].iter().copied().fold(1.0, f64::min);
+        self.inclusion[features.clone()].iter().copied().fold(share.min(clarity), f64::max)
     }
 
     /// A term that adds these `values` to the regular rows.

@@ -112,12 +112,11 @@ impl Findings {
     pub(super) fn new(
         source: &Source<'_, '_>,
         setting: Setting<'_, '_>,
-        mut analyses: Vec<Analysis>,
+        (mut analyses, inclusion): (Vec<Analysis>, Inclusion),
         (rows, held_out): (&[usize], &[f64]),
     ) -> Result<Self> {
         let (count, context) = (analyses.len(), setting.context);
         let trust = trust_by_row(source, &analyses[0]);
-        let inclusion = Inclusion::new(&analyses, &source.settings.terms);
         let inferences = match count {
             1 => vec![Inference::new(&analyses[0])?],
             _ => classes::centred(&mut analyses, &inclusion)?,
@@ -168,7 +167,8 @@ impl Findings {
         (analysis, inference, by_column): (&Analysis, Inference, &Inclusion),
         ByRow { predictor, trust, held_out, is_alone }: ByRow<'_>,
     ) -> Result<Self> {
-        let Analysis { working, posterior, projection, chosen_blocks, segments, ridge } = analysis;
+        let Analysis { working, posterior, projection, chosen_blocks, segments, ridge, .. } =
+            analysis;
         let terms = &source.settings.terms;
         let (x, average) = (source.data.features(), &posterior.average);
         let (whole, response) = (analysis.estimate()?, &*average.response);
@@ -213,7 +213,7 @@ impl Findings {
         };
         let (mut diagnostics, of_response) = response.diagnose(&fit);
         let mut warnings =
-            checks::warnings(source, (&fit, posterior), &diagnostics, &boxes, of_response)?;
+            checks::warnings(source, (&fit, analysis), &diagnostics, &boxes, of_response)?;
         let held_out_log_loss = held_out_loss(source, &fit, &diagnostics)
             .filter(|_| response.distribution() == Some(Distribution::Binomial));
 
@@ -223,9 +223,11 @@ impl Findings {
             .filter(|_| ridge.is_none())
             .map(|sandwich| Uncertainty::new(analysis, sandwich, &whole));
         let mut covariance = uncertainty.as_ref().and_then(|found| found.covariance(&draws));
-        let mut inclusion = vec![0.0; x.width()];
-        for (column, &probability) in by_column.probabilities.iter().enumerate() {
-            working.feature(column).into_iter().for_each(|j| inclusion[j] = probability);
+        let (mut inclusion, mut clarities) = (vec![0.0; x.width()], vec![1.0; x.width()]);
+        for column in 0..working.design.columns() {
+            let Some(j) = working.feature(column) else { continue };
+            inclusion[j] = by_column.probabilities[column];
+            clarities[j] = by_column.clarities[column];
         }
         let (mut additive, mut ends) = (None, Vec::new());
         if source.settings.additive {
@@ -235,6 +237,7 @@ impl Findings {
                 draws: &draws,
                 covariance: covariance.as_ref(),
                 inclusion: &inclusion,
+                clarities: &clarities,
                 regular: regular_rows(&context.whole, &diagnostics).thinned(MOST_ROWS),
             };
             let effects = reader.effects(chosen_blocks, segments);

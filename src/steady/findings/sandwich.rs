@@ -59,11 +59,17 @@ pub(super) fn sandwich(analysis: &Analysis) -> (Vec<usize>, Matrix) {
             }
         }
     }
+    if let Some(inflation) = &analysis.inflation {
+        let width =
+            |slot: usize| inflation.of_lines.get(&set.members[slot]).map_or(1.0, |x| x.sqrt());
+        let order = set.members.len();
+        covariance = Matrix::from_fn(order, order, |i, l| width(i) * covariance[(i, l)] * width(l));
+    }
     (set.members, covariance)
 }
 
 /// The mean weight of t errors over their mean curvature.
-fn flatness(posterior: &Posterior) -> f64 {
+pub(super) fn flatness(posterior: &Posterior) -> f64 {
     (1.0 + 3.0 * posterior.average.tail) / (1.0 + posterior.average.tail)
 }
 
@@ -163,8 +169,9 @@ pub(super) fn level_errors(analysis: &Analysis) -> Vec<(usize, Vec<f64>)> {
     let Posterior { metric, average, ridge, .. } = posterior;
     let absorbed = &working.random[..metric.terms().len()];
     let is_listed = |term: &RandomTerm| term.factor.is_some() && !has_many_levels(term);
-    let Some(intercepts) = metric.intercepts.as_ref().filter(|_| absorbed.iter().any(is_listed))
-    else {
+    // On serial rows, the blocks' own errors have been widened.
+    let is_wanted = absorbed.iter().any(is_listed) && analysis.inflation.is_none();
+    let Some(intercepts) = metric.intercepts.as_ref().filter(|_| is_wanted) else {
         return Vec::new();
     };
     let columns = &projection.chosen().columns;

@@ -62,12 +62,21 @@ pub(crate) struct Draw {
     usual_ridge: f64,
 }
 
+#[cfg(test)]
+impl Draw {
+    pub fn new(coefficients: Coefficients, ridges: Vec<f64>) -> Self {
+        Self { coefficients, ridges, freedom: 0.0, usual_ridge: 1.0 }
+    }
+}
+
 /// In working units.
 pub(crate) struct Posterior {
     pub draws: Vec<Draw>,
     /// By column, the probability that it has an effect.
     pub inclusion: Vec<f64>,
     pub rivals: Rivals,
+    /// The number of the optional terms, with those that the working data leave out.
+    pub candidates: usize,
     pub average: Average,
     /// The means of the blocks, and the regression in `average` without those.
     pub blocks: Blocks,
@@ -157,7 +166,7 @@ impl Posterior {
     fn new(
         draws: Vec<Draw>,
         inclusion: Vec<f64>,
-        rivals: Rivals,
+        (rivals, candidates): (Rivals, usize),
         average: Average,
         blocks: Blocks,
     ) -> Self {
@@ -174,6 +183,7 @@ impl Posterior {
             draws,
             inclusion,
             rivals,
+            candidates,
             average,
             metric,
         }

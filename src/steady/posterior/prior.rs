@@ -100,6 +100,11 @@ impl Prior {
         }
     }
 
+    /// The number of the terms, with those that the design leaves out.
+    pub fn candidates(&self) -> usize {
+        self.pool.candidates
+    }
+
     /// By term, whether this class has it.
     pub fn presence(&self) -> impl Iterator<Item = bool> {
         self.terms.iter().map(|term| term.members > 0)

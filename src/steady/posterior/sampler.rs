@@ -139,7 +139,7 @@ impl<'a> Sampler<'a> {
         inclusion.iter_mut().for_each(|total| *total /= draws.len() as f64);
         inclusion[..self.working.fixed].fill(1.0);
         let average = self.chain.average(mean, row_intercepts(&blocks, &blocks.by_row()));
-        Posterior::new(draws, inclusion, rivals.means(), average, blocks)
+        Posterior::new(draws, inclusion, (rivals.means(), self.prior.candidates()), average, blocks)
     }
 
     fn means(&self, record: &Record) -> (Coefficients, Blocks) {

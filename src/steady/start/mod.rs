@@ -115,15 +115,10 @@ impl Start {
         readmit_levels(&working, &mut best);
         let ranking = screening.ranking(&working, &best);
         let linear = best.fit.linear(&working.design);
-        let score = |i: usize| {
-            let eta = linear[i] + working.offsets[i];
-            best.trust[i] * best.response.sampled_score(working.y[i], eta)
-        };
-        let scores = Vec::from_iter((0..linear.len()).map(score));
         let estimate = working.estimate(&best.fit);
         Ok(Self {
             features: working.optional_features(&best.fit.columns),
-            observations: per_design_effect(source, working.observations, Some(scores)),
+            observations: per_design_effect(source, working.observations, Some(&best.trust)),
             trust: shares.map_or_else(|| best.trust.clone(), |shares| times(&shares, &best.trust)),
             in_blocks: best.in_blocks,
             linear,
@@ -152,14 +147,15 @@ pub(super) fn capacity(settings: &Settings, y: &[f64], counts: &[f64]) -> f64 {
     }
 }
 
-/// Without `scores`, under the model with an intercept alone.
+/// Under the model with an intercept alone, on the rows that have any `trust`. A fit with features passes
+/// near the heaviest rows, and their small scores would hide how much they count for.
 fn per_design_effect(
     source: &Source<'_, '_>,
     observations: Observations,
-    scores: Option<Vec<f64>>,
+    trust: Option<&[f64]>,
 ) -> Observations {
     let (data, response, rows) = (source.data, source.response(), &observations.rows);
-    let of_constant = || {
+    let of_constant = || -> Vec<f64> {
         let y = Vec::from_iter(rows.iter().map(|&row| data.y[row]));
         let offsets = Vec::from_iter(rows.iter().map(|&row| data.offset_of(row)));
         let counts = Vec::from_iter(observations.shares().iter().map(|w| w * 1e6));
@@ -170,9 +166,9 @@ fn per_design_effect(
             .map(|(&y, offset)| response.sampled_score(y, constant + offset))
             .collect()
     };
-    let (scores, cap) = match scores {
+    let (scores, cap) = match trust {
         _ if observations.are_alike() => (vec![1.0; rows.len()], f64::INFINITY),
-        Some(scores) => (scores, f64::INFINITY),
+        Some(trust) => (times(&of_constant(), trust), f64::INFINITY),
         None => {
             let each = observations.each.iter().copied();
             (of_constant(), HEAVY * quantile(each, &equal_weights(rows.len()), 0.75))

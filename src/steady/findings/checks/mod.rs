@@ -5,8 +5,8 @@ mod confounder;
 mod curvature;
 mod kind_of_response;
 mod outlying_level;
-mod serial;
 
+use super::analysis::Analysis;
 use crate::data::columns::{Columns, occupied_columns};
 use crate::data::sample::Sample;
 use crate::error::Result;
@@ -16,13 +16,14 @@ use crate::report::checks::response::heavy_row;
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::{FeatureList, Warning};
 use crate::steady::contamination::BEYOND_CHANCE;
-use crate::steady::posterior::Posterior;
 use crate::steady::regression::Levels;
 use crate::steady::response::{FinalFit, Response};
 use crate::steady::source::Source;
 
 /// The share of a fit's error that may come from the sampler's chance.
 const UNSETTLED: f64 = 0.5;
+/// Serial rows get a warning if they raise the variance of an effect by this factor.
+const MUCH_INFLATED: f64 = 2.0;
 
 /// A fit with its flags.
 struct Subject<'a, 'data> {
@@ -38,7 +39,7 @@ struct Subject<'a, 'data> {
 /// With those `of_response` among them, and one for each of the `boxes` that a linear fit has set aside.
 pub(super) fn warnings(
     source: &Source<'_, '_>,
-    (fit, posterior): (&FinalFit<'_, '_>, &Posterior),
+    (fit, Analysis { posterior, inflation, .. }): (&FinalFit<'_, '_>, &Analysis),
     diagnostics: &Diagnostics,
     boxes: &[Segment],
     of_response: Vec<Warning>,
@@ -62,7 +63,10 @@ pub(super) fn warnings(
                 warnings.extend(curvature::check(&subject)?);
             }
             warnings.extend(confounder::check(&subject));
-            warnings.extend(serial::check(&subject));
+            let serial = inflation.iter().filter(|found| found.largest > MUCH_INFLATED);
+            warnings.extend(
+                serial.map(|found| Warning::SerialDependence { correlation: found.correlation }),
+            );
         }
     }
     let unsettled = posterior.sampling_error > UNSETTLED * posterior.freedom;

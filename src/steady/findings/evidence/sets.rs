@@ -38,13 +38,16 @@ struct Candidate {
 }
 
 impl Evidence {
-    pub(in crate::steady) fn new(all: &[Analysis], source: &Source<'_, '_>) -> Self {
-        let inclusion = Inclusion::new(all, &source.settings.terms);
-        let candidates = candidates(&all[0], &inclusion, source.settings);
+    pub(in crate::steady) fn new(
+        all: &[Analysis],
+        inclusion: &Inclusion,
+        source: &Source<'_, '_>,
+    ) -> Self {
+        let candidates = candidates(&all[0], inclusion, source.settings);
         let mut columns = BTreeMap::from_iter(
             candidates.iter().map(|candidate| (candidate.feature, candidate.probability)),
         );
-        let mut sets = Grower::new(&all[0], &inclusion, &candidates).sets();
+        let mut sets = Grower::new(&all[0], inclusion, &candidates).sets();
         // A column whose effect is that of a block has no rivals.
         for (column, probability) in block_probabilities(all, &source.settings.terms) {
             let known = columns.entry(column).or_default();
@@ -55,7 +58,14 @@ impl Evidence {
         }
         let mut columns = Vec::from_iter(columns);
         sort_by_value(&mut columns, |column| -column.1);
-        Self { columns, sets }
+        let mut rates = BTreeMap::new();
+        // The lowest rate of a column's terms comes last, and stays.
+        for &(column, rate) in inclusion.rates.iter().rev().filter(|test| test.1 < LIKELY) {
+            let feature = all[0].working.feature(column);
+            rates.extend(feature.map(|j| (source.settings.terms.column_of(j), rate)));
+        }
+        let rates = Vec::from_iter(columns.iter().filter_map(|&(j, _)| Some((j, *rates.get(&j)?))));
+        Self { columns, rates, sets, components: inclusion.sceptic.components, replicates: 0 }
     }
 }
 
@@ -106,7 +116,8 @@ fn candidates(
         let stand_ins = Vec::from_iter(columns.iter().flat_map(|&j| stand_ins[j].iter().copied()));
         let mut probability = probabilities[columns[0]];
         if columns.len() > 1 {
-            probability = probability.max(Coverage::new(inclusion).with(&stand_ins));
+            let clarity = columns.iter().map(|&j| inclusion.clarities[j]).fold(0.0, f64::max);
+            probability = probability.max(Coverage::new(inclusion).with(&stand_ins).min(clarity));
         }
         Candidate { feature, probability, columns, stand_ins }
     };
@@ -241,12 +252,19 @@ impl<'a> Grower<'a> {
             totals.entry(*member).and_modify(|total| *total += share);
         }
         let (mut coverage, mut reached, mut set) = (Coverage::new(self.inclusion), 0.0, Vec::new());
+        let mut columns = Vec::new();
         for at in members {
             let within =
                 |&(member, share): &(usize, f64)| Some((member, share / totals.get(&member)?));
             let stand_ins = Vec::from_iter(self.candidates[at].stand_ins.iter().filter_map(within));
-            reached = coverage.with(&stand_ins).max(reached);
-            set.push((at, if at == seed { of_seed.min(reached) } else { reached }));
+            columns.extend(&self.candidates[at].columns);
+            let covered = coverage.with(&stand_ins);
+            reached = match at == seed {
+                true => covered.min(of_seed),
+                false if covered < LIKELY => reached,
+                false => covered.min(self.inclusion.sceptic.clarity_of_set(&columns)).max(reached),
+            };
+            set.push((at, reached));
             if at != seed && reached > SURE {
                 break;
             }
