@@ -64,13 +64,14 @@ impl Response for Student {
         (y - eta, 1.0)
     }
 
-    /// A bound stands for its expected value, with the information that it has.
+    /// A bound stands for its expected value, with the information that it has. It is as far out as its
+    /// error is expected to be.
     fn heavy_tailed(&self, y: f64, side: f64, eta: f64, scale: f64) -> (f64, f64, f64) {
         let (mut error, mut information, mut size) = (y - eta, 1.0, (y - eta) / scale);
         if side != 0.0 {
             let truncated = censoring::Truncated::new(error, side, scale);
-            (error, information, size) =
-                (truncated.mean(), truncated.information(), (side * size).max(0.0));
+            (error, information) = (truncated.mean(), truncated.information());
+            size = (error / scale).hypot((1.0 - information).max(0.0).sqrt());
         }
         let freedom = TAIL_FREEDOM;
         let width = law::core_width(freedom.recip());
