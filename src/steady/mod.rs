@@ -66,9 +66,6 @@ const FAR_WORSE: f64 = 1.4;
 /// Runs folds somewhere else, and returns the held-out predictions of each.
 pub(crate) type FoldCluster<'a> = &'a dyn Fn(&[Fold]) -> Result<Vec<Vec<f64>>>;
 
-/// A fit to all rows: the analysis of each linear predictor, and the evidence for their columns.
-type Whole = (Vec<Analysis>, Inclusion);
-
 /// One of the pieces of work that run side by side, or its result.
 enum Piece<W, F> {
     Whole(W),
@@ -158,19 +155,23 @@ fn fit_as_read(
     let (mut analyses, mut predictions) =
         side_by_side((&wholes, &folds), (data, &plan), cluster, control)?;
 
-    let (uncontrolled, inclusion) = &analyses[analyses.len() - 1];
+    let rows = Vec::from_iter(folds.iter().flat_map(|fold| fold.test.iter().copied()));
+    let mut inclusions = Vec::new();
+    for (analyses, source) in analyses.iter_mut().zip(wholes.into_iter().flatten()) {
+        inclusions.push(Inclusion::new(analyses, source, (&rows, &predictions))?);
+    }
+    let last = analyses.len() - 1;
     let evidence = Evidence {
         replicates: replicates.as_ref().map_or(0, |labels| BTreeSet::from_iter(labels).len()),
-        ..Evidence::new(uncontrolled, inclusion, &source)
+        ..Evidence::new(&analyses[last], &inclusions[last], &source)
     };
-    let rows = Vec::from_iter(folds.iter().flat_map(|fold| fold.test.iter().copied()));
     let setting = Setting {
         context: &context,
         scale,
         bound: plan.reading.bound,
         weight_type: weighting.kind,
     };
-    let (mut chosen, inclusion) = analyses.swap_remove(0);
+    let (mut chosen, inclusion) = (analyses.swap_remove(0), inclusions.swap_remove(0));
     let plain = better_fit(&controlled, &context.whole, &chosen, (&rows, &predictions))?;
     let ratio = plain.as_ref().map(|plain| plain.ratio);
     // A ridge would shrink the effects of forced features.
@@ -220,7 +221,7 @@ fn side_by_side(
     (data, plan): (&Dataset<'_>, &Plan),
     cluster: Option<FoldCluster<'_>>,
     control: &Control,
-) -> Result<(Vec<Whole>, Vec<f64>)> {
+) -> Result<(Vec<Vec<Analysis>>, Vec<f64>)> {
     let mut predictions = cluster.map(|cluster| cluster(folds)).transpose()?.unwrap_or_default();
     let local = folds[predictions.len()..].iter().map(Piece::Fold);
     let tasks = Vec::from_iter(wholes.iter().flatten().map(Piece::Whole).chain(local));
@@ -236,9 +237,7 @@ fn side_by_side(
             Piece::Whole(source) => {
                 let all = plan.observations(source.data, 0..data.y.len());
                 let source = Source { control, ..source.with_data(source.data) };
-                let mut analyses = Analysis::all(&source, all, Effort::FINAL)?;
-                let inclusion = Inclusion::new(&mut analyses, &source)?;
-                Piece::Whole((analyses, inclusion))
+                Piece::Whole(Analysis::all(&source, all, Effort::FINAL)?)
             }
         };
         progress::finish(control);

@@ -13,7 +13,10 @@ use super::{serial, structure};
 use crate::data::distribution::logistic;
 use crate::error::Result;
 use crate::linalg::{axpy, dot};
+use crate::robust::univariate::{equal_weights, mad};
+use crate::steady::contamination::DOUBTED;
 use crate::steady::findings::analysis::Analysis;
+use crate::steady::findings::by_row::trust_by_row;
 use crate::steady::findings::sandwich::flatness;
 use crate::steady::posterior::Posterior;
 use crate::steady::regression::{sum_of_squares, times};
@@ -27,6 +30,8 @@ const MOST_ODDS: f64 = 0.3;
 /// The principal components are allowed for if the test of any has this mean statistic. The members may
 /// stand in for the others.
 const LEAST_FOR_COMPONENT: f64 = 8.0;
+/// The noise has at least this share of the variance of the held-out errors.
+const LEAST_OF_HELD_OUT: f64 = 0.5;
 
 pub(super) struct Sceptic {
     /// One for each linear predictor.
@@ -49,11 +54,18 @@ pub(super) struct Verdict {
 impl Sceptic {
     /// For tests of the `columns` of the working data, and of any that were drawn. Where consecutive rows
     /// are alike, it discounts the blocks and the intervals of `all` analyses.
-    pub fn new(all: &mut [Analysis], source: &Source<'_, '_>, columns: &[usize]) -> Result<Self> {
+    pub fn new(
+        all: &mut [Analysis],
+        source: &Source<'_, '_>,
+        columns: &[usize],
+        held_out: (&[usize], &[f64]),
+    ) -> Result<Self> {
+        let unexplained = held_out_excess(all, source, held_out);
         let sweeps = sweeps(&Vec::from_iter(all.iter().map(|one| &one.posterior.draws[..])));
         let broad = structure::components(source, &all[0])?;
         let (mut retests, mut components) = (Vec::new(), 0);
-        for analysis in all.iter_mut() {
+        for class in 0..all.len() {
+            let (nulls, analysis) = (of_other_classes(all, class), &mut all[class]);
             let draws = Vec::from_iter(sweeps.iter().map(|&at| &analysis.posterior.draws[at]));
             let fits = draws.iter().map(|draw| &draw.coefficients);
             let drawn = fits.chain([analysis.projection.chosen()]).flat_map(|fit| &fit.columns);
@@ -63,8 +75,9 @@ impl Sceptic {
                 Some(series) => series.retest(&columns),
                 None => of_independent_rows(analysis, &columns, &broad),
             };
-            for (variance, &column) in retest.variances.iter_mut().zip(&columns) {
-                *variance /= saturation(analysis, column);
+            for (at, &column) in columns.iter().enumerate() {
+                retest.variances[at] *= unexplained / saturation(analysis, column, nulls[column]);
+                retest.nulls[at] = nulls[column];
             }
             let first_block = columns.len() + broad.len();
             let kept = series.iter().flat_map(|series| &series.kept);
@@ -185,11 +198,52 @@ fn of_independent_rows(analysis: &Analysis, columns: &[usize], further: &[Vec<f6
     })
 }
 
+/// By column, the mean coefficient of the classes that one `class` is mistaken for.
+fn of_other_classes(all: &[Analysis], class: usize) -> Vec<f64> {
+    let chances =
+        |at: usize| all[at].posterior.average.means.as_ref().map_or(&[][..], |means| &means[0]);
+    let others = (0..all.len()).filter(|&other| other != class);
+    let overlap = |other: usize| dot(chances(class), chances(other)) + f64::MIN_POSITIVE;
+    let (total, mut mean) =
+        (others.clone().map(overlap).sum::<f64>(), vec![0.0; all[0].working.design.columns()]);
+    for other in others {
+        axpy(overlap(other) / total, &all[other].posterior.average.coefficients.values, &mut mean);
+    }
+    mean
+}
+
+/// The factor by which the noise is larger than the posterior has it. Among many small effects, a chain can
+/// settle on a few columns that pass through the rows by chance, which only the `held_out` rows show.
+fn held_out_excess(
+    all: &[Analysis],
+    source: &Source<'_, '_>,
+    (rows, predictions): (&[usize], &[f64]),
+) -> f64 {
+    let [analysis] = all else { return 1.0 };
+    let (data, average) = (source.data, &analysis.posterior.average);
+    let of_groups = analysis.working.y_units.scale * analysis.posterior.group_variance.sqrt();
+    let spreads = average.noise.spreads_of(data.features(), rows, predictions);
+    let size = |at: usize| {
+        let (row, eta) = (rows[at], predictions[at] + data.offset_of(rows[at]));
+        let (score, information) =
+            average.response.score_and_information(data.response_near(row, eta), eta);
+        let variance = (analysis.noise_sd() * spreads[at]).powi(2) * information;
+        score.abs() / (variance + (of_groups * information).powi(2)).sqrt()
+    };
+    let regular = trust_by_row(source, analysis);
+    let regular = (0..rows.len()).filter(|&at| regular[rows[at]] >= Some(DOUBTED));
+    let sizes = Vec::from_iter(regular.map(size).filter(|size| size.is_finite()));
+    if sizes.is_empty() {
+        return 1.0;
+    }
+    (LEAST_OF_HELD_OUT * mad(&sizes, &equal_weights(sizes.len()), 0.0).powi(2)).max(1.0)
+}
+
 /// How many times as much the likelihood loses without the effect of a `column` as the regression does.
 /// The rows that a strong effect has made sure of have hardly any weight there (Hauck and Donner 1977).
-fn saturation(Analysis { working, posterior, .. }: &Analysis, column: usize) -> f64 {
+fn saturation(Analysis { working, posterior, .. }: &Analysis, column: usize, null: f64) -> f64 {
     let average = &posterior.average;
-    let (coef, weights) = (average.coefficients.values[column], &average.weights);
+    let (coef, weights) = (average.coefficients.values[column] - null, &average.weights);
     let Some([means, offsets]) = average.means.as_ref().filter(|_| coef != 0.0) else { return 1.0 };
     let x = working.design.column(column);
     let centre = dot(x, weights) / weights.iter().sum::<f64>().max(f64::MIN_POSITIVE);

@@ -25,7 +25,12 @@ pub(in crate::steady) struct Inclusion {
 }
 
 impl Inclusion {
-    pub fn new(all: &mut [Analysis], source: &Source<'_, '_>) -> Result<Self> {
+    /// `held_out` has some rows, and for each in turn its linear predictors when it was.
+    pub fn new(
+        all: &mut [Analysis],
+        source: &Source<'_, '_>,
+        held_out: (&[usize], &[f64]),
+    ) -> Result<Self> {
         let terms = &source.settings.terms;
         let Analysis { working, posterior, .. } = &all[0];
         let of_sweep = |sweep: usize| {
@@ -58,7 +63,7 @@ impl Inclusion {
         let (tested, candidates) =
             (tested_terms(&all[0], terms, &probabilities), posterior.candidates);
         let columns = Vec::from_iter(tested.iter().flat_map(|term| term.0.iter().copied()));
-        let mut sceptic = Sceptic::new(all, source, &columns)?;
+        let mut sceptic = Sceptic::new(all, source, &columns, held_out)?;
         let (mut clarities, mut p_values) = (vec![1.0; probabilities.len()], Vec::new());
         for ((columns, _), verdict) in tested.iter().zip(sceptic.judge(&tested, candidates)) {
             p_values.push((columns[0], verdict.p_value));

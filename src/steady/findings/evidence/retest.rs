@@ -47,6 +47,8 @@ pub(super) struct Retest {
     products: Vec<f64>,
     /// By place, the variance of its score over its information.
     pub variances: Vec<f64>,
+    /// By place, the coefficient that stands for no effect. That is 0 unless other classes have one.
+    pub nulls: Vec<f64>,
     freedom: f64,
     models: Vec<Model>,
 }
@@ -107,6 +109,7 @@ impl Retest {
             places: regression.names.iter().copied().zip(0..).collect(),
             products: with_all(regression.targets),
             variances: all.map(variance_of).collect(),
+            nulls: vec![0.0; count],
             freedom: regression.freedom.max(1.0),
             models: Vec::new(),
             gram,
@@ -167,7 +170,10 @@ impl Retest {
     }
 
     fn test(&self, model: &Model, places: &[usize]) -> Test {
-        let (scores, information, is_drawn) = self.partials(model, places);
+        let (mut scores, information, is_drawn) = self.partials(model, places);
+        for (u, &at) in places.iter().enumerate() {
+            axpy(-self.nulls[at], information.column(u), &mut scores);
+        }
         let floor = |u: usize| DEPENDENT * self.gram[(places[u], places[u])] + 1e-100;
         let scaled = Vec::from_iter(
             scores.iter().zip(places).map(|(score, &at)| score / self.variances[at].sqrt()),
