@@ -25,6 +25,9 @@ use samplers::Samplers;
 const STAGES: usize = 4;
 /// A run whose Monte Carlo error is above this share of its whole error is made again, twice as long.
 const SAMPLING_SHARE: f64 = 0.1;
+/// On a wide table, the sampled models may differ by more than this share of the noise. A chain then stays
+/// with one kind for so long that both halves of its run agree, and it is run again for longer.
+const DIFFUSE: f64 = 0.1;
 
 /// An additive model keeps doubtful terms. Where the rows allow for all columns at once, it would make
 /// dozens of terms from noise. So unless it has a shape, its prior gives about even odds to no effect at all.
@@ -38,12 +41,14 @@ pub(crate) struct Effort {
     per_stage: usize,
     sweeps: usize,
     retries: usize,
+    /// The run for a diffuse posterior has up to this many times the sweeps.
+    longest: usize,
 }
 
 impl Effort {
-    pub const FINAL: Self = Self { per_stage: 20, sweeps: 320, retries: 2 };
+    pub const FINAL: Self = Self { per_stage: 20, sweeps: 320, retries: 2, longest: 8 };
     /// A fold only has to tell the size of the errors.
-    pub const FOLD: Self = Self { per_stage: 8, sweeps: 64, retries: 1 };
+    pub const FOLD: Self = Self { per_stage: 8, sweeps: 64, retries: 1, longest: 1 };
 
     /// Several classes cost as many times as much, and get one retry less.
     fn for_predictors(self, count: usize) -> Self {
@@ -89,6 +94,8 @@ pub(crate) struct Posterior {
     /// The expected squared error of the average's fit, summed over rows and in units of its variance:
     /// its effective number of coefficients.
     pub freedom: f64,
+    /// The part of `freedom` by which the sampled models differ from their mean.
+    spread: f64,
     /// What `freedom` would lose by more sweeps, judged by how the two halves of these differ.
     pub sampling_error: f64,
 }
@@ -149,12 +156,20 @@ impl Posterior {
                 continue;
             }
             let mut posteriors = samplers.run(effort.sweeps)?;
+            if let [only] = &posteriors[..]
+                && candidates > workings[0].y.len()
+                && only.spread > DIFFUSE * only.average.noise_deviance
+                && let times @ 2.. = samplers.each[0].affordable_runs().min(effort.longest)
+            {
+                posteriors = samplers.run(times * effort.sweeps)?;
+            }
             for retry in 1..=effort.retries {
                 let total = |value: fn(&Self) -> f64| posteriors.iter().map(value).sum::<f64>();
                 let allowed = (SAMPLING_SHARE
                     * total(|posterior| posterior.freedom + posterior.blocks.degrees_of_freedom()))
                 .max(negligible * total(|posterior| posterior.average.noise_deviance));
-                if total(|posterior| posterior.sampling_error) > allowed {
+                let is_longer = effort.sweeps << retry > posteriors[0].draws.len();
+                if is_longer && total(|posterior| posterior.sampling_error) > allowed {
                     posteriors = samplers.run(effort.sweeps << retry)?;
                 }
             }
@@ -176,6 +191,7 @@ impl Posterior {
                 / draws.len() as f64)
                 .exp(),
             freedom: 0.0,
+            spread: 0.0,
             sampling_error: 0.0,
             group_variance: blocks.group_variance(),
             blocks,
@@ -189,17 +205,17 @@ impl Posterior {
         }
     }
 
-    /// Sets `freedom` and `sampling_error`, from what matters of the coefficients of each draw.
+    /// Sets `freedom`, `spread` and `sampling_error`, from what matters of the coefficients of each draw.
     fn measure(&mut self, working: &Working, fits: &[Coefficients]) {
         let centre = mean_of(fits.iter(), working).linear(&working.design);
         let spread = |fit: &Coefficients| {
             self.metric.square(&working.remainder(&centre, fit)) / self.average.variance
         };
-        let each = self.draws.iter().zip(fits).map(|(draw, fit)| draw.freedom + spread(fit));
-        (self.freedom, self.sampling_error) = (
-            each.sum::<f64>() / fits.len() as f64,
-            spread(&mean_of(fits[fits.len() / 2..].iter(), working)),
-        );
+        let (count, own) = (fits.len() as f64, self.draws.iter().map(|draw| draw.freedom));
+        let between = fits.iter().map(spread).sum::<f64>() / count;
+        let of_halves = spread(&mean_of(fits[fits.len() / 2..].iter(), working));
+        self.freedom = own.sum::<f64>() / count + between;
+        (self.spread, self.sampling_error) = (between, of_halves);
     }
 
     /// The squared distance of a fit from the averaged one, in the units of `freedom`.

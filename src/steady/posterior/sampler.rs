@@ -170,6 +170,11 @@ impl<'a> Sampler<'a> {
             .clamp(1.0, MOST_SAVING * concentration.clamp(1.0, FURTHER_SAVING))
     }
 
+    /// How many of its runs take the work of two usual ones.
+    pub fn affordable_runs(&self) -> usize {
+        (2.0 * USUAL_WORK / self.work()) as usize
+    }
+
     fn chosen(&self) -> usize {
         self.set.members.len() - self.fixed
     }
