@@ -2,19 +2,16 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use ndarray::{Array1, Array2};
+use ndarray::Array2;
 
 use crate::cells::SuspectCell;
 use crate::data::columns::{columns_with_gaps, order};
 use crate::data::dataset::Dataset;
-use crate::data::distribution::{Distribution, softplus};
 use crate::error::Result;
 use crate::linalg::dot;
 use crate::model::Model;
 use crate::model::fit_summary::Errors;
-use crate::model::held_out::{HeldOut, Predicted};
 use crate::model::record::{RowRecord, Rug, SuspectCells};
-use crate::model::responses::log_softmax;
 use crate::order::sort_by_value;
 use crate::report::diagnostics::Diagnostics;
 use crate::robust::univariate::{normalized, root_mean_square};
@@ -167,69 +164,6 @@ impl Training<'_, '_> {
             Rug { regular, flagged }
         };
         terms.map(|term| rug(&term.features)).collect()
-    }
-
-    /// From some `rows`, and for each in turn its `linear` predictors when it was held out. Those of
-    /// several classes are the log odds of each against the rest. A bound is no value to compare with.
-    pub fn held_out(&self, rows: &[usize], linear: &[f64], is_weighted: bool) -> HeldOut {
-        let (data, contents) = (self.data, self.model.contents());
-        let exact = rows.iter().zip(linear.chunks(contents.predictors.len()));
-        let (rows, linear): (Vec<usize>, Vec<&[f64]>) =
-            exact.filter(|row| data.side_of(*row.0) == 0.0).unzip();
-        let weight = |row: usize| if is_weighted { data.weight_of(row) } else { 1.0 };
-        let total: f64 = (0..data.y.len()).map(weight).sum();
-        let each = rows.iter().zip(linear);
-        let predicted = match contents.distribution {
-            Some(Distribution::Binomial) => Predicted::Chances(
-                each.map(|(&row, odds)| self.chances(odds, data.offset_of(row))).collect(),
-            ),
-            _ => Predicted::Amounts(
-                each.map(|(&row, eta)| self.model.response(eta[0] + data.offset_of(row), 1.0))
-                    .collect(),
-            ),
-        };
-        let mut held_out = HeldOut {
-            actual: rows.iter().map(|&row| data.y[row]).collect(),
-            weight: rows.iter().map(|&row| (weight(row) / total).max(f64::MIN_POSITIVE)).collect(),
-            flagged: rows.iter().map(|&row| self.is_flagged(row)).collect(),
-            predicted,
-            constant: None,
-        };
-        if contents.distribution != Some(Distribution::Binomial) {
-            held_out.constant =
-                Some(self.constant(&rows, &held_out.actual, &held_out.shares(false)));
-        }
-        held_out
-    }
-
-    /// With the class weights.
-    fn chances(&self, log_odds: &[f64], offset: f64) -> Vec<f64> {
-        let mut logs = match *log_odds {
-            [second] => Array1::from(vec![0.0, second + offset]),
-            _ => log_odds.iter().map(|odds| -softplus(-odds)).collect(),
-        };
-        logs += &self.model.log_class_weights();
-        log_softmax(logs.view_mut());
-        logs.exp().to_vec()
-    }
-
-    /// For each of some `rows`: the median, or for a model of the mean one rate for all exposures.
-    fn constant(&self, rows: &[usize], y: &[f64], shares: &[f64]) -> Vec<f64> {
-        if self.model.distribution().is_none() {
-            let mut ranked = Vec::from_iter(y.iter().zip(shares));
-            sort_by_value(&mut ranked, |row| *row.0);
-            let mut covered = 0.0;
-            let median = ranked.iter().find(|row| {
-                covered += row.1;
-                covered >= 0.5
-            });
-            return median.map_or(Vec::new(), |median| vec![*median.0; y.len()]);
-        }
-        let offsets = rows.iter().map(|&row| self.data.offset_of(row));
-        let top = offsets.clone().fold(f64::MIN, f64::max);
-        let exposures = Vec::from_iter(offsets.map(|offset| (offset - top).max(-300.0).exp()));
-        let rate = dot(shares, y) / dot(shares, &exposures);
-        exposures.iter().map(|exposure| exposure * rate).collect()
     }
 
     fn is_flagged(&self, row: usize) -> bool {

@@ -7,6 +7,7 @@ pub(crate) mod description;
 pub(crate) mod estimator;
 pub(crate) mod families;
 pub(crate) mod fitter;
+mod held_out;
 pub(crate) mod results;
 pub(crate) mod steady;
 pub(crate) mod steady_fit;

@@ -198,12 +198,13 @@ fn record(training: &Training<'_, '_>, found: &Findings) -> RowRecord {
     let flagged = data.y.iter().zip(&diagnostics.outliers).filter(|row| *row.1);
     let (held_out, linear) = &found.kept.held_out;
     let is_weighted = found.weight_type != WeightType::Precision;
+    let spreads = found.distribution.is_none().then_some(&found.kept.spreads[..]);
     RowRecord {
-        relative_noise: found.distribution.is_none().then(|| found.kept.spreads.clone()),
+        relative_noise: spreads.map(<[f64]>::to_vec),
         outlier_responses: Some(flagged.map(|row| *row.0).collect()),
         training_offset: data.offset.map(|offset| offset.to_vec()),
         suspect_cells: training.suspect_cells(),
-        held_out: Some(training.held_out(held_out, linear, is_weighted)),
+        held_out: Some(training.held_out(held_out, linear, is_weighted, spreads)),
         rugs: training.rugs(),
         ..diagnostics.record()
     }

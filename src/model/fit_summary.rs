@@ -151,6 +151,9 @@ pub(crate) struct RowTotals {
     pub replaced_cells: Vec<(usize, usize)>,
     pub replaced_rows: usize,
     /// How the model and a constant did on held-out rows: the shares of the labels that they got
-    /// right, or their mean absolute errors on the regular rows.
+    /// right, or their mean absolute errors without any gross ones.
     pub held_out: Option<[f64; 2]>,
+    /// Whether those figures leave out no row.
+    #[serde(default)]
+    pub held_out_is_whole: bool,
 }

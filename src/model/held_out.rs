@@ -13,6 +13,7 @@ pub(crate) struct HeldOut {
     /// The response, or the position of the class.
     pub actual: Vec<f64>,
     pub weight: Vec<f64>,
+    /// Whether its label is flagged, or whether it is a gross error that the stated error leaves out.
     pub flagged: Vec<bool>,
     pub predicted: Predicted,
     /// A regressor's guess without any column.

@@ -127,9 +127,9 @@ ATTRIBUTES = {
     "held_out_": (
         "dict of ndarray, or None",
         "For up to 2,000 uncensored rows: the actual y, what was predicted by a fit without that "
-        "row, its weight, and whether it is flagged. A regressor adds a constant guess. A "
-        "classifier has positions in `classes_`, and predicts the probability of each. None in an "
-        "older stored model.",
+        "row, its weight, and whether it is flagged. A regressor flags only the gross errors that "
+        "its stated error leaves out, and adds a constant guess. A classifier has positions in "
+        "`classes_`, and predicts the probability of each. None in an older stored model.",
     ),
     "has_offset_": (
         "bool or None",
@@ -162,7 +162,8 @@ ATTRIBUTES = {
     ),
     "inclusion_probabilities_": (
         "ndarray of shape (n_features,)",
-        "The probability that each feature has an effect. Near copies share theirs.",
+        "The probability that each feature has an effect that is large enough to show. Near copies "
+        "share theirs.",
     ),
     "error_freedom_": (
         "float",

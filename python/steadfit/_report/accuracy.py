@@ -38,7 +38,11 @@ def _of_amounts(subject: Subject, miss: float, constant: float) -> list[Content]
         verdict = f"The misses of the model are {percent(gain)} smaller."
     if rows["flagged"].any():
         with_flagged = " and ".join(map(number, _core.held_out_figures(plain(rows))[0] or []))
-        verdict += f" Flagged rows are left out; with them the two misses are {with_flagged}."
+        verdict += (
+            f" This leaves out {counted(int(rows['flagged'].sum()), 'unseen row')} with a gross "
+            f"error. With all rows the two misses are {with_flagged}, so expect those if new rows "
+            "have such errors too."
+        )
     usual = "median" if subject.model._model.family == "linear" else "average"
     figures = tag(
         "div",
@@ -49,7 +53,7 @@ def _of_amounts(subject: Subject, miss: float, constant: float) -> list[Content]
     )
     picture = pictures.chart(
         pictures.scatter(rows["predicted"], rows["actual"], rows["flagged"]),
-        "Predicted. The dashed line is a perfect prediction, and crosses are flagged rows. Far "
+        "Predicted. The dashed line is a perfect prediction, and crosses are gross errors. Far "
         "rows are drawn at the edge.",
         tag("span", "Recorded ", subject.response_name()),
         "The recorded values of unseen rows against their predictions",

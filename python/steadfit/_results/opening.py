@@ -48,8 +48,10 @@ def opening(fitted: "Estimator") -> str:
     if named := [repr(cell(names[j])) for j in largest[:_NAMED]]:
         text += f", above all {joined(named)}" if used > len(named) else f": {joined(named)}"
     sentences = [text + "."]
-    if totals and totals["held_out"]:
-        sentences.append(_accuracy(*totals["held_out"], hasattr(fitted, "classes_")))
+    if totals and totals["held_out"] and hasattr(fitted, "classes_"):
+        sentences.append(_right_labels(*totals["held_out"]))
+    elif totals and totals["held_out"]:
+        sentences.append(_misses(*totals["held_out"], totals["held_out_is_whole"]))
     if totals:
         count, rows = totals["flagged"], counted(totals["rows"], "row")
         verb = "do not fit and are" if count > 1 else "does not fit and is"
@@ -60,13 +62,16 @@ def opening(fitted: "Estimator") -> str:
     return " ".join(sentences)
 
 
-def _accuracy(of_model: float, of_constant: float, are_shares: bool) -> str:
-    if are_shares:
-        return (
-            f"On unseen rows it gets {percent(of_model)} of the labels right, where always "
-            f"guessing the commonest gets {percent(of_constant)}."
-        )
+def _right_labels(of_model: float, of_constant: float) -> str:
     return (
-        f"On unseen rows, outliers aside, it misses by {number(of_model)} on average, where a "
-        f"constant guess misses by {number(of_constant)}."
+        f"On unseen rows it gets {percent(of_model)} of the labels right, where always "
+        f"guessing the commonest gets {percent(of_constant)}."
+    )
+
+
+def _misses(of_model: float, of_constant: float, is_whole: bool) -> str:
+    aside = "" if is_whole else ", outliers aside,"
+    return (
+        f"On unseen rows{aside} it misses by {number(of_model)} on average, where a constant "
+        f"guess misses by {number(of_constant)}."
     )

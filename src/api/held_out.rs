@@ -1,0 +1,109 @@
+//! The record of a default estimator's held-out rows, and which of them its stated error leaves out.
+
+use ndarray::Array1;
+
+use super::description::Training;
+use crate::data::distribution::{Distribution, softplus};
+use crate::linalg::dot;
+use crate::model::held_out::{HeldOut, Predicted};
+use crate::model::responses::log_softmax;
+use crate::order::sort_by_value;
+
+/// A flagged row is far if its residual is this many times the bound of the flags.
+const FAR: f64 = 2.0;
+
+impl Training<'_, '_> {
+    /// From some `rows`, and for each in turn its `linear` predictors when it was held out. Those of
+    /// several classes are the log odds of each against the rest. A bound is no value to compare with.
+    /// Where the noise varies, `spreads` has its relative SD in each row of the data.
+    pub fn held_out(
+        &self,
+        rows: &[usize],
+        linear: &[f64],
+        is_weighted: bool,
+        spreads: Option<&[f64]>,
+    ) -> HeldOut {
+        let (data, contents) = (self.data, self.model.contents());
+        let exact = rows.iter().zip(linear.chunks(contents.predictors.len()));
+        let (rows, linear): (Vec<usize>, Vec<&[f64]>) =
+            exact.filter(|row| data.side_of(*row.0) == 0.0).unzip();
+        let weight = |row: usize| if is_weighted { data.weight_of(row) } else { 1.0 };
+        let total: f64 = (0..data.y.len()).map(weight).sum();
+        let each = rows.iter().zip(linear);
+        let predicted = match contents.distribution {
+            Some(Distribution::Binomial) => Predicted::Chances(
+                each.map(|(&row, odds)| self.chances(odds, data.offset_of(row))).collect(),
+            ),
+            _ => Predicted::Amounts(
+                each.map(|(&row, eta)| self.model.response(eta[0] + data.offset_of(row), 1.0))
+                    .collect(),
+            ),
+        };
+        let mut held_out = HeldOut {
+            actual: rows.iter().map(|&row| data.y[row]).collect(),
+            weight: rows.iter().map(|&row| (weight(row) / total).max(f64::MIN_POSITIVE)).collect(),
+            flagged: rows.iter().map(|&row| self.diagnostics.outliers[row]).collect(),
+            predicted,
+            constant: None,
+        };
+        if contents.distribution != Some(Distribution::Binomial) {
+            self.keep_only_gross_flags(&mut held_out, spreads);
+            held_out.constant =
+                Some(self.constant(&rows, &held_out.actual, &held_out.shares(false)));
+        }
+        held_out
+    }
+
+    /// With the class weights.
+    fn chances(&self, log_odds: &[f64], offset: f64) -> Vec<f64> {
+        let mut logs = match *log_odds {
+            [second] => Array1::from(vec![0.0, second + offset]),
+            _ => log_odds.iter().map(|odds| -softplus(-odds)).collect(),
+        };
+        logs += &self.model.log_class_weights();
+        log_softmax(logs.view_mut());
+        logs.exp().to_vec()
+    }
+
+    /// For each of some `rows`: the median, or for a model of the mean one rate for all exposures.
+    fn constant(&self, rows: &[usize], y: &[f64], shares: &[f64]) -> Vec<f64> {
+        if self.model.distribution().is_none() {
+            let mut ranked = Vec::from_iter(y.iter().zip(shares));
+            sort_by_value(&mut ranked, |row| *row.0);
+            let mut covered = 0.0;
+            let median = ranked.iter().find(|row| {
+                covered += row.1;
+                covered >= 0.5
+            });
+            return median.map_or(Vec::new(), |median| vec![*median.0; y.len()]);
+        }
+        let offsets = rows.iter().map(|&row| self.data.offset_of(row));
+        let top = offsets.clone().fold(f64::MIN, f64::max);
+        let exposures = Vec::from_iter(offsets.map(|offset| (offset - top).max(-300.0).exp()));
+        let rate = dot(shares, y) / dot(shares, &exposures);
+        exposures.iter().map(|exposure| exposure * rate).collect()
+    }
+
+    /// Marks the rows that the stated error leaves out as gross errors. The others that are flagged are
+    /// the long tail of real responses, and new rows will have that too.
+    fn keep_only_gross_flags(&self, held_out: &mut HeldOut, spreads: Option<&[f64]>) {
+        let Predicted::Amounts(predicted) = &held_out.predicted else { return };
+        let (diagnostics, y) = (self.diagnostics, self.data.y);
+        let (flagged, regular): (Vec<usize>, Vec<usize>) =
+            self.data.weighted_rows().into_iter().partition(|&row| diagnostics.outliers[row]);
+        let is_far = |&&row: &&usize| {
+            let residual = diagnostics.residuals[row] / spreads.map_or(1.0, |spreads| spreads[row]);
+            let (low, high) = diagnostics.outlier_bounds;
+            !(low..=high).contains(&(residual / FAR))
+        };
+        // A tail thins out, so that even Cauchy's has no more far rows than near ones.
+        let has_gross_errors = 2 * flagged.iter().filter(is_far).count() > flagged.len();
+        // No model misses by the whole range of the responses, unless the row has a wrong value.
+        let values = regular.iter().map(|&row| y[row]);
+        let range = values.clone().fold(f64::MIN, f64::max) - values.fold(f64::MAX, f64::min);
+        for (at, is_flagged) in held_out.flagged.iter_mut().enumerate() {
+            let miss = (held_out.actual[at] - predicted[at]).abs();
+            *is_flagged = (*is_flagged && has_gross_errors) || (range > 0.0 && miss > range);
+        }
+    }
+}
