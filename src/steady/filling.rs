@@ -3,6 +3,7 @@
 use crate::cells::SuspectCell;
 use crate::data::columns::Edited;
 use crate::data::sample::Sample;
+use crate::linalg::dot;
 use crate::robust::univariate::{mad, normalized};
 
 /// Rules for cells, and the evidence for them, come from up to this many rows.
@@ -45,7 +46,7 @@ pub(crate) fn filling_doubts(
     doubts
 }
 
-/// Scales the `doubts` down until they are no larger than the `errors` of their rows. A feature may
+/// Scales the `doubts` down until they are not clearly larger than the `errors` of their rows. A feature may
 /// matter less in the rows that lack it, and doubts that explained more than all their noise would
 /// leave the noise itself a scale of 0.
 pub(crate) fn within_errors(mut doubts: Vec<f64>, errors: &[f64], counts: &[f64]) -> Vec<f64> {
@@ -53,7 +54,10 @@ pub(crate) fn within_errors(mut doubts: Vec<f64>, errors: &[f64], counts: &[f64]
     let (ratios, weights): (Vec<f64>, Vec<f64>) =
         in_doubt.map(|i| (errors[i] / doubts[i], counts[i] * doubts[i].powi(2))).unzip();
     if weights.iter().sum::<f64>() > 0.0 {
-        let factor = mad(&ratios, &normalized(weights), 0.0).min(1.0);
+        let shares = normalized(weights);
+        // The MAD has a relative standard error of 1.2 over the root of the rows, and two are allowed.
+        let by_chance = 1.0 + 2.4 * dot(&shares, &shares).sqrt();
+        let factor = (by_chance * mad(&ratios, &shares, 0.0)).min(1.0);
         doubts.iter_mut().for_each(|doubt| *doubt *= factor);
     }
     doubts
