@@ -24,9 +24,10 @@ pub(crate) struct Evidence {
     /// Columns that could stand in for each other, likeliest first, each with the probability that it or
     /// an earlier one has an effect.
     pub sets: Vec<Vec<(usize, f64)>>,
-    /// The number of principal components that the columns were tested beside.
+    /// The number of principal components that the columns were tested beside. `None` in format 3, whose
+    /// probabilities are those of the posterior alone.
     #[serde(default)]
-    pub components: usize,
+    pub components: Option<usize>,
     /// The number of groups, if rows with the same features were taken for replicates.
     #[serde(default)]
     pub replicates: usize,

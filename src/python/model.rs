@@ -88,6 +88,12 @@ impl Model {
         self.0.contents().domain().evidence.is_some()
     }
 
+    /// The numbers of the groups of replicates, and of the principal components that the findings allow for.
+    fn allowances(&self) -> (usize, Option<usize>) {
+        let evidence = self.0.contents().domain().evidence.as_ref();
+        evidence.map_or((0, None), |evidence| (evidence.replicates, evidence.components))
+    }
+
     #[getter]
     fn columns_in_use(&self) -> Vec<usize> {
         self.0.columns_in_use().to_vec()

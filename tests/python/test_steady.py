@@ -113,7 +113,9 @@ def test_probabilities_match_an_importance_sampler_of_the_documented_model():
     fits = [SteadyRegressor(random_state=seed).fit(x, y) for seed in range(20)]
     assert all((fit.weights_ > 0).all() for fit in fits)
     assert 0.2 < expected.min() < expected.max() < 0.9
-    found = np.mean([fit.inclusion_probabilities_ for fit in fits], axis=0)
+    draws = [fit.posterior_ for fit in fits]
+    shares = [np.bincount(own["features"], minlength=3) / len(own["sizes"]) for own in draws]
+    found = np.mean(shares, axis=0)
     np.testing.assert_allclose(found, expected, atol=0.025)
 
 

@@ -38,7 +38,7 @@ def card(subject: Subject, at: int) -> Element:
 def _certainty(subject: Subject, term: Term) -> Element:
     if set(term.columns) <= set(forced(subject.model)):
         return tag("p.aside", "It was forced into the model, so being here is no evidence.")
-    verdict = "Doubtful: it may stand in for a similar column"
+    verdict = "Doubtful: it may be chance, or stand in for a similar column"
     if term.probability >= 0.5:
         verdict = "Very likely real" if term.probability >= 0.95 else "More likely real than not"
     chance = "over 99%" if term.probability > 0.99 else f"{term.probability:.0%}"

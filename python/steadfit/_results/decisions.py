@@ -64,7 +64,7 @@ def _in_order(
     model: "DefaultEstimator", rows: tuple[str, ...], error: tuple[str, ...]
 ) -> tuple[str, ...]:
     choices = *_choices(model), *_levels(model)
-    return *_input(model), *rows, *choices, *error, *findings.described(model)
+    return *_input(model), *_replicates(model), *rows, *choices, *error, *findings.described(model)
 
 
 def _choices(model: "DefaultEstimator") -> tuple[str, ...]:
@@ -99,8 +99,8 @@ def _terms(model: "DefaultEstimator") -> str:
     if terms := terms_of(model):
         text = (
             "Terms: these predict about as well as an average over all plausible sets of terms. "
-            "The probability of each is the share of those sets that have it, and its importance "
-            "is the SD of what it adds to the rows. plot.effects draws them."
+            f"The probability of each is {_meaning(model)}, and its importance is the SD of what "
+            "it adds to the rows. plot.effects draws them."
         )
     if any(term.conditions for term in terms):
         text += (
@@ -118,6 +118,16 @@ def _input(model: "DefaultEstimator") -> tuple[str, ...]:
         guessed = " Copies of rows with continuous columns are no evidence for a curve."
     text = f"Weights: read as {model.weight_type_} weights, {_WEIGHTS[model.weight_type_]}."
     return text + guessed, *_cells(model)
+
+
+def _replicates(model: "DefaultEstimator") -> tuple[str, ...]:
+    groups, _ = model._model.allowances()
+    text = (
+        f"Replicates: rows with the same measured features share an error, so they are read as "
+        f"{groups:,} groups and are held out together. The stated error is that of a new group. "
+        "Pass groups to fit if the rows belong together in another way."
+    )
+    return (text,) if groups else ()
 
 
 def _levels(model: "DefaultEstimator") -> tuple[str, ...]:
@@ -255,9 +265,16 @@ def _features(model: "DefaultEstimator") -> str:
     else:
         text = (
             "Features: these predict about as well as an average over all plausible sets of "
-            "features. The probability of each is the share of those sets that have it."
+            f"features. The probability of each is {_meaning(model)}."
         )
     return text + _doubts(model, probabilities[chosen], chosen)
+
+
+def _meaning(model: "DefaultEstimator") -> str:
+    """What its probabilities are. Those of an older stored model were not tested again."""
+    if model._model.allowances()[1] is None:
+        return "the share of those sets that have it"
+    return "that of a clear effect beside the others"
 
 
 def _doubts(model: "DefaultEstimator", probabilities: ArrayLike, chosen: Bools) -> str:

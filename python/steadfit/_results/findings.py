@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from .opening import counted
 from .terms import column_names
 
 if TYPE_CHECKING:
@@ -31,6 +32,11 @@ def described(model: "DefaultEstimator") -> tuple[str, ...]:
             + "; ".join(f"in one of {listed(own)}" for own in sets[:_MOST_SETS])
             + f"; and in {len(sets) - _MOST_SETS} more such sets" * (len(sets) > _MOST_SETS)
             + "."
+        )
+    if components := table.allowances()[1]:
+        text += (
+            " Many columns vary together, as they do with ancestry or a batch, and y follows that. "
+            f"So the findings are beside {counted(components, 'principal component')}."
         )
     if not model.controls_:
         return (text,)

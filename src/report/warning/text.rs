@@ -213,9 +213,9 @@ impl Warning {
             ),
             Self::SerialDependence { correlation } => format!(
                 "consecutive rows have similar residuals (autocorrelation {correlation:.2}) and similar \
-                 features, so effects may be spurious, and intervals and the held-out error are too \
-                 small. For a time series, fit the changes from row to row; for rows in blocks, pass \
-                 the blocks as groups"
+                 features. Probabilities, discoveries and intervals allow for that. The held-out \
+                 error is that of rows between known ones, and is too small for a later stretch or \
+                 a new block; pass such stretches or blocks as groups to measure that"
             ),
             Self::GapsInConfounder { feature } => format!(
                 "{} has gaps, and goes with a forced feature, which takes over part of its effect \

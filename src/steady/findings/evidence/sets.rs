@@ -65,7 +65,7 @@ impl Evidence {
             rates.extend(feature.map(|j| (source.settings.terms.column_of(j), rate)));
         }
         let rates = Vec::from_iter(columns.iter().filter_map(|&(j, _)| Some((j, *rates.get(&j)?))));
-        Self { columns, rates, sets, components: inclusion.sceptic.components, replicates: 0 }
+        Self { columns, rates, sets, components: Some(inclusion.sceptic.components), replicates: 0 }
     }
 }
 
