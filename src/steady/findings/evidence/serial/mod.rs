@@ -3,16 +3,21 @@
 //! response and of each column (Cochrane and Orcutt 1949). The fit itself does not depend on the order
 //! of the rows, and its intervals are widened instead.
 
+mod autoregression;
+mod sorting;
+
 use std::collections::BTreeMap;
 
 use super::retest::{Regression, Retest};
 use crate::data::distribution::logistic;
 use crate::data::sample::even_steps;
-use crate::linalg::{Design, Matrix, axpy, dot};
+use crate::linalg::{Matrix, axpy, dot};
 use crate::steady::block::{Block, Role};
 use crate::steady::contamination::DOUBTED;
 use crate::steady::findings::analysis::Analysis;
 use crate::steady::regression::{ActiveSet, Metric};
+use autoregression::{Autoregression, autocorrelation};
+use sorting::{is_sorted, within_cells};
 
 /// A longer table is read in stretches of consecutive rows, at even steps.
 const STRETCHES: usize = 10;
@@ -20,11 +25,8 @@ const STRETCH: usize = 2000;
 /// Rows are serial from this autocorrelation of the residuals on, if that has this z statistic.
 const LEAST_CORRELATION: f64 = 0.1;
 const LEAST_EVIDENCE: f64 = 3.0;
-/// The most lags of the autoregression, and the rounds in which it takes turns with the regression.
-const MOST_LAGS: usize = 30;
+/// The rounds in which the autoregression takes turns with the regression.
 const ROUNDS: usize = 6;
-/// A response is sorted if less than this share of its steps go against the others.
-const SORTED: f64 = 0.1;
 
 /// How many times as large the variance of an effect is as it would be on independent rows.
 #[derive(Default)]
@@ -71,9 +73,14 @@ impl Series {
         axpy(1.0, &chosen_blocks.blocks.fitted, &mut fit);
         let (targets, mut residuals) = (weighted(&average.targets), weighted(&average.targets));
         axpy(-1.0, &weighted(&fit), &mut residuals);
-        let (size, correlation) = (rows.len() as f64, autocorrelation(&residuals));
+        let correlation = autocorrelation(&within_cells(&residuals, &gather(&fit)));
+        let size = rows.len() as f64;
         let is_serial = correlation > LEAST_CORRELATION.max(LEAST_EVIDENCE / size.sqrt());
-        if !is_serial || average.core_sd == 0.0 || is_sorted(&gather(&working.y), &gather(&fit)) {
+        if !is_serial || average.core_sd == 0.0 {
+            return None;
+        }
+        let chosen = projection.chosen().columns.iter().map(|&j| gather(working.design.column(j)));
+        if is_sorted(&gather(&working.y), &Vec::from_iter(chosen)) {
             return None;
         }
 
@@ -93,47 +100,26 @@ impl Series {
             .chain(blocks.iter().map(values_of));
         table.columns_mut().zip(all).for_each(|(column, values)| column.copy_from_slice(&values));
 
-        // A fit to the levels has taken up much of the wandering. So this begins without that fit, and a
-        // block has to pay for itself anew.
         let lines =
             projection.chosen().columns.iter().filter_map(|j| columns.binary_search(j).ok());
-        let lines = Vec::from_iter(lines);
-        let terms = Vec::from_iter(lines.iter().copied().chain(first_block..table.ncols()));
-        let mean_square = dot(&residuals, &residuals) / size;
-        let (mut errors, mut kept) = (Autoregression::of(&targets), Vec::new());
-        residuals.clone_from(&targets);
-        for _ in 0..ROUNDS {
-            let (design, innovations) =
-                (errors.of_columns(&table, &terms), errors.filter(&residuals));
-            let ones = Metric::new(vec![1.0; rows.len()]);
-            let mut set = ActiveSet::new(&design, &errors.filter(&targets), ones, &working.control);
-            set.add_all(0..lines.len(), posterior.ridge);
-            let variance = dot(&innovations, &innovations) / size;
-            kept.clear();
-            for (at, &block) in (lines.len()..).zip(&blocks) {
-                if set.gain(at, 0.0).is_some_and(|gain| gain > 2.0 * variance * cost(&each[block]))
-                {
-                    set.add(at, 0.0);
-                    kept.push(terms[at]);
-                }
-            }
-            residuals.clone_from(&targets);
-            for (at, coef) in set.coefficients().iter() {
-                axpy(-coef, table.column(terms[at]), &mut residuals);
-            }
-            errors = Autoregression::of(&residuals);
-        }
-        let spent = (lines.len() + kept.len() + errors.coefs.len()) as f64;
+        let costs = (first_block..).zip(&blocks).map(|(at, &block)| (at, cost(&each[block])));
+        let terms = Terms { table: &table, lines: lines.collect(), blocks: costs.collect() };
+        // A fit to the levels may have taken up much of the wandering, and the errors may as well take up
+        // a true trend. So the search begins both with and without that fit.
+        let [with, without] =
+            [&residuals, &targets].map(|start| terms.fit(analysis, &targets, start));
+        let found = if with.criterion <= without.criterion { with } else { without };
+        let spent = (terms.lines.len() + found.kept.len() + found.errors.coefs.len()) as f64;
         Some(Self {
-            innovations: errors.filter(&residuals),
+            errors: found.errors,
+            innovations: found.innovations,
+            kept: found.kept,
             freedom: (size - spent).max(size / 4.0),
+            mean_square: dot(&residuals, &residuals) / size,
             table,
             blocks,
-            kept,
             targets,
-            errors,
             correlation,
-            mean_square,
         })
     }
 
@@ -192,6 +178,62 @@ impl Series {
     }
 }
 
+/// Those of the chosen model, as places in a `table`.
+struct Terms<'a> {
+    table: &'a Matrix,
+    lines: Vec<usize>,
+    /// Each with its cost.
+    blocks: Vec<(usize, f64)>,
+}
+
+/// A regression with its autoregression.
+struct SerialFit {
+    errors: Autoregression,
+    innovations: Vec<f64>,
+    /// The places of the blocks that pay for themselves.
+    kept: Vec<usize>,
+    /// The BIC, with the costs of those.
+    criterion: f64,
+}
+
+impl Terms<'_> {
+    /// To the `targets`, from some first `residuals`.
+    fn fit(&self, analysis: &Analysis, targets: &[f64], residuals: &[f64]) -> SerialFit {
+        let all = Vec::from_iter(self.lines.iter().copied().chain(self.blocks.iter().map(|b| b.0)));
+        let (size, mut errors) = (targets.len() as f64, Autoregression::of(residuals));
+        let (mut innovations, mut kept) = (errors.filter(residuals), Vec::new());
+        let variance =
+            |innovations: &[f64], lags: usize| dot(innovations, innovations) / (size - lags as f64);
+        for _ in 0..ROUNDS {
+            let (design, ones) =
+                (errors.of_columns(self.table, &all), Metric::new(vec![1.0; targets.len()]));
+            let mut set =
+                ActiveSet::new(&design, &errors.filter(targets), ones, &analysis.working.control);
+            set.add_all(0..self.lines.len(), analysis.posterior.ridge);
+            let unit = 2.0 * variance(&innovations, errors.coefs.len());
+            kept.clear();
+            for (at, &(place, cost)) in (self.lines.len()..).zip(&self.blocks) {
+                if set.gain(at, 0.0).is_some_and(|gain| gain > unit * cost) {
+                    set.add(at, 0.0);
+                    kept.push((place, cost));
+                }
+            }
+            let mut residuals = targets.to_vec();
+            for (at, coef) in set.coefficients().iter() {
+                axpy(-coef, self.table.column(all[at]), &mut residuals);
+            }
+            errors = Autoregression::of(&residuals);
+            innovations = errors.filter(&residuals);
+        }
+        let (lags, (kept, costs)): (_, (Vec<usize>, Vec<f64>)) =
+            (errors.coefs.len(), kept.into_iter().unzip());
+        let criterion = size * variance(&innovations, lags).ln()
+            + lags as f64 * size.ln()
+            + 2.0 * costs.iter().sum::<f64>();
+        SerialFit { errors, innovations, kept, criterion }
+    }
+}
+
 /// What a `block` has to gain in log-likelihood to be as likely as not.
 fn cost(block: &Block) -> f64 {
     let log_odds = if block.role == Role::Shape { block.log_prior_odds.min(0.0) } else { 0.0 };
@@ -208,110 +250,4 @@ fn in_order(Analysis { working, posterior, .. }: &Analysis) -> Vec<usize> {
     positions.retain(|&i| i != usize::MAX);
     let stretches = Vec::from_iter(positions.chunks(STRETCH));
     even_steps(stretches.len(), STRETCHES).flat_map(|at| stretches[at]).copied().collect()
-}
-
-/// A file that is sorted by its response `y` has similar residuals in consecutive rows too. But its `fit`
-/// only scatters about a smooth trend, so that the steps of that have an autocorrelation of -1/2.
-fn is_sorted(y: &[f64], fit: &[f64]) -> bool {
-    let steps = |values: &[f64]| Vec::from_iter(values.windows(2).map(|pair| pair[1] - pair[0]));
-    let count = |sign: f64| steps(y).iter().filter(|&&step| sign * step > 0.0).count();
-    let scatter = autocorrelation(&steps(fit));
-    (count(1.0).min(count(-1.0)) as f64) < SORTED * y.len() as f64
-        && (scatter < -0.25 || scatter.is_nan())
-}
-
-/// At the lag 1, about 0.
-fn autocorrelation(values: &[f64]) -> f64 {
-    covariance(values, 1) / covariance(values, 0)
-}
-
-fn covariance(values: &[f64], lag: usize) -> f64 {
-    let count = values.len().saturating_sub(lag);
-    dot(&values[values.len() - count..], &values[..count])
-}
-
-/// Each error is a sum of the earlier ones times these coefficients, plus an innovation.
-struct Autoregression {
-    coefs: Vec<f64>,
-}
-
-impl Autoregression {
-    /// By Burg's method, with the number of lags that has the least BIC.
-    fn of(errors: &[f64]) -> Self {
-        let (size, mut forward, mut backward) = (errors.len(), errors.to_vec(), errors.to_vec());
-        let (mut coefs, mut criterion, mut best) = (Vec::<f64>::new(), 0.0, (0.0, Vec::new()));
-        for _ in 0..MOST_LAGS.min(size / 10) {
-            forward.remove(0);
-            backward.pop();
-            let total = dot(&forward, &forward) + dot(&backward, &backward);
-            // It stays stationary.
-            let reflection =
-                2.0 * dot(&forward, &backward) / total.max(f64::MIN_POSITIVE) * (1.0 - 1e-6);
-            let earlier = forward.clone();
-            axpy(-reflection, &backward, &mut forward);
-            axpy(-reflection, &earlier, &mut backward);
-            let reversed = Vec::from_iter(coefs.iter().rev().copied());
-            axpy(-reflection, &reversed, &mut coefs);
-            coefs.push(reflection);
-            criterion += size as f64 * (-reflection * reflection).ln_1p() + (size as f64).ln();
-            if criterion < best.0 {
-                best = (criterion, coefs.clone());
-            }
-        }
-        Self { coefs: best.1 }
-    }
-
-    /// The innovations of some `values`. The first few have no past, and are 0.
-    fn filter(&self, values: &[f64]) -> Vec<f64> {
-        let (lags, mut innovations) = (self.coefs.len(), values.to_vec());
-        innovations[..lags].fill(0.0);
-        for (lag, coef) in (1..).zip(&self.coefs) {
-            axpy(-coef, &values[lags - lag..values.len() - lag], &mut innovations[lags..]);
-        }
-        innovations
-    }
-
-    fn of_columns(&self, table: &Matrix, columns: &[usize]) -> Design {
-        let mut filtered = Matrix::zeros(table.nrows(), columns.len());
-        for (column, &at) in filtered.columns_mut().zip(columns) {
-            column.copy_from_slice(&self.filter(table.column(at)));
-        }
-        Design::new(filtered)
-    }
-
-    /// Of the errors times these `factors`, if an innovation has the variance 1. Those before the first
-    /// row count too, for as long again.
-    fn variance_of_sum(&self, factors: &[f64]) -> f64 {
-        let mut loads = Vec::from_iter(factors.iter().rev().copied());
-        loads.resize(2 * factors.len(), 0.0);
-        for at in 0..loads.len() {
-            let later = loads[..at].iter().rev().zip(&self.coefs);
-            loads[at] += later.map(|(load, coef)| load * coef).sum::<f64>();
-        }
-        dot(&loads, &loads)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::testing::{assert_close, noise};
-
-    #[test]
-    fn burg_finds_the_lags_and_the_coefficients() {
-        let mut errors = noise(20_000, 1, 3).column(0).to_vec();
-        (2..errors.len()).for_each(|t| errors[t] += 1.2 * errors[t - 1] - 0.4 * errors[t - 2]);
-        let found = Autoregression::of(&errors);
-        assert_eq!(found.coefs.len(), 2);
-        assert!((found.coefs[0] - 1.2).abs() < 0.02 && (found.coefs[1] + 0.4).abs() < 0.02);
-    }
-
-    #[test]
-    fn the_variance_of_a_sum_is_that_of_the_autocovariances() {
-        let (factors, rho) = (noise(200, 1, 4).column(0).to_vec(), 0.8_f64);
-        let both_sides = |lag: usize| (1.0 + f64::from(lag > 0)) * covariance(&factors, lag);
-        let expected: f64 = (0..200).map(|lag| both_sides(lag) * rho.powi(lag as i32)).sum();
-        let found = Autoregression { coefs: vec![rho] }.variance_of_sum(&factors);
-        assert_close(found, expected / (1.0 - rho * rho), 1e-9);
-    }
 }
