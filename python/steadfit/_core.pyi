@@ -31,7 +31,7 @@ class Totals(TypedDict):
     replaced_cells: list[tuple[int, int]]
     replaced_rows: int
     held_out: tuple[float, float] | None
-    held_out_is_whole: bool
+    miss_of_all: float | None
 
 class EncodedTable:
     encoding: list[_Dict]

@@ -153,7 +153,7 @@ pub(crate) struct RowTotals {
     /// How the model and a constant did on held-out rows: the shares of the labels that they got
     /// right, or their mean absolute errors without any gross ones.
     pub held_out: Option<[f64; 2]>,
-    /// Whether those figures leave out no row.
+    /// The model's mean absolute error on all held-out rows.
     #[serde(default)]
-    pub held_out_is_whole: bool,
+    pub miss_of_all: Option<f64>,
 }

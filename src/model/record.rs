@@ -81,10 +81,7 @@ impl RowRecord {
             replaced_cells: self.suspect_cells.counts_by_column(),
             replaced_rows: BTreeSet::from_iter(&self.suspect_cells.row).len(),
             held_out: self.held_out.as_ref().and_then(HeldOut::accuracy),
-            held_out_is_whole: self
-                .held_out
-                .as_ref()
-                .is_some_and(|rows| !rows.flagged.contains(&true)),
+            miss_of_all: self.held_out.as_ref().and_then(|rows| Some(rows.misses(true)?[0])),
         }
     }
 

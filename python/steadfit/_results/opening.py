@@ -51,7 +51,7 @@ def opening(fitted: "Estimator") -> str:
     if totals and totals["held_out"] and hasattr(fitted, "classes_"):
         sentences.append(_right_labels(*totals["held_out"]))
     elif totals and totals["held_out"]:
-        sentences.append(_misses(*totals["held_out"], totals["held_out_is_whole"]))
+        sentences.append(_misses(*totals["held_out"], totals["miss_of_all"]))
     if totals:
         count, rows = totals["flagged"], counted(totals["rows"], "row")
         verb = "do not fit and are" if count > 1 else "does not fit and is"
@@ -69,9 +69,10 @@ def _right_labels(of_model: float, of_constant: float) -> str:
     )
 
 
-def _misses(of_model: float, of_constant: float, is_whole: bool) -> str:
-    aside = "" if is_whole else ", outliers aside,"
-    return (
+def _misses(of_model: float, of_constant: float, of_all: float | None) -> str:
+    aside = "" if of_all == of_model else ", outliers aside,"
+    text = (
         f"On unseen rows{aside} it misses by {number(of_model)} on average, where a constant "
         f"guess misses by {number(of_constant)}."
     )
+    return text + (f" With the outliers it misses by {number(of_all)}." if aside and of_all else "")

@@ -44,7 +44,9 @@ pub(super) fn read(text: &str) -> Result<(Contents, Option<RowRecord>)> {
     let document: Document = serde_path_to_error::deserialize(document)
         .map_err(|error| Error::Format(error.to_string()))?;
     let (mut contents, rows) = document.checked()?;
-    let totals = rows.as_ref().map(|rows| rows.totals(&contents));
+    // Its summary stays as it was.
+    let totals =
+        rows.as_ref().map(|rows| RowTotals { miss_of_all: None, ..rows.totals(&contents) });
     if let Some(selection) = contents.fit.as_mut().and_then(|fit| fit.selection.as_mut()) {
         selection.totals = totals.unwrap_or_default();
     }

@@ -284,7 +284,10 @@ fn check_selection(
 
 fn are_totals(totals: &RowTotals, sizes: &Sizes) -> bool {
     let ranges = totals.noise_range.iter().chain(&totals.held_out).flatten();
-    let mut numbers = ranges.chain(&totals.nearest_set_aside).chain(&totals.constant_log_loss);
+    let mut numbers = ranges
+        .chain(&totals.nearest_set_aside)
+        .chain(&totals.constant_log_loss)
+        .chain(&totals.miss_of_all);
     numbers.all(|&number| number >= 0.0)
         && totals.replaced_cells.iter().all(|cells| cells.0 < sizes.columns)
 }
