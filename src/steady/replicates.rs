@@ -23,7 +23,9 @@ const LEAST_SHARE: f64 = 0.05;
 const MOST_DIFFERING: usize = 2;
 const LEAST_SHARE_BESIDE_THOSE: f64 = 0.5;
 /// Chance must explain no more than this part of that share.
-const BY_CHANCE: f64 = 0.01;
+const BY_CHANCE: f64 = 0.05;
+/// The pattern of a typical row has at least this many rows. Fewer hardly change the evidence.
+const LEAST_SIZE: f64 = 1.4;
 /// Fewer patterns of features are the runs of an experiment.
 const LEAST_PATTERNS: usize = 20;
 /// The z statistic from which replicates share an error.
@@ -68,6 +70,11 @@ fn patterns(source: &Source<'_, '_>, rows: &[usize]) -> Option<Vec<usize>> {
         } else {
             return None;
         }
+    }
+    let sizes = run_lengths(rows.iter().map(|&row| keys[row]).collect());
+    if sizes.iter().map(|&size| (size as f64).powi(2)).sum::<f64>() < LEAST_SIZE * rows.len() as f64
+    {
+        return None;
     }
     let (mut labels, mut examples) = (HashMap::new(), Vec::new());
     for (position, &row) in rows.iter().enumerate() {
