@@ -25,8 +25,9 @@ use samplers::Samplers;
 const STAGES: usize = 4;
 /// A run whose Monte Carlo error is above this share of its whole error is made again, twice as long.
 const SAMPLING_SHARE: f64 = 0.1;
-/// On a wide table, the sampled models may differ by more than this share of the noise. A chain then stays
-/// with one kind for so long that both halves of its run agree, and it is run again for longer.
+/// With this many terms per row, the sampled models may differ by more than that share of the noise. A chain
+/// then stays with one kind for so long that both halves of its run agree, and it is run again for longer.
+const VERY_WIDE: usize = 20;
 const DIFFUSE: f64 = 0.1;
 
 /// An additive model keeps doubtful terms. Where the rows allow for all columns at once, it would make
@@ -157,7 +158,7 @@ impl Posterior {
             }
             let mut posteriors = samplers.run(effort.sweeps)?;
             if let [only] = &posteriors[..]
-                && candidates > workings[0].y.len()
+                && candidates > VERY_WIDE * workings[0].y.len()
                 && only.spread > DIFFUSE * only.average.noise_deviance
                 && let times @ 2.. = samplers.each[0].affordable_runs().min(effort.longest)
             {
