@@ -34,6 +34,8 @@ pub(crate) struct Analysis {
     pub projection: Projection,
     pub chosen_blocks: ChosenBlocks,
     pub segments: Vec<Segment>,
+    /// By segment. It has gained far more than chance could on independent rows, or it would not be there.
+    pub segment_probabilities: Vec<f64>,
     /// A ridge that has taken the place of the chosen lines, blocks and segments.
     pub ridge: Option<Estimate>,
     /// Once its evidence has been weighed, if consecutive rows are alike.
@@ -59,7 +61,7 @@ impl Analysis {
         for analysis in &mut all {
             let (found, explained) = segments::find(source, analysis)?;
             explained.into_iter().for_each(|i| analysis.posterior.average.trust[i] = 1.0);
-            analysis.segments = found;
+            (analysis.segment_probabilities, analysis.segments) = (vec![1.0; found.len()], found);
         }
         Ok(all)
     }
@@ -116,6 +118,7 @@ impl Analysis {
                 projection,
                 chosen_blocks,
                 segments: Vec::new(),
+                segment_probabilities: Vec::new(),
                 ridge: None,
                 inflation: None,
             })

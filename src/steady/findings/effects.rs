@@ -32,7 +32,7 @@ impl Reader<'_, '_> {
     pub fn effects(
         &self,
         ChosenBlocks { levels, shapes, .. }: &ChosenBlocks,
-        segments: &[Segment],
+        (segments, probabilities): (&[Segment], &[f64]),
     ) -> Vec<Effect> {
         let (data, terms) = (self.source.data, &self.source.settings.terms);
         let mut effects = Vec::from_iter(shapes.iter().map(|shape| self.shape(shape)));
@@ -47,7 +47,9 @@ impl Reader<'_, '_> {
                 effects.push(self.effect(TermKind::Factor, columns, &values, levels.probability));
             }
         }
-        effects.extend(segments.iter().map(|segment| self.segment(segment)));
+        effects.extend(
+            segments.iter().zip(probabilities).map(|(segment, &own)| self.segment(segment, own)),
+        );
         sort_by_value(&mut effects, |effect| -effect.importance);
         effects
     }
@@ -107,8 +109,7 @@ impl Reader<'_, '_> {
         Effect { surface: Some(surface), ..effect }
     }
 
-    /// It has gained far more than chance could, or it would not have been found.
-    fn segment(&self, segment: &Segment) -> Effect {
+    fn segment(&self, segment: &Segment, probability: f64) -> Effect {
         let is_inside = |&row: &usize| segment.contains(self.source.data.features(), row);
         let values = Vec::from_iter(
             self.regular.rows.iter().map(|row| f64::from(is_inside(row)) * segment.effect),
@@ -116,7 +117,8 @@ impl Reader<'_, '_> {
         let columns = BTreeSet::from_iter(
             segment.features().map(|j| self.source.settings.terms.column_of(j)),
         );
-        let effect = self.effect(TermKind::Segment, columns.into_iter().collect(), &values, 1.0);
+        let effect =
+            self.effect(TermKind::Segment, columns.into_iter().collect(), &values, probability);
         Effect { segment: Some(segment.clone()), ..effect }
     }
 

@@ -240,7 +240,8 @@ impl Findings {
                 clarities: &clarities,
                 regular: regular_rows(&context.whole, &diagnostics).thinned(MOST_ROWS),
             };
-            let effects = reader.effects(chosen_blocks, segments);
+            let effects =
+                reader.effects(chosen_blocks, (segments, &analysis.segment_probabilities));
             let found = additive.insert(Additive::new(effects, scale, bound, &fit, &diagnostics));
             ends = found.ends(&fit, &diagnostics);
             for &(feature, low, high) in &chosen_blocks.ends {

@@ -82,10 +82,13 @@ pub(in crate::steady::findings) fn block_probabilities(
             *known = known.max(block.probability);
         }
     }
-    let segments =
-        all.iter().flat_map(|analysis| &analysis.segments).filter(|segment| !segment.is_remote);
-    found
-        .extend(segments.flat_map(|segment| segment.features()).map(|j| (terms.column_of(j), 1.0)));
+    let segments = all.iter().flat_map(|one| one.segments.iter().zip(&one.segment_probabilities));
+    for (segment, &probability) in segments.filter(|segment| !segment.0.is_remote) {
+        for feature in segment.features() {
+            let known = found.entry(terms.column_of(feature)).or_default();
+            *known = known.max(probability);
+        }
+    }
     found
 }
 

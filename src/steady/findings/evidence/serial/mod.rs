@@ -4,19 +4,21 @@
 //! of the rows, and its intervals are widened instead.
 
 mod autoregression;
+mod part;
 mod sorting;
 
 use std::collections::BTreeMap;
 
 use super::retest::{Regression, Retest};
+use crate::data::columns::Columns;
 use crate::data::distribution::logistic;
 use crate::data::sample::even_steps;
 use crate::linalg::{Matrix, axpy, dot};
-use crate::steady::block::{Block, Role};
 use crate::steady::contamination::DOUBTED;
 use crate::steady::findings::analysis::Analysis;
-use crate::steady::regression::{ActiveSet, Metric};
+use crate::steady::regression::{ActiveSet, Metric, times};
 use autoregression::{Autoregression, autocorrelation};
+use part::Part;
 use sorting::{is_sorted, within_cells};
 
 /// A longer table is read in stretches of consecutive rows, at even steps.
@@ -41,10 +43,10 @@ pub(crate) struct Inflation {
 
 /// The regular rows in the order of the table, each times the root of its weight.
 pub(super) struct Series {
-    /// Some columns of the working data, then any further ones, then the values of the chosen `blocks`.
+    /// Some columns of the working data, then any further ones, then the values of the `parts`.
     table: Matrix,
-    blocks: Vec<usize>,
-    /// The places in the table of the blocks that pay for themselves on the innovations.
+    parts: Vec<Part>,
+    /// The places in the table of the parts that pay for themselves on the innovations.
     pub kept: Vec<usize>,
     targets: Vec<f64>,
     errors: Autoregression,
@@ -58,19 +60,31 @@ pub(super) struct Series {
 
 impl Series {
     /// `None` unless consecutive rows are alike. The `columns` are ascending, and have the chosen ones.
-    pub fn new(analysis: &Analysis, columns: &[usize], further: &[Vec<f64>]) -> Option<Self> {
-        let Analysis { working, posterior, projection, chosen_blocks, .. } = analysis;
+    pub fn new(
+        x: &dyn Columns,
+        analysis: &Analysis,
+        columns: &[usize],
+        further: &[Vec<f64>],
+    ) -> Option<Self> {
+        let Analysis { working, posterior, projection, .. } = analysis;
         // Groups say which rows are alike, and a table of counts is sorted by its cells.
         if working.groups().is_some() || working.size() > 2.0 * working.y.len() as f64 {
             return None;
         }
-        let (average, rows) = (&posterior.average, in_order(analysis));
+        let (average, weights) = (&posterior.average, steady_weights(analysis));
+        let rows = in_order(analysis, &weights);
         let gather = |values: &[f64]| Vec::from_iter(rows.iter().map(|&i| values[i]));
-        let weighted = |values: &[f64]| {
-            Vec::from_iter(rows.iter().map(|&i| average.weights[i].sqrt() * values[i]))
-        };
-        let mut fit = projection.chosen().linear(&working.design);
-        axpy(1.0, &chosen_blocks.blocks.fitted, &mut fit);
+        let weighted =
+            |values: &[f64]| Vec::from_iter(rows.iter().map(|&i| weights[i].sqrt() * values[i]));
+        // The flag of a segment is no line here, since the segment is a part of its own.
+        let is_line = |j: usize| j < working.fixed || working.feature(j).is_some();
+        let mut lines = projection.chosen().clone();
+        lines.values.iter_mut().zip(&lines.columns).for_each(|(b, &j)| *b *= f64::from(is_line(j)));
+        let mut fit = lines.linear(&working.design);
+        axpy(1.0, &analysis.chosen_blocks.blocks.fitted, &mut fit);
+        for at in 0..analysis.segments.len() {
+            axpy(1.0, &Part::Segment(at).values(x, analysis), &mut fit);
+        }
         let (targets, mut residuals) = (weighted(&average.targets), weighted(&average.targets));
         axpy(-1.0, &weighted(&fit), &mut residuals);
         let correlation = autocorrelation(&within_cells(&residuals, &gather(&fit)));
@@ -84,26 +98,24 @@ impl Series {
             return None;
         }
 
-        let each = &chosen_blocks.blocks.each;
-        let blocks = Vec::from_iter(
-            (0..each.len()).filter(|&at| dot(&each[at].values, &each[at].values) > 0.0),
-        );
-        let values_of = |&at: &usize| {
-            let mut values = vec![0.0; fit.len()];
-            each[at].sides.add_to(&mut values, &each[at].values, &working.control);
-            weighted(&values)
+        let with_values = |part: Part| (part, weighted(&part.values(x, analysis)));
+        let parts = Part::all(analysis).map(with_values);
+        let (parts, values): (Vec<Part>, Vec<_>) =
+            parts.filter(|part| part.1.iter().any(|&value| value != 0.0)).unzip();
+        let first_part = columns.len() + further.len();
+        let mut table = Matrix::zeros(rows.len(), first_part + parts.len());
+        let of_line = |&j: &usize| match is_line(j) {
+            true => weighted(working.design.column(j)),
+            false => vec![0.0; rows.len()],
         };
-        let first_block = columns.len() + further.len();
-        let mut table = Matrix::zeros(rows.len(), first_block + blocks.len());
-        let all = (columns.iter().map(|&j| weighted(working.design.column(j))))
+        let all = (columns.iter().map(of_line))
             .chain(further.iter().map(|values| weighted(values)))
-            .chain(blocks.iter().map(values_of));
+            .chain(values);
         table.columns_mut().zip(all).for_each(|(column, values)| column.copy_from_slice(&values));
 
-        let lines =
-            projection.chosen().columns.iter().filter_map(|j| columns.binary_search(j).ok());
-        let costs = (first_block..).zip(&blocks).map(|(at, &block)| (at, cost(&each[block])));
-        let terms = Terms { table: &table, lines: lines.collect(), blocks: costs.collect() };
+        let lines = lines.columns.iter().filter_map(|j| columns.binary_search(j).ok());
+        let costs = (first_part..).zip(parts.iter().map(|part| part.cost(analysis)));
+        let terms = Terms { table: &table, lines: lines.collect(), parts: costs.collect() };
         // A fit to the levels may have taken up much of the wandering, and the errors may as well take up
         // a true trend. So the search begins both with and without that fit.
         let [with, without] =
@@ -117,7 +129,7 @@ impl Series {
             freedom: (size - spent).max(size / 4.0),
             mean_square: dot(&residuals, &residuals) / size,
             table,
-            blocks,
+            parts,
             targets,
             correlation,
         })
@@ -139,7 +151,7 @@ impl Series {
         })
     }
 
-    /// Widens the intervals of an `analysis`, and makes each of its blocks pay for itself by the
+    /// Widens the intervals of an `analysis`, and makes each of its parts pay for itself by the
     /// `statistic` that it has on the innovations.
     pub fn discount(
         &self,
@@ -147,12 +159,11 @@ impl Series {
         columns: &[usize],
         statistic: impl Fn(usize) -> f64,
     ) {
-        let (first_block, mut largest) = (self.table.ncols() - self.blocks.len(), 1.0_f64);
-        for (at, &position) in self.blocks.iter().enumerate() {
-            let block = &analysis.chosen_blocks.blocks.each[position];
-            let most = logistic(statistic(at) / 2.0 - cost(block));
-            let inflation = self.inflation(first_block + at);
-            analysis.chosen_blocks.discount(position, most, inflation.sqrt());
+        let (first_part, mut largest) = (self.table.ncols() - self.parts.len(), 1.0_f64);
+        for (at, &part) in self.parts.iter().enumerate() {
+            let inflation = self.inflation(first_part + at);
+            let most = logistic(statistic(at) / 2.0 - part.cost(analysis));
+            part.discount(analysis, most, inflation.sqrt());
             largest = largest.max(inflation);
         }
         let chosen = analysis.projection.chosen().columns.iter();
@@ -183,14 +194,14 @@ struct Terms<'a> {
     table: &'a Matrix,
     lines: Vec<usize>,
     /// Each with its cost.
-    blocks: Vec<(usize, f64)>,
+    parts: Vec<(usize, f64)>,
 }
 
 /// A regression with its autoregression.
 struct SerialFit {
     errors: Autoregression,
     innovations: Vec<f64>,
-    /// The places of the blocks that pay for themselves.
+    /// The places of the parts that pay for themselves.
     kept: Vec<usize>,
     /// The BIC, with the costs of those.
     criterion: f64,
@@ -199,7 +210,7 @@ struct SerialFit {
 impl Terms<'_> {
     /// To the `targets`, from some first `residuals`.
     fn fit(&self, analysis: &Analysis, targets: &[f64], residuals: &[f64]) -> SerialFit {
-        let all = Vec::from_iter(self.lines.iter().copied().chain(self.blocks.iter().map(|b| b.0)));
+        let all = Vec::from_iter(self.lines.iter().copied().chain(self.parts.iter().map(|b| b.0)));
         let (size, mut errors) = (targets.len() as f64, Autoregression::of(residuals));
         let (mut innovations, mut kept) = (errors.filter(residuals), Vec::new());
         let variance =
@@ -212,7 +223,7 @@ impl Terms<'_> {
             set.add_all(0..self.lines.len(), analysis.posterior.ridge);
             let unit = 2.0 * variance(&innovations, errors.coefs.len());
             kept.clear();
-            for (at, &(place, cost)) in (self.lines.len()..).zip(&self.blocks) {
+            for (at, &(place, cost)) in (self.lines.len()..).zip(&self.parts) {
                 if set.gain(at, 0.0).is_some_and(|gain| gain > unit * cost) {
                     set.add(at, 0.0);
                     kept.push((place, cost));
@@ -234,18 +245,20 @@ impl Terms<'_> {
     }
 }
 
-/// What a `block` has to gain in log-likelihood to be as likely as not.
-fn cost(block: &Block) -> f64 {
-    let log_odds = if block.role == Role::Shape { block.log_prior_odds.min(0.0) } else { 0.0 };
-    block.merit.complexity - log_odds
+/// By row. The weights of heavy tails jump with the residuals of a fit to the levels, and would bring those
+/// levels back into the innovations.
+fn steady_weights(Analysis { working, posterior, .. }: &Analysis) -> Vec<f64> {
+    match posterior.average.response.has_scale() && working.sides.is_empty() {
+        true => times(working.counts(), &working.observations.precisions),
+        false => posterior.average.weights.clone(),
+    }
 }
 
 /// The positions of the regular rows of the working data, in the order of the table.
-fn in_order(Analysis { working, posterior, .. }: &Analysis) -> Vec<usize> {
+fn in_order(Analysis { working, posterior, .. }: &Analysis, weights: &[f64]) -> Vec<usize> {
     let (rows, average) = (&working.observations.rows, &posterior.average);
     let mut positions = vec![usize::MAX; rows.iter().max().map_or(0, |last| last + 1)];
-    let regular =
-        (0..rows.len()).filter(|&i| average.trust[i] >= DOUBTED && average.weights[i] > 0.0);
+    let regular = (0..rows.len()).filter(|&i| average.trust[i] >= DOUBTED && weights[i] > 0.0);
     regular.for_each(|i| positions[rows[i]] = i);
     positions.retain(|&i| i != usize::MAX);
     let stretches = Vec::from_iter(positions.chunks(STRETCH));
