@@ -1,11 +1,14 @@
-"""Discoveries and credible sets, beside R's susieR and Benjamini-Hochberg on marginal tests.
+"""Discoveries and credible sets: beside R's susieR, over a grid, and on rows that are not independent.
 
-Features come in blocks of ten, with one correlation inside each. Eight of them have an effect.
+Beside susieR, features come in blocks of ten with one correlation inside each, and eight of them
+have an effect.
 """
 
 import time
 from typing import Any
 
+import findings_dependence
+import findings_grid
 import numpy as np
 import r_peer
 from common import Floats, header, mean_and_error, print_hardware, replicate, replications, row
@@ -80,9 +83,8 @@ def one(
     return [own, peer, scores(marginal(x, y), [], true, np.nan)]
 
 
-def main() -> None:
-    print_hardware()
-    count, releases = replications(__doc__, 40), r_peer.releases("susieR")
+def beside_susie(count: int) -> None:
+    releases = r_peer.releases("susieR")
     print("In brackets: susieR." if releases else "R's susieR is not installed.")
     cases = [(design, noise) for design in DESIGNS for noise in ("clean", "8% outliers")]
     header(
@@ -120,6 +122,14 @@ def main() -> None:
             f"{means[2, 0]:.2f}, {means[2, 1]:.2f}",
             *others,
         )
+
+
+def main() -> None:
+    print_hardware()
+    count = replications(__doc__, 16)
+    beside_susie(count)
+    findings_grid.run(count)
+    findings_dependence.run(2 * count)
 
 
 if __name__ == "__main__":
