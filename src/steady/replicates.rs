@@ -30,6 +30,8 @@ const LEAST_SIZE: f64 = 1.4;
 const LEAST_PATTERNS: usize = 20;
 /// The z statistic from which replicates share an error.
 const LEAST_EVIDENCE: f64 = 2.5;
+/// Only this many columns at each end of the table are looked at singly, which takes a pass over the rows.
+const AT_EACH_END: usize = 100;
 /// The rows on which each of these questions is decided, roughly.
 const MOST_ROWS: usize = 5000;
 
@@ -58,7 +60,12 @@ fn patterns(source: &Source<'_, '_>, rows: &[usize]) -> Option<Vec<usize>> {
     let firsts = (0..terms.width).filter(|&j| terms.of(j).1.start == j);
     let columns = (firsts.map(|j| Column::Features(terms.of(j).1)))
         .chain((0..data.factors.len()).map(Column::Coded));
+    let mut columns = Vec::from_iter(columns);
     let (mut keys, mut shared, mut differing) = (vec![0; data.y.len()], Vec::new(), 0);
+    if columns.len() > 2 * AT_EACH_END {
+        let middle = columns.drain(AT_EACH_END..columns.len() - AT_EACH_END);
+        middle.for_each(|column| column.mix_into(data, &mut keys));
+    }
     for column in columns {
         let mut finer = keys.clone();
         column.mix_into(data, &mut finer);
@@ -119,8 +126,8 @@ impl Column {
         }
     }
 
-    /// That two of the `examples` of the patterns have the same value, if the column was measured. A
-    /// balanced one was designed, and has 1. `None` for a text column that names each pattern, since that
+    /// The chance that two of the `examples` of the patterns have the same value. A balanced column was
+    /// designed, and has 1. `None` for a text column that names each pattern, since that
     /// has a term for what the replicates share.
     fn chance_of_a_tie(&self, data: &Dataset<'_>, examples: &[usize]) -> Option<f64> {
         let mut keys = vec![0; data.y.len()];
