@@ -91,6 +91,9 @@ def scores(task: str, name: str, table: pd.DataFrame, damaged: bool) -> list[dic
                 if label in OURS and task == "amounts":
                     lower, upper = model.predict_interval(x_test, 0.9).T
                     own["covered"] = 100 * y_test.between(lower, upper).mean()
+                    rows = pd.DataFrame(model.held_out_).query("not flagged")
+                    stated = (rows["actual"] - rows["predicted"]).abs().mean()
+                    own["stated"] = 100 * stated / own["loss"]
                 found.append(own)
     return found
 
@@ -105,7 +108,7 @@ def show(task: str, found: pd.DataFrame) -> None:
             f"{own:.{digits}f}" for own in values.dropna().groupby("damaged").agg(summary)
         )
 
-    shares = [name for name in ("flagged", "warned", "covered") if name in found]
+    shares = [name for name in ("flagged", "warned", "covered", "stated") if name in found]
     header(task, "Over the best", "Worst", "Over linear", "Worst", "Time", *shares)
     for model in over_best:
         ratios = over_best[model], over_best[model] / over_best["linear"]
