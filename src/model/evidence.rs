@@ -9,7 +9,8 @@ use super::Model;
 use crate::error::{Error, Result, require};
 use crate::order::sort_by_value;
 
-/// No set is kept that cannot reach this probability, and a less probable column is a discovery only by its test.
+/// No set is kept that cannot reach this probability, and a less probable column is a discovery only by
+/// its test.
 pub(crate) const LIKELY: f64 = 0.5;
 
 /// A column of the table is given by its first feature. Forced ones were not tested, and are absent.

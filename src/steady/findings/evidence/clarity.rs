@@ -8,19 +8,12 @@ use std::collections::BTreeSet;
 use statrs::function::erf::{erfc, erfc_inv};
 use statrs::function::gamma::checked_gamma_ur;
 
-use super::retest::{Regression, Retest, Test, sweeps};
+use super::calibration::{held_out_excess, of_independent_rows, of_other_classes, saturation};
+use super::retest::{Retest, Test, sweeps};
 use super::{serial, structure};
 use crate::data::distribution::logistic;
 use crate::error::Result;
-use crate::linalg::{axpy, dot};
-use crate::robust::univariate::{equal_weights, mad};
-use crate::steady::contamination::DOUBTED;
 use crate::steady::findings::analysis::Analysis;
-use crate::steady::findings::by_row::trust_by_row;
-use crate::steady::findings::sandwich::flatness;
-use crate::steady::posterior::Posterior;
-use crate::steady::regression::{sum_of_squares, times};
-use crate::steady::response::newton::Likelihood;
 use crate::steady::source::Source;
 
 /// The variance of the moment prior in squared standard errors. Its modes are then 3.2 of those from 0.
@@ -30,8 +23,6 @@ const MOST_ODDS: f64 = 0.3;
 /// The principal components are allowed for if the test of any has this mean statistic. The members may
 /// stand in for the others.
 const LEAST_FOR_COMPONENT: f64 = 8.0;
-/// The noise has at least this share of the variance of the held-out errors.
-const LEAST_OF_HELD_OUT: f64 = 0.5;
 
 pub(super) struct Sceptic {
     /// One for each linear predictor.
@@ -47,13 +38,13 @@ pub(super) struct Sceptic {
 pub(super) struct Verdict {
     /// The sceptic's probability of an effect, in the models that have the term.
     pub clarity: f64,
-    /// The mean over all models (Meng 1994).
+    /// The mean p-value over all models (Meng 1994).
     pub p_value: f64,
 }
 
 impl Sceptic {
-    /// For tests of the `columns` of the working data, and of any that were drawn. Where consecutive rows
-    /// are alike, it discounts the blocks and the intervals of `all` analyses.
+    /// Prepares the tests of some `columns` of the working data, and of any that were drawn. Where
+    /// consecutive rows are alike, it also discounts the blocks and the intervals of `all` analyses.
     pub fn new(
         all: &mut [Analysis],
         source: &Source<'_, '_>,
@@ -97,7 +88,8 @@ impl Sceptic {
         Ok(Self { retests, clear: 0.0, candidates: 1.0, components })
     }
 
-    /// On some `terms` out of as many `candidates`, each as its columns and its posterior probability.
+    /// The verdicts on some `terms` out of as many `candidates`, each as its columns and its posterior
+    /// probability.
     pub fn judge(&mut self, terms: &[(Vec<usize>, f64)], candidates: usize) -> Vec<Verdict> {
         let tests = Vec::from_iter(terms.iter().map(|term| self.tests_of_term(&term.0)));
         let (mut clarities, mut shares) = (Vec::new(), vec![0.0; terms.len()]);
@@ -116,7 +108,7 @@ impl Sceptic {
         clarities.into_iter().zip(&tests).map(verdict).collect()
     }
 
-    /// The probability of an effect among some `columns`, which do not stand in for each other here.
+    /// The probability of an effect among some `columns`, beside the terms outside them.
     pub fn clarity_of_set(&self, columns: &[usize]) -> f64 {
         let of_class = |retest: &Retest| {
             let tests = retest.tests_of_drawn(&retest.places_of(columns));
@@ -125,7 +117,8 @@ impl Sceptic {
         self.retests.iter().map(of_class).fold(0.0, f64::max)
     }
 
-    /// By model. Several levels or classes come to one statistic, which is then the `best`.
+    /// The test of one term in each model. Several levels or classes come to one statistic, which is
+    /// then the `best`.
     fn tests_of_term(&self, columns: &[usize]) -> Vec<Test> {
         let of_class = |retest: &Retest| retest.tests(&retest.places_of(columns));
         let by_class = Vec::from_iter(self.retests.iter().map(of_class));
@@ -148,7 +141,7 @@ impl Sceptic {
         (0..by_class[0].len()).map(merged).collect()
     }
 
-    /// Over the `tests` in the models that have the columns, or if none has in all.
+    /// The mean probability over the `tests` in the models that have the columns, or in all if none has.
     fn clarity(&self, tests: &[Test], other_clear: f64) -> f64 {
         let odds = ((other_clear + 1.0) / (self.candidates - other_clear).max(1.0)).min(MOST_ODDS);
         let is_ever_drawn = tests.iter().any(|test| test.is_drawn);
@@ -158,12 +151,12 @@ impl Sceptic {
     }
 }
 
-/// Of a chi-squared `statistic` with one degree of freedom.
+/// The p-value of a chi-squared `statistic` with one degree of freedom.
 fn p_value(statistic: f64) -> f64 {
     erfc((statistic / 2.0).sqrt())
 }
 
-/// Of the moment prior against no effect, for such a `statistic`.
+/// The evidence for the moment prior against no effect, for such a `statistic`.
 fn log_bayes_factor(statistic: f64) -> f64 {
     let explained = statistic * VARIANCE / (1.0 + VARIANCE);
     explained / 2.0 + explained.ln_1p() - 1.5 * VARIANCE.ln_1p()
@@ -172,90 +165,4 @@ fn log_bayes_factor(statistic: f64) -> f64 {
 fn mean_statistic(retest: &Retest, place: usize) -> f64 {
     let tests = retest.tests(&[place]);
     tests.iter().map(|test| test.best).sum::<f64>() / tests.len() as f64
-}
-
-/// On these `columns` of the working data, and some `further` ones.
-fn of_independent_rows(analysis: &Analysis, columns: &[usize], further: &[Vec<f64>]) -> Retest {
-    let Analysis { working, posterior, .. } = analysis;
-    let Posterior { average, metric, targets, .. } = posterior;
-    let residuals = working.remainder(targets, &average.coefficients);
-    let mut squares = times(&metric.within(&residuals), &metric.weights);
-    let (flatness, each) = (flatness(posterior), &working.observations.each);
-    for (i, square) in squares.iter_mut().enumerate() {
-        *square = (flatness * *square).powi(2) * each[i] / working.counts()[i];
-    }
-    let size = dot(working.counts(), &average.trust);
-    Retest::new(&Regression {
-        design: &working.design,
-        columns,
-        names: columns,
-        further,
-        metric,
-        targets,
-        squares: &squares,
-        variance: flatness * average.variance,
-        freedom: (size - posterior.freedom).max(size / 4.0),
-    })
-}
-
-/// By column, the mean coefficient of the classes that one `class` is mistaken for.
-fn of_other_classes(all: &[Analysis], class: usize) -> Vec<f64> {
-    let chances =
-        |at: usize| all[at].posterior.average.means.as_ref().map_or(&[][..], |means| &means[0]);
-    let others = (0..all.len()).filter(|&other| other != class);
-    let overlap = |other: usize| dot(chances(class), chances(other)) + f64::MIN_POSITIVE;
-    let (total, mut mean) =
-        (others.clone().map(overlap).sum::<f64>(), vec![0.0; all[0].working.design.columns()]);
-    for other in others {
-        axpy(overlap(other) / total, &all[other].posterior.average.coefficients.values, &mut mean);
-    }
-    mean
-}
-
-/// The factor by which the noise is larger than the posterior has it. Among many small effects, a chain can
-/// settle on a few columns that pass through the rows by chance, which only the `held_out` rows show.
-fn held_out_excess(
-    all: &[Analysis],
-    source: &Source<'_, '_>,
-    (rows, predictions): (&[usize], &[f64]),
-) -> f64 {
-    let [analysis] = all else { return 1.0 };
-    let (data, average) = (source.data, &analysis.posterior.average);
-    let of_groups = analysis.working.y_units.scale * analysis.posterior.group_variance.sqrt();
-    let spreads = average.noise.spreads_of(data.features(), rows, predictions);
-    let size = |at: usize| {
-        let (row, eta) = (rows[at], predictions[at] + data.offset_of(rows[at]));
-        let (score, information) =
-            average.response.score_and_information(data.response_near(row, eta), eta);
-        let variance = (analysis.noise_sd() * spreads[at]).powi(2) * information;
-        score.abs() / (variance + (of_groups * information).powi(2)).sqrt()
-    };
-    let regular = trust_by_row(source, analysis);
-    let regular = (0..rows.len()).filter(|&at| regular[rows[at]] >= Some(DOUBTED));
-    let sizes = Vec::from_iter(regular.map(size).filter(|size| size.is_finite()));
-    if sizes.is_empty() {
-        return 1.0;
-    }
-    (LEAST_OF_HELD_OUT * mad(&sizes, &equal_weights(sizes.len()), 0.0).powi(2)).max(1.0)
-}
-
-/// How many times as much the likelihood loses without the effect of a `column` as the regression does.
-/// The rows that a strong effect has made sure of have hardly any weight there (Hauck and Donner 1977).
-fn saturation(Analysis { working, posterior, .. }: &Analysis, column: usize, null: f64) -> f64 {
-    let average = &posterior.average;
-    let (coef, weights) = (average.coefficients.values[column] - null, &average.weights);
-    let Some([means, offsets]) = average.means.as_ref().filter(|_| coef != 0.0) else { return 1.0 };
-    let x = working.design.column(column);
-    let centre = dot(x, weights) / weights.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-    let change = Vec::from_iter(x.iter().map(|x| coef * (centre - x)));
-    let quadratic = sum_of_squares(&change, weights) / 2.0;
-    // A tiny effect is lost in rounding, and a huge one is clear as it is.
-    if !(0.1..100.0).contains(&quadratic) {
-        return 1.0;
-    }
-    let (counts, mut without) = (times(working.counts(), &average.trust), average.fit.clone());
-    axpy(1.0, &change, &mut without);
-    let likelihood =
-        Likelihood { response: &*average.response, y: means, offsets, counts: &counts };
-    ((likelihood.loss(&without) - likelihood.loss(&average.fit)) / quadratic).max(1.0).min(1e6)
 }

@@ -77,7 +77,7 @@ impl Inclusion {
     }
 }
 
-/// Each as its columns, and the sum of their `probabilities` up to 1.
+/// The terms to test, each as its columns and the sum of their `probabilities` up to 1.
 fn tested_terms(
     Analysis { working, .. }: &Analysis,
     terms: &Terms,
@@ -92,7 +92,8 @@ fn tested_terms(
     all.filter(|term| term.1 >= LEAST_TESTED).collect()
 }
 
-/// From some `p_values` among as many `candidates`, by the rule of Benjamini and Hochberg (1995).
+/// The least rate at which each of some `p_values` is listed among as many `candidates`, by the rule of
+/// Benjamini and Hochberg (1995).
 fn least_rates(mut p_values: Vec<(usize, f64)>, candidates: usize) -> Vec<(usize, f64)> {
     sort_by_value(&mut p_values, |test| test.1);
     let mut least = 1.0_f64;

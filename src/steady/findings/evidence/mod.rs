@@ -6,6 +6,7 @@
 //! sampler has taken to be independent: consecutive rows (`serial`), and rows that are alike in many
 //! columns (`structure`).
 
+mod calibration;
 mod clarity;
 mod inclusion;
 mod retest;

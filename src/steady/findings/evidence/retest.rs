@@ -35,7 +35,7 @@ pub(super) struct Regression<'a> {
     pub targets: &'a [f64],
     /// By row, the square of its weighted residual as far as independent observations make that up.
     pub squares: &'a [f64],
-    /// That of a target with the weight 1, and the degrees of freedom of its estimate.
+    /// The variance of a target with the weight 1, and the degrees of freedom of its estimate.
     pub variance: f64,
     pub freedom: f64,
 }
@@ -54,14 +54,14 @@ pub(super) struct Retest {
 }
 
 struct Model {
-    /// Their places, ascending.
+    /// The places of its columns, ascending.
     members: Vec<usize>,
     ridges: Vec<f64>,
     coefs: Vec<f64>,
     inverse: Matrix,
 }
 
-/// Of some columns in one model, as chi-squared statistics.
+/// The test of some columns in one model, as chi-squared statistics.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Test {
     /// Whether any of the columns is a member.
@@ -79,7 +79,7 @@ pub(super) fn sweeps(draws: &[&[Draw]]) -> Vec<usize> {
 }
 
 impl Retest {
-    /// Without any models yet.
+    /// It has no models until [`Self::set_models`].
     pub fn new(regression: &Regression<'_>) -> Self {
         let Regression { design, columns, further, metric, variance, .. } = *regression;
         let (first, count) = (columns.len(), columns.len() + further.len());
@@ -149,7 +149,7 @@ impl Retest {
         Ok(())
     }
 
-    /// Of those `columns` of the working data that the regression has.
+    /// The places of those `columns` of the working data that the regression has.
     pub fn places_of(&self, columns: &[usize]) -> Vec<usize> {
         let places = columns.iter().filter_map(|j| self.places.get(j).copied());
         BTreeSet::from_iter(places).into_iter().collect()
@@ -160,7 +160,7 @@ impl Retest {
         self.models.iter().map(|model| self.test(model, places)).collect()
     }
 
-    /// The same for those of them that each model has.
+    /// By model, the test of those columns at some `places` that the model has.
     pub fn tests_of_drawn(&self, places: &[usize]) -> Vec<Test> {
         let test = |model: &Model| {
             let drawn = places.iter().copied().filter(|at| model.members.binary_search(at).is_ok());

@@ -75,8 +75,8 @@ fn standardize(values: &mut [f64], (centre, sd): (f64, f64)) {
     }
 }
 
-/// Those among the first `count` components of a standardized `table` that are broad, and have more
-/// variance than any of independent columns would (Marchenko and Pastur 1967).
+/// The loadings of the first `count` components of a standardized `table`, if they are broad and have
+/// more variance than any of independent columns would (Marchenko and Pastur 1967).
 fn broad_loadings(table: &Matrix, count: usize) -> Option<Vec<Vec<f64>>> {
     let (rows, width) = table.shape();
     let mut rng = ChaCha8Rng::seed_from_u64(0);

@@ -4,7 +4,7 @@ use crate::linalg::{Design, Matrix, axpy, dot};
 
 const MOST_LAGS: usize = 30;
 
-/// At the lag 1, about 0.
+/// The autocorrelation at the lag 1, of values whose mean is taken to be 0.
 pub(super) fn autocorrelation(values: &[f64]) -> f64 {
     covariance(values, 1) / covariance(values, 0)
 }
@@ -20,7 +20,7 @@ pub(super) struct Autoregression {
 }
 
 impl Autoregression {
-    /// By Burg's method, with the number of lags that has the least BIC.
+    /// Fits it by Burg's method, with the number of lags that has the least BIC.
     pub fn of(errors: &[f64]) -> Self {
         let (size, mut forward, mut backward) = (errors.len(), errors.to_vec(), errors.to_vec());
         let (mut coefs, mut criterion, mut best) = (Vec::<f64>::new(), 0.0, (0.0, Vec::new()));
@@ -63,8 +63,8 @@ impl Autoregression {
         Design::new(filtered)
     }
 
-    /// Of the errors times these `factors`, if an innovation has the variance 1. Those before the first
-    /// row count too, for as long again.
+    /// The variance of the sum of the errors times these `factors`, if an innovation has the variance 1.
+    /// The innovations before the first row count too, for as long again.
     pub fn variance_of_sum(&self, factors: &[f64]) -> f64 {
         let mut loads = Vec::from_iter(factors.iter().rev().copied());
         loads.resize(2 * factors.len(), 0.0);

@@ -33,11 +33,11 @@ const ROUNDS: usize = 6;
 /// How many times as large the variance of an effect is as it would be on independent rows.
 #[derive(Default)]
 pub(crate) struct Inflation {
-    /// That of consecutive residuals.
+    /// The correlation of consecutive residuals.
     pub correlation: f64,
-    /// By chosen column of the working data.
+    /// The factor for each chosen column of the working data.
     pub of_lines: BTreeMap<usize, f64>,
-    /// The largest of any term.
+    /// The largest factor of any term.
     pub largest: f64,
 }
 
@@ -135,7 +135,8 @@ impl Series {
         })
     }
 
-    /// On the innovations. The first columns of the table are these `columns` of the working data.
+    /// The regression on the innovations. The first columns of the table are these `columns` of the
+    /// working data.
     pub fn retest(&self, columns: &[usize]) -> Retest {
         let all = Vec::from_iter(0..self.table.ncols());
         Retest::new(&Regression {
@@ -174,12 +175,12 @@ impl Series {
         analysis.inflation = Some(Inflation { correlation: self.correlation, of_lines, largest });
     }
 
-    /// That of an innovation.
+    /// The variance of an innovation.
     fn variance(&self) -> f64 {
         (dot(&self.innovations, &self.innovations) / self.freedom).max(f64::MIN_POSITIVE)
     }
 
-    /// Of the effect of one column of the table, and at least 1.
+    /// The factor on the variance of the effect of one column of the table, which is at least 1.
     fn inflation(&self, at: usize) -> f64 {
         let values = self.table.column(at);
         let of_sum = self.variance() * self.errors.variance_of_sum(values);
@@ -189,11 +190,11 @@ impl Series {
     }
 }
 
-/// Those of the chosen model, as places in a `table`.
+/// The terms of the chosen model, as places in a `table`.
 struct Terms<'a> {
     table: &'a Matrix,
     lines: Vec<usize>,
-    /// Each with its cost.
+    /// The place of each part, with its cost.
     parts: Vec<(usize, f64)>,
 }
 
@@ -203,12 +204,12 @@ struct SerialFit {
     innovations: Vec<f64>,
     /// The places of the parts that pay for themselves.
     kept: Vec<usize>,
-    /// The BIC, with the costs of those.
+    /// The BIC, with the costs of those parts.
     criterion: f64,
 }
 
 impl Terms<'_> {
-    /// To the `targets`, from some first `residuals`.
+    /// Fits them to the `targets`, from some first `residuals`.
     fn fit(&self, analysis: &Analysis, targets: &[f64], residuals: &[f64]) -> SerialFit {
         let all = Vec::from_iter(self.lines.iter().copied().chain(self.parts.iter().map(|b| b.0)));
         let (size, mut errors) = (targets.len() as f64, Autoregression::of(residuals));
@@ -245,8 +246,8 @@ impl Terms<'_> {
     }
 }
 
-/// By row. The weights of heavy tails jump with the residuals of a fit to the levels, and would bring those
-/// levels back into the innovations.
+/// The weight of each row. The weights of heavy tails jump with the residuals of a fit to the levels,
+/// and would bring those levels back into the innovations.
 fn steady_weights(Analysis { working, posterior, .. }: &Analysis) -> Vec<f64> {
     match posterior.average.response.has_scale() && working.sides.is_empty() {
         true => times(working.counts(), &working.observations.precisions),

@@ -54,7 +54,8 @@ fn changes(steps: &[f64]) -> (f64, f64) {
     (count(1.0).max(count(-1.0)), count(1.0).min(count(-1.0)))
 }
 
-/// Of a measurement with these `steps`. A column with few values may be the year of a series.
+/// Whether a column with these `steps` is a sorted measurement. A column with few values may be the
+/// year of a series.
 fn is_key(steps: &[f64]) -> bool {
     let ((along, against), total) = (changes(steps), steps.iter().sum::<f64>());
     let irregularity = (along * dot(steps, steps) / (total * total) - 1.0).sqrt();
