@@ -89,7 +89,7 @@ def least_squares(x: Floats, y: Floats) -> Any:
 
 
 def one(setting: Setting, cell: tuple[tuple[int, int], float, float], seed: int) -> list[float]:
-    """The false share; the effects found, and those by least squares; the sets, and the right ones."""
+    """The false share; the effects found here and by least squares; all sets and the right ones."""
     (n, p), share, size = cell
     rng, effects = np.random.default_rng([seed, n, round(100 * share)]), round(share * p)
     x = rng.standard_normal((n, p))
@@ -106,7 +106,7 @@ def one(setting: Setting, cell: tuple[tuple[int, int], float, float], seed: int)
 
 
 def figures(found: Floats) -> tuple[float, float, float, bool]:
-    """Of one cell: its false share, its coverage, its relative power, and whether both rates hold."""
+    """One cell's false share, coverage and relative power, and whether both rates hold."""
     runs, (_, hits, plain, sets, right) = len(found), found.sum(axis=0)
     false, coverage = found[:, 0].mean(), right / sets if sets else np.nan
     too_false = false > FDR + 2 * found[:, 0].std(ddof=1) / runs**0.5

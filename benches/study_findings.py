@@ -1,4 +1,4 @@
-"""Discoveries and credible sets: beside R's susieR, over a grid, and on rows that are not independent.
+"""Discoveries and credible sets: beside R's susieR, over a grid, and on dependent rows.
 
 Beside susieR, features come in blocks of ten with one correlation inside each, and eight of them
 have an effect.

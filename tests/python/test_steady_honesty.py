@@ -235,7 +235,8 @@ def test_the_posterior_is_kept():
     model = SteadyRegressor().fit(x, y)
     draws = model.posterior_
     shares = np.bincount(draws["features"], minlength=8) / len(draws["sizes"])
-    assert shares[0] == 1 and np.all(shares[2:] < 0.5)
+    assert shares[0] == 1
+    assert np.all(shares[2:] < 0.5)
     assert np.all(model.inclusion_probabilities_ <= shares + 0.12)
     assert draws["coefs"][draws["features"] == 0].mean() == pytest.approx(model.coef_[0], abs=0.06)
 
