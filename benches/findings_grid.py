@@ -1,5 +1,6 @@
 """The stated rate and coverage of the findings over a grid of designs, for study_findings.py."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,7 +51,7 @@ SETTINGS += [
 ]
 
 
-def responses(response: str, signal: Floats, rng: np.random.Generator) -> Floats:
+def responses(response: str, signal: Floats, rng: np.random.Generator) -> Any:
     """One unit of `signal` carries about the information of one normal error."""
     size = len(signal)
     if response in ("linear", "censored"):
@@ -61,16 +62,16 @@ def responses(response: str, signal: Floats, rng: np.random.Generator) -> Floats
         scores = np.outer(1.2 * signal, [-1, 0, 1]) + rng.gumbel(size=(size, 3))
         return 1.0 * np.argmax(scores, axis=1)
     mean = np.exp(signal / 3)
-    draws = {
+    draws: dict[str, Callable[[], Any]] = {
         "poisson": lambda: rng.poisson(9 * mean),
         "negative_binomial": lambda: rng.poisson(rng.gamma(18, mean)),
         "gamma": lambda: rng.gamma(9, mean),
         "tweedie": lambda: rng.gamma(20 * rng.poisson(9 * mean), 1),
     }
-    return np.asarray(draws[response](), float)
+    return 1.0 * draws[response]()
 
 
-def damaged(response: str, y: Floats, rng: np.random.Generator) -> Floats:
+def damaged(response: str, y: Floats, rng: np.random.Generator) -> Any:
     if "classes" in response:
         return (y + 1) % (y.max() + 1)
     if response in ("linear", "censored"):
@@ -88,7 +89,7 @@ def least_squares(x: Floats, y: Floats) -> Any:
     return np.flatnonzero(stats.false_discovery_control(p_values) <= FDR)
 
 
-def one(setting: Setting, cell: tuple[tuple[int, int], float, float], seed: int) -> list[float]:
+def one(setting: Setting, cell: tuple[tuple[int, int], float, float], seed: int) -> list[Any]:
     """The false share; the effects found here and by least squares; all sets and the right ones."""
     (n, p), share, size = cell
     rng, effects = np.random.default_rng([seed, n, round(100 * share)]), round(share * p)

@@ -107,5 +107,6 @@ pub(super) fn saturation(
     axpy(1.0, &change, &mut without);
     let likelihood =
         Likelihood { response: &*average.response, y: means, offsets, counts: &counts };
-    ((likelihood.loss(&without) - likelihood.loss(&average.fit)) / quadratic).max(1.0).min(1e6)
+    let ratio = (likelihood.loss(&without) - likelihood.loss(&average.fit)) / quadratic;
+    if ratio > 1.0 { ratio.min(1e6) } else { 1.0 }
 }
