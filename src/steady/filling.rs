@@ -46,7 +46,7 @@ pub(crate) fn filling_doubts(
     doubts
 }
 
-/// Scales the `doubts` down until they are not clearly larger than the `errors` of their rows. A feature may
+/// Scales the `doubts` down to the `errors` of their rows, if they are clearly larger. A feature may
 /// matter less in the rows that lack it, and doubts that explained more than all their noise would
 /// leave the noise itself a scale of 0.
 pub(crate) fn within_errors(mut doubts: Vec<f64>, errors: &[f64], counts: &[f64]) -> Vec<f64> {
@@ -57,8 +57,10 @@ pub(crate) fn within_errors(mut doubts: Vec<f64>, errors: &[f64], counts: &[f64]
         let shares = normalized(weights);
         // The MAD has a relative standard error of 1.2 over the root of the rows, and two are allowed.
         let by_chance = 1.0 + 2.4 * dot(&shares, &shares).sqrt();
-        let factor = (by_chance * mad(&ratios, &shares, 0.0)).min(1.0);
-        doubts.iter_mut().for_each(|doubt| *doubt *= factor);
+        let factor = mad(&ratios, &shares, 0.0);
+        if by_chance * factor < 1.0 {
+            doubts.iter_mut().for_each(|doubt| *doubt *= factor);
+        }
     }
     doubts
 }
