@@ -54,7 +54,7 @@ impl Training<'_, '_> {
         held_out
     }
 
-    /// With the class weights.
+    /// The probability of each class, with the class weights applied.
     fn chances(&self, log_odds: &[f64], offset: f64) -> Vec<f64> {
         let mut logs = match *log_odds {
             [second] => Array1::from(vec![0.0, second + offset]),

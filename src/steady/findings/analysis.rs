@@ -34,7 +34,8 @@ pub(crate) struct Analysis {
     pub projection: Projection,
     pub chosen_blocks: ChosenBlocks,
     pub segments: Vec<Segment>,
-    /// By segment. It has gained far more than chance could on independent rows, or it would not be there.
+    /// The probability of each segment. It is 1 unless serial rows lower it, since a segment is only
+    /// found if it gains far more than chance could on independent rows.
     pub segment_probabilities: Vec<f64>,
     /// A ridge that has taken the place of the chosen lines, blocks and segments.
     pub ridge: Option<Estimate>,

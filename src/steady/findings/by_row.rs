@@ -23,7 +23,7 @@ pub(crate) fn regular_rows(whole: &Sample, diagnostics: &Diagnostics) -> Sample 
     if regular.rows.is_empty() { whole.clone() } else { regular }
 }
 
-/// By row of the data, if it has weight.
+/// The trust in each row of the data, or `None` for a row without weight.
 pub(super) fn trust_by_row(
     source: &Source<'_, '_>,
     Analysis { working, posterior, .. }: &Analysis,
@@ -46,7 +46,7 @@ pub(super) fn trust_by_row(
     trust
 }
 
-/// By row of the data, the SD of its error over a typical row's.
+/// The SD of each row's error, over that of a typical row.
 pub(super) fn spreads_by_row(
     source: &Source<'_, '_>,
     analysis: &Analysis,
@@ -64,7 +64,7 @@ pub(super) fn spreads_by_row(
     spreads.iter().zip(doubts).map(|(spread, doubt)| spread.hypot(doubt / noise)).collect()
 }
 
-/// By row of the data, the SD that its filled values add to a model with these `lines`.
+/// The SD that the filled values of each row add to a model with these `lines`.
 fn imputation_sds(source: &Source<'_, '_>, analysis: &Analysis, lines: &Estimate) -> Vec<f64> {
     let Analysis { working, posterior, chosen_blocks: ChosenBlocks { shapes, .. }, .. } = analysis;
     let straight = without_curves(lines, shapes);

@@ -21,7 +21,7 @@ pub(super) struct Reader<'a, 'data> {
     pub lines: &'a Estimate,
     pub draws: &'a [Estimate],
     pub covariance: Option<&'a Covariance>,
-    /// By feature: the probability of its effect, and the clarity of its term.
+    /// The probability that each feature has an effect, and the most that its term's test allows.
     pub inclusion: &'a [f64],
     pub clarities: &'a [f64],
     pub regular: Sample,
