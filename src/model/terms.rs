@@ -35,6 +35,8 @@ pub enum ResponseScale {
     Sqrt,
     /// Its logarithm.
     Log,
+    /// The log odds of a share, which is within (0, 1) or (0, 100).
+    Logit,
 }
 
 impl Model {
@@ -57,6 +59,7 @@ impl Model {
             Scale::Plain => ResponseScale::Plain,
             Scale::Sqrt { .. } => ResponseScale::Sqrt,
             Scale::Log { .. } => ResponseScale::Log,
+            Scale::Logit { .. } => ResponseScale::Logit,
         }
     }
 

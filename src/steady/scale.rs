@@ -22,6 +22,9 @@ const MOST_NEGATIVE: f64 = 0.35;
 const BELOW_FLOOR: f64 = 0.005;
 /// Under a detection limit, the floor is this share of the least value.
 const UNDER_LIMIT: f64 = 1e-6;
+/// Shares may have this many rows outside their range, and a tenth of them are at least this large.
+const MOST_OUTSIDE: f64 = 0.15;
+const LARGE_SHARE: f64 = 0.4;
 /// The share of outliers that the comparison of scales allows for.
 const ARBITRARY: f64 = 0.05;
 
@@ -39,7 +42,9 @@ pub(super) fn choose(source: &Source<'_, '_>, weighting: Weighting) -> Result<Sc
     }
     let few = Observations::new(data, 0..data.y.len(), weighting).thinned(MOST_ROWS);
     let has_lower = few.rows.iter().any(|&row| data.side_of(row) < 0.0);
-    let scales = Scale::candidates(&few.sample().gather(data.y), &few.shares(), has_lower);
+    let (y, shares) = (few.sample().gather(data.y), few.shares());
+    let mut scales = Scale::candidates(&y, &shares, has_lower);
+    scales.extend([1.0, 100.0].into_iter().find_map(|whole| Scale::logit(&y, &shares, whole)));
     if let [only] = scales[..] {
         return Ok(only);
     }
@@ -82,6 +87,24 @@ impl Scale {
             true => vec![Self::Plain, Self::Sqrt { floor }, Self::Log { floor }],
             false => vec![Self::Plain],
         }
+    }
+
+    /// `None` unless `y` can be shares of a `whole`. For small shares the logarithm does as well.
+    fn logit(y: &[f64], weights: &[f64], whole: f64) -> Option<Self> {
+        let rows = || y.iter().map(|y| y / whole).zip(weights.iter().copied());
+        let outside: f64 =
+            rows().filter(|row| !(0.0..=1.0).contains(&row.0)).map(|row| row.1).sum();
+        let (inner, shares): (Vec<f64>, Vec<f64>) =
+            rows().filter(|row| row.0 > 0.0 && row.0 < 1.0).unzip();
+        let at_ends = 1.0 - outside - shares.iter().sum::<f64>();
+        if outside > MOST_OUTSIDE || at_ends > 0.5 {
+            return None;
+        }
+        let shares = normalized(shares);
+        let distances = inner.iter().map(|share| share.min(1.0 - share));
+        let floor = quantile(distances, &shares, at_ends.max(BELOW_FLOOR)).clamp(1e-9, 0.25);
+        (quantile(inner.into_iter(), &shares, 0.9) > LARGE_SHARE)
+            .then_some(Self::Logit { whole, floor })
     }
 }
 

@@ -124,7 +124,7 @@ def _rate(subject: Subject, term: Term, feature: int, spread: float) -> Content:
     """What a round step along a line does, where that is the same everywhere."""
     model = subject.model
     scale = getattr(model, "response_scale_", "log" if ratio_name(model) else "plain")
-    if term.kind != "line" or subject.classes or scale == "sqrt" or not spread:
+    if term.kind != "line" or subject.classes or scale in ("sqrt", "logit") or not spread:
         return None
     step = 10.0 ** np.floor(np.log10(spread / 2))
     change = step * model.coef_[feature]

@@ -20,7 +20,7 @@ _NORMAL_FREEDOM = 12
 _LEAST_FAR = 2
 _LEAST_MENTIONED = 0.2
 _MOST_MENTIONED = 5
-SCALES = {"plain": "plain", "sqrt": "square root", "log": "logarithm"}
+SCALES = {"plain": "plain", "sqrt": "square root", "log": "logarithm", "logit": "log odds"}
 _WEIGHTS = {
     "frequency": "each a number of identical rows, so the evidence is that of their sum",
     "sampling": "each the inverse chance of being sampled, so the evidence is that of the rows",

@@ -57,11 +57,15 @@ impl Additive {
         let (least, most) = range(&y);
         let is_amount = scale != Scale::Plain && least >= scale.apply(0.0);
         let lowest = bound(least).or(is_amount.then_some(0.0));
+        let highest = match scale {
+            Scale::Logit { whole, .. } if most <= scale.apply(whole) => bound(most).or(Some(whole)),
+            _ => bound(most),
+        };
         let errors = kept.rows.iter().map(|&row| rows.residuals[row] / fit.spreads[row]);
         let mut additive = Self {
             terms,
             scale,
-            bounds: (lowest.unwrap_or(f64::MIN), bound(most).unwrap_or(f64::MAX)),
+            bounds: (lowest.unwrap_or(f64::MIN), highest.unwrap_or(f64::MAX)),
             errors: range_means(errors.zip(weights.iter().copied()).collect()),
             is_censored_above: censoring.map(|bound| bound.side > 0.0),
         };
