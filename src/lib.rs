@@ -71,6 +71,7 @@ pub use control::{CancelToken, Progress};
 pub use data::columns::sparse::SparseColumns;
 pub use data::dataset::Dataset;
 pub use data::distribution::Distribution;
+pub use data::table::calendar::Cycle;
 pub use data::table::{Cell, Table};
 pub use error::{Error, Result};
 pub use fit::alphas::Alphas;

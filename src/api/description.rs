@@ -128,7 +128,7 @@ impl Training<'_, '_> {
         cells.sort_unstable_by_key(|cell| (cell.row, cell.column));
         SuspectCells {
             row: cells.iter().map(|cell| cell.row).collect(),
-            column: cells.iter().map(|cell| self.model.column_of(cell.column)).collect(),
+            column: cells.iter().map(|cell| self.model.table_column_of(cell.column)).collect(),
             value: cells.iter().map(|cell| cell.value).collect(),
             replacement: cells.iter().map(|cell| cell.replacement).collect(),
         }

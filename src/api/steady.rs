@@ -38,6 +38,7 @@ fn fit_table(
         counts,
         forced: &settings.forced_features,
         fit_intercept: settings.fit_intercept,
+        additive: settings.additive,
     };
     let Learnt { encodings, encoded, forced, dummies, notes } = learn(table, request, control)?;
     (settings.forced_features, settings.terms.dummies) = (forced, dummies);

@@ -48,6 +48,7 @@ pub(crate) fn fit(
         let texts = layout(columns).into_iter().zip(columns);
         let texts = texts.filter(|column| matches!(column.1, Encoding::Levels { .. }));
         settings.dummies = texts.map(|column| column.0).collect();
+        settings.terms.set_dates(columns);
     }
     let Outcome { findings: mut found, evidence, controls, cells } =
         steady::fit(settings, data, control, cluster)?;
@@ -90,7 +91,8 @@ pub(crate) fn fit(
         fit: Some(summary),
         estimator: None,
     });
-    let controls = Vec::from_iter(controls.into_iter().map(|feature| model.column_of(feature)));
+    let controls = controls.into_iter().map(|feature| model.table_column_of(feature));
+    let controls = Vec::from_iter(BTreeSet::from_iter(controls));
     let training = Training {
         model: &model,
         data,

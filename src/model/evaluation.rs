@@ -101,7 +101,7 @@ impl Block<'_> {
             let values = self.x.column_mut(feature);
             for (row, value) in values.iter_mut().enumerate().filter(|cell| !cell.1.is_finite()) {
                 if value.is_infinite() || cells.is_none() {
-                    let column = self.model.column_of(feature);
+                    let column = self.model.table_column_of(feature);
                     let name = self.model.feature_names().map(|names| quoted(&names[column]));
                     return Err(Error::Value {
                         input: format!("column {} of X", name.unwrap_or(column.to_string())),

@@ -50,23 +50,13 @@ impl Evidence {
         found
     }
 
-    /// No two overlap, and the smallest come first.
+    /// They may overlap.
     pub fn credible_sets(&self, level: f64) -> Vec<Vec<usize>> {
         let reaching = |set: &Vec<(usize, f64)>| {
             let last = set.iter().position(|member| member.1 >= level)?;
             Some(Vec::from_iter(set[..=last].iter().map(|member| member.0)))
         };
-        let (mut sets, mut taken) = (
-            Vec::from_iter(self.sets.iter().filter_map(reaching)),
-            std::collections::HashSet::new(),
-        );
-        sort_by_value(&mut sets, |set| set.len() as f64);
-        sets.retain(|set| {
-            let is_new = !set.iter().any(|column| taken.contains(column));
-            taken.extend(set.iter().copied().filter(|_| is_new));
-            is_new
-        });
-        sets
+        self.sets.iter().filter_map(reaching).collect()
     }
 
     /// Whether one that was read from a file suits this many coefficients.
@@ -75,6 +65,18 @@ impl Evidence {
         all.all(|(feature, probability)| *feature < total && (0.0..=1.0).contains(probability))
             && self.columns.is_sorted_by(|a, b| a.1 >= b.1)
     }
+}
+
+/// The smallest of some `sets` first, without those that overlap an earlier one.
+fn without_overlaps(mut sets: Vec<Vec<usize>>) -> Vec<Vec<usize>> {
+    let mut taken = BTreeSet::new();
+    sort_by_value(&mut sets, |set| set.len() as f64);
+    sets.retain(|set| {
+        let is_new = !set.iter().any(|column| taken.contains(column));
+        taken.extend(set.iter().copied().filter(|_| is_new));
+        is_new
+    });
+    sets
 }
 
 impl Model {
@@ -105,23 +107,17 @@ impl Model {
     /// at least `level`. No two overlap. The smallest come first, and in each the likeliest columns.
     pub fn credible_sets(&self, level: f64) -> Result<Vec<Vec<usize>>> {
         require((LIKELY..1.0).contains(&level), "level", "at least 0.5 and below 1", level)?;
-        Ok(self
-            .evidence()?
-            .credible_sets(level)
-            .into_iter()
-            .map(|set| self.columns_of(set))
-            .collect())
+        let sets = self.evidence()?.credible_sets(level).into_iter();
+        Ok(without_overlaps(sets.map(|set| self.columns_of(set)).collect()))
     }
 
     /// By column, the probability of any effect, on which those two rest. It is 0 for a forced one.
     pub fn column_probabilities(&self) -> Result<Array1<f64>> {
-        let (features, probabilities): (Vec<usize>, Vec<f64>) =
-            self.evidence()?.columns.iter().copied().unzip();
-        let mut all = Array1::zeros(self.contents.column_count());
-        self.columns_of(features)
-            .into_iter()
-            .zip(probabilities)
-            .for_each(|(column, probability)| all[column] = probability);
+        let mut all = Array1::<f64>::zeros(self.contents.column_count());
+        for &(feature, probability) in &self.evidence()?.columns {
+            let column = self.table_column_of(feature);
+            all[column] = all[column].max(probability);
+        }
         Ok(all)
     }
 
@@ -131,8 +127,11 @@ impl Model {
         self.contents.domain().evidence.as_ref().ok_or_else(|| Error::Degenerate(absent.into()))
     }
 
+    /// Each once, although a date has a feature for each of its cycles.
     fn columns_of(&self, features: Vec<usize>) -> Vec<usize> {
-        features.into_iter().map(|feature| self.column_of(feature)).collect()
+        let mut seen = BTreeSet::new();
+        let columns = features.into_iter().map(|feature| self.table_column_of(feature));
+        columns.filter(|&column| seen.insert(column)).collect()
     }
 }
 

@@ -125,6 +125,7 @@ impl<'a> Input<'a> {
         let features = Vec::from_iter(dense.flat_map(|column| model.features_of(column)));
         require_memory(table.height as f64 * features.len() as f64)?;
         self.encoded = Selected::zeros((table.height, model.contents.width()), features);
+        let encodings = model.contents.columns.as_deref().unwrap_or_default();
         for (column, given) in columns {
             let encoding = model.contents.encoding(column);
             let features = if is_dense(&column) { model.features_of(column) } else { 0..0 };
@@ -133,7 +134,8 @@ impl<'a> Input<'a> {
                 out.fill(f64::NAN);
                 continue;
             };
-            let (factor, unseen) = encode_column(encoding, (column, name), values, out)?;
+            let values = model.cycles().values(encodings, column, (name, values))?;
+            let (factor, unseen) = encode_column(encoding, (column, name), &values, out)?;
             self.codes.extend(factor.map(|factor| factor.codes));
             self.unseen.extend(unseen);
         }
@@ -141,22 +143,23 @@ impl<'a> Input<'a> {
     }
 }
 
-/// A column of the model, with its name and its values in a table that has it.
+/// A column of the model, with the name and the values of its source in a table that has it.
 type Matched<'t> = (usize, Option<(&'t str, &'t Values)>);
 
 /// The columns that the model reads, ascending. Only a helper may be absent.
 fn matched<'t>(model: &Model, table: &'t Table) -> Result<Vec<Matched<'t>>> {
-    let mut columns = [model.columns_in_use(), model.helper_columns()].concat();
+    let mut columns = [&model.usage.columns[..], &model.usage.helpers].concat();
     columns.sort_unstable();
+    let source = |column: usize| model.cycles().source(column).0;
     let at = |place: usize| (table.names[place].as_str(), &table.columns[place]);
     let Some(names) = model.feature_names().filter(|&names| names != table.names) else {
         require_length("each row of the table", model.contents.column_count(), table.names.len())?;
-        return Ok(columns.into_iter().map(|column| (column, Some(at(column)))).collect());
+        return Ok(columns.into_iter().map(|column| (column, Some(at(source(column))))).collect());
     };
     let places = HashMap::<&String, usize>::from_iter(table.names.iter().zip(0..));
-    let find = |column: usize| match places.get(&names[column]) {
-        None if model.columns_in_use().contains(&column) => {
-            let expected = format!("one with the column {}", quoted(&names[column]));
+    let find = |column: usize| match places.get(&names[source(column)]) {
+        None if model.usage.columns.contains(&column) => {
+            let expected = format!("one with the column {}", quoted(&names[source(column)]));
             Err(invalid("the table", expected, "none such"))
         }
         place => Ok((column, place.copied().map(at))),

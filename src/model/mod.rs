@@ -32,6 +32,7 @@ use ndarray::{Array1, Array2, ArrayView1};
 
 use crate::cells::CellRules;
 use crate::data::distribution::Distribution;
+use crate::data::table::calendar::Cycles;
 use crate::data::table::encoding::{Encoding, feature_names};
 use additive::Additive;
 use fit_summary::{Errors, FitSummary, Selection};
@@ -93,11 +94,13 @@ impl Contents {
         self.predictors[0].coef.len()
     }
 
+    /// The number of the table's columns.
     pub fn column_count(&self) -> usize {
-        self.columns.as_ref().map_or(self.width(), Vec::len)
+        let without_cycles = |columns: &Vec<Encoding>| columns.len() - Cycles::new(columns).len();
+        self.columns.as_ref().map_or(self.width(), without_cycles)
     }
 
-    /// One per column of the table.
+    /// One per column of the table, and then one per cycle of its dates.
     pub fn encodings(&self) -> Cow<'_, [Encoding]> {
         let numbers = || vec![Encoding::Number; self.width()].into();
         self.columns.as_deref().map_or_else(numbers, Cow::from)
@@ -226,7 +229,7 @@ impl Model {
     /// The numbers that a default estimator takes for a gap, such as -999, each after its column.
     pub fn gap_codes(&self) -> Vec<(usize, f64)> {
         let codes = self.contents.cells.iter().flat_map(|cells| &cells.codes);
-        codes.map(|code| (self.column_of(code.feature), code.value)).collect()
+        codes.map(|code| (self.table_column_of(code.feature), code.value)).collect()
     }
 
     /// The distribution of a generalized linear model, with any estimated shape; `None` for a linear one.
@@ -241,6 +244,9 @@ impl Model {
 
     /// The name of a column, or else its position as in `x3`.
     pub(crate) fn column_name(&self, column: usize) -> String {
-        self.feature_names().map_or_else(|| format!("x{column}"), |names| names[column].clone())
+        let name = |j: usize| {
+            self.feature_names().map_or_else(|| format!("x{j}"), |names| names[j].clone())
+        };
+        self.cycles().name(column, name)
     }
 }

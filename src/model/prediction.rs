@@ -9,7 +9,7 @@ use super::input::{Input, NewRows};
 use super::responses::{likeliest, log_softmax};
 use crate::data::distribution::Distribution;
 use crate::data::table::encoding::Unseen;
-use crate::data::table::quoted;
+use crate::data::table::{calendar, quoted};
 use crate::error::{Result, require};
 
 /// A mean of over this many times the greatest regular response is an extrapolation.
@@ -127,11 +127,14 @@ impl Model {
     fn far_values(&self, found: &[FarValues]) -> Vec<String> {
         let far = self.usage.watched.iter().zip(found).filter(|feature| feature.1.count > 0);
         far.map(|(limits, &FarValues { count, first: (row, value) })| {
+            let column = self.column_of(limits.feature);
+            let is_date = self.contents.encoding(column).is_date();
+            let value = if is_date { calendar::written(value) } else { value.to_string() };
             format!(
                 "column {} has {count} value(s) far outside the range of the regular training rows, such as \
                  {value} in row {row}, and their predictions are extrapolations; if that is a code for \
                  unknown, make it a gap (NaN), and otherwise check its unit",
-                quoted(&self.column_name(self.column_of(limits.feature)))
+                quoted(&self.column_name(column))
             )
         })
         .collect()
@@ -273,7 +276,7 @@ impl Prediction<'_> {
             for limits in &self.model.contents.domain().limits {
                 let cells = block.rows.clone().zip(block.x.column(limits.feature));
                 for (row, _) in cells.filter(|cell| limits.is_far(*cell.1)) {
-                    columns[row].push(self.model.column_of(limits.feature));
+                    columns[row].push(self.model.table_column_of(limits.feature));
                 }
             }
         })?;

@@ -31,12 +31,12 @@ impl Model {
         let read = BTreeSet::from_iter(read.into_iter().map(|j| self.column_of(j)));
         let pruned = |(column, encoding): (usize, &Encoding)| match encoding {
             // A column that only helps to fill gaps reads a rare level as it does an unseen one.
-            Encoding::Levels { levels, pooled, .. } if self.helper_columns().contains(&column) => {
+            Encoding::Levels { levels, pooled, .. } if self.usage.helpers.contains(&column) => {
                 Encoding::Levels { levels: levels.clone(), pooled: *pooled, rare: Vec::new() }
             }
             _ if read.contains(&column) => encoding.clone(),
             Encoding::Levels { .. } | Encoding::ManyLevels { .. }
-                if !self.columns_in_use().contains(&column) =>
+                if !self.usage.columns.contains(&column) =>
             {
                 Encoding::Ignored
             }

@@ -4,6 +4,7 @@ use ndarray::{Array2, ArrayView1, ArrayView2};
 
 use super::Model;
 use super::additive::{Effect, TermKind};
+use crate::data::table::calendar::Cycle;
 use crate::data::table::encoding::Encoding;
 use crate::error::{Result, require, require_length, require_values};
 
@@ -32,6 +33,12 @@ impl Model {
         }
     }
 
+    /// The levels of one `cycle` of the dates in a column: weekdays, or in a linear model also months and hours.
+    pub fn cycle_levels(&self, column: usize, cycle: Cycle) -> Vec<String> {
+        let found = self.cycles().iter().find(|found| (found.1, found.2) == (column, cycle));
+        found.map_or(Vec::new(), |found| self.levels(found.0))
+    }
+
     /// For each column of the curve or the pair at this position among the [`terms`](Self::terms), the
     /// values between which it is linear. Any other term has none.
     pub fn knots(&self, term: usize) -> Vec<Vec<f64>> {
@@ -56,8 +63,8 @@ impl Model {
     }
 
     /// The term at this position among the [`terms`](Self::terms). Each row of `points` has a value for
-    /// each of its columns: a number, the position of a [level](Self::levels), or 1 for a gap. A
-    /// segment takes one value, which is 1 inside its box and 0 outside.
+    /// each of its columns: a number, the position of a [level](Self::levels), or 1 for a gap. A date is
+    /// its days since 1970-01-01, and a [`Cycle`] has a unit of its own. A segment takes one value, which is 1 inside its box and 0 outside.
     pub fn shape(&self, term: usize, points: ArrayView2<'_, f64>) -> Result<Shape> {
         self.shape_about(term, points, None)
     }

@@ -7,6 +7,7 @@ use super::Model;
 use super::additive::{Effect, TermKind};
 use super::predictor::Predictor;
 use super::scale::Scale;
+use crate::data::table::calendar::Cycle;
 use crate::data::table::encoding::Encoding;
 use crate::order::sort_by_value;
 
@@ -14,9 +15,11 @@ use crate::order::sort_by_value;
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Term {
-    /// Their positions in the table, ascending.
+    /// Their positions in the table, ascending, except that the cycles of dates come last.
     pub columns: Vec<usize>,
-    /// A column has at most one line, curve or factor.
+    /// For each of those columns, the cycle of its dates that the term is in, if it is in one.
+    pub cycles: Vec<Option<Cycle>>,
+    /// A column has at most one line, curve or factor, and a date one more for each of its cycles.
     pub kind: TermKind,
     /// The SD of what it adds to the regular training rows, on the model's scale. With more than two
     /// classes it is the root mean square over those.
@@ -48,7 +51,8 @@ impl Model {
             // Two levels are fitted as a line in one dummy.
             let is_text = matches!(self.contents.encoding(columns[0]), Encoding::Levels { .. });
             let kind = if kind == TermKind::Line && is_text { TermKind::Factor } else { kind };
-            Term { columns, kind, importance, probability }
+            let (columns, cycles) = columns.iter().map(|&j| self.cycles().source(j)).unzip();
+            Term { columns, cycles, kind, importance, probability }
         };
         self.effects()[0].iter().map(term).collect()
     }
@@ -64,7 +68,7 @@ impl Model {
     }
 
     /// By linear predictor, its terms in the order of [`terms`](Self::terms).
-    pub(super) fn effects(&self) -> Vec<Cow<'_, [Effect]>> {
+    pub(crate) fn effects(&self) -> Vec<Cow<'_, [Effect]>> {
         let stored = self.contents.predictors.iter().map(|predictor| {
             predictor.domain.additive.as_ref().map(|additive| Cow::from(&additive.terms))
         });
@@ -107,7 +111,7 @@ impl Model {
         let mut sds = BTreeMap::<_, f64>::new();
         for (j, &coef) in predictor.coef.iter().enumerate().filter(|line| *line.1 != 0.0) {
             let column = self.column_of(j);
-            let is_number = *self.contents.encoding(column) == Encoding::Number;
+            let is_number = self.contents.encoding(column).is_number();
             let kind = if is_number { TermKind::Line } else { TermKind::Factor };
             let sd = sds.entry((column, kind)).or_default();
             *sd = sd.hypot(coef * spreads[j]);

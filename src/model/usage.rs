@@ -15,14 +15,18 @@ pub(super) struct Usage {
     /// columns are numbers.
     layout: Vec<Range<usize>>,
     sources: Vec<usize>,
+    pub cycles: Cycles,
     /// The features whose values or gaps predictions or intervals depend on, apart from `factors`.
     pub features: Vec<usize>,
     /// The columns with many levels that have an effect.
     pub factors: Vec<usize>,
-    /// The columns of both, which new rows must have.
+    /// The columns of both.
     pub columns: Vec<usize>,
     /// Further columns, from which gaps and bad cells in those are predicted, or which are warned of.
     pub helpers: Vec<usize>,
+    /// The same two lists as columns of the table, where a cycle counts as its dates.
+    table_columns: Vec<usize>,
+    table_helpers: Vec<usize>,
     /// By linear predictor: each nonzero coefficient, with its feature's position among `features`.
     pub lines: Vec<Vec<(usize, f64)>>,
     /// The limits of the features that have an effect, which far values are warned of.
@@ -41,6 +45,7 @@ impl Usage {
                 usage.sources[features.clone()].fill(column);
             }
             dense = dense_width(columns);
+            usage.cycles = Cycles::new(columns);
         }
         let with_effect = features_with_effect(contents);
         let mut read = with_effect.clone();
@@ -58,6 +63,11 @@ impl Usage {
         let of_cells = contents.cells.iter().flat_map(|cells| cells.features());
         usage.helpers = usage.columns_of(of_cells.chain(of_boxes));
         usage.helpers.retain(|column| usage.columns.binary_search(column).is_err());
+        let [needed, helping] = [&usage.columns, &usage.helpers].map(|columns| {
+            BTreeSet::from_iter(columns.iter().map(|&column| usage.cycles.source(column).0))
+        });
+        usage.table_helpers = helping.difference(&needed).copied().collect();
+        usage.table_columns = needed.into_iter().collect();
         for predictor in &contents.predictors {
             let coefs = usage.features.iter().map(|&j| predictor.coef[j]).enumerate();
             usage.lines.push(coefs.filter(|line| line.1 != 0.0).collect());
@@ -100,17 +110,26 @@ pub(super) fn features_with_effect(contents: &Contents) -> BTreeSet<usize> {
 impl Model {
     /// The positions of the columns that a table of new rows must have, ascending.
     pub fn columns_in_use(&self) -> &[usize] {
-        &self.usage.columns
+        &self.usage.table_columns
     }
 
     /// The further columns that help to fill gaps in those, and to judge their cells. One that a table
     /// lacks counts as a column of gaps.
     pub fn helper_columns(&self) -> &[usize] {
-        &self.usage.helpers
+        &self.usage.table_helpers
     }
 
     pub(crate) fn column_of(&self, feature: usize) -> usize {
         self.usage.column_of(feature)
+    }
+
+    /// The column of the table that a feature comes from. That of a cycle is the column of its dates.
+    pub(crate) fn table_column_of(&self, feature: usize) -> usize {
+        self.cycles().source(self.column_of(feature)).0
+    }
+
+    pub(crate) fn cycles(&self) -> &Cycles {
+        &self.usage.cycles
     }
 
     pub(crate) fn features_of(&self, column: usize) -> Range<usize> {

@@ -193,7 +193,7 @@ fn gap_effects<'py>(py: Python<'py>, model: &Model) -> Dict<'py> {
     let (classes, gaps): (Vec<usize>, Vec<&GapEffect>) = gaps.unzip();
     without_none(dict! {
         py,
-        "column": integers(py, gaps.iter().map(|gap| model.column_of(gap.feature))),
+        "column": integers(py, gaps.iter().map(|gap| model.table_column_of(gap.feature))),
         "effect": array(py, gaps.iter().map(|gap| gap.effect)),
         "standard_error": array(py, gaps.iter().map(|gap| gap.standard_error)),
         "probability": array(py, gaps.iter().map(|gap| gap.probability)),

@@ -109,7 +109,9 @@ impl About {
             (fit.model.pruning(), &mut names, &self.labels)
         {
             for (j, name) in names.iter_mut().enumerate().filter(|name| pruning.is_pruned(name.0)) {
-                *name = format!("{} = (one of its levels)", labels[fit.model.column_of(j)]);
+                let column =
+                    fit.model.cycles().name(fit.model.column_of(j), |at| labels[at].clone());
+                *name = format!("{column} = (one of its levels)");
             }
         }
         let stored = self.texts(&fit.warnings, names.as_deref());

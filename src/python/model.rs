@@ -10,9 +10,10 @@ use super::attributes::{model_attributes, row_attributes};
 use super::convert::{parse, view};
 use super::new_rows::Rows;
 use crate::error::{Error, require};
+use crate::model::additive::Effect;
 use crate::model::held_out::HeldOut;
 use crate::model::responses::log_softmax;
-use crate::{Distribution, Prediction, Shape, Term};
+use crate::{Cycle, Distribution, Prediction, Shape, Term};
 
 type Vector<'py> = Bound<'py, PyArray1<f64>>;
 type Matrix<'py> = Bound<'py, PyArray2<f64>>;
@@ -104,7 +105,20 @@ impl Model {
         self.0.helper_columns().to_vec()
     }
 
-    /// The column of each coefficient.
+    /// The columns that the model has after those of the table: each with its cycle and its name.
+    fn cycles(&self) -> Vec<(usize, String, String)> {
+        let listed = |(column, _, cycle): (usize, usize, Cycle)| {
+            (column, format!("{cycle:?}").to_lowercase(), self.0.column_name(column))
+        };
+        self.0.cycles().iter().map(listed).collect()
+    }
+
+    /// The column of the table that each of some `columns` of the model comes from.
+    fn in_table(&self, columns: Vec<usize>) -> Vec<usize> {
+        columns.into_iter().map(|column| self.0.cycles().source(column).0).collect()
+    }
+
+    /// The column of each coefficient, which may be a cycle.
     fn sources<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<isize>> {
         PyArray1::from_iter(
             py,
@@ -112,12 +126,13 @@ impl Model {
         )
     }
 
-    /// By term: its columns, kind, importance and probability.
+    /// By term: its columns among those of the model, and its kind, importance and probability.
     fn terms(&self) -> Vec<(Vec<usize>, String, f64, f64)> {
-        let listed = |Term { columns, kind, importance, probability }: Term| {
+        let listed = |(Term { kind, importance, probability, .. }, effect): (Term, &Effect)| {
+            let columns = effect.features.iter().map(|&j| self.0.column_of(j)).collect();
             (columns, format!("{kind:?}").to_lowercase(), importance, probability)
         };
-        self.0.terms().into_iter().map(listed).collect()
+        self.0.terms().into_iter().zip(self.0.effects()[0].iter()).map(listed).collect()
     }
 
     fn gap_codes(&self) -> Vec<(usize, f64)> {

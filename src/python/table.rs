@@ -10,6 +10,7 @@ use super::fitted::About;
 use super::runtime::Runtime;
 use crate::WeightType;
 use crate::api::steady::counts_of;
+use crate::data::table::calendar::Times;
 use crate::data::table::diagnosis::{Content, Diagnosis};
 use crate::data::table::encoding::feature_names;
 use crate::data::table::learning::{Learnt, Request, learn};
@@ -30,19 +31,27 @@ pub(super) fn plain_entry(value: &Bound<'_, PyAny>) -> Option<Entry> {
     }
 }
 
-/// A plain entry, or a time as its text in a tuple.
+/// A plain entry, or a duration as its text, its number and the unit of that.
 pub(super) fn entry(value: &Bound<'_, PyAny>) -> PyResult<Entry> {
-    plain_entry(value).map_or_else(|| Ok(Entry::Time(value.extract::<(String,)>()?.0)), Ok)
+    let duration = || {
+        let (text, value, unit) = value.extract()?;
+        Ok(Entry::Duration { text, value, unit })
+    };
+    plain_entry(value).map_or_else(duration, Ok)
 }
 
-/// An array of numbers; or distinct entries, the position of each row among them, and whether the
-/// column is categorical.
+/// An array of numbers; or the two fields of [`Times`]; or distinct entries, the position of each row
+/// among them, and whether the column is categorical.
 fn values(column: &Bound<'_, PyAny>) -> PyResult<Values> {
     if let Ok(numbers) = column.extract::<Aligned1<'_>>() {
         return Ok(Values::Numbers(numbers.as_array().to_vec()));
     }
     if let Ok(numbers) = column.extract::<Aligned<'_, ndarray::Ix1, f32>>() {
         return Ok(Values::Numbers(numbers.as_array().iter().map(|&x| x.into()).collect()));
+    }
+    if let Ok((clock, zoned)) = column.extract::<(Aligned1<'_>, Option<(String, Aligned1<'_>)>)>() {
+        let zoned = zoned.map(|(zone, instants)| (zone, instants.as_array().to_vec()));
+        return Ok(Values::Times(Times { clock: clock.as_array().to_vec(), zoned }));
     }
     let (entries, codes, categorical): (Vec<Bound<'_, PyAny>>, Bound<'_, PyAny>, bool) =
         column.extract()?;
@@ -67,6 +76,9 @@ pub(super) fn table(given: &Bound<'_, PyAny>) -> PyResult<Table> {
     let is_whole = |column: &Values| match column {
         Values::Numbers(numbers) => numbers.len() == height,
         Values::Coded { codes, .. } => codes.len() == height,
+        Values::Times(Times { clock, zoned }) => {
+            clock.len() == height && zoned.iter().all(|zoned| zoned.1.len() == height)
+        }
     };
     require(
         names.len() == columns.len() && columns.iter().all(is_whole),
@@ -97,15 +109,21 @@ pub(super) fn encode_table<'py>(
     weights: Option<Aligned1<'py>>,
     weight_type: &Bound<'py, PyAny>,
     forced: Vec<usize>,
-    fit_intercept: bool,
+    intercept_and_curves: (bool, bool),
     runtime: Runtime<'py>,
 ) -> PyResult<EncodedTable> {
     let (py, table) = (given.py(), table(given)?);
+    let (fit_intercept, additive) = intercept_and_curves;
     let counts = counts_of(view(&weights), parse::<WeightType>(weight_type)?);
     let Learnt { encodings, encoded, forced, dummies, notes } = runtime.run(|control, _| {
         learn(
             &table,
-            Request { counts: counts.map(|own| own.reborrow()), forced: &forced, fit_intercept },
+            Request {
+                counts: counts.map(|own| own.reborrow()),
+                forced: &forced,
+                fit_intercept,
+                additive,
+            },
             control,
         )
         .map_err(|error| about.renumbered(error))

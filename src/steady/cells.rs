@@ -82,7 +82,10 @@ impl Imputation {
         let in_doubt = evidence.as_ref().is_some_and(|found| found.1 <= LEAST_GAIN);
         let cleaning = evidence.filter(|_| !in_doubt).map(|found| found.0);
         let has_flag = |&j: &usize| {
-            source.settings.terms.of(j).1.start == j
+            let terms = &source.settings.terms;
+            // A cycle has the gaps of its date.
+            terms.of(j).1.start == j
+                && terms.cycles.iter().all(|cycle| cycle.feature != j)
                 && source.data.features().feature(j).gaps().len() >= LEAST_GAPS
         };
         let flagged = with_gaps.iter().copied().filter(has_flag).collect();

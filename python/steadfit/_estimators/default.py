@@ -19,7 +19,7 @@ from .._parallel.cluster import active_cluster
 from .._parallel.runtime import running
 from .._report.page import render
 from .._results import decisions
-from .._results.terms import labelled, terms_of
+from .._results.terms import labelled, public_term, terms_of
 from .._types import Column, Floats, Seed, Table
 from .attributes import ByRow, Fitted, parameters
 from .base import Estimator, warned
@@ -133,10 +133,7 @@ class DefaultEstimator(Estimator):
         if "controls_" in found:
             forms["controls_"] = labelled(self, found["controls_"])
         if "response_scale_" in found:
-            forms["terms_"] = [
-                term.as_dict() | {"columns": labelled(self, term.columns)}
-                for term in terms_of(self)
-            ]
+            forms["terms_"] = [public_term(self, term) for term in terms_of(self)]
         return forms
 
     def _rows(self, X: Table, offset: Column = None, trials: Column = None) -> new_rows.Rows:
@@ -147,13 +144,15 @@ class DefaultEstimator(Estimator):
         importances = np.zeros(self.n_features_in_)
         if self._is_additive:
             for term in terms_of(self):
-                importances[term.columns] = np.hypot(importances[term.columns], term.importance)
+                columns = self._model.in_table(term.columns)
+                importances[columns] = np.hypot(importances[columns], term.importance)
             return importances
         if not self.encoding_:
             return super()._column_importances()
         coef, lowest = np.atleast_2d(vars(self)["coef_"]), importances.copy()
-        np.maximum.at(importances, self._model.sources(), coef.max(axis=0))
-        np.minimum.at(lowest, self._model.sources(), coef.min(axis=0))
+        sources = self._model.in_table(self._model.sources().tolist())
+        np.maximum.at(importances, sources, coef.max(axis=0))
+        np.minimum.at(lowest, sources, coef.min(axis=0))
         return importances - lowest
 
 

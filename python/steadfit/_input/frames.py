@@ -10,7 +10,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from .._types import Column, Ints, StoredFloats, Table
+from .._types import Column, Floats, Ints, StoredFloats, Table
 
 # NumPy has no such numbers.
 _WIDE_INTEGERS = (nw.Int128, nw.UInt128)
@@ -20,10 +20,12 @@ _BLOCK = 2**16
 # Numbers are read this many cells at a time. A longer column is read alone, and in place.
 _BATCH_CELLS = 2**17
 
-# A text in a tuple is a time, and None a gap.
-Entry = str | float | tuple[str] | None
-# Numbers; or distinct entries, each row's position among them, and whether they are categorical.
-Values = StoredFloats | tuple[list[Entry], Ints, bool]
+# A tuple is a duration as it is printed, as a number, and the unit of that. None is a gap.
+Entry = str | float | tuple[str, float, str] | None
+# In microseconds: the times on the clock, and with a time zone its name and the times in UTC.
+Times = tuple[Floats, tuple[str, Floats] | None]
+# Numbers; times; or distinct entries, each row's position among them, and if they are categorical.
+Values = StoredFloats | Times | tuple[list[Entry], Ints, bool]
 # The number of rows, the names, and the columns.
 RawTable = tuple[int, list[str], list[Values]]
 
@@ -108,8 +110,8 @@ def take(X: Table, rows: Ints) -> Table:
     return frame.with_columns(nw.col(*texts).cast(nw.String))[rows, :].to_native()
 
 
-def columns(X: Table) -> Iterator[Any]:
-    """Each as an array of floats, or of objects if it is not all numbers and flags."""
+def columns(X: Table, read: Callable[[Any], Any] | None = None) -> Iterator[Any]:
+    """Each as an array of floats. Any other is as `read` makes its series, by default objects."""
     frame = _wrapped(X)
     kinds, step = list(frame.schema.values()), 1 + _BATCH_CELLS // max(len(frame), 1)
     for batch in (range(len(kinds))[first : first + step] for first in range(0, len(kinds), step)):
@@ -117,7 +119,7 @@ def columns(X: Table) -> Iterator[Any]:
         block: Any = _floats(_as_array(frame[:, plain])).T if plain else []
         found: dict[int, Any] = dict(zip(plain, block, strict=True))
         for j in batch:
-            yield found[j] if j in found else _objects(frame[:, j])
+            yield found[j] if j in found else (read or _objects)(frame[:, j])
 
 
 def _floats(numbers: Any) -> StoredFloats:
@@ -150,8 +152,22 @@ def raw_table(X: Table, names: list[str], poll: Callable[[], None] = lambda: Non
     """Of a frame, or of an array of objects. `poll` may raise to stop the reading."""
     if not is_frame(X):
         return len(X), names, [values(column) for column in X.T]
-    declared = [kind in (nw.Categorical, nw.Enum) for kind in _wrapped(X).schema.values()]
-    return len(X), names, [values(*given, poll) for given in zip(columns(X), declared, strict=True)]
+
+    def read(series: "nw.Series[Any]") -> Values:
+        if series.dtype == nw.Datetime:
+            return _times(series)
+        return values(_objects(series), series.dtype in (nw.Categorical, nw.Enum), poll)
+
+    return len(X), names, list(columns(X, read))
+
+
+def _times(series: "nw.Series[Any]") -> Times:
+    def microseconds(times: "nw.Series[Any]") -> Floats:
+        return np.asarray(times.dt.timestamp("us").cast(nw.Float64).to_numpy(), np.float64)
+
+    if (zone := getattr(series.dtype, "time_zone", None)) is None:
+        return microseconds(series), None
+    return microseconds(series.dt.replace_time_zone(None)), (zone, microseconds(series))
 
 
 def values(
@@ -179,8 +195,10 @@ def entry(value: Any) -> Entry:
         return printable(value)
     if is_gap(value):
         return None
-    if is_time(value):
-        return (str(value),)
+    if isinstance(value, timedelta | np.timedelta64):
+        return str(value), float(np.timedelta64(value, "us") / np.timedelta64(1, "D")), "days"
+    if isinstance(value, time):
+        return str(value), value.hour + value.minute / 60 + value.second / 3600, "hours"
     if isinstance(value, Complex) and not isinstance(value, Real):
         raise ValueError("Complex data not supported, in X")
     # A float would round a long code.

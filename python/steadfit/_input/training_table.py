@@ -111,6 +111,6 @@ def _encoded(
         None if weights is None else as_column(weights, "sample_weight", len(X)),
         draft.weight_type,
         forced_columns(draft.forced_features, names, len(names)),
-        bool(draft.fit_intercept),
+        (bool(draft.fit_intercept), draft._is_additive),
         runtime,
     )

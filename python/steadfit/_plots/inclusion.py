@@ -36,7 +36,7 @@ def inclusion(
 
     subject, max_labels = Subject.of(model), checks.count("max_labels", max_labels, least=0)
     subject.require("inclusion_probabilities_", "a default estimator")
-    table, names = subject.model._model, subject.column_names()
+    table, names = subject.model._model, subject.column_names()[: subject.model.n_features_in_]
     found = table.discoveries(checks.share("fdr", fdr))
     sets, chances = table.credible_sets(checks.share("level", level)), table.column_probabilities()
     tested = np.delete(np.arange(len(names)), forced(subject.model))

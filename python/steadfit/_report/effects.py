@@ -57,7 +57,7 @@ def _findings(subject: Subject) -> list[Content]:
     # A column whose gaps alone have an effect is named as its panel is.
     discoveries: dict[int, str] = {}
     for term in subject.terms:
-        for j in (j for j in term.columns if j in sure):
+        for j in (j for j in model.in_table(term.columns) if j in sure):
             if term.kind != "gap" or j not in discoveries:
                 discoveries[j] = subject.names[j] + " is missing" * (term.kind == "gap")
     if discoveries:

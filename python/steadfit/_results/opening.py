@@ -40,7 +40,8 @@ def joined(parts: Sequence[str]) -> str:
 
 def opening(fitted: "Estimator") -> str:
     names, totals = column_names(fitted), fitted._model.totals()
-    largest = list(dict.fromkeys(j for term in terms_of(fitted) for j in term.columns))
+    columns = fitted._model.in_table([j for term in terms_of(fitted) for j in term.columns])
+    largest = list(dict.fromkeys(columns))
     used = int(used_columns(fitted).sum())
     text = f"The model uses {used:,} of {counted(fitted.n_features_in_, 'column')}"
     if not used:

@@ -14,6 +14,7 @@ _MOST_LISTED = 100
 
 
 class Term(NamedTuple):
+    # Among the columns of X and then the cycles.
     columns: list[int]
     kind: str
     # The SD of what it adds to the rows.
@@ -38,7 +39,23 @@ def term_name(names: list[str], term: Term) -> str:
 
 
 def column_names(fitted: "Estimator") -> list[str]:
-    """One for each column of X."""
+    """One for each column of X, and then one for each cycle of its dates."""
+    return _table_names(fitted) + [name for _, _, name in fitted._model.cycles()]
+
+
+def cycles_of(fitted: "Estimator") -> dict[int, str]:
+    """By their column in the model: "year", "week" or "day"."""
+    return {column: cycle for column, cycle, _ in fitted._model.cycles()}
+
+
+def public_term(fitted: "Estimator", term: Term) -> dict[str, Any]:
+    """An entry of `terms_`."""
+    found = term.as_dict() | {"columns": labelled(fitted, fitted._model.in_table(term.columns))}
+    cycles = [cycles_of(fitted).get(j) for j in term.columns]
+    return found | {"cycles": cycles} if any(cycles) else found
+
+
+def _table_names(fitted: "Estimator") -> list[str]:
     names = getattr(fitted, "feature_names_in_", None)
     return [f"x{j}" for j in range(fitted.n_features_in_)] if names is None else list(names)
 
@@ -72,22 +89,25 @@ def largest_coefs(fitted: "Estimator") -> Floats:
 
 def used_columns(fitted: "Estimator") -> Bools:
     """By column of X, whether it or a gap in it has an effect."""
-    used = fitted._model.sources()[largest_coefs(fitted) != 0].tolist()
-    used += [column for term in terms_of(fitted) for column in term.columns]
-    return np.isin(np.arange(fitted.n_features_in_), used)
+    return np.isin(np.arange(fitted.n_features_in_), fitted._model.in_table(_used(fitted)))
+
+
+def _used(fitted: "Estimator") -> list[int]:
+    used: list[int] = fitted._model.sources()[largest_coefs(fitted) != 0].tolist()
+    return used + [column for term in terms_of(fitted) for column in term.columns]
 
 
 def used_features(fitted: "Estimator") -> Bools:
     """By coefficient, whether predictions depend on its feature."""
     if hasattr(fitted, "terms_"):
-        return used_columns(fitted)[fitted._model.sources()]
+        return np.isin(fitted._model.sources(), _used(fitted))
     return np.not_equal(largest_coefs(fitted), 0)
 
 
 def forced(fitted: "Estimator") -> list[int]:
     """The positions of the forced columns."""
     given = getattr(fitted, "forced_features", None)
-    return forced_columns(given, column_names(fitted), fitted.n_features_in_)
+    return forced_columns(given, _table_names(fitted), fitted.n_features_in_)
 
 
 def is_listed(fitted: "Estimator") -> Bools:

@@ -8,8 +8,10 @@ use regex_lite::Regex;
 use super::{Entry, quoted};
 use crate::error::Error;
 
-/// With more different values than this, and than half its rows, a column names the rows.
+/// With more different values than this, and than half its rows, a column is *varied*.
 pub(super) const FEW_LEVELS: usize = 10;
+/// A varied column names its rows, unless this share of them repeats an earlier value.
+const LEAST_REPEATS: f64 = 0.05;
 /// The notation of a column is judged by this many rows.
 const INSPECTED: usize = 2000;
 
@@ -74,7 +76,7 @@ pub(crate) struct Diagnosis {
     /// Completes "it ...".
     pub finding: String,
     pub remedy: &'static str,
-    /// Whether its different values are too many to be levels.
+    /// Whether most of its values are different.
     pub varied: bool,
 }
 
@@ -92,13 +94,15 @@ impl Diagnosis {
         );
         let size: f64 = rows.clone().map(|row| counts(row.0)).sum();
         let varied = texts.len() > FEW_LEVELS && texts.len() as f64 > size / 2.0;
+        let repeats = size - texts.len() as f64;
+        let names_rows = varied && repeats < (LEAST_REPEATS * size).max(FEW_LEVELS as f64);
         let inspected = Vec::from_iter(rows.take(INSPECTED));
         let share = |holds: &dyn Fn(usize, &str) -> bool| {
             inspected.iter().filter(|row| holds(row.0, row.1)).count() as f64
                 / inspected.len() as f64
         };
         let is_date = |row: usize, text: &str| {
-            matches!(entries[codes[row]], Entry::Time(_)) || Notation::Date.fits(text)
+            matches!(entries[codes[row]], Entry::Duration { .. }) || Notation::Date.fits(text)
         };
         let has_addresses = share(&|_, text| is_address(text)) > 0.1;
 
@@ -116,7 +120,7 @@ impl Diagnosis {
         } else if texts.len() > FEW_LEVELS && !has_addresses && are_quantities(&texts) {
             let finding = "holds numbers with units or limits".into();
             (Content::Quantities, 0, finding, "strip those, and convert it to plain numbers")
-        } else if varied {
+        } else if names_rows {
             let finding = format!(
                 "looks like an identifier, with {} different values in {size:.0} rows",
                 texts.len()

@@ -8,8 +8,9 @@ use std::ops::Range;
 use ndarray::{Array2, ArrayViewMut2, Axis, ShapeBuilder};
 use serde::{Deserialize, Serialize};
 
+use super::calendar::{self, Cycle, Cycles};
 use super::diagnosis::{Content, Diagnosis};
-use super::{Entry, Table, Values, composed, quoted};
+use super::{Entry, Table, Values, composed, quantity, quoted};
 use crate::control::Control;
 use crate::data::dataset::ManyLevels;
 use crate::data::memory::require_memory;
@@ -22,6 +23,16 @@ const FEW_ENTRIES: usize = 8;
 #[serde(tag = "kind", rename_all = "snake_case", deny_unknown_fields)]
 pub(crate) enum Encoding {
     Number,
+    /// Numbers that are written with this unit.
+    Quantity {
+        unit: String,
+    },
+    /// The days since 1970-01-01, on the clock of any time zone. Its cycles are [columns](Cycles) too.
+    Date {
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        zone: Option<String>,
+        cycles: Vec<Cycle>,
+    },
     /// No feature.
     Unused,
     /// A feature that is always 0, so that a table of numbers has one coefficient per column.
@@ -61,7 +72,8 @@ impl Encoding {
     /// The number of its coefficients.
     pub fn width(&self) -> usize {
         match self {
-            Self::Number | Self::Ignored | Self::Presence => 1,
+            Self::Number | Self::Quantity { .. } | Self::Date { .. } => 1,
+            Self::Ignored | Self::Presence => 1,
             Self::Unused => 0,
             Self::Levels { levels, pooled, .. } => match levels.len() + usize::from(*pooled) {
                 2 => 1,
@@ -71,13 +83,27 @@ impl Encoding {
         }
     }
 
+    pub fn is_number(&self) -> bool {
+        matches!(self, Self::Number | Self::Quantity { .. } | Self::Date { .. })
+    }
+
+    pub fn is_date(&self) -> bool {
+        matches!(self, Self::Date { .. })
+    }
+
+    pub(super) fn zone(&self) -> Option<&str> {
+        if let Self::Date { zone, .. } = self { zone.as_deref() } else { None }
+    }
+
     pub fn has_many_levels(&self) -> bool {
         matches!(self, Self::ManyLevels { .. })
     }
 
     /// Whether one that was read from a file can be that of a fit.
     pub fn is_valid(&self) -> bool {
-        let (Self::Levels { levels, .. } | Self::ManyLevels { levels }) = self else { return true };
+        let (Self::Levels { levels, .. } | Self::ManyLevels { levels }) = self else {
+            return self.zone().is_none_or(calendar::is_zone);
+        };
         let is_level = |level: &&String| !level.is_empty() && level.trim() == *level;
         !levels.is_empty()
             && HashSet::<&String>::from_iter(levels.iter().filter(is_level)).len() == levels.len()
@@ -110,27 +136,32 @@ pub(crate) fn layout(encodings: &[Encoding]) -> Vec<Range<usize>> {
     encodings.iter().map(place).collect()
 }
 
-/// One for each coefficient.
+/// One for each coefficient, from the names of the table's `columns`.
 pub(crate) fn feature_names(encodings: &[Encoding], columns: &[String]) -> Vec<String> {
+    let cycles = Cycles::new(encodings);
+    let name = |column: usize| cycles.name(column, |source| columns[source].clone());
     let of_kind = |many: bool| {
-        let named =
-            encodings.iter().zip(columns).filter(move |column| column.0.has_many_levels() == many);
-        named.flat_map(|(encoding, name)| encoding.names(name))
+        let of_kind =
+            encodings.iter().zip(0..).filter(move |column| column.0.has_many_levels() == many);
+        of_kind.flat_map(|(encoding, column)| encoding.names(&name(column)))
     };
     of_kind(false).chain(of_kind(true)).collect()
 }
 
-/// `table` has one column per encoding.
+/// `table` has one column per encoding, apart from those of cycles.
 pub(crate) fn encode(encodings: &[Encoding], table: &Table, control: &Control) -> Result<Encoded> {
     let width = dense_width(encodings);
     require_memory(table.height as f64 * width as f64)?;
     let (mut x, mut factors) = (Array2::zeros((table.height, width).f()), Vec::new());
+    let cycles = Cycles::new(encodings);
     for (column, (encoding, features)) in encodings.iter().zip(layout(encodings)).enumerate() {
         control.check()?;
         let features = if encoding.has_many_levels() { 0..0 } else { features };
         let out = x.slice_axis_mut(Axis(1), features.into());
-        let named = (column, table.names[column].as_str());
-        factors.extend(encode_column(encoding, named, &table.columns[column], out)?.0);
+        let source = cycles.source(column).0;
+        let name = table.names[source].as_str();
+        let values = cycles.values(encodings, column, (name, &table.columns[source]))?;
+        factors.extend(encode_column(encoding, (column, name), &values, out)?.0);
     }
     Ok(Encoded { x, factors })
 }
@@ -145,7 +176,13 @@ pub(crate) fn encode_column(
 ) -> Result<(Option<ManyLevels>, Option<Unseen>)> {
     match encoding {
         Encoding::Unused | Encoding::Ignored => {}
-        Encoding::Number => out.column_mut(0).assign(&ndarray::aview1(&numbers(name, values)?)),
+        Encoding::Number => write_numbers(name, &numbers(name, values)?, out)?,
+        Encoding::Quantity { unit } => {
+            write_numbers(name, &quantity::numbers(name, values, unit)?, out)?;
+        }
+        Encoding::Date { zone, .. } => {
+            write_numbers(name, &calendar::dates(name, values, zone.as_deref())?, out)?;
+        }
         Encoding::Presence => {
             let rows = out.iter_mut().zip(Matches::new(values, &[], &[]).by_row);
             rows.filter(|row| row.1 == Match::Gap).for_each(|row| *row.0 = f64::NAN);
@@ -167,20 +204,22 @@ pub(crate) fn encode_column(
 }
 
 fn numbers<'v>(name: &str, values: &'v Values) -> Result<Cow<'v, [f64]>> {
-    let numbers: Cow<'_, [f64]> = match values {
-        Values::Numbers(numbers) => numbers.into(),
-        Values::Coded { entries, codes, .. } => {
-            let refusal = || {
-                let mut found = Diagnosis::new(entries, codes, |_| 1.0);
-                if matches!(found.content, Content::Levels | Content::Identifiers) {
-                    found.remedy = "the fit had numbers there, so make these numbers or gaps";
-                }
-                found.refusal(name)
-            };
-            let by_entry = Vec::from_iter(entries.iter().map(Entry::number));
-            codes.iter().map(|&code| by_entry[code].ok_or_else(refusal)).collect::<Result<_>>()?
+    if let Values::Numbers(numbers) = values {
+        return Ok(numbers.into());
+    }
+    let (entries, codes) = values.coded();
+    let refusal = || {
+        let mut found = Diagnosis::new(&entries, &codes, |_| 1.0);
+        if matches!(found.content, Content::Levels | Content::Identifiers) {
+            found.remedy = "the fit had numbers there, so make these numbers or gaps";
         }
+        found.refusal(name)
     };
+    let by_entry = Vec::from_iter(entries.iter().map(Entry::number));
+    codes.iter().map(|&code| by_entry[code].ok_or_else(refusal)).collect()
+}
+
+fn write_numbers(name: &str, numbers: &[f64], mut out: ArrayViewMut2<'_, f64>) -> Result<()> {
     if let Some(row) = numbers.iter().position(|value| value.is_infinite()) {
         return Err(Error::Entry {
             subject: format!("column {} of X has an infinite value (inf) in", quoted(name)),
@@ -188,7 +227,8 @@ fn numbers<'v>(name: &str, values: &'v Values) -> Result<Cow<'v, [f64]>> {
             explanation: "; make it a gap, or drop the row".into(),
         });
     }
-    Ok(numbers)
+    out.column_mut(0).assign(&ndarray::aview1(numbers));
+    Ok(())
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -6,9 +6,10 @@ use std::ops::Range;
 
 use ndarray::ArrayView1;
 
+use super::calendar::{self, Cycle};
 use super::diagnosis::{Content, Diagnosis, FEW_LEVELS};
 use super::encoding::{Encoded, Encoding, encode, layout};
-use super::{Entry, Table, Values, quoted};
+use super::{Entry, Table, Values, quantity, quoted};
 use crate::control::Control;
 use crate::error::{Error, Result, require, require_length};
 
@@ -28,6 +29,8 @@ pub(crate) struct Request<'a> {
     /// Positions of columns.
     pub forced: &'a [usize],
     pub fit_intercept: bool,
+    /// Whether the model has curves. Without them, the times of year and of day are months and hours.
+    pub additive: bool,
 }
 
 pub(crate) struct Learnt {
@@ -53,6 +56,7 @@ pub(crate) fn learn(table: &Table, request: Request<'_>, control: &Control) -> R
         .counts
         .map_or(Ok(()), |counts| require_length("sample_weight", table.height, counts.len()))?;
     let (mut encodings, mut notes) = (Vec::new(), Vec::new());
+    let mut of_cycles = Vec::new();
     for (j, (name, values)) in table.names.iter().zip(&table.columns).enumerate() {
         control.check()?;
         let column = Column {
@@ -62,10 +66,17 @@ pub(crate) fn learn(table: &Table, request: Request<'_>, control: &Control) -> R
             request,
             forced: request.forced.contains(&j),
         };
-        let (encoding, note) = column.decide(values, control)?;
+        let (encoding, note) = match column.dates(values)? {
+            Some((encoding, cycles)) => {
+                of_cycles.extend(cycles);
+                (encoding, None)
+            }
+            None => column.decide(values, control)?,
+        };
         notes.extend(note);
         encodings.push(encoding);
     }
+    encodings.extend(of_cycles);
     let is_left_out = |encoding| matches!(encoding, &Encoding::Unused | &Encoding::Ignored);
     if !notes.is_empty() && encodings.iter().all(is_left_out) {
         let reasons = Vec::from_iter(notes.into_iter().map(|note| note.text)).join(". ");
@@ -74,7 +85,7 @@ pub(crate) fn learn(table: &Table, request: Request<'_>, control: &Control) -> R
     let (mut encoded, layout, mut forced) =
         (encode(&encodings, table, control)?, layout(&encodings), Vec::new());
     for &j in request.forced {
-        let own = layout.get(j).cloned().unwrap_or_default();
+        let own = layout[..table.names.len()].get(j).cloned().unwrap_or_default();
         require(
             !own.is_empty(),
             "forced_features",
@@ -100,6 +111,7 @@ pub(crate) fn learn(table: &Table, request: Request<'_>, control: &Control) -> R
     Ok(Learnt { encodings, encoded, forced, dummies, notes })
 }
 
+#[derive(Clone, Copy)]
 struct Column<'a, 'r> {
     position: usize,
     rows: usize,
@@ -109,6 +121,38 @@ struct Column<'a, 'r> {
 }
 
 impl Column<'_, '_> {
+    /// If it holds dates: its encoding, and the encodings of its cycles.
+    fn dates(&self, values: &Values) -> Result<Option<(Encoding, Vec<Encoding>)>> {
+        let is_date = |entry: &Entry| {
+            entry.level().is_none_or(|text| calendar::parsed(&text, None).is_some())
+        };
+        let zone = match values {
+            _ if values.is_empty() || is_saved_index(self.name, values) => return Ok(None),
+            Values::Times(times) => times.zone(),
+            Values::Coded { entries, categorical: false, .. } if entries.iter().all(is_date) => {
+                None
+            }
+            _ => return Ok(None),
+        };
+        let dates = calendar::dates(self.name, values, zone.as_deref())?;
+        let of_cycle = |cycle: Cycle| {
+            if self.request.additive && cycle != Cycle::Week {
+                return Some((cycle, Encoding::Number));
+            }
+            let steps = cycle.column(&dates, true);
+            let (entries, codes) = steps.coded();
+            let mut totals = self.totals(&entries, &codes);
+            totals.retain(|_, rows| *rows > 0.0);
+            let in_order = (0..cycle.steps()).map(|step| cycle.level(step));
+            let names = Vec::from_iter(in_order.filter(|name| totals.contains_key(name)));
+            let optional = Self { forced: false, ..*self };
+            Some((cycle, optional.levels_in_order(names, &totals).filter(|_| totals.len() > 1)?))
+        };
+        let (cycles, encodings) =
+            Cycle::candidates(&dates).into_iter().filter_map(of_cycle).unzip();
+        Ok(Some((Encoding::Date { zone, cycles }, encodings)))
+    }
+
     fn decide(&self, values: &Values, control: &Control) -> Result<(Encoding, Option<Note>)> {
         if !self.forced && is_saved_index(self.name, values) {
             let note = "was left out: it looks like a saved index of the rows, which may give their \
@@ -125,7 +169,20 @@ impl Column<'_, '_> {
             _ if !self.forced && values.is_empty() => return Ok((Encoding::Ignored, None)),
             _ => return Ok((Encoding::Number, None)),
         };
+        let units = (!categorical).then(|| quantity::units(entries, codes)).flatten();
+        let units = units.unwrap_or_default();
+        if let Some(unit) = units.keys().next().filter(|unit| units.len() == 1 && !unit.is_empty())
+        {
+            return Ok((Encoding::Quantity { unit: unit.clone() }, None));
+        }
         let found = Diagnosis::new(entries, codes, |row| self.count(row));
+        // A letter right after a number may as well make a code, such as the seat 12A.
+        let is_spaced = |entry: &Entry| entry.level().is_none_or(|text| text.contains(' '));
+        let are_measured = matches!(found.content, Content::Numbers | Content::Quantities)
+            || (entries.len() > FEW_LEVELS && entries.iter().all(is_spaced));
+        if units.len() > 1 && are_measured {
+            return Err(quantity::mixed_units(self.name, &units));
+        }
         let Diagnosis { finding, remedy, .. } = &found;
         let is_blank = |entry: &Entry| matches!(entry, Entry::Text(_)) && !entry.is_text();
         control.check()?;
@@ -148,9 +205,14 @@ impl Column<'_, '_> {
             Content::Numbers if !categorical && !are_codes() => {
                 return Err(found.refusal(self.name));
             }
-            Content::Dates => categorical,
-            Content::Quantities | Content::Identifiers => !found.varied,
-            Content::Numbers | Content::Levels => true,
+            // Some are not in the form of ISO 8601, and the error shows the first.
+            Content::Dates if !categorical => {
+                calendar::dates(self.name, values, None)?;
+                false
+            }
+            Content::Identifiers => false,
+            Content::Quantities => !found.varied,
+            Content::Dates | Content::Numbers | Content::Levels => true,
         };
         let example = match found.content {
             Content::Quantities => format!(", such as {}", quoted(&found.example)),
@@ -217,10 +279,18 @@ impl Column<'_, '_> {
         all.sort_by_key(|level| {
             level.len() * usize::from(level.bytes().all(|byte| byte.is_ascii_digit()))
         });
+        self.levels_in_order(all, totals)
+    }
+
+    fn levels_in_order(
+        &self,
+        all: Vec<String>,
+        totals: &BTreeMap<String, f64>,
+    ) -> Option<Encoding> {
         let size: f64 = totals.values().sum();
-        // Forced dummies need a few rows each, which the pairs of a matched study lack.
-        let are_thin =
-            self.forced && all.len() > FEW_LEVELS && size < (LEAST_ROWS + 1.0) * all.len() as f64;
+        // Dummies need a few rows each, which the pairs of a matched study and returning customers lack.
+        let rows_each = if self.forced { LEAST_ROWS + 1.0 } else { 2.0 };
+        let are_thin = all.len() > FEW_LEVELS && size < rows_each * all.len() as f64;
         let are_tall = all.len() > 2
             && self.request.forced.is_empty()
             && (self.rows * all.len()) as f64 > MOST_DUMMY_CELLS;

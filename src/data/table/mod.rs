@@ -1,8 +1,10 @@
 //! Tables as they come, with text and gaps, and their encoding as features. Python uses this too.
 
+pub(crate) mod calendar;
 pub(crate) mod diagnosis;
 pub(crate) mod encoding;
 pub(crate) mod learning;
+mod quantity;
 
 use std::collections::HashMap;
 
@@ -18,7 +20,7 @@ use crate::error::{Result, require_length};
 pub enum Cell<'a> {
     /// A number; 0 or 1 for a flag.
     Number(f64),
-    /// A level of a text or categorical column.
+    /// A level of a text column, a date in the form of ISO 8601, or a number with a unit.
     Text(&'a str),
     /// A gap.
     Missing,
@@ -57,20 +59,27 @@ pub(crate) enum Values {
     Numbers(Vec<f64>),
     /// Each row is a position among the `entries`. A `categorical` column was declared to hold levels.
     Coded { entries: Vec<Entry>, codes: Vec<usize>, categorical: bool },
+    #[cfg_attr(not(feature = "python"), expect(dead_code))]
+    Times(calendar::Times),
 }
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Entry {
     Number(f64),
     Text(String),
-    /// A date, a time or a duration, as it is printed.
+    /// A length of time or a time of day: as it is printed, and as a number with its unit.
     #[cfg_attr(not(feature = "python"), expect(dead_code))]
-    Time(String),
+    Duration {
+        text: String,
+        value: f64,
+        unit: String,
+    },
     Missing,
 }
 
 impl Table {
-    /// Each row has one cell per name. A column with any text holds levels.
+    /// Each row has one cell per name. A column with any text holds levels, unless all of it is dates or
+    /// numbers with one unit.
     pub fn from_rows<'a>(
         names: &[impl AsRef<str>],
         rows: &[impl AsRef<[Cell<'a>]>],
@@ -121,7 +130,9 @@ impl Values {
     /// Whether every row is a gap.
     fn is_empty(&self) -> bool {
         match self {
-            Self::Numbers(numbers) => numbers.iter().all(|value| value.is_nan()),
+            Self::Numbers(numbers) | Self::Times(calendar::Times { clock: numbers, .. }) => {
+                numbers.iter().all(|value| value.is_nan())
+            }
             Self::Coded { entries, codes, .. } => {
                 codes.iter().all(|&code| entries[code].level().is_none())
             }
@@ -136,6 +147,7 @@ impl Values {
                 numbers.iter().map(|&value| Entry::Number(value)).collect(),
                 (0..numbers.len()).collect(),
             ),
+            Self::Times(times) => (times.entries().into(), (0..times.clock.len()).collect()),
         }
     }
 }
@@ -144,7 +156,7 @@ impl Entry {
     /// A code is the same level whether it comes as 4, 4.0 or "4". `None` for a gap, as blank text is.
     fn level(&self) -> Option<String> {
         match self {
-            Self::Text(text) | Self::Time(text) => {
+            Self::Text(text) | Self::Duration { text, .. } => {
                 Some(composed(text.trim())).filter(|text| !text.is_empty())
             }
             Self::Number(value) if !value.is_nan() => Some((value + 0.0).to_string()),
@@ -162,7 +174,7 @@ impl Entry {
     }
 
     fn is_text(&self) -> bool {
-        matches!(self, Self::Text(text) | Self::Time(text) if !text.trim().is_empty())
+        matches!(self, Self::Text(text) | Self::Duration { text, .. } if !text.trim().is_empty())
     }
 }
 

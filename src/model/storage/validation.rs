@@ -3,6 +3,7 @@
 
 use super::check;
 use crate::data::distribution::Distribution;
+use crate::data::table::calendar::Cycles;
 use crate::data::table::encoding::{Encoding, dense_width, layout};
 use crate::error::Result;
 use crate::model::Contents;
@@ -16,7 +17,9 @@ use crate::model::tuning::TuningRecord;
 
 /// What the parts of a model must agree with.
 struct Sizes {
+    /// The number of the table's columns, and that with the cycles of its dates.
     columns: usize,
+    encodings: usize,
     /// The number of coefficients, and of those that come before any of many levels.
     width: usize,
     dense: usize,
@@ -30,7 +33,9 @@ pub(super) fn check_contents(contents: &Contents) -> Result<()> {
     if let Some(column) = encodings.iter().position(|encoding| !encoding.is_valid()) {
         check(
             false,
-            format_args!("the levels of its column {column} are none, blank or repeated"),
+            format_args!(
+                "the levels of its column {column} are none, blank or repeated, or its time zone is unknown"
+            ),
         )?;
     }
     let features: usize = encodings.iter().map(Encoding::width).sum();
@@ -38,7 +43,11 @@ pub(super) fn check_contents(contents: &Contents) -> Result<()> {
         features == width,
         format_args!("its columns give {features} features for {width} coefficients"),
     )?;
-    let (columns, dense) = (encodings.len(), dense_width(&encodings));
+    let cycles = Cycles::new(&encodings);
+    let are_cycles = cycles.len() < encodings.len()
+        && cycles.iter().all(|(column, dates, _)| dates < column && !encodings[column].is_date());
+    check(are_cycles, "its columns do not end with one for each cycle of its dates")?;
+    let (columns, dense) = (contents.column_count(), dense_width(&encodings));
     let names = contents.feature_names.as_ref().map_or(columns, Vec::len);
     let of = if contents.columns.is_some() { "columns" } else { "coefficients" };
     check(names == columns, format_args!("it has {names} feature names for {columns} {of}"))?;
@@ -49,7 +58,8 @@ pub(super) fn check_contents(contents: &Contents) -> Result<()> {
     let has_cells = contents.cells.as_ref().is_none_or(|cells| cells.is_valid(dense));
     check(has_cells, "its rules for cells do not suit its features")?;
 
-    let mut sizes = Sizes { columns, width, dense, first_of: vec![0; width] };
+    let mut sizes =
+        Sizes { columns, encodings: encodings.len(), width, dense, first_of: vec![0; width] };
     for features in layout(&encodings).into_iter().filter(|features| !features.is_empty()) {
         sizes.first_of[features.start] = features.len();
     }

@@ -8,6 +8,8 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use crate::data::table::calendar::{Cycle, Cycles};
+use crate::data::table::encoding::{Encoding, layout};
 use crate::model::additive::TermKind;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -21,9 +23,42 @@ pub(crate) struct Terms {
     pub flagged: Vec<usize>,
     /// The features that the levels of each coded factor have in a model.
     pub factors: Vec<Range<usize>>,
+    /// The features that are dates.
+    pub dates: Vec<usize>,
+    pub cycles: Vec<CycleTerm>,
+}
+
+/// One cycle of a date.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct CycleTerm {
+    pub cycle: Cycle,
+    /// The feature of its date, and its own first feature in a model.
+    pub date: usize,
+    pub feature: usize,
+    /// Whether that feature is a number that goes round. It may then have a curve, but no line.
+    pub is_phase: bool,
 }
 
 impl Terms {
+    /// Records which of the columns with these `encodings` are dates and their cycles.
+    pub fn set_dates(&mut self, encodings: &[Encoding]) {
+        let layout = layout(encodings);
+        let dates = (0..encodings.len()).filter(|&column| encodings[column].is_date());
+        self.dates = dates.map(|column| layout[column].start).collect();
+        let term = |(column, dates, cycle): (usize, usize, Cycle)| CycleTerm {
+            cycle,
+            date: layout[dates].start,
+            feature: layout[column].start,
+            is_phase: encodings[column].is_number(),
+        };
+        self.cycles = Cycles::new(encodings).iter().map(term).collect();
+    }
+
+    /// The cycle whose phase a `feature` is.
+    pub fn phase(&self, feature: usize) -> Option<CycleTerm> {
+        self.cycles.iter().copied().find(|term| term.is_phase && term.feature == feature)
+    }
+
     /// The kind of the term that has `feature` in a fit, and all features of that term.
     pub fn of(&self, feature: usize) -> (TermKind, Range<usize>) {
         let next = self.dummies.get(self.dummies.partition_point(|block| block.end <= feature));
