@@ -230,7 +230,8 @@ fn described(
             .iter_mut()
             .for_each(|gap| gap.share = training.gap_share(gap.feature));
     }
-    let totals = rows.totals(&contents);
+    let forecast = found.kept.forecast.map(|(date, days)| (training.model.column_of(date), days));
+    let totals = RowTotals { forecast, ..rows.totals(&contents) };
     if let Some(FitSummary { feature_spreads, selection: Some(selection), .. }) = &mut contents.fit
     {
         *feature_spreads = Some(training.feature_spreads(features));
@@ -280,6 +281,7 @@ fn predictor(
         gaps,
         limits: cells.limits.clone(),
         ends: [&cells.ends[..], &found.ends].concat(),
+        widenings: std::mem::take(&mut found.widenings),
         noise: (whole.distribution != Some(Distribution::Binomial))
             .then(|| whole.kept.noise.clone()),
         level_spreads,

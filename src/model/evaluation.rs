@@ -192,8 +192,30 @@ impl Block<'_> {
         values
     }
 
+    /// The SD that gaps, unseen levels and values beyond the training range add to the linear predictor.
+    pub fn added_sds(&self) -> Vec<f64> {
+        self.with_widenings(|_| true)
+    }
+
+    /// The part of that which excuses a residual. A later date does, but any other far value may be the
+    /// very fault.
+    pub fn excusing_sds(&self) -> Vec<f64> {
+        self.with_widenings(|column| self.model.contents.encoding(column).is_date())
+    }
+
+    fn with_widenings(&self, counts: impl Fn(usize) -> bool) -> Vec<f64> {
+        let mut sds = self.imputation_sds();
+        for widening in &self.model.contents.domain().widenings {
+            if counts(self.model.column_of(widening.first_feature())) {
+                let added = sds.iter_mut().zip(self.surface(widening));
+                added.for_each(|(sd, added)| *sd = sd.hypot(added));
+            }
+        }
+        sds
+    }
+
     /// The SD that gaps and unseen levels add to the linear predictor.
-    pub fn imputation_sds(&self) -> Vec<f64> {
+    fn imputation_sds(&self) -> Vec<f64> {
         let (predictor, domain) =
             (&self.model.contents.predictors[0], self.model.contents.domain());
         let mut sds = vec![0.0_f64; self.rows.len()];

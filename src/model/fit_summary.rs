@@ -156,4 +156,7 @@ pub(crate) struct RowTotals {
     /// The model's mean absolute error on all held-out rows.
     #[serde(default)]
     pub miss_of_all: Option<f64>,
+    /// If the held-out rows were the latest: the column of their date, and by how many days they were ahead.
+    #[serde(default)]
+    pub forecast: Option<(usize, f64)>,
 }

@@ -3,11 +3,12 @@
 //! With `q` the quantile of a t distribution, a linear model's prediction interval is
 //!
 //! ```text
-//! eta +- q * sqrt((spread * tails * noise)^2 + imputation_sd^2)
+//! eta +- q * sqrt((spread * tails * noise)^2 + added^2)
 //! ```
 //!
 //! on the model's scale. `spread` is the SD of a typical row's error with the error of the estimate,
-//! `noise` is the row's relative SD, and `tails` allows for heavy tails. With the log link the interval
+//! `noise` is the row's relative SD, and `tails` allows for heavy tails. Gaps, unseen levels and values
+//! beyond the training range bring the `added` SD. With the log link the interval
 //! is that of the predictive distribution, whose variance is raised by the same sources.
 
 use ndarray::{Array2, Array3};
@@ -167,9 +168,9 @@ impl Prediction<'_> {
         });
         model.by_row(&self.input, |block| {
             let (spreads, noise) = (model.spreads(errors, block), block.relative_noise(linear));
-            let imputation = block.imputation_sds();
+            let added = block.added_sds();
             let limits = |(place, row): (usize, usize)| {
-                let sd = (spreads[place] * tails * noise[place]).hypot(imputation[place]);
+                let sd = (spreads[place] * tails * noise[place]).hypot(added[place]);
                 let margins = quantiles.map(|quantile| representable(quantile * sd));
                 margins.map(|margin| model.to_response(representable(linear[row] + shift + margin)))
             };
@@ -183,7 +184,7 @@ impl Prediction<'_> {
         errors: &Errors,
         level: f64,
     ) -> Result<Vec<[f64; 2]>> {
-        let imputation = self.model.by_row(&self.input, |block| block.imputation_sds())?;
+        let added = self.model.by_row(&self.input, |block| block.added_sds())?;
         let limits = |(row, sd): (usize, &f64)| {
             let mean = family.mean(self.eta(row), 1.0);
             // Both parts are variances over the square of the mean.
@@ -192,7 +193,7 @@ impl Prediction<'_> {
             [1.0 - level, 1.0 + level]
                 .map(|twice| response_quantile(family, mean, variance, twice / 2.0))
         };
-        Ok(imputation.iter().enumerate().map(limits).collect())
+        Ok(added.iter().enumerate().map(limits).collect())
     }
 }
 

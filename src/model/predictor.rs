@@ -6,6 +6,7 @@ use super::additive::Additive;
 use super::evidence::Evidence;
 use super::noise::NoiseModel;
 use super::segment::Segment;
+use super::surface::Surface;
 
 /// The encoding of the table and the rules for its cells are those of the model.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -31,6 +32,10 @@ pub(crate) struct Domain {
     /// blow up.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub ends: Vec<Ends>,
+    /// For each column that has a curve or is a date: the SD that its values add to the linear predictor,
+    /// which is 0 within the range of the training rows.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub widenings: Vec<Surface>,
     /// With the log link: the log of the greatest response of a regular row, less its offset.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub highest: Option<f64>,

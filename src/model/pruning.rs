@@ -7,7 +7,7 @@ use std::mem::discriminant;
 use super::fit_summary::{FitSummary, SparseFit};
 use super::predictor::Domain;
 use super::segment::Segment;
-use super::surface::Axis;
+use super::surface::{Axis, Surface};
 use super::usage::features_with_effect;
 use super::{Contents, Model};
 use crate::data::table::encoding::{Encoding, layout};
@@ -112,10 +112,8 @@ impl Pruning {
             segment.conditions.iter_mut().for_each(|condition| renumber(&mut condition.feature));
         };
         domain.boxes.iter_mut().for_each(renumber_box);
-        for term in domain.additive.iter_mut().flat_map(|additive| &mut additive.terms) {
-            term.segment.iter_mut().for_each(renumber_box);
-            term.features.iter_mut().for_each(renumber);
-            for axis in term.surface.iter_mut().flat_map(|surface| &mut surface.axes) {
+        let renumber_surface = |surface: &mut Surface| {
+            for axis in &mut surface.axes {
                 match axis {
                     Axis::Knots { feature, .. } => renumber(feature),
                     Axis::Levels { features } => {
@@ -124,6 +122,12 @@ impl Pruning {
                     }
                 }
             }
+        };
+        domain.widenings.iter_mut().for_each(renumber_surface);
+        for term in domain.additive.iter_mut().flat_map(|additive| &mut additive.terms) {
+            term.segment.iter_mut().for_each(renumber_box);
+            term.features.iter_mut().for_each(renumber);
+            term.surface.iter_mut().for_each(renumber_surface);
         }
     }
 

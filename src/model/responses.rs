@@ -134,8 +134,7 @@ impl Prediction<'_> {
     /// By row, the SD of its error over a typical row's, which is `usual_sd`. Gaps add to it.
     pub(crate) fn relative_noise_at(&self, usual_sd: f64) -> Result<Vec<f64>> {
         self.model.by_row(&self.input, |block| {
-            let rows =
-                block.relative_noise(&self.linear[0]).into_iter().zip(block.imputation_sds());
+            let rows = block.relative_noise(&self.linear[0]).into_iter().zip(block.excusing_sds());
             rows.map(|(noise, sd)| if sd > 0.0 { noise.hypot(sd / usual_sd) } else { noise })
                 .collect()
         })

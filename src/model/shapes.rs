@@ -48,18 +48,20 @@ impl Model {
         axes.map(|axis| axis.knots().to_vec()).collect()
     }
 
-    /// Where to draw a line or a curve when no training row is known: between its outer knots, or else
-    /// over the values that are not far.
+    /// Where to draw a line or a curve when no training row is known: over the middle third of the values
+    /// that are not far, which is the training range.
     #[cfg(feature = "python")]
     pub(crate) fn usual_range(&self, term: usize) -> (f64, f64) {
-        if let Some(&[first, .., last]) = self.knots(term).first().map(Vec::as_slice) {
-            return (first, last);
-        }
         let feature = self.effects()[0].get(term).map(|effect| effect.features[0]);
         let limits =
             self.contents.domain().limits.iter().find(|limits| Some(limits.feature) == feature);
-        let range = limits.map(|limits| (limits.low, limits.high));
-        range.filter(|(low, high)| (high - low).is_normal()).unwrap_or((0.0, 1.0))
+        let middle_third = |low: f64, high: f64| (low / 1.5 + high / 3.0, low / 3.0 + high / 1.5);
+        let (low, high) = limits.map_or((0.0, 1.0), |limits| middle_third(limits.low, limits.high));
+        let range = match self.knots(term).first().map(Vec::as_slice) {
+            Some(&[first, .., last]) => (low.max(first), high.min(last)),
+            _ => (low, high),
+        };
+        if (range.1 - range.0).is_normal() && range.0 < range.1 { range } else { (0.0, 1.0) }
     }
 
     /// The term at this position among the [`terms`](Self::terms). Each row of `points` has a value for

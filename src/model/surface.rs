@@ -133,6 +133,11 @@ pub(crate) struct Surface {
 }
 
 impl Surface {
+    /// The first feature of its first column.
+    pub fn first_feature(&self) -> usize {
+        self.axes[0].features().start
+    }
+
     pub fn at(&self, table: Rows<'_>, rows: &[usize]) -> Vec<f64> {
         let mut found = Vec::with_capacity(rows.len());
         for rows in ranges(rows.len(), ROW_BATCH).map(|batch| &rows[batch]) {

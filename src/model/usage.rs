@@ -5,7 +5,9 @@ use std::ops::Range;
 
 use super::additive::Additive;
 use super::predictor::Limits;
+use super::surface::Surface;
 use super::{Contents, Model};
+use crate::data::table::calendar::Cycles;
 use crate::data::table::encoding::{dense_width, layout};
 
 /// All lists ascend.
@@ -52,6 +54,7 @@ impl Usage {
         for domain in contents.predictors.iter().map(|predictor| &predictor.domain) {
             read.extend(domain.gaps.iter().map(|gap| gap.feature));
             read.extend(domain.limits.iter().map(|limits| limits.feature));
+            read.extend(domain.widenings.iter().map(Surface::first_feature));
             read.extend(domain.noise.iter().flat_map(|noise| noise.features()));
             let terms = domain.additive.iter().flat_map(|additive| &additive.terms);
             read.extend(terms.flat_map(|term| &term.features));

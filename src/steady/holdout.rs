@@ -85,6 +85,15 @@ pub(crate) struct Fold {
 }
 
 impl Fold {
+    pub(super) fn new(
+        data: &Dataset<'_>,
+        plan: &Plan,
+        train: Vec<usize>,
+        test: Vec<usize>,
+    ) -> Self {
+        Self { plan: plan.clone(), groups: data.groups.map(<[usize]>::to_vec), train, test }
+    }
+
     /// Neither the copies of a row nor the rows of a group are split.
     pub(super) fn all(data: &Dataset<'_>, plan: &Plan) -> Vec<Self> {
         let units = data.groups.map_or_else(|| data.copies(), |groups| rows_by_group(data, groups));
@@ -98,12 +107,7 @@ impl Fold {
             let units = units.iter().zip(&labels).filter(|unit| (*unit.1 == fold) == held_out);
             units.flat_map(|unit| unit.0.iter().copied()).collect()
         };
-        let fold = |fold: usize| Self {
-            plan: plan.clone(),
-            groups: data.groups.map(<[usize]>::to_vec),
-            train: rows(fold, false),
-            test: rows(fold, true),
-        };
+        let fold = |fold: usize| Self::new(data, plan, rows(fold, false), rows(fold, true));
         (0..needed).filter(|_| plan.settings.rules.has_folds).map(fold).collect()
     }
 

@@ -12,8 +12,11 @@ pub(crate) mod design;
 mod ends;
 mod filling;
 pub(crate) mod findings;
+mod forecast;
 mod growth;
 pub(crate) mod holdout;
+mod kriging;
+mod levelling;
 pub(crate) mod observations;
 mod posterior;
 mod progress;
@@ -50,6 +53,7 @@ use findings::analysis::Analysis;
 use findings::evidence::Inclusion;
 use findings::plain::better_fit;
 use findings::{Findings, Setting};
+use forecast::Forecasts;
 use holdout::{Fold, Plan};
 use observations::Weighting;
 use posterior::Effort;
@@ -117,10 +121,17 @@ fn fit_as_read(
     let training = Training::new(x, &learning, control)?;
     let unreported = &control.nested(false);
     let source = Source { data, settings: &settings, control: unreported, gaps: &[] };
-    let imputation = Imputation::decide(&source, weighting, (&learning, &training), with_gaps)?;
+    let mut imputation = Imputation::decide(&source, weighting, (&learning, &training), with_gaps)?;
     require_memory((1 + control.threads().min(6)) as f64 * imputation.work_space(x))?;
-    let filled = imputation.apply(x, &training, control)?;
+    let mut filled = imputation.apply(x, &training, control)?;
     settings.terms.flagged.clone_from(&imputation.flagged);
+    let complete = data.with_features(&filled.x);
+    let source =
+        Source { data: &complete, settings: &settings, control: unreported, gaps: &filled.gaps };
+    for (j, least, greatest) in levelling::ends(&source, &learning, weighting)? {
+        filled.x.clamp(j, least, greatest);
+        imputation.ends.push((j, least, greatest));
+    }
     let complete = data.with_features(&filled.x);
     let source = Source { data: &complete, settings: &settings, control, gaps: &filled.gaps };
     let scale = scale::choose(&source, weighting)?;
@@ -153,7 +164,7 @@ fn fit_as_read(
     let wholes = [Some(&controlled), has_controls.then_some(&source)];
     let folds = Fold::all(data, &plan);
     let (mut analyses, mut predictions) =
-        side_by_side((&wholes, &folds), (data, &plan), cluster, control)?;
+        side_by_side("fit and folds", (&wholes, &folds), (data, &plan), cluster, control)?;
 
     let rows = Vec::from_iter(folds.iter().flat_map(|fold| fold.test.iter().copied()));
     let mut inclusions = Vec::new();
@@ -164,12 +175,6 @@ fn fit_as_read(
     let evidence = Evidence {
         replicates: replicates.as_ref().map_or(0, |labels| BTreeSet::from_iter(labels).len()),
         ..Evidence::new(&analyses[last], &inclusions[last], &source)
-    };
-    let setting = Setting {
-        context: &context,
-        scale,
-        bound: plan.reading.bound,
-        weight_type: weighting.kind,
     };
     let (mut chosen, inclusion) = (analyses.swap_remove(0), inclusions.swap_remove(0));
     let plain = better_fit(&controlled, &context.whole, &chosen, (&rows, &predictions))?;
@@ -185,6 +190,14 @@ fn fit_as_read(
             .for_each(|(analysis, ridge)| analysis.replace_by(ridge));
         predictions = plain.held_out;
     }
+    let forecasts = Forecasts::new(&controlled, &chosen, (data, &plan), cluster)?;
+    let setting = Setting {
+        context: &context,
+        scale,
+        bound: plan.reading.bound,
+        weight_type: weighting.kind,
+        forecasts: forecasts.as_ref(),
+    };
     let mut findings =
         Findings::new(&controlled, setting, (chosen, inclusion), (&rows, &predictions))?;
     match may_replace {
@@ -217,6 +230,7 @@ fn fit_as_read(
 
 /// The analyses of each of some `wholes` on all rows, and the held-out predictions of the `folds`.
 fn side_by_side(
+    stage: &'static str,
     (wholes, folds): (&[Option<&Source<'_, '_>>], &[Fold]),
     (data, plan): (&Dataset<'_>, &Plan),
     cluster: Option<FoldCluster<'_>>,
@@ -229,8 +243,7 @@ fn side_by_side(
         Piece::Whole(_) => WHOLE_PER_FOLD * data.y.len(),
         Piece::Fold(_) => Fold::sizes(&plan.settings, data.y.len()).1,
     };
-    let controls =
-        progress::split(control, "fit and folds", &Vec::from_iter(tasks.iter().map(size)));
+    let controls = progress::split(control, stage, &Vec::from_iter(tasks.iter().map(size)));
     let pieces = control.map(tasks.into_iter().zip(&controls), |(task, control)| {
         let piece = match task {
             Piece::Fold(fold) => Piece::Fold(fold.run(data, control)?),
@@ -285,9 +298,7 @@ impl Cells {
         let mut rules = imputation.rules(training, &features, |j| faulty.contains(&j), may_link)?;
         rules.codes.clone_from(&reading.codes);
         let regular = &findings::regular_rows(whole, &findings.diagnostics);
-        let few = learning_rows(regular);
-        let limit =
-            |(&j, error)| Limits::new((j, filled.x.feature(j)), (&regular.rows, &few), error);
+        let limit = |(&j, error)| Limits::new((j, filled.x.feature(j)), &regular.rows, error);
         let limits = features.iter().zip(training.filling_errors(&rules)).map(limit).collect();
         let ends = imputation.ends.iter().copied().filter(|ends| features.contains(&ends.0));
         Ok(Self { suspects: filled.suspects.clone(), rules, limits, ends: ends.collect() })

@@ -89,6 +89,7 @@ impl Source<'_, '_> {
             Scaling { sample: &sample, trusted: trusted.as_deref(), centred: *fit_intercept };
         let mut wanted = Vec::from_iter(optional.iter().copied());
         wanted.retain(|j| forced.binary_search(j).is_err() && !self.settings.withheld.contains(j));
+        wanted.retain(|&j| terms.phase(j).is_none());
         wanted.sort_unstable();
         wanted.splice(..0, forced.iter().copied());
         require_memory(sample.rows.len() as f64 * wanted.len() as f64)?;

@@ -13,6 +13,7 @@ use crate::model::held_out::{HeldOut, Predicted};
 use crate::model::predictor::Domain;
 use crate::model::record::RowRecord;
 use crate::model::segment::Condition;
+use crate::model::surface::{Axis, Surface};
 use crate::model::tuning::TuningRecord;
 
 /// What the parts of a model must agree with.
@@ -117,8 +118,14 @@ fn check_domain(domain: &Domain, sizes: &Sizes) -> Result<()> {
         limits.feature < sizes.dense && limits.low <= limits.high && limits.filling_error >= 0.0
     });
     suits(are_limits, "limits")?;
-    suits(level_spreads.iter().all(|&(j, sd)| j < sizes.columns && sd >= 0.0), "level_spreads")?;
+    suits(level_spreads.iter().all(|&(j, sd)| j < sizes.encodings && sd >= 0.0), "level_spreads")?;
     suits(ends.iter().all(|&(j, least, greatest)| j < sizes.dense && least <= greatest), "ends")?;
+    let is_widening = |sds: &Surface| {
+        sds.is_valid(sizes.dense, sizes.width)
+            && matches!(sds.axes[..], [Axis::Knots { .. }])
+            && are_sizes(&sds.values, sds.values.len())
+    };
+    suits(domain.widenings.iter().all(is_widening), "widenings")?;
     suits(noise.as_ref().is_none_or(|noise| noise.is_valid(sizes.dense)), "noise")?;
     suits(additive.as_ref().is_none_or(|additive| sizes.suits_additive(additive)), "additive")?;
     suits(boxes.iter().all(|segment| segment.is_valid(sizes.dense)), "boxes")?;
@@ -300,6 +307,7 @@ fn are_totals(totals: &RowTotals, sizes: &Sizes) -> bool {
         .chain(&totals.miss_of_all);
     numbers.all(|&number| number >= 0.0)
         && totals.replaced_cells.iter().all(|cells| cells.0 < sizes.columns)
+        && totals.forecast.is_none_or(|(column, days)| column < sizes.columns && days > 0.0)
 }
 
 pub(super) fn check_rows(rows: &RowRecord, contents: &Contents) -> Result<()> {

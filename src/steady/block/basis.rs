@@ -8,7 +8,7 @@
 //! Gaussian process (Solin and Särkkä 2020). A pair of numbers has their products. Each level of a text
 //! column is a *section*, with its own coefficients on the same functions.
 
-use std::f64::consts::PI;
+use std::f64::consts::{PI, TAU};
 
 use ndarray::ArrayView2;
 
@@ -216,6 +216,12 @@ fn multiply(weights: &[f64], function: &mut [f64]) {
     }
 }
 
+/// For each knot, the weighted sum over the rows of a `function`, from the `weights` of a curve's tables.
+pub(crate) fn by_knot(weights: &[f64], mut function: Vec<f64>) -> Vec<f64> {
+    multiply(weights, &mut function);
+    function
+}
+
 /// Takes from each of some `functions` its weighted regression on `other`.
 fn residualize<'f>(
     functions: impl Iterator<Item = &'f mut Vec<f64>>,
@@ -241,17 +247,35 @@ pub(crate) fn cosines(positions: &[f64]) -> Vec<Vec<f64>> {
     all.split_off(1)
 }
 
-/// What a curve has beside its line, which is a feature of its own.
+/// The cosines of a number, or the sines and cosines of a cycle, each with its frequency.
+pub(crate) fn oscillations(grid: &Grid) -> Functions<f64> {
+    if !grid.is_round {
+        return cosines(&grid.positions).into_iter().zip((1..).map(f64::from)).collect();
+    }
+    let wave = |at: usize| {
+        let (frequency, shift) = ((1 + at / 2) as f64, (at % 2) as f64 / 4.0);
+        let value = |position: &f64| (TAU * (frequency * position + shift)).cos();
+        (grid.positions.iter().map(value).collect(), frequency)
+    };
+    (0..grid.knots.len().next_multiple_of(2)).map(wave).collect()
+}
+
+/// What a curve has beside its line, which is a feature of its own. A cycle has no line.
 fn bends(grid: &Grid, weights: &[f64]) -> Functions<Parts> {
-    let waves = cosines(&grid.positions).into_iter().zip(1..);
+    let waves = oscillations(grid).into_iter();
     let mut functions =
-        Vec::from_iter(waves.map(|(wave, order)| (wave, by_frequency(order.into(), CURVE_DECAY))));
+        Vec::from_iter(waves.map(|(wave, order)| (wave, by_frequency(order, CURVE_DECAY))));
     let indicator = |holds: &dyn Fn(f64) -> bool| {
         Vec::from_iter(grid.knots.iter().map(|&knot| f64::from(holds(knot))))
     };
     functions
         .extend(grid.point_masses.iter().map(|&at| (indicator(&|x| x == at), only(ALONE, 1.0))));
     functions.extend(grid.jumps.iter().map(|&at| (indicator(&|x| x >= at), only(JUMP, 1.0))));
+    let ones = vec![1.0; grid.knots.len()];
+    if grid.is_round {
+        residualize(functions.iter_mut().map(|function| &mut function.0), &ones, weights);
+        return functions;
+    }
     let clipped = grid.clipped_line();
     // Cosines flatten at both ends, where a parabola is steepest.
     functions.push((clipped.iter().map(|x| x * x / 2.0).collect(), only(SMOOTH, 1.0)));
@@ -259,16 +283,16 @@ fn bends(grid: &Grid, weights: &[f64]) -> Functions<Parts> {
 
     let mut line = grid.line.clone();
     let with_line = functions.iter_mut().map(|function| &mut function.0).chain([&mut line]);
-    residualize(with_line, &vec![1.0; grid.knots.len()], weights);
+    residualize(with_line, &ones, weights);
     residualize(functions.iter_mut().map(|function| &mut function.0), &line, weights);
     functions
 }
 
 /// One side of a pair: the line of its bulk and its cosines, without their means.
 fn waves(grid: &Grid, weights: &[f64]) -> Functions<f64> {
-    let mut functions = vec![(grid.clipped_line(), 1.0)];
-    if grid.knots.len() > 2 {
-        functions.extend(cosines(&grid.positions).into_iter().zip((1..).map(f64::from)));
+    let mut functions = Vec::from_iter((!grid.is_round).then(|| (grid.clipped_line(), 1.0)));
+    if grid.knots.len() > 2 || grid.is_round {
+        functions.extend(oscillations(grid));
     }
     let ones = vec![1.0; grid.knots.len()];
     residualize(functions.iter_mut().map(|function| &mut function.0), &ones, weights);

@@ -31,6 +31,8 @@ pub(crate) struct Grid {
     /// The knots that are point masses, and the values from which on the column's effect has jumped.
     pub point_masses: Vec<f64>,
     pub jumps: Vec<f64>,
+    /// Whether the positions 0 and 1 are one point, as in a cycle.
+    pub is_round: bool,
 }
 
 /// One distinct value.
@@ -94,9 +96,16 @@ impl Grid {
             bulk: (-reach(sds[0]), reach(sds[1])),
             point_masses,
             jumps: Vec::new(),
+            is_round: false,
             knots,
             positions,
         })
+    }
+
+    /// The same knots on a cycle of this length. Their positions are their shares of a turn.
+    pub fn round(self, length: f64) -> Self {
+        let positions = self.knots.iter().map(|knot| knot / length).collect();
+        Self { positions, is_round: true, ..self }
     }
 
     /// The line, level beyond the bulk.

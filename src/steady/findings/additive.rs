@@ -20,8 +20,6 @@ const ERRORS: usize = 200;
 const MOST_EXCESS: f64 = 0.02;
 /// An end of the response is a bound if it has this share of the rows, and this many.
 const HEAP: (f64, f64) = (0.03, 5.0);
-/// Lines end this share of their range beyond it: on a transformed scale, and under the log link.
-const ROOM: (f64, f64) = (0.5, 0.1);
 
 impl Additive {
     /// The response may have been read with a `bound`.
@@ -124,24 +122,19 @@ impl Additive {
     pub(super) fn ends(&self, fit: &FinalFit<'_, '_>, rows: &Diagnostics) -> Vec<Ends> {
         let whole = &fit.context.whole;
         match fit.average.response.distribution() {
-            None if self.scale != Scale::Plain => ends_of_lines(&self.terms, fit, whole, ROOM.0),
+            None if self.scale != Scale::Plain => ends_of_lines(&self.terms, fit, whole),
             None | Some(Distribution::Binomial) => Vec::new(),
-            Some(_) => ends_of_lines(&self.terms, fit, &regular_rows(whole, rows), ROOM.1),
+            Some(_) => ends_of_lines(&self.terms, fit, &regular_rows(whole, rows)),
         }
     }
 }
 
-/// The range of each line's feature on some rows, with this share of its length as `room` on each side.
-fn ends_of_lines(
-    terms: &[Effect],
-    fit: &FinalFit<'_, '_>,
-    sample: &Sample,
-    room: f64,
-) -> Vec<Ends> {
+/// The range of each line's feature on some rows, with its length again on each side.
+fn ends_of_lines(terms: &[Effect], fit: &FinalFit<'_, '_>, sample: &Sample) -> Vec<Ends> {
     let ends = |term: &Effect| {
         let (least, most) =
             range(&fit.context.data.features().feature(term.features[0]).gather(&sample.rows));
-        let room = most * room - least * room;
+        let room = most - least;
         (term.features[0], (least - room).max(f64::MIN), (most + room).min(f64::MAX))
     };
     terms.iter().filter(|term| term.kind == TermKind::Line).map(ends).collect()

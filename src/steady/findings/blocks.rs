@@ -1,5 +1,6 @@
 //! The blocks of the chosen model, each at its expected values beside the other terms.
 
+use super::continuation::Along;
 use super::shapes::Shape;
 use super::support::Support;
 use crate::error::Result;
@@ -108,6 +109,7 @@ impl ChosenBlocks {
         let in_units = |values: &[f64]| Vec::from_iter(values.iter().map(|value| unit * value));
         let mut levels = vec![LevelEffects::default(); source.data.factors.len()];
         let (mut shapes, mut degrees_of_freedom) = (Vec::new(), 0.0);
+        let mut of_shapes = Vec::new();
         for (at, summary) in summaries {
             blocks.each[at].merit.complexity = summary.complexity;
             let block = &blocks.each[at];
@@ -126,6 +128,7 @@ impl ChosenBlocks {
                     LevelEffects { probability: block.probability, effects, standard_errors };
             } else if is_in {
                 shapes.push(Shape::new(block, effects, standard_errors));
+                of_shapes.push(at);
             }
         }
         let mut ends = Vec::new();
@@ -133,6 +136,28 @@ impl ChosenBlocks {
             let (rows, trust) = (&working.observations.rows, &posterior.average.trust);
             let mut support = Support::new(source.data.features(), rows, trust);
             shapes.iter_mut().for_each(|shape| shape.end_at(&mut support));
+            let rest = working.remainder(regression.targets, lines);
+            let rest = Augmented { targets: &rest, ..regression };
+            let estimate = working.estimate(lines);
+            for (shape, block) in
+                shapes.iter_mut().zip(of_shapes.iter().map(|&at| &blocks.each[at]))
+            {
+                let (inner, outer) = (&block.sides.inner, block.sides.outer.as_ref());
+                let feature = inner.features.start;
+                let is_date = source.settings.terms.dates.contains(&feature);
+                let goes_on = outer.is_none_or(|outer| is_date && outer.grid().is_none());
+                let Some(grid) = inner.grid().filter(|grid| goes_on && !grid.is_round) else {
+                    continue;
+                };
+                let along = Along {
+                    grid,
+                    tables: &blocks.tables(block, rest, None),
+                    slope: if block.is_curve() { estimate.coef(feature) / unit } else { 0.0 },
+                    is_date,
+                    allowed: support.unrefuted(feature),
+                };
+                shape.go_on(&along, unit);
+            }
             // The lines of a classifier end at far values already.
             let optional = working.optional_features(&lines.columns).into_iter();
             let is_straight = |&j: &usize| {

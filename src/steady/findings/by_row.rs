@@ -24,7 +24,7 @@ pub(crate) fn regular_rows(whole: &Sample, diagnostics: &Diagnostics) -> Sample 
 }
 
 /// The trust in each row of the data, or `None` for a row without weight.
-pub(super) fn trust_by_row(
+pub(crate) fn trust_by_row(
     source: &Source<'_, '_>,
     Analysis { working, posterior, .. }: &Analysis,
 ) -> Vec<Option<f64>> {

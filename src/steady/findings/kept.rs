@@ -23,6 +23,8 @@ pub(crate) struct Kept {
     pub excess_error: f64,
     /// Some rows, and for each in turn its linear predictors when it was held out.
     pub held_out: (Vec<usize>, Vec<f64>),
+    /// If those rows were the latest: the feature of their date, and by how many days they were ahead.
+    pub forecast: Option<(usize, f64)>,
     /// Of several classes, the outlier bounds of each against the rest.
     pub class_bounds: Vec<(f64, f64)>,
 }
@@ -54,6 +56,7 @@ impl Kept {
             steps: shown.map(step).collect(),
             excess_error: step(projection.chosen).excess_error,
             held_out: Default::default(),
+            forecast: None,
             class_bounds: Vec::new(),
         }
     }

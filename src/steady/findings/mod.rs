@@ -6,6 +6,7 @@ pub(crate) mod blocks;
 mod by_row;
 mod checks;
 mod classes;
+mod continuation;
 mod effects;
 pub(crate) mod evidence;
 mod intervals;
@@ -22,6 +23,7 @@ use std::collections::BTreeSet;
 
 use ndarray::Array2;
 
+use super::forecast::Forecasts;
 use super::observations::WeightType;
 use super::reading::Bound;
 use super::response::FinalFit;
@@ -37,18 +39,20 @@ use crate::model::additive::Additive;
 use crate::model::predictor::{Ends, GapEffect};
 use crate::model::scale::Scale;
 use crate::model::segment::Segment;
+use crate::model::surface::Surface;
 use crate::report::covariance::Covariance;
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
 use analysis::Analysis;
 use blocks::LevelEffects;
-pub(super) use by_row::regular_rows;
-use by_row::{held_out_loss, spreads_by_row, trust_by_row};
+use by_row::{held_out_loss, spreads_by_row};
+pub(super) use by_row::{regular_rows, trust_by_row};
+pub(super) use continuation::distances;
 use effects::Reader;
 use evidence::{Inclusion, block_probabilities};
 use intervals::{Inference, Uncertainty, standard_errors};
 pub(crate) use kept::Kept;
-use shapes::without_curves;
+use shapes::{Shape, without_curves};
 
 /// The most held-out predictions that a fit keeps.
 const MOST_HELD_OUT: usize = 2000;
@@ -63,6 +67,7 @@ pub(crate) struct PredictorFindings {
     pub additive: Option<Additive>,
     /// Where the lines of an additive model end.
     pub ends: Vec<Ends>,
+    pub widenings: Vec<Surface>,
     /// The boxes of rows that a linear model has set aside.
     pub boxes: Vec<Segment>,
     /// By factor of the data.
@@ -95,6 +100,7 @@ pub(super) struct Setting<'a, 'data> {
     pub scale: Scale,
     pub bound: Option<Bound>,
     pub weight_type: WeightType,
+    pub forecasts: Option<&'a Forecasts>,
 }
 
 /// The fields of a [`FinalFit`] that all linear predictors decide together.
@@ -122,10 +128,16 @@ impl Findings {
             _ => classes::centred(&mut analyses, &inclusion)?,
         };
         let predictors = Analysis::predictors(&analyses, source, &Vec::from_iter(0..trust.len()))?;
-        let shown = even_steps(rows.len(), MOST_HELD_OUT);
+        // The stated error is that of any forecasts. The scale of the errors is that within the range of
+        // the dates, to which the widenings add. Labels have no such scale.
+        let forecasts = setting.forecasts.map(|found| (&found.rows[..], &found.predictions[..]));
+        let stated = forecasts.unwrap_or((rows, held_out));
+        let are_labels = source.response().distribution() == Some(Distribution::Binomial);
+        let (rows, held_out) = if are_labels { stated } else { (rows, held_out) };
+        let shown = even_steps(stated.0.len(), MOST_HELD_OUT);
         let kept = (
-            shown.clone().map(|at| rows[at]).collect(),
-            shown.flat_map(|at| &held_out[at * count..][..count]).copied().collect(),
+            shown.clone().map(|at| stated.0[at]).collect(),
+            shown.flat_map(|at| &stated.1[at * count..][..count]).copied().collect(),
         );
         let held_out = Vec::from_iter(
             (0..count).map(|at| Vec::from_iter(held_out.iter().skip(at).step_by(count).copied())),
@@ -152,6 +164,7 @@ impl Findings {
             _ => classes::merge(by_class, context, &predictors, (rows, &held_out)),
         };
         findings.kept.held_out = kept;
+        findings.kept.forecast = setting.forecasts.map(|found| (found.date, found.horizon));
         let terms = &source.settings.terms;
         for (column, probability) in block_probabilities(&analyses, terms).range(..terms.width) {
             let features = &mut findings.inclusion_probabilities[terms.of(*column).1];
@@ -163,7 +176,7 @@ impl Findings {
     /// Of several classes, one is taken against the rest.
     fn of_predictor(
         source: &Source<'_, '_>,
-        Setting { context, scale, bound, weight_type }: Setting<'_, '_>,
+        Setting { context, scale, bound, weight_type, forecasts }: Setting<'_, '_>,
         (analysis, inference, by_column): (&Analysis, Inference, &Inclusion),
         ByRow { predictor, trust, held_out, is_alone }: ByRow<'_>,
     ) -> Result<Self> {
@@ -294,6 +307,11 @@ impl Findings {
         inclusion.truncate(working.given_width);
         let standard_errors =
             errors.map(|errors| errors.into_iter().take(1 + working.given_width).collect());
+        let mut widenings = Vec::new();
+        if response.distribution() != Some(Distribution::Binomial) {
+            widenings.extend(chosen_blocks.shapes.iter().filter_map(Shape::widening));
+            forecasts.iter().for_each(|forecasts| forecasts.widen(&mut widenings));
+        }
         let mut levels = chosen_blocks.levels.clone();
         for (factor, errors) in sandwich::level_errors(analysis) {
             levels[factor].standard_errors = errors;
@@ -314,6 +332,7 @@ impl Findings {
                 gap_effects,
                 additive,
                 ends,
+                widenings,
                 boxes,
                 levels,
             }],
@@ -328,6 +347,7 @@ impl Findings {
         let mut features = Vec::from_iter(self.kept.noise.features());
         for predictor in &self.predictors {
             features.extend(&predictor.estimate.features);
+            features.extend(predictor.widenings.iter().map(Surface::first_feature));
             features.extend(predictor.additive.iter().flat_map(Additive::features));
         }
         features.retain(|&j| j < self.inclusion_probabilities.len());

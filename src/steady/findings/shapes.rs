@@ -14,6 +14,8 @@ pub(crate) struct Shape {
     pub surface: Surface,
     /// By knot of a curve.
     pub standard_errors: Vec<f64>,
+    /// By knot of a curve that goes on beyond its range, the SD of its forecast there.
+    pub forecast_sds: Vec<f64>,
     pub probability: f64,
 }
 
@@ -26,7 +28,12 @@ impl Shape {
             values.chunks(stride).take(if axes.len() == 2 { axes[0].nodes() } else { 1 });
         let values = sections.flat_map(|section| &section[..kept]).copied().collect();
         standard_errors.retain(|_| block.is_curve());
-        Self { surface: Surface { axes, values }, standard_errors, probability: block.probability }
+        Self {
+            surface: Surface { axes, values },
+            standard_errors,
+            forecast_sds: Vec::new(),
+            probability: block.probability,
+        }
     }
 
     /// The first feature of each of its columns.
@@ -49,17 +56,25 @@ impl Shape {
         surface
     }
 
-    fn move_to(&mut self, axes: Vec<Axis>) {
+    /// The SD that it adds to the error of a row, if it goes on beyond its range.
+    pub fn widening(&self) -> Option<Surface> {
+        let (axes, values) = (self.surface.axes.clone(), self.forecast_sds.clone());
+        (!values.is_empty()).then_some(Surface { axes, values })
+    }
+
+    pub(super) fn move_to(&mut self, axes: Vec<Axis>) {
         if axes == self.surface.axes {
             return;
         }
-        if !self.standard_errors.is_empty() {
-            self.standard_errors = self.surface.resample(&self.standard_errors, &axes);
+        for by_knot in [&mut self.standard_errors, &mut self.forecast_sds] {
+            if !by_knot.is_empty() {
+                *by_knot = self.surface.resample(by_knot, &axes);
+            }
         }
         self.surface = Surface { values: self.surface.resample(&self.surface.values, &axes), axes };
     }
 
-    /// Outliers say nothing of a shape, so it is level beyond the `support` of the other rows.
+    /// Outliers say nothing of a shape, so its knots end with the `support` of the other rows.
     pub(super) fn end_at(&mut self, support: &mut Support<'_>) {
         let mut axes = self.surface.axes.clone();
         for axis in &mut axes {

@@ -1,6 +1,7 @@
-//! How far the rows that a fit trusts reach in each feature. An additive model says nothing beyond that.
+//! How far the rows that a fit trusts reach in each feature.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 
 use crate::data::columns::Columns;
 use crate::model::predictor::Ends;
@@ -32,6 +33,13 @@ impl<'a> Support<'a> {
     pub fn range(&mut self, feature: usize) -> (f64, f64) {
         let (x, rows) = (self.x, &self.trusted);
         *self.ranges.entry(feature).or_insert_with(|| range(&x.feature(feature).gather(rows)))
+    }
+
+    /// The values of a feature that its curve may go on to: all but a side whose rows do not follow it.
+    pub fn unrefuted(&mut self, feature: usize) -> RangeInclusive<f64> {
+        let (least, most) = self.range(feature);
+        let (_, low, high) = self.ends(feature).unwrap_or((feature, f64::MIN, f64::MAX));
+        (if low > f64::MIN { least } else { low })..=(if high < f64::MAX { most } else { high })
     }
 
     /// Where the line of a feature ends, if the rows beyond one side of its range do not follow it.

@@ -42,7 +42,7 @@ impl Entry {
 }
 
 fn ranks(binned: &Binned, rows: usize) -> Vec<f64> {
-    if binned.grid().is_none_or(|grid| grid.knots.len() < 3) {
+    if binned.grid().is_none_or(|grid| grid.knots.len() < 3 && !grid.is_round) {
         return Vec::new();
     }
     let places = even_steps(rows, COMPARED_ROWS).map(|row| binned.place(row));
@@ -75,7 +75,10 @@ impl<'a> Catalogue<'a> {
         let terms = &settings.terms;
         let left_out = settings.treatments().chain(settings.withheld.clone());
         let mut seen = HashSet::<usize>::from_iter(left_out.map(|j| terms.column_of(j)));
-        let features = settings.controls.iter().chain(ranking).copied();
+        // No line speaks for a phase, nor for a date whose trend has only bends.
+        let phases = terms.cycles.iter().filter(|term| term.is_phase).map(|term| &term.feature);
+        let first = settings.controls.iter().chain(&terms.dates).chain(phases);
+        let features = first.chain(ranking).copied();
         let features = features.filter(|&j| j < terms.width && seen.insert(terms.column_of(j)));
         let factors = source.data.factors.iter().enumerate().filter(|factor| !factor.1.forced);
         let columns = factors.map(|factor| TableColumn::Coded(factor.0));
@@ -137,7 +140,8 @@ impl<'a> Catalogue<'a> {
         }
     }
 
-    fn coarse(&self, entry: usize, pieces: usize) -> Arc<Binned> {
+    /// An entry with about this many `pieces`, if it is a number that has more.
+    pub fn coarse(&self, entry: usize, pieces: usize) -> Arc<Binned> {
         let Entry { column, binned, .. } = &self.entries[entry];
         if binned.grid().is_none_or(|grid| grid.knots.len() <= pieces + 1) {
             return binned.clone();
@@ -179,11 +183,11 @@ impl TableColumn {
         let (features, codes): (_, Vec<u32>) = match self {
             Self::Number(feature) => {
                 let values = x.feature(*feature).gather(rows);
-                return Some(Binned::numbers(
-                    *feature,
-                    Grid::new(&values, counts, pieces)?,
-                    &values,
-                ));
+                let mut grid = Grid::new(&values, counts, pieces)?;
+                if let Some(term) = source.settings.terms.phase(*feature) {
+                    grid = grid.round(term.cycle.steps() as f64);
+                }
+                return Some(Binned::numbers(*feature, grid, &values));
             }
             Self::Dummies(features) => {
                 let mut codes = vec![features.len() as u32; rows.len()];

@@ -17,6 +17,7 @@ use crate::robust::univariate::{quantile, root_mean_square};
 use crate::steady::contamination::{BEYOND_CHANCE, DOUBTED};
 use crate::steady::regression::Levels;
 use crate::steady::response::multinomial::log_odds;
+use crate::steady::settings::Settings;
 use crate::steady::source::Source;
 use ridge::{FOLDS, Ridge};
 
@@ -52,7 +53,8 @@ pub(crate) fn better_fit(
     let (data, count) = (&Dataset { y, ..source.data.reborrow() }, analyses.len());
     let source = &source.with_data(data);
     let mut features = occupied_columns(data.features());
-    features.retain(|j| !source.settings.withheld.contains(j));
+    let Settings { withheld, terms, .. } = source.settings;
+    features.retain(|&j| !withheld.contains(&j) && terms.phase(j).is_none());
     let most = if features.len() <= MOST_ORDER { 4 * MOST_ORDER } else { MOST_ORDER };
     let mut places = vec![None; data.y.len()];
     rows.iter().enumerate().for_each(|(at, &row)| places[row] = Some(at));

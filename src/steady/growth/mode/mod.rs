@@ -13,6 +13,7 @@ use crate::steady::working::Working;
 use proposals::Memory;
 
 mod proposals;
+mod rivals;
 
 /// The scale and the shape of the errors come from about this many rows that say something of them.
 const NOISE_CAPACITY: f64 = 4000.0;

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Mode;
+use crate::data::table::calendar::Cycle;
 use crate::error::Result;
 use crate::model::evidence::LIKELY;
 use crate::steady::block::{Block, Role, Sides};
@@ -48,6 +49,8 @@ pub(super) struct Memory {
     /// The curves and the pairs that are still tested, once any have been left out.
     promising_curves: Option<Vec<usize>>,
     promising_pairs: Option<Vec<[usize; 2]>>,
+    /// The entries whose curves have been weighed against their rivals.
+    pub weighed: BTreeSet<usize>,
     /// By the columns of a pair, its place among the resolutions.
     resolutions: BTreeMap<Vec<usize>, usize>,
 }
@@ -95,6 +98,9 @@ impl Mode<'_> {
         let has_curves = self.add_curves(catalogue)?;
         if has_curves {
             self.fit_lines()?;
+        }
+        let has_curves = self.weigh_rivals(catalogue)? | has_curves;
+        if has_curves {
             self.choose_moving_lines(&[]);
         }
         let has_pairs = (round > 0 || !has_curves) && self.add_pairs(catalogue)?;
@@ -121,6 +127,17 @@ impl Mode<'_> {
         let mut block = Block::shape(catalogue.sides(entries, RESOLUTIONS[0]), log_odds);
         block.is_nested = entries.iter().all(|&entry| catalogue.entries[entry].is_nested);
         block
+    }
+
+    /// A curve of one `entry` on these `sides`, which has yet to adapt to the rows.
+    pub(super) fn fresh_curve(
+        &self,
+        catalogue: &Catalogue<'_>,
+        entry: usize,
+        sides: Sides,
+    ) -> Block {
+        let log_odds = self.pools(catalogue, 1).0.log_odds(&[entry]);
+        self.new_shape(catalogue, &[entry], log_odds).on(sides)
     }
 
     /// The values of a `block` that is not in the fit, at about its best variances.
@@ -159,7 +176,7 @@ impl Mode<'_> {
         }
     }
 
-    fn drop_unlikely(&mut self) {
+    pub(super) fn drop_unlikely(&mut self) {
         for at in (self.working.random.len()..self.blocks.each.len()).rev() {
             if !self.is_likely(&self.blocks.each[at]) {
                 self.blocks.remove(at);
@@ -233,7 +250,13 @@ impl Mode<'_> {
                 |at: usize| Vec::from_iter((0..at).map(|earlier| [entries[earlier], entries[at]]));
             (0..entries.len()).flat_map(with_earlier).collect()
         });
-        pairs.retain(|pair| !present.contains(&pair[..]));
+        // A few years of dates fill only a thin spiral in the plane of the trend and the time of year.
+        let is_spiral = |pair: &[usize; 2]| {
+            let columns = pair.map(|entry| catalogue.column(entry));
+            let mut cycles = catalogue.source.settings.terms.cycles.iter();
+            cycles.any(|term| term.cycle == Cycle::Year && columns == [term.date, term.feature])
+        };
+        pairs.retain(|pair| !present.contains(&pair[..]) && !is_spiral(pair));
         let statistics = self.scores().of_pairs(catalogue, &pairs)?;
         let best = highest(statistics.iter().copied().enumerate(), RETESTED);
         self.memory.promising_pairs = Some(best.iter().map(|&at| pairs[at]).collect());
