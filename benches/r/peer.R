@@ -78,6 +78,36 @@ tasks <- list(
     run = function() survreg(Surv(y, request$event) ~ x, dist = "gaussian"),
     read = function(fit) list(coef = coef(fit), errors = head(sqrt(diag(fit$var)), -1), sd = fit$scale)
   ),
+  weibull = list(
+    run = function() survreg(Surv(exp(y), request$event) ~ x, dist = "weibull"),
+    read = function(fit) list(upper = predict(fit, type = "uquantile", p = request$level))
+  ),
+  bam = list(
+    # The rows of x beyond those of y are predicted.
+    run = function() {
+      table <- as.data.frame(x)
+      is_factor <- request$kinds == "factor"
+      table[is_factor] <- lapply(table[is_factor], factor)
+      known <- seq_along(y)
+      term <- function(name, kind) {
+        count <- length(unique(table[known, name]))
+        if (count < 2) return(NULL)
+        if (kind == "factor") return(sprintf("s(%s, bs = 're')", name))
+        if (count < 10) return(name)
+        sprintf("s(%s, bs = '%s')", name, if (kind == "number") "cr" else "cc")
+      }
+      terms <- unlist(mapply(term, names(table), request$kinds))
+      turns <- list(day_of_year = c(0.5, 366.5), hour = c(0, 24))
+      is_cycle <- request$kinds %in% names(turns)
+      knots <- setNames(turns[request$kinds[is_cycle]], names(table)[is_cycle])
+      fit <- bam(
+        reformulate(terms, "y"), data = cbind(table[known, ], y = y), knots = knots,
+        select = TRUE, drop.unused.levels = FALSE
+      )
+      predict(fit, table[-known, ])
+    },
+    read = function(predicted) list(predicted = as.numeric(predicted))
+  ),
   conquer = list(
     # Its lasso is on standardized features, and its loss is half of steadfit's.
     run = function() {
