@@ -56,8 +56,9 @@ impl Training<'_, '_> {
 
     /// The probability of each class, with the class weights applied.
     fn chances(&self, log_odds: &[f64], offset: f64) -> Vec<f64> {
-        let mut logs = match *log_odds {
-            [second] => Array1::from(vec![0.0, second + offset]),
+        let mut logs = match (log_odds, self.model.contents().grades()) {
+            (&[eta], Some(grades)) => grades.log_probabilities(eta).collect(),
+            (&[second], None) => Array1::from(vec![0.0, second + offset]),
             _ => log_odds.iter().map(|odds| -softplus(-odds)).collect(),
         };
         logs += &self.model.log_class_weights();

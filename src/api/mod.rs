@@ -8,6 +8,7 @@ pub(crate) mod estimator;
 pub(crate) mod families;
 pub(crate) mod fitter;
 mod held_out;
+mod ordered;
 pub(crate) mod results;
 pub(crate) mod steady;
 pub(crate) mod steady_fit;

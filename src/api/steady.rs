@@ -15,6 +15,9 @@ use crate::steady::observations::WeightType;
 use crate::steady::response::ResponseKind;
 use crate::steady::settings::Settings;
 
+/// The fit refuses a higher class.
+const MOST_GRADES: f64 = 1000.0;
+
 /// Weights that may be numbers of rows, for the levels of a table.
 pub(crate) fn counts_of(
     weights: Option<ArrayView1<'_, f64>>,
@@ -29,7 +32,7 @@ pub(crate) fn counts_of(
 }
 
 fn fit_table(
-    Task { mut settings, class_weights, data, .. }: Task<'_, '_>,
+    Task { mut settings, class_weights, ranks, data, .. }: Task<'_, '_>,
     table: &Table,
     control: &Control,
 ) -> Result<SteadyFit> {
@@ -44,7 +47,7 @@ fn fit_table(
     (settings.forced_features, settings.terms.dummies) = (forced, dummies);
     let data =
         Dataset { x: encoded.x.view(), factors: &encoded.factors, table: None, ..data.reborrow() };
-    let task = Task { settings, class_weights, data: &data, columns: Some(encodings) };
+    let task = Task { settings, class_weights, ranks, data: &data, columns: Some(encodings) };
     let mut fit = fit(task, control, None)?.without_unused_levels();
     fit.model = fit.model.edited(|contents| contents.feature_names = Some(table.names.clone()));
     fit.warnings
@@ -61,6 +64,7 @@ macro_rules! builder {
         pub struct $name {
             settings: Settings,
             class_weights: Vec<f64>,
+            is_ordered: bool,
             groups: Option<Vec<usize>>,
             control: Control,
         }
@@ -77,6 +81,7 @@ macro_rules! builder {
                 Self {
                     settings: Settings::new(ResponseKind::$response, $additive),
                     class_weights: Vec::new(),
+                    is_ordered: false,
                     groups: None,
                     control: Control::default(),
                 }
@@ -120,9 +125,11 @@ macro_rules! builder {
             /// features is a gap, which is filled from the other rows and columns.
             pub fn fit(&self, data: &Dataset<'_>) -> Result<SteadyFit> {
                 let data = Dataset { groups: self.groups.as_deref(), ..data.reborrow() };
+                let highest = data.y.fold(0.0, |top: f64, &y| top.max(y)).min(MOST_GRADES) as usize;
                 let task = Task {
                     settings: self.settings.clone(),
                     class_weights: self.class_weights.clone(),
+                    ranks: (0..=highest).filter(|_| self.is_ordered).collect(),
                     data: &data,
                     columns: None,
                 };
@@ -203,6 +210,14 @@ macro_rules! class_weights {
             /// The same for any number of classes.
             pub fn weights_by_class(mut self, weights: impl Into<Vec<f64>>) -> Self {
                 self.class_weights = weights.into();
+                self
+            }
+
+            /// Whether the classes are ordered grades, from the class 0 up. Three or more then get a
+            /// cumulative logit model, with [`thresholds`](crate::Model::thresholds), unless a model
+            /// with coefficients for each class predicts better. Default off.
+            pub fn ordered(mut self, is_ordered: bool) -> Self {
+                self.is_ordered = is_ordered;
                 self
             }
         }

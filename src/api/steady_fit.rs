@@ -6,6 +6,7 @@ use std::ops::Range;
 use ndarray::Array2;
 
 use super::description::{Training, nested};
+use super::ordered;
 use super::results::SteadyFit;
 use crate::cells::decoded;
 use crate::control::Control;
@@ -15,6 +16,7 @@ use crate::data::table::encoding::{Encoding, layout};
 use crate::error::{Result, require_length};
 use crate::family::logistic::require_class_weights;
 use crate::model::fit_summary::{FitSummary, RowTotals, Selection};
+use crate::model::grades::Grades;
 use crate::model::predictor::{Domain, GapEffect, Predictor};
 use crate::model::record::RowRecord;
 use crate::model::{Contents, Model};
@@ -27,10 +29,13 @@ use crate::steady::settings::Settings;
 use crate::steady::{self, Cells, FoldCluster, Outcome};
 
 /// What a default estimator is given.
+#[derive(Clone)]
 pub(crate) struct Task<'a, 'data> {
     pub settings: Settings,
     /// Without any, all classes count alike.
     pub class_weights: Vec<f64>,
+    /// If the classes are ordered: by class, its place in that order.
+    pub ranks: Vec<usize>,
     /// The features, and any factors with many levels.
     pub data: &'a Dataset<'data>,
     /// The encodings behind those.
@@ -39,7 +44,22 @@ pub(crate) struct Task<'a, 'data> {
 
 /// The model still has the levels of the columns that it does not use.
 pub(crate) fn fit(
-    Task { mut settings, class_weights, data, columns }: Task<'_, '_>,
+    task: Task<'_, '_>,
+    control: &Control,
+    cluster: Option<FoldCluster<'_>>,
+) -> Result<SteadyFit> {
+    // Thresholds are intercepts.
+    if task.ranks.len() > 2 && task.settings.fit_intercept {
+        return ordered::fit(task, control, cluster);
+    }
+    let data = task.data;
+    fit_as_given(task, data, control, cluster)
+}
+
+/// With the response that the settings name. The method reads the data as `coded` for that response.
+pub(super) fn fit_as_given(
+    Task { mut settings, class_weights, ranks, data, columns }: Task<'_, '_>,
+    coded: &Dataset<'_>,
     control: &Control,
     cluster: Option<FoldCluster<'_>>,
 ) -> Result<SteadyFit> {
@@ -51,7 +71,7 @@ pub(crate) fn fit(
         settings.terms.set_dates(columns);
     }
     let Outcome { findings: mut found, evidence, controls, cells } =
-        steady::fit(settings, data, control, cluster)?;
+        steady::fit(settings, coded, control, cluster)?;
     let decoded = decoded(data.features(), &cells.rules.codes);
     let data = &decoded.as_ref().map_or(data.reborrow(), |x| data.with_features(x));
     let mut by_class = std::mem::take(&mut found.predictors);
@@ -60,13 +80,19 @@ pub(crate) fn fit(
         found.inclusion_probabilities.extend(probabilities);
     }
     let mut predictors = Vec::new();
-    for (shift, class) in
-        intercept_shifts(&class_weights, by_class.len())?.into_iter().zip(&mut by_class)
-    {
+    let grades = found.thresholds.take().map(|thresholds| Grades { ranks, thresholds });
+    let mut shifts = intercept_shifts(
+        &class_weights,
+        grades.as_ref().map_or(by_class.len(), |grades| grades.ranks.len()),
+    )?;
+    // No intercept can weigh grades, so the model does that as it predicts.
+    shifts.iter_mut().filter(|_| grades.is_some()).for_each(|shift| *shift = 0.0);
+    for (shift, class) in shifts.into_iter().zip(&mut by_class) {
         class.estimate.intercept += shift;
         predictors.push(predictor(class, &found, data, columns.as_deref(), &cells));
     }
     predictors[0].domain.evidence = Some(evidence);
+    predictors[0].domain.grades = grades;
     let standard_errors = by_class.into_iter().map(|class| class.standard_errors).collect();
     let is_straight = predictors.len() == 1
         && predictors[0].domain.additive.is_none()
@@ -289,6 +315,7 @@ fn predictor(
         additive: found.additive.take(),
         boxes: std::mem::take(&mut found.boxes),
         evidence: None,
+        grades: None,
     };
     Predictor { intercept: found.estimate.intercept, coef, domain }
 }

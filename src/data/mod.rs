@@ -3,6 +3,7 @@
 pub(crate) mod columns;
 pub(crate) mod context;
 pub(crate) mod copies;
+pub(crate) mod cumulative;
 pub(crate) mod dataset;
 pub(crate) mod distribution;
 pub(crate) mod estimate;

@@ -50,7 +50,8 @@ impl Prediction<'_> {
         if self.model.distribution() != Some(Distribution::Binomial) {
             return self.values().insert_axis(ndarray::Axis(1));
         }
-        let (log_weights, classes) = (self.model.log_class_weights(), self.linear.len());
+        let log_weights = self.model.log_class_weights();
+        let classes = if self.model.contents.has_many_classes() { log_weights.len() } else { 1 };
         let mut fitted = Array2::zeros((self.len(), classes));
         for (row, mut fitted) in fitted.rows_mut().into_iter().enumerate() {
             let logs = self.unweighted_log_probabilities(row, &log_weights);

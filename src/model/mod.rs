@@ -6,6 +6,7 @@ mod evaluation;
 pub(crate) mod evidence;
 mod extended;
 pub(crate) mod fit_summary;
+pub(crate) mod grades;
 pub(crate) mod held_out;
 pub(crate) mod input;
 mod intervals;
@@ -36,6 +37,7 @@ use crate::data::table::calendar::Cycles;
 use crate::data::table::encoding::{Encoding, feature_names};
 use additive::Additive;
 use fit_summary::{Errors, FitSummary, Selection};
+use grades::Grades;
 use predictor::{Domain, Predictor};
 use usage::Usage;
 
@@ -129,7 +131,16 @@ impl Contents {
 
     /// `None` unless the response is binomial.
     pub fn class_count(&self) -> Option<usize> {
-        (self.distribution == Some(Distribution::Binomial)).then_some(self.predictors.len().max(2))
+        let count = self.grades().map_or(self.predictors.len().max(2), |grades| grades.ranks.len());
+        (self.distribution == Some(Distribution::Binomial)).then_some(count)
+    }
+
+    pub fn grades(&self) -> Option<&Grades> {
+        self.domain().grades.as_ref()
+    }
+
+    pub fn has_many_classes(&self) -> bool {
+        self.class_count() > Some(2)
     }
 
     pub fn has_several_predictors(&self) -> bool {

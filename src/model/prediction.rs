@@ -100,9 +100,7 @@ impl Model {
     fn check_exposure(&self, height: usize, rows: NewRows<'_>) -> Result<()> {
         let expected = match self.distribution() {
             None => "absent for the linear family; add it to the predictions",
-            Some(_) if self.contents.has_several_predictors() => {
-                "absent with more than two classes"
-            }
+            Some(_) if self.contents.has_many_classes() => "absent with more than two classes",
             Some(family) => return family.check_exposure(height, rows.offset, rows.trials),
         };
         require(rows.offset.is_none(), "offset", expected, "values")?;
@@ -181,7 +179,7 @@ impl Prediction<'_> {
     /// By row: the typical response of a linear model, and otherwise the mean. With two classes that is
     /// the probability of the class 1, and with more it is the most probable class.
     pub fn values(&self) -> Array1<f64> {
-        if self.model.contents.has_several_predictors() {
+        if self.model.contents.has_many_classes() {
             return self.classes().mapv(|class| class as f64);
         }
         Array1::from_shape_fn(self.len(), |row| {
@@ -209,8 +207,8 @@ impl Prediction<'_> {
         Ok(self.linear[0].iter().zip(spreads).map(|(&eta, sd)| additive.mean(eta, sd)).collect())
     }
 
-    /// For each row its linear predictors, with any offset: the log odds of two classes, or the score
-    /// of each of more.
+    /// For each row its linear predictors, with any offset: the log odds of two classes, the score
+    /// of each of more, or the one that ordered classes share.
     pub fn scores(&self) -> Array2<f64> {
         let score = |(row, class): (usize, usize)| self.linear[class][row] + self.offset(row);
         Array2::from_shape_fn((self.len(), self.linear.len()), score)
@@ -230,7 +228,7 @@ impl Prediction<'_> {
     pub fn log_probabilities(&self) -> Result<Array2<f64>> {
         let is_classifier = self.model.distribution() == Some(Distribution::Binomial);
         require(is_classifier, "the model", "a classifier to give probabilities", "a regression")?;
-        let mut logs = Array2::zeros((self.len(), self.linear.len().max(2)));
+        let mut logs = Array2::zeros((self.len(), self.model.contents.class_count().unwrap_or(2)));
         for (row, mut logs) in logs.rows_mut().into_iter().enumerate() {
             logs.iter_mut().zip(self.class_scores(row)).for_each(|(log, score)| *log = score);
             log_softmax(logs);
@@ -303,13 +301,18 @@ impl Prediction<'_> {
 
     /// One score per class. The first of two classes has 0.
     pub(super) fn class_scores(&self, row: usize) -> impl Iterator<Item = f64> {
-        let first_of_two = (self.linear.len() == 1).then_some(0.0);
-        let scores = self.linear.iter().map(move |linear| linear[row] + self.offset(row));
-        first_of_two.into_iter().chain(scores)
+        let of_grades = self.model.contents.grades().map(|grades| {
+            let logs = grades.log_probabilities(self.eta(row)).zip(self.model.log_class_weights());
+            logs.map(|(log, of_weight)| log + of_weight)
+        });
+        let linear = if of_grades.is_some() { &[] } else { &self.linear[..] };
+        let first_of_two = (linear.len() == 1).then_some(0.0);
+        let scores = linear.iter().map(move |linear| linear[row] + self.offset(row));
+        of_grades.into_iter().flatten().chain(first_of_two).chain(scores)
     }
 
     pub(super) fn require_one_predictor(&self, purpose: &str) -> Result<()> {
         let expected = format_args!("of one response {purpose}");
-        require(self.linear.len() == 1, "the model", expected, "several classes")
+        require(!self.model.contents.has_many_classes(), "the model", expected, "several classes")
     }
 }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::additive::Additive;
 use super::evidence::Evidence;
+use super::grades::Grades;
 use super::noise::NoiseModel;
 use super::segment::Segment;
 use super::surface::Surface;
@@ -50,6 +51,8 @@ pub(crate) struct Domain {
     /// The first of several classes has the evidence of all.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub evidence: Option<Evidence>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub grades: Option<Grades>,
 }
 
 impl Domain {

@@ -47,7 +47,7 @@ impl Model {
     pub(crate) fn log_class_weights(&self) -> Array1<f64> {
         let fit = self.contents.fit.as_ref().filter(|fit| fit.selection.is_some());
         let weight = |class: usize| fit.and_then(|fit| fit.class_weights.get(class).copied());
-        let classes = self.contents.predictors.len().max(2);
+        let classes = self.contents.class_count().unwrap_or(2);
         Array1::from_shape_fn(classes, |class| weight(class).map_or(0.0, f64::ln))
     }
 }
@@ -153,10 +153,15 @@ impl Prediction<'_> {
 
     /// The deviance residual of a row before any class weights. NaN if `y` is impossible.
     fn residual(&self, family: Distribution, log_weights: &Array1<f64>, row: usize, y: f64) -> f64 {
-        if self.linear.len() > 1 {
-            let logs = self.unweighted_log_probabilities(row, log_weights);
-            let is_class = y.fract() == 0.0 && (0.0..logs.len() as f64).contains(&y);
-            return if is_class { (-2.0 * logs[y as usize]).sqrt() } else { f64::NAN };
+        if self.model.contents.has_many_classes() {
+            let is_class = y.fract() == 0.0 && (0.0..log_weights.len() as f64).contains(&y);
+            return match self.model.contents.grades() {
+                _ if !is_class => f64::NAN,
+                Some(grades) => grades.thresholds.residual(grades.ranks[y as usize], self.eta(row)),
+                None => {
+                    (-2.0 * self.unweighted_log_probabilities(row, log_weights)[y as usize]).sqrt()
+                }
+            };
         }
         let (eta, trials) = (self.eta(row) - (log_weights[1] - log_weights[0]), self.trials(row));
         if family.allows(y, trials) { family.deviance_residual(y, eta, trials) } else { f64::NAN }

@@ -223,6 +223,7 @@ fn of_selection<'py>(py: Python<'py>, model: &Model, selection: &Selection) -> D
         "error_freedom_": selection.error_freedom,
         "prediction_covariance_": covariance.map(|rows| matrix(py, rows, rows.len())),
         "noise_terms_": noise.map(|noise| noise.0.iter().map(noise_term).collect::<PyResult<Vec<_>>>()).transpose()?,
+        "thresholds_": model.thresholds().map(|thresholds| floats(py, thresholds)),
         "held_out_log_loss_": selection.held_out_log_loss,
     }?;
     if contents.additive().is_some() {

@@ -28,6 +28,8 @@ pub(super) struct About {
     feature_names: Option<Vec<String>>,
     response_name: Option<String>,
     pub class_weights: Vec<f64>,
+    /// If the classes are ordered: by class, its place in that order.
+    pub class_ranks: Vec<usize>,
     /// The ascending positions of the rows that were left out before the fit.
     dropped_rows: Vec<usize>,
     notes: Vec<Note>,

@@ -139,6 +139,11 @@ impl Model {
         self.0.gap_codes()
     }
 
+    /// For each line that ends: its feature, and the least and the greatest value that counts.
+    fn line_ends(&self) -> Vec<(usize, f64, f64)> {
+        self.0.contents().domain().ends.clone()
+    }
+
     fn segment_text(&self, term: usize) -> Option<String> {
         self.0.segment_text(term)
     }
@@ -158,6 +163,21 @@ impl Model {
     #[getter]
     fn ridge_lead(&self) -> Option<f64> {
         self.0.contents().selection()?.ridge_lead
+    }
+
+    /// If the classes are ordered grades: their positions from the lowest grade up.
+    #[getter]
+    fn grades(&self) -> Option<Vec<usize>> {
+        let ranks = &self.0.contents().grades()?.ranks;
+        let mut classes = Vec::from_iter(0..ranks.len());
+        classes.sort_unstable_by_key(|&class| ranks[class]);
+        Some(classes)
+    }
+
+    /// The grade whose chance, with that of the higher ones, stands for the outcome of an ordered model.
+    #[getter]
+    fn middle_grade(&self) -> Option<usize> {
+        Some(self.grades()?[1 + self.middle_threshold()?.0])
     }
 
     fn levels(&self, column: usize) -> Vec<String> {
@@ -211,7 +231,7 @@ impl Model {
     }
 
     /// For each row of linear predictors: the response, the chance of the second of two classes, or
-    /// the chance of each of more.
+    /// the chance of each of more. For ordered classes it is the chance of the middle grade or a higher one.
     fn outcomes<'py>(&self, scores: Aligned2<'py>) -> Matrix<'py> {
         self.outcomes_of(scores.as_array().to_owned()).into_pyarray(scores.py())
     }
@@ -224,7 +244,12 @@ impl Model {
         let average = match self.0.distribution() {
             Some(Distribution::Binomial) => {
                 let chances = mean(self.outcomes_of(scores.to_owned())).clamp(1e-9, 1.0 - 1e-9);
-                if chances.len() == 1 { (&chances / (1.0 - &chances)).ln() } else { chances.ln() }
+                let threshold = self.middle_threshold().map_or(0.0, |middle| middle.1);
+                if chances.len() == 1 {
+                    (&chances / (1.0 - &chances)).ln() + threshold
+                } else {
+                    chances.ln()
+                }
             }
             _ => mean(scores.to_owned()),
         };
@@ -316,9 +341,16 @@ impl Model {
         Ok((values.into_pyarray(rows.py()), warnings))
     }
 
+    /// The one that is nearest to 0, after its position.
+    fn middle_threshold(&self) -> Option<(usize, f64)> {
+        let thresholds = self.0.thresholds()?.iter().copied().enumerate();
+        thresholds.min_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
+    }
+
     fn outcomes_of(&self, mut scores: Array2<f64>) -> Array2<f64> {
         if !self.0.contents().has_several_predictors() {
-            return scores.mapv_into(|eta| self.0.response(eta, 1.0));
+            let threshold = self.middle_threshold().map_or(0.0, |middle| middle.1);
+            return scores.mapv_into(|eta| self.0.response(eta - threshold, 1.0));
         }
         scores.rows_mut().into_iter().filter(|row| !row.is_empty()).for_each(log_softmax);
         scores.exp()

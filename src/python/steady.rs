@@ -27,6 +27,7 @@ pub(super) fn fit_steady<'py>(
     let task = Task {
         settings: parse(settings)?,
         class_weights: about.class_weights.clone(),
+        ranks: about.class_ranks.clone(),
         data: &Dataset { groups: groups.as_deref(), ..data.dataset().with_features(&*x) },
         columns: parse(&columns)?,
     };

@@ -171,5 +171,5 @@ fn can_be_fitted(plan: &Plan, data: &Dataset<'_>, rows: &[usize]) -> bool {
     let mut weights = Array1::zeros(data.y.len());
     rows.iter().for_each(|&row| weights[row] = data.weight_of(row));
     let early = Dataset { sample_weight: Some(weights.view()), ..data.reborrow() };
-    plan.settings.clone().check(&early).is_ok()
+    plan.settings.accepts(&early)
 }

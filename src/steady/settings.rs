@@ -76,6 +76,11 @@ impl Settings {
         self.forced_features.iter().copied().filter(|j| !self.controls.contains(j))
     }
 
+    /// Whether some `data` would pass the checks.
+    pub fn accepts(&self, data: &Dataset<'_>) -> bool {
+        self.clone().check(data).is_ok()
+    }
+
     /// Returns the features that have gaps.
     pub(super) fn check(&mut self, data: &Dataset<'_>) -> Result<Vec<usize>> {
         let (with_gaps, response) = (data.check_with_gaps()?, self.response.model());

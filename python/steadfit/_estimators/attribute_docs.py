@@ -26,6 +26,11 @@ ATTRIBUTES = {
         "The mean log loss on rows that the fit had not seen, without those that it sets aside and "
         "before any class weights. None if no row could be held out.",
     ),
+    "thresholds_": (
+        "ndarray of shape (n_classes - 1,) or None",
+        "For ordered labels with a cumulative logit model, from the lowest grade up. The log odds "
+        "of a grade above each are the one row of `coef_` times X, plus `intercept_`, less it.",
+    ),
     "objective_": ("float", "The minimum found, on the standardized scale if `standardize`."),
     "n_iter_": ("int", "Newton steps on the last leg to that minimum."),
     "converged_": ("bool", "Whether `tol` was met."),
@@ -99,7 +104,8 @@ ATTRIBUTES = {
     ),
     "encoding_": (
         "list of dict or None",
-        "How each column became features, unless all are numbers.",
+        "How each column became features, unless all are numbers. The cycles of any dates follow "
+        "the columns of X.",
     ),
     "cell_rules_": ("str", "How the chosen features of new rows are filled and cleaned, as JSON."),
     "domain_": (
@@ -129,7 +135,8 @@ ATTRIBUTES = {
         "For up to 2,000 uncensored rows: the actual y, what was predicted by a fit without that "
         "row, its weight, and whether it is flagged. A regressor flags only the gross errors that "
         "its stated error leaves out, and adds a constant guess. A classifier has positions in "
-        "`classes_`, and predicts the probability of each. None in an older stored model.",
+        "`classes_`, and predicts the probability of each. With a date in the model these are the "
+        "latest rows, each predicted from earlier ones. None in an older stored model.",
     ),
     "has_offset_": (
         "bool or None",
@@ -187,7 +194,8 @@ ATTRIBUTES = {
         'The chosen terms, most important first. Each has its columns, its kind ("line", "curve", '
         '"factor", "gap", "pair" or "segment"), its importance (the SD of what it adds to the '
         "regular rows) and the probability that it has an effect. A segment also has its "
-        "conditions, in words.",
+        'conditions, in words. A term in the cycle of a date also has "cycles", with "year", '
+        '"week", "day" or None for each column.',
     ),
     "rugs_": (
         "list of dict",
@@ -196,7 +204,7 @@ ATTRIBUTES = {
     ),
     "response_scale_": (
         "str",
-        'What of y the terms add up to: "plain", "sqrt" or "log". For another family than the '
-        'linear it is "log", and that of the mean.',
+        'What of y the terms add up to: "plain", "sqrt", "log" or "logit". For another family '
+        'than the linear it is "log", and that of the mean.',
     ),
 }

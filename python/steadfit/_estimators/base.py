@@ -172,7 +172,7 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
         """y as numbers."""
         return y
 
-    def _learn_response(self, data: Data) -> None:
+    def _learn_response(self, data: Data, is_ordered: bool = False) -> None:
         """What a draft has to know of the checked response."""
 
     def _about(self, X: Table) -> About:

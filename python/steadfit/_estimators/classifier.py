@@ -29,6 +29,8 @@ class Classifier(ClassifierMixin, Estimator):  # type: ignore[misc]
     def decision_function(self, X: Table, *, offset: Column = None) -> Floats:
         """For each row of X the log odds of ``classes_[1]``, or with more classes their scores."""
         fitted = self._frozen()
+        if fitted._model.grades:
+            return fitted.predict_log_proba(X, offset=offset)
         scores = warned(fitted._model.scores(fitted._rows(X, offset)))
         return scores if scores.shape[1] > 1 else scores[:, 0]
 
@@ -68,15 +70,17 @@ class Classifier(ClassifierMixin, Estimator):  # type: ignore[misc]
         # An index lets a mismatch of the rows show.
         return type(y)(codes, index=y.index) if hasattr(y, "iloc") and y.ndim == 1 else codes
 
-    def _learn_response(self, data: Data) -> None:
+    def _learn_response(self, data: Data, is_ordered: bool = False) -> None:
         if "class_weight_" not in vars(self):
-            labels.require_rows(self.classes_, data.y, data.sample_weight)
+            if not is_ordered:
+                labels.require_rows(self.classes_, data.y, data.sample_weight)
             given = self.class_weight, self.classes_, data.y, data.sample_weight
             self.class_weight_ = labels.class_weights(*given)
 
     def _python_forms(self, found: dict[str, Any]) -> dict[str, Any]:
         """A classifier's coefficients keep their first axis."""
-        count, classes = max(len(found["coef_"]), 2), vars(self).get("classes_")
+        count = max(len(self._model.grades or found["coef_"]), 2)
+        classes = vars(self).get("classes_")
         is_list = isinstance(classes, np.ndarray) and classes.ndim == 1
         if not (is_list and len(self.classes_) == len(set(self.classes_.tolist())) == count):
             raise ValueError(f"its classes are not {count} different labels")

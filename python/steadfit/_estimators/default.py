@@ -240,9 +240,10 @@ class DefaultRegressor(RegressorMixin, DefaultEstimator):  # type: ignore[misc]
 
 @parameters
 class DefaultClassifier(DefaultEstimator, Classifier):
-    _families = ("binomial", "multinomial")
+    _families = ("binomial", "multinomial", "ordinal")
 
     held_out_log_loss_ = Fitted[float | None]()
+    thresholds_ = Fitted[Floats | None]()
     class_domains_ = Fitted[list[str]]()
 
     def fit(
@@ -256,8 +257,9 @@ class DefaultClassifier(DefaultEstimator, Classifier):
     ) -> Self:
         """Judge the labels, choose features, and measure the log loss on held-out rows.
 
-        y has two labels or more. With two, `offset` is added to the log odds. `sample_weight` and
-        `groups` are as for `SteadyRegressor`.
+        y has two labels or more. An ordered categorical, or a polars Enum, gets a cumulative logit
+        model unless a row of coefficients per class predicts better. With two labels, `offset` is
+        added to the log odds. `sample_weight` and `groups` are as for `SteadyRegressor`.
         """
         columns = {"sample_weight": sample_weight, "groups": groups, "offset": offset}
         return self._fit("bernoulli", X, y, **columns)

@@ -199,7 +199,7 @@ _OWN_MEANINGS = {
         "fitted_values_": "The fitted probability of the second class, or with more than two of "
         "each row's own, before any class weights.",
         "coef_": "In log odds per unit of each feature. More than two classes have a row each, and "
-        "these sum to 0.",
+        "these sum to 0. Grades with `thresholds_` share one row.",
         "standard_errors_": "Of the intercept, then of each coefficient, with the doubt about "
         "which features belong. More than two classes have a row each, and no `covariance_`, "
         "`posterior_` or `selection_path_`.",

@@ -62,9 +62,10 @@ class SteadyGAMRegressor(Additive, DefaultRegressor):
     """Regression with curves and pairs and nothing to tune, which outliers cannot wreck.
 
     It is `SteadyRegressor` as a generalized additive model (GAM). Each column gets nothing, a line
-    or a curve, a few pairs of columns may interact, and y is fitted as it is or by its square root
-    or logarithm. With another `family` the terms add up to the log of the mean. Read `summary()`
-    and `plot.effects` for the result. Its method may improve between releases.
+    or a curve, a few pairs of columns may interact, and y is fitted as it is or by its square root,
+    logarithm or logit. A date gives a trend, which goes on, and cycles. With another `family` the
+    terms add up to the log of the mean. Read `summary()` and `plot.effects` for the result. Its
+    method may improve between releases.
     """
 
     response_scale_ = Fitted[str]()

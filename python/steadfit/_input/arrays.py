@@ -55,6 +55,8 @@ class About:
     # The names of the features, if they are not those labels.
     feature_names: list[str] | None = None
     response_name: str | None = None
+    # If the classes are ordered: by class, its place in that order.
+    class_ranks: list[int] = field(default_factory=list)
     dropped_rows: list[int] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
 

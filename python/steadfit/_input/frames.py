@@ -65,6 +65,22 @@ def plain_column(values: Column) -> Column:
     return values.astype(object) if is_text else values
 
 
+def declared_order(values: Column) -> list[Any]:
+    """The categories of an ordered categorical or an Enum, from the lowest. Any other has none."""
+    values = collected(values)
+    if is_frame(values) and values.shape[1] == 1:
+        values = _wrapped(values)[:, 0].to_native()
+    if getattr(kind := getattr(values, "dtype", None), "ordered", False):
+        return list(kind.categories)  # type: ignore[union-attr]
+    if nw.dependencies.is_into_series(values):
+        series = nw.from_native(values, series_only=True)
+        # Some releases of polars call any categorical ordered.
+        is_declared = series.dtype == nw.Enum or not series.implementation.is_polars()
+        if is_declared and nw.is_ordered_categorical(series):
+            return series.cat.get_categories().to_list()
+    return []
+
+
 def _is_plain(kind: Any) -> bool:
     return bool(kind.is_float() or kind.is_integer())
 

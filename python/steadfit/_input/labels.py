@@ -66,6 +66,13 @@ def _places(labels: NDArray[Any], classes: NDArray[Any]) -> Floats:
     return np.array([exact.get(label, alike.get(_key(label), -1.0)) for label in labels.tolist()])
 
 
+def ranks(classes: NDArray[Any], order: list[Any]) -> list[int]:
+    """By class, its place among the classes in a declared `order`. Without one there are none."""
+    places = {_key(label): at for at, label in enumerate(order)}
+    found = [places.get(_key(label), -1) for label in classes.tolist()]
+    return [] if -1 in found else np.argsort(np.argsort(found)).tolist()
+
+
 def require_rows(classes: NDArray[Any], codes: Floats, sample_weight: Column) -> None:
     """Each of more than two classes needs two rows. A weight may stand for several."""
     weights = np.ones(len(codes)) if sample_weight is None else sample_weight

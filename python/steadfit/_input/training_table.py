@@ -5,10 +5,12 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .. import _core
 from .._parallel.runtime import Runtime
 from .._types import Column, Table
-from . import checks, frames
+from . import checks, frames, labels
 from .arrays import (
     About,
     Data,
@@ -47,6 +49,7 @@ def prepare(
     draft: "DefaultEstimator", X: Table, y: Column, columns: dict[str, Column], runtime: Runtime
 ) -> TrainingTable:
     """The `draft` learns the names, and any classes. `columns` are further arguments of `fit`."""
+    order = frames.declared_order(y)
     name, X, y = getattr(y, "name", None), frames.collected(X), frames.plain_column(y)
     require_shape(X)
     dropped = rows_without_response(X, y)
@@ -61,13 +64,15 @@ def prepare(
             encoded = _encoded(draft, X, columns.get("sample_weight"), dropped, runtime)
         x = encoded.x if encoded else as_stored(X)
         data = with_features(x, X, draft._response_codes(y), **known)
-        draft._learn_response(data)
+        ranks = labels.ranks(vars(draft).get("classes_", np.zeros(0)), order)
+        draft._learn_response(data, is_ordered=bool(ranks))
         codes = None if groups is None else group_codes(groups, len(data.y))
     if names:
         validate_names(draft, X, reset=True)
     about = replace(
         draft._about(X),
         response_name=frames.printable(name) if isinstance(name, str) and name else None,
+        class_ranks=ranks,
         dropped_rows=dropped,
         notes=notes,
     )

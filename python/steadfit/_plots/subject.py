@@ -38,7 +38,8 @@ class Subject:
     def predictors(self) -> list["Series"]:
         """What to draw for each of more than two classes, or else for the model itself."""
         classes = class_labels(self.model)
-        labels: list[str | None] = [*map(shortened, classes)] if len(classes) > 2 else [None]
+        is_by_class = len(classes) > 2 and not self.model._model.grades
+        labels: list[str | None] = [*map(shortened, classes)] if is_by_class else [None]
         shifts = np.linspace(0.3, -0.3, len(labels) + 2)[1:-1]
         return [Series(at, label, f"C{at % 10}", shifts[at]) for at, label in enumerate(labels)]
 

@@ -86,7 +86,7 @@ def _amounts(subject: Subject, rows: Ints, recorded: list[float]) -> list[list[C
 
 def _labels(subject: Subject, rows: Ints, recorded: list[float]) -> list[list[Content]]:
     model, lines = subject.model, list[list[Content]]()
-    likeliest = subject.linear[subject.fitted[rows]].argmax(axis=1)
+    likeliest = model._model.as_fitted(subject.rows)[0][subject.fitted[rows]].argmax(axis=1)
     for row, label, expected in zip(rows, map(int, recorded), likeliest, strict=True):
         chance = float(model.fitted_values_[row])
         if len(subject.classes) == 2:

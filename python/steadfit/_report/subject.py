@@ -42,6 +42,8 @@ class Subject:
         return self.model._model.outcomes(linear.reshape(-1, len(self.usual))).reshape(linear.shape)
 
     def outcome_name(self, series: int = 0) -> Content:
+        if (middle := self.model._model.middle_grade) is not None:
+            return tag("span", "chance of “", user_text(self.classes[middle]), "” or higher")
         if self.classes:
             label = self.classes[series if len(self.classes) > 2 else 1]
             return tag("span", "chance of “", user_text(label), "”")

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from .._types import Bools
 from . import findings
-from .terms import column_names, feature_names, is_listed, terms_of, used_features
+from .opening import duration
+from .terms import column_names, feature_names, grade_labels, is_listed, terms_of, used_features
 
 if TYPE_CHECKING:
     from .._core import Totals
@@ -20,6 +21,7 @@ _NORMAL_FREEDOM = 12
 _LEAST_FAR = 2
 _LEAST_MENTIONED = 0.2
 _MOST_MENTIONED = 5
+_MOST_THRESHOLDS = 11
 SCALES = {"plain": "plain", "sqrt": "square root", "log": "logarithm", "logit": "log odds"}
 _WEIGHTS = {
     "frequency": "each a number of identical rows, so the evidence is that of their sum",
@@ -32,7 +34,8 @@ def described(fitted: "Estimator") -> tuple[str, ...]:
     """Any other estimator decides nothing."""
     if hasattr(fitted, "held_out_log_loss_"):
         classifier = cast("DefaultClassifier", fitted)
-        return _in_order(classifier, (_labels(classifier),), _log_loss(classifier))
+        rows = _grades(classifier) if fitted._model.grades else (_labels(classifier),)
+        return _in_order(classifier, rows, _log_loss(classifier))
     if not hasattr(fitted, "family_"):
         return ()
     regressor = cast("DefaultRegressor", fitted)
@@ -63,8 +66,33 @@ def totals_of(model: "DefaultEstimator") -> "Totals":
 def _in_order(
     model: "DefaultEstimator", rows: tuple[str, ...], error: tuple[str, ...]
 ) -> tuple[str, ...]:
-    choices = *_choices(model), *_levels(model)
+    choices = *_choices(model), *_levels(model), *_ends(model)
+    error = *error, *_forecasts(model)
     return *_input(model), *_replicates(model), *rows, *choices, *error, *findings.described(model)
+
+
+def _ends(model: "DefaultEstimator") -> tuple[str, ...]:
+    if model._is_additive or getattr(model, "family_", "linear") == "linear":
+        return ()
+    names, ends = feature_names(model), model._model.line_ends()
+    listed = [f"{names[j]!r} at {min(low, high, key=abs):.4g}" for j, low, high in ends]
+    text = (
+        "Ends: the rows show that some effects level off, so these lines end, and a value beyond "
+        f"counts as that end: {', '.join(listed)}."
+    )
+    return (text,) if ends else ()
+
+
+def _forecasts(model: "DefaultEstimator") -> tuple[str, ...]:
+    if not (forecast := totals_of(model)["forecast"]):
+        return ()
+    text = (
+        f"Forecasts: {column_names(model)[forecast[0]]!r} is in the model, so the error at the top "
+        f"comes from fits to the earlier rows, which predicted up to {duration(forecast[1])} ahead."
+    )
+    if hasattr(model, "family_"):
+        text += " Rows between known dates are easier, and intervals widen beyond the last date."
+    return (text,)
 
 
 def _choices(model: "DefaultEstimator") -> tuple[str, ...]:
@@ -182,6 +210,20 @@ def _labels(model: "DefaultEstimator") -> str:
     return text
 
 
+def _grades(model: "DefaultClassifier") -> tuple[str, ...]:
+    totals, steps = totals_of(model), zip(grade_labels(model), model.thresholds_, strict=False)  # type: ignore[arg-type]
+    thresholds = [f"{threshold:.3g} above {grade!r}" for grade, threshold in steps]
+    return (
+        "Grades: y is ordered, so one score serves all grades. The log odds of a higher grade are "
+        f"that score less a threshold: {', '.join(thresholds[:_MOST_THRESHOLDS])}"
+        f"{', and so on' * (len(thresholds) > _MOST_THRESHOLDS)}.",
+        f"Rows: {totals['doubted']} of {totals['rows']} have a grade so far from the fit that they "
+        f"count for little or nothing. {totals['flagged_but_kept']} more are flagged because a "
+        "grade as far out has a chance of under 1%. Chance produces some such rows, so they still "
+        "count; check their grades.",
+    )
+
+
 def _log_loss(model: "DefaultClassifier") -> tuple[str, ...]:
     if model.held_out_log_loss_ is None:
         return ()
@@ -196,6 +238,8 @@ def _log_loss(model: "DefaultClassifier") -> tuple[str, ...]:
 
 
 def _held_out(model: "DefaultEstimator") -> str:
+    if totals_of(model)["forecast"] and hasattr(model, "classes_"):
+        return "fitting the earlier rows, and predicting the later ones"
     if model._is_additive:
         return "choosing among the same candidate terms without some rows, and predicting those"
     return "repeating all of these decisions without some rows, and predicting those"

@@ -8,7 +8,7 @@ from . import decisions, lines
 from .opening import opening
 from .rows import centred_residuals, has_rows, worst_first
 from .summary import Summary, listed
-from .terms import class_labels, column_names, feature_names, term_name, terms_of, used_columns
+from .terms import class_labels, column_names, feature_names, grade_labels, term_name, terms_of, used_columns
 
 if TYPE_CHECKING:
     from .._estimators.base import Estimator
@@ -43,7 +43,9 @@ def _facts(fitted: "Estimator") -> dict[str, Any]:
         facts["columns"] = f"{used_columns(fitted).sum()} of {fitted.n_features_in_}"
     else:
         facts["features"] = f"{np.count_nonzero(coef)} of {coef.size}"
-    if len(classes) > 2:
+    if grades := grade_labels(fitted):
+        facts["grades"] = listed(grades, _SHOWN_CLASSES)
+    elif len(classes) > 2:
         facts["classes"] = listed(classes, _SHOWN_CLASSES)
     elif classes:
         facts["log odds of"] = " against ".join(map(repr, classes[::-1]))
@@ -87,6 +89,7 @@ def _notes(fitted: "Estimator", level: float) -> list[str]:
         )
     if ratio := lines.ratio_name(fitted):
         of = "odds" if ratio == "odds_ratio" else "mean"
+        of += " of a higher grade" * bool(fitted._model.grades)
         notes.append(
             f"One unit more of a feature multiplies the {of} by its {ratio.replace('_', ' ')}."
         )

@@ -31,6 +31,7 @@ _RATIOS = {
     "tweedie": "mean_ratio",
     "binomial": "odds_ratio",
     "multinomial": "odds_ratio",
+    "ordinal": "odds_ratio",
 }
 
 

@@ -34,6 +34,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def duration(days: float) -> str:
+    units = {"year": 365.25, "day": 1, "hour": 1 / 24, "minute": 1 / 1440, "second": 1 / 86_400}
+    unit = next((unit for unit, length in units.items() if days >= 2 * length), "second")
+    return counted(round(days / units[unit]), unit)
+
+
 def joined(parts: Sequence[str]) -> str:
     return " and ".join([", ".join(parts[:-1]), parts[-1]] if len(parts) > 1 else parts)
 
@@ -49,10 +55,13 @@ def opening(fitted: "Estimator") -> str:
     if named := [repr(cell(names[j])) for j in largest[:_NAMED]]:
         text += f", above all {joined(named)}" if used > len(named) else f": {joined(named)}"
     sentences = [text + "."]
+    unseen = "unseen rows"
+    if totals and totals["forecast"]:
+        unseen = f"rows up to {duration(totals['forecast'][1])} ahead"
     if totals and totals["held_out"] and hasattr(fitted, "classes_"):
-        sentences.append(_right_labels(*totals["held_out"]))
+        sentences.append(_right_labels(unseen, *totals["held_out"]))
     elif totals and totals["held_out"]:
-        sentences.append(_misses(*totals["held_out"], totals["miss_of_all"]))
+        sentences.append(_misses(unseen, *totals["held_out"], totals["miss_of_all"]))
     if totals:
         count, rows = totals["flagged"], counted(totals["rows"], "row")
         verb = "do not fit and are" if count > 1 else "does not fit and is"
@@ -63,17 +72,17 @@ def opening(fitted: "Estimator") -> str:
     return " ".join(sentences)
 
 
-def _right_labels(of_model: float, of_constant: float) -> str:
+def _right_labels(unseen: str, of_model: float, of_constant: float) -> str:
     return (
-        f"On unseen rows it gets {percent(of_model)} of the labels right, where always "
+        f"On {unseen} it gets {percent(of_model)} of the labels right, where always "
         f"guessing the commonest gets {percent(of_constant)}."
     )
 
 
-def _misses(of_model: float, of_constant: float, of_all: float | None) -> str:
+def _misses(unseen: str, of_model: float, of_constant: float, of_all: float | None) -> str:
     aside = "" if of_all == of_model else ", outliers aside,"
     text = (
-        f"On unseen rows{aside} it misses by {number(of_model)} on average, where a constant "
+        f"On {unseen}{aside} it misses by {number(of_model)} on average, where a constant "
         f"guess misses by {number(of_constant)}."
     )
     return text + (f" With the outliers it misses by {number(of_all)}." if aside and of_all else "")

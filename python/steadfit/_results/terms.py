@@ -76,6 +76,11 @@ def class_labels(fitted: "Estimator") -> list[Any]:
     return list(getattr(fitted, "classes_", np.zeros(0)).tolist())
 
 
+def grade_labels(fitted: "Estimator") -> list[Any]:
+    """The classes of a cumulative logit model, from the lowest. Any other model has none."""
+    return [class_labels(fitted)[at] for at in fitted._model.grades or []]
+
+
 def features_of(fitted: "Estimator", column: int) -> Ints:
     return np.flatnonzero(fitted._model.sources() == column)
 

@@ -7,6 +7,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::fit_summary::FitSummary;
+use super::grades::Grades;
 use super::predictor::{Domain, Predictor};
 use super::record::RowRecord;
 use super::{Contents, Model};
@@ -134,6 +135,7 @@ impl Model {
             None => "linear",
             Some(Distribution::Poisson) => "poisson",
             Some(Distribution::Binomial) if self.contents.has_several_predictors() => "multinomial",
+            Some(Distribution::Binomial) if self.contents.grades().is_some() => "ordinal",
             Some(Distribution::Binomial) => "binomial",
             Some(Distribution::Tweedie { .. }) => "tweedie",
             Some(Distribution::Exponential) => "exponential",
@@ -162,10 +164,21 @@ impl Document {
             if is_multinomial { self.classes.len() > 1 } else { self.classes.is_empty() },
             "the family \"multinomial\", and no other, has two or more further classes",
         )?;
+        let grades = self.domain.grades.as_ref();
+        check(
+            if self.family == "ordinal" {
+                grades.is_some_and(Grades::is_valid)
+            } else {
+                grades.is_none()
+            },
+            "the family \"ordinal\", and no other, has a rank for each class and ascending thresholds",
+        )?;
         Ok(match (self.family.as_str(), self.shape, self.power, self.dispersion) {
             ("linear", None, None, None) => None,
             ("poisson", None, None, None) => Some(Distribution::Poisson),
-            ("binomial" | "multinomial", None, None, None) => Some(Distribution::Binomial),
+            ("binomial" | "multinomial" | "ordinal", None, None, None) => {
+                Some(Distribution::Binomial)
+            }
             ("exponential", None, None, None) => Some(Distribution::Exponential),
             ("gamma", Some(shape), None, None) => Some(Distribution::Gamma { shape }),
             ("negative_binomial", Some(shape), None, None) => {

@@ -13,7 +13,6 @@ use super::groups::{Group, NEAREST_VALLEY};
 use super::tails::{SUSPECT, Singles};
 use super::{InBlocks, Kind, MAJORITY, MOST_OF_CLASS, RowFit, rounded};
 use crate::data::distribution::softplus;
-use crate::linalg::dot;
 use crate::robust::numeric::peak;
 use crate::robust::univariate::{mad, median};
 use crate::steady::regression::ranking::{descending, first_best};
@@ -43,6 +42,8 @@ struct Selection<'s> {
     working: &'s Working,
     fit: &'s dyn RowFit,
     singles: &'s Singles,
+    /// Labels above this are of the second class. For grades that is their upper half.
+    divide: f64,
     /// What each row counts for, unless a block has taken the row.
     counts: Vec<f64>,
     /// What the blocks may still take of all rows, and may still doubt of each class of labels.
@@ -71,11 +72,15 @@ impl<'a> Blocks<'a> {
 
     /// The blocks that count under a `fit`, the one that gains most first.
     pub fn select(&self, fit: &dyn RowFit, singles: &Singles) -> InBlocks {
-        let (working, ones) = (self.working, dot(&self.working.y, self.working.counts()));
+        let working = self.working;
+        let divide = working.y.iter().fold(0.0, |top: f64, &y| top.max(y)) / 2.0;
+        let upper = working.y.iter().zip(working.counts()).filter(|row| *row.0 > divide);
+        let ones: f64 = upper.map(|row| row.1).sum();
         let mut selection = Selection {
             working,
             fit,
             singles,
+            divide,
             counts: working.counts().to_vec(),
             room: (1.0 - MAJORITY) * working.size(),
             class_room: match self.remoteness {
@@ -134,7 +139,7 @@ impl Selection<'_> {
     }
 
     fn class(&self, i: usize) -> usize {
-        usize::from(self.working.y[i] > 0.0)
+        usize::from(self.working.y[i] > self.divide)
     }
 
     fn half_deviance(&self, i: usize, linear: f64) -> f64 {

@@ -87,16 +87,12 @@ fn imputation_sds(source: &Source<'_, '_>, analysis: &Analysis, lines: &Estimate
 }
 
 /// The mean loss on the held-out rows, each by the trust in it. `None` if no row could be held out.
-pub(super) fn held_out_loss(
-    source: &Source<'_, '_>,
-    fit: &FinalFit<'_, '_>,
-    diagnostics: &Diagnostics,
-) -> Option<f64> {
-    let (data, (rows, predictor)) = (source.data, fit.held_out);
+pub(super) fn held_out_loss(fit: &FinalFit<'_, '_>, diagnostics: &Diagnostics) -> Option<f64> {
+    let (data, (rows, predictor)) = (&fit.context.data, fit.held_out);
     let trust = Vec::from_iter(rows.iter().map(|&row| diagnostics.weights[row]));
     let weights = times(&Vec::from_iter(rows.iter().map(|&row| data.weight_of(row))), &trust);
     let loss = |(&row, eta): (&usize, &f64)| {
-        source.response().loss(data.y[row], eta + data.offset_of(row)).min(1e100)
+        fit.average.response.log_loss(data.y[row], eta + data.offset_of(row)).min(1e100)
     };
     let losses = Vec::from_iter(rows.iter().zip(predictor).map(loss));
     weights.iter().any(|&weight| weight > 0.0).then(|| dot(&losses, &normalized(weights)))

@@ -29,6 +29,7 @@ use super::reading::Bound;
 use super::response::FinalFit;
 use super::source::Source;
 use crate::data::context::Context;
+use crate::data::cumulative::Thresholds;
 use crate::data::dataset::Dataset;
 use crate::data::distribution::Distribution;
 use crate::data::estimate::Estimate;
@@ -80,6 +81,7 @@ pub(crate) struct Findings {
     pub predictors: Vec<PredictorFindings>,
     pub distribution: Option<Distribution>,
     pub predictive: Option<Distribution>,
+    pub thresholds: Option<Thresholds>,
     pub inclusion_probabilities: Vec<f64>,
     pub prediction_covariance: Option<Array2<f64>>,
     pub error_freedom: f64,
@@ -227,7 +229,11 @@ impl Findings {
         let (mut diagnostics, of_response) = response.diagnose(&fit);
         let mut warnings =
             checks::warnings(source, (&fit, analysis), &diagnostics, &boxes, of_response)?;
-        let held_out_log_loss = held_out_loss(source, &fit, &diagnostics)
+        // That warning is about the stated error, which forecasts put right.
+        warnings.retain(|warning| {
+            forecasts.is_none() || !matches!(warning, Warning::SerialDependence { .. })
+        });
+        let held_out_log_loss = held_out_loss(&fit, &diagnostics)
             .filter(|_| response.distribution() == Some(Distribution::Binomial));
 
         let (mut estimate, draws) = (whole.clone().truncated(working.given_width), inference.draws);
@@ -319,6 +325,7 @@ impl Findings {
         Ok(Self {
             distribution: response.distribution(),
             predictive: response.predictive(),
+            thresholds: response.thresholds().cloned(),
             inclusion_probabilities: inclusion,
             prediction_covariance: of_prediction.map(leading),
             error_freedom: average.tail.recip(),

@@ -8,6 +8,7 @@ use rand::rngs::ChaCha8Rng;
 use rand_distr::{Distribution as _, Gamma};
 
 use crate::data::context::Context;
+use crate::data::cumulative::Thresholds;
 use crate::data::dataset::Dataset;
 use crate::data::distribution::Distribution;
 use crate::error::Result;
@@ -52,6 +53,11 @@ pub(crate) trait Response: Send + Sync {
         self.distribution()
     }
 
+    /// Those between ordered grades, whose `eta` gives the log odds of the higher ones.
+    fn thresholds(&self) -> Option<&Thresholds> {
+        None
+    }
+
     /// Whether the errors have an unknown scale in the units of `y`, which is then standardized.
     fn has_scale(&self) -> bool {
         self.distribution().is_none()
@@ -81,6 +87,11 @@ pub(crate) trait Response: Send + Sync {
 
     /// Minus the log-likelihood of a regular row, at the scale 1. It is 0 for a perfect fit.
     fn loss(&self, y: f64, eta: f64) -> f64;
+
+    /// For a label, minus the log of its probability.
+    fn log_loss(&self, y: f64, eta: f64) -> f64 {
+        self.loss(y, eta)
+    }
 
     /// The log-likelihood's slope in `eta`, and its positive expected curvature.
     fn score_and_information(&self, y: f64, eta: f64) -> (f64, f64);

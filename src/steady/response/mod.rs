@@ -6,6 +6,7 @@ mod interface;
 mod log_linear;
 pub(super) mod multinomial;
 pub(super) mod newton;
+mod ordinal;
 pub(super) mod student;
 
 use serde::{Deserialize, Serialize};
@@ -33,6 +34,7 @@ macro_rules! register {
 register! {
     Student(student::Student);
     Bernoulli(bernoulli::Bernoulli);
+    Ordinal(ordinal::UNFITTED);
     Poisson(log_linear::POISSON);
     NegativeBinomial(log_linear::NEGATIVE_BINOMIAL);
     Gamma(log_linear::GAMMA);

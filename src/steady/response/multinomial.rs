@@ -16,7 +16,8 @@ pub(super) fn classes(data: &Dataset<'_>) -> Option<usize> {
     (last > 1.0).then_some(last.min(MOST) as usize + 1)
 }
 
-pub(super) fn check(data: &Dataset<'_>, classes: usize) -> Result<()> {
+/// Each of the `classes` needs the `least` number of rows.
+pub(super) fn check(data: &Dataset<'_>, classes: usize, least: f64) -> Result<()> {
     let count = data.y.fold(0.0, |last: f64, &y| last.max(y)) + 1.0;
     require(count <= MOST, "the number of classes in y", "at most 1000", count)?;
     let is_label = |_, y: f64| y.fract() == 0.0 && (0.0..MOST).contains(&y);
@@ -28,9 +29,10 @@ pub(super) fn check(data: &Dataset<'_>, classes: usize) -> Result<()> {
     data.weighted_rows()
         .into_iter()
         .for_each(|row| sizes[data.y[row] as usize] += data.weight_of(row).max(1.0));
-    let Some(class) = sizes.iter().position(|&size| size < 2.0) else { return Ok(()) };
+    let Some(class) = sizes.iter().position(|&size| size < least) else { return Ok(()) };
     let found = format_args!("{} of class {class}", sizes[class].floor());
-    require(false, "y", "of classes that each have two rows with weight or more", found)
+    let expected = if least > 1.0 { "two rows with weight or more" } else { "a row with weight" };
+    require(false, "y", format_args!("of classes that each have {expected}"), found)
 }
 
 /// Each class's unnormalized probability by row, and the sum of those over the classes.

@@ -11,8 +11,8 @@ use rand::RngExt;
 use rand::rngs::ChaCha8Rng;
 use rand_distr::{Distribution, InverseGaussian, StandardNormal};
 
-use super::Bernoulli;
 use super::search::Labels;
+use super::{Bernoulli, flattening};
 use crate::data::distribution::{logistic, sum_of_logs};
 use crate::linalg::{axpy, dot};
 use crate::model::noise::NoiseModel;
@@ -164,9 +164,8 @@ impl Chain for PolyaGamma<'_> {
         let factor = self.stretch(&state, &linear, rng);
         state.coefficients.values.iter_mut().for_each(|coef| *coef *= factor);
         *state.effect_variance *= factor * factor;
-        // Averaging over the groups' intercepts flattens the curve (Zeger, Liang and Albert 1988).
         let RowIntercepts { levels, groups, group_variance } = state.intercepts;
-        let flattening = (1.0 + 0.346 * group_variance).sqrt();
+        let flattening = flattening(group_variance);
         for (i, (linear, offset)) in linear.iter().zip(&self.working.offsets).enumerate() {
             let offset = offset + self.others[i];
             let eta = factor * linear + offset + levels[i];

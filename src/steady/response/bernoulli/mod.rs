@@ -19,6 +19,12 @@ use crate::steady::working::Working;
 
 pub(super) struct Bernoulli;
 
+/// The factor by which the log odds are smaller on average over groups whose intercepts have this
+/// `variance` (Zeger, Liang and Albert 1988).
+pub(super) fn flattening(variance: f64) -> f64 {
+    (1.0 + 0.346 * variance).sqrt()
+}
+
 impl Response for Bernoulli {
     fn estimator(&self) -> &'static str {
         "SteadyClassifier"
@@ -27,7 +33,7 @@ impl Response for Bernoulli {
     fn check(&self, data: &Dataset<'_>) -> Result<()> {
         data.require_uncensored()?;
         multinomial::classes(data)
-            .map_or_else(|| require_two_classes(data), |count| multinomial::check(data, count))
+            .map_or_else(|| require_two_classes(data), |count| multinomial::check(data, count, 2.0))
     }
 
     fn predictors(&self, data: &Dataset<'_>) -> usize {
