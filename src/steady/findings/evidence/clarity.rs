@@ -61,7 +61,7 @@ impl Sceptic {
             let fits = draws.iter().map(|draw| &draw.coefficients);
             let drawn = fits.chain([analysis.projection.chosen()]).flat_map(|fit| &fit.columns);
             let columns = Vec::from_iter(BTreeSet::from_iter(drawn.chain(columns).copied()));
-            let series = serial::Series::new(source.data.features(), analysis, &columns, &broad);
+            let series = serial::Series::new(source, analysis, &columns, &broad);
             let mut retest = match &series {
                 Some(series) => series.retest(&columns),
                 None => of_independent_rows(analysis, &columns, &broad),

@@ -10,13 +10,14 @@ mod sorting;
 use std::collections::BTreeMap;
 
 use super::retest::{Regression, Retest};
-use crate::data::columns::Columns;
 use crate::data::distribution::logistic;
 use crate::data::sample::even_steps;
 use crate::linalg::{Matrix, axpy, dot};
+use crate::order::sort_by_value;
 use crate::steady::contamination::DOUBTED;
 use crate::steady::findings::analysis::Analysis;
 use crate::steady::regression::{ActiveSet, Metric, times};
+use crate::steady::source::Source;
 use autoregression::{Autoregression, autocorrelation};
 use part::Part;
 use sorting::{is_sorted, within_cells};
@@ -27,6 +28,8 @@ const STRETCH: usize = 2000;
 /// Rows are serial from this autocorrelation of the residuals on, if that has this z statistic.
 const LEAST_CORRELATION: f64 = 0.1;
 const LEAST_EVIDENCE: f64 = 3.0;
+/// Rows are in no order in time if this share of their steps goes forward, and as many go back.
+const SHUFFLED: f64 = 0.3;
 /// The rounds in which the autoregression takes turns with the regression.
 const ROUNDS: usize = 6;
 
@@ -61,7 +64,7 @@ pub(super) struct Series {
 impl Series {
     /// `None` unless consecutive rows are alike. The `columns` are ascending, and have the chosen ones.
     pub fn new(
-        x: &dyn Columns,
+        source: &Source<'_, '_>,
         analysis: &Analysis,
         columns: &[usize],
         further: &[Vec<f64>],
@@ -72,7 +75,7 @@ impl Series {
             return None;
         }
         let (average, weights) = (&posterior.average, steady_weights(analysis));
-        let rows = in_order(analysis, &weights);
+        let (x, rows) = (source.data.features(), in_order(source, analysis, &weights));
         let gather = |values: &[f64]| Vec::from_iter(rows.iter().map(|&i| values[i]));
         let weighted =
             |values: &[f64]| Vec::from_iter(rows.iter().map(|&i| weights[i].sqrt() * values[i]));
@@ -255,13 +258,32 @@ fn steady_weights(Analysis { working, posterior, .. }: &Analysis) -> Vec<f64> {
     }
 }
 
-/// The positions of the regular rows of the working data, in the order of the table.
-fn in_order(Analysis { working, posterior, .. }: &Analysis, weights: &[f64]) -> Vec<usize> {
+/// The positions of the regular rows of the working data, in the order of the table. If that is no order
+/// in time, and the table has a date, they are in the order of that date.
+fn in_order(
+    source: &Source<'_, '_>,
+    Analysis { working, posterior, .. }: &Analysis,
+    weights: &[f64],
+) -> Vec<usize> {
     let (rows, average) = (&working.observations.rows, &posterior.average);
     let mut positions = vec![usize::MAX; rows.iter().max().map_or(0, |last| last + 1)];
     let regular = (0..rows.len()).filter(|&i| average.trust[i] >= DOUBTED && weights[i] > 0.0);
     regular.for_each(|i| positions[rows[i]] = i);
     positions.retain(|&i| i != usize::MAX);
+    let dates = &source.settings.terms.dates;
+    let day = |date: usize, i: usize| source.data.features().feature(date).at(rows[i]);
+    let is_shuffled = |&date: &usize| {
+        let steps = |side: f64| {
+            positions
+                .windows(2)
+                .filter(|pair| side * (day(date, pair[1]) - day(date, pair[0])) > 0.0)
+                .count()
+        };
+        steps(1.0).min(steps(-1.0)) as f64 > SHUFFLED * positions.len() as f64
+    };
+    if let Some(&date) = dates.first().filter(|_| dates.iter().all(is_shuffled)) {
+        sort_by_value(&mut positions, |&i| day(date, i));
+    }
     let stretches = Vec::from_iter(positions.chunks(STRETCH));
     even_steps(stretches.len(), STRETCHES).flat_map(|at| stretches[at]).copied().collect()
 }
