@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::Model;
 use super::predictor::Domain;
 use crate::data::columns::Columns;
-use crate::data::table::quoted;
+use crate::data::table::{calendar, quoted};
 
 /// One side of a box.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -32,14 +32,21 @@ impl Condition {
         if self.is_above { value > self.threshold } else { value < self.threshold }
     }
 
-    /// Some `conditions` in words, given the `name` of each feature.
-    pub(crate) fn text(conditions: &[Self], name: impl Fn(usize) -> String) -> String {
+    /// Some `conditions` in words, given the `name` of each feature and whether it `is_date`.
+    pub(crate) fn text(
+        conditions: &[Self],
+        name: impl Fn(usize) -> String,
+        is_date: impl Fn(usize) -> bool,
+    ) -> String {
         let text = |&Self { feature, is_above, threshold, is_level }: &Self| {
             let sign = if is_above { '>' } else { '<' };
             let is_plain = threshold == 0.0 || (1e-4..1e12).contains(&threshold.abs());
             match (is_level, is_above) {
                 (true, true) => name(feature),
                 (true, false) => format!("not {}", name(feature)),
+                _ if is_date(feature) => {
+                    format!("{} {sign} {}", name(feature), calendar::written(threshold))
+                }
                 _ if is_plain => format!("{} {sign} {threshold}", name(feature)),
                 _ => format!("{} {sign} {threshold:e}", name(feature)),
             }
@@ -110,7 +117,9 @@ impl Model {
         let names = self.coef_names();
         let name =
             |j: usize| names.as_ref().map_or_else(|| format!("x{j}"), |names| written(&names[j]));
-        Condition::text(&segment.conditions, name)
+        Condition::text(&segment.conditions, name, |j| {
+            self.contents.encoding(self.column_of(j)).is_date()
+        })
     }
 
     /// One for each box that a linear model has set aside, if some rows of `x` are in it.

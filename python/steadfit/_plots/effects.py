@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _core
 from .._input import checks
+from .._results import calendar
 from .._results.decisions import SCALES
 from .._results.terms import term_name, terms_of
 from .._types import Floats
@@ -31,6 +32,8 @@ class _Panel:
     # The position of its term, and the name of that term's first column.
     at: int
     name: str
+    # That column's unit in the calendar, if it has one.
+    unit: str | None
     series: list[Series]
     # The half width of an interval, in standard errors.
     quantile: float
@@ -59,7 +62,8 @@ def effects(
     for at, (columns, kind, importance, probability, conditions) in enumerate(listed):
         ax = figure.add_subplot(down, across, at + 1)
         ax.set_title(f"importance {importance:.2g}, probability {probability:.2f}", size="small")
-        panel = _Panel(ax, fitted._model, at, shortened(names[columns[0]]), series, quantile)
+        name, unit = shortened(names[columns[0]]), calendar.unit_of(fitted, columns[0])
+        panel = _Panel(ax, fitted._model, at, name, unit, series, quantile)
         no_rows = dict.fromkeys(("regular", "flagged"), np.zeros((0, len(columns))))
         rug = fitted.rugs_[at] if hasattr(fitted, "rugs_") else no_rows
         if kind == "pair":
@@ -92,6 +96,8 @@ def importances(model: Any, ax: "Axes", most: int = 20) -> "Axes":
 
 
 def _scale(model: Any) -> str:
+    if model._model.grades:
+        return "the log odds of a higher grade"
     if len(getattr(model, "classes_", [])) > 2:
         return "each class's score"
     if hasattr(model, "classes_"):
@@ -121,6 +127,7 @@ def _draw_curves(panel: _Panel, rug: dict[str, Floats], usual: tuple[float, floa
     ax.vlines(np.clip(flagged, x[0], x[-1]), 0.96, 1, color="C3", label="flagged", **ticks)
     ax.set_xlabel(panel.name, **LITERAL)
     ax.locator_params(axis="x", nbins=5)
+    calendar.mark(ax.xaxis, panel.unit)
 
 
 def _draw_levels(panel: _Panel, levels: list[str] | None, flag: str = "is missing") -> None:
@@ -130,6 +137,8 @@ def _draw_levels(panel: _Panel, levels: list[str] | None, flag: str = "is missin
     effects, errors = panel.model.shape(panel.at, points[:, None])
     largest = np.argsort(-np.abs(effects).max(axis=1), kind="stable")[:_MOST_LEVELS]
     shown, places = largest[np.argsort(effects[largest, 0], kind="stable")], np.arange(len(largest))
+    if panel.unit:  # Weekdays keep their order, from the top.
+        shown = np.sort(shown)[::-1]
     for line, values in zip(panel.series, effects[shown].T, strict=True):
         if errors is not None:
             margin = panel.quantile * errors[shown, line.at]

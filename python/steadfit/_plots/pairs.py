@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._results import calendar
 from .._types import Floats
 from .canvas import LITERAL, shortened
 from .compression import shown_range
@@ -56,6 +57,7 @@ def _side(
         edges = np.linspace(*shown_range(known), _CELLS + 1)
         middles = (edges[1:] + edges[:-1]) / 2
         axis.axes.locator_params(axis=axis.axis_name, nbins=5)  # type: ignore[attr-defined]
+        calendar.mark(axis, calendar.unit_of(subject.model, column))
         return edges, middles, np.clip(rows, edges[0], edges[-1])
     codes = (rows if names else rows > knots[0]).astype(np.int64)
     values = np.arange(len(names), dtype=np.float64) if names else np.array(knots)

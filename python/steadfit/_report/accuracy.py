@@ -4,7 +4,7 @@ from xml.etree.ElementTree import Element
 
 from .. import _core
 from .._results.decisions import totals_of
-from .._results.opening import counted, number, percent
+from .._results.opening import counted, duration, number, percent
 from .._storage.values import plain
 from . import pictures
 from .markup import Content, bar, section, table, tag, user_text
@@ -22,7 +22,9 @@ def described(subject: Subject) -> Element:
         "To test the model, it was fitted again without some rows, which it then had to predict. "
         f"These figures are from {counted(len(subject.held_out['actual']), 'such unseen row')}."
     )
-    if model._is_additive:
+    if forecast := totals_of(model)["forecast"]:
+        method += f" They came after all the rows of their fit, by up to {duration(forecast[1])}."
+    elif model._is_additive:
         method += " They can be a little too good, since all rows had a say in which curves to try."
     if getattr(model, "n_censored_", 0):
         method += " Rows whose value is only a bound are left out."

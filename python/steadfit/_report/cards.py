@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from .._plots.compression import shown_range
+from .._results import calendar
 from .._results.lines import ratio_name
 from .._results.opening import number, percent
 from .._results.terms import Term, features_of, forced, is_listed
@@ -78,7 +79,7 @@ def _curve(subject: Subject, term: Term) -> list[Content]:
     values = np.sort(subject.values(features)[:, 0])
     if len(distinct := np.unique(values)) == 2:
         effects = shape(distinct)[0]
-        return _bars(subject, [number(own, np.ptp(distinct)) for own in distinct], effects)
+        return _bars(subject, _written(subject, term.columns[0], distinct), effects)
     x = np.linspace(*shown_range(values), 61)
     effects, margins = shape(x)
     lines, ends = subject.outcomes(subject.usual + effects), values[[0, -1]]
@@ -94,8 +95,9 @@ def _curve(subject: Subject, term: Term) -> list[Content]:
         tag("span.key", tag("i", style=f"background:{colour}"), subject.outcome_name(series))
         for series, colour in zip(shown, pictures.COLOURS, strict=False)
     ]
+    unit = calendar.unit_of(subject.model, term.columns[0])
     picture = pictures.chart(
-        pictures.curves(x, lines[:, shown], bands, rug, bool(subject.classes)),
+        pictures.curves(x, lines[:, shown], bands, rug, bool(subject.classes), unit),
         title(subject, term),
         tag("span", *legend),
         "".join(sentence.itertext()),
@@ -103,6 +105,11 @@ def _curve(subject: Subject, term: Term) -> list[Content]:
     # A count of rooms has no step below 1.
     spread = max(float(np.ptp(ends)), 2.0 * bool(np.all(ends % 1 == 0)))
     return [picture, sentence, _rate(subject, term, features[0], spread)]
+
+
+def _written(subject: Subject, column: int, values: Floats) -> list[str]:
+    unit, spread = calendar.unit_of(subject.model, column), float(np.ptp(values))
+    return [calendar.written(unit, x, spread) if unit else number(x, spread) for x in values]
 
 
 def _movement(subject: Subject, term: Term, ends: Floats, effects: Floats) -> Element:
@@ -115,7 +122,7 @@ def _movement(subject: Subject, term: Term, ends: Floats, effects: Floats) -> El
     if turns[turn] > 0.2 * spread:
         extreme = subject.outcome_text(line.max() if turn == "a high" else line.min(), spread)
         text += f", through {turn} of {extreme}"
-    low, high = (number(own, np.ptp(ends)) for own in ends)
+    low, high = _written(subject, term.columns[0], ends)
     start = "As ", title(subject, term), f" goes from {low} to {high}, the "
     return tag("p", *start, subject.outcome_name(series), f" {text}.")
 
@@ -135,12 +142,14 @@ def _rate(subject: Subject, term: Term, feature: int, spread: float) -> Content:
         figures = 100 * np.expm1(np.minimum(figures, 300))
     own, low, high = ("+" * int(own > 0) + number(own) + "%" * (scale == "log") for own in figures)
     interval = f" (likely between {low} and {high})" if margin else ""
-    return tag("p", f"Each {number(step)} more changes it by {own}{interval}.")
+    more = "day(s) later" if calendar.unit_of(model, term.columns[0]) else "more"
+    return tag("p", f"Each {number(step)} {more} changes it by {own}{interval}.")
 
 
 def _levels(subject: Subject, term: Term) -> list[Content]:
     names = subject.model._model.levels(term.columns[0])
-    return _bars(subject, names, _shape(subject, term)(np.arange(len(names), dtype=float))[0])
+    effects = _shape(subject, term)(np.arange(len(names), dtype=float))[0]
+    return _bars(subject, names, effects, bool(calendar.unit_of(subject.model, term.columns[0])))
 
 
 def _gap(subject: Subject, term: Term) -> list[Content]:
@@ -160,12 +169,13 @@ def _segment(subject: Subject, term: Term) -> list[Content]:
     return [*_bars(subject, ["other rows", "these rows"], effects), tag("p", text)]
 
 
-def _bars(subject: Subject, names: list[str], effects: Floats) -> list[Content]:
-    """Each starts from the prediction for an average row."""
+def _bars(subject: Subject, names: list[str], effects: Floats, in_order: bool = False) -> list[Content]:
+    """Each starts from the prediction for an average row. The steps of a cycle stay `in_order`."""
     outcomes = subject.outcomes(subject.usual + effects)
     series, spread = _spread(subject, outcomes)
     values, usual = outcomes[:, series], float(subject.outcomes(subject.usual)[series])
     shown = np.argsort(-np.abs(values - usual), kind="stable")[:_MOST_LEVELS]
+    shown = np.arange(len(names)) if in_order else shown[np.argsort(-values[shown], kind="stable")]
     low = min(values.min(), usual)
     width = max(values.max(), usual) - low or 1
     bars = [
@@ -175,7 +185,7 @@ def _bars(subject: Subject, names: list[str], effects: Floats) -> list[Content]:
             subject.outcome_text(values[at], spread),
             "lower" * int(values[at] < usual),
         )
-        for at in shown[np.argsort(-values[shown], kind="stable")]
+        for at in shown
     ]
     text = f"Bars start from the average row, which has {subject.outcome_text(usual, spread)}."
     if len(shown) < len(names):
@@ -225,8 +235,9 @@ def _nodes(
     """A few usual values of one column of a pair, as text and as the model takes them."""
     if names := subject.model._model.levels(column):
         counts = np.bincount(rug.astype(np.int64), minlength=len(names))
-        shown = np.sort(np.argsort(-counts, kind="stable")[:_MOST_CELLS])
+        most = len(names) if calendar.unit_of(subject.model, column) else _MOST_CELLS
+        shown = np.sort(np.argsort(-counts, kind="stable")[:most])
         return [names[at] for at in shown], shown.astype(np.float64)
     points = np.unique(np.quantile(rug if len(rug) else knots, [0.1, 0.5, 0.9], method="nearest"))
     points = points if len(points) > 1 else np.array([knots[0], knots[-1]])
-    return [number(point, np.ptp(points)) for point in points], points
+    return _written(subject, column, points), points

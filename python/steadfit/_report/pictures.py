@@ -11,6 +11,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from .._plots.compression import shown_range
+from .._results import calendar
 from .._results.opening import number
 from .._types import Bools, Floats
 from .markup import Content, tag
@@ -30,9 +31,12 @@ def can_draw() -> bool:
 
 
 def curves(
-    x: Floats, lines: Floats, bands: Floats | None, rug: Floats, are_chances: bool
+    x: Floats, lines: Floats, bands: Floats | None, rug: Floats, are_chances: bool, unit: str | None
 ) -> Callable[["Axes"], None]:
-    """`lines` has a column for each series, and `bands` is their lower and upper limits."""
+    """`lines` has a column for each series, and `bands` is their lower and upper limits.
+
+    `unit` is any that `x` has in the calendar.
+    """
 
     def draw(ax: "Axes") -> None:
         for at, (line, colour) in enumerate(zip(lines.T, COLOURS, strict=False)):
@@ -42,6 +46,7 @@ def curves(
         ax.margins(x=0.02, y=0.12)
         inside = rug[(x[0] <= rug) & (rug <= x[-1])]
         ax.vlines(inside, 0, 0.04, transform=ax.get_xaxis_transform(), color=_GUIDE, linewidth=0.6)
+        calendar.mark(ax.xaxis, unit)
         if are_chances:
             ax.set_ylim(top=min(ax.get_ylim()[1], 1.02), bottom=max(ax.get_ylim()[0], -0.06))
             ax.yaxis.set_major_formatter(lambda value, _: f"{100 * value:.3g}%")

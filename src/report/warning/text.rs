@@ -208,14 +208,14 @@ impl Warning {
                 "the rows with {} ({} of all) were set aside, although they agree among themselves. \
                  They may be a batch of mistakes, or a real subgroup that the coefficients leave out; \
                  for a subgroup use a GAM estimator, or add a feature that tells them apart",
-                Condition::text(&Vec::from_iter(conditions.into_iter().flatten()), |j| feature_name(j, names)),
+                Condition::text(&Vec::from_iter(conditions.into_iter().flatten()), |j| feature_name(j, names), |_| false),
                 percent(share)
             ),
             Self::SerialDependence { correlation } => format!(
                 "consecutive rows have similar residuals (autocorrelation {correlation:.2}) and similar \
                  features. Probabilities, discoveries and intervals allow for that. The held-out \
                  error is that of rows between known ones, and is too small for a later stretch or \
-                 a new block; pass such stretches or blocks as groups to measure that"
+                 a new block; to measure that, add the column of dates, or pass the blocks as groups"
             ),
             Self::GapsInConfounder { feature } => format!(
                 "{} has gaps, and goes with a forced feature, which takes over part of its effect \
