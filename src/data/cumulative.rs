@@ -38,16 +38,11 @@ impl Thresholds {
         (logistic(below - eta), logistic(eta - above))
     }
 
-    /// Minus the log of the probability of a grade that is at least as high, and of one that is at
-    /// least as low.
-    pub fn surprises(&self, grade: usize, eta: f64) -> (f64, f64) {
-        let (below, above) = self.around(grade);
-        (softplus(below - eta), softplus(eta - above))
-    }
-
-    /// The root of twice the surprise of a `grade`. It is negative if the grade is too low.
+    /// The root of minus twice the log of the probability of a `grade` or one beyond it. It is negative
+    /// if the grade is too low.
     pub fn residual(&self, grade: usize, eta: f64) -> f64 {
-        let (high, low) = self.surprises(grade, eta);
+        let (below, above) = self.around(grade);
+        let (high, low) = (softplus(below - eta), softplus(eta - above));
         (2.0 * high.max(low)).min(f64::MAX).sqrt().copysign(high - low)
     }
 

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use rand::rngs::ChaCha8Rng;
 
 use super::Ordinal;
-use super::search::{Grades, with_thresholds};
+use super::mistakes::judge;
+use super::search::with_thresholds;
 use super::thresholds::{FREE, HELD, Rows};
 use crate::linalg::axpy;
 use crate::model::noise::NoiseModel;
@@ -107,8 +108,7 @@ impl Chain for Laplace<'_> {
         let mut linear = with_intercepts(self.working, mean, intercepts);
         linear.iter_mut().for_each(|eta| *eta = found.factor * *eta + found.shift);
         self.response = found.response;
-        let grades = Grades { response: &self.response, y: &self.working.y, linear: &linear };
-        self.trust = self.contamination.judge(&grades).trust;
+        self.trust = judge((self.working, &self.contamination), &self.response, &linear).trust;
         self.counts = times(self.working.counts(), &self.trust);
         self.linearize(&linear);
         (found.factor - 1.0).abs() > UNSETTLED

@@ -26,15 +26,24 @@ pub(super) fn diagnose(response: &Ordinal, fit: &FinalFit<'_, '_>) -> (Diagnosti
     let by_row = |value: &dyn Fn(usize, f64) -> f64| {
         Array1::from_shape_fn(y.len(), |row| value(grade(y[row]), fit.predictor[row]))
     };
-    let residuals = Residuals {
+    let mut residuals = Residuals {
         fitted: by_row(&|grade, eta| (-response.0.log_loss(grade, eta)).exp()),
         values: by_row(&|grade, eta| response.0.residual(grade, eta)),
         bounds: (-bound(shares[0]), bound(shares[shares.len() - 1])),
         sd: 1.0,
         prediction_scale: 1.0,
     };
+    let weights = fit.trust_given(&residuals.outliers());
+    // Where mistakes are common, a nearer grade is doubted too, and so is one as near in a new row.
+    for (bound, side) in [(&mut residuals.bounds.0, -1.0), (&mut residuals.bounds.1, 1.0)] {
+        let rows = residuals.values.iter().map(|residual| side * residual).zip(&weights);
+        let farthest =
+            rows.clone().filter(|row| *row.1 >= DOUBTED).fold(0.0, |top, row| row.0.max(top));
+        if rows.into_iter().any(|row| farthest < row.0 && row.0 < side * *bound) {
+            *bound = side * farthest;
+        }
+    }
     let mut outliers = residuals.outliers();
-    let weights = fit.trust_given(&outliers);
     outliers.zip_mut_with(&weights, |outlier, &trust| *outlier |= trust < DOUBTED);
     let diagnostics = deviance_diagnostics(response, fit, residuals, (weights, outliers));
 

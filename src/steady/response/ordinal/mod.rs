@@ -3,6 +3,7 @@
 
 mod chain;
 mod diagnosis;
+mod mistakes;
 mod search;
 mod thresholds;
 

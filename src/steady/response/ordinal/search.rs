@@ -1,12 +1,13 @@
-//! Grades under one fit, and the steps of the search for a start.
+//! The steps of the search for a start.
 
 use std::sync::Arc;
 
+use super::Ordinal;
+use super::mistakes::judge;
 use super::thresholds::{FREE, Rows};
-use super::{Ordinal, grade};
 use crate::error::Result;
 use crate::linalg::axpy;
-use crate::steady::contamination::{Contamination, Extreme, Kind, RowFit};
+use crate::steady::contamination::{Contamination, Kind};
 use crate::steady::regression::{Coefficients, times};
 use crate::steady::response::newton::{Likelihood, complexity};
 use crate::steady::response::{Candidate, Fitted, OutlierModel, Response};
@@ -14,43 +15,6 @@ use crate::steady::working::Working;
 
 /// The turns that the features take with the thresholds.
 const ROUNDS: usize = 3;
-
-pub(super) struct Grades<'a> {
-    pub response: &'a Ordinal,
-    pub y: &'a [f64],
-    pub linear: &'a [f64],
-}
-
-impl RowFit for Grades<'_> {
-    fn linear(&self) -> &[f64] {
-        self.linear
-    }
-
-    fn half_deviance(&self, _i: usize, y: f64, linear: f64) -> f64 {
-        self.response.loss(y, linear)
-    }
-
-    /// Unlike a wrong label of two classes, a grade can be many steps off, and would flatten the fit.
-    fn extreme(&self, i: usize, half_deviance: f64) -> Option<Extreme> {
-        let (thresholds, grade) = (&self.response.0, grade(self.y[i]));
-        let (high, low) = thresholds.surprises(grade, self.linear[i]);
-        let (is_high, surprise) = (high > low, high.max(low));
-        let next = match is_high {
-            true => (grade < thresholds.0.len())
-                .then(|| thresholds.surprises(grade + 1, self.linear[i]).0),
-            false => grade.checked_sub(1).map(|next| thresholds.surprises(next, self.linear[i]).1),
-        };
-        (surprise > 2.0).then(|| match next {
-            Some(next) => Extreme {
-                is_high,
-                surprise,
-                width: (next - surprise).max(Extreme::NARROW),
-                excess: surprise - half_deviance,
-            },
-            None => Extreme::whole_tail(is_high, half_deviance),
-        })
-    }
-}
 
 pub(super) struct Concentration<'a> {
     working: &'a Working,
@@ -98,9 +62,7 @@ impl OutlierModel for Concentration<'_> {
             }
         }
         let (y, linear) = (&working.y, &fit.linear(&working.design));
-        let verdict = self.contamination.judge(&Grades { response: &response, y, linear });
-        let least = |i: usize| working.counts()[i] * response.0.least_log_loss(grade(y[i]));
-        let log_likelihood = verdict.log_likelihood - (0..y.len()).map(least).sum::<f64>();
+        let verdict = judge((working, &self.contamination), &response, linear);
         Ok(Candidate {
             residuals: (0..y.len())
                 .map(|i| response.score_and_information(y[i], linear[i]).0)
@@ -108,7 +70,7 @@ impl OutlierModel for Concentration<'_> {
             response: Arc::new(response),
             precisions: Vec::new(),
             complexity: 2.0 * penalty,
-            deviance: 2.0 * (penalty - log_likelihood),
+            deviance: 2.0 * (penalty - verdict.log_likelihood),
             fit,
             trust: verdict.trust,
             in_blocks: verdict.in_blocks,
@@ -120,7 +82,7 @@ impl OutlierModel for Concentration<'_> {
         let (y, counts) = (&self.working.y, &times(self.working.counts(), trust));
         let found = Rows { y, linear, counts }.fitted(FREE);
         let linear = &Vec::from_iter(linear.iter().map(|eta| found.factor * eta + found.shift));
-        *trust = self.contamination.judge(&Grades { response: &found.response, y, linear }).trust;
+        *trust = judge((self.working, &self.contamination), &found.response, linear).trust;
         (Arc::new(found.response), 1.0)
     }
 }
