@@ -7,41 +7,23 @@ use ndarray::Array1;
 
 use super::contamination::DOUBTED;
 use super::findings::analysis::Analysis;
-use super::findings::{distances, trust_by_row};
+use super::findings::{Forecasts, trust_by_row};
 use super::holdout::{Fold, Plan};
 use super::source::Source;
 use super::{FoldCluster, side_by_side};
 use crate::data::dataset::Dataset;
 use crate::error::Result;
 use crate::linalg::dot;
-use crate::model::surface::{Axis, Surface};
 use crate::robust::univariate::{median, normalized, quantile};
 
 /// The shares of the rows, in the order of their dates, between which a fold predicts from all earlier ones.
 const STRETCHES: [(f64, f64); 2] = [(0.8, 1.0), (0.6, 0.8)];
 /// The SD of a normal distribution, over its mean absolute value.
 const SD_PER_MISS: f64 = 1.2533;
-/// The knots of the widening of a date that has no curve.
-const KNOTS: usize = 32;
-
-pub(super) struct Forecasts {
-    /// The feature of the date.
-    pub date: usize,
-    /// The held-out rows, and for each in turn its linear predictors.
-    pub rows: Vec<usize>,
-    pub predictions: Vec<f64>,
-    /// The most days by which a fold has looked ahead, and the mean over the rows.
-    pub horizon: f64,
-    mean_horizon: f64,
-    /// The SD of the forecasts about the fit that has seen their rows, in the linear predictor.
-    drift: f64,
-    /// The first and the last trusted date.
-    range: (f64, f64),
-}
 
 impl Forecasts {
     /// `None` unless a date or one of its cycles is in the `chosen` model. The folds read the `given` data.
-    pub fn new(
+    pub(super) fn new(
         source: &Source<'_, '_>,
         chosen: &[Analysis],
         (given, plan): (&Dataset<'_>, &Plan),
@@ -85,31 +67,6 @@ impl Forecasts {
             rows,
             predictions,
         }))
-    }
-
-    /// Raises the SD that a date adds beyond its range, among the `widenings` of a model, to what the
-    /// forecasts have shown. Half of that variance is there at once, and the rest grows with the distance.
-    pub fn widen(&self, widenings: &mut Vec<Surface>) {
-        let (first, last) = self.range;
-        let is_of_date = |surface: &Surface| surface.first_feature() == self.date;
-        if !widenings.iter().any(is_of_date) {
-            let before = distances(KNOTS).rev().map(|distance| first - distance * (last - first));
-            let after = distances(KNOTS).map(|distance| last + distance * (last - first));
-            let mut knots = Vec::from_iter(before.chain([first, last]).chain(after));
-            knots.dedup();
-            let values = vec![0.0; knots.len()];
-            let axes = vec![Axis::Knots { feature: self.date, knots }];
-            widenings.extend((first < last).then_some(Surface { axes, values }));
-        }
-        for Surface { axes, values } in widenings.iter_mut().filter(|surface| is_of_date(surface)) {
-            for (day, sd) in axes[0].knots().iter().zip(values) {
-                let distance = (first - day).max(day - last);
-                if distance > 0.0 {
-                    *sd = sd
-                        .max(self.drift * f64::midpoint(1.0, distance / self.mean_horizon).sqrt());
-                }
-            }
-        }
     }
 }
 

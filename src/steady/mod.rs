@@ -52,8 +52,7 @@ use filling::{Filled, learning_rows};
 use findings::analysis::Analysis;
 use findings::evidence::Inclusion;
 use findings::plain::better_fit;
-use findings::{Findings, Setting};
-use forecast::Forecasts;
+use findings::{Findings, Forecasts, Setting};
 use holdout::{Fold, Plan};
 use observations::Weighting;
 use posterior::Effort;
@@ -298,7 +297,14 @@ impl Cells {
         let mut rules = imputation.rules(training, &features, |j| faulty.contains(&j), may_link)?;
         rules.codes.clone_from(&reading.codes);
         let regular = &findings::regular_rows(whole, &findings.diagnostics);
-        let limit = |(&j, error)| Limits::new((j, filled.x.feature(j)), &regular.rows, error);
+        let limit = |(&j, error)| {
+            Limits::new(
+                (j, filled.x.feature(j)),
+                &regular.rows,
+                error,
+                findings.ridge_lead.is_some(),
+            )
+        };
         let limits = features.iter().zip(training.filling_errors(&rules)).map(limit).collect();
         let ends = imputation.ends.iter().copied().filter(|ends| features.contains(&ends.0));
         Ok(Self { suspects: filled.suspects.clone(), rules, limits, ends: ends.collect() })

@@ -39,7 +39,7 @@ pub(super) struct Along<'a> {
 }
 
 /// How far beyond a range the further knots are, in lengths of that range. The nearest are the densest.
-pub(crate) fn distances(count: usize) -> impl DoubleEndedIterator<Item = f64> {
+pub(super) fn distances(count: usize) -> impl DoubleEndedIterator<Item = f64> {
     (1..=count).map(move |knot| (knot as f64 / count as f64).powi(2))
 }
 

@@ -9,6 +9,7 @@ mod classes;
 mod continuation;
 mod effects;
 pub(crate) mod evidence;
+mod forecasts;
 mod intervals;
 mod kept;
 mod limits;
@@ -23,7 +24,6 @@ use std::collections::BTreeSet;
 
 use ndarray::Array2;
 
-use super::forecast::Forecasts;
 use super::observations::WeightType;
 use super::reading::Bound;
 use super::response::FinalFit;
@@ -48,9 +48,9 @@ use analysis::Analysis;
 use blocks::LevelEffects;
 use by_row::{held_out_loss, spreads_by_row};
 pub(super) use by_row::{regular_rows, trust_by_row};
-pub(super) use continuation::distances;
 use effects::Reader;
 use evidence::{Inclusion, block_probabilities};
+pub(super) use forecasts::Forecasts;
 use intervals::{Inference, Uncertainty, standard_errors};
 pub(crate) use kept::Kept;
 use shapes::{Shape, without_curves};
