@@ -26,8 +26,8 @@ def _from_months(table: pd.DataFrame) -> object:
     return pd.to_datetime(table[["year", "month"]].assign(day=1))
 
 
-# By R package and name: the response, the dates, and the covariates. A leading minus takes all other
-# columns instead. These were fixed before any series was scored.
+# By R package and name: the response, the dates, and the covariates. A leading minus takes all
+# other columns instead. These were fixed before any series was scored.
 SERIES: dict[str, tuple[str, Dates, str]] = {
     "modeldata/Chicago": ("ridership", _from_column("date"), "-"),
     "modeldata/hotel_rates": (

@@ -216,15 +216,11 @@ def test_codes_are_levels_also_in_a_batch_that_is_read_as_numbers(levels):
             "'key' was left out.*identifier",
         ),
         (
-            lambda x: x.assign(mass=x["price"].map("{} kg".format)),
-            "'mass' was left out.*numbers with units",
-        ),
-        (
             lambda x: x.assign(low=x["price"].map("<{}".format)),
             "'low' was left out.*numbers with units",
         ),
         (
-            lambda x: x.assign(fee=[f"{k % 30} EUR" for k in x.index]),
+            lambda x: x.assign(fee=[f"<{k % 30}" for k in x.index]),
             "'fee' was read as categories.*numbers",
         ),
         (

@@ -103,16 +103,8 @@ def test_a_forced_text_column_keeps_all_of_its_contrasts():
     assert np.flatnonzero(model.coef_ * ~controls).tolist() == [2, 3, 4, 5, 7]
 
 
-@pytest.mark.parametrize(
-    ("values", "cause"),
-    [
-        ([f"P{i:03}" for i in range(150)], "looks like an identifier, with 150 different"),
-        (pd.date_range("2020-01-01", periods=150), "holds dates"),
-        (pd.period_range("2020-01", periods=150, freq="M"), "holds dates"),
-        ([f"{1 + i % 5}/3/2021" for i in range(150)], "holds dates"),
-    ],
-)
-def test_identifiers_and_dates_are_left_out_with_a_warning(values, cause):
+def test_identifiers_are_left_out_with_a_warning():
+    values, cause = [f"P{i:03}" for i in range(150)], "looks like an identifier, with 150 different"
     x, y = table()
     with pytest.warns(DataWarning, match=f"column 'extra' was left out: it {cause}"):
         model = SteadyRegressor().fit(x.assign(extra=values), y)
@@ -127,9 +119,9 @@ def test_identifiers_and_dates_are_left_out_with_a_warning(values, cause):
     ("entries", "cause"),
     [
         (["3", "1,5", "2,25"], "row 1 holds '1,5'.*decimal commas.*decimal="),
-        (["$12.50", "$3"], "separators, signs or units.*remove the symbols"),
+        (["$1,250", "$3"], "separators, signs or units.*remove the symbols"),
         (["1,200", "3,400"], "separators, signs or units.*thousands="),
-        (["12%", "7%"], "separators, signs or units"),
+        (["12%", "(7%)"], "separators, signs or units"),
         (["1.5", "2", "<LOD"], "row 2 holds '<LOD'.*some words.*na_values="),
         (["weight", *["1.5"] * 149], "title row.*skiprows="),
         ([f"({i}.5)" if i % 3 else f"{i}.5" for i in range(150)], "row 1 holds .*signs"),
@@ -141,6 +133,22 @@ def test_numbers_saved_as_text_are_never_made_dummies(model, entries, cause):
     x, y = table()
     with pytest.raises(ValueError, match=f"column 'extra' of X is not numeric.*{cause}"):
         model.fit(x[["size"]].assign(extra=np.resize(entries, 150)), y)
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        (pd.date_range("2020-01-01", periods=150), "holds dates"),
+        (pd.period_range("2020-01", periods=150, freq="M"), "holds dates"),
+        ([f"{1 + i % 5}/3/2021" for i in range(150)], "holds dates"),
+        (["$12.50", "$3"] * 75, "signs or units.*remove the symbols"),
+        (["12%", "7%"] * 75, "signs or units"),
+    ],
+)
+def test_the_strict_estimators_take_no_dates_or_units(values, cause):
+    x, y = table()
+    with pytest.raises(ValueError, match=cause):
+        steadfit.HuberNet().fit(x[["size"]].assign(extra=values), y)
 
 
 def test_the_strict_estimators_point_to_the_default_ones():

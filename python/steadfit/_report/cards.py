@@ -169,7 +169,9 @@ def _segment(subject: Subject, term: Term) -> list[Content]:
     return [*_bars(subject, ["other rows", "these rows"], effects), tag("p", text)]
 
 
-def _bars(subject: Subject, names: list[str], effects: Floats, in_order: bool = False) -> list[Content]:
+def _bars(
+    subject: Subject, names: list[str], effects: Floats, in_order: bool = False
+) -> list[Content]:
     """Each starts from the prediction for an average row. The steps of a cycle stay `in_order`."""
     outcomes = subject.outcomes(subject.usual + effects)
     series, spread = _spread(subject, outcomes)

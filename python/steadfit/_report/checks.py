@@ -32,7 +32,8 @@ def _rows(subject: Subject) -> list[Content]:
     places = subject.fitted[rows]
     recorded = subject.outlier_responses[np.searchsorted(subject.flagged, places)]
     explained = (_labels if subject.classes else _amounts)(subject, rows, recorded.tolist())
-    columns = list(dict.fromkeys(j for term in subject.terms for j in term.columns))[:_COLUMNS]
+    columns = model._model.in_table([j for term in subject.terms for j in term.columns])
+    columns = list(dict.fromkeys(columns))[:_COLUMNS]
     given = [list(map(_given, subject.given(j, places))) for j in columns]
     labels = map(user_text, row_labels(subject.X, places.tolist()))
     reasons = [

@@ -8,7 +8,15 @@ from . import decisions, lines
 from .opening import opening
 from .rows import centred_residuals, has_rows, worst_first
 from .summary import Summary, listed
-from .terms import class_labels, column_names, feature_names, grade_labels, term_name, terms_of, used_columns
+from .terms import (
+    class_labels,
+    column_names,
+    feature_names,
+    grade_labels,
+    term_name,
+    terms_of,
+    used_columns,
+)
 
 if TYPE_CHECKING:
     from .._estimators.base import Estimator

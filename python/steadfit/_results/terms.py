@@ -40,7 +40,8 @@ def term_name(names: list[str], term: Term) -> str:
 
 def column_names(fitted: "Estimator") -> list[str]:
     """One for each column of X, and then one for each cycle of its dates."""
-    return _table_names(fitted) + [name for _, _, name in fitted._model.cycles()]
+    cycles = fitted._model.cycles() if hasattr(fitted, "encoding_") else []
+    return _table_names(fitted) + [name for _, _, name in cycles]
 
 
 def cycles_of(fitted: "Estimator") -> dict[int, str]:
