@@ -130,3 +130,16 @@ def test_hardly_any_exact_values_give_a_finite_fit(estimator, exact):
     model = estimator().fit(x, np.minimum(y, np.sort(y)[exact]), censored=y >= np.sort(y)[exact])
     assert np.isfinite(model.predict_interval(x)).all()
     assert model.warnings_
+
+
+@pytest.mark.parametrize("share", [0.02, 0.1, 0.4])
+def test_the_limits_of_weibull_lifetimes_hold_however_few_are_censored(share):
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((1500, 4))
+    log_times, ends = x[:, 0] + np.log(rng.exponential(size=1500)), rng.standard_normal(1500)
+    ends += np.quantile(log_times - ends, 1 - share)
+    model = SteadyRegressor().fit(x, np.minimum(log_times, ends), censored=log_times > ends)
+    limits = (model.predict_interval(x, 0.9) - x[:, :1]).mean(axis=0)
+    np.testing.assert_allclose(limits, np.log(-np.log([0.95, 0.05])), atol=0.25)
+    assert model.standard_errors_[0] < 0.06
+    assert not model.warnings_

@@ -88,8 +88,12 @@ impl Series {
         for at in 0..analysis.segments.len() {
             axpy(1.0, &Part::Segment(at).values(x, analysis), &mut fit);
         }
-        let (targets, mut residuals) = (weighted(&average.targets), weighted(&average.targets));
+        let (mut targets, mut residuals) = (weighted(&average.targets), weighted(&average.targets));
         axpy(-1.0, &weighted(&fit), &mut residuals);
+        // Where the weights follow the errors, as skewed ones do, the residuals have a mean. That would
+        // pass for a correlation.
+        let mean = residuals.iter().sum::<f64>() / rows.len() as f64;
+        targets.iter_mut().chain(&mut residuals).for_each(|value| *value -= mean);
         let correlation = autocorrelation(&within_cells(&residuals, &gather(&fit)));
         let size = rows.len() as f64;
         let is_serial = correlation > LEAST_CORRELATION.max(LEAST_EVIDENCE / size.sqrt());
