@@ -8,6 +8,7 @@ use crate::linalg::dot;
 use crate::model::held_out::{HeldOut, Predicted};
 use crate::model::responses::log_softmax;
 use crate::order::sort_by_value;
+use crate::robust::univariate::normalized;
 
 /// A flagged row is far if its residual is this many times the bound of the flags.
 const FAR: f64 = 2.0;
@@ -15,13 +16,15 @@ const FAR: f64 = 2.0;
 impl Training<'_, '_> {
     /// From some `rows`, and for each in turn its `linear` predictors when it was held out. Those of
     /// several classes are the log odds of each against the rest. A bound is no value to compare with.
-    /// Where the noise varies, `spreads` has its relative SD in each row of the data.
+    /// Where the noise varies, `spreads` has its relative SD in each row of the data. If the rows were
+    /// forecast, `date` is the feature that orders them.
     pub fn held_out(
         &self,
         rows: &[usize],
         linear: &[f64],
         is_weighted: bool,
         spreads: Option<&[f64]>,
+        date: Option<usize>,
     ) -> HeldOut {
         let (data, contents) = (self.data, self.model.contents());
         let exact = rows.iter().zip(linear.chunks(contents.predictors.len()));
@@ -48,8 +51,13 @@ impl Training<'_, '_> {
         };
         if contents.distribution != Some(Distribution::Binomial) {
             self.keep_only_gross_flags(&mut held_out, spreads);
-            held_out.constant =
-                Some(self.constant(&rows, &held_out.actual, &held_out.shares(false)));
+            let known = match date.map(|date| self.rows_before(date, &rows)) {
+                Some(earlier) if !earlier.is_empty() => {
+                    (earlier.clone(), normalized(Vec::from_iter(earlier.into_iter().map(weight))))
+                }
+                _ => (rows.clone(), held_out.shares(false)),
+            };
+            held_out.constant = Some(self.constant(&rows, &known.0, &known.1));
         }
         held_out
     }
@@ -66,8 +74,19 @@ impl Training<'_, '_> {
         logs.exp().to_vec()
     }
 
-    /// For each of some `rows`: the median, or for a model of the mean one rate for all exposures.
-    fn constant(&self, rows: &[usize], y: &[f64], shares: &[f64]) -> Vec<f64> {
+    /// The regular rows whose `date` is before those of some `later` ones. A guess cannot know the future either.
+    fn rows_before(&self, date: usize, later: &[usize]) -> Vec<usize> {
+        let days = self.data.features().feature(date);
+        let first = days.gather(later).into_iter().fold(f64::MAX, f64::min);
+        let mut rows = self.data.weighted_rows();
+        rows.retain(|&row| days.at(row) < first && !self.diagnostics.outliers[row]);
+        rows
+    }
+
+    /// For each of some `rows`: the median of the `known` rows, which have these `shares`, or for a model of
+    /// the mean their one rate for all exposures.
+    fn constant(&self, rows: &[usize], known: &[usize], shares: &[f64]) -> Vec<f64> {
+        let y = &Vec::from_iter(known.iter().map(|&row| self.data.y[row]));
         if self.model.distribution().is_none() {
             let mut ranked = Vec::from_iter(y.iter().zip(shares));
             sort_by_value(&mut ranked, |row| *row.0);
@@ -76,13 +95,13 @@ impl Training<'_, '_> {
                 covered += row.1;
                 covered >= 0.5
             });
-            return median.map_or(Vec::new(), |median| vec![*median.0; y.len()]);
+            return median.map_or(Vec::new(), |median| vec![*median.0; rows.len()]);
         }
-        let offsets = rows.iter().map(|&row| self.data.offset_of(row));
-        let top = offsets.clone().fold(f64::MIN, f64::max);
-        let exposures = Vec::from_iter(offsets.map(|offset| (offset - top).max(-300.0).exp()));
-        let rate = dot(shares, y) / dot(shares, &exposures);
-        exposures.iter().map(|exposure| exposure * rate).collect()
+        let offsets = rows.iter().chain(known).map(|&row| self.data.offset_of(row));
+        let top = offsets.fold(f64::MIN, f64::max);
+        let exposure = |&row: &usize| (self.data.offset_of(row) - top).max(-300.0).exp();
+        let rate = dot(shares, y) / dot(shares, &Vec::from_iter(known.iter().map(exposure)));
+        rows.iter().map(|row| exposure(row) * rate).collect()
     }
 
     /// Marks the rows that the stated error leaves out as gross errors. The others that are flagged are

@@ -227,12 +227,13 @@ fn record(training: &Training<'_, '_>, found: &Findings) -> RowRecord {
     let (held_out, linear) = &found.kept.held_out;
     let is_weighted = found.weight_type != WeightType::Precision;
     let spreads = found.distribution.is_none().then_some(&found.kept.spreads[..]);
+    let date = found.kept.forecast.map(|forecast| forecast.0);
     RowRecord {
         relative_noise: spreads.map(<[f64]>::to_vec),
         outlier_responses: Some(flagged.map(|row| *row.0).collect()),
         training_offset: data.offset.map(|offset| offset.to_vec()),
         suspect_cells: training.suspect_cells(),
-        held_out: Some(training.held_out(held_out, linear, is_weighted, spreads)),
+        held_out: Some(training.held_out(held_out, linear, is_weighted, spreads, date)),
         rugs: training.rugs(),
         ..diagnostics.record()
     }

@@ -36,7 +36,7 @@ def daily(seed=0, days=1400):
     rng, day = np.random.default_rng(seed), np.arange(days)
     x = pd.DataFrame({"date": pd.date_range("2019-01-01", periods=days), "offer": rng.random(days)})
     mean = 0.01 * day + 4 * np.sin(2 * np.pi * day / 365.25) + 2 * x["offer"]
-    mean += 3 * (x["date"].dt.dayofweek >= 5)
+    mean += 3 * (x["date"].dt.day_of_week >= 5)
     return x, mean + rng.normal(size=days), mean
 
 
@@ -168,6 +168,7 @@ def test_the_held_out_rows_are_the_latest_only_if_the_date_is_in_the_model():
     order = np.random.default_rng(0).permutation(1200)
     model = SteadyGAMRegressor().fit(x.iloc[order], y[order])
     assert set(model.held_out_["actual"]) == set(y[720:])
+    assert model.held_out_["constant"] == pytest.approx(np.median(y[:720]), abs=0.05)
     assert "days ahead it misses" in " ".join(str(model.summary()).split())
     noise = np.random.default_rng(1).normal(size=(2, 1200))
     model = SteadyRegressor().fit(x.assign(x=noise[0]), noise.sum(axis=0))

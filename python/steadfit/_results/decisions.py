@@ -91,7 +91,7 @@ def _forecasts(model: "DefaultEstimator") -> tuple[str, ...]:
         f"comes from fits to the earlier rows, which predicted up to {duration(forecast[1])} ahead."
     )
     if hasattr(model, "family_"):
-        text += " Rows between known dates are easier, and intervals widen beyond the last date."
+        text += " Prediction intervals widen beyond the last date."
     return (text,)
 
 
@@ -337,8 +337,9 @@ def _doubts(model: "DefaultEstimator", probabilities: ArrayLike, chosen: Bools) 
 
 
 def _error(model: "DefaultRegressor") -> str:
+    rows = "new regular rows" + " between known dates" * bool(totals_of(model)["forecast"])
     text = (
-        f"Error: expect new regular rows to miss by about {model.prediction_scale_:.3g}. That "
+        f"Error: expect {rows} to miss by about {model.prediction_scale_:.3g}. That "
         f"held-out scale comes from {_held_out(model)}."
     )
     if not model.noise_terms_ or not (noise := totals_of(model)["noise_range"]):
