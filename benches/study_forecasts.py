@@ -25,7 +25,7 @@ def with_calendar(x: pd.DataFrame) -> pd.DataFrame:
     calendar = pd.DataFrame(
         {
             "trend": (x["date"] - x["date"].min()).dt.total_seconds() / 86_400,
-            "day_of_year": dates.dayofyear,
+            "day_of_year": dates.day_of_year,
             "hour": dates.hour,
             "weekday": dates.day_name(),
         }

@@ -3,8 +3,8 @@
 use serde_json::Value;
 use steadfit::ndarray::{Array1, Axis};
 use steadfit::{
-    CancelToken, Cell, Error, HuberNet, Model, ResponseScale, SteadyClassifier, SteadyGamRegressor,
-    SteadyRegressor, Table, TermKind, Warning, WeightType,
+    CancelToken, Cell, Cycle, Error, HuberNet, Model, ResponseScale, SteadyClassifier,
+    SteadyGamRegressor, SteadyRegressor, Table, TermKind, Warning, WeightType,
 };
 
 const NAMES: [&str; 4] = ["key", "store", "region", "price"];
@@ -156,5 +156,43 @@ fn an_additive_model_from_python_predicts_the_same() -> steadfit::Result<()> {
         let ratio = |row: usize| found[row] / expected[key][row].as_f64().unwrap();
         assert!((0..rows.len()).all(|row| (ratio(row) - 1.0).abs() < 1e-12));
     }
+    Ok(())
+}
+
+#[test]
+fn dates_and_units_in_text_give_a_trend_a_cycle_and_a_line() -> steadfit::Result<()> {
+    let times =
+        Vec::from_iter((0..672).map(|i| format!("2023-02-{:02}T{:02}:00", 1 + i / 24, i % 24)));
+    let loads = Vec::from_iter((0..672).map(|i| format!("{:.3} kg", noise(i))));
+    let rows = Vec::from_iter((0..672).map(|i| [Cell::Text(&times[i]), Cell::Text(&loads[i])]));
+    let mean = |i: usize| {
+        0.01 * i as f64 + 3.0 * (i as f64 / 24.0 * std::f64::consts::TAU).sin() + noise(i)
+    };
+    let y = Array1::from_shape_fn(552, |i| mean(i) + 0.3 * noise(2000 + i));
+    let [known, later] =
+        [&rows[..552], &rows[552..]].map(|rows| Table::from_rows(&["time", "load"], rows));
+    let model = SteadyGamRegressor::new().fit(&known?.dataset(y.view()))?.model;
+    let first = &model.terms()[0];
+    assert_eq!((&first.columns[..], &first.cycles[..]), (&[0][..], &[Some(Cycle::Day)][..]));
+    let forecasts = Model::from_json(&model.to_json())?.predict_rows(&later?)?.values();
+    assert!((0..120).all(|ahead| (forecasts[ahead] - mean(552 + ahead)).abs() < 0.3));
+    Ok(())
+}
+
+#[test]
+fn ordered_classes_share_one_row_of_coefficients() -> steadfit::Result<()> {
+    let rows =
+        Vec::from_iter((0..400).map(|i| [Cell::Number(noise(i)), Cell::Number(noise(900 + i))]));
+    let logistic = |i: usize| ((0.5 + i as f64 * 0.618_034).fract().recip() - 1.0).ln();
+    let y = Array1::from_shape_fn(400, |i| {
+        ((2.0 * noise(i) + logistic(i)) / 2.0 + 1.5).round().clamp(0.0, 3.0)
+    });
+    let table = Table::from_rows(&["dose", "other"], &rows)?;
+    let model = SteadyClassifier::new().ordered(true).fit(&table.dataset(y.view()))?.model;
+    let thresholds = model.thresholds().unwrap();
+    assert!(
+        (model.coef()[0] - 2.0).abs() < 0.3 && (thresholds[2] - thresholds[0] - 4.0).abs() < 0.4
+    );
+    assert_eq!(model.predict_rows(&table)?.probabilities()?.dim(), (400, 4));
     Ok(())
 }
