@@ -44,7 +44,17 @@ def test_a_new_row_in_another_unit_is_refused():
         model.predict([{"size": "3 lb", "other": 0}])
 
 
-@pytest.mark.parametrize("levels", [["1st", "2nd", "3rd"], ["18-25", "26-64", "65+"], ["A1", "A2"]])
+@pytest.mark.filterwarnings("ignore:.*was read as categories")
+@pytest.mark.parametrize(
+    "levels",
+    [
+        ["1st", "2nd", "3rd"],
+        ["18-25", "26-64", "65+"],
+        ["0 mg", "5 mg", "100 mg"],
+        [f"{arm}_ctrl" for arm in range(12)],
+        [f"{row}{seat}" for row in range(6) for seat in "ABC"],
+    ],
+)
 def test_codes_with_digits_stay_levels(levels):
     x, y = parcels()
     codes = np.arange(200) % len(levels)

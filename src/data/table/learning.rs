@@ -171,17 +171,20 @@ impl Column<'_, '_> {
         };
         let units = (!categorical).then(|| quantity::units(entries, codes)).flatten();
         let units = units.unwrap_or_default();
-        if let Some(unit) = units.keys().next().filter(|unit| units.len() == 1 && !unit.is_empty())
-        {
-            return Ok((Encoding::Quantity { unit: unit.clone() }, None));
-        }
         let found = Diagnosis::new(entries, codes, |row| self.count(row));
-        // A letter right after a number may as well make a code, such as the seat 12A.
+        // A few texts such as "5 mg" and "10 mg" are the arms of a trial, and each has its own effect.
+        let has_many_values = entries.iter().filter(|entry| entry.is_text()).count() > FEW_LEVELS;
         let is_spaced = |entry: &Entry| entry.level().is_none_or(|text| text.contains(' '));
-        let are_measured = matches!(found.content, Content::Numbers | Content::Quantities)
-            || (entries.len() > FEW_LEVELS && entries.iter().all(is_spaced));
-        if units.len() > 1 && are_measured {
-            return Err(quantity::mixed_units(self.name, &units));
+        let are_measured =
+            matches!(found.content, Content::Numbers | Content::Quantities | Content::Dates);
+        match Vec::from_iter(units.keys())[..] {
+            [unit] if !unit.is_empty() && (are_measured || has_many_values) => {
+                return Ok((Encoding::Quantity { unit: unit.clone() }, None));
+            }
+            [_, _, ..] if are_measured || (has_many_values && entries.iter().all(is_spaced)) => {
+                return Err(quantity::mixed_units(self.name, &units));
+            }
+            _ => {}
         }
         let Diagnosis { finding, remedy, .. } = &found;
         let is_blank = |entry: &Entry| matches!(entry, Entry::Text(_)) && !entry.is_text();

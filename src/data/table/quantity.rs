@@ -9,10 +9,11 @@ use super::{Entry, Values, quoted};
 use crate::error::{Error, Result};
 
 /// A sign, a currency, a plain number and a unit. Letters before a number make a code, as in `F-001`.
+/// So does one capital right after it, as in the seat `12A`.
 static PATTERN: LazyLock<Option<Regex>> = LazyLock::new(|| {
     let currency = r"[A-Z]{0,2}[$€£¥₹₩₽]|[A-Z]{3} ";
-    let unit = r"[^\d\s.,'()+-][^\d\s]{0,7}|[a-z/]{0,4}m[23]";
-    Regex::new(&format!(r"^([-+−]?)({currency})?\s?(-?\d*\.?\d+)\s?({unit})?$")).ok()
+    let unit = r"\s?[^\d\s.,'()_+-][^\d\s]{1,7}|\s?[^\d\s.,'()_+A-Z-]|\s[A-Z]|\s?[a-z/]{0,4}m[23]";
+    Regex::new(&format!(r"^([-+−]?)({currency})?\s?(-?\d*\.?\d+)({unit})?$")).ok()
 });
 /// An error names this many units.
 const MOST_NAMED: usize = 5;
@@ -102,13 +103,16 @@ mod tests {
             ("EUR 3", 3.0, "EUR"),
             ("80m2", 80.0, "m2"),
             ("7%", 7.0, "%"),
+            ("5 V", 5.0, "V"),
             ("2 years", 2.0, "year"),
             ("1e3", 1000.0, ""),
         ];
         for (text, number, unit) in quantities {
             assert_eq!(of(text), Some((number, unit.into())), "{text}");
         }
-        for text in ["F-001", "c12", "1,200 kg", "<5", "2022Q1", "10.0.0.1", "18-25", "65+"] {
+        for text in [
+            "F-001", "c12", "1,200 kg", "<5", "2022Q1", "10.0.0.1", "18-25", "65+", "12A", "1_ctrl",
+        ] {
             assert_eq!(of(text), None, "{text}");
         }
     }
