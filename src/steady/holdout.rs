@@ -1,5 +1,6 @@
 //! The error on rows that no part of the method has seen.
 
+use ndarray::Array1;
 use rand::SeedableRng;
 use rand::rngs::ChaCha8Rng;
 use rand::seq::SliceRandom;
@@ -8,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::cells::Imputation;
 use super::filling::{Filled, learning_rows};
 use super::findings::analysis::Analysis;
-use super::observations::{Observations, Weighting};
+use super::observations::{Observations, WeightType, Weighting};
 use super::posterior::Effort;
 use super::reading::Reading;
 use super::settings::Settings;
@@ -82,6 +83,8 @@ pub(crate) struct Fold {
     groups: Option<Vec<usize>>,
     train: Vec<usize>,
     pub(super) test: Vec<usize>,
+    /// The training rows that count for one observation less.
+    lessened: Vec<usize>,
 }
 
 impl Fold {
@@ -91,10 +94,18 @@ impl Fold {
         train: Vec<usize>,
         test: Vec<usize>,
     ) -> Self {
-        Self { plan: plan.clone(), groups: data.groups.map(<[usize]>::to_vec), train, test }
+        Self {
+            plan: plan.clone(),
+            groups: data.groups.map(<[usize]>::to_vec),
+            train,
+            test,
+            lessened: Vec::new(),
+        }
     }
 
-    /// Neither the copies of a row nor the rows of a group are split.
+    /// Neither the copies of a row nor the rows of a group are split. But among discrete rows, copies are
+    /// observations of their own. A fit without all of them would learn that their response never occurs
+    /// there, so it lacks only one, whose error is that of each.
     pub(super) fn all(data: &Dataset<'_>, plan: &Plan) -> Vec<Self> {
         let units = data.groups.map_or_else(|| data.copies(), |groups| rows_by_group(data, groups));
         let (count, needed) = Budget::of(&plan.settings).folds(units.len());
@@ -107,7 +118,19 @@ impl Fold {
             let units = units.iter().zip(&labels).filter(|unit| (*unit.1 == fold) == held_out);
             units.flat_map(|unit| unit.0.iter().copied()).collect()
         };
-        let fold = |fold: usize| Self::new(data, plan, rows(fold, false), rows(fold, true));
+        let are_counts =
+            data.sample_weight.is_none() || plan.weighting.kind == WeightType::Frequency;
+        let fold = |fold: usize| match plan.weighting.discrete
+            && are_counts
+            && data.groups.is_none()
+        {
+            false => Self::new(data, plan, rows(fold, false), rows(fold, true)),
+            true => {
+                let held_out = units.iter().zip(&labels).filter(|unit| *unit.1 == fold);
+                let lessened = held_out.map(|unit| unit.0[0]).collect();
+                Self { lessened, ..Self::new(data, plan, data.weighted_rows(), rows(fold, true)) }
+            }
+        };
         (0..needed).filter(|_| plan.settings.rules.has_folds).map(fold).collect()
     }
 
@@ -119,6 +142,14 @@ impl Fold {
 
     /// For each held-out row in turn its linear predictors, without any offset.
     pub fn run(&self, data: &Dataset<'_>, control: &Control) -> Result<Vec<f64>> {
+        let weights = (!self.lessened.is_empty()).then(|| {
+            let mut weights = Array1::from_shape_fn(data.y.len(), |row| data.weight_of(row));
+            self.lessened.iter().for_each(|&row| weights[row] = (weights[row] - 1.0).max(0.0));
+            weights
+        });
+        let sample_weight =
+            weights.as_ref().map(|weights| weights.view()).or(data.reborrow().sample_weight);
+        let data = &Dataset { sample_weight, ..data.reborrow() };
         self.plan.reading.apply(data, |data| self.run_as_read(data, control))
     }
 
