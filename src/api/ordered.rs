@@ -45,10 +45,7 @@ fn is_clearly_better(multinomial: &SteadyFit, cumulative: &SteadyFit) -> bool {
     else {
         return false;
     };
-    // The thresholds were fitted to the held-out rows too.
-    let optimism = cumulative.model.thresholds().map_or(0, <[f64]>::len) as f64
-        / cumulative.diagnostics.sample_size;
-    second.mean + optimism - first.mean > LEAD * first.standard_error.min(second.standard_error)
+    second.mean - first.mean > LEAD * first.standard_error.min(second.standard_error)
 }
 
 struct HeldOutLoss {

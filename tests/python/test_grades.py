@@ -56,6 +56,8 @@ def test_the_fit_is_that_of_maximum_likelihood():
         lambda y: y.array,
         lambda y: pl.Series(y.astype(str).tolist(), dtype=pl.Enum(NAMES)),
         lambda y: pa.chunked_array([pa.array(y)]),
+        lambda y: pa.array(y),
+        lambda y: pd.Series(pd.arrays.ArrowExtensionArray(pa.array(y))),
         lambda y: y.cat.add_categories("beyond"),
     ],
 )
@@ -86,6 +88,21 @@ def test_wrong_grades_are_flagged_and_do_not_flatten_the_fit(share):
     assert model.outliers_[np.abs(given - grades) > 1].mean() > 0.85
     assert model.outliers_[given == grades].mean() < 0.02
     assert np.mean(model.is_outlier(x, labelled(given)) != model.outliers_) < 0.02
+
+
+def test_many_grades_keep_their_order():
+    x, _, _ = graded(400)
+    score = 2 * x["x0"] + np.random.default_rng(1).logistic(size=400)
+    assert len(SteadyClassifier().fit(x, pd.qcut(score, 20, labels=range(20))).thresholds_) == 19
+
+
+def test_the_stated_error_of_a_table_of_counts_is_that_of_new_people():
+    x, grades, _ = graded(20_000)
+    cells = (x[["x0", "x1"]] > 0).assign(grade=labelled(grades))
+    counts = cells[:2000].value_counts().reset_index()
+    model = SteadyClassifier().fit(counts[["x0", "x1"]], counts["grade"], counts["count"])
+    chances = by_grade(model, cells[2000:])[np.arange(18_000), grades[2000:]]
+    assert model.held_out_log_loss_ == pytest.approx(-np.log(chances).mean(), abs=0.03)
 
 
 def test_a_grade_with_one_row_learns_from_its_neighbours():
