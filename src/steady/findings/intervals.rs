@@ -87,14 +87,15 @@ impl<'a> Uncertainty<'a> {
 
     /// Its quadratic form is the variance of a new row's error: the square of `held_out` on
     /// average, and more far from the kept rows. `None` where rounding would swamp that form,
-    /// and where it overstates the error because the levels of factors make up for what the lines miss.
+    /// and where it overstates the error because the lines' errors are `made_up_for`: by the levels of
+    /// factors, or on serial rows by the level that the errors have wandered to.
     pub fn of_prediction(
         &self,
         held_out: f64,
-        has_levels: bool,
+        made_up_for: bool,
         typical_row: impl Fn(usize) -> f64,
     ) -> Option<Array2<f64>> {
-        if has_levels && self.usual > held_out.powi(2) / 2.0 {
+        if made_up_for && self.usual > held_out.powi(2) / 2.0 {
             return None;
         }
         let noise = (held_out.powi(2) - self.usual).max(held_out.powi(2) / 2.0);

@@ -282,7 +282,8 @@ impl Findings {
         let typical = working.observations.rows[working.y.len() / 2];
         let of_prediction = uncertainty
             .and_then(|found| {
-                found.of_prediction(diagnostics.prediction_scale, !data.factors.is_empty(), |j| {
+                let made_up_for = !data.factors.is_empty() || analysis.inflation.is_some();
+                found.of_prediction(diagnostics.prediction_scale, made_up_for, |j| {
                     x.feature(j).at(typical)
                 })
             })
