@@ -1,7 +1,8 @@
 //! Values that mean something else than they say. They are read once, before any fit.
 //!
 //! A *code* is a far value of a feature that stands for "unknown", such as -999. It is read as a gap. Gaps
-//! have an effect of their own where they need one, so little is lost if the value was true after all.
+//! have an effect of their own where they need one, so little is lost if the value was true after all. So is
+//! a stray date.
 //!
 //! A response that piles up at one end is read as a *bound*. A density at that value would grow without
 //! limit as the fit became that constant, where the probability of a bound cannot.
@@ -19,13 +20,18 @@ use crate::data::columns::{Column, Columns, occupied_columns};
 use crate::data::context::Context;
 use crate::data::dataset::Dataset;
 use crate::data::sample::Sample;
+use crate::data::table::calendar;
 use crate::error::Result;
+use crate::order::sort_by_value;
 use crate::robust::univariate::{normalized, quantile};
 
 /// With fewer different values beside it, a column has levels, and none of them is a code or a bound.
 const LEAST_VALUES: usize = 8;
 /// In SDs of the response's ranks, the most by which the rows with a code may differ from the others.
 const IGNORED: f64 = 0.8;
+/// Stray dates are beyond a void of this share of the others' span. More different ones are data.
+const VOID: f64 = 0.3;
+const MOST_STRAYS: usize = 20;
 /// A pile of this share of the responses draws the fit to itself, whatever it stands for.
 const DRAWS_THE_FIT: f64 = 0.4;
 
@@ -62,11 +68,13 @@ impl Reading {
         let known = HashSet::<u64>::from_iter(
             ends.iter().filter(|end| end.1).map(|end| end.0.value.to_bits()),
         );
-        let codes = ends
-            .into_iter()
-            .map(|end| end.0)
-            .filter(|code| known.contains(&code.value.to_bits()))
-            .collect();
+        let codes = ends.into_iter().map(|end| end.0);
+        let mut codes = Vec::from_iter(codes.filter(|code| known.contains(&code.value.to_bits())));
+        for &feature in &settings.terms.dates {
+            let strays = stray_dates(x.feature(feature), &context.whole).into_iter();
+            let strays = strays.map(|value| Code { feature, value });
+            codes.extend(Vec::from_iter(strays.filter(|code| !codes.contains(code))));
+        }
         // Only an additive model can keep its predictions to a bound.
         let may_bound =
             settings.additive && settings.fit_intercept && settings.response.model().has_scale();
@@ -132,6 +140,28 @@ fn is_predicted(x: &dyn Columns, sample: &Sample, is_in_pile: impl Fn(usize) -> 
         .iter()
         .map(evidence)
         .any(|evidence| evidence > BEYOND_CHANCE + 2.0 * (features.len() as f64).ln())
+}
+
+/// The few dates that lie beyond a void at either end. A mistyped year or a date for "never" would
+/// stretch the range, and every forecast would then seem to be between known days.
+fn stray_dates(column: Column<'_>, whole: &Sample) -> Vec<f64> {
+    let known = whole.only(|row| !column.at(row).is_nan());
+    let days = column.gather(&known.rows);
+    if days.is_empty() {
+        return days;
+    }
+    let (first, last) = calendar::bulk(&days, &known.weights);
+    let beyond_void = |(side, end): (f64, f64)| {
+        let mut outer =
+            Vec::from_iter(days.iter().copied().filter(|day| side * (day - end) >= 0.0));
+        sort_by_value(&mut outer, |day| side * day);
+        outer.dedup();
+        let void =
+            outer.windows(2).position(|pair| (pair[1] - pair[0]).abs() > VOID * (last - first));
+        void.map_or(Vec::new(), |at| outer.split_off(at + 1))
+    };
+    let strays = [(-1.0, first), (1.0, last)].map(beyond_void).into_iter();
+    strays.filter(|strays| first < last && strays.len() <= MOST_STRAYS).flatten().collect()
 }
 
 /// The last of some `values` on one `side`, if it is farther from the next than most others are from each other.

@@ -40,9 +40,9 @@ def daily(seed=0, days=1400):
     return x, mean + rng.normal(size=days), mean
 
 
-def hourly():
+def hourly(zone="Europe/Paris"):
     """Across the start of summer time in Paris."""
-    times = pd.date_range("2022-03-10", periods=900, freq="h", tz="Europe/Paris")
+    times = pd.date_range("2022-03-10", periods=900, freq="h", tz=zone)
     mean = 5.0 * ((times.hour >= 8) & (times.hour < 18))
     return pd.DataFrame({"time": times}), mean + np.random.default_rng(0).normal(size=900), mean
 
@@ -106,6 +106,37 @@ def test_cycles_follow_the_time_zone_of_the_column(estimator):
     for same in in_utc, pl.from_pandas(in_utc), in_utc.to_dict("records"), saved, on_the_clock:
         np.testing.assert_allclose(model.predict(same), model.predict(x))
     np.testing.assert_allclose(estimator().fit(saved, y).predict(x), model.predict(x))
+
+
+@pytest.mark.parametrize(
+    "zone", ["dateutil/Europe/Paris", "+05:30", datetime.timezone(datetime.timedelta(hours=-3.5))]
+)
+def test_zones_without_a_plain_name_are_followed_too(zone):
+    if "dateutil" in str(zone):
+        pytest.importorskip("pandas", "2.1", reason="older ones fail on such a zone themselves")
+    x, y, _ = hourly(zone)
+    model, in_utc = SteadyRegressor().fit(x, y), x.assign(time=x["time"].dt.tz_convert("UTC"))
+    np.testing.assert_allclose(model.predict(in_utc), model.predict(x))
+
+
+@pytest.mark.parametrize("stray", ["2032-01-04", "9999-12-31", "1900-01-01"])
+def test_a_stray_date_does_not_make_the_future_look_known(stray):
+    x, y, _ = wandering(0)
+    x["date"] = x["date"].dt.strftime("%Y-%m-%d")
+    clean = SteadyGAMRegressor().fit(x[:960], y[:960]).predict_interval(x[960:])
+    x.loc[955, "date"] = stray
+    model = SteadyGAMRegressor().fit(x[:960], y[:960])
+    np.testing.assert_allclose(np.diff(model.predict_interval(x[960:])), np.diff(clean), rtol=0.2)
+    assert f"{stray} in 'date'" in " ".join(str(model.summary()).split())
+
+
+def test_a_line_through_a_smooth_series_has_intervals_of_the_size_of_its_errors():
+    day = np.arange(500.0)
+    x, y = wandering(0, 500)[0], day + 20 * np.sin(day / 70) + 0.01 * np.sin(day**2)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        model = SteadyRegressor().fit(x, y)
+    assert np.diff(model.predict_interval(x, 0.9)).max() < 6 * rms(model.residuals_)
 
 
 @pytest.mark.parametrize("entry", ["03/04/2022", "2022-02-30", "unknown"])

@@ -70,15 +70,14 @@ def declared_order(values: Column) -> list[Any]:
     values = collected(values)
     if is_frame(values) and values.shape[1] == 1:
         values = _wrapped(values)[:, 0].to_native()
-    if getattr(kind := getattr(values, "dtype", None), "ordered", False):
-        return list(kind.categories)  # type: ignore[union-attr]
-    if nw.dependencies.is_into_series(values):
-        series = nw.from_native(values, series_only=True)
-        # Some releases of polars call any categorical ordered.
-        is_declared = series.dtype == nw.Enum or not series.implementation.is_polars()
-        if is_declared and nw.is_ordered_categorical(series):
-            return series.cat.get_categories().to_list()
-    return []
+    kind: Any = getattr(values, "dtype", getattr(values, "type", None))
+    if getattr(getattr(kind, "pyarrow_dtype", kind), "ordered", False):
+        if hasattr(kind, "categories"):
+            return list(kind.categories)
+        column = nw.dependencies.get_pyarrow().table({"y": values})["y"]
+        return list(column.combine_chunks().dictionary.to_pylist())
+    polars = nw.dependencies.get_polars()
+    return list(kind.categories) if polars and isinstance(kind, polars.Enum) else []
 
 
 def _is_plain(kind: Any) -> bool:
@@ -170,7 +169,8 @@ def raw_table(X: Table, names: list[str], poll: Callable[[], None] = lambda: Non
         return len(X), names, [values(column) for column in X.T]
 
     def read(series: "nw.Series[Any]") -> Values:
-        if series.dtype == nw.Datetime:
+        # Narwhals does not know pandas' types with a zone from dateutil.
+        if series.dtype == nw.Datetime or hasattr(getattr(series.to_native(), "dtype", None), "tz"):
             return _times(series)
         return values(_objects(series), series.dtype in (nw.Categorical, nw.Enum), poll)
 
@@ -181,6 +181,11 @@ def _times(series: "nw.Series[Any]") -> Times:
     def microseconds(times: "nw.Series[Any]") -> Floats:
         return np.asarray(times.dt.timestamp("us").cast(nw.Float64).to_numpy(), np.float64)
 
+    native = series.to_native()
+    if (zone := getattr(getattr(native, "dtype", None), "tz", None)) is not None:
+        naive = native.dt.tz_localize(None), native.dt.tz_convert(None)
+        clock, instants = (microseconds(nw.from_native(times, series_only=True)) for times in naive)
+        return clock, (str(zone), instants)
     if (zone := getattr(series.dtype, "time_zone", None)) is None:
         return microseconds(series), None
     return microseconds(series.dt.replace_time_zone(None)), (zone, microseconds(series))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Bools
-from . import findings
+from . import calendar, findings
 from .opening import duration
 from .terms import column_names, feature_names, grade_labels, is_listed, terms_of, used_features
 
@@ -172,7 +172,14 @@ def _levels(model: "DefaultEstimator") -> tuple[str, ...]:
 
 def _cells(model: "DefaultEstimator") -> tuple[str, ...]:
     totals, parts, names = totals_of(model), [], column_names(model)
-    if codes := model._model.gap_codes():
+    codes = model._model.gap_codes()
+    if strays := [(j, day) for j, day in codes if calendar.unit_of(model, j)]:
+        days = (f"{calendar.written('date', day, np.inf)} in {names[j]!r}" for j, day in strays)
+        parts.append(
+            "These dates are far from all others, so they are read as gaps, in new rows too: "
+            f"{', '.join(days)}."
+        )
+    if codes := [code for code in codes if code not in strays]:
         listed = ", ".join(f"{value:g} in {names[j]!r}" for j, value in codes[:_MOST_MENTIONED])
         others = len(codes) - _MOST_MENTIONED
         parts.append(

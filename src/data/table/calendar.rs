@@ -7,18 +7,21 @@ use std::borrow::Cow;
 
 use jiff::Timestamp;
 use jiff::civil::{DateTime, Time};
-use jiff::fmt::temporal::Pieces;
+use jiff::fmt::temporal::{DateTimeParser, Pieces};
 use jiff::tz::{Offset, TimeZone};
 use serde::{Deserialize, Serialize};
 
 use super::encoding::Encoding;
 use super::{Entry, Values, quoted};
 use crate::error::{Error, Result};
+use crate::robust::univariate::{equal_weights, quantile};
 
 const SECONDS_PER_DAY: f64 = 86_400.0;
 const MICROSECONDS_PER_DAY: f64 = 1e6 * SECONDS_PER_DAY;
 /// Dates have to span this many turns of a cycle, or the cycle could not be told from their trend.
 const LEAST_TURNS: f64 = 1.5;
+/// At each end, the share of the dates that may be strays, such as a mistyped year.
+const STRAY: f64 = 0.02;
 const MONTHS: [&str; 12] =
     ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
 const WEEKDAYS: [&str; 7] = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
@@ -104,7 +107,9 @@ impl Cycle {
     /// The cycles that some `dates` go round, and differ in.
     pub(super) fn candidates(dates: &[f64]) -> Vec<Self> {
         let known = || dates.iter().copied().filter(|days| !days.is_nan());
-        let span = known().fold(f64::MIN, f64::max) - known().fold(f64::MAX, f64::min);
+        let all = Vec::from_iter(known());
+        let (first, last) = bulk(&all, &equal_weights(all.len()));
+        let span = (last - first) / (1.0 - 2.0 * STRAY);
         let is_candidate = |cycle: &Self| {
             let mut phases = known().map(|days| cycle.phase(days));
             let first = phases.next();
@@ -112,6 +117,11 @@ impl Cycle {
         };
         [Self::Year, Self::Week, Self::Day].into_iter().filter(is_candidate).collect()
     }
+}
+
+/// The first and the last of some `days`, apart from any strays. Their `weights` sum to 1.
+pub(crate) fn bulk(days: &[f64], weights: &[f64]) -> (f64, f64) {
+    [STRAY, 1.0 - STRAY].map(|share| quantile(days.iter().copied(), weights, share)).into()
 }
 
 /// To the nearest second.
@@ -147,9 +157,21 @@ impl Times {
         self.clock.iter().map(entry).collect()
     }
 
-    /// The name of its time zone, if that is a known one.
+    /// Its time zone: one whose name is known, or else a fixed offset.
     pub(super) fn zone(&self) -> Option<String> {
-        self.zoned.as_ref().map(|zoned| zoned.0.clone()).filter(|name| is_zone(name))
+        let (name, instants) = self.zoned.as_ref()?;
+        // Python's dateutil gives the path of the zone's file.
+        let name = name.rsplit("zoneinfo/").next()?.trim_end_matches("')");
+        let offsets =
+            self.clock.iter().zip(instants).map(|(clock, instant)| (clock - instant) / 60e6);
+        let mut minutes =
+            offsets.filter(|offset| !offset.is_nan()).map(|offset| offset.round() as i32);
+        let fixed =
+            minutes.next().filter(|&first| minutes.all(|other| other == first)).map(|minutes| {
+                let sign = if minutes < 0 { '-' } else { '+' };
+                format!("{sign}{:02}:{:02}", minutes.abs() / 60, minutes.abs() % 60)
+            });
+        [Some(name.into()), fixed].into_iter().flatten().find(|name| time_zone(name).is_some())
     }
 
     fn days(&self, zone: Option<&TimeZone>) -> Vec<f64> {
@@ -165,8 +187,12 @@ impl Times {
     }
 }
 
-pub(super) fn is_zone(name: &str) -> bool {
-    TimeZone::get(name).is_ok()
+/// From a name such as `Europe/Paris`, or an offset such as `+05:30`.
+pub(super) fn time_zone(name: &str) -> Option<TimeZone> {
+    match name.starts_with(['+', '-']) {
+        true => DateTimeParser::new().parse_time_zone(name).ok(),
+        false => TimeZone::get(name).ok(),
+    }
 }
 
 /// The days of a text in the form of ISO 8601. A time with an offset is moved to any `zone`.
@@ -186,7 +212,7 @@ pub(super) fn parsed(text: &str, zone: Option<&TimeZone>) -> Option<f64> {
 
 /// The days of each row in the column that is called `name`, on the clock of any `zone`.
 pub(super) fn dates(name: &str, values: &Values, zone: Option<&str>) -> Result<Vec<f64>> {
-    let zone = zone.and_then(|name| TimeZone::get(name).ok());
+    let zone = zone.and_then(time_zone);
     if let Values::Times(times) = values {
         return Ok(times.days(zone.as_ref()));
     }
@@ -200,7 +226,8 @@ pub(super) fn dates(name: &str, values: &Values, zone: Option<&str>) -> Result<V
             row,
             explanation: format!(
                 " holds {}, which is no date in the form 2022-04-03; convert the column with \
-                 to_datetime and its format, or make that entry a gap",
+                 to_datetime and its format, or make that entry a gap. For codes, use \
+                 astype(\"category\")",
                 quoted(&entries[code].level().unwrap_or_default())
             ),
         })

@@ -102,7 +102,7 @@ impl Encoding {
     /// Whether one that was read from a file can be that of a fit.
     pub fn is_valid(&self) -> bool {
         let (Self::Levels { levels, .. } | Self::ManyLevels { levels }) = self else {
-            return self.zone().is_none_or(calendar::is_zone);
+            return self.zone().is_none_or(|name| calendar::time_zone(name).is_some());
         };
         let is_level = |level: &&String| !level.is_empty() && level.trim() == *level;
         !levels.is_empty()
