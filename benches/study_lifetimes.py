@@ -1,4 +1,4 @@
-"""The upper 95% limits of Weibull lifetimes, beside those of R's survreg, which is told the family."""
+"""The upper 95% limits of Weibull lifetimes, beside those of R's survreg for that family."""
 
 import numpy as np
 import r_peer
