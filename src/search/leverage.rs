@@ -108,7 +108,8 @@ pub(crate) fn degrees_of_freedom(objective: &Objective<'_>, solution: &Solution)
         let inverse = kernel.as_ref().and_then(inverse_of_definite);
         inverse.map(|inverse| (0..n).map(|i| 1.0 - inverse[(i, i)]).sum())
     };
-    trace.unwrap_or(k.min(n) as f64)
+    // Under a huge penalty the trace is a difference of equals, which rounding can take below 0.
+    trace.map_or(k.min(n) as f64, |trace| trace.max(0.0))
 }
 
 fn jitter(gram: &Matrix, at: usize) -> f64 {

@@ -105,3 +105,12 @@ def test_any_finite_input_gives_a_finite_fit_or_a_clear_error(
     assert np.isfinite(np.hstack([*numbers, model.predict(x)])).all()
     assert ((model.weights_ >= 0) & (model.weights_ <= 1)).all()
     assert steadfit.from_json(model.to_json()).to_json() == model.to_json()
+
+
+def test_a_fit_that_the_penalty_empties_has_no_negative_degrees_of_freedom():
+    x = np.array([[2.0], [0.0], [-2.225073858507203e-309], [-2.0], [1e-9], [2.0]])
+    y = [-1.2901965838087452, 0.4110335002388137, -2, -9.888571583759473, -8.149715997041982, -2]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model = steadfit.AdaptiveLADNetCV(l1_ratio=0.0, fit_intercept=False).fit(x, y)
+    assert steadfit.from_json(model.to_json()).degrees_of_freedom_ == 0
