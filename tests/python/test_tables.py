@@ -121,7 +121,7 @@ def test_identifiers_are_left_out_with_a_warning():
         (["3", "1,5", "2,25"], "row 1 holds '1,5'.*decimal commas.*decimal="),
         (["$1,250", "$3"], "separators, signs or units.*remove the symbols"),
         (["1,200", "3,400"], "separators, signs or units.*thousands="),
-        (["12%", "(7%)"], "separators, signs or units"),
+        (["1,200%", "7%"], "separators, signs or units"),
         (["1.5", "2", "<LOD"], "row 2 holds '<LOD'.*some words.*na_values="),
         (["weight", *["1.5"] * 149], "title row.*skiprows="),
         ([f"({i}.5)" if i % 3 else f"{i}.5" for i in range(150)], "row 1 holds .*signs"),

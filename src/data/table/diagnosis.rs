@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use regex_lite::Regex;
 
-use super::{Entry, quoted};
+use super::{Entry, calendar, quoted};
 use crate::error::Error;
 
 /// With more different values than this, and than half its rows, a column is *varied*.
@@ -89,7 +89,7 @@ impl Diagnosis {
         let levels = Vec::from_iter(entries.iter().map(Entry::level));
         let rows = (0..codes.len()).filter_map(|row| Some((row, levels[codes[row]].as_deref()?)));
         let mut seen = HashSet::new();
-        let texts = Vec::from_iter(
+        let texts: Vec<(usize, String)> = Vec::from_iter(
             rows.clone().filter(|row| seen.insert(row.1)).map(|(row, text)| (row, text.into())),
         );
         let size: f64 = rows.clone().map(|row| counts(row.0)).sum();
@@ -101,8 +101,11 @@ impl Diagnosis {
             inspected.iter().filter(|row| holds(row.0, row.1)).count() as f64
                 / inspected.len() as f64
         };
+        // Some seasons, such as 2011-12, read as months, so months are dates only if all texts are.
+        let are_iso_dates = texts.iter().all(|(_, text)| calendar::parsed(text, None).is_some());
         let is_date = |row: usize, text: &str| {
-            matches!(entries[codes[row]], Entry::Duration { .. }) || Notation::Date.fits(text)
+            let is_duration = matches!(entries[codes[row]], Entry::Duration { .. });
+            are_iso_dates || is_duration || Notation::Date.fits(text)
         };
         let has_addresses = share(&|_, text| is_address(text)) > 0.1;
 
