@@ -10,7 +10,8 @@ use crate::error::Result;
 use crate::family::AnyFamily;
 use crate::fit::alphas::Alphas;
 use crate::fit::penalty::Positive;
-use crate::fit::settings::{Scaling, Settings};
+use crate::fit::settings::Settings;
+use crate::robust::standardize::Scaling;
 use crate::solver::PenaltyShape;
 use crate::tune::options::Tuning;
 
@@ -84,9 +85,6 @@ impl<F> Estimator<F> {
         fit_intercept: bool;
         /// Whether the penalty applies to robustly standardized data. Default on.
         standardize: bool;
-        /// How that standardization scales the columns. Default [`Scaling::Robust`]. Least squares
-        /// always uses the SD.
-        scaling: Scaling;
         /// The relative duality gap of a convex family, or the relative gain of the last step of
         /// another. Default 1e-8.
         tol: f64;
@@ -94,6 +92,13 @@ impl<F> Estimator<F> {
         max_iter: usize;
         /// Seeds the folds and the bootstrap. Default 0.
         seed: u64;
+    }
+
+    /// How standardization scales the columns. Default [`Scaling::Robust`], unless tuning finds the
+    /// other clearly better. Least squares always uses the SD.
+    pub fn scaling(mut self, scaling: Scaling) -> Self {
+        (self.settings.scaling, self.settings.automatic.scaling) = (scaling, false);
+        self
     }
 
     /// The shape of the lasso part. Default [`PenaltyShape::L1`].
@@ -174,7 +179,8 @@ impl<F> Estimator<F> {
         Fitter::new(self.settings.clone(), data, &self.control, None)?.path(&alphas.into())
     }
 
-    /// Chooses the penalty, and whatever else `tuning` lists. See [`Tuning`] for the choices.
+    /// Chooses the penalty, and whatever else `tuning` lists. See [`Tuning`] for the choices. It also
+    /// chooses those of the [`UsedSettings`](crate::UsedSettings) that were not given.
     pub fn tune(&self, data: &Dataset<'_>, tuning: &Tuning) -> Result<Tuned> {
         Fitter::new(self.settings.clone(), data, &self.control, None)?.tune(tuning)
     }

@@ -28,15 +28,16 @@ macro_rules! builder {
     };
 }
 
-/// Each setter names the path from the family to its field.
+/// Each setter names the path from the family to its field, and any automatic setting that it ends.
 macro_rules! setters {
-    ($family:ident: $($(#[$doc:meta])* $name:ident: $type:ty => $($field:ident).+;)*) => {
+    ($family:ident: $($(#[$doc:meta])* $name:ident: $type:ty => $($field:ident).+ $(, not $automatic:ident)?;)*) => {
         $(
             $(#[$doc])*
             pub fn $name(mut self, $name: $type) -> Self {
                 if let AnyFamily::$family(family) = &mut self.settings.family {
                     family.$($field).+ = $name.into();
                 }
+                $(self.settings.automatic.$automatic = false;)?
                 self
             }
         )*
@@ -84,10 +85,12 @@ macro_rules! s_setters {
         bounded_setters!($family: $($pense.)? bounded);
         setters! {
             $family:
-            /// The share of outliers that the fit withstands, up to 0.5. Default 0.25.
-            breakdown: f64 => $($pense.)? breakdown;
-            /// Multiplies the coefficients by `sqrt(1 + (1 - l1_ratio) alpha)`. Default off.
-            en_correction: bool => $($pense.)? en_correction;
+            /// The share of outliers that the fit withstands, up to 0.5. Default 0.25, unless tuning
+            /// finds another clearly better.
+            breakdown: f64 => $($pense.)? breakdown, not breakdown;
+            /// Multiplies the coefficients by `sqrt(1 + (1 - l1_ratio) alpha)`. Default off, unless
+            /// tuning finds it clearly better.
+            en_correction: bool => $($pense.)? en_correction, not en_correction;
         }
     };
 }
@@ -97,13 +100,16 @@ macro_rules! glm_setters {
     ($family:ident) => {
         setters! {
             $family:
-            /// The distribution of the response. Default [`Distribution::Poisson`].
+            /// The distribution of the response. Default [`Distribution::Poisson`]. Tuning takes
+            /// binomial successes for beta-binomial ones if they clearly vary more, unless
+            /// [`estimate_shape`](Self::estimate_shape) is turned off.
             distribution: Distribution => glm.distribution;
             /// Estimates the shape of a gamma or negative binomial distribution, in place of the one
             /// that it was given. The fit's [`Model`](crate::Model) has the result. Default off.
-            estimate_shape: bool => glm.estimate_shape;
-            /// Down-weights rows with outlying features. Default off.
-            leverage_weights: bool => glm.leverage_weights;
+            estimate_shape: bool => glm.estimate_shape, not dispersion;
+            /// Down-weights rows with outlying features. Default off, unless tuning finds it clearly
+            /// better.
+            leverage_weights: bool => glm.leverage_weights, not leverage_weights;
         }
     };
 }
@@ -171,8 +177,9 @@ impl LtsNet {
     search_setters!(Lts: bounded);
     setters! {
         Lts:
-        /// The share of the rows that it leaves out, up to 0.5. Default 0.25.
-        breakdown: f64 => breakdown;
+        /// The share of the rows that it leaves out, up to 0.5. Default 0.25, unless tuning finds
+        /// another clearly better.
+        breakdown: f64 => breakdown, not breakdown;
         /// Refits at the same penalty on all rows near the fit, which is more efficient. Default on.
         reweight: bool => reweight;
     }

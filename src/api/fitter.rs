@@ -4,20 +4,24 @@ use super::results::{Fit, Path, Tuned};
 use crate::control::Control;
 use crate::data::context::Context;
 use crate::data::dataset::Dataset;
+use crate::data::distribution::Distribution;
 use crate::data::estimate::Estimate;
 use crate::data::memory::require_memory;
+use crate::data::sample::KnownUnits;
 use crate::error::Result;
+use crate::family::interface::Resistance;
 use crate::fit::alphas::Alphas;
 use crate::fit::path::best_path;
 use crate::fit::settings::{Settings, Spec};
 use crate::model::fit_summary::FitSummary;
-use crate::model::tuning::Score;
+use crate::model::tuning::{Score, UsedSettings};
 use crate::model::{Contents, Model};
 use crate::report::checks::response::response_warnings;
-use crate::report::checks::{Checks, Choice};
+use crate::report::checks::{Background, Checks, Choice};
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
 use crate::solver::{MAX_GRAM, MOST_COLUMNS};
+use crate::tune::automatic::Terms;
 use crate::tune::candidate::{Candidate, Entry};
 use crate::tune::dispatch::Cluster;
 use crate::tune::options::Tuning;
@@ -28,6 +32,8 @@ use crate::tune::tuner::Tuner;
 pub(crate) struct Fitter<'a> {
     pub tuner: Tuner<'a>,
     pub spec: Spec,
+    /// The settings before their check.
+    given: Settings,
 }
 
 impl<'a> Fitter<'a> {
@@ -38,10 +44,12 @@ impl<'a> Fitter<'a> {
         cluster: Option<Cluster<'a>>,
     ) -> Result<Self> {
         control.check()?;
-        let spec = settings.check(data.x.ncols())?;
+        let spec = settings.clone().check(data.x.ncols())?;
         data.check()?;
         spec.family().check_response(data)?;
-        Ok(Self { tuner: Tuner { context: Context::new(data, control), cluster }, spec })
+        let mut context = Context::new(data, control);
+        context.whole.robust_units = KnownUnits::with_room(data.x.ncols());
+        Ok(Self { tuner: Tuner { context, cluster }, spec, given: settings })
     }
 
     pub fn fit(&self, alpha: f64) -> Result<Fit> {
@@ -51,7 +59,7 @@ impl<'a> Fitter<'a> {
 
     /// The result for an `estimate` at a penalty that the user gave.
     pub fn describe_given(&self, spec: &Spec, alpha: f64, estimate: &Estimate) -> Result<Fit> {
-        let mut fit = self.describe(spec, alpha, estimate, (Choice::Given, None))?;
+        let mut fit = self.describe(spec, alpha, estimate, Background::GIVEN)?;
         fit.warnings.extend(Warning::unconverged([fit.converged].into_iter()));
         Ok(fit)
     }
@@ -69,20 +77,32 @@ impl<'a> Fitter<'a> {
         self.require_memory(
             &tuning.alphas,
             tuning.candidates(),
-            splits.iter().map(|split| split.test.len()).sum(),
+            splits.first.iter().map(|split| split.test.len()).sum(),
         )?;
         if tuning.exponents.is_some() {
             // Each fold has penalty weights of its own, for every candidate.
-            let lists = splits.len() * (2 + tuning.candidates());
+            let lists = splits.first.len() * (2 + tuning.candidates());
             require_memory(lists as f64 * context.data.x.ncols() as f64)?;
         }
-        let spec = self.tuner.with_shape(&self.spec, false)?;
-        let plan = self.tuner.plan(&self.tuner.with_inliers(&spec)?, tuning, &splits)?;
-        let selection = self.tuner.choose(&plan, tuning)?;
+        let shaped = self.tuner.with_shape(&self.spec, false)?;
+        let estimated = shaped.family().glm().filter(|glm| glm.estimate_shape);
+        let shape = match estimated {
+            Some(glm) => glm.distribution.shape(),
+            None => self.tuner.overdispersed_binomial(&self.spec)?.and_then(Distribution::shape),
+        };
+        let terms = Terms { tuning, splits: &splits.first, shape };
+        let selection = self.tuner.choose_settings(&self.given, terms)?;
+        let selection = self.tuner.settled(selection, tuning, &splits.spare)?;
         let (Plan { whole: spec, .. }, Entry { alpha, estimate, assessment, .. }) =
             selection.chosen();
         let choice = if tuning.exponents.is_some() { Choice::Adaptive } else { Choice::Tuned };
-        let mut fit = self.describe(spec, *alpha, estimate, (choice, assessment.holdout_scale))?;
+        let (holdout_scale, second_opinion) = (assessment.holdout_scale, selection.second_opinion);
+        let mut fit = self.describe(
+            spec,
+            *alpha,
+            estimate,
+            Background { choice, holdout_scale, second_opinion },
+        )?;
         if !fit.warnings.iter().any(|warning| matches!(warning, Warning::Imploded { .. })) {
             fit.warnings
                 .extend(selection.behind_classical.map(|ratio| Warning::Underfit { ratio }));
@@ -98,7 +118,9 @@ impl<'a> Fitter<'a> {
         let path = Path { skimmed, ..self.trace(spec, &winner.alphas(), &estimates) };
         let penalty_weights =
             winner.exponent.and(spec.settings.penalty_weights.clone()).map(Into::into);
-        Ok(Tuned { fit, path, scores, chosen, penalty_weights })
+        let settings = used_settings(spec, assessment.repeats.scores.len());
+        let held_out = (winner.plan.kept_rows(context.data.y.len()), assessment.held_out.clone());
+        Ok(Tuned { fit, path, scores, chosen, penalty_weights, settings, held_out })
     }
 
     fn solve(&self, alphas: &Alphas) -> Result<(Spec, Vec<f64>, Vec<Estimate>)> {
@@ -130,7 +152,7 @@ impl<'a> Fitter<'a> {
         let data = &self.tuner.context.data;
         let tuning =
             Tuning::over_distinct_rows(data, spec.settings.seed, "the tuned preliminary fit")?;
-        let splits = tuning.make_splits(&spec.settings, data)?;
+        let splits = tuning.make_splits(&spec.settings, data)?.first;
         self.require_memory(&tuning.alphas, 1, splits.iter().map(|split| split.test.len()).sum())?;
         Ok(Spec::clone(&self.tuner.plan(&spec, &tuning, &splits)?.whole))
     }
@@ -141,7 +163,7 @@ impl<'a> Fitter<'a> {
         spec: &Spec,
         alpha: f64,
         estimate: &Estimate,
-        (choice, holdout_scale): (Choice, Option<f64>),
+        Background { choice, holdout_scale, second_opinion }: Background,
     ) -> Result<Fit> {
         let (context, settings) = (&self.tuner.context, &spec.settings);
         let unpenalized = alpha == 0.0
@@ -159,6 +181,7 @@ impl<'a> Fitter<'a> {
             estimate,
             diagnostics: &diagnostics,
             holdout_scale,
+            second_opinion,
         };
         let warnings = checks.warnings()?;
         let coef = estimate.dense(context.data.x.ncols());
@@ -217,6 +240,20 @@ impl<'a> Fitter<'a> {
         };
         let results = count * (p + candidates as f64 * (held_out as f64 + 2.0 * p.min(4.0 * n)));
         require_memory(at_once * (n * p * if p > n { 2.0 } else { 1.5 } + solver) + results)
+    }
+}
+
+fn used_settings(spec: &Spec, repeats: usize) -> UsedSettings {
+    let family = spec.family();
+    UsedSettings {
+        breakdown: match family.resistance() {
+            Resistance::UpTo(breakdown) => Some(breakdown),
+            _ => None,
+        },
+        scaling: spec.settings.scaling,
+        en_correction: family.en_correction(),
+        leverage_weights: family.glm().is_some_and(|glm| glm.leverage_weights),
+        repeats,
     }
 }
 

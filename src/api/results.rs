@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::model::Model;
 use crate::model::fit_summary::SparseFit;
 use crate::model::record::RowRecord;
-use crate::model::tuning::Score;
+use crate::model::tuning::{Score, UsedSettings};
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
 use crate::steady::observations::WeightType;
@@ -122,6 +122,10 @@ pub struct Tuned {
     pub chosen: usize,
     /// The penalty weights of an adaptive fit.
     pub penalty_weights: Option<Array1<f64>>,
+    /// The settings of the fit, among them those that tuning has chosen.
+    pub settings: UsedSettings,
+    /// Some rows, and their linear predictors when they were held out.
+    pub(crate) held_out: (Vec<usize>, Vec<f64>),
 }
 
 /// What [`SteadyRegressor`](crate::SteadyRegressor) or

@@ -5,6 +5,7 @@ use rand::Rng;
 use rand_distr::Distribution as _;
 use serde::{Deserialize, Serialize};
 
+use super::beta_binomial::dispersion;
 use super::dataset::Dataset;
 use crate::error::{Result, require, require_length, require_values};
 
@@ -43,6 +44,13 @@ pub enum Distribution {
         /// Positive.
         dispersion: f64,
     },
+    /// Successes out of a known number of trials, whose variance is the binomial one times
+    /// `1 + (trials - 1) / (shape + 1)`, with the logit link.
+    BetaBinomial {
+        /// The precision of the rows' chances. The larger it is, the closer the successes are to
+        /// binomial ones.
+        shape: f64,
+    },
 }
 
 pub(crate) fn logistic(eta: f64) -> f64 {
@@ -75,12 +83,20 @@ fn log_ratio(a: f64, b: f64, excess: f64) -> f64 {
 }
 
 impl Distribution {
-    /// The shape of a gamma or negative binomial distribution.
+    /// The shape of a gamma, negative binomial or beta-binomial distribution.
     pub fn shape(self) -> Option<f64> {
         match self {
-            Self::Gamma { shape } | Self::NegativeBinomial { shape } => Some(shape),
+            Self::Gamma { shape }
+            | Self::NegativeBinomial { shape }
+            | Self::BetaBinomial { shape } => Some(shape),
             _ => None,
         }
+    }
+
+    /// Whether it counts successes, with the logit link.
+    #[inline]
+    pub(crate) fn has_trials(self) -> bool {
+        matches!(self, Self::Binomial | Self::BetaBinomial { .. })
     }
 
     /// The power and the dispersion of a Tweedie distribution.
@@ -91,11 +107,12 @@ impl Distribution {
         }
     }
 
-    /// The same distribution with another shape, if it has one.
+    /// The same distribution with another shape, if it can have one.
     pub(crate) fn with_shape(self, shape: f64) -> Self {
         match self {
             Self::Gamma { .. } => Self::Gamma { shape },
             Self::NegativeBinomial { .. } => Self::NegativeBinomial { shape },
+            Self::Binomial | Self::BetaBinomial { .. } => Self::BetaBinomial { shape },
             other => other,
         }
     }
@@ -112,7 +129,7 @@ impl Distribution {
     /// Whether each row of `data` is one yes or no.
     pub(crate) fn is_binary(self, data: &Dataset<'_>) -> bool {
         let single = |row: usize| data.trials_of(row) == 1.0 || data.weight_of(row) == 0.0;
-        self == Self::Binomial && (0..data.y.len()).all(single)
+        self.has_trials() && (0..data.y.len()).all(single)
     }
 
     /// For a penalized family.
@@ -128,8 +145,8 @@ impl Distribution {
         self.check_exposure(data.y.len(), data.offset, data.trials)?;
         let expected = match (self, data.trials) {
             (Self::Poisson | Self::NegativeBinomial { .. }, _) => "a count of at least 0",
-            (Self::Binomial, Some(_)) => "between 0 and trials",
-            (Self::Binomial, None) => "0 or 1 unless trials is given",
+            (Self::Binomial | Self::BetaBinomial { .. }, Some(_)) => "between 0 and trials",
+            (Self::Binomial | Self::BetaBinomial { .. }, None) => "0 or 1 unless trials is given",
             (Self::Tweedie { .. }, _) => "at least 0",
             _ => "positive",
         };
@@ -139,7 +156,7 @@ impl Distribution {
     /// Whether a response can be `y`.
     pub(crate) fn allows(self, y: f64, trials: f64) -> bool {
         match self {
-            Self::Binomial => (0.0..=trials).contains(&y),
+            Self::Binomial | Self::BetaBinomial { .. } => (0.0..=trials).contains(&y),
             Self::Exponential | Self::Gamma { .. } => y > 0.0,
             _ => y >= 0.0,
         }
@@ -157,12 +174,7 @@ impl Distribution {
             require_values("offset", expected, offset, |_, value| value.abs() <= 200.0)?;
         }
         let Some(trials) = trials else { return Ok(()) };
-        require(
-            self == Self::Binomial,
-            "trials",
-            "absent unless the family is binomial",
-            "values",
-        )?;
+        require(self.has_trials(), "trials", "absent unless the family is binomial", "values")?;
         require_length("trials", n, trials.len())?;
         require_values("trials", "a whole number from 1 to 1e9", trials, |_, k| {
             (1.0..=1e9).contains(&k) && k.fract() == 0.0
@@ -176,7 +188,7 @@ impl Distribution {
 
     pub(crate) fn mean(self, eta: f64, trials: f64) -> f64 {
         let eta = eta.clamp(-MAX_PREDICTOR, MAX_PREDICTOR);
-        if self == Self::Binomial { trials * logistic(eta) } else { eta.exp() }
+        if self.has_trials() { trials * logistic(eta) } else { eta.exp() }
     }
 
     /// The variance is the first of these times the mean, plus the second times its square.
@@ -184,6 +196,9 @@ impl Distribution {
         match self {
             Self::Poisson => (1.0, 0.0),
             Self::Binomial => (1.0, -trials.recip()),
+            Self::BetaBinomial { shape } => {
+                (dispersion(shape, trials), -dispersion(shape, trials) / trials)
+            }
             Self::Exponential => (0.0, 1.0),
             Self::Gamma { shape } => (0.0, shape.recip()),
             Self::NegativeBinomial { shape } => (1.0, shape.recip()),
@@ -203,10 +218,17 @@ impl Distribution {
     #[inline]
     pub(crate) fn moments(self, eta: f64, trials: f64) -> Moments {
         let odds = eta.clamp(-MAX_PREDICTOR, MAX_PREDICTOR).exp();
-        if self == Self::Binomial {
+        if self.has_trials() {
             let failure = (1.0 + odds).recip();
             let mean = trials * odds * failure;
-            return Moments { mean, variance: mean * failure, information: mean * failure };
+            let (variance, information) = match self {
+                Self::BetaBinomial { shape } => {
+                    let dispersion = dispersion(shape, trials);
+                    (mean * failure * dispersion, mean * failure / dispersion)
+                }
+                _ => (mean * failure, mean * failure),
+            };
+            return Moments { mean, variance, information };
         }
         let dispersion = if let Self::Tweedie { power, dispersion } = self {
             dispersion * odds.powf(power - 1.0)
@@ -219,7 +241,7 @@ impl Distribution {
 
     /// The linear predictor that gives this mean.
     pub(crate) fn link(self, mean: f64, trials: f64) -> f64 {
-        let odds = if self == Self::Binomial { mean / (trials - mean).max(0.0) } else { mean };
+        let odds = if self.has_trials() { mean / (trials - mean).max(0.0) } else { mean };
         odds.ln().clamp(-MAX_PREDICTOR, MAX_PREDICTOR)
     }
 
@@ -227,12 +249,13 @@ impl Distribution {
     pub(crate) fn rough_link(self, y: f64, trials: f64) -> f64 {
         match self {
             Self::Poisson | Self::NegativeBinomial { .. } => (y + 0.5).ln(),
-            Self::Binomial => ((y + 0.5) / (trials - y + 0.5)).ln(),
+            Self::Binomial | Self::BetaBinomial { .. } => ((y + 0.5) / (trials - y + 0.5)).ln(),
             _ => y.ln(),
         }
     }
 
-    /// Minus the log-likelihood, counted from that of a perfect fit.
+    /// Minus the log-likelihood, counted from that of a perfect fit. For the beta-binomial it is the
+    /// quasi-likelihood.
     #[inline]
     pub(crate) fn half_deviance(self, y: f64, eta: f64, trials: f64) -> f64 {
         if self == Self::Binomial && (y == 0.0 || y == trials) {
@@ -247,6 +270,10 @@ impl Distribution {
         match self {
             Self::Poisson => divergence(y, mean),
             Self::Binomial => divergence(y, mean) + divergence(trials - y, self.mean(-eta, trials)),
+            Self::BetaBinomial { shape } => {
+                let failures = divergence(trials - y, self.mean(-eta, trials));
+                (divergence(y, mean) + failures) / dispersion(shape, trials)
+            }
             Self::Exponential => gamma((y - mean) / mean),
             Self::Gamma { shape } => shape * gamma((y - mean) / mean),
             Self::NegativeBinomial { shape } => {
@@ -282,6 +309,11 @@ impl Distribution {
             } else {
                 0.0
             };
+        }
+        if let Self::BetaBinomial { shape } = self {
+            let beta = rand_distr::Beta::new(shape * logistic(eta), shape * logistic(-eta));
+            let chance = beta.map_or(logistic(eta), |beta| beta.sample(rng));
+            return Self::Binomial.draw(Self::Binomial.link(chance, 1.0), trials, rng);
         }
         // A negative binomial count is a Poisson one whose mean is a gamma variable.
         if let Some(shape) = self.gamma_shape().or(self.shape()) {

@@ -1,5 +1,6 @@
 //! The user's data: checks, limits, samples and units.
 
+pub(crate) mod beta_binomial;
 pub(crate) mod columns;
 pub(crate) mod context;
 pub(crate) mod copies;

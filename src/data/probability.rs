@@ -6,6 +6,7 @@ use statrs::function::beta::checked_beta_reg;
 use statrs::function::erf::erfc;
 use statrs::function::gamma::{checked_gamma_lr, ln_gamma};
 
+use super::beta_binomial::BetaBinomial;
 use super::distribution::{Distribution, Moments};
 
 /// From this information on, tails are those of a normal deviance residual, corrected for skewness.
@@ -80,6 +81,9 @@ impl Distribution {
 
     /// `P(Y <= y)`.
     pub(crate) fn cdf(self, y: f64, eta: f64, trials: f64) -> f64 {
+        if let Self::BetaBinomial { shape } = self {
+            return BetaBinomial::new(shape, eta, trials).cdf(y.floor());
+        }
         let (linear, square) = self.variance_terms(trials);
         let y = if linear > 0.0 { y.floor() } else { y };
         let edge = y + linear / 2.0;
@@ -135,6 +139,9 @@ impl Distribution {
 
     /// `E[(Y - mean)^m; Y <= y]` for `m` from 0 to 2, by summing by parts.
     fn partial_moments(self, y: f64, eta: f64, trials: f64) -> [f64; 3] {
+        if let Self::BetaBinomial { shape } = self {
+            return BetaBinomial::new(shape, eta, trials).partial_moments(y.floor());
+        }
         let (Moments { mean, variance, .. }, below) =
             (self.moments(eta, trials), self.cdf(y, eta, trials));
         let (linear, square) = self.variance_terms(trials);

@@ -1,8 +1,11 @@
 //! The rows of the data that one problem uses.
 
+use std::sync::{Arc, OnceLock};
+
 use ndarray::ArrayView1;
 
 use super::dataset::Dataset;
+use crate::robust::standardize::Units;
 
 /// Rows of a [`Dataset`] with weights that sum to 1.
 #[derive(Debug, Clone)]
@@ -11,6 +14,25 @@ pub(crate) struct Sample {
     pub weights: Vec<f64>,
     /// The sample size: the sum of the user's weights, or the number of rows if that is more.
     pub size: f64,
+    pub robust_units: KnownUnits,
+}
+
+/// The robust units of the columns on one sample, which every stage of a tuned fit needs again.
+/// Copies share them. The default keeps none.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct KnownUnits(Option<Arc<[OnceLock<Units>]>>);
+
+impl KnownUnits {
+    pub fn with_room(columns: usize) -> Self {
+        Self(Some(vec![OnceLock::new(); columns].into()))
+    }
+
+    pub fn of(&self, column: usize, estimate: impl FnOnce() -> Units) -> Units {
+        match &self.0 {
+            Some(known) => *known[column].get_or_init(estimate),
+            None => estimate(),
+        }
+    }
 }
 
 impl Sample {
@@ -51,7 +73,7 @@ impl Sample {
     fn normalized(rows: Vec<usize>, mut weights: Vec<f64>, count: usize) -> Self {
         let total: f64 = weights.iter().sum();
         weights.iter_mut().for_each(|weight| *weight /= total);
-        Self { rows, weights, size: total.max(count as f64) }
+        Self { rows, weights, size: total.max(count as f64), robust_units: KnownUnits::default() }
     }
 
     /// The rows that `keep` accepts.

@@ -35,6 +35,11 @@ pub(crate) trait Family: Send + Sync {
         1.0
     }
 
+    /// Of settings that have not been checked yet.
+    fn adjustable(&mut self) -> Adjustable<'_> {
+        Adjustable::default()
+    }
+
     /// The settings of a loss with many local minima.
     fn bounded(&self) -> Option<&Bounded> {
         None
@@ -153,6 +158,14 @@ pub(crate) trait Family: Send + Sync {
     fn sandwich(&self, _scale: f64) -> SandwichForm {
         SandwichForm::Plain
     }
+}
+
+/// The settings of a family that can be [automatic](crate::fit::settings::Automatic).
+#[derive(Default)]
+pub(crate) struct Adjustable<'a> {
+    pub breakdown: Option<&'a mut f64>,
+    pub en_correction: Option<&'a mut bool>,
+    pub leverage_weights: Option<&'a mut bool>,
 }
 
 #[derive(Clone, Copy, PartialEq)]

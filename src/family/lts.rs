@@ -7,7 +7,7 @@ use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
 use super::AnyFamily;
 use super::bounded::{Bounded, L1_RATIO};
-use super::interface::{Family, Resistance, SandwichForm};
+use super::interface::{Adjustable, Family, Resistance, SandwichForm};
 use super::loss::{EXACT_FIT, FamilyLoss, ROUNDING, Shape, log_scale};
 use super::outliers::{FittedRows, Residuals};
 use super::pense::PenseFamily;
@@ -52,6 +52,10 @@ impl Family for LtsFamily {
     fn check(&mut self, n_features: usize) -> Result<()> {
         require_breakdown(self.breakdown)?;
         self.bounded.check(n_features, |_| Rho::new(RhoFamily::Bisquare, 1.0))
+    }
+
+    fn adjustable(&mut self) -> Adjustable<'_> {
+        Adjustable { breakdown: Some(&mut self.breakdown), ..Adjustable::default() }
     }
 
     fn default_l1_ratio(&self) -> f64 {

@@ -11,6 +11,7 @@ use crate::data::context::Context;
 use crate::data::dataset::Dataset;
 use crate::data::distribution::{Distribution, softplus};
 use crate::data::estimate::Estimate;
+use crate::data::sample::Sample;
 use crate::error::Result;
 use crate::robust::univariate::{
     NORMAL_QUARTILE, OUTLIER_CUTOFF, core_scale, equal_weights, mean, quantile,
@@ -62,8 +63,13 @@ impl FittedRows<'_, '_> {
     pub(super) fn bootstrap_bounds(&self, distribution: Distribution) -> Result<(f64, f64)> {
         let size = self.context.whole.size.min(1e6);
         let draws = (100.0 * size).clamp(1e4, 1e5).max(5.0 * size);
-        let simulated =
-            simulated_residuals(self.context, distribution, self.predictor, draws, self.seed)?;
+        let simulated = simulated_residuals(
+            (self.context, &self.context.whole),
+            distribution,
+            self.predictor,
+            draws,
+            self.seed,
+        )?;
         let weights = equal_weights(simulated.len());
         let bound = |share| quantile(simulated.iter().copied(), &weights, share);
         Ok((bound(size.recip()), bound(1.0 - size.recip())))
@@ -138,18 +144,40 @@ impl Residuals {
     }
 }
 
-/// About `draws` deviance residuals from the model with this `predictor`, by row of the data.
-pub(crate) fn simulated_residuals(
+/// The variance of the regular deviance residuals of a `sample` over that of simulated ones, if it is
+/// clearly too large. The `predictor` is by row of the data, and has spent this much `freedom`.
+pub(crate) fn clear_dispersion(
     context: &Context<'_>,
+    sample: &Sample,
+    distribution: Distribution,
+    (predictor, freedom): (&[f64], f64),
+    seed: u64,
+) -> Result<Option<f64>> {
+    /// Residuals may be this many times their expected size, and three standard errors more.
+    const TOLERATED: f64 = 1.2;
+    const DRAWS: f64 = 2000.0;
+    let residual = |&row: &usize| distribution.residual_of(&context.data, row, predictor[row]);
+    let observed = Vec::from_iter(sample.rows.iter().map(residual));
+    let simulated = simulated_residuals((context, sample), distribution, predictor, DRAWS, seed)?;
+    let expected = core_scale(&simulated, &equal_weights(simulated.len()));
+    let spare = (sample.size - freedom).max(1.0);
+    let ratio = core_scale(&observed, &sample.weights) / expected * (sample.size / spare).sqrt();
+    let limit = TOLERATED + 3.0 / (2.0 * spare.min(DRAWS)).sqrt();
+    Ok((ratio > limit && ratio.is_finite()).then_some(ratio * ratio))
+}
+
+/// About `draws` deviance residuals from the model with this `predictor`, by row of the data.
+fn simulated_residuals(
+    (context, sample): (&Context<'_>, &Sample),
     distribution: Distribution,
     predictor: &[f64],
     draws: f64,
     seed: u64,
 ) -> Result<Vec<f64>> {
-    let Context { data, whole, control, .. } = context;
+    let Context { data, control, .. } = context;
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     let (mut residuals, mut covered) = (Vec::new(), 0.5);
-    for (&row, weight) in whole.rows.iter().zip(&whole.weights) {
+    for (&row, weight) in sample.rows.iter().zip(&sample.weights) {
         control.check()?;
         let (eta, trials) = (predictor[row] + data.offset_of(row), data.trials_of(row));
         covered += draws * weight;

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::AnyFamily;
 use super::bounded::{Bounded, L1_RATIO};
-use super::interface::{Family, Resistance, SandwichForm};
+use super::interface::{Adjustable, Family, Resistance, SandwichForm};
 use super::loss::{EXACT_FIT, FamilyLoss, Shape, log_scale, standardized};
 use super::outliers::{FittedRows, Residuals};
 use super::response::{Response, ResponseSource};
@@ -56,6 +56,16 @@ impl Family for PenseFamily {
     fn check(&mut self, n_features: usize) -> Result<()> {
         require_breakdown(self.breakdown)?;
         self.bounded.check(n_features, |rho| Rho::with_breakdown(rho, self.breakdown))
+    }
+
+    fn adjustable(&mut self) -> Adjustable<'_> {
+        // A given constant of rho belongs to one breakdown point.
+        let breakdown = self.bounded.tuning.is_none().then_some(&mut self.breakdown);
+        Adjustable {
+            breakdown,
+            en_correction: Some(&mut self.en_correction),
+            leverage_weights: None,
+        }
     }
 
     fn default_l1_ratio(&self) -> f64 {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::AnyFamily;
 use super::bounded::{Bounded, L1_RATIO};
-use super::interface::{Family, PreliminaryFit, Resistance, SandwichForm};
+use super::interface::{Adjustable, Family, PreliminaryFit, Resistance, SandwichForm};
 use super::loss::{FamilyLoss, ROUNDING, Shape, standardized};
 use super::outliers::{FittedRows, Residuals};
 use super::pense::PenseFamily;
@@ -55,6 +55,12 @@ impl Family for PensemFamily {
         require_breakdown(self.pense.breakdown)?;
         self.scale.map_or(Ok(()), |scale| require_positive("scale", scale))?;
         self.pense.bounded.check(n_features, |rho| Rho::with_efficiency(rho, self.efficiency))
+    }
+
+    fn adjustable(&mut self) -> Adjustable<'_> {
+        let PenseFamily { breakdown, en_correction, .. } = &mut self.pense;
+        let breakdown = self.scale.is_none().then_some(breakdown);
+        Adjustable { breakdown, en_correction: Some(en_correction), leverage_weights: None }
     }
 
     fn default_l1_ratio(&self) -> f64 {

@@ -52,13 +52,35 @@ impl Standardizer<'_, '_> {
         let classical = |rows: &Sample| {
             Units::estimate(&rows.gather(column), &rows.weights, Method::Classical, centred)
         };
+        let method = self.spec.standardization();
+        let estimate = || Units::estimate(values, &sample.weights, method, centred);
         let units = match self.inliers.as_ref().map(classical) {
             Some(units) if units.scale > 0.0 => units,
-            _ => Units::estimate(values, &sample.weights, self.spec.standardization(), centred),
+            _ if method == Method::Robust => sample.robust_units.of(j, estimate),
+            _ => estimate(),
         };
         if units.scale != 0.0 {
             to_working_units(values, units, sample, || format!("column {j} of X"))?;
         }
         Ok(units)
+    }
+}
+
+/// The SD of a column on some `regular` rows, over its robust scale on `all`.
+pub(crate) fn spikiness(
+    spec: &Spec,
+    data: &Dataset<'_>,
+    column: usize,
+    (regular, all): (&Sample, &Sample),
+) -> f64 {
+    let scale = |sample: &Sample, method| {
+        let values = sample.gather(data.x.column(column));
+        Units::estimate(&values, &sample.weights, method, spec.settings.fit_intercept).scale
+    };
+    match regular.rows.is_empty() {
+        true => 0.0,
+        false => {
+            scale(regular, Method::Classical) / scale(all, Method::Robust).max(f64::MIN_POSITIVE)
+        }
     }
 }

@@ -20,9 +20,11 @@ use crate::solver::{Solution, Stopping};
 const FOLD_TOL: f64 = 1e-4;
 
 /// What a path is solved for.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Purpose {
     Final,
+    /// For adaptive weights, which need the right basin and not its lowest point.
+    Weights,
     /// To be ranked by an information criterion.
     Information,
     Fold,
@@ -60,7 +62,7 @@ impl PathSolver<'_> {
             // The criterion rules out denser fits, however low their minimum.
             effort.densest = 0.5;
         }
-        if self.spec.family().searches_lightly() {
+        if self.spec.family().searches_lightly() || self.purpose == Purpose::Weights {
             effort = Effort { minima, ..effort.light() };
         }
         if matches!(self.purpose, Purpose::Fold | Purpose::FoldMinima) {

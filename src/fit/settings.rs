@@ -13,20 +13,28 @@ use crate::error::{Result, require, require_length, require_values};
 use crate::family::AnyFamily;
 use crate::family::interface::Family;
 use crate::family::response::{Response, ResponseSource};
-use crate::robust::standardize::Method;
+use crate::robust::standardize::{Method, Scaling};
 
-/// How the robust families scale each column before the penalty applies.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Scaling {
-    /// By a 50% M-scale, as the papers do. It ignores a column's spikes as it does outliers, so a
-    /// column that is quiet apart from a few spikes is hardly penalized.
-    #[default]
-    Robust,
-    /// By the SD on the rows that a first, cross-validated fit predicts well. Spikes in those rows
-    /// count, and outliers do not.
-    InlierSd,
+/// The settings that tuning may change, if the family has them.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Automatic {
+    pub breakdown: bool,
+    pub scaling: bool,
+    pub en_correction: bool,
+    pub leverage_weights: bool,
+    /// Whether binomial successes may become beta-binomial ones.
+    pub dispersion: bool,
+}
+
+impl Automatic {
+    const ALL: Self = Self {
+        breakdown: true,
+        scaling: true,
+        en_correction: true,
+        leverage_weights: true,
+        dispersion: true,
+    };
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -42,6 +50,8 @@ pub(crate) struct Settings {
     pub tol: f64,
     pub max_iter: usize,
     pub seed: u64,
+    #[serde(default)]
+    pub automatic: Automatic,
 }
 
 impl Settings {
@@ -57,6 +67,7 @@ impl Settings {
             tol: 1e-8,
             max_iter: 1000,
             seed: 0,
+            automatic: Automatic::ALL,
         }
     }
 
@@ -70,7 +81,7 @@ impl Settings {
         }
         self.form.check(n_features)?;
         self.family.check(n_features)?;
-        Ok(Spec { settings: self, inliers: None, minima: Minima::Lowest })
+        Ok(Spec { settings: self, inliers: None, set_aside: None, minima: Minima::Lowest })
     }
 }
 
@@ -84,6 +95,8 @@ pub(crate) struct Spec {
     pub settings: Settings,
     /// By row of the data, once [`Scaling::InlierSd`] has had its first fit.
     pub inliers: Option<Arc<Vec<bool>>>,
+    /// By row of the data, whether a generalized linear fit gives it the leverage weight 0.
+    pub set_aside: Option<Arc<Vec<bool>>>,
     pub minima: Minima,
 }
 
@@ -127,14 +140,13 @@ impl Spec {
         control: &Control,
     ) -> Result<Response> {
         let (method, centred) = (self.standardization(), self.settings.fit_intercept);
-        self.family().response(&ResponseSource {
-            data,
-            sample,
-            reference,
-            method,
-            centred,
-            control,
-        })
+        let source = ResponseSource { data, sample, reference, method, centred, control };
+        let mut response = self.family().response(&source)?;
+        if let Some(set_aside) = &self.set_aside {
+            let rows = response.rows.glm.iter_mut().zip(&sample.rows);
+            rows.filter(|row| set_aside[*row.1]).for_each(|row| row.0.leverage_weight = 0.0);
+        }
+        Ok(response)
     }
 
     /// Every row of the data in its own order, in the units of a fit to all of them.

@@ -146,8 +146,7 @@ impl Prediction<'_> {
         let limits = match self.model.predictive_distribution() {
             None => self.linear_limits(errors, level)?,
             Some(family) => {
-                let is_known =
-                    family != Distribution::Binomial && self.model.contents.selection().is_some();
+                let is_known = !family.has_trials() && self.model.contents.selection().is_some();
                 let expected = "linear, or of a default regressor, to give prediction intervals";
                 require(is_known, "the model", expected, "another")?;
                 self.quantiles(family, errors, level)?

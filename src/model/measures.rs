@@ -34,8 +34,11 @@ impl Prediction<'_> {
             let middle = f64::midpoint(low, high);
             let score = mean(&|row| {
                 let fit = family.moments(middle + self.offset(row), self.trials(row));
-                let is_logit = family == Distribution::Binomial;
-                (y[row] - fit.mean) * if is_logit { 1.0 } else { fit.information / fit.mean }
+                let slope = match family.has_trials() {
+                    true => family.variance_terms(self.trials(row)).0.recip(),
+                    false => fit.information / fit.mean,
+                };
+                (y[row] - fit.mean) * slope
             });
             (low, high) = if score > 0.0 { (middle, high) } else { (low, middle) };
         }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::extended;
 use super::fit_summary::SparseFit;
+use crate::robust::standardize::Scaling;
 
 /// How one point of the grid fared.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -37,6 +38,23 @@ pub struct Score {
     pub degrees_of_freedom: Option<f64>,
 }
 
+/// The settings that [`tune`](crate::Estimator::tune) chooses unless they are given.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct UsedSettings {
+    /// The breakdown point, if the family has one.
+    pub breakdown: Option<f64>,
+    /// How the columns were scaled.
+    pub scaling: Scaling,
+    /// Whether the double shrinkage of the elastic net was undone.
+    pub en_correction: bool,
+    /// Whether rows with outlying features were down-weighted.
+    pub leverage_weights: bool,
+    /// The repeats of cross-validation; 0 for an information criterion.
+    pub repeats: usize,
+}
+
 /// One fit of a path. [`Path`](crate::Path) documents the fields.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -61,6 +79,9 @@ pub(crate) struct TuningRecord {
     pub chosen: usize,
     #[serde(with = "extended")]
     pub penalty_weights: Option<Vec<f64>>,
+    /// `None` if the parameters of the estimator say it all.
+    #[serde(default)]
+    pub settings: Option<UsedSettings>,
 }
 
 impl TuningRecord {

@@ -122,6 +122,7 @@ fn of_tuning<'py>(py: Python<'py>, tuning: &TuningRecord, width: usize) -> Dict<
         "path_": path(py, &tuning.path, width)?,
         "cv_results_": without_none(results)?,
         "exponent_": chosen.exponent,
+        "used_settings": pythonize::pythonize(py, &tuning.settings)?,
         "penalty_weights_": tuning.penalty_weights.as_ref().map(|weights| floats(py, weights)),
     }?;
     without_none(attributes)

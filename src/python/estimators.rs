@@ -19,7 +19,7 @@ use crate::data::leverage::feature_scatter;
 use crate::data::sample::Sample;
 use crate::error::{Result, invalid, require_length};
 use crate::fit::settings::Settings;
-use crate::report::checks::Choice;
+use crate::report::checks::{Background, Choice};
 use crate::tune::criterion::Criterion;
 use crate::tune::job::Job;
 use crate::tune::options::Tuning;
@@ -117,7 +117,7 @@ pub(super) fn run_job<'py>(
     runtime: Runtime<'py>,
     job: &[u8],
 ) -> PyResult<Bound<'py, PyBytes>> {
-    serve(py, &data, runtime, job, |job: Job, data, control| job.run(data, control))
+    serve(py, &data, runtime, job, |job: Job, data, control| job.run(data, None, control))
 }
 
 /// A tuned `model` with the diagnostics of its coefficients on these data.
@@ -144,7 +144,9 @@ pub(super) fn describe<'py>(
             (choice, spec.settings.penalty_weights) =
                 (Choice::Adaptive, tuning.penalty_weights.clone());
         }
-        fitter.describe(&spec, score.alpha, &estimate, (choice, score.holdout_scale))
+        let background =
+            Background { choice, holdout_scale: score.holdout_scale, second_opinion: None };
+        fitter.describe(&spec, score.alpha, &estimate, background)
     })?;
     let errors = fit.model.contents().errors().cloned();
     fit.model =

@@ -88,7 +88,7 @@ impl About {
     }
 
     pub fn tuned<'py>(&self, py: Python<'py>, tuned: Tuned, data: &Dataset<'_>) -> Fitted<'py> {
-        let Tuned { mut fit, path, scores, chosen, penalty_weights } = tuned;
+        let Tuned { mut fit, path, scores, chosen, penalty_weights, settings, held_out } = tuned;
         let (path, penalty_weights) =
             (path.points(), penalty_weights.map(|weights| weights.to_vec()));
         let training =
@@ -98,7 +98,13 @@ impl About {
         fit.model = fit.model.edited(|contents| {
             let summary = contents.fit.get_or_insert_default();
             summary.feature_spreads = Some(spreads);
-            summary.tuning = Some(TuningRecord { path, scores, chosen, penalty_weights });
+            summary.tuning = Some(TuningRecord {
+                path,
+                scores,
+                chosen,
+                penalty_weights,
+                settings: Some(settings),
+            });
         });
         self.penalized(py, fit)
     }

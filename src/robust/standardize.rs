@@ -1,5 +1,7 @@
 //! The centre and scale of one column.
 
+use serde::{Deserialize, Serialize};
+
 use super::univariate::{
     HALF_RHO, LOCATION_RHO, equal_weights, m_location, m_scale, mad, mean, median, root_mean_square,
 };
@@ -7,6 +9,20 @@ use crate::linalg::dot;
 
 /// Rows that a [`Method::Rough`] estimate looks at.
 const ROUGH_ROWS: usize = 15;
+
+/// How the robust families scale each column before the penalty applies.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Scaling {
+    /// By a 50% M-scale, as the papers do. It ignores a column's spikes as it does outliers, so a
+    /// column that is quiet apart from a few spikes is hardly penalized.
+    #[default]
+    Robust,
+    /// By the SD on the rows that a first, cross-validated fit predicts well. Spikes in those rows
+    /// count, and outliers do not.
+    InlierSd,
+}
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Method {

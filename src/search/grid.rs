@@ -128,9 +128,9 @@ pub(super) fn fill_gaps(alphas: &[f64], top: f64) -> (Vec<f64>, Vec<usize>) {
 pub(super) fn spread(length: usize, count: usize) -> Vec<usize> {
     // The very first penalty leaves nothing to search for.
     let first = 0.08;
-    let share = |step: usize| first + (1.0 - first) * step as f64 / (count - 1) as f64;
+    let share = |step: usize| 1.0 - (1.0 - first) * step as f64 / (count.max(2) - 1) as f64;
     let mut indices: Vec<usize> =
-        (0..count).map(|step| (share(step) * (length - 1) as f64).round() as usize).collect();
+        (0..count).rev().map(|step| (share(step) * (length - 1) as f64).round() as usize).collect();
     indices.dedup();
     indices
 }

@@ -31,6 +31,9 @@ const ROUGH: Stopping = Stopping::new(1e-4, 60);
 /// With more coefficients per row than this, a fit is dense.
 const DENSE: f64 = 0.4;
 
+/// Where a path goes on, starts are made at one penalty in so many at the most.
+const PENALTIES_PER_ANCHOR: usize = 9;
+
 /// How hard a bounded loss is searched.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Effort {
@@ -169,7 +172,9 @@ impl Search<'_> {
         if !matches!(self.loss.shape(), Shape::Bounded) {
             return self.carry(alphas, last);
         }
-        self.polish(alphas, self.pools(alphas, last, &[], &[])?.iter().collect(), kept)
+        let anchors = self.effort.anchors.min(alphas.len().div_ceil(PENALTIES_PER_ANCHOR));
+        let search = Search { effort: Effort { anchors, ..self.effort }, ..*self };
+        self.polish(alphas, search.pools(alphas, last, &[], &[])?.iter().collect(), kept)
     }
 
     /// The minimum that `start` leads to, for any shape of loss.

@@ -18,6 +18,7 @@ pub(crate) mod holdout;
 mod kriging;
 mod levelling;
 pub(crate) mod observations;
+pub(crate) mod pilot;
 mod posterior;
 mod progress;
 mod reading;

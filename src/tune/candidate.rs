@@ -6,9 +6,11 @@ use super::choice::lowest;
 use super::criterion::Criterion;
 use super::depth::{Grid, thinned};
 use super::job::{Job, JobOutput, Task};
-use super::plan::Plan;
+use super::plan::{Fold, Plan};
 use super::scoring::Assessment;
+use super::tuner::Stage;
 use crate::data::estimate::Estimate;
+use crate::fit::path::Purpose;
 use crate::fit::skim::Skim;
 use crate::solver::Solution;
 
@@ -23,6 +25,8 @@ pub(crate) struct Candidate {
     pub entries: Vec<Entry>,
     /// The penalties that are to be fitted next.
     pub pending: Option<Arc<Vec<f64>>>,
+    /// The outputs of the folds at those penalties, if they have gone ahead.
+    pub ahead: Vec<JobOutput>,
     grid: Grid,
     /// The last fit to all rows, then that of each fold. Empty before the first.
     ends: Vec<Solution>,
@@ -43,7 +47,15 @@ pub(crate) struct Entry {
 impl Candidate {
     pub fn new(plan: Plan, exponent: Option<f64>, grid: Grid) -> Self {
         let pending = Some(grid.alphas.clone());
-        Self { plan, exponent, entries: Vec::new(), pending, grid, ends: Vec::new() }
+        Self {
+            plan,
+            exponent,
+            entries: Vec::new(),
+            pending,
+            ahead: Vec::new(),
+            grid,
+            ends: Vec::new(),
+        }
     }
 
     /// Starts again with a longer search if the best score lies among the skimmed penalties.
@@ -60,12 +72,21 @@ impl Candidate {
         *self = Self::new(self.plan.clone(), self.exponent, grid);
     }
 
-    /// Of the pending penalties. The penalty 0 on its own has no neighbour to follow.
-    fn skim(&self, sketched: bool) -> Skim {
-        let alphas = self.pending.as_deref().map_or(&[][..], Vec::as_slice);
+    /// The penalty 0 on its own has no neighbour to follow.
+    fn skim(&self, alphas: &[f64], sketched: bool) -> Skim {
         let first = self.grid.first_skimmed.filter(|_| alphas != [0.0]);
         let from = alphas.partition_point(|&alpha| first.is_none_or(|first| alpha > first));
         Skim { from, sketched }
+    }
+
+    /// Whether its grid is a default one that has yet to be fitted, and so may end early.
+    pub fn may_end_early(&self) -> bool {
+        self.entries.is_empty() && self.grid.depth.is_some() && !self.plan.folds.is_empty()
+    }
+
+    /// Whether its grid has gone on to the penalty 0.
+    pub fn is_exhausted(&self) -> bool {
+        self.grid.depth.is_some() && self.entries.last().is_some_and(|entry| entry.alpha == 0.0)
     }
 
     pub fn alphas(&self) -> Vec<f64> {
@@ -81,8 +102,8 @@ impl Candidate {
     }
 
     /// That of the lowest score.
-    pub fn best(&self) -> Assessment {
-        self.entries[lowest(self.scores().into_iter())].assessment
+    pub fn best(&self) -> &Assessment {
+        &self.entries[lowest(self.scores().into_iter())].assessment
     }
 
     /// The lowest held-out scale along the path, in the trial folds.
@@ -91,34 +112,42 @@ impl Candidate {
         scales.fold(f64::INFINITY, f64::min)
     }
 
-    pub fn whole_job(&self, kept: usize, staged: bool) -> Job {
+    pub fn whole_job(&self, kept: usize, stage: Stage) -> Job {
+        let alphas = self.pending.clone().unwrap_or_default();
+        let purpose = match stage {
+            _ if self.plan.folds.is_empty() => Purpose::Information,
+            Stage::Ridge => Purpose::Weights,
+            _ => Purpose::Final,
+        };
         Job {
             spec: self.plan.whole.clone(),
-            alphas: self.pending.clone().unwrap_or_default(),
             resumed: self.ends.first().cloned(),
             kept,
-            skim: self.skim(staged),
-            task: Task::Whole {
-                information: self.plan.folds.is_empty(),
-                open_ended: self.grid.depth.is_some(),
-            },
+            skim: self.skim(&alphas, stage != Stage::Final),
+            alphas,
+            task: Task::Whole { purpose, open_ended: self.grid.depth.is_some() },
         }
     }
 
+    /// At the pending penalties, unless the folds have gone ahead.
     pub fn fold_jobs(
         &self,
         kept: usize,
         matched: Option<Arc<Vec<Vec<Estimate>>>>,
         staged: bool,
     ) -> impl Iterator<Item = Job> {
-        self.plan.folds.iter().enumerate().map(move |(index, fold)| Job {
-            spec: fold.spec.clone(),
-            alphas: self.pending.clone().unwrap_or_default(),
+        let alphas = self.pending.clone().unwrap_or_default();
+        let folds = self.plan.folds.iter().enumerate().skip(self.ahead.len());
+        folds.map(move |(index, fold)| Job {
             resumed: self.ends.get(1 + index).cloned(),
             kept,
-            skim: self.skim(true),
             task: Task::Fold { split: fold.split.clone(), matched: matched.clone(), staged },
+            ..self.fold_job(fold, &alphas, staged)
         })
+    }
+
+    pub fn fold_job(&self, fold: &Fold, alphas: &Arc<Vec<f64>>, staged: bool) -> Job {
+        Job::of_fold(fold, alphas.clone(), self.skim(alphas, true), staged)
     }
 
     /// Takes in what the jobs found at the pending penalties, and decides on further ones.
@@ -130,8 +159,8 @@ impl Candidate {
         criterion: &Criterion,
         rows: f64,
     ) {
-        let searched = self.skim(true).from;
         let alphas = self.pending.take().unwrap_or_default();
+        let searched = self.skim(&alphas, true).from;
         for (at, (mut minima, assessment)) in whole.minima.into_iter().zip(assessments).enumerate()
         {
             let converged = whole.converged[at] && folds.iter().all(|fold| fold.converged[at]);
@@ -149,7 +178,9 @@ impl Candidate {
             [whole.last].into_iter().chain(folds.into_iter().map(|fold| fold.last)).collect();
         let Some(depth) = self.grid.depth else { return };
         let path = (&self.alphas()[..], &self.scores()[..]);
-        let further = whole.end.and_then(|end| depth.further_penalties(path, end, criterion, rows));
+        let usual = &self.grid.alphas;
+        let further = |end| depth.further_penalties(path, usual, end, criterion, rows);
+        let further = whole.end.and_then(further);
         self.pending = further.map(Arc::new);
         if self.pending.is_none() {
             self.thin(depth.count);

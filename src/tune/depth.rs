@@ -2,20 +2,22 @@
 //!
 //! Its usual depth suits noisy data with unrelated features. Small noise, a dominant effect or
 //! collinear features put the best penalty below it, so the grid goes on while there is more to gain.
+//! More often the best penalty is far above it, and the grid [ends early](super::early_end).
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::criterion::Criterion;
+use super::early_end::has_risen;
 use super::plan::Plan;
-use super::tuner::Tuner;
+use super::tuner::{Stage, Tuner};
 use crate::error::Result;
 use crate::fit::alphas::Alphas;
 use crate::fit::path::{Complexity, PathSolver, Purpose};
 use crate::fit::problem::Problem;
 use crate::linalg::Basis;
-use crate::solver::Solution;
+use crate::solver::{Solution, costly_size};
 
 /// No grid goes below this share of its first penalty, where rounding takes over.
 const DEEPEST: f64 = 1e-11;
@@ -69,13 +71,18 @@ pub(crate) struct End {
 }
 
 impl Tuner<'_> {
-    pub(super) fn grid(&self, plan: &Plan, alphas: &Alphas) -> Result<Grid> {
+    pub(super) fn grid(&self, plan: &Plan, alphas: &Alphas, stage: Stage) -> Result<Grid> {
         let (spec, control) = (&plan.whole, &self.context.control.nested(false));
         let problem = Problem::new(spec, &self.context.data, &self.context.whole, control)?;
         let solver = PathSolver { spec, problem: &problem, purpose: Purpose::Final, control };
         let values = solver.grid(alphas)?;
         problem.require_determined(values[values.len() - 1])?;
-        let first_skimmed = solver.first_costly(&values)?;
+        let mut first_skimmed = solver.first_costly(&values)?;
+        let is_costly = first_skimmed.is_some();
+        // A sketch gives as good adaptive weights as a search does.
+        if stage == Stage::Ridge && spec.family().bounded().is_some() {
+            first_skimmed = Some(values[0]);
+        }
         let grid = Grid { alphas: Arc::new(values), depth: None, first_skimmed };
         let &Alphas::Count(count) = alphas else { return Ok(grid) };
         let (coefficients, capacity) =
@@ -85,7 +92,8 @@ impl Tuner<'_> {
         let distribution = spec.family().distribution();
         let scores_only = distribution.is_some_and(|labels| labels.is_binary(&self.context.data));
         let mut unpenalized = None;
-        if !scores_only
+        // Adaptive weights are no better for an exact fit, which is costly where it is large.
+        if !(scores_only || (stage == Stage::Ridge && is_costly))
             && (2 * coefficients) as f64 <= problem.distinct_rows() * capacity
             && plan.folds_have_room(coefficients, rows_each)
         {
@@ -144,6 +152,7 @@ impl End {
         let search = if skimmed { search.sketchy() } else { search };
         let (rows, columns) = (problem.size, search.objective.design.columns() as f64);
         let half_saturated = problem.distinct_rows() * problem.response.loss.capacity() / 2.0;
+        let costly = costly_size(search.objective.design.rows());
         let complexity = solver.complexity(alpha, last)?;
         let (mut solution, mut here, mut promise) = (last.clone(), complexity, 0.0_f64);
         for step in 1..=PROBES {
@@ -156,7 +165,12 @@ impl End {
             if here.freedom <= half_saturated {
                 promise = promise.max(excess_gain(here, complexity, rows));
             }
-            if before.freedom > columns - 0.5 && before.deviance - here.deviance < WORTHWHILE {
+            let is_full = before.freedom > columns - 0.5;
+            if is_full && before.deviance - here.deviance < WORTHWHILE {
+                break;
+            }
+            // With room for all columns, the unpenalized fit stands for the costly rest.
+            if columns < half_saturated && promise == 0.0 && solution.columns.len() > costly {
                 break;
             }
         }
@@ -166,16 +180,22 @@ impl End {
 
 impl Depth {
     /// The penalties to go on with after `alphas`, if the best of `scores` may lie beyond them.
-    /// The penalty 0 comes on its own, and last. `rows` is the sample size.
+    /// The penalty 0 comes on its own, and last. `usual` is the grid at its usual depth, and `rows`
+    /// the sample size.
     pub(super) fn further_penalties(
         &self,
         (alphas, scores): (&[f64], &[f64]),
+        usual: &[f64],
         end: End,
         criterion: &Criterion,
         rows: f64,
     ) -> Option<Vec<f64>> {
+        let rest = usual.get(alphas.len()..).filter(|rest| !rest.is_empty()).map(<[f64]>::to_vec);
         if self.unpenalized.is_some_and(|fit| fit.exact) {
-            return Some(vec![0.0]);
+            return rest.or(Some(vec![0.0]));
+        }
+        if rest.is_some() && !has_risen(scores, self.count, rows) {
+            return rest;
         }
         let (last, score) = (alphas[alphas.len() - 1], scores[scores.len() - 1]);
         let best = scores.iter().copied().fold(f64::INFINITY, f64::min);
@@ -194,6 +214,9 @@ impl Depth {
             self.unpenalized.map(gain).is_some_and(|gain| gain > WORTHWHILE && can_win(gain));
         if !(score.is_finite() && (falling || on_plateau || short)) {
             return None;
+        }
+        if rest.is_some() {
+            return rest;
         }
         let collinear = self.unpenalized.is_some_and(|fit| fit.nearly_collinear);
         let floor = alphas[0] * if collinear { DEEPEST_COLLINEAR } else { DEEPEST };

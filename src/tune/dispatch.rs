@@ -28,7 +28,7 @@ pub(super) fn run_locally(
 ) -> Result<Vec<JobOutput>> {
     let control = context.control;
     if let [job] = jobs {
-        return Ok(vec![job.run(&context.data, control)?]);
+        return Ok(vec![job.run(&context.data, Some(&context.whole), control)?]);
     }
     control.report(stage, 0, jobs.len());
     let queue = Queue { context, stage, jobs, started: 0.into(), done: 0.into() };
@@ -46,7 +46,8 @@ impl Queue<'_, '_> {
             let index = self.started.fetch_add(1, Ordering::Relaxed);
             let Some(job) = self.jobs.get(index) else { return outputs };
             let serial = matches!(job.task, Task::Fold { .. }) && total > control.threads();
-            let output = job.run(&self.context.data, &control.nested(serial));
+            let output =
+                job.run(&self.context.data, Some(&self.context.whole), &control.nested(serial));
             if output.is_err() {
                 self.started.store(total, Ordering::Relaxed);
             }

@@ -6,17 +6,24 @@ use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
 use crate::data::dataset::Dataset;
-use crate::data::sample::Sample;
+use crate::data::sample::{KnownUnits, Sample};
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Split {
     pub train: Vec<usize>,
     pub test: Vec<usize>,
+    #[serde(skip)]
+    pub robust_units: KnownUnits,
 }
 
 impl Split {
+    pub fn new(train: Vec<usize>, test: Vec<usize>) -> Self {
+        Self { train, test, robust_units: KnownUnits::default() }
+    }
+
     pub fn training(&self, data: &Dataset<'_>) -> Sample {
-        Sample::canonical(data, self.train.iter().copied())
+        let sample = Sample::canonical(data, self.train.iter().copied());
+        Sample { robust_units: self.robust_units.clone(), ..sample }
     }
 }
 
@@ -37,10 +44,8 @@ pub(crate) fn k_fold(
         splits.extend((0..folds).map(|fold| {
             let part =
                 |held_out| rows.iter().zip(&labels).filter(move |row| (*row.1 == fold) == held_out);
-            Split {
-                train: part(false).map(|row| *row.0).collect(),
-                test: part(true).map(|row| *row.0).collect(),
-            }
+            let [train, test] = [false, true].map(|held| part(held).map(|row| *row.0).collect());
+            Split::new(train, test)
         }));
     }
     splits
@@ -84,7 +89,7 @@ mod tests {
             splits.iter().all(|s| s.train.len() + s.test.len() == 23
                 && s.test.iter().all(|i| !s.train.contains(i)))
         );
-        assert_ne!(splits[0], splits[4]);
+        assert_ne!(splits[0].test, splits[4].test);
     }
 
     #[test]

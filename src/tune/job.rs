@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::choice::lowest;
 use super::depth::End;
 use super::folds::Split;
+use super::plan::Fold;
 use crate::control::Control;
 use crate::data::dataset::Dataset;
 use crate::data::estimate::Estimate;
@@ -33,7 +34,7 @@ pub(crate) struct Job {
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum Task {
     /// Fit all rows.
-    Whole { information: bool, open_ended: bool },
+    Whole { purpose: Purpose, open_ended: bool },
     /// Fit the training rows from their own starts.
     Fold {
         split: Arc<Split>,
@@ -62,11 +63,34 @@ pub(crate) struct JobOutput {
     pub converged: Vec<bool>,
 }
 
+impl JobOutput {
+    /// Adds the output of the job that went on from this fold's.
+    pub fn append(&mut self, further: Self) {
+        self.predictions.extend(further.predictions);
+        self.solutions.extend(further.solutions);
+        self.converged.extend(further.converged);
+        self.last = further.last;
+    }
+}
+
 impl Job {
-    pub fn run(&self, data: &Dataset<'_>, control: &Control) -> Result<JobOutput> {
+    /// A fold's path from its start, with one minimum per penalty.
+    pub fn of_fold(fold: &Fold, alphas: Arc<Vec<f64>>, skim: Skim, staged: bool) -> Self {
+        let task = Task::Fold { split: fold.split.clone(), matched: None, staged };
+        Self { spec: fold.spec.clone(), alphas, resumed: None, kept: 1, skim, task }
+    }
+
+    /// `whole` is the sample of all rows, if it is at hand.
+    pub fn run(
+        &self,
+        data: &Dataset<'_>,
+        whole: Option<&Sample>,
+        control: &Control,
+    ) -> Result<JobOutput> {
         let (sample, purpose) = match &self.task {
-            Task::Whole { information: true, .. } => (Sample::whole(data), Purpose::Information),
-            Task::Whole { .. } => (Sample::whole(data), Purpose::Final),
+            &Task::Whole { purpose, .. } => {
+                (whole.cloned().unwrap_or_else(|| Sample::whole(data)), purpose)
+            }
             Task::Fold { split, matched, .. } => (
                 split.training(data),
                 if matched.is_some() { Purpose::FoldMinima } else { Purpose::Fold },
@@ -87,7 +111,8 @@ impl Job {
             ..JobOutput::default()
         };
         match &self.task {
-            &Task::Whole { information, open_ended } => {
+            &Task::Whole { open_ended, .. } => {
+                let information = purpose == Purpose::Information;
                 let measured = self.alphas.iter().zip(best()).filter(|_| information);
                 output.information =
                     control.map(measured, |(&alpha, best)| solver.complexity(alpha, best))?;

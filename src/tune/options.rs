@@ -9,15 +9,37 @@ use super::folds::{Split, k_fold};
 use crate::data::dataset::Dataset;
 use crate::data::limits;
 use crate::data::memory::require_memory;
+use crate::data::sample::KnownUnits;
 use crate::error::{Result, require, require_non_negative, require_positive, require_rows};
 use crate::family::interface::Family;
 use crate::fit::alphas::Alphas;
 use crate::fit::settings::{Settings, require_l1_ratio};
 use crate::order::sort_by_value;
 
-/// With many rows, one repeat of cross-validation is steady enough.
-fn default_repeats(rows: usize) -> usize {
-    if rows > 2000 { 1 } else { 3 }
+/// With more rows, one repeat of cross-validation is steady enough.
+const FEW_ROWS: usize = 2000;
+/// The most repeats that an unsettled choice gets, and those of a choice that cannot add any.
+const MOST_REPEATS: usize = 10;
+const FIXED_REPEATS: usize = 3;
+/// So many splits keep the robust units of their columns.
+const REMEMBERING: usize = 50;
+
+/// The splits that tuning starts with, and by repeat those that it may add.
+#[derive(Default)]
+pub(crate) struct Splits {
+    pub first: Vec<Arc<Split>>,
+    pub spare: Vec<Vec<Arc<Split>>>,
+}
+
+impl Splits {
+    fn new(mut splits: Vec<Split>, first: usize, columns: usize) -> Self {
+        for split in splits.iter_mut().take(REMEMBERING) {
+            split.robust_units = KnownUnits::with_room(columns);
+        }
+        let splits = Vec::from_iter(splits.into_iter().map(Arc::new));
+        let mut parts = splits.chunks(first).map(<[_]>::to_vec);
+        Self { first: parts.next().unwrap_or_default(), spare: parts.collect() }
+    }
 }
 
 /// The grid and the rule by which [`Estimator::tune`](crate::Estimator::tune) chooses a model.
@@ -84,7 +106,8 @@ impl Tuning {
         Self { folds, ..self }
     }
 
-    /// How often the folds are drawn afresh. Default 3, or 1 above 2,000 rows.
+    /// How often the folds are drawn afresh. By default once, and on up to 2,000 rows again while
+    /// the choice is unsettled, up to 10 times.
     pub fn repeats(self, repeats: usize) -> Self {
         Self { repeats: Some(repeats), ..self }
     }
@@ -93,7 +116,7 @@ impl Tuning {
     /// repeat until a row is held out again.
     pub fn splits(self, splits: impl IntoIterator<Item = (Vec<usize>, Vec<usize>)>) -> Self {
         Self {
-            splits: Some(splits.into_iter().map(|(train, test)| Split { train, test }).collect()),
+            splits: Some(splits.into_iter().map(|(train, test)| Split::new(train, test)).collect()),
             ..self
         }
     }
@@ -123,8 +146,8 @@ impl Tuning {
         let rows = |members: Vec<usize>| {
             members.into_iter().flat_map(|member| copies.get(member)).copied().collect()
         };
-        let splits =
-            k_fold((&distinct, 0), distinct.len().min(5), default_repeats(distinct.len()), seed);
+        let repeats = if distinct.len() > FEW_ROWS { 1 } else { FIXED_REPEATS };
+        let splits = k_fold((&distinct, 0), distinct.len().min(5), repeats, seed);
         Ok(Self::new()
             .splits(splits.into_iter().map(|split| (rows(split.train), rows(split.test)))))
     }
@@ -182,13 +205,10 @@ impl Tuning {
     }
 
     /// No splits for an information criterion. Rows of weight 0 are in none.
-    pub(crate) fn make_splits(
-        &self,
-        settings: &Settings,
-        data: &Dataset<'_>,
-    ) -> Result<Vec<Arc<Split>>> {
-        if !self.criterion_for(&*settings.family).resamples() {
-            return Ok(Vec::new());
+    pub(crate) fn make_splits(&self, settings: &Settings, data: &Dataset<'_>) -> Result<Splits> {
+        let criterion = self.criterion_for(&*settings.family);
+        if !criterion.resamples() {
+            return Ok(Splits::default());
         }
         let (n, mut rows) = (data.y.len(), data.weighted_rows());
         let mut zeros = 0;
@@ -198,7 +218,14 @@ impl Tuning {
             sort_by_value(&mut rows, |&row| data.y[row]);
             zeros = rows.partition_point(|&row| data.y[row] == 0.0);
         }
-        let repeats = self.repeats.unwrap_or(default_repeats(rows.len()));
+        let (repeats, most) = match self.repeats {
+            Some(repeats) => (repeats, repeats),
+            None if rows.len() > FEW_ROWS => (1, 1),
+            // Its folds are matched with minima of all rows, which are not kept.
+            None if matches!(criterion, Criterion::Ris) => (FIXED_REPEATS, FIXED_REPEATS),
+            // Folds of single rows cannot be drawn in another way.
+            None => (1, if self.folds < rows.len() { MOST_REPEATS } else { 1 }),
+        };
         let count = self.splits.as_ref().map_or(self.folds.saturating_mul(repeats), Vec::len);
         let paths = count.saturating_mul(self.candidates());
         limits::require_count(
@@ -210,11 +237,9 @@ impl Tuning {
             let purpose = format_args!("{}-fold cross-validation", self.folds);
             require_rows(purpose, self.folds.max(4), rows.len())?;
 
-            require_memory(count as f64 * n as f64)?;
-            return Ok(k_fold((&rows, zeros), self.folds, repeats, settings.seed)
-                .into_iter()
-                .map(Arc::new)
-                .collect());
+            require_memory((self.folds * most) as f64 * n as f64)?;
+            let splits = k_fold((&rows, zeros), self.folds, most, settings.seed);
+            return Ok(Splits::new(splits, count, data.x.ncols()));
         };
 
         let mut splits = Vec::new();
@@ -229,13 +254,13 @@ impl Tuning {
             let weighted = |rows: &[usize]| {
                 rows.iter().copied().filter(|&row| data.weight_of(row) > 0.0).collect::<Vec<_>>()
             };
-            let split = Split { train: weighted(&split.train), test: weighted(&split.test) };
+            let split = Split::new(weighted(&split.train), weighted(&split.test));
             require_rows("each training set of cv", 2, split.train.len())?;
             if !split.test.is_empty() {
-                splits.push(Arc::new(split));
+                splits.push(split);
             }
         }
         require(!splits.is_empty(), "cv", "holding out some row", "no held-out row")?;
-        Ok(splits)
+        Ok(Splits::new(splits, count, data.x.ncols()))
     }
 }

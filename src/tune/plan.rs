@@ -4,11 +4,13 @@ use std::sync::Arc;
 
 use super::folds::{Split, repeats};
 use crate::data::dataset::Dataset;
-use crate::data::sample::Sample;
+use crate::data::sample::{Sample, even_steps};
 use crate::error::Result;
 use crate::fit::settings::{Minima, Spec};
 
 const TRIAL_ROWS: usize = 150;
+/// The most held-out rows whose predictions are kept.
+const KEPT_ROWS: usize = 2000;
 
 /// The starts and penalty weights of a fold are learnt from its training rows alone. Any that had
 /// seen its held-out rows would flatter the fits that follow their noise.
@@ -16,6 +18,30 @@ const TRIAL_ROWS: usize = 150;
 pub(crate) struct Plan {
     pub whole: Arc<Spec>,
     pub folds: Vec<Fold>,
+    /// The earlier stage that they are learnt from, which further folds have to go through too.
+    pub origin: Option<Arc<Origin>>,
+}
+
+/// A stage that hands something on to the next.
+pub(crate) struct Origin {
+    pub chosen: ChosenFit,
+    pub gives: Gives,
+}
+
+/// What it takes to repeat the chosen fit of a stage in other folds.
+#[derive(Clone)]
+pub(crate) struct ChosenFit {
+    pub plan: Plan,
+    pub alpha: f64,
+    pub skimmed: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Gives {
+    /// Its fit as the start, with this scale.
+    Start { scale: f64 },
+    /// Penalty weights with this exponent.
+    Weights { exponent: f64 },
 }
 
 #[derive(Clone)]
@@ -42,7 +68,7 @@ impl Plan {
             };
             folds.push(Fold { split: split.clone(), spec, size });
         }
-        Ok(Self { whole: Arc::new(spec.clone()), folds })
+        Ok(Self { whole: Arc::new(spec.clone()), folds, origin: None })
     }
 
     /// A copy in which `change` has been applied to each spec, with its position in a list that
@@ -63,15 +89,25 @@ impl Plan {
         self.changed(|_, spec| (spec.minima, spec.settings.family) = (minima, family.clone()))
     }
 
+    /// `rows` is the number in the data.
+    fn first_repeat(&self, rows: usize) -> &[Fold] {
+        let repeats = repeats(self.folds.iter().map(|fold| &fold.split.test[..]), rows);
+        &self.folds[..repeats.first().map_or(0, Vec::len)]
+    }
+
+    /// The held-out rows whose predictions are kept.
+    pub fn kept_rows(&self, rows: usize) -> Vec<usize> {
+        kept(self.first_repeat(rows).iter().map(|fold| &fold.split.test[..]))
+    }
+
     /// The first folds, whose held-out rows are enough to compare two ways of fitting.
     pub fn trial_folds(&self, rows: usize) -> &[Fold] {
-        let repeats = repeats(self.folds.iter().map(|fold| &fold.split.test[..]), rows);
         let mut held_out = 0;
         let is_needed = |fold: &&Fold| {
             held_out += fold.split.test.len();
             held_out - fold.split.test.len() < TRIAL_ROWS
         };
-        let first = &self.folds[..repeats.first().map_or(0, Vec::len)];
+        let first = self.first_repeat(rows);
         &first[..first.iter().take_while(is_needed).count()]
     }
 
@@ -79,4 +115,10 @@ impl Plan {
     pub fn folds_have_room(&self, coefficients: usize, rows_each: f64) -> bool {
         self.folds.iter().all(|fold| fold.size.floor() > rows_each * coefficients as f64)
     }
+}
+
+/// From values by fold of the first repeat, those of the [kept rows](Plan::kept_rows).
+pub(crate) fn kept<'a, T: Copy + 'a>(folds: impl Iterator<Item = &'a [T]>) -> Vec<T> {
+    let all = Vec::from_iter(folds.flatten().copied());
+    even_steps(all.len(), KEPT_ROWS).map(|at| all[at]).collect()
 }

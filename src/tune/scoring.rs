@@ -4,7 +4,8 @@ use super::choice::lowest;
 use super::criterion::{Average, Criterion, Size};
 use super::folds::repeats;
 use super::job::JobOutput;
-use super::plan::Plan;
+use super::plan::{Plan, kept};
+use crate::control::Control;
 use crate::data::context::Context;
 use crate::data::estimate::Estimate;
 use crate::data::ties::initial_scale;
@@ -25,7 +26,7 @@ const MISMATCH: f64 = 0.05;
 const FOLD_CAP: f64 = 3.0;
 
 /// The assessment on one penalty.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Assessment {
     pub score: f64,
     pub std_error: f64,
@@ -36,6 +37,37 @@ pub(crate) struct Assessment {
     /// The same in the [trial folds](Plan::trial_folds) alone.
     pub trial_scale: Option<f64>,
     pub freedom: Option<f64>,
+    /// The linear predictor of the [kept rows](Plan::kept_rows) when they were held out.
+    pub held_out: Vec<f64>,
+    pub repeats: Repeats,
+    /// The score and the scale of the fit on its own rows, if those are checked.
+    own: Option<(f64, f64)>,
+}
+
+/// What the repeats of cross-validation gave at one penalty.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Repeats {
+    pub scores: Vec<f64>,
+    scales: Vec<f64>,
+    /// The score of each fold, if the repeats came one at a time.
+    pub folds: Vec<f64>,
+}
+
+impl Assessment {
+    /// Takes in `further` repeats.
+    pub fn add(&mut self, further: Repeats, average: Average) {
+        let Repeats { scores, scales, folds } = &mut self.repeats;
+        scores.extend(further.scores);
+        scales.extend(further.scales);
+        folds.extend(further.folds);
+        (self.score, self.std_error) = average.summarize(scores, folds);
+        self.holdout_scale = Some(scales.iter().sum::<f64>() / scales.len() as f64);
+        if let Some((score, scale)) = self.own
+            && score > self.score + MISMATCH * self.score.abs()
+        {
+            (self.score, self.holdout_scale) = (score, Some(scale));
+        }
+    }
 }
 
 pub(crate) struct Scorer<'a, 'data> {
@@ -109,18 +141,32 @@ impl<'a, 'data> Scorer<'a, 'data> {
         if folds.is_empty() {
             return Ok(self.by_information(spec, &whole.information));
         }
-        // A user's function is called in a fixed order.
-        let control = self.context.control.nested(matches!(self.criterion, Criterion::Custom(_)));
-        control.map(whole.minima.iter().enumerate(), |(index, estimates)| {
+        self.control().map(whole.minima.iter().enumerate(), |(index, estimates)| {
             let assessment = |(minimum, estimate): (usize, &Estimate)| {
                 let predictions: Vec<&[f64]> =
                     folds.iter().map(|fold| &fold.predictions[index][minimum][..]).collect();
                 Assessment { minimum, ..self.by_resampling(estimate, &predictions) }
             };
-            let assessments: Vec<Assessment> =
-                estimates.iter().enumerate().map(assessment).collect();
-            Ok(assessments[lowest(assessments.iter().map(|assessment| assessment.score))])
+            let mut assessments = Vec::from_iter(estimates.iter().enumerate().map(assessment));
+            Ok(assessments.swap_remove(lowest(assessments.iter().map(|each| each.score))))
         })
+    }
+
+    /// What the `folds` alone say of each of their penalties from the one at `first` on.
+    pub fn by_penalty<T: Send>(
+        &self,
+        folds: &[JobOutput],
+        first: usize,
+        judge: impl Fn(&[&[f64]]) -> T + Sync,
+    ) -> Result<Vec<T>> {
+        self.control().map(first..folds[0].predictions.len(), |index| {
+            Ok(judge(&Vec::from_iter(folds.iter().map(|fold| &fold.predictions[index][0][..]))))
+        })
+    }
+
+    /// A user's function is called in a fixed order.
+    fn control(&self) -> Control {
+        self.context.control.nested(matches!(self.criterion, Criterion::Custom(_)))
     }
 
     fn by_information(&self, spec: &Spec, fits: &[Complexity]) -> Vec<Assessment> {
@@ -143,34 +189,51 @@ impl<'a, 'data> Scorer<'a, 'data> {
             let fit = self.response.working(&own(&(0..rows.y.len()).collect::<Vec<_>>()));
             loss.weights(rows, &fit, estimate.scale / units.scale)
         });
-        let pooled = |splits: &[usize]| {
-            let rows = splits.iter().flat_map(|&split| self.tests[split]);
-            let held_out = splits.iter().flat_map(|&split| predictions[split]);
-            let (rows, held_out): (Vec<usize>, Vec<f64>) = rows.zip(held_out).unzip();
-            self.predicted(&rows, &held_out, robustness.as_deref())
+        let own = self.checked.as_ref().map(|rows| self.predicted(rows, &own(rows), None));
+        let first = self.repeats[0].iter().map(|&split| predictions[split]);
+        let mut assessment = Assessment {
+            own: own.map(|own| (self.score(&own), self.core_scale(&own))),
+            trial_scale: Some(self.trial_scale(predictions)),
+            held_out: kept(first),
+            ..Assessment::default()
         };
-        let (mut scores, mut scales, mut fold_scores) = (Vec::new(), Vec::new(), Vec::new());
+        assessment.add(self.repeats(predictions, robustness.as_deref()), self.average);
+        assessment
+    }
+
+    /// The rows that some `splits` hold out, with their `predictions`.
+    fn pooled(
+        &self,
+        splits: &[usize],
+        predictions: &[&[f64]],
+        robustness: Option<&[f64]>,
+    ) -> Predicted {
+        let rows = splits.iter().flat_map(|&split| self.tests[split]);
+        let held_out = splits.iter().flat_map(|&split| predictions[split]);
+        let (rows, held_out): (Vec<usize>, Vec<f64>) = rows.zip(held_out).unzip();
+        self.predicted(&rows, &held_out, robustness)
+    }
+
+    pub fn repeats(&self, predictions: &[&[f64]], robustness: Option<&[f64]>) -> Repeats {
+        let pooled = |splits: &[usize]| self.pooled(splits, predictions, robustness);
+        let mut found = Repeats::default();
         for splits in &self.repeats {
             let repeat = pooled(splits);
-            scores.push(self.score(&repeat));
-            scales.push(self.core_scale(&repeat));
+            found.scores.push(self.score(&repeat));
+            found.scales.push(self.core_scale(&repeat));
             if self.repeats.len() == 1 {
                 let cap = FOLD_CAP * repeat.initial;
                 let score = |&split: &usize| self.score(&self.capped(pooled(&[split]), cap));
-                fold_scores = splits.iter().map(score).collect();
+                found.folds = splits.iter().map(score).collect();
             }
         }
-        let (mut score, std_error) = self.average.summarize(&scores, &fold_scores);
-        let mut scale = scales.iter().sum::<f64>() / scales.len() as f64;
-        if let Some(rows) = &self.checked {
-            let own = self.predicted(rows, &own(rows), None);
-            let own_score = self.score(&own);
-            if own_score > score + MISMATCH * score.abs() {
-                (score, scale) = (own_score, self.core_scale(&own));
-            }
-        }
-        let (holdout_scale, trial_scale) = (Some(scale), Some(self.trial_scale(predictions)));
-        Assessment { score, std_error, holdout_scale, trial_scale, ..Assessment::default() }
+        found
+    }
+
+    /// The score of the folds, without the rest of an assessment.
+    pub fn bare_score(&self, predictions: &[&[f64]]) -> f64 {
+        let score = |splits: &Vec<usize>| self.score(&self.pooled(splits, predictions, None));
+        self.average.summarize(&Vec::from_iter(self.repeats.iter().map(score)), &[0.0]).0
     }
 
     /// `predictions` has those of each trial fold, at the least.

@@ -8,14 +8,16 @@ use super::criterion::Criterion;
 use super::dispatch::{Cluster, run_locally};
 use super::job::{Job, JobOutput};
 use super::options::Tuning;
-use super::plan::Plan;
+use super::plan::{ChosenFit, Fold, Plan};
 use super::scoring::Scorer;
-use super::stages::adaptive::adaptively_weighted;
 use crate::data::context::Context;
 use crate::data::estimate::Estimate;
 use crate::error::{Error, Result};
 use crate::fit::path::{PathSolver, Purpose};
 use crate::fit::problem::Problem;
+use crate::fit::skim::Skim;
+use crate::report::checks::SecondOpinion;
+use crate::solver::Solution;
 
 /// Runs every stage that comes between the user's settings and the chosen fit.
 pub(crate) struct Tuner<'a> {
@@ -53,6 +55,7 @@ pub(crate) struct Selection {
     pub index: usize,
     /// The held-out scale over that of a classical fit, if that is clearly lower.
     pub behind_classical: Option<f64>,
+    pub second_opinion: Option<SecondOpinion>,
 }
 
 impl Selection {
@@ -60,11 +63,18 @@ impl Selection {
         let winner = &self.candidates[self.winner];
         (&winner.plan, &winner.entries[self.index])
     }
+
+    pub fn chosen_fit(&self) -> ChosenFit {
+        let (plan, entry) = self.chosen();
+        let plan =
+            Plan { whole: plan.whole.clone(), folds: Vec::new(), origin: plan.origin.clone() };
+        ChosenFit { plan, alpha: entry.alpha, skimmed: entry.skimmed }
+    }
 }
 
 impl Tuner<'_> {
     pub fn tune(&self, plan: &Plan, tuning: &Tuning, stage: Stage) -> Result<Selection> {
-        self.compare(self.candidates(plan, tuning)?, tuning, stage)
+        self.compare(self.candidates(plan, tuning, stage)?, tuning, stage)
     }
 
     pub(super) fn compare(
@@ -86,9 +96,13 @@ impl Tuner<'_> {
             if due.is_empty() {
                 break;
             }
-            let outputs = self.fit_pending(&due, &criterion, stage)?;
             let response = plan.whole.full_response(&self.context)?;
             let scorer = Scorer::new(&self.context, &response, plan, (&criterion, tuning.average));
+            // A ridge has no costly end, and matched folds need the minima of all rows.
+            if stage != Stage::Ridge && !matches!(criterion, Criterion::Ris) {
+                self.send_folds_ahead(&mut due, &scorer, stage)?;
+            }
+            let outputs = self.fit_pending(&mut due, &criterion, stage)?;
             for (candidate, (whole, folds)) in due.iter_mut().zip(outputs) {
                 let assessments = scorer.assessments(&candidate.plan.whole, &whole, &folds)?;
                 candidate.record(whole, folds, assessments, &criterion, self.context.whole.size);
@@ -104,32 +118,60 @@ impl Tuner<'_> {
         selection: &Selection,
         describe: impl Fn(&Problem, Estimate) -> T + Sync,
     ) -> Result<Vec<T>> {
-        let ((plan, entry), serial) = (selection.chosen(), self.context.control.nested(true));
-        self.context.control.map(plan.folds.iter().zip(&entry.folds), |(fold, solution)| {
-            let sample = fold.split.training(&self.context.data);
-            let problem = Problem::new(&fold.spec, &self.context.data, &sample, &serial)?;
-            let problem = &problem.prepared(entry.alpha == 0.0, &serial)?;
-            let solver =
-                PathSolver { spec: &fold.spec, problem, purpose: Purpose::Fold, control: &serial };
-            let mut estimates = solver.estimates(&[entry.alpha], &[vec![solution.clone()]])?;
-            Ok(describe(problem, estimates.remove(0).remove(0)))
+        let (plan, entry) = selection.chosen();
+        self.describe_fits(&plan.folds, (entry.alpha, &entry.folds), |_, problem, estimate| {
+            describe(problem, estimate)
         })
     }
 
-    fn candidates(&self, plan: &Plan, tuning: &Tuning) -> Result<Vec<Candidate>> {
+    /// The same in `folds` that have yet to be fitted.
+    pub fn fits<T: Send>(
+        &self,
+        chosen: &ChosenFit,
+        folds: &[Fold],
+        describe: impl Fn(&Fold, &Problem, Estimate) -> T + Sync,
+    ) -> Result<Vec<T>> {
+        if folds.is_empty() {
+            return Ok(Vec::new());
+        }
+        let skim = Skim { from: usize::from(!chosen.skimmed), sketched: true };
+        let job = |fold| Job::of_fold(fold, Arc::new(vec![chosen.alpha]), skim, true);
+        let outputs = self.run("further folds", &Vec::from_iter(folds.iter().map(job)))?;
+        let solutions = Vec::from_iter(outputs.into_iter().flat_map(|output| output.solutions));
+        self.describe_fits(folds, (chosen.alpha, &solutions), describe)
+    }
+
+    /// The same for the `solutions` of some `folds` at one penalty.
+    fn describe_fits<T: Send>(
+        &self,
+        folds: &[Fold],
+        (alpha, solutions): (f64, &[Solution]),
+        describe: impl Fn(&Fold, &Problem, Estimate) -> T + Sync,
+    ) -> Result<Vec<T>> {
+        let serial = self.context.control.nested(true);
+        self.context.control.map(folds.iter().zip(solutions), |(fold, solution)| {
+            let sample = fold.split.training(&self.context.data);
+            let problem = Problem::new(&fold.spec, &self.context.data, &sample, &serial)?;
+            let problem = &problem.prepared(alpha == 0.0, &serial)?;
+            let solver =
+                PathSolver { spec: &fold.spec, problem, purpose: Purpose::Fold, control: &serial };
+            let mut estimates = solver.estimates(&[alpha], &[vec![solution.clone()]])?;
+            Ok(describe(fold, problem, estimates.remove(0).remove(0)))
+        })
+    }
+
+    fn candidates(&self, plan: &Plan, tuning: &Tuning, stage: Stage) -> Result<Vec<Candidate>> {
         let mut weightings = vec![(None, plan.clone())];
         if let Some(exponents) = &tuning.exponents {
-            let sizes = self.first_stage(plan, tuning)?;
-            weightings = exponents
-                .iter()
-                .map(|&power| (Some(power), adaptively_weighted(plan, &sizes, power)))
-                .collect();
+            let first = self.first_stage(plan, tuning)?;
+            weightings =
+                exponents.iter().map(|&power| (Some(power), first.weighted(plan, power))).collect();
         }
         let mut candidates = Vec::new();
         for &l1_ratio in tuning.l1_ratios.as_deref().unwrap_or(&[plan.whole.settings.l1_ratio]) {
             for (exponent, plan) in &weightings {
                 let plan = plan.changed(|_, spec| spec.settings.l1_ratio = l1_ratio);
-                let grid = self.grid(&plan, &tuning.alphas)?;
+                let grid = self.grid(&plan, &tuning.alphas, stage)?;
                 candidates.push(Candidate::new(plan, *exponent, grid));
             }
         }
@@ -146,7 +188,7 @@ impl Tuner<'_> {
     /// For each candidate, the output on all rows and those of its folds.
     fn fit_pending(
         &self,
-        due: &[&mut Candidate],
+        due: &mut [&mut Candidate],
         criterion: &Criterion,
         stage: Stage,
     ) -> Result<Vec<(JobOutput, Vec<JobOutput>)>> {
@@ -155,7 +197,7 @@ impl Tuner<'_> {
         let bounded = plan.whole.family().bounded().filter(|_| matching);
         let kept = bounded.map_or(1, |bounded| bounded.n_solutions);
         let mut jobs: Vec<_> =
-            due.iter().map(|candidate| candidate.whole_job(kept, staged)).collect();
+            due.iter().map(|candidate| candidate.whole_job(kept, stage)).collect();
         if !matching {
             jobs.extend(due.iter().flat_map(|candidate| candidate.fold_jobs(kept, None, staged)));
         }
@@ -169,8 +211,12 @@ impl Tuner<'_> {
             folds = self.run("matched folds", &jobs.collect::<Vec<_>>())?;
         }
         let mut folds = folds.into_iter();
-        let with_folds = |whole| (whole, folds.by_ref().take(plan.folds.len()).collect());
-        Ok(wholes.into_iter().map(with_folds).collect())
+        let with_folds = |(whole, candidate): (JobOutput, &mut &mut Candidate)| {
+            let mut own = std::mem::take(&mut candidate.ahead);
+            own.extend(folds.by_ref().take(candidate.plan.folds.len() - own.len()));
+            (whole, own)
+        };
+        Ok(wholes.into_iter().zip(due).map(with_folds).collect())
     }
 }
 
@@ -180,7 +226,7 @@ fn select(candidates: Vec<Candidate>, n_se: f64) -> Result<Selection> {
         let cause = "no penalty has a finite score: the criterion overflows or is undefined, or every fit on the path is saturated";
         return Err(Error::Degenerate(cause.into()));
     }
-    let assessments = candidates[winner].entries.iter().map(|entry| entry.assessment);
+    let assessments = candidates[winner].entries.iter().map(|entry| &entry.assessment);
     let (scores, errors): (Vec<f64>, Vec<f64>) =
         assessments.map(|assessment| (assessment.score, assessment.std_error)).unzip();
     Ok(Selection {
@@ -188,5 +234,6 @@ fn select(candidates: Vec<Candidate>, n_se: f64) -> Result<Selection> {
         candidates,
         winner,
         behind_classical: None,
+        second_opinion: None,
     })
 }

@@ -78,6 +78,15 @@ ATTRIBUTES = {
     "feature_names_in_": ("ndarray of shape (n_features,)", "Their names, if X had names."),
     "alpha_": ("float", "The chosen penalty."),
     "l1_ratio_": ("float", "The chosen `l1_ratio`."),
+    "breakdown_": ("float", "The given or chosen `breakdown`."),
+    "scaling_": ("str", "The given or chosen `scaling`."),
+    "en_correction_": ("bool", "The given or chosen `en_correction`."),
+    "leverage_weights_": ("bool", "The given or chosen `leverage_weights`."),
+    "n_repeats_": (
+        "int or None",
+        "The repeats of cross-validation: 0 for an information criterion, and None in an older "
+        "stored model.",
+    ),
     "path_": ("RegularizationPath", "The path on which the chosen fit lies."),
     "cv_results_": (
         "dict of ndarray",

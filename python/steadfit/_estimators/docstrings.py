@@ -65,8 +65,8 @@ PARAMETERS = {
     ),
     "n_repeats": (
         "int",
-        "How often a number of folds is drawn afresh. None is 3, or 1 above 2,000 rows unless "
-        "there are groups.",
+        "How often a number of folds is drawn afresh. None is once, and on up to 2,000 rows again "
+        'while the choice is unsettled, up to 10 times. With groups or "ris" it is 3.',
     ),
     "criterion": (
         "str or callable",
@@ -119,7 +119,9 @@ PARAMETERS = {
     "shape": (
         "float",
         "Of the gamma family, whose variance is ``mean**2 / shape``, or of the negative binomial, "
-        "whose variance is that plus the mean. None estimates it.",
+        "whose variance is that plus the mean. None estimates it. Binomial successes with a shape "
+        "are beta-binomial, with ``1 + (trials - 1) / (shape + 1)`` times the variance. For them, "
+        "None is inf, unless a tuned estimator finds that the data clearly call for a shape.",
     ),
     "leverage_weights": (
         "bool",
@@ -242,12 +244,19 @@ _OWN_MEANINGS = {
 }
 
 
+_AUTO = '"auto" is the published setting, unless another is clearly better on the data.'
+
+
 def document(cls: Any) -> str:
     """The class's own docstring, followed by its parameters and attributes."""
     defaults = {field.name: field.default for field in fields(cls)}
     meanings = [_OWN_MEANINGS.get(base.__name__, {}) for base in reversed(cls.__mro__)]
     own = {name: text for meaning in meanings for name, text in meaning.items()}
     kinds = _CLASSIFIER_KINDS if "classes_" in cls._attributes else {}
+    for name in defaults:
+        if defaults[name] == "auto" and f"{name}_" in ATTRIBUTES and name != "weight_type":
+            kinds = kinds | {name: kinds.get(name, f'{PARAMETERS[name][0]} or "auto"')}
+            own.setdefault(name, f"{PARAMETERS[name][1]} {_AUTO}")
     parameters = [
         _entry(name, f"{kinds.get(name, kind)}, default={defaults[name]!r}", own.get(name, text))
         for name, (kind, text) in PARAMETERS.items()

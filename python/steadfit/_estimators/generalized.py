@@ -1,5 +1,6 @@
 """What the generalized linear regressors share."""
 
+import math
 from typing import Any, Self
 
 from sklearn.base import RegressorMixin
@@ -62,7 +63,7 @@ class Generalized(RegressorMixin, Estimator):  # type: ignore[misc]
 @parameters
 class AnyDistribution(Generalized):
     shape: float | None = None
-    leverage_weights: bool = False
+    leverage_weights: bool | str = False
 
     shape_ = Fitted[float | None]()
 
@@ -79,8 +80,11 @@ class AnyDistribution(Generalized):
             # Until a shape has been estimated, any will do.
             estimated = vars(self).get("shape_") or 1.0
             return {self.family: {"shape": estimated if given is None else given}}
+        if self.family == "binomial":
+            shape = vars(self).get("shape_") if given is None else given
+            return "binomial" if shape in (None, math.inf) else {"beta_binomial": {"shape": shape}}
         if given is not None:
-            expected = "None unless the family is gamma or negative_binomial"
+            expected = "None unless the family is gamma, negative_binomial or binomial"
             raise checks.invalid("shape", expected, self.shape)
         return self.family
 
@@ -115,6 +119,10 @@ class SingleGeneralized(AnyDistribution, Single):
 
 @parameters
 class TunedGeneralized(AnyDistribution, Tuned):
+    leverage_weights: bool | str = "auto"
+
+    leverage_weights_ = Fitted[bool]()
+
     def fit(
         self,
         X: Table,
@@ -129,3 +137,8 @@ class TunedGeneralized(AnyDistribution, Tuned):
         """Choose the penalty and fit. See `MTNet.fit` and `PENSECV.fit` for the arguments."""
         metadata = {"groups": groups, **params}
         return self._fit(X, y, metadata, sample_weight=sample_weight, offset=offset, trials=trials)
+
+    def _settings(self, l1_ratio: Any) -> dict[str, Any]:
+        settings = super()._settings(l1_ratio)
+        settings["automatic"]["dispersion"] = self.shape is None
+        return settings

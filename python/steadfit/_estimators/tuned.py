@@ -21,6 +21,13 @@ from .attributes import Fitted, parameters
 from .penalized import Penalized
 
 _CRITERIA = ("tau", "ris", "mae", "mse", "loss", "bic", "ebic", "aic")
+# Where "auto" starts from.
+_PUBLISHED = {
+    "breakdown": 0.25,
+    "scaling": "robust",
+    "en_correction": False,
+    "leverage_weights": False,
+}
 
 
 @parameters
@@ -28,6 +35,7 @@ class Tuned(Penalized):
     # Groups that an outer splitter asks for are no error here.
     __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
 
+    scaling: str = "auto"
     alphas: Any = 50
     cv: Any = 5
     n_repeats: int | None = None
@@ -41,6 +49,8 @@ class Tuned(Penalized):
     path_ = Fitted[RegularizationPath]()
     cv_results_ = Fitted[dict[str, Any]]()
     best_index_ = Fitted[int]()
+    n_repeats_ = Fitted[int | None]()
+    scaling_ = Fitted[str]()
     feature_spreads_ = Fitted[Floats | None]()
 
     def fit(
@@ -112,7 +122,26 @@ class Tuned(Penalized):
         )
 
     def _facts(self) -> dict[str, Any]:
-        return {"alpha": self.alpha_, "l1_ratio": self.l1_ratio_, **super()._facts()}
+        chosen = {name: getattr(self, f"{name}_") for name in self._automatic()}
+        changed = {name: value for name, value in chosen.items() if value != _PUBLISHED[name]}
+        return {"alpha": self.alpha_, "l1_ratio": self.l1_ratio_, **changed, **super()._facts()}
+
+    def _choosable(self) -> list[str]:
+        return [name for name in _PUBLISHED if f"{name}_" in self._attributes]
+
+    def _automatic(self) -> list[str]:
+        """The parameters that are left to the fit."""
+        given = {name: getattr(self, name) for name in self._choosable()}
+        return [name for name, value in given.items() if isinstance(value, str) and value == "auto"]
+
+    def _checked_parameters(self, **by_name: Callable[[str, Any], Any]) -> dict[str, Any]:
+        """An automatic one has its published value until the fit has chosen."""
+        automatic = [name for name in self._automatic() if by_name.pop(name, None)]
+        chosen = {name: vars(self).get(f"{name}_", _PUBLISHED[name]) for name in automatic}
+        return super()._checked_parameters(**by_name) | chosen
+
+    def _settings(self, l1_ratio: Any) -> dict[str, Any]:
+        return super()._settings(l1_ratio) | {"automatic": dict.fromkeys(self._automatic(), True)}
 
     def _tuning(self) -> dict[str, Any]:
         tuning = {
@@ -154,7 +183,11 @@ class Tuned(Penalized):
 
     def _python_forms(self, found: dict[str, Any]) -> dict[str, Any]:
         path = {"path_": RegularizationPath(**found["path_"])} if "path_" in found else {}
-        return super()._python_forms(found) | path
+        given = {name: getattr(self, name) for name in self._choosable()}
+        given |= {name: _PUBLISHED[name] for name in self._automatic()}
+        used = found.get("used_settings", given)
+        settings = {f"{name}_": used[name] for name in given} | {"n_repeats_": used.get("repeats")}
+        return super()._python_forms(found) | path | settings
 
     def _describe(self, X: Table, y: Column, columns: dict[str, Column]) -> list[tuple[bool, str]]:
         """Record the diagnostics of the current coefficients, and return their warnings."""

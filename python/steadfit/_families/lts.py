@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._estimators.attributes import parameters
+from .._estimators.attributes import Fitted, parameters
 from .._estimators.base import Linear, public
 from .._estimators.single import Single
 from .._estimators.tuned import Adaptive, Tuned
@@ -12,12 +12,19 @@ from .bounded import Searched
 
 @parameters
 class _LTSFamily(Searched, Linear):
-    breakdown: float = 0.25
+    breakdown: float | str = 0.25
     reweight: bool = True
 
     def _family_settings(self) -> dict[str, Any]:
         own = self._checked_parameters(breakdown=checks.number, reweight=checks.flag)
         return {"lts": {"bounded": self._bounded_settings(), **own}}
+
+
+@parameters
+class _AutomaticLTS(_LTSFamily):
+    breakdown: float | str = "auto"
+
+    breakdown_ = Fitted[float]()
 
 
 @public
@@ -30,10 +37,10 @@ class LTSNet(_LTSFamily, Single):
 
 
 @public
-class LTSNetCV(_LTSFamily, Tuned):
+class LTSNetCV(_AutomaticLTS, Tuned):
     """`LTSNet` with its penalty chosen by robust cross-validation or an information criterion."""
 
 
 @public
-class AdaptiveLTSNetCV(_LTSFamily, Adaptive):
+class AdaptiveLTSNetCV(_AutomaticLTS, Adaptive):
     """`LTSNetCV` with penalty weights from a tuned ridge fit, for sparser, less biased models."""

@@ -31,10 +31,10 @@ class MTNet(_MTFamily, SingleGeneralized):
 
 
 @public
-class MTNetCV(_MTFamily, TunedGeneralized):
+class MTNetCV(TunedGeneralized, _MTFamily):
     """`MTNet` with its penalty chosen by robust cross-validation or an information criterion."""
 
 
 @public
-class AdaptiveMTNetCV(_MTFamily, TunedGeneralized, Adaptive):
+class AdaptiveMTNetCV(TunedGeneralized, _MTFamily, Adaptive):
     """`MTNetCV` with penalty weights from a tuned ridge fit, for sparser, less biased models."""

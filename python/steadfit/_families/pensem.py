@@ -8,7 +8,7 @@ from .._estimators.single import Single
 from .._estimators.tuned import Adaptive, Tuned
 from .._input import checks
 from .._types import Seed
-from .pense import SFamily
+from .pense import AutomaticS, SFamily
 
 
 @parameters
@@ -34,10 +34,10 @@ class PENSEM(MFamily, Single):
 
 
 @public
-class PENSEMCV(MFamily, Tuned):
+class PENSEMCV(AutomaticS, MFamily, Tuned):
     """`PENSEM` with its penalty chosen by robust cross-validation or an information criterion."""
 
 
 @public
-class AdaptivePENSEMCV(MFamily, Adaptive):
+class AdaptivePENSEMCV(AutomaticS, MFamily, Adaptive):
     """`PENSEMCV` with penalty weights from a tuned ridge fit: the adaptive MM-estimator."""

@@ -31,10 +31,10 @@ class QuasiLikelihoodNet(_QuasiFamily, SingleGeneralized):
 
 
 @public
-class QuasiLikelihoodNetCV(_QuasiFamily, TunedGeneralized):
+class QuasiLikelihoodNetCV(TunedGeneralized, _QuasiFamily):
     """`QuasiLikelihoodNet` with its penalty chosen by cross-validation or a criterion like BIC."""
 
 
 @public
-class AdaptiveQuasiLikelihoodNetCV(_QuasiFamily, TunedGeneralized, Adaptive):
+class AdaptiveQuasiLikelihoodNetCV(TunedGeneralized, _QuasiFamily, Adaptive):
     """`QuasiLikelihoodNetCV` with penalty weights from a tuned ridge fit."""

@@ -26,7 +26,7 @@ pub(crate) struct Glm {
 impl Glm {
     pub(super) fn check(&self) -> Result<()> {
         let expected = "off unless the distribution is gamma or negative binomial";
-        let possible = self.distribution.shape().is_some();
+        let possible = self.distribution.shape().is_some() && !self.distribution.has_trials();
         require(possible || !self.estimate_shape, "estimate_shape", expected, "on")?;
         self.distribution.check()
     }

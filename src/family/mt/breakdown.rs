@@ -8,7 +8,6 @@ use ndarray::ArrayView1;
 use super::centre::Centre;
 use super::transform::transform;
 use super::{MtFamily, counts, log_gamma};
-use crate::data::distribution::Distribution;
 use crate::error::{Result, require, require_rows, require_values};
 use crate::family::interface::Family;
 
@@ -20,8 +19,7 @@ impl MtFamily {
     pub fn breakdown_bound(mut self, means: ArrayView1<'_, f64>, trials: f64) -> Result<f64> {
         self.bounded.starts.clear();
         self.check(0)?;
-        let (distribution, binomial) =
-            (self.glm.distribution, self.glm.distribution == Distribution::Binomial);
+        let (distribution, binomial) = (self.glm.distribution, self.glm.distribution.has_trials());
         require(!self.glm.estimate_shape, "shape", "given", "None")?;
         let usable = if binomial {
             trials.fract() == 0.0 && (2.0..=LARGEST_MEAN).contains(&trials)

@@ -110,7 +110,7 @@ impl Table {
             let (edge, root) = ((self.highest / 2.0).exp(), (eta.min(MAX_PREDICTOR) / 2.0).exp());
             let bias = (self.interpolate(self.highest)[0] - edge) * edge / root;
             [root + bias, (root - bias) / 2.0, (root + bias) / 4.0]
-        } else if self.distribution.shape().is_some() {
+        } else if !self.distribution.has_trials() {
             let [edge, slope, _] = self.interpolate(self.highest);
             [edge + slope * (eta - self.highest), slope, 0.0]
         } else {
@@ -191,6 +191,26 @@ mod tests {
                     terms.iter().map(|(mass, t)| mass * rho.psi(m - t)).sum()
                 });
                 assert!((found - direct).abs() < 1e-5 && slope > 0.0, "{shape} {eta}: {found}");
+            }
+        }
+        Ok(())
+    }
+
+    #[test]
+    fn beta_binomial_tables_match_direct_sums() -> Result<()> {
+        for (shape, trials) in [(1.0, 20.0), (1.0, 3000.0), (10.0, 500.0), (300.0, 3000.0)] {
+            let distribution = Distribution::BetaBinomial { shape };
+            let rho = default_rho(distribution, RhoFamily::Bisquare)?;
+            let centre = Centre::new(distribution, rho, trials)?;
+            for eta in (-14..=14).map(|i| f64::from(i) * 0.3687) {
+                let law = crate::data::beta_binomial::BetaBinomial::new(shape, eta, trials);
+                let term = |k| (law.mass(k), transform(distribution, k, trials));
+                let terms = Vec::from_iter((0..=trials as u32).map(f64::from).map(term));
+                let [found, slope, _] = centre.at(eta);
+                let direct = bisect(found - 0.3, found + 0.3, |m| {
+                    terms.iter().map(|(mass, t)| mass * rho.psi(m - t)).sum()
+                });
+                assert!((found - direct).abs() < 2e-3 && slope > 0.0, "{shape} {eta}: {found}");
             }
         }
         Ok(())

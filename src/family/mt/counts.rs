@@ -3,6 +3,7 @@
 use statrs::function::gamma::ln_gamma;
 
 use super::transform::transform;
+use crate::data::beta_binomial::BetaBinomial;
 use crate::data::distribution::{Distribution, Moments, logistic};
 use crate::robust::bounded::BoundedRho;
 
@@ -15,7 +16,10 @@ pub(super) fn location(
 ) -> [f64; 2] {
     let counts = weighted_counts(distribution, trials, rho, eta);
     let Moments { mean, variance, information } = distribution.moments(eta, trials);
-    let score = |k: f64| (k - mean) * (information / variance).sqrt();
+    let score = |k: f64| match distribution {
+        Distribution::BetaBinomial { shape } => BetaBinomial::new(shape, eta, trials).score(k),
+        _ => (k - mean) * (information / variance).sqrt(),
+    };
     let term = |(k, mass)| [mass, transform(distribution, k, trials), score(k)];
     let terms: Vec<[f64; 3]> = counts.into_iter().map(term).collect();
     let total: f64 = terms.iter().map(|term| term[0]).sum();
@@ -48,9 +52,13 @@ pub(super) fn weighted_counts(
     rho: &BoundedRho,
     eta: f64,
 ) -> Vec<(f64, f64)> {
-    match distribution.shape() {
-        Some(_) => distribution.quadrature(eta, if rho.has_inner_knot() { 0.02 } else { 0.06 }),
-        None => likely_counts(distribution, trials, rho, eta),
+    let step = if rho.has_inner_knot() { 0.02 } else { 0.06 };
+    match distribution {
+        Distribution::BetaBinomial { shape } => {
+            BetaBinomial::new(shape, eta, trials).quadrature(2.0 * step)
+        }
+        Distribution::NegativeBinomial { .. } => distribution.quadrature(eta, step),
+        _ => likely_counts(distribution, trials, rho, eta),
     }
 }
 

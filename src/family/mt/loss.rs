@@ -159,6 +159,7 @@ mod tests {
         for distribution in [
             Distribution::Poisson,
             Distribution::Binomial,
+            Distribution::BetaBinomial { shape: 4.0 },
             Distribution::Gamma { shape: 3.0 },
             Distribution::NegativeBinomial { shape: 3.0 },
         ] {

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use super::AnyFamily;
 use super::bounded::{Bounded, L1_RATIO};
 use super::glm::Glm;
-use super::interface::{Family, Resistance};
+use super::interface::{Adjustable, Family, Resistance};
 use super::outliers::{FittedRows, Residuals};
 use super::response::{Response, ResponseSource};
 use crate::data::dataset::Dataset;
@@ -70,6 +70,13 @@ impl Family for MtFamily {
         self.bounded.check(n_features, |rho| default_rho(self.glm.distribution, rho))
     }
 
+    fn adjustable(&mut self) -> Adjustable<'_> {
+        Adjustable {
+            leverage_weights: Some(&mut self.glm.leverage_weights),
+            ..Adjustable::default()
+        }
+    }
+
     fn default_l1_ratio(&self) -> f64 {
         L1_RATIO
     }
@@ -123,7 +130,7 @@ fn default_rho(distribution: Distribution, family: RhoFamily) -> Result<Rho> {
     match distribution.gamma_shape() {
         Some(shape) => log_gamma::default_rho(shape, family),
         // The optimal rho falls steeply, and with less reach the centre of few counts would jump.
-        None if distribution != Distribution::Binomial || family == RhoFamily::Optimal => {
+        None if !distribution.has_trials() || family == RhoFamily::Optimal => {
             Rho::new(family, unit * 2.3)
         }
         None => Rho::new(family, 2.0),

@@ -77,7 +77,7 @@ impl QuasiLoss {
     fn observation(&self, row: &GlmRow, fit: f64) -> Observation {
         let (eta, group) = (fit + row.offset, row.group);
         let trials = self.likelihood.trials[group];
-        match self.likelihood.distribution == Distribution::Binomial && eta > 0.0 {
+        match self.likelihood.distribution.has_trials() && eta > 0.0 {
             true => Observation { y: trials - row.observed, eta: -eta, trials, group, sign: -1.0 },
             false => Observation { y: row.observed, eta, trials, group, sign: 1.0 },
         }
@@ -87,7 +87,7 @@ impl QuasiLoss {
     fn mean_at(&self, Observation { y, trials, .. }: Observation, residual: f64) -> f64 {
         let (linear, square) = self.likelihood.distribution.variance_terms(trials);
         let r2 = residual * residual;
-        let root = (r2 * (4.0 * y * (linear + square * y) + r2 * linear).max(0.0)).sqrt();
+        let root = (r2 * (4.0 * y * (linear + square * y) + r2 * linear * linear).max(0.0)).sqrt();
         let sum = 2.0 * y + r2 * linear + root;
         if residual > 0.0 { 2.0 * y * y / sum } else { sum / (2.0 * (1.0 - r2 * square)) }
     }
@@ -96,7 +96,10 @@ impl QuasiLoss {
     fn stabilized(&self, mean: f64, eta: f64, trials: f64) -> f64 {
         match self.likelihood.distribution {
             Distribution::Poisson => 2.0 * mean.sqrt(),
-            Distribution::Binomial => 2.0 * trials.sqrt() * (mean / trials).sqrt().asin(),
+            successes @ (Distribution::Binomial | Distribution::BetaBinomial { .. }) => {
+                let dispersion = successes.variance_terms(trials).0;
+                2.0 * (trials / dispersion).sqrt() * (mean / trials).sqrt().asin()
+            }
             Distribution::NegativeBinomial { shape } => {
                 2.0 * shape.sqrt() * (mean / shape).sqrt().asinh()
             }
@@ -128,8 +131,8 @@ impl QuasiLoss {
         let Moments { mean, variance, information } = distribution.moments(eta, trials);
         let (linear, square) = distribution.variance_terms(trials);
         let [_, bias, bias_slope] = self.biases[group].at(eta);
-        // The slope of the mean over the variance, which is 1 under a canonical link.
-        let ratio = if square > 0.0 { information / mean } else { 1.0 };
+        // The slope of the mean over the variance, which is constant under a canonical link.
+        let ratio = if square > 0.0 { information / mean } else { linear.recip() };
         if (y - mean).powi(2) <= self.tuning * self.tuning * variance {
             let observed = if square > 0.0 { (linear + square * y) * ratio } else { 1.0 };
             return [
@@ -139,7 +142,7 @@ impl QuasiLoss {
             ];
         }
         let pull = self.tuning * information.sqrt();
-        let growth = if square > 0.0 { linear * ratio } else { 1.0 + 2.0 * square * mean };
+        let growth = if square > 0.0 { linear * ratio } else { 1.0 + 2.0 * square / linear * mean };
         let secant = pull / (distribution.rough_link(y, trials) - eta).abs();
         let pull = pull.copysign(y - mean);
         let safe =
@@ -220,6 +223,7 @@ mod tests {
         for distribution in [
             Distribution::Poisson,
             Distribution::Binomial,
+            Distribution::BetaBinomial { shape: 4.0 },
             Distribution::Gamma { shape: 3.0 },
             Distribution::NegativeBinomial { shape: 3.0 },
         ] {

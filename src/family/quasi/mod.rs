@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::AnyFamily;
 use super::glm::Glm;
-use super::interface::{Family, Resistance};
+use super::interface::{Adjustable, Family, Resistance};
 use super::response::{Response, ResponseSource};
 use crate::data::dataset::Dataset;
 use crate::data::units::FARTHEST;
@@ -49,6 +49,13 @@ impl Family for QuasiFamily {
     fn check(&mut self, _: usize) -> Result<()> {
         require(self.tuning >= LEAST_TUNING, "tuning", "at least 0.1, or infinity", self.tuning)?;
         self.glm.check()
+    }
+
+    fn adjustable(&mut self) -> Adjustable<'_> {
+        Adjustable {
+            leverage_weights: Some(&mut self.glm.leverage_weights),
+            ..Adjustable::default()
+        }
     }
 
     fn glm(&self) -> Option<&Glm> {

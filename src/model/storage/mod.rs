@@ -136,7 +136,7 @@ impl Model {
             Some(Distribution::Poisson) => "poisson",
             Some(Distribution::Binomial) if self.contents.has_several_predictors() => "multinomial",
             Some(Distribution::Binomial) if self.contents.grades().is_some() => "ordinal",
-            Some(Distribution::Binomial) => "binomial",
+            Some(Distribution::Binomial | Distribution::BetaBinomial { .. }) => "binomial",
             Some(Distribution::Tweedie { .. }) => "tweedie",
             Some(Distribution::Exponential) => "exponential",
             Some(Distribution::Gamma { .. }) => "gamma",
@@ -179,6 +179,7 @@ impl Document {
             ("binomial" | "multinomial" | "ordinal", None, None, None) => {
                 Some(Distribution::Binomial)
             }
+            ("binomial", Some(shape), None, None) => Some(Distribution::BetaBinomial { shape }),
             ("exponential", None, None, None) => Some(Distribution::Exponential),
             ("gamma", Some(shape), None, None) => Some(Distribution::Gamma { shape }),
             ("negative_binomial", Some(shape), None, None) => {

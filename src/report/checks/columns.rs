@@ -4,11 +4,10 @@ use super::{Checks, Choice};
 use crate::data::context::Context;
 use crate::data::sample::Sample;
 use crate::error::Result;
-use crate::fit::columns::StandardizedColumns;
-use crate::fit::settings::Scaling;
+use crate::fit::columns::{StandardizedColumns, spikiness};
 use crate::linalg::Basis;
 use crate::report::warning::{FeatureList, Warning};
-use crate::robust::standardize::{Method, Units};
+use crate::robust::standardize::{Method, Scaling};
 use crate::solver::MAX_GRAM;
 
 /// A spiky column's SD on the regular rows is at least this many times its robust scale.
@@ -88,22 +87,19 @@ impl Checks<'_, '_> {
         if !selects
             || self.spec.standardization() != Method::Robust
             || settings.scaling != Scaling::Robust
+            || (settings.automatic.scaling && self.choice != Choice::Given)
         {
             return Ok(None);
         }
         let sample = self.context.whole.thinned(MOST_ROWS);
         // Far values in flagged rows are outliers, which the scale is meant to ignore.
         let regular = sample.only(|row| !self.diagnostics.outliers[row]);
-        let scale = |j: usize, sample: &Sample, method| {
-            let values = sample.gather(data.x.column(j));
-            Units::estimate(&values, &sample.weights, method, settings.fit_intercept).scale
-        };
         let chosen: Vec<usize> =
             self.estimate.features.iter().copied().filter(|&j| self.is_penalized(j)).collect();
         let mut spiky = Vec::new();
-        for &j in chosen.iter().filter(|_| !regular.rows.is_empty()) {
+        for &j in &chosen {
             self.context.control.check()?;
-            if scale(j, &regular, Method::Classical) > SPIKY * scale(j, &sample, Method::Robust) {
+            if spikiness(self.spec, data, j, (&regular, &sample)) > SPIKY {
                 spiky.push(j);
             }
         }

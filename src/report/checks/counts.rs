@@ -5,13 +5,9 @@ use crate::data::distribution::Distribution;
 use crate::data::estimate::Estimate;
 use crate::data::sample::Sample;
 use crate::error::Result;
-use crate::family::outliers::simulated_residuals;
+use crate::family::outliers::clear_dispersion;
 use crate::report::warning::{FeatureList, Warning};
-use crate::robust::univariate::{core_scale, equal_weights};
 
-/// Residuals may be this many times their expected size, and three standard errors more.
-const TOLERATED: f64 = 1.2;
-const DRAWS: f64 = 2000.0;
 /// Every label is at an end of its range, so it has to be fitted this closely to count as such.
 const SURE: f64 = 0.02;
 
@@ -31,25 +27,20 @@ impl Checks<'_, '_> {
         Ok(dispersion.map(|dispersion| Warning::Overdispersed { dispersion, distribution }))
     }
 
-    /// The variance of the regular deviance residuals over that of simulated ones, if it is
-    /// clearly too large.
     fn dispersion(
         &self,
         distribution: Distribution,
         estimate: &Estimate,
         freedom: f64,
     ) -> Result<Option<f64>> {
-        let (data, whole) = (&self.context.data, &self.context.whole);
-        let eta = estimate.full_predictor(data.x);
-        let residual = |&row: &usize| distribution.residual_of(data, row, eta[row]);
-        let observed: Vec<f64> = whole.rows.iter().map(residual).collect();
-        let simulated =
-            simulated_residuals(self.context, distribution, &eta, DRAWS, self.spec.settings.seed)?;
-        let expected = core_scale(&simulated, &equal_weights(simulated.len()));
-        let spare = (whole.size - freedom).max(1.0);
-        let ratio = core_scale(&observed, &whole.weights) / expected * (whole.size / spare).sqrt();
-        let limit = TOLERATED + 3.0 / (2.0 * spare.min(DRAWS)).sqrt();
-        Ok((ratio > limit && ratio.is_finite()).then_some(ratio * ratio))
+        let (context, eta) = (self.context, estimate.full_predictor(self.context.data.x));
+        clear_dispersion(
+            context,
+            &context.whole,
+            distribution,
+            (&eta, freedom),
+            self.spec.settings.seed,
+        )
     }
 
     /// A row at an end of its range, and fitted towards that end, is only ever fitted better by a
@@ -62,7 +53,9 @@ impl Checks<'_, '_> {
                 (data.y[row], data.trials_of(row), self.diagnostics.fitted[row]);
             match distribution {
                 _ if binary => (y - fitted).abs() < SURE,
-                Distribution::Binomial => y == if 2.0 * fitted < trials { 0.0 } else { trials },
+                _ if distribution.has_trials() => {
+                    y == if 2.0 * fitted < trials { 0.0 } else { trials }
+                }
                 _ => y == 0.0,
             }
         };

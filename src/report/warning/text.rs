@@ -58,6 +58,12 @@ impl Warning {
                  breakdown=0.5, and compare the flagged rows",
                 percent(share)
             ),
+            Self::Swayed { share } => format!(
+                "the fit seems to have broken down: {} of the rows follow another pattern and sway \
+                 it, and none of its own settings rejects them; use SteadyRegressor, which does, \
+                 and compare the flagged rows",
+                percent(share)
+            ),
             Self::PenaltyTooLarge { better } => format!(
                 "the fit is empty or rejects most rows only because alpha is too large for this \
                  loss; alpha={better:.1e} fits clearly better, so use that or a tuned estimator"
@@ -90,7 +96,7 @@ impl Warning {
                  noise of that width to y",
                 percent(share)
             ),
-            Self::FractionalCounts { share, distribution: Distribution::Binomial } => format!(
+            Self::FractionalCounts { share, distribution } if distribution.has_trials() => format!(
                 "{} of y is not a whole number, but the binomial family takes y as the number of \
                  successes; multiply proportions by trials",
                 percent(share)
@@ -111,8 +117,8 @@ impl Warning {
                          {:.2}",
                         shape / dispersion
                     ),
-                    (Distribution::Binomial, _) => "add the features that are missing, or fit \
-                                                    PENSEM to log((y + 0.5) / (trials - y + 0.5))"
+                    _ if distribution.has_trials() => "give a smaller shape, or use a tuned estimator with \
+                          shape=None, which estimates it; or add the features that are missing"
                         .into(),
                     _ => "use MTNet with family=\"negative_binomial\" and shape=None, or add the \
                           features or offset that are missing"

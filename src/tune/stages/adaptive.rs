@@ -1,5 +1,7 @@
 //! The first stage of an adaptive fit, and the penalty weights that follow from it.
 
+use std::sync::Arc;
+
 use crate::control::Control;
 use crate::data::estimate::Estimate;
 use crate::data::sample::Sample;
@@ -9,15 +11,34 @@ use crate::fit::path::{PathSolver, Purpose};
 use crate::fit::problem::Problem;
 use crate::fit::settings::Spec;
 use crate::tune::options::Tuning;
-use crate::tune::plan::Plan;
+use crate::tune::plan::{ChosenFit, Fold, Gives, Origin, Plan};
 use crate::tune::tuner::{Selection, Stage, Tuner};
 
 /// A convex family's first stage is unpenalized from this many rows per coefficient on.
 const ROWS_PER_COEFFICIENT: f64 = 3.0;
+/// So many held-out rows choose the penalty of a ridge.
+const CHOOSING_ROWS: usize = 400;
+
+/// The chosen fit of a first stage.
+pub(crate) struct FirstStage {
+    chosen: ChosenFit,
+    /// The sizes of its coefficients on all rows, then in each fold.
+    sizes: Vec<Vec<f64>>,
+}
+
+impl FirstStage {
+    /// `plan` with the penalty weights that follow.
+    pub fn weighted(&self, plan: &Plan, exponent: f64) -> Plan {
+        let origin = Origin { chosen: self.chosen.clone(), gives: Gives::Weights { exponent } };
+        Plan {
+            origin: Some(Arc::new(origin)),
+            ..plan.changed(|position, spec| weight_by(spec, &self.sizes[position], exponent))
+        }
+    }
+}
 
 impl Tuner<'_> {
-    /// The sizes of the first stage's coefficients on all rows, then in each fold.
-    pub fn first_stage(&self, plan: &Plan, tuning: &Tuning) -> Result<Vec<Vec<f64>>> {
+    pub fn first_stage(&self, plan: &Plan, tuning: &Tuning) -> Result<FirstStage> {
         let spec = &plan.whole;
         let problem =
             Problem::new(spec, &self.context.data, &self.context.whole, self.context.control)?;
@@ -27,20 +48,46 @@ impl Tuner<'_> {
             && plan.folds_have_room(coefficients, 1.0);
         drop(problem);
         if !unpenalized {
-            let ridge = tuning.for_stage().l1_ratios([0.0]);
-            return self.chosen_sizes(self.tune(plan, &ridge, Stage::Ridge)?);
+            return self.ridge_stage(plan, tuning);
         }
-        let serial = self.context.control.nested(true);
         let whole = self.unpenalized_sizes(spec, &self.context.whole, self.context.control)?;
-        let folds = self.context.control.map(&plan.folds, |fold| {
-            let sample = fold.split.training(&self.context.data);
-            self.unpenalized_sizes(&fold.spec, &sample, &serial)
-        })?;
-        Ok([whole].into_iter().chain(folds).collect())
+        let chosen = ChosenFit { plan: plan.clone(), alpha: 0.0, skimmed: false };
+        let sizes = [vec![whole], self.fold_sizes(&chosen, &plan.folds)?].concat();
+        Ok(FirstStage { chosen, sizes })
     }
 
-    /// The same for the fit that a tuned stage has chosen.
-    pub(super) fn chosen_sizes(&self, mut selection: Selection) -> Result<Vec<Vec<f64>>> {
+    /// The weights hardly depend on the penalty, so on many rows a few folds choose it.
+    fn ridge_stage(&self, plan: &Plan, tuning: &Tuning) -> Result<FirstStage> {
+        let mut held_out = 0;
+        let (choosing, others): (Vec<Fold>, Vec<Fold>) =
+            plan.folds.iter().cloned().partition(|fold| {
+                held_out += fold.split.test.len();
+                held_out - fold.split.test.len() < CHOOSING_ROWS
+            });
+        let (few, ridge) =
+            (Plan { folds: choosing, ..plan.clone() }, tuning.for_stage().l1_ratios([0.0]));
+        let mut first = self.chosen_sizes(self.tune(&few, &ridge, Stage::Ridge)?)?;
+        let others =
+            Plan { folds: others, ..plan.clone() }.changed(|_, spec| spec.settings.l1_ratio = 0.0);
+        first.sizes.extend(self.fold_sizes(&first.chosen, &others.folds)?);
+        Ok(first)
+    }
+
+    /// In `folds` that had no part in the choice.
+    pub fn fold_sizes(&self, chosen: &ChosenFit, folds: &[Fold]) -> Result<Vec<Vec<f64>>> {
+        if chosen.alpha > 0.0 {
+            return self.fits(chosen, folds, |fold, problem, estimate| {
+                self.sizes(&fold.spec, problem, &estimate)
+            });
+        }
+        let serial = self.context.control.nested(true);
+        self.context.control.map(folds, |fold| {
+            self.unpenalized_sizes(&fold.spec, &fold.split.training(&self.context.data), &serial)
+        })
+    }
+
+    /// The fit that a tuned stage has chosen, as a first stage.
+    pub(super) fn chosen_sizes(&self, mut selection: Selection) -> Result<FirstStage> {
         let spec = &selection.chosen().0.whole.clone();
         let problem =
             Problem::new(spec, &self.context.data, &self.context.whole, self.context.control)?;
@@ -49,7 +96,7 @@ impl Tuner<'_> {
         drop(problem);
         let folds = self
             .in_each_fold(&selection, |problem, estimate| self.sizes(spec, problem, &estimate))?;
-        Ok([whole].into_iter().chain(folds).collect())
+        Ok(FirstStage { chosen: selection.chosen_fit(), sizes: [vec![whole], folds].concat() })
     }
 
     fn unpenalized_sizes(
@@ -91,13 +138,10 @@ fn informative_penalty(problem: &Problem, selection: &Selection) -> usize {
 }
 
 /// `sizes` is what the first stage gave.
-pub(crate) fn adaptively_weighted(plan: &Plan, sizes: &[Vec<f64>], exponent: f64) -> Plan {
-    plan.changed(|position, spec| {
-        let sizes = sizes[position].iter().enumerate();
-        let weights =
-            sizes.map(|(j, &size)| adaptive_weight(spec.penalty_weight(j), size, exponent));
-        spec.settings.penalty_weights = Some(weights.collect());
-    })
+pub(crate) fn weight_by(spec: &mut Spec, sizes: &[f64], exponent: f64) {
+    let weight =
+        |(j, &size): (usize, &f64)| adaptive_weight(spec.penalty_weight(j), size, exponent);
+    spec.settings.penalty_weights = Some(sizes.iter().enumerate().map(weight).collect());
 }
 
 /// The user's weight times `size^-exponent`.

@@ -12,8 +12,8 @@ use crate::data::ties::initial_scale;
 use crate::error::Result;
 use crate::family::AnyFamily;
 use crate::family::loss::ROUNDING;
-use crate::fit::settings::{Scaling, Spec};
-use crate::robust::standardize::Method;
+use crate::fit::settings::Spec;
+use crate::robust::standardize::{Method, Scaling};
 use crate::tune::folds::Split;
 use crate::tune::options::Tuning;
 use crate::tune::plan::Plan;
@@ -34,7 +34,7 @@ impl Tuner<'_> {
         first.settings.l1_ratio = 1.0;
         let purpose = "the first fit behind scaling=\"inlier_sd\"";
         let tuning = Tuning::over_distinct_rows(&self.context.data, settings.seed, purpose)?;
-        let splits = tuning.make_splits(&first.settings, &self.context.data)?;
+        let splits = tuning.make_splits(&first.settings, &self.context.data)?.first;
         let selection =
             self.tune(&Plan::new(&first, &splits, &self.context.data)?, &tuning, Stage::Scaling)?;
         let estimates = self.in_each_fold(&selection, |_, estimate| estimate)?;

@@ -14,7 +14,7 @@ use crate::fit::settings::{Minima, Spec};
 use crate::search::leverage::degrees_of_freedom;
 use crate::tune::folds::Split;
 use crate::tune::options::Tuning;
-use crate::tune::plan::Plan;
+use crate::tune::plan::{Gives, Origin, Plan};
 use crate::tune::tuner::{Selection, Stage, Tuner};
 
 impl Tuner<'_> {
@@ -39,9 +39,11 @@ impl Tuner<'_> {
         let chosen = selection.chosen().1;
         let mut starts = self.in_each_fold(&selection, |_, estimate| estimate)?;
         starts.insert(0, chosen.estimate.clone());
-        Ok(plan.changed(|position, spec| {
+        let plan = plan.changed(|position, spec| {
             spec.settings.family.adopt(scale, Some(starts[position].clone()))
-        }))
+        });
+        let origin = Origin { chosen: selection.chosen_fit(), gives: Gives::Start { scale } };
+        Ok(Plan { origin: Some(Arc::new(origin)), ..plan })
     }
 
     /// Its choice, and the scale for `spec`. If noise features have captured it, its own scale is far

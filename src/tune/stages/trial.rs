@@ -5,7 +5,6 @@
 
 use std::sync::Arc;
 
-use super::adaptive::adaptively_weighted;
 use crate::data::context::Context;
 use crate::error::Result;
 use crate::fit::alphas::Alphas;
@@ -15,7 +14,7 @@ use crate::fit::settings::Minima;
 use crate::fit::skim::Skim;
 use crate::tune::candidate::Candidate;
 use crate::tune::criterion::{Average, Criterion};
-use crate::tune::job::{Job, Task};
+use crate::tune::job::Job;
 use crate::tune::options::Tuning;
 use crate::tune::plan::{Fold, Plan};
 use crate::tune::scoring::Scorer;
@@ -89,13 +88,13 @@ impl Tuner<'_> {
         if first.chosen().1.estimate.features.is_empty() {
             return Ok(None);
         }
-        Ok(Some(adaptively_weighted(&plan, &self.chosen_sizes(first)?, exponent)))
+        Ok(Some(self.chosen_sizes(first)?.weighted(&plan, exponent)))
     }
 
     /// Tunes `plan`, which takes the winner's place if it is clearly better.
     fn retry(&self, selection: &mut Selection, plan: Plan, tuning: &Tuning) -> Result<()> {
         let winner = &selection.candidates[selection.winner];
-        let grid = self.grid(&plan, &tuning.alphas)?;
+        let grid = self.grid(&plan, &tuning.alphas, Stage::Final)?;
         let candidate = Candidate::new(plan, winner.exponent, grid);
         let mut other = self.compare(vec![candidate], tuning, Stage::Final)?;
         let [own, theirs] = [winner, &other.candidates[0]].map(Candidate::best);
@@ -126,23 +125,13 @@ impl Tuner<'_> {
             return Ok(f64::INFINITY);
         }
         let (count, alphas) = (alphas.len(), Arc::new(alphas));
-        let job = |fold: &Fold| Job {
-            spec: fold.spec.clone(),
-            alphas: alphas.clone(),
-            resumed: None,
-            kept: 1,
-            skim: Skim { from: count, sketched: true },
-            task: Task::Fold { split: fold.split.clone(), matched: None, staged: false },
-        };
+        let skim = Skim { from: count, sketched: true };
+        let job = |fold: &Fold| Job::of_fold(fold, alphas.clone(), skim, false);
         let jobs = Vec::from_iter(plan.trial_folds(self.context.data.y.len()).iter().map(job));
         let folds = self.run(Stage::Final.label(), &jobs)?;
         let response = plan.whole.full_response(&self.context)?;
         let scorer = Scorer::new(&self.context, &response, plan, (&Criterion::Tau, Average::Mean));
-        let at = |index: usize| {
-            scorer.trial_scale(&Vec::from_iter(
-                folds.iter().map(|fold| &fold.predictions[index][0][..]),
-            ))
-        };
-        Ok((0..count).map(at).fold(f64::INFINITY, f64::min))
+        let scales = scorer.by_penalty(&folds, 0, |predictions| scorer.trial_scale(predictions))?;
+        Ok(scales.into_iter().fold(f64::INFINITY, f64::min))
     }
 }
