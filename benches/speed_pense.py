@@ -46,7 +46,7 @@ def path_case(name: str, l1_ratio: float) -> float | None:
     version, fastest = min(answers.items(), key=lambda own: float(own[1].seconds))
     model.set_params(breakdown=float(fastest.breakdown))
     seconds = timed(partial(model.path, x, y, fastest.alphas))[0]
-    loss = partial(problems.s_loss, breakdown=model.breakdown, tuning=TUNING)
+    loss = partial(problems.s_loss, breakdown=float(model.breakdown), tuning=TUNING)
     qualities = []
     for own, theirs in answers.items():
         paths = model.path(x, y, theirs.alphas), theirs

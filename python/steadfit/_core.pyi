@@ -2,6 +2,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias, TypedDict
 
 from ._input.arrays import About, Data
+from ._input.filled_table import FilledTable
 from ._input.frames import RawTable, Values
 from ._input.new_rows import Rows
 from ._parallel.runtime import Runtime
@@ -39,6 +40,8 @@ class EncodedTable:
     x: StoredFloats
     factors: list[tuple[Codes, int, bool]]
     names: list[str]
+    sources: list[int]
+    in_table: list[int]
     terms: _Dict
     forced: list[int]
     notes: list[tuple[int, str, str]]
@@ -108,15 +111,16 @@ class Model:
 
 def held_out_figures(
     held_out: _Dict,
-) -> tuple[list[float] | None, list[tuple[int, list[float]]]]: ...
+) -> tuple[list[float] | None, list[tuple[int, list[float]]], list[float] | None]: ...
 def fit(data: Data, about: About, settings: _Dict, runtime: Runtime, alpha: float) -> Fit: ...
 def fit_cubif(data: Data, about: About, settings: _Dict, runtime: Runtime) -> Fit: ...
 def path(
     data: Data, about: About, settings: _Dict, runtime: Runtime, alphas: int | list[float]
 ) -> tuple[_Dict, _Messages]: ...
+def fill_gaps(data: Data, runtime: Runtime) -> Floats: ...
+def encode_like(model: Model, given: RawTable) -> Floats: ...
 def tune(
-    data: Data,
-    about: About,
+    table: FilledTable,
     settings: _Dict,
     runtime: Runtime,
     tuning: _Dict,
@@ -139,12 +143,12 @@ def encode_table(
     weights: Floats | None,
     weight_type: str,
     forced: list[int],
-    intercept_and_curves: tuple[bool, bool],
+    flags: tuple[bool, bool, bool],
     runtime: Runtime,
 ) -> EncodedTable: ...
 def diagnose(column: Values) -> tuple[bool, int, str, str]: ...
 def run_fold(data: Data, runtime: Runtime, job: bytes) -> bytes: ...
-def describe(data: Data, about: About, settings: _Dict, runtime: Runtime, model: Model) -> Fit: ...
+def describe(table: FilledTable, settings: _Dict, runtime: Runtime, model: Model) -> Fit: ...
 def choose(scores: list[float], std_errors: list[float], n_se: float) -> int: ...
 def leverage_distances(
     data: Data, runtime: Runtime, features: list[int]

@@ -65,6 +65,16 @@ pub(crate) struct Training<'a, 'data> {
 }
 
 impl Training<'_, '_> {
+    /// What a report needs to know of every fit's rows.
+    pub fn record(&self) -> RowRecord {
+        let flagged = self.data.y.iter().zip(&self.diagnostics.outliers).filter(|row| *row.1);
+        RowRecord {
+            outlier_responses: Some(flagged.map(|row| *row.0).collect()),
+            training_offset: self.data.offset.map(|offset| offset.to_vec()),
+            ..self.diagnostics.record()
+        }
+    }
+
     /// One entry per coefficient: the feature's SD on the unflagged rows if it is among `features`,
     /// and otherwise 0. Gaps and replaced cells are left out.
     pub fn feature_spreads(&self, features: BTreeSet<usize>) -> Vec<f64> {

@@ -1,4 +1,4 @@
-//! The record of a default estimator's held-out rows, and which of them its stated error leaves out.
+//! The record of a fit's held-out rows, and which of them its stated error leaves out.
 
 use ndarray::Array1;
 
@@ -33,13 +33,15 @@ impl Training<'_, '_> {
         let weight = |row: usize| if is_weighted { data.weight_of(row) } else { 1.0 };
         let total: f64 = (0..data.y.len()).map(weight).sum();
         let each = rows.iter().zip(linear);
-        let predicted = match contents.distribution {
-            Some(Distribution::Binomial) => Predicted::Chances(
+        let predicted = match contents.labels() {
+            Some(_) => Predicted::Chances(
                 each.map(|(&row, odds)| self.chances(odds, data.offset_of(row))).collect(),
             ),
-            _ => Predicted::Amounts(
-                each.map(|(&row, eta)| self.model.response(eta[0] + data.offset_of(row), 1.0))
-                    .collect(),
+            None => Predicted::Amounts(
+                each.map(|(&row, eta)| {
+                    self.model.response(eta[0] + data.offset_of(row), data.trials_of(row))
+                })
+                .collect(),
             ),
         };
         let mut held_out = HeldOut {
@@ -49,7 +51,7 @@ impl Training<'_, '_> {
             predicted,
             constant: None,
         };
-        if contents.distribution != Some(Distribution::Binomial) {
+        if contents.labels().is_none() {
             self.keep_only_gross_flags(&mut held_out, spreads);
             let known = match date.map(|date| self.rows_before(date, &rows)) {
                 Some(earlier) if !earlier.is_empty() => {
@@ -99,7 +101,11 @@ impl Training<'_, '_> {
         }
         let offsets = rows.iter().chain(known).map(|&row| self.data.offset_of(row));
         let top = offsets.fold(f64::MIN, f64::max);
-        let exposure = |&row: &usize| (self.data.offset_of(row) - top).max(-300.0).exp();
+        let exposure =
+            |&row: &usize| match self.model.distribution().is_some_and(Distribution::has_trials) {
+                true => self.data.trials_of(row),
+                false => (self.data.offset_of(row) - top).max(-300.0).exp(),
+            };
         let rate = dot(shares, y) / dot(shares, &Vec::from_iter(known.iter().map(exposure)));
         rows.iter().map(|row| exposure(row) * rate).collect()
     }

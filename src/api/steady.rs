@@ -42,6 +42,7 @@ fn fit_table(
         forced: &settings.forced_features,
         fit_intercept: settings.fit_intercept,
         additive: settings.additive,
+        only_dummies: false,
     };
     let Learnt { encodings, encoded, forced, dummies, notes } = learn(table, request, control)?;
     (settings.forced_features, settings.terms.dummies) = (forced, dummies);

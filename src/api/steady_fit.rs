@@ -222,20 +222,16 @@ fn selection(found: &Findings, data: &Dataset<'_>, is_straight: bool) -> Selecti
 }
 
 fn record(training: &Training<'_, '_>, found: &Findings) -> RowRecord {
-    let Training { data, diagnostics, .. } = training;
-    let flagged = data.y.iter().zip(&diagnostics.outliers).filter(|row| *row.1);
     let (held_out, linear) = &found.kept.held_out;
     let is_weighted = found.weight_type != WeightType::Precision;
     let spreads = found.distribution.is_none().then_some(&found.kept.spreads[..]);
     let date = found.kept.forecast.map(|forecast| forecast.0);
     RowRecord {
         relative_noise: spreads.map(<[f64]>::to_vec),
-        outlier_responses: Some(flagged.map(|row| *row.0).collect()),
-        training_offset: data.offset.map(|offset| offset.to_vec()),
         suspect_cells: training.suspect_cells(),
         held_out: Some(training.held_out(held_out, linear, is_weighted, spreads, date)),
         rugs: training.rugs(),
-        ..diagnostics.record()
+        ..training.record()
     }
 }
 

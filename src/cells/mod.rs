@@ -43,9 +43,18 @@ pub(crate) struct Training<'a> {
 
 impl<'a> Training<'a> {
     pub fn new(x: &'a dyn Columns, sample: &'a Sample, control: &'a Control) -> Result<Self> {
+        Self::of_columns(x, occupied_columns(x), sample, control)
+    }
+
+    /// Any but the ascending `occupied` columns count as 0 throughout.
+    pub fn of_columns(
+        x: &'a dyn Columns,
+        occupied: Vec<usize>,
+        sample: &'a Sample,
+        control: &'a Control,
+    ) -> Result<Self> {
         let margin =
             |&j: &usize| Margin::estimate(&x.feature(j).gather(&sample.rows), &sample.weights);
-        let occupied = occupied_columns(x);
         let batches = occupied.chunks(COLUMN_BATCH);
         let found = control.map(batches, |batch| Ok(Vec::from_iter(batch.iter().map(margin))))?;
         let mut margins = vec![Margin::estimate(&[0.0], &[1.0]); x.width()];

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 
 use crate::data::limits;
-use crate::error::{Result, require_non_negative};
+use crate::error::{Result, require, require_non_negative};
 
 /// The penalties of a path.
 #[derive(Debug, Clone, PartialEq, Deserialize)]
@@ -19,6 +19,12 @@ impl Alphas {
     /// Given values suit only the fit that they were chosen for.
     pub(crate) fn for_other_stage(&self) -> Self {
         Self::Count(if let Self::Count(count) = self { *count } else { 50 })
+    }
+
+    /// `eps` is the smallest penalty over the largest.
+    pub(crate) fn check_eps(&self, eps: f64) -> Result<()> {
+        require(matches!(self, Self::Count(_)), "eps", "left out when alphas has values", eps)?;
+        require((1e-100..1.0).contains(&eps), "eps", "at least 1e-100 and below 1", eps)
     }
 
     pub(crate) fn check(&self) -> Result<()> {

@@ -137,6 +137,10 @@ impl Pruning {
         for errors in errors.flatten() {
             *errors = [&errors[..1], &self.by_feature(&errors[1..])].concat();
         }
+        if let Some(tuning) = &mut fit.tuning {
+            tuning.path.iter_mut().for_each(|point| point.fit = self.sparse_fit(&point.fit));
+            tuning.penalty_weights.iter_mut().for_each(|own| *own = self.by_feature(own));
+        }
         let Some(selection) = &mut fit.selection else { return };
         selection.inclusion_probabilities = self.by_feature(&selection.inclusion_probabilities);
         let steps = selection.steps.iter_mut().flatten().map(|step| &mut step.fit);

@@ -29,7 +29,7 @@ pub(crate) struct RowRecord {
     #[serde(default)]
     pub warnings: Option<Vec<String>>,
 
-    // Only the default estimators have the others.
+    // Only the default estimators have all the others.
     #[serde(default, with = "extended")]
     pub relative_noise: Option<Vec<f64>>,
     #[serde(default)]

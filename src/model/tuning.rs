@@ -82,6 +82,18 @@ pub(crate) struct TuningRecord {
     /// `None` if the parameters of the estimator say it all.
     #[serde(default)]
     pub settings: Option<UsedSettings>,
+    #[serde(default)]
+    pub table: TableRecord,
+}
+
+/// What a tuned model knows of its training table. A default estimator has the same fields in its
+/// [`Selection`](super::fit_summary::Selection).
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct TableRecord {
+    pub response_name: Option<String>,
+    pub column_labels: Option<Vec<String>>,
+    pub filled_cells: usize,
 }
 
 impl TuningRecord {

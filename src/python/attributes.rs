@@ -15,7 +15,7 @@ use crate::model::held_out::{HeldOut, Predicted};
 use crate::model::noise::NoiseTerm;
 use crate::model::predictor::GapEffect;
 use crate::model::record::{RowRecord, Rug};
-use crate::model::tuning::{PathPoint, Score, TuningRecord};
+use crate::model::tuning::{PathPoint, Score, TableRecord, TuningRecord};
 use crate::{Distribution, Model};
 
 type Dict<'py> = PyResult<Bound<'py, PyDict>>;
@@ -57,10 +57,14 @@ pub(super) fn model_attributes<'py>(py: Python<'py>, model: &Model) -> Dict<'py>
     let Some(fit) = &contents.fit else { return Ok(attributes) };
     let mut parts = vec![of_fit(py, fit)?, of_errors(py, fit.errors.as_ref())?];
     if let Some(tuning) = &fit.tuning {
+        let TableRecord { column_labels, response_name, filled_cells, .. } = &tuning.table;
         parts.push(of_tuning(py, tuning, contents.width())?);
+        parts.push(of_table(py, model, column_labels, (response_name, *filled_cells))?);
     }
     if let Some(selection) = &fit.selection {
-        parts.extend([of_table(py, model, selection)?, of_selection(py, model, selection)?]);
+        let Selection { column_labels, response_name, filled_cells, .. } = selection;
+        parts.push(of_table(py, model, column_labels, (response_name, *filled_cells))?);
+        parts.push(of_selection(py, model, selection)?);
     }
     parts.iter().try_for_each(|part| attributes.update(part.as_mapping()))?;
     Ok(attributes)
@@ -167,10 +171,15 @@ fn dense_rows(fits: &[&SparseFit], width: usize, place: impl Fn(usize) -> usize)
     coefs
 }
 
-fn of_table<'py>(py: Python<'py>, model: &Model, selection: &Selection) -> Dict<'py> {
+fn of_table<'py>(
+    py: Python<'py>,
+    model: &Model,
+    labels: &Option<Vec<String>>,
+    (response_name, filled_cells): (&Option<String>, usize),
+) -> Dict<'py> {
     let contents = model.contents();
     let named = || (0..contents.column_count()).map(|column| model.column_name(column)).collect();
-    let labels = selection.column_labels.clone().unwrap_or_else(named);
+    let labels = labels.clone().unwrap_or_else(named);
     let domains = contents.predictors.iter().map(|predictor| json(&predictor.domain));
     dict! {
         py,
@@ -182,7 +191,8 @@ fn of_table<'py>(py: Python<'py>, model: &Model, selection: &Selection) -> Dict<
         "cell_rules_": contents.cells.as_ref().map(json),
         "domain_": Some(contents.domain()).filter(|domain| !domain.is_empty()).map(json),
         "class_domains_": Vec::from_iter(domains.filter(|_| contents.has_several_predictors())),
-        "filled_cells_": selection.filled_cells,
+        "filled_cells_": filled_cells,
+        "response_name_": response_name,
         "gap_effects_": gap_effects(py, model)?,
     }
 }
@@ -216,7 +226,6 @@ fn of_selection<'py>(py: Python<'py>, model: &Model, selection: &Selection) -> D
         "inclusion_probabilities_": floats(py, &selection.inclusion_probabilities),
         "controls_": &selection.controls,
         "weight_type_": &selection.weight_type,
-        "response_name_": &selection.response_name,
         "family_": model.family_name(),
         "power_": tweedie.map(|tweedie| tweedie.0),
         "dispersion_": tweedie.map(|tweedie| tweedie.1),
@@ -294,7 +303,7 @@ pub(super) fn row_attributes<'py>(py: Python<'py>, rows: RowRecord, model: &Mode
             "replacement": cells.replacement.into_pyarray(py),
         }?,
         "dropped_rows_": rows.dropped_rows,
-        "held_out_": rows.held_out.map(|found| held_out(py, found, contents.class_count())).transpose()?,
+        "held_out_": rows.held_out.map(|found| held_out(py, found, contents.labels())).transpose()?,
         "rugs_": rows.rugs.iter().zip(model.terms()).map(rug).collect::<PyResult<Vec<_>>>()?,
     }?;
     rows.warnings

@@ -1,17 +1,12 @@
 //! A finished fit as Python takes it: with the names, the row numbers and the notes that Python knows.
 
-use std::collections::BTreeSet;
-
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use super::attributes::row_attributes;
 use super::model::Model;
-use crate::api::description::Training;
-use crate::data::dataset::Dataset;
 use crate::model::record::RowRecord;
-use crate::model::tuning::TuningRecord;
-use crate::{Error, Fit, SteadyFit, Tuned, Warning};
+use crate::{Error, Fit, SteadyFit, Warning};
 
 /// Each warning as whether it is about convergence, and its text.
 pub(super) type Messages = Vec<(bool, String)>;
@@ -83,30 +78,13 @@ impl About {
     }
 
     pub fn penalized<'py>(&self, py: Python<'py>, fit: Fit) -> Fitted<'py> {
-        let (rows, warnings) = (fit.diagnostics.record(), self.texts(&fit.warnings, self.names()));
-        self.finished(py, fit.model, rows, warnings.clone(), warnings)
+        let rows = fit.diagnostics.record();
+        self.with_rows(py, fit, rows)
     }
 
-    pub fn tuned<'py>(&self, py: Python<'py>, tuned: Tuned, data: &Dataset<'_>) -> Fitted<'py> {
-        let Tuned { mut fit, path, scores, chosen, penalty_weights, settings, held_out } = tuned;
-        let (path, penalty_weights) =
-            (path.points(), penalty_weights.map(|weights| weights.to_vec()));
-        let training =
-            Training { model: &fit.model, data, diagnostics: &fit.diagnostics, suspects: &[] };
-        let on_path = path.iter().flat_map(|point| point.fit.features.iter().copied());
-        let spreads = training.feature_spreads(BTreeSet::from_iter(on_path));
-        fit.model = fit.model.edited(|contents| {
-            let summary = contents.fit.get_or_insert_default();
-            summary.feature_spreads = Some(spreads);
-            summary.tuning = Some(TuningRecord {
-                path,
-                scores,
-                chosen,
-                penalty_weights,
-                settings: Some(settings),
-            });
-        });
-        self.penalized(py, fit)
+    pub fn with_rows<'py>(&self, py: Python<'py>, fit: Fit, rows: RowRecord) -> Fitted<'py> {
+        let warnings = self.texts(&fit.warnings, self.names());
+        self.finished(py, fit.model, rows, warnings.clone(), warnings)
     }
 
     pub fn steady<'py>(&self, py: Python<'py>, fit: SteadyFit) -> Fitted<'py> {
@@ -123,11 +101,7 @@ impl About {
             }
         }
         let stored = self.texts(&fit.warnings, names.as_deref());
-        let SteadyFit { model, mut rows, .. } = fit.without_unused_levels();
-        rows.suspect_cells.row.iter_mut().for_each(|row| *row = self.given_row(*row));
-        rows.dropped_rows = self.dropped_rows.clone();
-        let flagged = (0..rows.outliers.len()).filter(|&row| rows.outliers[row]);
-        rows.outlier_labels = flagged.map(|row| self.given_row(row).into()).collect();
+        let SteadyFit { model, rows, .. } = fit.without_unused_levels();
         self.finished(py, model, rows, given, stored)
     }
 
@@ -140,6 +114,10 @@ impl About {
         given: Messages,
         stored: Messages,
     ) -> Fitted<'py> {
+        rows.suspect_cells.row.iter_mut().for_each(|row| *row = self.given_row(*row));
+        rows.dropped_rows = self.dropped_rows.clone();
+        let flagged = (0..rows.outliers.len()).filter(|&row| rows.outliers[row]);
+        rows.outlier_labels = flagged.map(|row| self.given_row(row).into()).collect();
         let kept_warnings = |names_rows: bool| -> Vec<String> {
             let text =
                 |note: &Note| match note.column.map_or(names_rows, |j| !model.levels(j).is_empty())
@@ -160,6 +138,10 @@ impl About {
             if let Some(selection) = &mut summary.selection {
                 selection.column_labels = self.labels.clone().filter(|_| !self.are_names);
                 selection.response_name = self.response_name.clone();
+            }
+            if let Some(tuning) = &mut summary.tuning {
+                tuning.table.column_labels = self.labels.clone().filter(|_| !self.are_names);
+                tuning.table.response_name = self.response_name.clone();
             }
         });
         let notes = self.notes.iter().map(|note| (false, note.text.clone()));

@@ -15,6 +15,7 @@ mod runtime;
 mod statistics;
 mod steady;
 mod table;
+mod tuned;
 
 use pyo3::prelude::*;
 
@@ -25,9 +26,7 @@ mod _core {
     #[pymodule_export]
     use super::convert::FitCancelledError;
     #[pymodule_export]
-    use super::estimators::{
-        choose, describe, fit, fit_cubif, leverage_distances, path, run_job, tune,
-    };
+    use super::estimators::{fit, fit_cubif, leverage_distances, path, run_job};
     #[pymodule_export]
     use super::model::{Model, held_out_figures};
     #[pymodule_export]
@@ -35,6 +34,8 @@ mod _core {
         components, m_location, m_scale, mt_breakdown_bound, rho_constants, rho_values, tau_scale,
         tuning_constant,
     };
+    #[pymodule_export]
+    use super::tuned::{choose, describe, encode_like, fill_gaps, tune};
 
     #[pymodule_export]
     use super::runtime::{require_memory, require_shape};

@@ -362,7 +362,7 @@ impl Model {
 #[pyfunction]
 pub(super) fn held_out_figures(held_out: &Bound<'_, PyAny>) -> PyResult<HeldOutFigures> {
     let held_out: HeldOut = parse(held_out)?;
-    Ok((held_out.misses(true), held_out.by_class()))
+    Ok((held_out.misses(true), held_out.by_class(), held_out.accuracy()))
 }
 
-type HeldOutFigures = (Option<[f64; 2]>, Vec<(usize, [f64; 4])>);
+type HeldOutFigures = (Option<[f64; 2]>, Vec<(usize, [f64; 4])>, Option<[f64; 2]>);

@@ -10,9 +10,9 @@ use super::fitted::About;
 use super::runtime::Runtime;
 use crate::WeightType;
 use crate::api::steady::counts_of;
-use crate::data::table::calendar::Times;
+use crate::data::table::calendar::{Cycles, Times};
 use crate::data::table::diagnosis::{Content, Diagnosis};
-use crate::data::table::encoding::feature_names;
+use crate::data::table::encoding::{feature_names, layout};
 use crate::data::table::learning::{Learnt, Request, learn};
 use crate::data::table::{Entry, Table, Values};
 use crate::error::require;
@@ -96,6 +96,9 @@ pub(super) struct EncodedTable {
     x: Py<PyAny>,
     factors: Vec<(Py<PyArray1<u32>>, usize, bool)>,
     names: Vec<String>,
+    /// By feature: its column of the model, and of the table.
+    sources: Vec<usize>,
+    in_table: Vec<usize>,
     terms: Py<PyAny>,
     forced: Vec<usize>,
     /// Each as its column, its text, and the part of that which quotes entries.
@@ -109,11 +112,11 @@ pub(super) fn encode_table<'py>(
     weights: Option<Aligned1<'py>>,
     weight_type: &Bound<'py, PyAny>,
     forced: Vec<usize>,
-    intercept_and_curves: (bool, bool),
+    flags: (bool, bool, bool),
     runtime: Runtime<'py>,
 ) -> PyResult<EncodedTable> {
     let (py, table) = (given.py(), table(given)?);
-    let (fit_intercept, additive) = intercept_and_curves;
+    let (fit_intercept, additive, only_dummies) = flags;
     let counts = counts_of(view(&weights), parse::<WeightType>(weight_type)?);
     let Learnt { encodings, encoded, forced, dummies, notes } = runtime.run(|control, _| {
         learn(
@@ -123,6 +126,7 @@ pub(super) fn encode_table<'py>(
                 forced: &forced,
                 fit_intercept,
                 additive,
+                only_dummies,
             },
             control,
         )
@@ -130,6 +134,10 @@ pub(super) fn encode_table<'py>(
     })?;
     let names = feature_names(&encodings, &table.names);
     drop(table);
+    let mut sources = vec![0; names.len()];
+    layout(&encodings).into_iter().enumerate().for_each(|(column, own)| sources[own].fill(column));
+    let cycles = Cycles::new(&encodings);
+    let in_table = sources.iter().map(|&column| cycles.source(column).0).collect();
     // Counts, dummies and single-precision columns lose nothing in half the memory.
     let x = match encoded.x.iter().all(|&value| f64::from(value as f32) == value || value.is_nan())
     {
@@ -144,6 +152,8 @@ pub(super) fn encode_table<'py>(
             .map(|own| (own.codes.into_pyarray(py).unbind(), own.count, own.forced))
             .collect(),
         names,
+        sources,
+        in_table,
         terms: pythonize::pythonize(py, &Terms { dummies, ..Terms::default() })?.unbind(),
         forced,
         notes: notes.into_iter().map(|note| (note.column, note.text, note.examples)).collect(),

@@ -41,7 +41,7 @@ pub(super) fn strongest(objective: &Objective<'_>, neg_gradient: &[f64]) -> f64 
 
 /// The ends of a default grid.
 #[derive(Clone, Copy)]
-pub(super) struct Span {
+pub(crate) struct Span {
     pub top: f64,
     pub bottom: f64,
 }

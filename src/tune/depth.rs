@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::criterion::Criterion;
 use super::early_end::has_risen;
+use super::options::Tuning;
 use super::plan::Plan;
 use super::tuner::{Stage, Tuner};
 use crate::error::Result;
@@ -17,6 +18,7 @@ use crate::fit::alphas::Alphas;
 use crate::fit::path::{Complexity, PathSolver, Purpose};
 use crate::fit::problem::Problem;
 use crate::linalg::Basis;
+use crate::search::grid::Span;
 use crate::solver::{Solution, costly_size};
 
 /// No grid goes below this share of its first penalty, where rounding takes over.
@@ -29,6 +31,8 @@ const WORTHWHILE: f64 = 0.02;
 const PLATEAU: f64 = 0.1;
 /// A sketch of an exact fit comes this near to its rows, in units of the response's scale.
 const NEAR_PLANE: f64 = 0.03;
+/// With more features, the ridge stage is sketched. Its weights are as good as those of a search.
+const SKETCHED_RIDGE: usize = 20;
 /// How many tenfold smaller penalties are tried past the end.
 const PROBES: i32 = 8;
 
@@ -71,20 +75,23 @@ pub(crate) struct End {
 }
 
 impl Tuner<'_> {
-    pub(super) fn grid(&self, plan: &Plan, alphas: &Alphas, stage: Stage) -> Result<Grid> {
+    pub(super) fn grid(&self, plan: &Plan, tuning: &Tuning, stage: Stage) -> Result<Grid> {
         let (spec, control) = (&plan.whole, &self.context.control.nested(false));
         let problem = Problem::new(spec, &self.context.data, &self.context.whole, control)?;
         let solver = PathSolver { spec, problem: &problem, purpose: Purpose::Final, control };
-        let values = solver.grid(alphas)?;
+        let mut values = solver.grid(&tuning.alphas)?;
+        if let Some(eps) = tuning.eps {
+            values = Span { top: values[0], bottom: eps * values[0] }.spaced(values.len());
+        }
         problem.require_determined(values[values.len() - 1])?;
         let mut first_skimmed = solver.first_costly(&values)?;
         let is_costly = first_skimmed.is_some();
-        // A sketch gives as good adaptive weights as a search does.
-        if stage == Stage::Ridge && spec.family().bounded().is_some() {
+        let is_searched = spec.family().bounded().is_some();
+        if stage == Stage::Ridge && is_searched && problem.features.len() > SKETCHED_RIDGE {
             first_skimmed = Some(values[0]);
         }
         let grid = Grid { alphas: Arc::new(values), depth: None, first_skimmed };
-        let &Alphas::Count(count) = alphas else { return Ok(grid) };
+        let (&Alphas::Count(count), None) = (&tuning.alphas, tuning.eps) else { return Ok(grid) };
         let (coefficients, capacity) =
             (problem.features.len() + 1, problem.response.loss.capacity());
         // A fold's breakdown point is raised, up to one half.

@@ -12,7 +12,8 @@ use super::scoring::Scorer;
 use super::tuner::{Stage, Tuner};
 use crate::error::Result;
 
-/// The share of the grid that the folds start with, and that they go on for past the best score.
+/// The least share of the grid that the folds start with, and the share that they go on for past the
+/// best score.
 const FIRST: f64 = 0.4;
 const PAST_BEST: f64 = 0.16;
 const LEAST_PAST_BEST: usize = 4;
@@ -34,7 +35,8 @@ pub(super) fn has_risen(scores: &[f64], count: usize, rows: f64) -> bool {
 fn next_length(scores: &[f64], count: usize, rows: f64) -> usize {
     let past = steps_past_best(count);
     let length = match scores.len() {
-        0 => ((FIRST * count as f64) as usize).max(2 * past),
+        // The best penalty falls as the root of the rows, and a grid usually falls a thousandfold.
+        0 => ((FIRST.max(rows.sqrt().log10() / 3.0) * count as f64) as usize).max(2 * past),
         done if has_risen(scores, count, rows) => return done,
         done => (lowest(scores.iter().copied()) + past + 1).max(done + past / 2),
     };
@@ -74,9 +76,13 @@ impl Tuner<'_> {
     }
 
     /// None once the folds, which have these `scores`, are at the end. The grid is then cut there.
+    /// Folds that are to fit all of it at once need not go ahead.
     fn next_jobs(&self, candidate: &mut Candidate, scores: &[f64], stage: Stage) -> Vec<Job> {
         let grid = candidate.pending.clone().unwrap_or_default();
         let length = next_length(scores, grid.len(), self.context.whole.size);
+        if scores.is_empty() && length == grid.len() {
+            return Vec::new();
+        }
         if length == scores.len() {
             candidate.pending = Some(Arc::new(grid[..length].to_vec()));
             return Vec::new();

@@ -53,6 +53,7 @@ impl Splits {
 #[serde(default, deny_unknown_fields)]
 pub struct Tuning {
     pub(crate) alphas: Alphas,
+    pub(crate) eps: Option<f64>,
     pub(crate) l1_ratios: Option<Vec<f64>>,
     pub(crate) exponents: Option<Vec<f64>>,
     folds: usize,
@@ -68,6 +69,7 @@ impl Default for Tuning {
         let alphas = Alphas::Count(50);
         Self {
             alphas,
+            eps: None,
             l1_ratios: None,
             exponents: None,
             folds: 5,
@@ -89,6 +91,12 @@ impl Tuning {
     /// A number of penalties, or the penalties themselves.
     pub fn alphas(self, alphas: impl Into<Alphas>) -> Self {
         Self { alphas: alphas.into(), ..self }
+    }
+
+    /// The smallest of a number of penalties, over the largest. By default the grid ends once its score
+    /// has clearly risen, and goes on for as long as there is more to gain.
+    pub fn eps(self, eps: f64) -> Self {
+        Self { eps: Some(eps), ..self }
     }
 
     /// Values to try in place of the estimator's `l1_ratio`.
@@ -154,7 +162,13 @@ impl Tuning {
 
     /// For a stage that comes before the one that these settings were chosen for.
     pub(crate) fn for_stage(&self) -> Self {
-        Self { alphas: self.alphas.for_other_stage(), exponents: None, n_se: 0.0, ..self.clone() }
+        Self {
+            alphas: self.alphas.for_other_stage(),
+            eps: None,
+            exponents: None,
+            n_se: 0.0,
+            ..self.clone()
+        }
     }
 
     pub(crate) fn criterion_for(&self, family: &dyn Family) -> Criterion {
@@ -169,6 +183,7 @@ impl Tuning {
 
     pub(crate) fn check(&self, settings: &Settings) -> Result<()> {
         self.alphas.check()?;
+        self.eps.map_or(Ok(()), |eps| self.alphas.check_eps(eps))?;
         limits::require_count(
             "the number of l1_ratio and exponent pairs",
             self.candidates(),

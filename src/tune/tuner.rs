@@ -171,7 +171,7 @@ impl Tuner<'_> {
         for &l1_ratio in tuning.l1_ratios.as_deref().unwrap_or(&[plan.whole.settings.l1_ratio]) {
             for (exponent, plan) in &weightings {
                 let plan = plan.changed(|_, spec| spec.settings.l1_ratio = l1_ratio);
-                let grid = self.grid(&plan, &tuning.alphas, stage)?;
+                let grid = self.grid(&plan, tuning, stage)?;
                 candidates.push(Candidate::new(plan, *exponent, grid));
             }
         }

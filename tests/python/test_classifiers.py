@@ -126,8 +126,8 @@ def test_any_two_labels(name, recode):
     ],
 )
 def test_bad_labels_name_their_cause(name, labels, params, cause):
-    # The default estimator drops such rows, with a warning that is an error here.
-    dropped = name.startswith("Steady") and "row" in cause
+    # The default and the tuned estimators drop such rows, with a warning that is an error here.
+    dropped = name != "RobustLogisticNet" and "row" in cause
     fault, cause = (steadfit.DataWarning, "no response") if dropped else (ValueError, cause)
     y = np.tile(labels, 30 // len(labels)) if hasattr(labels, "dtype") else (labels * 30)[:30]
     with pytest.raises(fault, match=cause):

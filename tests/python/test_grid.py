@@ -21,7 +21,7 @@ def test_precise_data_are_fitted_to_their_noise(name, n, p, criterion):
     x, y, coef = linear(7, n, p, [3, 2, 1], 1e-4)
     model = make(name, alphas=30, criterion=criterion).fit(x, y)
     assert np.linalg.norm(model.coef_ - coef) < 3e-4
-    assert len(model.path_.alphas) == len(model.cv_results_["alpha"]) == 30
+    assert len(model.path_.alphas) == len(model.cv_results_["alpha"]) <= 30
     assert (np.diff(model.path_.alphas) < 0).all()
     np.testing.assert_array_equal(model.at_penalty(n_se=0).coef_, model.coef_)
 

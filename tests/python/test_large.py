@@ -24,6 +24,12 @@ def table(effects=4, n=1300, p=220, seed=0):
     return x, coef, x @ coef + rng.standard_normal(n)
 
 
+def on_the_whole_grid(model, x, y):
+    """Refitted with the penalties of its default grid given, so that it does not end early."""
+    first, second = model.fit(x, y).path_.alphas[:2]
+    return model.set_params(alphas=first * (second / first) ** np.arange(model.alphas)).fit(x, y)
+
+
 @pytest.mark.parametrize("name", [*TUNED, *ADAPTIVE, *QUASI[1:], *LOGISTIC[1:]])
 def test_the_dense_end_is_skimmed_and_never_chosen(name):
     (x, coef, y), rng = table(), np.random.default_rng(1)
@@ -32,7 +38,7 @@ def test_the_dense_end_is_skimmed_and_never_chosen(name):
     elif takes_counts(name):
         coef = coef / 4
         y = rng.poisson(np.exp(2 + x @ coef))
-    model = getattr(steadfit, name)(**QUICK).fit(x, y)
+    model = on_the_whole_grid(getattr(steadfit, name)(**QUICK), x, y)
     path, results = model.path_, model.cv_results_
     assert len(path.alphas) == 50
     assert path.converged.all()
@@ -47,7 +53,9 @@ def test_the_dense_end_is_skimmed_and_never_chosen(name):
 @pytest.mark.parametrize("family", ["LeastSquaresNet", "HuberNet", "LADNet"])
 def test_skimmed_scores_are_near_those_of_exact_folds(family):
     (x, _, y), folds = table(n=1000, p=170), KFold(3)
-    model = getattr(steadfit, family + "CV")(alphas=25, cv=folds, criterion="mae").fit(x, y)
+    model = on_the_whole_grid(
+        getattr(steadfit, family + "CV")(alphas=25, cv=folds, criterion="mae"), x, y
+    )
     single, alphas = getattr(steadfit, family)(), model.path_.alphas
     errors = []
     for train, test in folds.split(x):

@@ -13,6 +13,7 @@ from scipy import optimize
 from scipy.special import expit
 from sklearn.base import clone
 from sklearn.linear_model import RidgeCV
+from statsmodels.tools.numdiff import approx_hess
 from steadfit import (
     DataWarning,
     SteadyClassifier,
@@ -218,7 +219,7 @@ def test_weibull_lifetimes_match_maximum_likelihood(side):
 
     found = optimize.minimize(loss, np.zeros(5))
     model = SteadyRegressor(forced_features=[0, 1, 2]).fit(x, side * y, censored=side * alive)
-    errors = np.sqrt(np.diag(found.hess_inv))[2:]
+    errors = np.sqrt(np.diag(np.linalg.inv(approx_hess(found.x, loss))))[2:]
     assert np.all(np.abs(side * model.coef_ - found.x[2:]) < 0.4 * errors)
     np.testing.assert_allclose(model.standard_errors_[1:], errors, rtol=0.2)
     median = found.x[1] + np.exp(found.x[0]) * np.log(np.log(2))

@@ -112,5 +112,5 @@ def test_a_fit_that_the_penalty_empties_has_no_negative_degrees_of_freedom():
     y = [-1.2901965838087452, 0.4110335002388137, -2, -9.888571583759473, -8.149715997041982, -2]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        model = steadfit.AdaptiveLADNetCV(l1_ratio=0.0, fit_intercept=False).fit(x, y)
+        model = steadfit.AdaptiveLADNetCV(l1_ratio=0.0, fit_intercept=False, n_repeats=3).fit(x, y)
     assert steadfit.from_json(model.to_json()).degrees_of_freedom_ == 0

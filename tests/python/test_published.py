@@ -34,7 +34,7 @@ def test_noise_features_do_not_capture_a_tuned_scale_in_silence(estimator):
 
 @quiet
 def test_an_imploded_fit_is_described_alike_at_its_own_penalty():
-    model, _ = setting_b(steadfit.PENSECV(), 1)
+    model, _ = setting_b(steadfit.PENSECV(breakdown=0.25, en_correction=False, n_repeats=3), 1)
     sim = datasets.make_pense("b", contamination=0, random_state=1)
     again = model.at_penalty(model.alpha_, X=sim.X, y=sim.y)
     assert model.scale_ < 0.5 * model.residual_sd_ == 0.5 * model.prediction_scale_

@@ -144,8 +144,9 @@ def test_records_of_a_penalized_model_need_only_the_columns_in_use():
     np.testing.assert_allclose(model.predict(used.to_dict("records")), expected)
     with pytest.raises(ValueError, match="has no 'x0'"):
         model.predict(used.drop(columns="x0").to_dict("records"))
+    single = make("HuberNet").fit(x, y)
     with pytest.raises(ValueError, match="'x0' of X must be free of NaN"):
-        model.predict([used.iloc[0].to_dict() | {"x0": None}])
+        single.predict([x.iloc[0].to_dict() | {"x0": None}])
 
 
 def test_coefficients_cannot_be_changed_behind_the_predictions(fitted):

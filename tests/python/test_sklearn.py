@@ -40,8 +40,8 @@ def test_check_estimator(name):
         results = [r for r in results if "sample_weight_equivalence" not in r["check_name"]]
     assert len(results) > 40
     assert {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"} == {}
-    # The default estimators match columns by name, where this check wants an error.
-    if not name.startswith("Steady"):
+    # The default and the tuned estimators match columns by name, where this check wants an error.
+    if not hasattr(estimator, "report"):
         check_dataframe_column_names_consistency(name, estimator)
 
 

@@ -66,7 +66,7 @@ def test_version_1_files_still_open_whole(name):
     np.testing.assert_allclose(from_json.predict(frame), expected["predictions"][name], rtol=1e-13)
     assert name in str(from_pickle.summary())
     for old in (from_json, from_pickle):
-        assert (vars(old)["scaling"], old.warnings_) == ("robust", [])
+        assert (getattr(old, "scaling_", old.scaling), old.warnings_) == ("robust", [])
         assert (vars(old)["penalty"], vars(old)["positive"]) == ("l1", False)
         assert getattr(old, "shape_", None) == getattr(old, "shape", None)
         assert_same_state(steadfit.from_json(old.to_json(include_rows=True)), old)

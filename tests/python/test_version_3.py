@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import unicodedata
 import zipfile
 from datetime import date
@@ -43,7 +44,9 @@ def test_a_model_answers_and_prints_as_it_did(name, form):
             found["predict_interval"] = limits[1]
         # The quantiles of SciPy's releases differ by this much.
         assert_same_answers(found, then["answers"], tolerance=1e-8)
-    assert str(model.summary()) == then["text"]
+    # The summary of an empty tuned fit also says why it is empty.
+    why = re.compile(r"\n\nNo model on the path beat.*?the\spath:\s.*?'\.", re.S)
+    assert why.sub("", str(model.summary())) == then["text"]
     assert repr(clone(model)) == repr(model)
 
 

@@ -43,12 +43,16 @@ def test_breakdown_on_real_data(name, source, bad):
 def test_breakdown_under_two_fifths_of_outliers(name, dirt):
     x, y = data(n=100, bad=38 if dirt == "leverage" else 0)
     y[:38] += 40 * (dirt == "response")
+    model = make(name, **({"alpha": 0} if name in ROBUST else {}))
     if (name, dirt) == ("AdaptiveLADNetCV", "response"):
         # This one holds, and so has nothing to say.
-        model = make(name).fit(x, y)
-        np.testing.assert_array_equal(model.outliers_, np.arange(100) < 38)
+        np.testing.assert_array_equal(model.fit(x, y).outliers_, np.arange(100) < 38)
         return
-    warned(make(name, **({"alpha": 0} if name in ROBUST else {})), "rejects 3[89]%", x, y)
+    if getattr(model, "breakdown", None) == "auto":
+        assert model.fit(x, y).breakdown_ == 0.5
+        assert model.outliers_[:38].all()
+        model.set_params(breakdown=0.25)
+    warned(model, "rejects 3[89]%", x, y)
     np.testing.assert_allclose(
         make("PENSECV", breakdown=0.5).fit(x, y).coef_[:2], [2, -1], atol=0.4
     )
@@ -127,7 +131,7 @@ def test_overdispersion_in_every_family(name):
     x, mean, rng = counts(1, n=300, level=3)
     warned(make(name), "overdispersed", x, rng.poisson(mean * rng.gamma(3, 1 / 3, 300)))
     successes = rng.binomial(50, special.expit(x[:, 0] + rng.normal(size=300)))
-    warned(make(name, family="binomial"), "overdispersed", x, successes, trials=50)
+    warned(make(name, family="binomial", shape=np.inf), "overdispersed", x, successes, trials=50)
     y = rng.gamma(3, mean / 3)
     text = warned(make(name, family="gamma", shape=12), "overdispersed", x, y)
     shape = float(text.split()[-1])
@@ -210,7 +214,7 @@ def test_spiky_features_and_the_scaling_that_restrains_them(name):
 
 def test_spikes_no_longer_crowd_out_the_gene_that_matters():
     x, y = shared_data("genes")
-    default = steadfit.PENSECV(n_repeats=1)
+    default = steadfit.PENSECV(n_repeats=1, breakdown=0.25, scaling="robust")
     warned(default, "spikes", x, y)
     model = steadfit.PENSECV(n_repeats=1, scaling="inlier_sd").fit(x, y)
     best = np.abs([np.corrcoef(column, y)[0, 1] for column in x.T]).argmax()
@@ -233,7 +237,7 @@ def test_the_inlier_sd_resists_outliers_and_ignores_units(name):
 def test_another_penalty_is_examined_afresh():
     x, y = data(n=100)
     y[:38] += 40
-    model = make("PENSECV")
+    model = make("PENSECV", breakdown=0.25)
     warned(model, "broken down", x, y)
     assert model.at_penalty(model.alpha_).warnings_ == model.warnings_
     other = model.path_.alphas[model.best_index_ - 1]

@@ -2,35 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from os import PathLike
-from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import RegressorMixin
 
 from .. import _core
-from .._input import checks, labels, new_rows
-from .._input.arrays import Note, as_column, as_weights
-from .._input.frames import collected
+from .._input import checks, labels
+from .._input.arrays import Note, as_column, as_stored, as_weights
 from .._input.responses import with_response
-from .._input.training_table import prepare
+from .._input.training_table import Encoded, Request, prepare
 from .._parallel.cluster import active_cluster
 from .._parallel.runtime import running
-from .._report.page import render
 from .._results import decisions
 from .._results.terms import labelled, public_term, terms_of
 from .._types import Column, Floats, Seed, Table
 from .attributes import ByRow, Fitted, parameters
-from .base import Estimator, warned
+from .base import warned
 from .classifier import Classifier
+from .raw import RawTableEstimator
 
 FAMILIES = ("linear", "poisson", "negative_binomial", "gamma", "tweedie")
 
 
 @parameters
-class DefaultEstimator(Estimator):
-    _is_additive: ClassVar[bool] = False
+class DefaultEstimator(RawTableEstimator):
     # Changes to the rules of src/steady/rules.rs, for the study that tests them.
     _rules: ClassVar[dict[str, float]] = {}
 
@@ -38,37 +34,15 @@ class DefaultEstimator(Estimator):
     weight_type: str = "auto"
     random_state: Seed = 0
 
-    coef_names_ = Fitted[list[str]]()
-    encoding_ = Fitted[list[dict[str, Any]] | None]()
     cell_rules_ = Fitted[str]()
     domain_ = Fitted[str | None]()
-    filled_cells_ = Fitted[int]()
     gap_effects_ = Fitted[dict[str, Any]]()
     inclusion_probabilities_ = Fitted[Floats]()
     feature_spreads_ = Fitted[Floats]()
     weight_type_ = Fitted[str | None]()
     controls_ = Fitted[list[int | str]]()
-    response_name_ = Fitted[str | None]()
     has_offset_ = Fitted[bool | None]()
     suspect_cells_ = ByRow[dict[str, Any]]()
-    dropped_rows_ = ByRow[list[int]]()
-    outlier_responses_ = ByRow[Floats | None]()
-    training_offset_ = ByRow[Floats | None]()
-    held_out_ = ByRow[dict[str, Any] | None]()
-
-    def report(self, X: Table, path: str | PathLike[str] | None = None) -> str:
-        """The fit as one HTML page for a reader who is no statistician. A notebook shows it.
-
-        It says how well the model predicts unseen rows, what matters, which rows and cells to
-        check, and what the fit warned of. X is the table that it was fitted to. The page is also
-        written to any `path`. It needs no network, and its curves need matplotlib.
-        """
-        if not isinstance(path, str | PathLike | None):
-            raise ValueError(f"path must be a file name or None, got a {type(path).__name__}")
-        page = render(self._frozen(), collected(X))
-        if path is not None:
-            Path(path).expanduser().write_text(page, encoding="utf-8")
-        return page
 
     def discoveries(self, fdr: float = 0.1) -> list[int | str]:
         """The columns that can be reported at the false discovery rate `fdr`, surest first.
@@ -91,11 +65,6 @@ class DefaultEstimator(Estimator):
         sets = fitted._model.credible_sets(checks.share("level", level))
         return [labelled(fitted, columns) for columns in sets]
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
-
     def _check_parameter_types(self) -> None:
         self._checked_parameters(
             fit_intercept=checks.flag,
@@ -103,11 +72,14 @@ class DefaultEstimator(Estimator):
             weight_type=checks.one_of("auto", "frequency", "sampling", "precision"),
         )
 
+    def _request(self) -> Request:
+        return Request(lambda X: Encoded(as_stored(X)), self.weight_type, self.forced_features)
+
     def _fit(self, response: str, X: Table, y: Column, **columns: Column) -> Self:
         """`response` is as Rust names it."""
         self._check_parameter_types()
         with running(self.n_jobs, self.verbose) as runtime:
-            table = prepare(draft := self._unfitted(), X, y, columns, runtime)
+            table = prepare(draft := self._unfitted(), X, y, columns, self._request(), runtime)
             spellings = labels.spelling_notes(vars(draft).get("classes_", np.zeros(0)))
             notes = [Note(text=text, examples="", column=None) for text in spellings]
             about = replace(table.about, notes=table.about.notes + notes)
@@ -124,7 +96,7 @@ class DefaultEstimator(Estimator):
             cluster = active_cluster(table.data, runtime)
             folds = cluster.run_folds if cluster else None
             fit = _core.fit_steady(
-                table.data, about, settings, table.encoding, runtime, table.groups, folds
+                table.data, about, settings, table.encoded.encoding, runtime, table.groups, folds
             )
         return self._adopt(draft, fit, X)
 
@@ -136,24 +108,15 @@ class DefaultEstimator(Estimator):
             forms["terms_"] = [public_term(self, term) for term in terms_of(self)]
         return forms
 
-    def _rows(self, X: Table, offset: Column = None, trials: Column = None) -> new_rows.Rows:
-        return new_rows.Rows.of(new_rows.of_table(self, X), offset, trials)
-
     def _column_importances(self) -> Floats:
-        """The range of a column's coefficients, or in a GAM the size of all terms that it is in."""
-        importances = np.zeros(self.n_features_in_)
-        if self._is_additive:
-            for term in terms_of(self):
-                columns = self._model.in_table(term.columns)
-                importances[columns] = np.hypot(importances[columns], term.importance)
-            return importances
-        if not self.encoding_:
+        """In a GAM, the size of all terms that a column is in."""
+        if not self._is_additive:
             return super()._column_importances()
-        coef, lowest = np.atleast_2d(vars(self)["coef_"]), importances.copy()
-        sources = self._model.in_table(self._model.sources().tolist())
-        np.maximum.at(importances, sources, coef.max(axis=0))
-        np.minimum.at(lowest, sources, coef.min(axis=0))
-        return importances - lowest
+        importances = np.zeros(self.n_features_in_)
+        for term in terms_of(self):
+            columns = self._model.in_table(term.columns)
+            importances[columns] = np.hypot(importances[columns], term.importance)
+        return importances
 
 
 @parameters

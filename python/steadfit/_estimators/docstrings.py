@@ -55,6 +55,11 @@ PARAMETERS = {
         "A label for each feature. Those with the same label, such as the dummies of one category, "
         "enter the model together.",
     ),
+    "eps": (
+        "float",
+        "The smallest of a number of `alphas`, over the largest. None ends the grid once its score "
+        "has clearly risen, and lets it go on while there is more to gain.",
+    ),
     "exponent": (
         "float or list",
         "Each penalty weight is ``|b| ** -exponent`` for the first stage's ``b``.",

@@ -118,11 +118,16 @@ class SingleGeneralized(AnyDistribution, Single):
 
 
 @parameters
-class TunedGeneralized(AnyDistribution, Tuned):
+class AutomaticLeverage:
+    """It has no base, so it leaves a family's other defaults alone."""
+
     leverage_weights: bool | str = "auto"
 
     leverage_weights_ = Fitted[bool]()
 
+
+@parameters
+class TunedGeneralized(AnyDistribution, Tuned):
     def fit(
         self,
         X: Table,

@@ -11,14 +11,19 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import _core
 from .._input import checks
-from .._input.arrays import as_data
+from .._input.arrays import as_matrix
+from .._input.filled_table import FilledTable
 from .._input.folds import fold_settings
+from .._input.frames import raw_table
+from .._input.new_rows import printable_names
+from .._input.training_table import Encoded, Request
 from .._parallel.cluster import active_cluster
 from .._parallel.runtime import running, warn
 from .._results.path import RegularizationPath
 from .._types import Column, Floats, Seed, Table
 from .attributes import Fitted, parameters
 from .penalized import Penalized
+from .raw import RawTableEstimator
 
 _CRITERIA = ("tau", "ris", "mae", "mse", "loss", "bic", "ebic", "aic")
 # Where "auto" starts from.
@@ -31,12 +36,13 @@ _PUBLISHED = {
 
 
 @parameters
-class Tuned(Penalized):
+class Tuned(Penalized, RawTableEstimator):
     # Groups that an outer splitter asks for are no error here.
     __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
 
     scaling: str = "auto"
     alphas: Any = 50
+    eps: float | None = None
     cv: Any = 5
     n_repeats: int | None = None
     criterion: str | Callable[..., float] | None = None
@@ -146,6 +152,7 @@ class Tuned(Penalized):
     def _tuning(self) -> dict[str, Any]:
         tuning = {
             "alphas": checks.grid(self.alphas),
+            "eps": checks.optional(checks.number)("eps", self.eps),
             "l1_ratios": checks.numbers("l1_ratio", self.l1_ratio),
             "n_se": checks.number("n_se", self.n_se),
             "average": checks.choice("average", self.average, ("mean", "median")),
@@ -154,23 +161,38 @@ class Tuned(Penalized):
             return tuning
         return {**tuning, "criterion": checks.choice("criterion", self.criterion, _CRITERIA)}
 
+    def _request(self) -> Request:
+        """A fitted estimator keeps its encoding."""
+        is_fitted = "_model" in vars(self)
+
+        def read(X: Table) -> Encoded:
+            if not (is_fitted and self.encoding_):
+                return Encoded(as_matrix(X, order="F", gaps=True))
+            x = _core.encode_like(self._model, raw_table(X, printable_names(self)))
+            sources = self._model.sources().tolist()
+            in_table = self._model.in_table(sources)
+            return Encoded(x, self.encoding_, self.coef_names_, sources, in_table)
+
+        return Request(read, weight_type="frequency", only_dummies=True, learns=not is_fitted)
+
     def _fit(self, X: Table, y: Column, metadata: dict[str, Any], **columns: Column) -> Self:
         tuning = self._tuning()
-        draft, data = self._draft(X, y, columns)
-        settings = draft._settings(tuning["l1_ratios"][0])
-        binary = self._distribution() == "binomial" and data.trials is None
-        tuning |= fold_settings(
-            self.cv, self.n_repeats, settings["seed"], data, self._for_splitter(metadata), binary
-        )
-        scorer = (
-            _scorer(self.criterion, data.sample_weight is not None)
-            if callable(self.criterion)
-            else None
-        )
+        draft, metadata = self._unfitted(), self._for_splitter(metadata)
         with running(self.n_jobs, self.verbose) as runtime:
+            table = FilledTable.of(draft, X, y, columns, runtime)
+            settings, data = table.by_feature(draft._settings(tuning["l1_ratios"][0])), table.filled
+            binary = self._distribution() == "binomial" and data.trials is None
+            tuning |= fold_settings(
+                self.cv, self.n_repeats, settings["seed"], table, metadata, binary
+            )
+            scorer = (
+                _scorer(self.criterion, data.sample_weight is not None)
+                if callable(self.criterion)
+                else None
+            )
             cluster = active_cluster(data, runtime)
             jobs = cluster.run_jobs if cluster else None
-            fit = _core.tune(data, draft._about(X), settings, runtime, tuning, scorer, jobs)
+            fit = _core.tune(table, settings, runtime, tuning, scorer, jobs)
         return self._adopt(draft, fit, X)
 
     def _for_splitter(self, metadata: dict[str, Any]) -> dict[str, Any]:
@@ -192,12 +214,10 @@ class Tuned(Penalized):
     def _describe(self, X: Table, y: Column, columns: dict[str, Column]) -> list[tuple[bool, str]]:
         """Record the diagnostics of the current coefficients, and return their warnings."""
         self._rows(X)  # Checks the columns.
-        data = as_data(X, self._response_codes(y), **columns)
-        settings = self._settings(self.l1_ratio_)
         with running(self.n_jobs) as runtime:
-            model, rows, messages = _core.describe(
-                data, self._about(X), settings, runtime, self._model
-            )
+            table = FilledTable.of(self, X, y, columns, runtime)
+            settings = table.by_feature(self._settings(self.l1_ratio_))
+            model, rows, messages = _core.describe(table, settings, runtime, self._model)
         self._hold_fit(model, rows, X)
         return messages
 

@@ -7,7 +7,12 @@ from typing import Any
 
 from .._estimators.attributes import parameters
 from .._estimators.base import public
-from .._estimators.generalized import AnyDistribution, SingleGeneralized, TunedGeneralized
+from .._estimators.generalized import (
+    AnyDistribution,
+    AutomaticLeverage,
+    SingleGeneralized,
+    TunedGeneralized,
+)
 from .._estimators.tuned import Adaptive
 from .._types import Seed
 from .bounded import Bounded
@@ -31,10 +36,10 @@ class MTNet(_MTFamily, SingleGeneralized):
 
 
 @public
-class MTNetCV(TunedGeneralized, _MTFamily):
+class MTNetCV(AutomaticLeverage, _MTFamily, TunedGeneralized):
     """`MTNet` with its penalty chosen by robust cross-validation or an information criterion."""
 
 
 @public
-class AdaptiveMTNetCV(TunedGeneralized, _MTFamily, Adaptive):
+class AdaptiveMTNetCV(AutomaticLeverage, _MTFamily, TunedGeneralized, Adaptive):
     """`MTNetCV` with penalty weights from a tuned ridge fit, for sparser, less biased models."""

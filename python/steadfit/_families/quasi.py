@@ -7,7 +7,12 @@ from typing import Any
 
 from .._estimators.attributes import parameters
 from .._estimators.base import public
-from .._estimators.generalized import AnyDistribution, SingleGeneralized, TunedGeneralized
+from .._estimators.generalized import (
+    AnyDistribution,
+    AutomaticLeverage,
+    SingleGeneralized,
+    TunedGeneralized,
+)
 from .._estimators.tuned import Adaptive
 from .._input import checks
 
@@ -31,10 +36,10 @@ class QuasiLikelihoodNet(_QuasiFamily, SingleGeneralized):
 
 
 @public
-class QuasiLikelihoodNetCV(TunedGeneralized, _QuasiFamily):
+class QuasiLikelihoodNetCV(AutomaticLeverage, _QuasiFamily, TunedGeneralized):
     """`QuasiLikelihoodNet` with its penalty chosen by cross-validation or a criterion like BIC."""
 
 
 @public
-class AdaptiveQuasiLikelihoodNetCV(TunedGeneralized, _QuasiFamily, Adaptive):
+class AdaptiveQuasiLikelihoodNetCV(AutomaticLeverage, _QuasiFamily, TunedGeneralized, Adaptive):
     """`QuasiLikelihoodNetCV` with penalty weights from a tuned ridge fit."""

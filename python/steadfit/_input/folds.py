@@ -2,23 +2,35 @@
 
 from collections.abc import Iterable, Iterator
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from sklearn.model_selection import GroupKFold, StratifiedGroupKFold
+from sklearn.model_selection import GroupKFold, PredefinedSplit, StratifiedGroupKFold
 
 from . import checks, frames
 from .arrays import Data, RowError
+from .responses import without
+
+if TYPE_CHECKING:
+    from .filled_table import FilledTable
 
 _GROUP_REPEATS = 3
 _MAX_REPEATS = 1000
 
 
 def fold_settings(
-    cv: Any, n_repeats: Any, seed: int, data: Data, metadata: dict[str, Any], stratified: bool
+    cv: Any,
+    n_repeats: Any,
+    seed: int,
+    table: "FilledTable",
+    metadata: dict[str, Any],
+    stratified: bool,
 ) -> dict[str, Any]:
     """`metadata` goes to a splitter's `split`. With groups, a number of folds keeps them whole."""
     repeats = checks.optional(checks.count)("n_repeats", n_repeats)
+    data, dropped = table.filled, table.about.dropped_rows
+    length = len(data.y) + len(dropped)
+    metadata = {name: without(values, dropped, length) for name, values in metadata.items()}
     if metadata.get("groups") is not None:
         metadata = metadata | {"groups": splitter_groups(metadata["groups"], len(data.y))}
     if isinstance(cv, Integral) or cv is None:
@@ -33,8 +45,22 @@ def fold_settings(
         return {"splits": [split for pairs in drawn for split in _splits(pairs, len(data.y))]}
     if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
         raise checks.invalid("cv", "a number of folds, a splitter or a list of index pairs", cv)
-    pairs = cv.split(data.x, data.y, **metadata) if hasattr(cv, "split") else cv
-    return {"splits": list(_splits(pairs, len(data.y))), "repeats": repeats}
+    # The first two kinds number the rows as they were given.
+    if not hasattr(cv, "split"):
+        splits = list(_splits(cv, length))
+    elif dropped and isinstance(cv, PredefinedSplit):
+        splits = list(_splits(cv.split(), length))
+    else:
+        splits, dropped = list(_splits(cv.split(data.x, data.y, **metadata), len(data.y))), []
+    if dropped:
+        splits = [{part: _kept(rows, dropped) for part, rows in own.items()} for own in splits]
+    return {"splits": splits, "repeats": repeats}
+
+
+def _kept(rows: list[int], dropped: list[int]) -> list[int]:
+    """Positions in the table as it was given, as positions among the rows with a response."""
+    kept = np.compress(~np.isin(rows, dropped), rows)
+    return list((kept - np.searchsorted(dropped, kept)).tolist())
 
 
 def _group_folds(

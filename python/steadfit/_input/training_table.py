@@ -1,8 +1,8 @@
-"""A table as it comes, with text and gaps, made ready for a default estimator."""
+"""A table as it comes, with text and gaps, made ready for a default or a tuned estimator."""
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +16,6 @@ from .arrays import (
     Data,
     Note,
     as_column,
-    as_stored,
     require_shape,
     row_labels,
     with_features,
@@ -26,7 +25,7 @@ from .names import validate_names
 from .responses import errors_by_given_row, rows_without_response, without
 
 if TYPE_CHECKING:
-    from .._estimators.default import DefaultEstimator
+    from .._estimators.raw import RawTableEstimator
 
 _NAMED_ROWS = 5
 # Rust decides whether such a column is a saved index.
@@ -34,19 +33,44 @@ _NAMELESS = re.compile(r"|Unnamed: .*|\.\.\.1|__.*index.*__")
 
 
 @dataclass(frozen=True)
+class Encoded:
+    x: Any
+    # How each column became features, and their names, unless all are numbers.
+    encoding: list[dict[str, Any]] | None = None
+    names: list[str] | None = None
+    # By feature: its column of the model, and its column of X.
+    sources: list[int] = field(default_factory=list)
+    in_table: list[int] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Request:
+    # Reads a table whose encoding need not be learnt.
+    read: Callable[[Table], Encoded]
+    weight_type: str
+    forced_features: Collection[Any] | None = None
+    only_dummies: bool = False
+    learns: bool = True
+
+
+@dataclass(frozen=True)
 class TrainingTable:
     data: Data
     about: About
     groups: list[int] | None
-    # How each column became features, unless all are numbers, and the blocks of those features.
-    encoding: list[dict[str, Any]] | None
+    encoded: Encoded
+    # The blocks of the features, and the positions of the forced ones.
     terms: dict[str, Any]
-    # Positions among the features.
     forced: list[int]
 
 
 def prepare(
-    draft: "DefaultEstimator", X: Table, y: Column, columns: dict[str, Column], runtime: Runtime
+    draft: "RawTableEstimator",
+    X: Table,
+    y: Column,
+    columns: dict[str, Column],
+    request: Request,
+    runtime: Runtime,
 ) -> TrainingTable:
     """The `draft` learns the names, and any classes. `columns` are further arguments of `fit`."""
     order = frames.declared_order(y)
@@ -57,13 +81,19 @@ def prepare(
     if dropped:
         columns = {key: without(values, dropped, len(y)) for key, values in columns.items()}
         X, y = without(X, dropped, len(y)), without(y, dropped, len(y))
-    groups, names, encoded = columns.get("groups"), frames.column_names(X) or [], None
+    groups, names, learnt = columns.get("groups"), frames.column_names(X) or [], None
     known = {key: values for key, values in columns.items() if key != "groups"}
     with errors_by_given_row(dropped):
-        if names and (not frames.is_numeric(X) or any(map(_NAMELESS.fullmatch, names))):
-            encoded = _encoded(draft, X, columns.get("sample_weight"), dropped, runtime)
-        x = encoded.x if encoded else as_stored(X)
-        data = with_features(x, X, draft._response_codes(y), **known)
+        is_raw = names and (not frames.is_numeric(X) or any(map(_NAMELESS.fullmatch, names)))
+        if is_raw and request.learns:
+            weights = columns.get("sample_weight")
+            learnt = _learnt(draft, X, weights, dropped, request, runtime)
+            encoded = Encoded(
+                learnt.x, learnt.encoding, learnt.names, learnt.sources, learnt.in_table
+            )
+        else:
+            encoded = request.read(X)
+        data = with_features(encoded.x, X, draft._response_codes(y), **known)
         ranks = labels.ranks(vars(draft).get("classes_", np.zeros(0)), order)
         draft._learn_response(data, is_ordered=bool(ranks))
         codes = None if groups is None else group_codes(groups, len(data.y))
@@ -72,17 +102,17 @@ def prepare(
     about = replace(
         draft._about(X),
         response_name=frames.printable(name) if isinstance(name, str) and name else None,
+        feature_names=encoded.names,
         class_ranks=ranks,
         dropped_rows=dropped,
         notes=notes,
     )
-    if encoded is None:
-        forced = forced_columns(draft.forced_features, names, x.shape[1])
-        return TrainingTable(data, about, codes, None, {}, forced)
-    notes = notes + [Note(text=text, examples=part, column=j) for j, text, part in encoded.notes]
-    about = replace(about, feature_names=encoded.names, notes=notes)
-    data = replace(data, factors=encoded.factors)
-    return TrainingTable(data, about, codes, encoded.encoding, encoded.terms, encoded.forced)
+    if learnt is None:
+        forced = forced_columns(request.forced_features, names, data.x.shape[1])
+        return TrainingTable(data, about, codes, encoded, {}, forced)
+    notes = notes + [Note(text=text, examples=part, column=j) for j, text, part in learnt.notes]
+    data, about = replace(data, factors=learnt.factors), replace(about, notes=notes)
+    return TrainingTable(data, about, codes, encoded, learnt.terms, learnt.forced)
 
 
 def forced_columns(given: Collection[Any] | None, names: list[str], count: int) -> list[int]:
@@ -106,16 +136,21 @@ def _dropped_note(X: Table, dropped: list[int]) -> Note:
     return Note(text=text, examples=examples, column=None)
 
 
-def _encoded(
-    draft: "DefaultEstimator", X: Table, weights: Column, dropped: list[int], runtime: Runtime
+def _learnt(
+    draft: "RawTableEstimator",
+    X: Table,
+    weights: Column,
+    dropped: list[int],
+    request: Request,
+    runtime: Runtime,
 ) -> _core.EncodedTable:
     names = frames.column_names(X) or []
     return _core.encode_table(
         frames.raw_table(X, names, runtime.poll),
         About(dropped_rows=dropped),
         None if weights is None else as_column(weights, "sample_weight", len(X)),
-        draft.weight_type,
-        forced_columns(draft.forced_features, names, len(names)),
-        (bool(draft.fit_intercept), draft._is_additive),
+        request.weight_type,
+        forced_columns(request.forced_features, names, len(names)),
+        (bool(draft.fit_intercept), draft._is_additive, request.only_dummies),
         runtime,
     )

@@ -16,8 +16,11 @@ _LEAST_GAIN = 0.03
 
 def described(subject: Subject) -> Element:
     model, title = subject.model, "How well it predicts"
-    if not (accuracy := totals_of(model)["held_out"]):
-        return section(title, tag("p", "That is unknown: there were too few rows to test it on."))
+    if not (subject.held_out and (accuracy := _core.held_out_figures(plain(subject.held_out))[2])):
+        cause = "this fit was not tested on unseen rows"
+        if subject.has_evidence:
+            cause = "there were too few rows to test it on"
+        return section(title, tag("p", f"That is unknown: {cause}."))
     method = (
         "To test the model, it was fitted again without some rows, which it then had to predict. "
         f"These figures are from {counted(len(subject.held_out['actual']), 'such unseen row')}."
@@ -26,6 +29,8 @@ def described(subject: Subject) -> Element:
         method += f" They came after all the rows of their fit, by up to {duration(forecast[1])}."
     elif model._is_additive:
         method += " They can be a little too good, since all rows had a say in which curves to try."
+    elif not subject.has_evidence:
+        method += " They can be a little too good, since the same rows chose the penalty."
     if getattr(model, "n_censored_", 0):
         method += " Rows whose value is only a bound are left out."
     parts = (_of_classes if subject.classes else _of_amounts)(subject, *accuracy)

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._plots.compression import shown_range
 from .._results import calendar
-from .._results.lines import ratio_name
 from .._results.opening import number, percent
 from .._results.terms import Term, features_of, forced, is_listed
 from .._types import Floats
@@ -36,7 +35,9 @@ def card(subject: Subject, at: int) -> Element:
     return tag("article", tag("h3", title(subject, term)), *body, _certainty(subject, term))
 
 
-def _certainty(subject: Subject, term: Term) -> Element:
+def _certainty(subject: Subject, term: Term) -> Content:
+    if not subject.has_evidence:
+        return None
     if set(term.columns) <= set(forced(subject.model)):
         return tag("p.aside", "It was forced into the model, so being here is no evidence.")
     verdict = "Doubtful: it may be chance, or stand in for a similar column"
@@ -130,7 +131,8 @@ def _movement(subject: Subject, term: Term, ends: Floats, effects: Floats) -> El
 def _rate(subject: Subject, term: Term, feature: int, spread: float) -> Content:
     """What a round step along a line does, where that is the same everywhere."""
     model = subject.model
-    scale = getattr(model, "response_scale_", "log" if ratio_name(model) else "plain")
+    link = {"linear": "plain", "binomial": "logit"}.get(model._model.family, "log")
+    scale = getattr(model, "response_scale_", link)
     if term.kind != "line" or subject.classes or scale in ("sqrt", "logit") or not spread:
         return None
     step = 10.0 ** np.floor(np.log10(spread / 2))
@@ -153,7 +155,7 @@ def _levels(subject: Subject, term: Term) -> list[Content]:
 
 
 def _gap(subject: Subject, term: Term) -> list[Content]:
-    gaps, column = subject.model.gap_effects_, term.columns[0]
+    gaps, column = vars(subject.model)["gap_effects_"], term.columns[0]
     share = float(gaps["share"][gaps["column"] == column].max(initial=0))
     effects = _shape(subject, term)(np.ones(1))[0]
     bars = _bars(subject, ["has a value", "is missing"], np.outer([-share, 1 - share], effects))

@@ -100,7 +100,7 @@ def _labels(subject: Subject, rows: Ints, recorded: list[float]) -> list[list[Co
 
 
 def _cells(subject: Subject) -> list[Content]:
-    cells = subject.model.suspect_cells_
+    cells = vars(subject.model).get("suspect_cells_", {"row": []})
     if not (count := len(cells["row"])):
         return []
     labels = row_labels(subject.X, cells["row"][:_MOST].tolist())

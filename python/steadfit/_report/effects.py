@@ -48,6 +48,9 @@ def described(subject: Subject) -> Element:
 
 def _findings(subject: Subject) -> list[Content]:
     model, found = subject.model._model, list[Content]()
+    if not subject.has_evidence:
+        text = "A penalty chose these columns to predict well. The weakest may be there by chance."
+        return [tag("p", text)] * bool(subject.terms)
 
     def named(columns: list[int]) -> list[Content]:
         return listed([subject.names[j] for j in columns], _MOST_NAMED)

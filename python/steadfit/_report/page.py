@@ -13,7 +13,7 @@ from .markup import Content, section, tag
 from .subject import Subject
 
 if TYPE_CHECKING:
-    from .._estimators.default import DefaultEstimator
+    from .._estimators.raw import RawTableEstimator
 
 # The browser then loads and runs nothing, whatever the page holds.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -33,7 +33,7 @@ class Page(str):
         return str, (str(self),)
 
 
-def render(model: "DefaultEstimator", X: Table) -> Page:
+def render(model: "RawTableEstimator", X: Table) -> Page:
     subject = Subject(model, X)
     title = tag(
         "h1", "What predicts ", "the " * (not model.response_name_), subject.response_name()
@@ -67,7 +67,7 @@ def _warnings(texts: list[str]) -> Content:
     return section("Warnings, and what to do", tag("ul.warnings", *items)) if texts else None
 
 
-def _details(model: "DefaultEstimator") -> Element:
+def _details(model: "RawTableEstimator") -> Element:
     full = tag("pre.scrolls", repr(model.summary()), tabindex="0")
     return section(
         "For the analyst",

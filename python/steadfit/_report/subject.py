@@ -13,20 +13,22 @@ from .._types import Floats, Ints, Table
 from .markup import Content, tag, user_text
 
 if TYPE_CHECKING:
-    from .._estimators.default import DefaultEstimator
+    from .._estimators.raw import RawTableEstimator
 
 
 class Subject:
-    def __init__(self, model: "DefaultEstimator", X: Table) -> None:
+    def __init__(self, model: "RawTableEstimator", X: Table) -> None:
         if not has_rows(model):
             raise ValueError(
                 "a report needs the training rows, and this model was stored without them; store "
                 "it with to_json(include_rows=True)"
             )
-        if model.held_out_ is None or model.outlier_responses_ is None:
+        if model.outlier_responses_ is None:
             raise ValueError("this model has no held-out predictions; refit it to get a report")
         self.model, self.X, self.names = model, X, column_names(model)
-        self.held_out, self.outlier_responses = model.held_out_, model.outlier_responses_
+        # A penalized fit gives no probability that a term is real.
+        self.has_evidence = hasattr(model, "inclusion_probabilities_")
+        self.held_out, self.outlier_responses = model.held_out_ or {}, model.outlier_responses_
         self.terms, self.classes = terms_of(model), class_labels(model)
         # These positions are among the rows of X.
         needed = "report needs the table that the model was fitted to"
@@ -47,7 +49,9 @@ class Subject:
         if self.classes:
             label = self.classes[series if len(self.classes) > 2 else 1]
             return tag("span", "chance of “", user_text(label), "”")
-        per = " per unit of exposure" if self.model.has_offset_ else None
+        per = " per unit of exposure" if getattr(self.model, "has_offset_", False) else None
+        if self.model._model.family == "binomial":
+            per = " per trial"
         return tag("span", "predicted ", self.response_name(), per)
 
     def outcome_text(self, value: float, spread: float = 0.0) -> str:

@@ -9,7 +9,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._estimators.default import DefaultEstimator
+from .._estimators.raw import RawTableEstimator
 from .._families.pense import AdaptivePENSECV
 from .._input import checks, labels
 from .._input.arrays import as_data, as_matrix
@@ -33,8 +33,8 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
     ----------
     estimator : estimator with ``coef_``, default=None
         Fitted afresh to each subsample. None is ``AdaptivePENSECV(n_repeats=1, n_se=1,
-        breakdown=0.35)``; a subsample can hold a larger share of outliers than the whole. With
-        `SteadyRegressor` or `SteadyClassifier`, X may have gaps and text columns. A text column
+        breakdown=0.35, en_correction=False)``; a subsample can hold a larger share of outliers than
+        the whole. With a default or a tuned estimator, X may have gaps and text. A text column
         counts as chosen if any of its levels is.
     n_subsamples : int, default=50
         How many subsamples to draw, without replacement.
@@ -124,7 +124,7 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.target_tags.required = True
         tags.target_tags.positive_only = get_tags(self._estimator()).target_tags.positive_only
-        tags.input_tags.allow_nan = isinstance(self.estimator, DefaultEstimator)
+        tags.input_tags.allow_nan = isinstance(self._estimator(), RawTableEstimator)
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
@@ -135,7 +135,7 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
 
     def _estimator(self) -> Any:
         return (
-            AdaptivePENSECV(n_repeats=1, n_se=1.0, breakdown=0.35)
+            AdaptivePENSECV(n_repeats=1, n_se=1.0, breakdown=0.35, en_correction=False)
             if self.estimator is None
             else self.estimator
         )
@@ -143,8 +143,8 @@ class StabilitySelection(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
     def _checked(self, X: Table, y: Column) -> tuple[Table, Column]:
         """The data to draw rows from, checked whole so that an error names the right row."""
         estimator = self._estimator()
-        if isinstance(estimator, DefaultEstimator):
-            prepare(estimator._unfitted(), X, y, {}, Runtime(threads=1))
+        if isinstance(estimator, RawTableEstimator):
+            prepare(estimator._unfitted(), X, y, {}, estimator._request(), Runtime(threads=1))
             return X if is_frame(X) else as_matrix(X, gaps=True), y
         classes, codes = labels.encode(y, None) if is_classifier(estimator) else (None, y)
         data = as_data(X, codes)
@@ -164,7 +164,7 @@ def _chosen(rows: Rows, task: tuple[Any, int, tuple[int, int]]) -> Bools:
     estimator, size, seed = task
     subsample = np.sort(np.random.default_rng(seed).choice(len(rows.y), size, replace=False))
     model = rows.take(subsample).fit(estimator)
-    if isinstance(model, DefaultEstimator):
+    if isinstance(model, RawTableEstimator):
         return used_columns(model)
     chosen: Bools = np.asarray(np.atleast_2d(model.coef_).any(axis=0))
     return chosen

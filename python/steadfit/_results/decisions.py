@@ -58,8 +58,8 @@ def regression_facts(model: "DefaultRegressor") -> dict[str, Any]:
     }
 
 
-def totals_of(model: "DefaultEstimator") -> "Totals":
-    """A default estimator always has them."""
+def totals_of(model: "Estimator") -> "Totals":
+    """A fit that has been described on its rows has them."""
     return cast("Totals", model._model.totals())
 
 

@@ -31,6 +31,8 @@ pub(crate) struct Request<'a> {
     pub fit_intercept: bool,
     /// Whether the model has curves. Without them, the times of year and of day are months and hours.
     pub additive: bool,
+    /// Whether a column with many levels gets dummies too.
+    pub only_dummies: bool,
 }
 
 pub(crate) struct Learnt {
@@ -297,7 +299,7 @@ impl Column<'_, '_> {
         let are_tall = all.len() > 2
             && self.request.forced.is_empty()
             && (self.rows * all.len()) as f64 > MOST_DUMMY_CELLS;
-        if all.len() > MOST_DUMMIES || are_thin || are_tall {
+        if !self.request.only_dummies && (all.len() > MOST_DUMMIES || are_thin || are_tall) {
             return Some(Encoding::ManyLevels { levels: all });
         }
         let least = if self.forced { 1.0 } else { LEAST_ROWS };

@@ -194,12 +194,17 @@ fn check_fit(fit: &FitSummary, contents: &Contents, sizes: &Sizes) -> Result<()>
     let order =
         1 + contents.predictors[0].coef[..sizes.dense].iter().filter(|&&b| b != 0.0).count();
     fit.errors.iter().try_for_each(|errors| check_errors(errors, contents, order))?;
+    let mut labels = fit.tuning.iter().flat_map(|tuning| &tuning.table.column_labels);
+    check(
+        labels.all(|labels| labels.len() == contents.column_count()),
+        "fit.tuning.table.column_labels are not one for each column",
+    )?;
     fit.tuning.iter().try_for_each(|tuning| check_tuning(tuning, contents, sizes))?;
     let Some(selection) = &fit.selection else {
-        let is_plain =
-            contents.columns.is_none() && contents.cells.is_none() && contents.domain().is_empty();
+        let takes_tables = fit.tuning.is_some() && sizes.dense == sizes.width;
+        let is_plain = contents.columns.is_none() && contents.cells.is_none();
         return check(
-            is_plain,
+            (is_plain || takes_tables) && contents.domain().is_empty(),
             "it has the columns, cells or domain of a default estimator, but no fit.selection",
         );
     };
@@ -338,7 +343,7 @@ pub(super) fn check_rows(rows: &RowRecord, contents: &Contents) -> Result<()> {
     let are_cells = lengths == [cells.row.len(); 3] && are_columns && cells.row.iter().all(is_row);
     suits(are_cells, "suspect_cells")?;
 
-    let classes = contents.class_count();
+    let classes = contents.labels();
     let are_responses = |y: &Vec<f64>| y.len() == flagged && are_classes(y, classes);
     suits(rows.outlier_responses.iter().all(are_responses), "outlier_responses")?;
     let is_whole = |held_out| is_held_out(held_out, classes) && rows.outlier_responses.is_some();

@@ -13,8 +13,10 @@ use crate::robust::standardize::{Method, Scaling};
 use crate::steady::pilot::Pilot;
 use crate::tune::tuner::Selection;
 
-/// A breakdown point bears a share of outliers well if it is higher by this much.
+/// A breakdown point bears a share of outliers well if it is higher by this much. Before an M-step it
+/// costs no efficiency, so a raised one gets more.
 const HEADROOM: f64 = 0.15;
+const HEADROOM_BEFORE_M_STEP: f64 = 0.2;
 /// The lowest breakdown point, and the largest share of outliers that it is tried with.
 const EFFICIENT: f64 = 0.1;
 const NEARLY_CLEAN: f64 = 0.05;
@@ -98,8 +100,15 @@ impl<'a, 'data> Proposer<'a, 'data> {
         if !self.chooses_breakdown() {
             return Ok(None);
         }
-        let needed = self.outlying_share()?.unwrap_or(0.0) + HEADROOM;
-        Ok(self.raised(current, ((20.0 * needed + 1e-9).round() / 20.0).min(0.5)))
+        let share = self.outlying_share()?.unwrap_or(0.0);
+        let with = |headroom: f64| ((20.0 * (share + headroom) + 1e-9).round() / 20.0).min(0.5);
+        let proposal = self.raised(current, with(HEADROOM));
+        Ok(match self.given.family.preliminary() {
+            Some(_) if proposal.is_some() => {
+                self.raised(current, with(HEADROOM_BEFORE_M_STEP)).or(proposal)
+            }
+            _ => proposal,
+        })
     }
 
     /// For a fit that outliers still sway.

@@ -10,6 +10,7 @@ use crate::family::loss::{ACCEPTING, REJECTING};
 use crate::fit::path::{PathSolver, Purpose};
 use crate::fit::problem::Problem;
 use crate::fit::settings::Spec;
+use crate::tune::candidate::Entry;
 use crate::tune::options::Tuning;
 use crate::tune::plan::{ChosenFit, Fold, Gives, Origin, Plan};
 use crate::tune::tuner::{Selection, Stage, Tuner};
@@ -17,7 +18,7 @@ use crate::tune::tuner::{Selection, Stage, Tuner};
 /// A convex family's first stage is unpenalized from this many rows per coefficient on.
 const ROWS_PER_COEFFICIENT: f64 = 3.0;
 /// So many held-out rows choose the penalty of a ridge.
-const CHOOSING_ROWS: usize = 400;
+const CHOOSING_ROWS: usize = 800;
 
 /// The chosen fit of a first stage.
 pub(crate) struct FirstStage {
@@ -92,11 +93,24 @@ impl Tuner<'_> {
         let problem =
             Problem::new(spec, &self.context.data, &self.context.whole, self.context.control)?;
         selection.index = informative_penalty(&problem, &selection);
-        let whole = self.sizes(spec, &problem, &selection.chosen().1.estimate);
-        drop(problem);
+        let whole = self.whole_sizes(spec, problem, selection.chosen().1)?;
         let folds = self
             .in_each_fold(&selection, |problem, estimate| self.sizes(spec, problem, &estimate))?;
         Ok(FirstStage { chosen: selection.chosen_fit(), sizes: [vec![whole], folds].concat() })
+    }
+
+    /// A sketch is first followed to its minimum, unless that is costly.
+    fn whole_sizes(&self, spec: &Spec, problem: Problem, entry: &Entry) -> Result<Vec<f64>> {
+        let (control, purpose) = (&self.context.control.nested(false), Purpose::Weights);
+        let solver = PathSolver { spec, problem: &problem, purpose, control };
+        if !entry.skimmed || solver.is_costly_when_dense() {
+            return Ok(self.sizes(spec, &problem, &entry.estimate));
+        }
+        let problem = &problem.prepared(false, control)?;
+        let solver = PathSolver { spec, problem, purpose, control };
+        let minimum = solver.search().follow(entry.alpha, &problem.solution(&entry.estimate))?;
+        let estimates = solver.estimates(&[entry.alpha], &[vec![minimum]])?;
+        Ok(self.sizes(spec, problem, &estimates[0][0]))
     }
 
     fn unpenalized_sizes(

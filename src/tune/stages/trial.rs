@@ -94,7 +94,7 @@ impl Tuner<'_> {
     /// Tunes `plan`, which takes the winner's place if it is clearly better.
     fn retry(&self, selection: &mut Selection, plan: Plan, tuning: &Tuning) -> Result<()> {
         let winner = &selection.candidates[selection.winner];
-        let grid = self.grid(&plan, &tuning.alphas, Stage::Final)?;
+        let grid = self.grid(&plan, tuning, Stage::Final)?;
         let candidate = Candidate::new(plan, winner.exponent, grid);
         let mut other = self.compare(vec![candidate], tuning, Stage::Final)?;
         let [own, theirs] = [winner, &other.candidates[0]].map(Candidate::best);
