@@ -145,7 +145,7 @@ fn results_have_the_same_bits_on_any_pool() {
 #[test]
 fn a_fit_can_be_watched_cancelled_and_timed_out() {
     let (x, y) = contaminated(60, 20, 2);
-    let (data, tuning) = (Dataset::new(x.view(), y.view()), Tuning::new());
+    let (data, tuning) = (Dataset::new(x.view(), y.view()), Tuning::new().repeats(3).eps(1e-3));
     let seen = Arc::new(Mutex::new(Vec::new()));
     let log = seen.clone();
     assert!(

@@ -45,16 +45,16 @@ def run_script(script, **environment):
 @pytest.mark.parametrize(
     ("name", "params", "tasks"),
     [
-        ("AdaptivePENSECV", {"exponent": [1, 2], "n_repeats": 2}, 38),
+        ("AdaptivePENSECV", {"exponent": [1, 2], "n_repeats": 2}, 58),
         ("PENSECV", {"criterion": "ris"}, 6),
         ("PENSEMCV", {"criterion": np.std}, 12),
         ("MTNetCV", {"criterion": "bic", "l1_ratio": [0, 1]}, 2),
-        ("LADNetCV", {"penalty_weights": [0, np.inf, 1, 1, 1, 1]}, 6),
+        ("LADNetCV", {"penalty_weights": [0, np.inf, 1, 1, 1, 1]}, 16),
         ("SteadyRegressor", {"forced_features": [3]}, 10),
         ("SteadyClassifier", {}, 10),
         ("SteadyGAMRegressor", {}, 10),
-        ("RobustLogisticNetCV", {"class_weight": "balanced"}, 6),
-        ("QuasiLikelihoodNetCV", {"family": "negative_binomial"}, 6),
+        ("RobustLogisticNetCV", {"class_weight": "balanced"}, 11),
+        ("QuasiLikelihoodNetCV", {"family": "negative_binomial"}, 17),
     ],
 )
 def test_cluster_returns_the_local_model(client, monkeypatch, name, params, tasks):
@@ -147,7 +147,7 @@ def test_other_backends_of_joblib_do_the_work():
 
     backend = Elsewhere(nesting_level=0)
     assert_fits_as_locally(backend=backend, n_jobs=2)
-    assert backend.finished == 6
+    assert backend.finished == 16
 
 
 @pytest.mark.parametrize("victims", [1, 2])

@@ -198,7 +198,8 @@ def test_another_rule_without_refitting_equals_a_refit(name):
     x, y = data(name, bad=3)
     grid = {"l1_ratio": [0.3, 1.0]} | ({"exponent": [1, 2]} if name in ADAPTIVE else {})
     model, refit = (make(name, n_se=n_se, **grid).fit(x, y) for n_se in (0, 2))
-    assert len(model.cv_results_["alpha"]) == 12 * 2 ** len(grid)
+    candidates = zip(*(model.cv_results_[name] for name in grid), strict=True)
+    assert len(set(candidates)) == 2 ** len(grid)
     assert refit.alpha_ >= model.alpha_
     for other in (
         model.at_penalty(n_se=2, X=x, y=y),

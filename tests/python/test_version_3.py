@@ -45,8 +45,11 @@ def test_a_model_answers_and_prints_as_it_did(name, form):
         # The quantiles of SciPy's releases differ by this much.
         assert_same_answers(found, then["answers"], tolerance=1e-8)
     # The summary of an empty tuned fit also says why it is empty.
-    why = re.compile(r"\n\nNo model on the path beat.*?the\spath:\s.*?'\.", re.S)
-    assert why.sub("", str(model.summary())) == then["text"]
+    why = re.compile(r" No model on the path beat a constant\. The first to enter .*?'\.")
+    title, opening, rest = str(model.summary()).split("\n\n", 2)
+    before = then["text"].split("\n\n", 2)
+    assert why.sub("", opening.replace("\n", " ")) == before[1].replace("\n", " ")
+    assert [title, rest] == before[::2]
     assert repr(clone(model)) == repr(model)
 
 

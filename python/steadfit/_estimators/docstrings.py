@@ -30,7 +30,7 @@ PARAMETERS = {
     "alphas": (
         "int or array-like",
         "The penalties to compare, or their number, log-spaced down from the smallest at which "
-        "the empty model is stationary. A number reaches further down while the score improves.",
+        "the empty model is stationary. `eps` says how far down.",
     ),
     "l1_ratio": (
         "float",

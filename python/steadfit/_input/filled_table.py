@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import stats
 
 from .. import _core
 from .._parallel.runtime import Runtime
@@ -47,20 +48,31 @@ class FilledTable:
             is_by_column = isinstance(values, list) and len(values) == len(self.about.labels or ())
             return [values[j] for j in self.in_table] if is_by_column else values
 
-        form = settings["form"] | {
-            name: spread(settings["form"][name]) for name in ("positive", "groups")
-        }
+        form = settings["form"]
+        positive = {kind: spread(flags) for kind, flags in form["positive"].items()}
+        form = form | {"positive": positive, "groups": spread(form["groups"])}
         weights = spread(settings["penalty_weights"]) or [1.0] * len(self.sources)
-        is_symmetric = form["groups"] is not None or np.any(form["positive"])
+        is_symmetric = form["groups"] is not None or np.any(list(positive.values()))
         if settings["fit_intercept"] and not is_symmetric and len(weights) == len(self.sources):
             references = self._reference_levels()
             weights = [np.inf if j in references else own for j, own in enumerate(weights)]
         return settings | {"form": form, "penalty_weights": weights}
 
     def _reference_levels(self) -> set[int]:
-        """The commonest of each text column, all of whose dummies would repeat the intercept."""
+        """One of each text column, all of whose dummies would repeat the intercept.
+
+        It is the level whose responses are in the middle, since most others differ least from that.
+        """
+        x, y, given = self.filled.x, self.filled.y, self.filled.sample_weight
+        weights = np.ones(len(y)) if given is None else given
+        ranks = stats.rankdata(y if self.filled.trials is None else y / self.filled.trials, "dense")
         _, firsts, counts = np.unique(self.sources, return_index=True, return_counts=True)
-        x, weights = self.filled.x, self.filled.sample_weight
-        totals = x.sum(axis=0) if weights is None else weights @ x
-        blocks = zip(firsts[counts > 1], counts[counts > 1], strict=True)
-        return {int(first + totals[first : first + count].argmax()) for first, count in blocks}
+        references = set()
+        for first, count in zip(firsts[counts > 1], counts[counts > 1], strict=True):
+            dummies = x[:, first : first + count]
+            rows = weights @ dummies
+            mean_ranks = (weights * ranks) @ dummies / np.maximum(rows, 1e-300)
+            order = np.argsort(mean_ranks, kind="stable")
+            middle = np.searchsorted(rows[order].cumsum(), rows.sum() / 2)
+            references.add(int(first + order[middle]))
+        return references

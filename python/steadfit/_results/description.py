@@ -1,14 +1,13 @@
 """From a fitted estimator to its summary."""
 
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from . import decisions, lines
-from .opening import joined, opening
+from .opening import opening
 from .rows import centred_residuals, has_rows, worst_first
 from .summary import Summary, listed
-from .tables import cell
 from .terms import (
     class_labels,
     column_names,
@@ -21,10 +20,8 @@ from .terms import (
 
 if TYPE_CHECKING:
     from .._estimators.base import Estimator
-    from .._estimators.tuned import Tuned
 
 _SHOWN_CLASSES = 8
-_SHOWN_FEATURES = 5
 
 
 def summarize(fitted: "Estimator", level: float) -> Summary:
@@ -75,7 +72,7 @@ def _facts(fitted: "Estimator") -> dict[str, Any]:
 
 
 def _notes(fitted: "Estimator", level: float) -> list[str]:
-    notes = _of_empty_path(fitted)
+    notes = []
     if fitted.standard_errors_ is not None:
         meaning = ""
         if hasattr(fitted, "inclusion_probabilities_"):
@@ -105,27 +102,6 @@ def _notes(fitted: "Estimator", level: float) -> list[str]:
             f"One unit more of a feature multiplies the {of} by its {ratio.replace('_', ' ')}."
         )
     return notes
-
-
-def _of_empty_path(fitted: "Estimator") -> list[str]:
-    """Why a tuned fit has no feature, and which came nearest."""
-    if not hasattr(fitted, "path_") or np.any(fitted.coef_):
-        return []
-    tuned = cast("Tuned", fitted)
-    scores, coefs = tuned.cv_results_["mean_score"], tuned.path_.coefs
-    text = "No model on the path beat a constant, so none of the features was chosen."
-    if scores[tuned.cv_results_["n_nonzero"] > 0].min(initial=np.inf) < scores[tuned.best_index_]:
-        text = "A model with features scores better, but this penalty leaves only a constant."
-    features = np.flatnonzero(coefs.any(axis=0))
-    entries = (coefs[:, features] != 0).argmax(axis=0)
-    sizes = np.abs(coefs[entries, features])
-    if tuned.feature_spreads_ is not None:
-        sizes *= tuned.feature_spreads_[features]
-    names = feature_names(fitted)
-    first = [
-        repr(cell(names[j])) for j in features[np.lexsort([-sizes, entries])][:_SHOWN_FEATURES]
-    ]
-    return [text, f"The first to enter the path: {joined(first)}."] if first else [text]
 
 
 def _order(fitted: "Estimator", names: list[str]) -> tuple[int, ...]:

@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
 
 from .tables import cell
-from .terms import column_names, terms_of, used_columns
+from .terms import column_names, feature_names, terms_of, used_columns
 
 if TYPE_CHECKING:
     from .._estimators.base import Estimator
+    from .._estimators.tuned import Tuned
 
 _NAMED = 3
+_FIRST_ON_PATH = 5
 
 
 def number(value: float, spread: float = 0.0) -> str:
@@ -54,7 +58,7 @@ def opening(fitted: "Estimator") -> str:
         text += ", so it predicts the same for every row"
     if named := [repr(cell(names[j])) for j in largest[:_NAMED]]:
         text += f", above all {joined(named)}" if used > len(named) else f": {joined(named)}"
-    sentences = [text + "."]
+    sentences = [text + ".", *_of_empty_path(fitted)]
     unseen = "unseen rows"
     if totals and totals["forecast"]:
         unseen = f"rows up to {duration(totals['forecast'][1])} ahead"
@@ -70,6 +74,25 @@ def opening(fitted: "Estimator") -> str:
     if fitted.warnings_:
         sentences.append(f"Read the {counted(len(fitted.warnings_), 'warning')} before you use it.")
     return " ".join(sentences)
+
+
+def _of_empty_path(fitted: "Estimator") -> list[str]:
+    """Why a tuned fit has no feature, and which came nearest."""
+    if not hasattr(fitted, "path_") or np.any(fitted.coef_):
+        return []
+    tuned = cast("Tuned", fitted)
+    scores, coefs = tuned.cv_results_["mean_score"], tuned.path_.coefs
+    text = "No model on the path beat a constant."
+    if scores[tuned.cv_results_["n_nonzero"] > 0].min(initial=np.inf) < scores[tuned.best_index_]:
+        text = "A model with features scores better, but this penalty leaves only a constant."
+    features = np.flatnonzero(coefs.any(axis=0))
+    entries = (coefs[:, features] != 0).argmax(axis=0)
+    sizes = np.abs(coefs[entries, features])
+    if tuned.feature_spreads_ is not None:
+        sizes *= tuned.feature_spreads_[features]
+    names = feature_names(fitted)
+    first = [repr(cell(names[j])) for j in features[np.lexsort([-sizes, entries])][:_FIRST_ON_PATH]]
+    return [text, f"The first to enter the path: {joined(first)}."] if first else [text]
 
 
 def _right_labels(unseen: str, of_model: float, of_constant: float) -> str:

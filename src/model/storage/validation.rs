@@ -243,7 +243,10 @@ fn check_tuning(tuning: &TuningRecord, contents: &Contents, sizes: &Sizes) -> Re
     });
     check(is_aligned, "fit.tuning has a path, scores and a choice that do not match")?;
     let are_points = path.iter().all(|point| point.alpha >= 0.0 && sizes.suits_fit(&point.fit));
-    check(are_points && contents.columns.is_none(), "fit.tuning.path does not suit the columns")?;
+    check(
+        are_points && contents.selection().is_none(),
+        "fit.tuning.path does not suit the columns",
+    )?;
     let chosen = tuning.chosen_point().map(|point| path[point].fit.dense(sizes.width));
     let is_on_path = chosen.as_ref() == Some(&contents.predictors[0].coef);
     check(is_on_path, "coef is not the chosen point of fit.tuning.path")?;
