@@ -23,6 +23,15 @@ T = TypeVar("T")
 Floats = NDArray[np.float64]
 
 
+def published(estimator: T) -> T:
+    """A tuned estimator with the papers' settings in place of automatic ones."""
+    papers = {"breakdown": 0.25, "scaling": "robust", "en_correction": False}
+    for name, value in (papers | {"leverage_weights": False}).items():
+        if getattr(estimator, name, None) == "auto":
+            setattr(estimator, name, value)
+    return estimator
+
+
 def run_adelie(**arrays: Any) -> dict[str, Any] | None:
     """The results of adelie_peer.py on one thread, if STEADFIT_ADELIE names a Python for it."""
     if not (python := os.environ.get("STEADFIT_ADELIE")):

@@ -4,7 +4,16 @@ from typing import Any
 
 import numpy as np
 import steadfit
-from common import Floats, header, mean_and_error, paper_l1_ratio, replicate, replications, row
+from common import (
+    Floats,
+    header,
+    mean_and_error,
+    paper_l1_ratio,
+    published,
+    replicate,
+    replications,
+    row,
+)
 from sklearn.metrics import matthews_corrcoef
 from steadfit.datasets import make_adaptive_pense
 from steadfit.metrics import tau_error
@@ -24,13 +33,13 @@ STABILITIES = {"normal": 2.0, "Cauchy": 1.0}
 def i_lamm(x: Floats, y: Floats) -> steadfit.HuberNetCV:
     """Its threshold is tuned over its authors' range, by the paper's mean absolute error."""
     n, p = x.shape
-    noise = steadfit.HuberNetCV(alphas=30).fit(x, y).residual_sd_
+    noise = steadfit.HuberNetCV(alphas=30, scaling="robust").fit(x, y).residual_sd_
     settings: dict[str, Any] = {"penalty": "scad", "criterion": "mae", "alphas": 30, "n_se": 1}
     fits = [
         steadfit.HuberNetCV(epsilon=factor * np.sqrt(n / np.log(n * p)), scale=noise, **settings)
         for factor in (0.25, 0.5, 1, 2, 4)
     ]
-    return min(fits, key=lambda model: model.fit(x, y).cv_results_["mean_score"].min())
+    return min(fits, key=lambda model: published(model).fit(x, y).cv_results_["mean_score"].min())
 
 
 def scores(design: dict[str, Any], seed: int) -> list[list[float]]:
@@ -40,12 +49,16 @@ def scores(design: dict[str, Any], seed: int) -> list[list[float]]:
     noise, found = tau_error(test.y, test.X @ test.coef), []
     mix = paper_l1_ratio(train.y, 0.75)
     settings: dict[str, Any] = {"l1_ratio": mix, "breakdown": 1 / 3, "alphas": 30, "n_se": 1}
+    settings["n_repeats"] = 3
     models = [
         steadfit.PENSECV(**settings),
         steadfit.AdaptivePENSECV(exponent=[1, 2], **settings),
         steadfit.AdaptivePENSEMCV(exponent=[1, 2], **settings),
     ]
-    for model in (*(own.fit(train.X, train.y) for own in models), i_lamm(train.X, train.y)):
+    for model in (
+        *(published(own).fit(train.X, train.y) for own in models),
+        i_lamm(train.X, train.y),
+    ):
         mcc = matthews_corrcoef(train.coef != 0, model.coef_ != 0)
         found.append([mcc, tau_error(test.y, model.predict(test.X)) / noise])
     return found

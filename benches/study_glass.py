@@ -4,7 +4,7 @@ import warnings
 from typing import Any
 
 import steadfit
-from common import header, real_table, replications, row
+from common import header, published, real_table, replications, row
 from sklearn.linear_model import ElasticNetCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -25,6 +25,7 @@ def main() -> None:
             StandardScaler(), ElasticNetCV(l1_ratio=0.75, cv=6, alphas=30, tol=1e-3)
         ),
     }
+    estimators = {name: published(model) for name, model in estimators.items()}
     warnings.filterwarnings("ignore", module="sklearn")
     with threadpool_limits(1):
         table = steadfit.compare_estimators(estimators, *glass, cv=6, n_repeats=count)

@@ -1,7 +1,7 @@
 """Tables 1 to 10 of Lambert-Lacroix and Zwald (2011): prediction errors, and selection."""
 
 import numpy as np
-from common import Floats, header, mean_and_error, replicate, replications, row
+from common import Floats, header, mean_and_error, published, replicate, replications, row
 from scipy import linalg
 from steadfit import AdaptiveHuberNetCV, AdaptiveLADNetCV, AdaptiveLeastSquaresNetCV, datasets
 
@@ -38,7 +38,8 @@ def scores(rule: str, n: int, model: int, seed: int) -> list[list[float]]:
     covariance = linalg.toeplitz((0.95 if model == 2 else 0.5) ** np.arange(8))
     found = []
     for estimator in (AdaptiveLeastSquaresNetCV, AdaptiveLADNetCV, AdaptiveHuberNetCV):
-        fit = estimator(criterion="bic" if rule == "bic" else "loss", n_repeats=1).fit(sim.X, sim.y)
+        fit = published(estimator(criterion="bic" if rule == "bic" else "loss", n_repeats=1))
+        fit.fit(sim.X, sim.y)
         miss = fit.coef_ - sim.coef
         error = miss @ covariance @ miss + (fit.intercept_ - 1) ** 2
         right = np.array_equal(fit.coef_ != 0, sim.coef != 0)

@@ -4,7 +4,16 @@ from typing import Any
 
 import numpy as np
 import r_peer
-from common import Floats, header, mean_and_error, real_table, replicate, replications, row
+from common import (
+    Floats,
+    header,
+    mean_and_error,
+    published,
+    real_table,
+    replicate,
+    replications,
+    row,
+)
 from steadfit import MTNet, MTNetCV, QuasiLikelihoodNet, QuasiLikelihoodNetCV, datasets
 from study_mt import squared_error
 
@@ -28,7 +37,7 @@ def estimator(name: str) -> Any:
     if not penalty:
         return (MTNet if transformed else QuasiLikelihoodNet)(alpha=0, **settings)
     tuned = MTNetCV if transformed else QuasiLikelihoodNetCV
-    return tuned(l1_ratio=float(penalty == ["lasso"]), criterion="bic", **settings)
+    return published(tuned(l1_ratio=float(penalty == ["lasso"]), criterion="bic", **settings))
 
 
 def follows(sim: datasets.Simulation, intercept: float, coef: Floats) -> bool:

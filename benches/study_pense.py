@@ -3,7 +3,16 @@
 from typing import Any
 
 import numpy as np
-from common import header, mean_and_error, paper_l1_ratio, real_table, replicate, replications, row
+from common import (
+    header,
+    mean_and_error,
+    paper_l1_ratio,
+    published,
+    real_table,
+    replicate,
+    replications,
+    row,
+)
 from steadfit import PENSECV, PENSEM, PENSEMCV, LeastSquaresNetCV, LTSNetCV, datasets
 
 L1_RATIOS = {"a": 0.5, "b": 0.9, "c": 0.7, "d": 1.0}
@@ -30,7 +39,7 @@ def scores(setting: str, contamination: float, seed: int) -> list[float]:
         LTSNetCV(l1_ratio=1.0, **folds),
         LeastSquaresNetCV(criterion="mse", **mixed),
     ]
-    predictions = [model.fit(train.X, train.y).predict(x) for model in models]
+    predictions = [published(model).fit(train.X, train.y).predict(x) for model in models]
     if true.sum() < len(train.y):
         known = np.column_stack([np.ones(len(train.y)), train.X[:, true]])
         plain = np.linalg.lstsq(known, train.y, rcond=None)[0]
@@ -48,7 +57,7 @@ def tuning_rules() -> None:
     header("Features on cav", "Lowest median", "Within 1.5 MAD")
     for estimator in (PENSECV, PENSEMCV):
         model = estimator(l1_ratio=paper_l1_ratio(table[1], 0.5), cv=10, n_repeats=25)
-        model.set_params(average="median").fit(*table)
+        published(model).set_params(average="median").fit(*table)
         row(estimator.__name__, *(np.sum(model.at_penalty(n_se=n).coef_ != 0) for n in (0, 1.5)))
 
 
