@@ -1,5 +1,7 @@
 """The automatic settings of the tuned estimators, beside the published ones."""
 
+import warnings
+
 import numpy as np
 import steadfit
 from common import geometric_mean, header, published, replicate, replications, row
@@ -19,7 +21,8 @@ def linear(name: str, seed: int) -> list[float]:
     """By estimator: the errors with automatic and with published settings, over a lasso's."""
     sample, errors = DESIGNS[name].sample(seed), []
     good = ~sample.is_damaged
-    told = make_pipeline(StandardScaler(), LassoCV()).fit(sample.x[good], sample.y[good])
+    with warnings.catch_warnings(action="ignore"):
+        told = make_pipeline(StandardScaler(), LassoCV()).fit(sample.x[good], sample.y[good])
     for estimator in (getattr(steadfit, own) for own in LINEAR):
         for model in (estimator(n_jobs=1), published(estimator(n_jobs=1))):
             errors.append(error(model.fit(sample.x, sample.y).predict(sample.x_test), sample))

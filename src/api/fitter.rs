@@ -1,5 +1,7 @@
 //! The three things that an estimator does: fit, trace a path, and tune.
 
+use ndarray::Array1;
+
 use super::results::{Fit, Path, Tuned};
 use crate::control::Control;
 use crate::data::context::Context;
@@ -21,12 +23,17 @@ use crate::report::checks::{Background, Checks, Choice};
 use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
 use crate::solver::{MAX_GRAM, MOST_COLUMNS};
+use crate::steady::pilot::Pilot;
 use crate::tune::automatic::Terms;
+use crate::tune::automatic::comparison::{error_ratio, is_swayed, stand_apart};
 use crate::tune::candidate::{Candidate, Entry};
 use crate::tune::dispatch::Cluster;
 use crate::tune::options::Tuning;
 use crate::tune::plan::Plan;
-use crate::tune::tuner::Tuner;
+use crate::tune::tuner::{Selection, Tuner};
+
+/// Outliers are set aside if the errors of the other rows are this many times larger with them.
+const CLEARLY_CLOSER: f64 = 1.25;
 
 /// A checked estimator and its checked data.
 pub(crate) struct Fitter<'a> {
@@ -69,7 +76,36 @@ impl<'a> Fitter<'a> {
         Ok(self.trace(&spec, &alphas, &estimates.iter().collect::<Vec<_>>()))
     }
 
+    /// A tight group of outliers can own the lowest minimum at any breakdown point. Under automatic
+    /// settings, the estimator is then tuned without them.
     pub fn tune(&self, tuning: &Tuning) -> Result<Tuned> {
+        let (context, (selection, pilot)) = (&self.tuner.context, self.select(tuning)?);
+        let Some(pilot) = pilot else { return self.tuned(&selection, tuning, false) };
+        let is_swayed = is_swayed(context, &selection, &pilot)?;
+        if is_swayed && stand_apart(context, &selection, &pilot)? {
+            let data = &context.data;
+            let weight = |row: usize| data.weight_of(row) * f64::from(pilot.regular[row]);
+            let weights = Array1::from_shape_fn(data.y.len(), weight);
+            let others = data.reborrow().sample_weight(weights.view());
+            // The workers of a cluster have the rows with their own weights.
+            let without = Fitter::new(self.given.clone(), &others, context.control, None)
+                .and_then(|fitter| Ok((fitter.select(tuning)?.0, fitter)));
+            context.control.check()?;
+            if let Ok((other, fitter)) = without {
+                let estimate = &other.chosen().1.estimate;
+                if error_ratio(context, &selection, estimate, &pilot.regular)? > CLEARLY_CLOSER {
+                    let mut tuned = fitter.tuned(&other, tuning, true)?;
+                    tuned.settings.set_aside =
+                        data.weighted_rows().len() - others.weighted_rows().len();
+                    return Ok(tuned);
+                }
+            }
+        }
+        self.tuned(&selection, tuning, !is_swayed)
+    }
+
+    /// The chosen fit, and any pilot fit that has guided the choice.
+    fn select(&self, tuning: &Tuning) -> Result<(Selection, Option<Pilot>)> {
         let (context, settings) = (&self.tuner.context, &self.spec.settings);
         tuning.check(settings)?;
         settings.form.require_lasso(tuning.l1_ratios.as_deref().unwrap_or(&[settings.l1_ratio]))?;
@@ -91,18 +127,17 @@ impl<'a> Fitter<'a> {
             None => self.tuner.overdispersed_binomial(&self.spec)?.and_then(Distribution::shape),
         };
         let terms = Terms { tuning, splits: &splits.first, shape };
-        let selection = self.tuner.choose_settings(&self.given, terms)?;
-        let selection = self.tuner.settled(selection, tuning, &splits.spare)?;
+        let (selection, pilot) = self.tuner.choose_settings(&self.given, terms)?;
+        Ok((self.tuner.settled(selection, tuning, &splits.spare)?, pilot))
+    }
+
+    fn tuned(&self, selection: &Selection, tuning: &Tuning, is_vetted: bool) -> Result<Tuned> {
         let (Plan { whole: spec, .. }, Entry { alpha, estimate, assessment, .. }) =
             selection.chosen();
         let choice = if tuning.exponents.is_some() { Choice::Adaptive } else { Choice::Tuned };
-        let (holdout_scale, second_opinion) = (assessment.holdout_scale, selection.second_opinion);
-        let mut fit = self.describe(
-            spec,
-            *alpha,
-            estimate,
-            Background { choice, holdout_scale, second_opinion },
-        )?;
+        let holdout_scale = assessment.holdout_scale;
+        let mut fit =
+            self.describe(spec, *alpha, estimate, Background { choice, holdout_scale, is_vetted })?;
         if !fit.warnings.iter().any(|warning| matches!(warning, Warning::Imploded { .. })) {
             fit.warnings
                 .extend(selection.behind_classical.map(|ratio| Warning::Underfit { ratio }));
@@ -119,7 +154,8 @@ impl<'a> Fitter<'a> {
         let penalty_weights =
             winner.exponent.and(spec.settings.penalty_weights.clone()).map(Into::into);
         let settings = used_settings(spec, assessment.repeats.scores.len());
-        let held_out = (winner.plan.kept_rows(context.data.y.len()), assessment.held_out.clone());
+        let held_out =
+            (winner.plan.kept_rows(self.tuner.context.data.y.len()), assessment.held_out.clone());
         Ok(Tuned { fit, path, scores, chosen, penalty_weights, settings, held_out })
     }
 
@@ -163,7 +199,7 @@ impl<'a> Fitter<'a> {
         spec: &Spec,
         alpha: f64,
         estimate: &Estimate,
-        Background { choice, holdout_scale, second_opinion }: Background,
+        Background { choice, holdout_scale, is_vetted }: Background,
     ) -> Result<Fit> {
         let (context, settings) = (&self.tuner.context, &spec.settings);
         let unpenalized = alpha == 0.0
@@ -181,7 +217,7 @@ impl<'a> Fitter<'a> {
             estimate,
             diagnostics: &diagnostics,
             holdout_scale,
-            second_opinion,
+            is_vetted,
         };
         let warnings = checks.warnings()?;
         let coef = estimate.dense(context.data.x.ncols());
@@ -254,6 +290,7 @@ fn used_settings(spec: &Spec, repeats: usize) -> UsedSettings {
         en_correction: family.en_correction(),
         leverage_weights: family.glm().is_some_and(|glm| glm.leverage_weights),
         repeats,
+        set_aside: spec.set_aside.iter().flat_map(|rows| rows.iter()).filter(|&&is| is).count(),
     }
 }
 

@@ -53,6 +53,8 @@ pub struct UsedSettings {
     pub leverage_weights: bool,
     /// The repeats of cross-validation; 0 for an information criterion.
     pub repeats: usize,
+    /// The number of outliers that were left out of the loss, since they drew its lowest minimum.
+    pub set_aside: usize,
 }
 
 /// One fit of a path. [`Path`](crate::Path) documents the fields.

@@ -176,7 +176,7 @@ pub(super) fn describe<'py>(
                 (Choice::Adaptive, tuning.penalty_weights.clone());
         }
         let background =
-            Background { choice, holdout_scale: score.holdout_scale, second_opinion: None };
+            Background { choice, holdout_scale: score.holdout_scale, is_vetted: false };
         fitter.describe(&spec, score.alpha, &estimate, background)
     })?;
     let errors = fit.model.contents().errors().cloned();

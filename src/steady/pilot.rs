@@ -2,7 +2,9 @@
 //! The tuned estimators judge their automatic settings by it.
 
 use super::contamination::DOUBTED;
+use super::findings::analysis::Analysis;
 use super::observations::{Observations, WeightType, Weighting};
+use super::posterior::Effort;
 use super::response::ResponseKind;
 use super::settings::Settings;
 use super::source::Source;
@@ -15,6 +17,9 @@ use crate::error::Result;
 
 /// Regular rows of which this share are tied show only that the fit was drawn to that constant.
 const MOSTLY_TIED: f64 = 0.6;
+/// A start takes a long tail or uneven noise for outliers. So beyond this share of them, a short run of
+/// the sampler judges the rows.
+const MANY: f64 = 0.12;
 
 pub(crate) struct Pilot {
     /// By row of the data.
@@ -54,17 +59,11 @@ impl Pilot {
         let mut settings =
             Settings { fit_intercept, weight_type, ..Settings::new(response, false) };
         let control = &context.control.nested(false);
-        let start = settings.check(&data).and_then(|_| {
-            let weighting = Weighting::new((weight_type, false), &data, &context.whole);
-            let source = Source { data: &data, settings: &settings, gaps: &[], control };
-            Start::all(&source, Observations::new(&data, 0..data.y.len(), weighting))
+        let found = settings.check(&data).and_then(|_| {
+            Self::of(&Source { data: &data, settings: &settings, gaps: &[], control }, context)
         });
         control.check()?;
-        let Some(start) = start.into_iter().flatten().next() else { return Ok(None) };
-
-        let mut regular = vec![true; data.y.len()];
-        let judged = start.observations.rows.iter().zip(&start.trust);
-        judged.for_each(|(&row, &trust)| regular[row] = trust >= DOUBTED);
+        let Ok(Self { mut regular, estimate }) = found else { return Ok(None) };
         for copies in data.copies().iter() {
             let are_regular = copies.iter().all(|&row| regular[row]);
             copies.iter().for_each(|&row| regular[row] = are_regular);
@@ -74,6 +73,25 @@ impl Pilot {
             .filter(|_| distribution.is_none())
             .map_or(0.0, |ties| context.share_of(|row| regular[row] && data.y[row] == ties.value));
         let is_constant = tied > MOSTLY_TIED * context.share_of(|row| regular[row]);
-        Ok((!is_constant).then_some(Self { regular, estimate: start.estimate }))
+        Ok((!is_constant).then_some(Self { regular, estimate }))
+    }
+
+    /// Only the first of each row's copies is judged.
+    fn of(source: &Source<'_, '_>, context: &Context<'_>) -> Result<Self> {
+        let count = source.data.y.len();
+        let by_row = |judged: &Observations, trust: &[f64]| {
+            let mut regular = vec![true; count];
+            judged.rows.iter().zip(trust).for_each(|(&row, &own)| regular[row] = own >= DOUBTED);
+            regular
+        };
+        let weighting = Weighting::new((WeightType::Frequency, false), source.data, &context.whole);
+        let mut starts = Start::all(source, Observations::new(source.data, 0..count, weighting))?;
+        let regular = by_row(&starts[0].observations, &starts[0].trust);
+        if context.share_of(|row| !regular[row]) <= MANY {
+            return Ok(Self { regular, estimate: starts.swap_remove(0).estimate });
+        }
+        let analysis = Analysis::from_starts(source, starts, Effort::FOLD)?.swap_remove(0);
+        let regular = by_row(&analysis.working.observations, &analysis.posterior.average.trust);
+        Ok(Self { regular, estimate: analysis.estimate()? })
     }
 }

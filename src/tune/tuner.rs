@@ -16,7 +16,6 @@ use crate::error::{Error, Result};
 use crate::fit::path::{PathSolver, Purpose};
 use crate::fit::problem::Problem;
 use crate::fit::skim::Skim;
-use crate::report::checks::SecondOpinion;
 use crate::solver::Solution;
 
 /// Runs every stage that comes between the user's settings and the chosen fit.
@@ -55,7 +54,6 @@ pub(crate) struct Selection {
     pub index: usize,
     /// The held-out scale over that of a classical fit, if that is clearly lower.
     pub behind_classical: Option<f64>,
-    pub second_opinion: Option<SecondOpinion>,
 }
 
 impl Selection {
@@ -234,6 +232,5 @@ fn select(candidates: Vec<Candidate>, n_se: f64) -> Result<Selection> {
         candidates,
         winner,
         behind_classical: None,
-        second_opinion: None,
     })
 }

@@ -112,12 +112,24 @@ def test_a_response_that_is_mostly_zero_is_not_fitted_by_that_constant():
     assert (model.coef_[:4] > 0).all()
 
 
-def test_a_cluster_that_no_breakdown_point_rejects_is_warned_of():
+def test_a_cluster_that_no_breakdown_point_rejects_is_set_aside():
     x, y, coef = linear(4, n=200)
     rng = np.random.default_rng(0)
     x[:60], y[:60] = coef + 0.1 * rng.standard_normal((60, 20)), -6 + 0.1 * rng.standard_normal(60)
-    with pytest.warns(DataWarning, match="3[01]% of the rows follow another pattern"):
-        steadfit.PENSEMCV().fit(x, y)
+    model = steadfit.PENSEMCV().fit(x, y)
+    assert 60 <= model.n_set_aside_ <= 62
+    assert model.outliers_[:60].all()
+    assert np.linalg.norm(model.coef_ - coef) < 0.6
+    assert "set-aside rows" in str(model.summary())
+    assert "Flagged: 6" in model.report(x)
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        assert np.linalg.norm(steadfit.PENSEMCV(breakdown=0.5).fit(x, y).coef_ - coef) > 2
+
+
+def test_uneven_noise_is_no_reason_to_set_rows_aside():
+    x, _, coef = linear(7, n=400, p=8)
+    y = np.exp(x @ coef / 4 + 0.5 * np.random.default_rng(0).standard_normal(400))
+    assert steadfit.AdaptivePENSEMCV().fit(x, y).n_set_aside_ == 0
 
 
 @pytest.mark.parametrize("name", ["MTNetCV", "AdaptiveMTNetCV"])

@@ -82,6 +82,11 @@ ATTRIBUTES = {
     "scaling_": ("str", "The given or chosen `scaling`."),
     "en_correction_": ("bool", "The given or chosen `en_correction`."),
     "leverage_weights_": ("bool", "The given or chosen `leverage_weights`."),
+    "n_set_aside_": (
+        "int",
+        "The number of outliers that an automatic `breakdown` or `leverage_weights` left out of "
+        "the loss, since they drew its lowest minimum. Usually 0.",
+    ),
     "n_repeats_": (
         "int or None",
         "The repeats of cross-validation: 0 for an information criterion, and None in an older "

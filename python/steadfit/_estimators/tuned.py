@@ -56,6 +56,7 @@ class Tuned(Penalized, RawTableEstimator):
     cv_results_ = Fitted[dict[str, Any]]()
     best_index_ = Fitted[int]()
     n_repeats_ = Fitted[int | None]()
+    n_set_aside_ = Fitted[int]()
     scaling_ = Fitted[str]()
     feature_spreads_ = Fitted[Floats | None]()
 
@@ -130,6 +131,7 @@ class Tuned(Penalized, RawTableEstimator):
     def _facts(self) -> dict[str, Any]:
         chosen = {name: getattr(self, f"{name}_") for name in self._automatic()}
         changed = {name: value for name, value in chosen.items() if value != _PUBLISHED[name]}
+        changed["set-aside rows"] = self.n_set_aside_ or None
         return {"alpha": self.alpha_, "l1_ratio": self.l1_ratio_, **changed, **super()._facts()}
 
     def _choosable(self) -> list[str]:
@@ -208,7 +210,8 @@ class Tuned(Penalized, RawTableEstimator):
         given = {name: getattr(self, name) for name in self._choosable()}
         given |= {name: _PUBLISHED[name] for name in self._automatic()}
         used = found.get("used_settings", given)
-        settings = {f"{name}_": used[name] for name in given} | {"n_repeats_": used.get("repeats")}
+        settings = {f"{name}_": used[name] for name in given}
+        settings |= {"n_repeats_": used.get("repeats"), "n_set_aside_": used.get("set_aside", 0)}
         return super()._python_forms(found) | path | settings
 
     def _describe(self, X: Table, y: Column, columns: dict[str, Column]) -> list[tuple[bool, str]]:

@@ -36,24 +36,17 @@ pub(crate) enum Choice {
     Adaptive,
 }
 
-/// What the pilot fit behind automatic settings says, which spares the checks a rival of their own.
-#[derive(Clone, Copy)]
-pub(crate) struct SecondOpinion {
-    /// The share of the rows that it rejects, if those have swayed the fit.
-    pub swayed_by: Option<f64>,
-}
-
 /// What tuning knows about a fit.
 #[derive(Clone, Copy)]
 pub(crate) struct Background {
     pub choice: Choice,
     pub holdout_scale: Option<f64>,
-    pub second_opinion: Option<SecondOpinion>,
+    /// Whether a pilot fit has shown that no outliers sway it.
+    pub is_vetted: bool,
 }
 
 impl Background {
-    pub const GIVEN: Self =
-        Self { choice: Choice::Given, holdout_scale: None, second_opinion: None };
+    pub const GIVEN: Self = Self { choice: Choice::Given, holdout_scale: None, is_vetted: false };
 }
 
 /// A finished fit, with the checks as its methods.
@@ -67,7 +60,8 @@ pub(crate) struct Checks<'a, 'data> {
     pub diagnostics: &'a Diagnostics,
     /// Of a cross-validated fit.
     pub holdout_scale: Option<f64>,
-    pub second_opinion: Option<SecondOpinion>,
+    /// Whether a pilot fit has shown that no outliers sway it.
+    pub is_vetted: bool,
 }
 
 impl Checks<'_, '_> {
@@ -77,16 +71,12 @@ impl Checks<'_, '_> {
         if warnings.is_empty() {
             warnings.extend(self.penalty_too_large()?.or(self.imploded()));
         }
-        if warnings.is_empty() && self.second_opinion.is_none() {
+        if warnings.is_empty() && !self.is_vetted {
             warnings.extend(self.drawn_to_group()?);
         }
         let explained = !warnings.is_empty();
-        match self.second_opinion {
-            _ if explained => {}
-            None => warnings.extend(self.broken_down()?),
-            Some(opinion) => {
-                warnings.extend(opinion.swayed_by.map(|share| Warning::Swayed { share }))
-            }
+        if !(explained || self.is_vetted) {
+            warnings.extend(self.broken_down()?);
         }
         if let Some(&Glm { distribution, estimate_shape, .. }) = self.spec.family().glm() {
             if !(explained || estimate_shape || distribution.is_binary(&self.context.data)) {

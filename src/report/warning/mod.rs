@@ -37,12 +37,6 @@ pub enum Warning {
         /// Their share.
         share: f64,
     },
-    /// A group of outliers sways a tuned fit, and none of its automatic settings rejects them.
-    #[non_exhaustive]
-    Swayed {
-        /// Their share.
-        share: f64,
-    },
     /// The fit is empty, or rejects most rows, only because its penalty is too large.
     #[non_exhaustive]
     PenaltyTooLarge {

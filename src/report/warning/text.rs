@@ -58,12 +58,6 @@ impl Warning {
                  breakdown=0.5, and compare the flagged rows",
                 percent(share)
             ),
-            Self::Swayed { share } => format!(
-                "the fit seems to have broken down: {} of the rows follow another pattern and sway \
-                 it, and none of its own settings rejects them; use SteadyRegressor, which does, \
-                 and compare the flagged rows",
-                percent(share)
-            ),
             Self::PenaltyTooLarge { better } => format!(
                 "the fit is empty or rejects most rows only because alpha is too large for this \
                  loss; alpha={better:.1e} fits clearly better, so use that or a tuned estimator"

@@ -104,7 +104,7 @@ impl Analysis {
         Ok(analysis)
     }
 
-    fn from_starts(
+    pub fn from_starts(
         source: &Source<'_, '_>,
         mut starts: Vec<Start>,
         effort: Effort,

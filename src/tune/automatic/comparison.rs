@@ -5,13 +5,13 @@
 //! out and half the fit's own, because a fit to all rows can break down where its folds do not.
 
 use crate::data::context::Context;
+use crate::data::estimate::Estimate;
 use crate::data::sample::Sample;
 use crate::error::Result;
-use crate::family::loss::ACCEPTING;
+use crate::family::loss::{ACCEPTING, ROUNDING};
 use crate::family::response::Response;
 use crate::fit::problem::Problem;
-use crate::report::checks::SecondOpinion;
-use crate::robust::univariate::{core_scale, mean, root_mean_square};
+use crate::robust::univariate::{core_scale, mean, quantile, root_mean_square};
 use crate::search::leverage::degrees_of_freedom;
 use crate::steady::pilot::Pilot;
 use crate::tune::tuner::{Selection, Tuner};
@@ -26,6 +26,9 @@ const MOST_OPTIMISM: f64 = 4.0;
 const LEAST_GROUP: f64 = 2.5;
 /// A fit is swayed if its errors on the regular rows are this many times the pilot's.
 const SWAYED: f64 = 1.5;
+/// Outliers stand apart if all but this share of them are that many SDs out.
+const NEAREST: f64 = 0.1;
+const APART: f64 = 5.0;
 
 /// Whether the chosen fit accepts a group of the rows that the `pilot` rejects.
 pub(super) fn accepts_outliers(
@@ -42,24 +45,50 @@ pub(super) fn accepts_outliers(
     Ok(accepted * context.whole.size > LEAST_GROUP)
 }
 
-/// What the `pilot` says of the chosen fit.
-pub(super) fn second_opinion(
+/// Whether the rows that the `pilot` rejects have drawn the chosen fit away from the others.
+pub(crate) fn is_swayed(
     context: &Context<'_>,
     selection: &Selection,
     pilot: &Pilot,
-) -> Result<SecondOpinion> {
-    let (plan, entry) = selection.chosen();
-    if !accepts_outliers(context, selection, pilot)? {
-        return Ok(SecondOpinion { swayed_by: None });
-    }
-    let regular = context.whole.only(|row| pilot.regular[row]);
-    let response = plan.whole.response(&context.data, &context.whole, &regular, context.control)?;
-    let [own, pilots] = [&entry.estimate, &pilot.estimate].map(|estimate| {
-        let fit = response.working(&estimate.predictor(context.data.x, &regular.rows));
+) -> Result<bool> {
+    Ok(accepts_outliers(context, selection, pilot)?
+        && error_ratio(context, selection, &pilot.estimate, &pilot.regular)? > SWAYED)
+}
+
+/// Whether a gap lies between the rows that the `pilot` rejects and the others. Without one they are
+/// more likely the far side of a relation that is not linear.
+pub(crate) fn stand_apart(
+    context: &Context<'_>,
+    selection: &Selection,
+    pilot: &Pilot,
+) -> Result<bool> {
+    let (Context { data, whole, control, .. }, spec) = (context, &selection.chosen().0.whole);
+    let errors = |are_regular: bool| -> Result<(Vec<f64>, Vec<f64>)> {
+        let sample = whole.only(|row| pilot.regular[row] == are_regular);
+        let response = spec.response(data, whole, &sample, control)?;
+        let fit = response.working(&pilot.estimate.predictor(data.x, &sample.rows));
+        Ok((response.loss.errors(&response.rows, &fit), sample.weights))
+    };
+    let (regular, rejected) = (errors(true)?, errors(false)?);
+    let nearest = quantile(rejected.0.iter().map(|error| error.abs()), &rejected.1, NEAREST);
+    Ok(nearest > APART * core_scale(&regular.0, &regular.1))
+}
+
+/// The SD of the chosen fit's errors on the `regular` rows, over that of another `estimate`.
+pub(crate) fn error_ratio(
+    context: &Context<'_>,
+    selection: &Selection,
+    estimate: &Estimate,
+    regular: &[bool],
+) -> Result<f64> {
+    let (Context { data, whole, control, .. }, (plan, entry)) = (context, selection.chosen());
+    let regular = whole.only(|row| regular[row]);
+    let response = plan.whole.response(data, whole, &regular, control)?;
+    let [own, other] = [&entry.estimate, estimate].map(|estimate| {
+        let fit = response.working(&estimate.predictor(data.x, &regular.rows));
         core_scale(&response.loss.errors(&response.rows, &fit), &regular.weights)
     });
-    let share = context.share_of(|row| !pilot.regular[row]);
-    Ok(SecondOpinion { swayed_by: (own > SWAYED * pilots).then_some(share) })
+    Ok(own / other.max(ROUNDING))
 }
 
 impl Tuner<'_> {

@@ -3,7 +3,7 @@
 //! The published ones are tuned first. A [`Pilot`] fit then suggests others, each of which is tuned
 //! in turn, and takes over if it is clearly better on the rows that the pilot finds regular.
 
-mod comparison;
+pub(crate) mod comparison;
 mod proposals;
 
 use std::sync::Arc;
@@ -15,7 +15,6 @@ use crate::error::{Error, Result};
 use crate::family::interface::Resistance;
 use crate::fit::settings::Settings;
 use crate::steady::pilot::Pilot;
-use comparison::second_opinion;
 use proposals::Proposer;
 
 /// Settings to tune with. They are unchecked, so the constants that follow from them are still open.
@@ -36,12 +35,17 @@ pub(crate) struct Terms<'a> {
 }
 
 impl Tuner<'_> {
-    /// The choice under the `given` settings, with the best of those that are automatic.
-    pub fn choose_settings(&self, given: &Settings, terms: Terms<'_>) -> Result<Selection> {
+    /// The choice under the `given` settings, with the best of those that are automatic. Also the
+    /// pilot fit, if the resistance to outliers was chosen with it.
+    pub fn choose_settings(
+        &self,
+        given: &Settings,
+        terms: Terms<'_>,
+    ) -> Result<(Selection, Option<Pilot>)> {
         let mut current = Proposal { settings: given.clone(), set_aside: None };
         let mut best = self.tune_proposal(&current, terms)?;
         if given.family.resistance() == Resistance::Nothing {
-            return Ok(best);
+            return Ok((best, None));
         }
         let mut proposer = Proposer::new(&self.context, given);
         for propose in Proposer::IN_TURN {
@@ -56,9 +60,7 @@ impl Tuner<'_> {
                 (current, best) = (proposal, other);
             }
         }
-        let second_opinion =
-            proposer.into_guide().map(|pilot| second_opinion(&self.context, &best, &pilot));
-        Ok(Selection { second_opinion: second_opinion.transpose()?, ..best })
+        Ok((best, proposer.into_guide()))
     }
 
     fn tune_proposal(&self, proposal: &Proposal, terms: Terms<'_>) -> Result<Selection> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Proposal;
-use super::comparison::{accepts_outliers, second_opinion};
+use super::comparison::{accepts_outliers, is_swayed};
 use crate::data::context::Context;
 use crate::data::sample::Sample;
 use crate::error::Result;
@@ -120,8 +120,7 @@ impl<'a, 'data> Proposer<'a, 'data> {
         let Some(Some(pilot)) = self.pilot.as_ref().filter(|_| self.chooses_breakdown()) else {
             return Ok(None);
         };
-        let opinion = second_opinion(self.context, best, pilot)?;
-        Ok(opinion.swayed_by.and_then(|_| self.raised(current, 0.5)))
+        Ok(is_swayed(self.context, best, pilot)?.then(|| self.raised(current, 0.5)).flatten())
     }
 
     /// A lower breakdown point, and the correction. An M-step makes up for both by itself.
