@@ -179,8 +179,8 @@ impl<F> Estimator<F> {
         Fitter::new(self.settings.clone(), data, &self.control, None)?.path(&alphas.into())
     }
 
-    /// Chooses the penalty, and whatever else `tuning` lists. See [`Tuning`] for the choices. It also
-    /// chooses those of the [`UsedSettings`](crate::UsedSettings) that were not given.
+    /// Chooses the penalty, and whatever else `tuning` lists. See [`Tuning`] for the choices. It
+    /// also chooses those of the [`UsedSettings`](crate::UsedSettings) that were not given.
     pub fn tune(&self, data: &Dataset<'_>, tuning: &Tuning) -> Result<Tuned> {
         Fitter::new(self.settings.clone(), data, &self.control, None)?.tune(tuning)
     }

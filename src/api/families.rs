@@ -85,8 +85,8 @@ macro_rules! s_setters {
         bounded_setters!($family: $($pense.)? bounded);
         setters! {
             $family:
-            /// The share of outliers that the fit withstands, up to 0.5. Default 0.25, unless tuning
-            /// finds another clearly better.
+            /// The share of outliers that the fit withstands, up to 0.5. Default 0.25, unless
+            /// tuning finds another clearly better.
             breakdown: f64 => $($pense.)? breakdown, not breakdown;
             /// Multiplies the coefficients by `sqrt(1 + (1 - l1_ratio) alpha)`. Default off, unless
             /// tuning finds it clearly better.
@@ -107,8 +107,8 @@ macro_rules! glm_setters {
             /// Estimates the shape of a gamma or negative binomial distribution, in place of the one
             /// that it was given. The fit's [`Model`](crate::Model) has the result. Default off.
             estimate_shape: bool => glm.estimate_shape, not dispersion;
-            /// Down-weights rows with outlying features. Default off, unless tuning finds it clearly
-            /// better.
+            /// Down-weights rows with outlying features. Default off, unless tuning finds it
+            /// clearly better.
             leverage_weights: bool => glm.leverage_weights, not leverage_weights;
         }
     };

@@ -33,7 +33,7 @@ use crate::tune::plan::Plan;
 use crate::tune::tuner::{Selection, Tuner};
 
 /// Outliers are set aside if the errors of the other rows are this many times larger with them.
-const CLEARLY_CLOSER: f64 = 1.25;
+const CLEARLY_CLOSER: f64 = 1.1;
 
 /// A checked estimator and its checked data.
 pub(crate) struct Fitter<'a> {

@@ -1,4 +1,5 @@
-//! Successes whose chance is a beta variable: their probabilities, and expectations from few values.
+//! Successes whose chance is a beta variable: their probabilities, and expectations from few
+//! values.
 
 use statrs::function::beta::checked_beta_reg;
 use statrs::function::gamma::{digamma, ln_gamma};

@@ -254,8 +254,8 @@ impl Distribution {
         }
     }
 
-    /// Minus the log-likelihood, counted from that of a perfect fit. For the beta-binomial it is the
-    /// quasi-likelihood.
+    /// Minus the log-likelihood, counted from that of a perfect fit. For the beta-binomial it is
+    /// the quasi-likelihood.
     #[inline]
     pub(crate) fn half_deviance(self, y: f64, eta: f64, trials: f64) -> f64 {
         if self == Self::Binomial && (y == 0.0 || y == trials) {

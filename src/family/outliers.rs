@@ -144,8 +144,8 @@ impl Residuals {
     }
 }
 
-/// The variance of the regular deviance residuals of a `sample` over that of simulated ones, if it is
-/// clearly too large. The `predictor` is by row of the data, and has spent this much `freedom`.
+/// The variance of the regular deviance residuals of a `sample` over that of simulated ones, if it
+/// is clearly too large. The `predictor` is by row of the data, and has spent this much `freedom`.
 pub(crate) fn clear_dispersion(
     context: &Context<'_>,
     sample: &Sample,

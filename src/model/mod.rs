@@ -135,8 +135,8 @@ impl Contents {
         (self.distribution == Some(Distribution::Binomial)).then_some(count)
     }
 
-    /// The number of classes, unless the model is of successes out of trials. A penalized classifier
-    /// always has class weights.
+    /// The number of classes, unless the model is of successes out of trials. A penalized
+    /// classifier always has class weights.
     pub fn labels(&self) -> Option<usize> {
         let is_of_trials =
             |fit: &FitSummary| fit.selection.is_none() && fit.class_weights.is_empty();

@@ -35,8 +35,8 @@ const LEARNING_ROWS: usize = 1000;
 
 type Matrix<'py> = PyResult<Bound<'py, PyArray2<f64>>>;
 
-/// How gaps in the `targets` are filled. A feature that has gaps in the `data` is predicted from those
-/// that it is correlated with, and any other gets its centre.
+/// How gaps in the `targets` are filled. A feature that has gaps in the `data` is predicted from
+/// those that it is correlated with, and any other gets its centre.
 fn gap_rules(data: &Dataset<'_>, targets: &[usize], control: &Control) -> Result<CellRules> {
     let (x, sample) = (data.features(), Sample::whole(data).thinned(LEARNING_ROWS));
     let with_gaps = BTreeSet::from_iter(columns_with_gaps(x)?);

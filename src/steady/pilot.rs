@@ -1,5 +1,5 @@
-//! The start of a default estimator on its own: a quick, sparse fit that tells which rows are regular.
-//! The tuned estimators judge their automatic settings by it.
+//! The start of a default estimator on its own: a quick, sparse fit that tells which rows are
+//! regular. The tuned estimators judge their automatic settings by it.
 
 use super::contamination::DOUBTED;
 use super::findings::analysis::Analysis;
@@ -17,8 +17,8 @@ use crate::error::Result;
 
 /// Regular rows of which this share are tied show only that the fit was drawn to that constant.
 const MOSTLY_TIED: f64 = 0.6;
-/// A start takes a long tail or uneven noise for outliers. So beyond this share of them, a short run of
-/// the sampler judges the rows.
+/// A start takes a long tail or uneven noise for outliers. So beyond this share of them, a short
+/// run of the sampler judges the rows.
 const MANY: f64 = 0.12;
 
 pub(crate) struct Pilot {

@@ -12,8 +12,8 @@ use super::scoring::Scorer;
 use super::tuner::{Stage, Tuner};
 use crate::error::Result;
 
-/// The least share of the grid that the folds start with, and the share that they go on for past the
-/// best score.
+/// The least share of the grid that the folds start with, and the share that they go on for past
+/// the best score.
 const FIRST: f64 = 0.4;
 const PAST_BEST: f64 = 0.16;
 const LEAST_PAST_BEST: usize = 4;

@@ -93,8 +93,8 @@ impl Tuning {
         Self { alphas: alphas.into(), ..self }
     }
 
-    /// The smallest of a number of penalties, over the largest. By default the grid ends once its score
-    /// has clearly risen, and goes on for as long as there is more to gain.
+    /// The smallest of a number of penalties, over the largest. By default the grid ends once its
+    /// score has clearly risen, and goes on for as long as there is more to gain.
     pub fn eps(self, eps: f64) -> Self {
         Self { eps: Some(eps), ..self }
     }

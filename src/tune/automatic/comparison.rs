@@ -1,8 +1,9 @@
 //! Which of two tuned fits is better.
 //!
-//! Their own scores cannot tell, since a robust scale is lower for a fit that passes through a cluster
-//! of outliers. So both are judged by their squared errors on the regular rows. Those are half held
-//! out and half the fit's own, because a fit to all rows can break down where its folds do not.
+//! Their own scores cannot tell, since a robust scale is lower for a fit that passes through a
+//! cluster of outliers. So both are judged by their squared errors on the regular rows. Those are
+//! half held out and half the fit's own, because a fit to all rows can break down where its folds
+//! do not.
 
 use crate::data::context::Context;
 use crate::data::estimate::Estimate;
@@ -25,7 +26,7 @@ const MOST_OPTIMISM: f64 = 4.0;
 /// The rows of the smallest group.
 const LEAST_GROUP: f64 = 2.5;
 /// A fit is swayed if its errors on the regular rows are this many times the pilot's.
-const SWAYED: f64 = 1.5;
+const SWAYED: f64 = 1.1;
 /// Outliers stand apart if all but this share of them are that many SDs out.
 const NEAREST: f64 = 0.1;
 const APART: f64 = 5.0;
@@ -55,8 +56,8 @@ pub(crate) fn is_swayed(
         && error_ratio(context, selection, &pilot.estimate, &pilot.regular)? > SWAYED)
 }
 
-/// Whether a gap lies between the rows that the `pilot` rejects and the others. Without one they are
-/// more likely the far side of a relation that is not linear.
+/// Whether a gap lies between the rows that the `pilot` rejects and the others. Without one they
+/// are more likely the far side of a relation that is not linear.
 pub(crate) fn stand_apart(
     context: &Context<'_>,
     selection: &Selection,
@@ -125,8 +126,9 @@ impl Tuner<'_> {
         Ok(gain > CLEARLY * error + 1e-9)
     }
 
-    /// The errors of the chosen fit on a `sample`: its own, raised as by generalized cross-validation,
-    /// and any held-out ones. `places` are those of the sample among the held-out rows.
+    /// The errors of the chosen fit on a `sample`: its own, raised as by generalized
+    /// cross-validation, and any held-out ones. `places` are those of the sample among the held-out
+    /// rows.
     fn errors(
         &self,
         selection: &Selection,

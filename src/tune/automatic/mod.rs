@@ -17,7 +17,8 @@ use crate::fit::settings::Settings;
 use crate::steady::pilot::Pilot;
 use proposals::Proposer;
 
-/// Settings to tune with. They are unchecked, so the constants that follow from them are still open.
+/// Settings to tune with. They are unchecked, so the constants that follow from them are still
+/// open.
 #[derive(Clone)]
 struct Proposal {
     settings: Settings,

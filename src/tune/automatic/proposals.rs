@@ -13,8 +13,8 @@ use crate::robust::standardize::{Method, Scaling};
 use crate::steady::pilot::Pilot;
 use crate::tune::tuner::Selection;
 
-/// A breakdown point bears a share of outliers well if it is higher by this much. Before an M-step it
-/// costs no efficiency, so a raised one gets more.
+/// A breakdown point bears a share of outliers well if it is higher by this much. Before an M-step
+/// it costs no efficiency, so a raised one gets more.
 const HEADROOM: f64 = 0.15;
 const HEADROOM_BEFORE_M_STEP: f64 = 0.2;
 /// The lowest breakdown point, and the largest share of outliers that it is tried with.
