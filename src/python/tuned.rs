@@ -26,19 +26,17 @@ use crate::error::{Result, invalid, require_length};
 use crate::model::record::RowRecord;
 use crate::model::tuning::{TableRecord, TuningRecord};
 use crate::report::checks::{Background, Choice};
+use crate::steady::filling::learning_rows;
 use crate::tune::criterion::Criterion;
 use crate::tune::options::Tuning;
 use crate::{Fit, Tuned};
-
-/// The rules for gaps come from up to this many rows.
-const LEARNING_ROWS: usize = 1000;
 
 type Matrix<'py> = PyResult<Bound<'py, PyArray2<f64>>>;
 
 /// How gaps in the `targets` are filled. A feature that has gaps in the `data` is predicted from
 /// those that it is correlated with, and any other gets its centre.
 fn gap_rules(data: &Dataset<'_>, targets: &[usize], control: &Control) -> Result<CellRules> {
-    let (x, sample) = (data.features(), Sample::whole(data).thinned(LEARNING_ROWS));
+    let (x, sample) = (data.features(), learning_rows(&Sample::whole(data)));
     let with_gaps = BTreeSet::from_iter(columns_with_gaps(x)?);
     let training = match with_gaps.is_empty() {
         true => cells::Training::of_columns(x, targets.to_vec(), &sample, control),

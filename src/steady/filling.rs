@@ -12,7 +12,7 @@ pub(super) const LEARNING_ROWS: usize = 1000;
 pub(super) const LEAST_GAPS: usize = 3;
 
 /// The rows that rules are learnt from.
-pub(super) fn learning_rows(sample: &Sample) -> Sample {
+pub(crate) fn learning_rows(sample: &Sample) -> Sample {
     sample.thinned(LEARNING_ROWS)
 }
 

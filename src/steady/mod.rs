@@ -10,7 +10,7 @@ mod contamination;
 mod controls;
 pub(crate) mod design;
 mod ends;
-mod filling;
+pub(crate) mod filling;
 pub(crate) mod findings;
 mod forecast;
 mod growth;
