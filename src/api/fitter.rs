@@ -82,26 +82,41 @@ impl<'a> Fitter<'a> {
         let (context, (selection, pilot)) = (&self.tuner.context, self.select(tuning)?);
         let Some(pilot) = pilot else { return self.tuned(&selection, tuning, false) };
         let is_swayed = is_swayed(context, &selection, &pilot)?;
-        if is_swayed && stand_apart(context, &selection, &pilot)? {
-            let data = &context.data;
-            let weight = |row: usize| data.weight_of(row) * f64::from(pilot.regular[row]);
-            let weights = Array1::from_shape_fn(data.y.len(), weight);
-            let others = data.reborrow().sample_weight(weights.view());
-            // The workers of a cluster have the rows with their own weights.
-            let without = Fitter::new(self.given.clone(), &others, context.control, None)
-                .and_then(|fitter| Ok((fitter.select(tuning)?.0, fitter)));
-            context.control.check()?;
-            if let Ok((other, fitter)) = without {
-                let estimate = &other.chosen().1.estimate;
-                if error_ratio(context, &selection, estimate, &pilot.regular)? > CLEARLY_CLOSER {
-                    let mut tuned = fitter.tuned(&other, tuning, true)?;
-                    tuned.settings.set_aside =
-                        data.weighted_rows().len() - others.weighted_rows().len();
-                    return Ok(tuned);
-                }
-            }
+        if is_swayed
+            && stand_apart(context, &selection, &pilot)?
+            && let Some(tuned) = self.tune_on_regular_rows(tuning, &selection, &pilot)?
+        {
+            return Ok(tuned);
         }
         self.tuned(&selection, tuning, !is_swayed)
+    }
+
+    /// The fit without the pilot's outliers, if it is clearly closer to the regular rows than the
+    /// `swayed` one.
+    fn tune_on_regular_rows(
+        &self,
+        tuning: &Tuning,
+        swayed: &Selection,
+        pilot: &Pilot,
+    ) -> Result<Option<Tuned>> {
+        let context = &self.tuner.context;
+        let data = &context.data;
+        let weight = |row: usize| data.weight_of(row) * f64::from(pilot.regular[row]);
+        let weights = Array1::from_shape_fn(data.y.len(), weight);
+        let regular = data.reborrow().sample_weight(weights.view());
+        // The workers of a cluster have the rows with their own weights.
+        let attempt = Fitter::new(self.given.clone(), &regular, context.control, None)
+            .and_then(|fitter| Ok((fitter.select(tuning)?.0, fitter)));
+        context.control.check()?;
+        let Ok((selection, fitter)) = attempt else { return Ok(None) };
+        let estimate = &selection.chosen().1.estimate;
+        let is_closer = error_ratio(context, swayed, estimate, &pilot.regular)? > CLEARLY_CLOSER;
+        if !is_closer {
+            return Ok(None);
+        }
+        let mut tuned = fitter.tuned(&selection, tuning, true)?;
+        tuned.settings.set_aside = data.weighted_rows().len() - regular.weighted_rows().len();
+        Ok(Some(tuned))
     }
 
     /// The chosen fit, and any pilot fit that has guided the choice.
