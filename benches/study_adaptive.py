@@ -56,7 +56,7 @@ def scores(design: dict[str, Any], seed: int) -> list[list[float]]:
         steadfit.AdaptivePENSEMCV(exponent=[1, 2], **settings),
     ]
     for model in (
-        *(published(own).fit(train.X, train.y) for own in models),
+        *(published(model).fit(train.X, train.y) for model in models),
         i_lamm(train.X, train.y),
     ):
         mcc = matthews_corrcoef(train.coef != 0, model.coef_ != 0)

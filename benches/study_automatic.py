@@ -23,7 +23,7 @@ def linear(name: str, seed: int) -> list[float]:
     good = ~sample.is_damaged
     with warnings.catch_warnings(action="ignore"):
         told = make_pipeline(StandardScaler(), LassoCV()).fit(sample.x[good], sample.y[good])
-    for estimator in (getattr(steadfit, own) for own in LINEAR):
+    for estimator in (getattr(steadfit, name) for name in LINEAR):
         for model in (estimator(n_jobs=1), published(estimator(n_jobs=1))):
             errors.append(error(model.fit(sample.x, sample.y).predict(sample.x_test), sample))
     return list(np.divide(errors, error(told.predict(sample.x_test), sample)))
@@ -40,7 +40,9 @@ def proportions(shape: float, seed: int) -> list[float]:
     x = rng.standard_normal((300, 10))
     chances = special.expit(x[:, 0] - 0.5 * x[:, 1])
     y = rng.binomial(500, rng.beta(shape * chances, shape * (1 - chances)))
-    fits = [MTNetCV(family="binomial", shape=own).fit(x, y, trials=500) for own in (None, np.inf)]
+    fits = [
+        MTNetCV(family="binomial", shape=shape).fit(x, y, trials=500) for shape in (None, np.inf)
+    ]
     errors = [float(np.sqrt(np.mean((fit.predict(x) - chances) ** 2))) for fit in fits]
     return errors + [float(fit.outliers_.mean()) for fit in fits]
 

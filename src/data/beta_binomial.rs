@@ -76,7 +76,7 @@ impl BetaBinomial {
             return 1.0 - self.mirrored().cdf(self.trials - count - 1.0);
         }
         let precision = self.trials / dispersion(self.shape(), self.trials) - 1.0;
-        let [a, b] = [self.successes, self.failures].map(|own| precision * own / self.shape());
+        let [a, b] = [self.successes, self.failures].map(|part| precision * part / self.shape());
         checked_beta_reg(a, b, (count + 0.5) / self.trials)
             .unwrap_or(f64::from(count > self.mean()))
     }

@@ -96,8 +96,9 @@ pub(super) struct EncodedTable {
     x: Py<PyAny>,
     factors: Vec<(Py<PyArray1<u32>>, usize, bool)>,
     names: Vec<String>,
-    /// By feature: its column of the model, and of the table.
+    /// For each feature, the column of the model that it belongs to.
     sources: Vec<usize>,
+    /// For each feature, the column of the table that it comes from.
     in_table: Vec<usize>,
     terms: Py<PyAny>,
     forced: Vec<usize>,

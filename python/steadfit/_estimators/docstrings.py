@@ -256,19 +256,23 @@ def document(cls: Any) -> str:
     """The class's own docstring, followed by its parameters and attributes."""
     defaults = {field.name: field.default for field in fields(cls)}
     meanings = [_OWN_MEANINGS.get(base.__name__, {}) for base in reversed(cls.__mro__)]
-    own = {name: text for meaning in meanings for name, text in meaning.items()}
+    class_texts = {name: text for meaning in meanings for name, text in meaning.items()}
     kinds = _CLASSIFIER_KINDS if "classes_" in cls._attributes else {}
     for name in defaults:
         if defaults[name] == "auto" and f"{name}_" in ATTRIBUTES and name != "weight_type":
             kinds = kinds | {name: kinds.get(name, f'{PARAMETERS[name][0]} or "auto"')}
-            own.setdefault(name, f"{PARAMETERS[name][1]} {_AUTO}")
+            class_texts.setdefault(name, f"{PARAMETERS[name][1]} {_AUTO}")
     parameters = [
-        _entry(name, f"{kinds.get(name, kind)}, default={defaults[name]!r}", own.get(name, text))
+        _entry(
+            name,
+            f"{kinds.get(name, kind)}, default={defaults[name]!r}",
+            class_texts.get(name, text),
+        )
         for name, (kind, text) in PARAMETERS.items()
         if name in defaults
     ]
     attributes = [
-        _entry(name, kinds.get(name, kind), own.get(name, text))
+        _entry(name, kinds.get(name, kind), class_texts.get(name, text))
         for name, (kind, text) in ATTRIBUTES.items()
         if name in cls._attributes
     ]

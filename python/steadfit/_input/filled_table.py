@@ -23,8 +23,9 @@ class FilledTable:
     data: Data
     about: About
     encoding: list[dict[str, Any]] | None
-    # By feature: its column of the model, and its column of X, which for a cycle is its date.
+    # For each feature, the column of the model that it belongs to.
     sources: list[int]
+    # For each feature, the column of X that it comes from. A cycle comes from its date.
     in_table: list[int]
 
     @classmethod
@@ -55,7 +56,7 @@ class FilledTable:
         is_symmetric = form["groups"] is not None or np.any(list(positive.values()))
         if settings["fit_intercept"] and not is_symmetric and len(weights) == len(self.sources):
             references = self._reference_levels()
-            weights = [np.inf if j in references else own for j, own in enumerate(weights)]
+            weights = [np.inf if j in references else weight for j, weight in enumerate(weights)]
         return settings | {"form": form, "penalty_weights": weights}
 
     def _reference_levels(self) -> set[int]:

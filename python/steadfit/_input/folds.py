@@ -53,7 +53,7 @@ def fold_settings(
     else:
         splits, dropped = list(_splits(cv.split(data.x, data.y, **metadata), len(data.y))), []
     if dropped:
-        splits = [{part: _kept(rows, dropped) for part, rows in own.items()} for own in splits]
+        splits = [{part: _kept(rows, dropped) for part, rows in split.items()} for split in splits]
     return {"splits": splits, "repeats": repeats}
 
 

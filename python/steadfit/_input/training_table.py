@@ -38,8 +38,9 @@ class Encoded:
     # How each column became features, and their names, unless all are numbers.
     encoding: list[dict[str, Any]] | None = None
     names: list[str] | None = None
-    # By feature: its column of the model, and its column of X.
+    # For each feature, the column of the model that it belongs to.
     sources: list[int] = field(default_factory=list)
+    # For each feature, the column of X that it comes from.
     in_table: list[int] = field(default_factory=list)
 
 
