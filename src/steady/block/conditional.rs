@@ -97,6 +97,11 @@ impl Conditional {
         scaled(&self.standardized, &self.prior_sds)
     }
 
+    /// The mean that some other `scores` would give, beside lines that stand still.
+    pub fn solve(&self, scores: &[f64]) -> Vec<f64> {
+        scaled(&self.pivots.solve(&scaled(scores, &self.prior_sds)), &self.prior_sds)
+    }
+
     pub fn draw(&self, rng: &mut ChaCha8Rng) -> Vec<f64> {
         let noise = Vec::from_iter(rng.sample_iter(StandardNormal).take(self.standardized.len()));
         let mut drawn = self.pivots.correlated(&noise);

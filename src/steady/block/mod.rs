@@ -114,6 +114,22 @@ impl Block {
         Self { values: vec![0.0; sides.nodes().iter().product()], sides, ..self.clone() }
     }
 
+    /// The same on other knots, with its values there.
+    pub fn resampled(&self, sides: Sides) -> Self {
+        let outer = match (&self.sides.outer, &sides.outer) {
+            (Some(old), Some(new)) => old.nodes_under(new),
+            _ => vec![[(0, 1.0), (0, 0.0)]],
+        };
+        let (inner, stride) =
+            (self.sides.inner.nodes_under(&sides.inner), self.sides.inner.nodes());
+        let value = |across: &[(usize, f64); 2], down: &[(usize, f64); 2]| -> f64 {
+            let corners = across.iter().flat_map(|a| down.iter().map(move |b| (a, b)));
+            corners.map(|(a, b)| a.1 * b.1 * self.values[a.0 * stride + b.0]).sum()
+        };
+        let values = outer.iter().flat_map(|across| inner.iter().map(|down| value(across, down)));
+        Self { values: values.collect(), ..self.on(sides) }
+    }
+
     pub fn is_curve(&self) -> bool {
         self.role == Role::Shape && self.sides.outer.is_none()
     }
@@ -267,7 +283,13 @@ impl Block {
         self.basis.expand(&self.conditional(&self.regression(tables)).mean())
     }
 
-    /// Those, and what else its posterior says.
+    /// A function from any scores by node to its expected values, under the weights of these `tables`.
+    pub fn solver(&self, tables: &Tables<'_>) -> impl Fn(&[f64]) -> Vec<f64> + Send + Sync + use<> {
+        let (conditional, basis) = (self.conditional(&self.regression(tables)), self.basis.clone());
+        move |scores| basis.expand(&conditional.solve(&basis.project(scores)))
+    }
+
+    /// Its expected values, and what else its posterior says.
     pub fn summary(&self, tables: &Tables<'_>) -> (Vec<f64>, Summary) {
         let conditional = self.conditional(&self.regression(tables));
         let lines = tables.lines.as_ref();

@@ -179,23 +179,38 @@ impl Sides {
 
     /// Makes `tables` those of the residuals from a fit that lacks the function with these `values`.
     pub fn leave_out(&self, values: &[f64], tables: &mut Tables<'_>) {
-        let (stride, products) = (self.inner.nodes(), self.products());
         if let Some(LineTables { cross, gradient, .. }) = &mut tables.lines {
             let nodes = cross.chunks(gradient.len()).zip(values);
             nodes.for_each(|(by_line, &value)| axpy(value, by_line, gradient));
         }
+        self.add_product(&tables.weights, values, &mut tables.scores);
+    }
+
+    /// Adds `B' W B values` to some `sums` by node, given the `weights` of the tables.
+    pub fn add_product(&self, weights: &[f64], values: &[f64], sums: &mut [f64]) {
+        let (stride, products) = (self.inner.nodes(), self.products());
         let outer_is_number = self.outer.as_ref().is_some_and(|outer| outer.grid().is_some());
         let inner_is_number = self.inner.grid().is_some();
-        for (across, weights) in tables.weights.chunks(products[1]).enumerate() {
+        for (across, weights) in weights.chunks(products[1]).enumerate() {
             for (a, other_a) in node_pairs(across, outer_is_number) {
                 for (down, weight) in weights.iter().enumerate() {
                     for (b, other_b) in node_pairs(down, inner_is_number) {
-                        tables.scores[a * stride + b] +=
-                            weight * values[other_a * stride + other_b];
+                        sums[a * stride + b] += weight * values[other_a * stride + other_b];
                     }
                 }
             }
         }
+    }
+
+    /// `B' u`, for some values `u` by row.
+    pub fn sums_by_node(&self, by_row: &[f64]) -> Vec<f64> {
+        let [sections, stride] = self.nodes();
+        let mut sums = vec![0.0; sections * stride];
+        with_codes!(self, |outer, inner| {
+            accumulate_values((outer.as_ref(), inner.as_ref()), by_row, stride, &mut sums)
+        });
+        self.clear_gaps(&mut sums);
+        sums
     }
 }
 
@@ -233,6 +248,23 @@ fn accumulate<A: Code, B: Code>(
             let first = (A::SPAN * a + step) * strides[1] + B::SPAN * b;
             let sums = weights[first..][..2 * B::SPAN - 1].iter_mut();
             sums.zip(inner_products).for_each(|(sum, down)| *sum += weight * across * down);
+        }
+    }
+}
+
+/// Adds each of the `values` by row to its nodes in `sums`.
+fn accumulate_values<A: Code, B: Code>(
+    (outer, inner): (&[A], &[B]),
+    values: &[f64],
+    stride: usize,
+    sums: &mut [f64],
+) {
+    for ((a, b), value) in outer.iter().zip(inner).zip(values) {
+        let ((a, outer_share), (b, inner_share)) = (a.place(), b.place());
+        let inner_nodes = weights_of::<B>(inner_share).0;
+        for (step, across) in weights_of::<A>(outer_share).0[..A::SPAN].iter().enumerate() {
+            let sums = &mut sums[(a + step) * stride + b..][..B::SPAN];
+            sums.iter_mut().zip(inner_nodes).for_each(|(sum, down)| *sum += value * across * down);
         }
     }
 }

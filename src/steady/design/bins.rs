@@ -1,8 +1,10 @@
 //! A column on the rows of a fit, as a small code per cell.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::Grid;
+use crate::data::columns::Columns;
 use crate::model::surface::{Axis, locate};
 use crate::steady::regression::Levels;
 
@@ -69,6 +71,30 @@ impl Binned {
         };
         let codes = values.iter().map(code).collect();
         Self { features: feature..feature + 1, codes: Codes::Numbers(grid, codes) }
+    }
+
+    /// A text column with a dummy for each level, on some `rows` of `x`.
+    pub fn dummies(features: Range<usize>, x: &dyn Columns, rows: &[usize]) -> Self {
+        let mut codes = vec![features.len() as u32; rows.len()];
+        for (level, j) in (0..).zip(features.clone()) {
+            let cells = codes.iter_mut().zip(x.feature(j).gather(rows));
+            cells.filter(|cell| cell.1 == 1.0).for_each(|cell| *cell.0 = level);
+        }
+        Self::levels(features, codes.into())
+    }
+
+    /// A text column, given the level of each row.
+    pub fn levels(features: Range<usize>, codes: Arc<[u32]>) -> Self {
+        Self { codes: Codes::Levels(Levels { codes, count: features.len() + 1 }), features }
+    }
+
+    /// For each node of the same column on `other` knots, its weights on two of the nodes here.
+    pub fn nodes_under(&self, other: &Self) -> Vec<[(usize, f64); 2]> {
+        let Some(grid) = other.grid() else {
+            return (0..self.nodes()).map(|level| [(level, 1.0), (level, 0.0)]).collect();
+        };
+        let axis = self.axis();
+        grid.knots.iter().map(|&knot| axis.nodes_at(knot)).collect()
     }
 
     pub fn grid(&self) -> Option<&Grid> {

@@ -3,6 +3,8 @@
 //! Each value has a *position* from 0 to 1, which is partly its rank and partly its size, so that both
 //! the bulk and the tails can bend. Knots are evenly spaced in that position.
 
+use serde::{Deserialize, Serialize};
+
 use crate::data::sample::even_steps;
 use crate::model::surface::locate;
 
@@ -19,7 +21,7 @@ const REACH: f64 = 4.0;
 /// No square of a standardized value overflows.
 const FARTHEST: f64 = 1e70;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Grid {
     /// Two or more, ascending, from the least value to the greatest.
     pub knots: Vec<f64>,

@@ -8,9 +8,8 @@ use crate::data::memory::require_memory;
 use crate::data::sample::even_steps;
 use crate::error::Result;
 use crate::linalg::dot;
-use crate::steady::block::Sides;
-use crate::steady::design::{Binned, Codes, Grid};
-use crate::steady::regression::Levels;
+use crate::steady::block::{Block, Sides};
+use crate::steady::design::{Binned, Grid};
 use crate::steady::regression::ranking::highest;
 use crate::steady::source::Source;
 use crate::steady::working::Working;
@@ -25,7 +24,7 @@ const LEAST_COLUMNS: usize = 100;
 const NEAR_COPIES: f64 = 0.95;
 const COMPARED_ROWS: usize = 200;
 
-pub(super) struct Entry {
+pub(crate) struct Entry {
     column: TableColumn,
     /// With the knots of a curve.
     pub binned: Arc<Binned>,
@@ -53,7 +52,7 @@ fn ranks(binned: &Binned, rows: usize) -> Vec<f64> {
     ranks.into_iter().map(|rank| rank / length).collect()
 }
 
-pub(super) struct Catalogue<'a> {
+pub(crate) struct Catalogue<'a> {
     pub source: Source<'a, 'a>,
     rows: &'a [usize],
     counts: &'a [f64],
@@ -113,6 +112,14 @@ impl<'a> Catalogue<'a> {
 
     pub fn entry_of(&self, column: usize) -> Option<usize> {
         (0..self.entries.len()).find(|&entry| self.column(entry) == column)
+    }
+
+    /// The entries of a shape's columns, ascending.
+    pub fn entries_of(&self, shape: &Block) -> Vec<usize> {
+        let entries = shape.columns().into_iter().filter_map(|column| self.entry_of(column));
+        let mut entries = Vec::from_iter(entries);
+        entries.sort_unstable();
+        entries
     }
 
     /// The other entries whose ranks are nearly those of this `entry`, the nearest first.
@@ -180,30 +187,21 @@ impl TableColumn {
         pieces: usize,
     ) -> Option<Binned> {
         let x = source.data.features();
-        let (features, codes): (_, Vec<u32>) = match self {
+        match self {
             Self::Number(feature) => {
                 let values = x.feature(*feature).gather(rows);
                 let mut grid = Grid::new(&values, counts, pieces)?;
                 if let Some(term) = source.settings.terms.phase(*feature) {
                     grid = grid.round(term.cycle.steps() as f64);
                 }
-                return Some(Binned::numbers(*feature, grid, &values));
+                Some(Binned::numbers(*feature, grid, &values))
             }
-            Self::Dummies(features) => {
-                let mut codes = vec![features.len() as u32; rows.len()];
-                for (level, j) in (0..).zip(features.clone()) {
-                    let cells = codes.iter_mut().zip(x.feature(j).gather(rows));
-                    cells.filter(|cell| cell.1 == 1.0).for_each(|cell| *cell.0 = level);
-                }
-                (features.clone(), codes)
-            }
+            Self::Dummies(features) => Some(Binned::dummies(features.clone(), x, rows)),
             Self::Coded(at) => {
                 let codes = &source.data.factors[*at].codes;
                 let features = source.settings.terms.factors[*at].clone();
-                (features, rows.iter().map(|&row| codes[row]).collect())
+                Some(Binned::levels(features, rows.iter().map(|&row| codes[row]).collect()))
             }
-        };
-        let levels = Levels { codes: codes.into(), count: features.len() + 1 };
-        Some(Binned { features, codes: Codes::Levels(levels) })
+        }
     }
 }

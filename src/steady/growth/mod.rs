@@ -5,11 +5,12 @@
 //! more knots to the shapes that use up theirs. The loss has heavy tails and no cutoff, so rows that a
 //! missing shape has put far from the fit still show the way to it.
 
-mod catalogue;
+pub(super) mod admission;
+pub(super) mod catalogue;
 mod jumps;
 mod kept_out;
 mod mode;
-mod screening;
+pub(super) mod screening;
 
 use super::progress::{GROWTH, advance};
 use super::regression::ranking::by_turns;

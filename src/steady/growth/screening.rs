@@ -30,7 +30,7 @@ pub(super) struct Scores {
 }
 
 /// One column on the rows of a test.
-struct Side {
+pub(crate) struct Side {
     bins: Vec<u32>,
     count: usize,
     /// For a number, by bin: each cosine without its mean, and its square.
@@ -38,6 +38,31 @@ struct Side {
 }
 
 impl Side {
+    /// As it is in the table of a pair.
+    pub fn of_pair(binned: &Binned, rows: impl Iterator<Item = usize>) -> Self {
+        Self::new(binned, rows, PAIR_BINS)
+    }
+
+    /// The sums of the `scores` and of their variances, by its bin and within that by the bin of an
+    /// `inner` side. Both are empty if they would be too large.
+    pub fn pair_tables(&self, inner: &Self, scores: &[[f64; 2]]) -> [Vec<f64>; 2] {
+        if self.count * inner.count > MOST_CELLS {
+            return Default::default();
+        }
+        let cells = self.bins.iter().zip(&inner.bins).map(|(a, b)| a * inner.count as u32 + b);
+        tabulate(cells, scores, self.count * inner.count)
+    }
+
+    /// The z statistic of those `tables`.
+    pub fn pair_statistic(&self, inner: &Self, tables: &[Vec<f64>; 2]) -> f64 {
+        if tables[0].is_empty() {
+            return 0.0;
+        }
+        let tables =
+            [1, 2].map(|power| self.transform(&inner.transform(&tables[power - 1], power), power));
+        statistic(tables, self.frequencies().flat_map(|a| inner.frequencies().map(move |b| a + b)))
+    }
+
     /// A number has up to `most` bins, each of which takes the rows that are nearest to some knots.
     fn new(binned: &Binned, rows: impl Iterator<Item = usize>, most: usize) -> Self {
         let (nodes, is_number) = (binned.nodes(), binned.grid().is_some());
@@ -143,23 +168,14 @@ impl Scores {
         entries.dedup();
         let control = catalogue.source.control;
         let sides = control.map(&entries, |&entry| {
-            Ok(Side::new(&catalogue.entries[entry].binned, rows.iter().copied(), PAIR_BINS))
+            Ok(Side::of_pair(&catalogue.entries[entry].binned, rows.iter().copied()))
         })?;
         let test = |pair: &[usize; 2]| {
             let [outer, inner] =
                 pair.map(|at| &sides[entries.partition_point(|&entry| entry < at)]);
-            if outer.count * inner.count > MOST_CELLS {
-                return 0.0;
-            }
             let is_nested = pair.iter().all(|&entry| catalogue.entries[entry].is_nested);
-            let cells = outer.bins.iter().zip(&inner.bins).map(|(a, b)| a * inner.count as u32 + b);
             let scores = if is_nested { &self.by_group } else { &by_row };
-            let tables = tabulate(cells, scores, outer.count * inner.count);
-            let tables = [1, 2]
-                .map(|power| outer.transform(&inner.transform(&tables[power - 1], power), power));
-            let frequencies =
-                outer.frequencies().flat_map(|a| inner.frequencies().map(move |b| a + b));
-            statistic(tables, frequencies)
+            outer.pair_statistic(inner, &outer.pair_tables(inner, scores))
         };
         let batches = pairs.chunks(500_000_usize.div_ceil(rows.len()).min(256));
         Ok(control.map(batches, |batch| Ok(Vec::from_iter(batch.iter().map(test))))?.concat())

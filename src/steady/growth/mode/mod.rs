@@ -149,16 +149,9 @@ impl<'a> Mode<'a> {
     fn choose_moving_lines(&mut self, features: &[usize]) {
         let further = Coefficients::zero(self.working.columns_of(features));
         let lines = self.lines.moved_to(Coefficients::union([&self.lines, &further].into_iter()));
-        let ridge = |&j: &usize| {
-            if j < self.working.fixed { self.prior().fixed_ridge } else { self.ridge() }
-        };
+        let ridge = |&j: &usize| self.prior().weak_ridge(j < self.working.fixed);
         let ridges = Vec::from_iter(lines.columns.iter().map(ridge));
         self.moving = Lines::new(self.working, &lines, &ridges, self.regression());
-    }
-
-    /// The precision of an optional line, which keeps it finite.
-    fn ridge(&self) -> f64 {
-        4.0 / self.prior().most_variance.min(1e6)
     }
 
     /// The linear start knows no levels. Its lines have to give up what they hold of those before the
@@ -192,7 +185,7 @@ impl<'a> Mode<'a> {
         let (working, prior) = (self.working, self.prior());
         axpy(1.0, &self.of_lines, &mut self.rest);
         let (targets, metric) = self.blocks.absorbed(self.regression());
-        let ridge = self.ridge();
+        let ridge = prior.weak_ridge(false);
         let mut set = working.regression(&targets, metric, prior.fixed_ridge);
         let curved = working.columns_of(&self.curved());
         let columns =

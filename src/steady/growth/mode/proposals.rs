@@ -3,11 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Mode;
-use crate::data::table::calendar::Cycle;
 use crate::error::Result;
 use crate::model::evidence::LIKELY;
 use crate::steady::block::{Block, Role, Sides};
-use crate::steady::design::{Binned, size_odds};
+use crate::steady::design::Binned;
+use crate::steady::growth::admission::{
+    FITTED_VARIANCES, LEAST_GAIN, RESOLUTIONS, TRIAL_STEPS, TRIALS, is_finer, is_spiral,
+    is_used_up, log_prior_odds, promise,
+};
 use crate::steady::growth::catalogue::Catalogue;
 use crate::steady::growth::jumps::Steep;
 use crate::steady::growth::screening::Scores;
@@ -16,18 +19,6 @@ use crate::steady::regression::ranking::highest;
 /// The log odds that a shape needs to come in, and to stay: in a table that may well be linear, and in
 /// one that has a likely shape. The sampler has the last word.
 const LEAST_LOG_ODDS: [f64; 2] = [-1.0, -3.0];
-/// A shape is tried from this z statistic on, after half of its log prior odds is added.
-const LEAST_PROMISE: f64 = -1.5;
-/// What it costs in log odds that a shape's variances are the best for it.
-const FITTED_VARIANCES: f64 = 1.0;
-/// The prior counts this many absent shapes beside the candidates, or one curve among two columns
-/// would make a second one as likely as not.
-const ABSENT_BEFOREHAND: usize = 6;
-/// On many rows a shape also has to gain this much log-likelihood per row, or it is not worth its time.
-const LEAST_GAIN: f64 = 5e-5;
-/// The most curves and pairs that one round tries, and the steps that each gets for its variances.
-const TRIALS: [usize; 2] = [30, 16];
-const TRIAL_STEPS: usize = 6;
 /// The near copies of its column that a curve is offered to in one round.
 const RIVALS: usize = 2;
 /// Pairs are among one column for this many rows, within these limits. Those in use come first.
@@ -36,10 +27,6 @@ const PAIRED_COLUMNS: (usize, usize) = (24, 200);
 /// After the first test, this many of the best pairs are tested again. So are as many curves, and a
 /// tenth of the others.
 const RETESTED: usize = 300;
-/// The pieces of a number in a pair, each next one once the pair uses this share of its nodes.
-const RESOLUTIONS: [usize; 4] = [8, 16, 32, 48];
-const USED_UP: f64 = 0.2;
-const MOST_NODES: usize = 40_000;
 
 /// What earlier rounds have found. A shape is given by its ascending entries in the catalogue.
 #[derive(Default)]
@@ -82,8 +69,7 @@ impl Pools {
         let pool = self.pool(entries);
         let present = self.present[pool].round() as usize;
         // Those of unused columns are also a cheaper way in than a line, unless they count all shapes.
-        let candidates = [shapes(self.is_used.len()), used][pool].max(present + 1);
-        size_odds(present, candidates + ABSENT_BEFOREHAND).min(1.0).ln() - FITTED_VARIANCES
+        log_prior_odds(present, [shapes(self.is_used.len()), used][pool])
     }
 }
 
@@ -166,7 +152,7 @@ impl Mode<'_> {
     pub fn update_prior_odds(&mut self, catalogue: &Catalogue<'_>) {
         let mut pools = [1, 2].map(|size| self.pools(catalogue, size).0);
         for shape in self.blocks.each.iter_mut().filter(|block| block.log_prior_odds.is_finite()) {
-            let entries = entries_of(catalogue, shape);
+            let entries = catalogue.entries_of(shape);
             let pools = &mut pools[entries.len() - 1];
             if pools.is_founded(&entries) {
                 pools.present[1] -= shape.probability;
@@ -216,7 +202,7 @@ impl Mode<'_> {
         let is_used = (0..catalogue.entries.len()).map(|at| used.contains(&catalogue.column(at)));
         let shapes = || self.blocks.shapes().filter(|shape| shape.sides.iter().count() == size);
         let expected = shapes().map(|shape| shape.probability).sum();
-        let shapes = shapes().map(|shape| entries_of(catalogue, shape)).collect();
+        let shapes = shapes().map(|shape| catalogue.entries_of(shape)).collect();
         (Pools { is_used: is_used.collect(), size, present: [0.0, expected] }, shapes)
     }
 
@@ -250,13 +236,7 @@ impl Mode<'_> {
                 |at: usize| Vec::from_iter((0..at).map(|earlier| [entries[earlier], entries[at]]));
             (0..entries.len()).flat_map(with_earlier).collect()
         });
-        // A few years of dates fill only a thin spiral in the plane of the trend and the time of year.
-        let is_spiral = |pair: &[usize; 2]| {
-            let columns = pair.map(|entry| catalogue.column(entry));
-            let mut cycles = catalogue.source.settings.terms.cycles.iter();
-            cycles.any(|term| term.cycle == Cycle::Year && columns == [term.date, term.feature])
-        };
-        pairs.retain(|pair| !present.contains(&pair[..]) && !is_spiral(pair));
+        pairs.retain(|pair| !present.contains(&pair[..]) && !is_spiral(catalogue, *pair));
         let statistics = self.scores().of_pairs(catalogue, &pairs)?;
         let best = highest(statistics.iter().copied().enumerate(), RETESTED);
         self.memory.promising_pairs = Some(best.iter().map(|&at| pairs[at]).collect());
@@ -275,16 +255,15 @@ impl Mode<'_> {
             let example = tests.iter().find(|test| pools.pool(&test.0) == usize::from(is_used));
             example.map_or(0.0, |test| pools.log_odds(&test.0))
         });
-        let promise = |(at, (entries, z)): (usize, &(Vec<usize>, f64))| {
+        let promising = |(at, (entries, z)): (usize, &(Vec<usize>, f64))| {
             let is_news = self.memory.refused.get(entries).is_none_or(|before| *z > 1.5 * before);
-            let promise = z + log_odds[pools.pool(entries)] / 2.0;
-            (is_news && promise > LEAST_PROMISE).then_some((at, promise))
+            Some((at, promise(*z, log_odds[pools.pool(entries)]).filter(|_| is_news)?))
         };
         let mut has_grown = false;
         let trials = TRIALS[pools.size - 1];
         // The near copies of a new curve wait until they have had the chance to take its place.
         let mut waiting = Vec::new();
-        for at in highest(tests.iter().enumerate().filter_map(promise), trials) {
+        for at in highest(tests.iter().enumerate().filter_map(promising), trials) {
             let (entries, z) = &tests[at];
             if waiting.contains(&entries[0]) {
                 continue;
@@ -330,7 +309,7 @@ impl Mode<'_> {
                 continue;
             }
             let (mut rivals, curved) =
-                (catalogue.near_copies(entries_of(catalogue, curve)[0]), self.curved());
+                (catalogue.near_copies(catalogue.entries_of(curve)[0]), self.curved());
             rivals.retain(|&rival| !curved.contains(&catalogue.column(rival)));
             for rival in rivals.into_iter().take(RIVALS) {
                 self.choose_moving_lines(&[catalogue.column(rival)]);
@@ -367,15 +346,14 @@ impl Mode<'_> {
         let mut has_grown = false;
         for at in self.working.random.len()..self.blocks.each.len() {
             let pair = &self.blocks.each[at];
-            let (columns, nodes) = (pair.columns(), pair.values.len());
+            let columns = pair.columns();
             let next = self.memory.resolutions.get(&columns).map_or(1, |step| step + 1);
-            let is_used_up = pair.merit.degrees_of_freedom > USED_UP * nodes as f64;
-            if pair.is_curve() || !is_used_up || next >= RESOLUTIONS.len() {
+            if !is_used_up(pair) || next >= RESOLUTIONS.len() {
                 continue;
             }
-            let sides = catalogue.sides(&entries_of(catalogue, pair), RESOLUTIONS[next]);
-            let is_finer = (nodes + 1..=MOST_NODES).contains(&sides.nodes().iter().product());
-            let is_better = is_finer && self.replace(at, sides, FITTED_VARIANCES)?;
+            let sides = catalogue.sides(&catalogue.entries_of(pair), RESOLUTIONS[next]);
+            let is_better =
+                is_finer(pair, sides.nodes()) && self.replace(at, sides, FITTED_VARIANCES)?;
             self.memory
                 .resolutions
                 .insert(columns, if is_better { next } else { RESOLUTIONS.len() });
@@ -383,11 +361,4 @@ impl Mode<'_> {
         }
         Ok(has_grown)
     }
-}
-
-fn entries_of(catalogue: &Catalogue<'_>, shape: &Block) -> Vec<usize> {
-    let entries = shape.columns().into_iter().filter_map(|column| catalogue.entry_of(column));
-    let mut entries = Vec::from_iter(entries);
-    entries.sort_unstable();
-    entries
 }
