@@ -61,6 +61,11 @@ impl fmt::Debug for Control {
 }
 
 impl Control {
+    /// For work that is already one of many tasks, and too short to be worth stopping.
+    pub fn serial() -> Self {
+        Self { serial: true, ..Self::default() }
+    }
+
     pub fn check(&self) -> Result<()> {
         if self.token.is_cancelled() {
             return Err(Error::Cancelled);

@@ -194,7 +194,7 @@ pub(crate) struct CellRules {
 }
 
 /// A cell that does not agree with the rest of its row and column.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SuspectCell {
     /// Its row.

@@ -38,6 +38,13 @@ impl Thresholds {
         (logistic(below - eta), logistic(eta - above))
     }
 
+    /// The slope of the log of the probability of a `grade` in the thresholds around it, each after its position.
+    pub fn scores(&self, grade: usize, eta: f64) -> [(usize, f64); 2] {
+        let ((below, above), (lower, higher)) = (self.around(grade), self.beside(grade, eta));
+        let (apart, last) = ((above - below).exp_m1().recip(), self.0.len() - 1);
+        [(grade.saturating_sub(1).min(last), -lower - apart), (grade.min(last), higher + apart)]
+    }
+
     /// The root of minus twice the log of the probability of a `grade` or one beyond it. It is negative
     /// if the grade is too low.
     pub fn residual(&self, grade: usize, eta: f64) -> f64 {
@@ -71,6 +78,15 @@ mod tests {
                 prop_assert!(thresholds.log_loss(grade, eta) >= thresholds.least_log_loss(grade) - 1e-12);
             }
             assert_close(total, 1.0, 1e-12);
+            for (grade, at) in (0..4).flat_map(|grade| (0..3).map(move |at| (grade, at))) {
+                let [down, up] = [-1e-7, 1e-7].map(|step| {
+                    let mut moved = thresholds.clone();
+                    moved.0[at] += step;
+                    moved.log_loss(grade, eta)
+                });
+                let scores = thresholds.scores(grade, eta).into_iter().filter(|score| score.0 == at);
+                assert_close(scores.map(|score| score.1).sum(), (down - up) / 2e-7, 1e-4);
+            }
             let middle = thresholds.log_loss(1, width / 2.0 - 1.0);
             assert_close(thresholds.least_log_loss(1), middle, 1e-10);
         }

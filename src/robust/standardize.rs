@@ -44,7 +44,7 @@ impl Method {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Units {
     pub centre: f64,
     /// Zero for a constant column, or without centring for a column of zeros.

@@ -127,6 +127,11 @@ impl Imputation {
         training.rules(columns, Some(LEAST_CORRELATION), cutoff, may_link)
     }
 
+    /// Those by which a fit fills and cleans its own rows.
+    pub fn rules_of_fit(&self, training: &Training<'_>) -> Result<CellRules> {
+        self.rules(training, &self.columns, |_| true, |_, _| true)
+    }
+
     /// Every row of `x`, by what the training rows say.
     pub fn apply<'x>(
         &self,
@@ -138,7 +143,7 @@ impl Imputation {
         if self.is_empty() {
             return Ok(filled);
         }
-        let rules = self.rules(training, &self.columns, |_| true, |_, _| true)?;
+        let rules = self.rules_of_fit(training)?;
         filled.suspects =
             rules.replace(x, control, |at, value| filled.x.set(at, value), |_, _| ())?;
         self.ends.iter().for_each(|&(j, least, greatest)| filled.x.clamp(j, least, greatest));

@@ -30,6 +30,7 @@ mod scale;
 pub(crate) mod settings;
 mod source;
 mod start;
+pub(crate) mod tall;
 mod working;
 
 use std::collections::BTreeSet;
@@ -60,6 +61,7 @@ use posterior::Effort;
 use reading::Reading;
 use settings::Settings;
 use source::Source;
+use tall::{Passes, SampleFit, WholeTable};
 
 /// On as many rows, the fit takes about as long as this many folds.
 const WHOLE_PER_FOLD: usize = 2;
@@ -82,11 +84,14 @@ pub(crate) struct Outcome {
     /// The first feature of each column that is in the model for the sake of a forced one.
     pub controls: Vec<usize>,
     pub cells: Cells,
+    pub passes: Option<Passes>,
 }
 
+/// The `data` may be a sample of a `whole` table.
 pub(crate) fn fit(
     mut settings: Settings,
     data: &Dataset<'_>,
+    whole: Option<&WholeTable<'_>>,
     control: &Control,
     cluster: Option<FoldCluster<'_>>,
 ) -> Result<Outcome> {
@@ -96,13 +101,20 @@ pub(crate) fn fit(
     require_memory(work_space(&settings, &given))?;
     let reading = Reading::new(&settings, &given)?;
     if reading.is_plain() {
-        return fit_as_read(settings, given, reading, with_gaps, cluster);
+        return fit_as_read(settings, given, whole, reading, with_gaps, cluster);
     }
     drop(given);
     with_gaps.extend(reading.codes.iter().map(|code| code.feature));
     let with_gaps = Vec::from_iter(BTreeSet::from_iter(with_gaps));
     reading.apply(data, |data| {
-        fit_as_read(settings, Context::new(data, control), reading.clone(), with_gaps, cluster)
+        fit_as_read(
+            settings,
+            Context::new(data, control),
+            whole,
+            reading.clone(),
+            with_gaps,
+            cluster,
+        )
     })
 }
 
@@ -110,6 +122,7 @@ pub(crate) fn fit(
 fn fit_as_read(
     mut settings: Settings,
     given: Context<'_>,
+    whole: Option<&WholeTable<'_>>,
     reading: Reading,
     with_gaps: Vec<usize>,
     cluster: Option<FoldCluster<'_>>,
@@ -138,7 +151,10 @@ fn fit_as_read(
     let y = scale.of_response(data.y);
     let transformed = Dataset { y: y.view(), ..complete.reborrow() };
     let quiet = Source { control: unreported, ..source.with_data(&transformed) };
-    let replicates = replicates::groups(&quiet, &given.whole, weighting)?;
+    let replicates = match whole {
+        None => replicates::groups(&quiet, &given.whole, weighting)?,
+        Some(_) => None,
+    };
     let groups = replicates.as_deref().or(data.groups);
     let transformed = Dataset { groups, ..transformed.reborrow() };
     let data = &Dataset { groups, ..data.reborrow() };
@@ -162,11 +178,20 @@ fn fit_as_read(
     let controlled = Source { settings: &plan.settings, ..source };
     // Controls are in every model of the fit, so the evidence for them takes a posterior of its own.
     let wholes = [Some(&controlled), has_controls.then_some(&source)];
-    let folds = Fold::all(data, &plan);
+    let folds = if whole.is_none() { Fold::all(data, &plan) } else { Vec::new() };
     let (mut analyses, mut predictions) =
         side_by_side("fit and folds", (&wholes, &folds), (data, &plan), cluster, control)?;
 
-    let rows = Vec::from_iter(folds.iter().flat_map(|fold| fold.test.iter().copied()));
+    let mut rows = Vec::from_iter(folds.iter().flat_map(|fold| fold.test.iter().copied()));
+    let (mut passes, mut weight_type) = (None, weighting.kind);
+    if let Some(whole) = whole {
+        let sample = SampleFit { given: data.reborrow(), plan: &plan, training: &training };
+        let refined = tall::refine(&controlled, (&sample, whole), analyses.swap_remove(0))?;
+        (rows, predictions) = refined.held_out;
+        analyses = vec![refined.analyses];
+        passes = Some(refined.passes);
+        weight_type = whole.weight_type(weighting, settings.additive);
+    }
     let mut inclusions = Vec::new();
     for (analyses, source) in analyses.iter_mut().zip(wholes.into_iter().flatten()) {
         inclusions.push(Inclusion::new(analyses, source, (&rows, &predictions))?);
@@ -177,7 +202,10 @@ fn fit_as_read(
         ..Evidence::new(&analyses[last], &inclusions[last], &source)
     };
     let (mut chosen, inclusion) = (analyses.swap_remove(0), inclusions.swap_remove(0));
-    let plain = better_fit(&controlled, &context.whole, &chosen, (&rows, &predictions))?;
+    let plain = match whole {
+        None => better_fit(&controlled, &context.whole, &chosen, (&rows, &predictions))?,
+        Some(_) => None,
+    };
     let ratio = plain.as_ref().map(|plain| plain.ratio);
     // A ridge would shrink the effects of forced features.
     let is_forced =
@@ -195,7 +223,7 @@ fn fit_as_read(
         context: &context,
         scale,
         bound: plan.reading.bound,
-        weight_type: weighting.kind,
+        weight_type,
         forecasts: forecasts.as_ref(),
     };
     let mut findings =
@@ -225,7 +253,7 @@ fn fit_as_read(
             .for_each(|each| *each = each.min(probability));
     }
     let cells = Cells::new(&plan, &training, &filled, &context.whole, &findings)?;
-    Ok(Outcome { findings, evidence, controls, cells })
+    Ok(Outcome { findings, evidence, controls, cells, passes })
 }
 
 /// The analyses of each of some `wholes` on all rows, and the held-out predictions of the `folds`.

@@ -47,7 +47,7 @@ pub(crate) struct Weighting {
 
 impl Weighting {
     pub fn new((asked, additive): (WeightType, bool), data: &Dataset<'_>, whole: &Sample) -> Self {
-        let discrete = has_discrete_features(data, &whole.rows);
+        let discrete = have_shared_features(data, &whole.rows, SHARED_FEATURES);
         let is_table_of_counts = || {
             let values = whole.gather(data.y).chunk_by(|a, b| a == b).count();
             let weights = data.sample_weight.into_iter().flatten();
@@ -117,6 +117,13 @@ impl Observations {
         }
     }
 
+    /// This many `rows`, each of which is one observation.
+    pub fn plain(rows: usize) -> Self {
+        let ones = Arc::<[f64]>::from(vec![1.0; rows]);
+        let (counts, each) = (ones.clone(), ones.clone());
+        Self { rows: (0..rows).collect(), counts, each, precisions: ones, discrete: false }
+    }
+
     /// Divides the counts by the design effect of Rao and Scott (1984), so that the likelihood holds
     /// the information of the rows that were sampled. `scores` are those of one observation each, in
     /// any unit; where they are all alike, the counts then sum to Kish's effective size.
@@ -168,7 +175,8 @@ impl Observations {
     }
 }
 
-fn has_discrete_features(data: &Dataset<'_>, rows: &[usize]) -> bool {
+/// Whether more than this `share` of some `rows` have the features of another.
+pub(crate) fn have_shared_features(data: &Dataset<'_>, rows: &[usize], share: f64) -> bool {
     let (x, mut hashes) = (data.features(), vec![0_u64; data.y.len()]);
     // Further columns can only tell more rows apart, so a few usually settle it.
     (0..x.width()).all(|j| {
@@ -185,6 +193,6 @@ fn has_discrete_features(data: &Dataset<'_>, rows: &[usize]) -> bool {
         let mut patterns = Vec::from_iter(rows.iter().map(|&row| hashes[row] as usize));
         patterns.sort_unstable();
         let sizes = patterns.chunk_by(|a, b| a == b).map(<[usize]>::len);
-        sizes.filter(|&size| size > 1).sum::<usize>() as f64 > SHARED_FEATURES * rows.len() as f64
+        sizes.filter(|&size| size > 1).sum::<usize>() as f64 > share * rows.len() as f64
     })
 }

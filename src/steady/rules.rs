@@ -46,6 +46,8 @@ pub(crate) struct Rules {
     pub tournament: bool,
     /// Whether the error is measured on held-out rows. A study that has its own saves the time.
     pub has_folds: bool,
+    /// Whether a tall table in memory is fitted by passes. A study compares that with a fit to all rows at once.
+    pub has_passes: bool,
 }
 
 impl Default for Rules {
@@ -71,6 +73,7 @@ impl Default for Rules {
             group_cost: 2.0,
             tournament: true,
             has_folds: true,
+            has_passes: true,
         }
     }
 }

@@ -82,7 +82,7 @@ impl Settings {
     }
 
     /// Returns the features that have gaps.
-    pub(super) fn check(&mut self, data: &Dataset<'_>) -> Result<Vec<usize>> {
+    pub fn check(&mut self, data: &Dataset<'_>) -> Result<Vec<usize>> {
         let (with_gaps, response) = (data.check_with_gaps()?, self.response.model());
         response.check(data)?;
         self.predictors = response.predictors(data);

@@ -10,12 +10,14 @@ use super::response::Response;
 use super::settings::Settings;
 use super::working::{RandomTerm, Working};
 use crate::control::Control;
+use crate::data::columns::Edited;
 use crate::data::dataset::Dataset;
 use crate::data::memory::require_memory;
 use crate::data::sample::Sample;
 use crate::data::units::{to_working_units, working_columns};
 use crate::error::Result;
 use crate::linalg::{Basis, Design};
+use crate::model::segment::Segment;
 use crate::model::surface::{Rows, Surface};
 use crate::order::sort_by_value;
 use crate::robust::standardize::{Method, Units};
@@ -55,6 +57,18 @@ impl Source<'_, '_> {
     pub fn with_data<'b, 'other>(&'b self, data: &'b Dataset<'other>) -> Source<'b, 'other> {
         let Self { settings, gaps, control, .. } = *self;
         Source { data, settings, gaps, control }
+    }
+
+    /// Runs `task` on a source that has a flag for each of some `boxes` after its features.
+    pub fn with_flags<T>(&self, boxes: &[Segment], task: impl FnOnce(&Source<'_, '_>) -> T) -> T {
+        let (given, mut settings) = (self.data.features(), self.settings.clone());
+        let mut x = Edited::new(given);
+        for segment in boxes {
+            x.push_flag(segment.rows(given));
+            settings.terms.flagged.push(settings.terms.column_of(segment.conditions[0].feature));
+        }
+        let data = self.data.with_features(&x);
+        task(&Source { settings: &settings, ..self.with_data(&data) })
     }
 
     /// A curve or a pair on some `rows` of the data.

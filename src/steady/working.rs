@@ -97,6 +97,30 @@ impl Working {
         (positions, rows)
     }
 
+    /// With only some ascending `columns`, among which are all fixed ones.
+    pub fn narrowed(&self, columns: &[usize]) -> Self {
+        let entry = |i: usize, l: usize| self.design.column(columns[l])[i];
+        let slots =
+            columns.iter().filter_map(|column| column.checked_sub(self.has_intercept().into()));
+        let (features, units) = slots.map(|slot| (self.features[slot], self.units[slot])).unzip();
+        let design = Design::new(Matrix::from_fn(self.y.len(), columns.len(), entry)).into();
+        Self { design, features, units, ..self.clone() }
+    }
+
+    /// The same columns with other rows `x`, which are independent and have the responses `y`.
+    pub fn summary(&self, x: Matrix, y: Vec<f64>) -> Self {
+        Self {
+            design: Design::new(x).into(),
+            sides: Vec::new(),
+            offsets: vec![0.0; y.len()],
+            observations: Observations::plain(y.len()),
+            y,
+            random: Vec::new(),
+            gaps: Vec::new(),
+            ..self.clone()
+        }
+    }
+
     /// With a `known` part of each row's linear predictor, which may be empty. A response that
     /// `has_scale` takes no offsets, and is lowered by it.
     pub fn beside(&self, known: &[f64], has_scale: bool) -> Cow<'_, Self> {
@@ -266,20 +290,13 @@ impl Working {
 impl Working {
     /// Without an intercept, and in the units that it comes in.
     pub fn plain(x: Matrix, y: Vec<f64>) -> Self {
-        let ((n, p), ones) = (x.shape(), Arc::<[f64]>::from(vec![1.0; y.len()]));
-        let (counts, each) = (ones.clone(), ones.clone());
+        let (n, p) = x.shape();
         Self {
             design: Design::new(x).into(),
             y,
             sides: Vec::new(),
             offsets: vec![0.0; n],
-            observations: Observations {
-                rows: (0..n).collect(),
-                counts,
-                each,
-                precisions: ones,
-                discrete: false,
-            },
+            observations: Observations::plain(n),
             random: Vec::new(),
             gaps: Vec::new(),
             given_width: p,

@@ -11,11 +11,12 @@ use crate::data::dataset::Dataset;
 use crate::data::estimate::{Estimate, representable};
 use crate::error::Result;
 use crate::fit::problem::unrepresentable;
-use crate::linalg::axpy;
+use crate::linalg::{Matrix, axpy};
 use crate::model::segment::Segment;
 use crate::steady::growth::add_shapes;
 use crate::steady::observations::Observations;
 use crate::steady::posterior::{Effort, Posterior};
+use crate::steady::regression::Coefficients;
 use crate::steady::regression::passes::ROW_BLOCK;
 use crate::steady::response::multinomial::log_odds;
 use crate::steady::source::Source;
@@ -41,6 +42,21 @@ pub(crate) struct Analysis {
     pub ridge: Option<Estimate>,
     /// Once its evidence has been weighed, if consecutive rows are alike.
     pub inflation: Option<Inflation>,
+    /// If its rows are only a sample. Its lines, its blocks and its draws are then those of the whole table.
+    pub whole: Option<WholeLines>,
+}
+
+/// What a whole table says about the lines, in working units.
+pub(crate) struct WholeLines {
+    /// A regression with the same columns and the same evidence, whose errors have the variance 1.
+    pub summary: Working,
+    /// By column, the variance of its score over its information.
+    pub variance_ratios: Vec<f64>,
+    pub draws: Vec<Coefficients>,
+    /// That of the chosen columns.
+    pub covariance: Matrix,
+    /// The number of its independent observations.
+    pub size: f64,
 }
 
 impl Analysis {
@@ -74,16 +90,11 @@ impl Analysis {
         boxes: Vec<Segment>,
         effort: Effort,
     ) -> Result<Self> {
-        let (given, mut settings) = (source.data.features(), source.settings.clone());
-        let mut x = Edited::new(given);
-        for segment in &boxes {
-            x.push_flag(segment.rows(given));
-            settings.terms.flagged.push(settings.terms.column_of(segment.conditions[0].feature));
-        }
-        let data = source.data.with_features(&x);
-        let source = &Source { settings: &settings, ..source.with_data(&data) };
-        let mut analysis =
-            Self::from_starts(source, Start::all(source, observations)?, effort)?.swap_remove(0);
+        let given = source.data.features();
+        let analyse = |source: &Source<'_, '_>| {
+            Self::from_starts(source, Start::all(source, observations)?, effort)
+        };
+        let mut analysis = source.with_flags(&boxes, analyse)?.swap_remove(0);
         let (lines, Self { working, posterior, .. }) = (analysis.estimate()?, &analysis);
         let segment = |(flag, segment): (usize, Segment)| {
             let column = *working.columns_of(&[flag]).get(working.fixed)?;
@@ -122,6 +133,7 @@ impl Analysis {
                 segment_probabilities: Vec::new(),
                 ridge: None,
                 inflation: None,
+                whole: None,
             })
         };
         if source.settings.additive {
@@ -131,11 +143,17 @@ impl Analysis {
         let mut all: Vec<Self> = posteriors.into_iter().map(analysis).collect::<Result<_>>()?;
         if all.len() > 1 {
             classes::match_probabilities(&mut all)?;
-            Shape::share(&mut Vec::from_iter(
-                all.iter_mut().map(|analysis| &mut analysis.chosen_blocks.shapes),
-            ));
         }
+        Self::share_shapes(&mut all);
         Ok(all)
+    }
+
+    /// Gives each of several classes the shapes of all.
+    pub fn share_shapes(all: &mut [Self]) {
+        if all.len() > 1 {
+            let shapes = all.iter_mut().map(|analysis| &mut analysis.chosen_blocks.shapes);
+            Shape::share(&mut Vec::from_iter(shapes));
+        }
     }
 
     /// By linear predictor, on some `rows` of the data. Those of several classes are the log odds of each

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::linalg::{Matrix, axpy};
 use crate::model::evidence::LIKELY;
 use crate::model::predictor::Ends;
-use crate::steady::block::{Blocks, Lines, Role};
+use crate::steady::block::{Block, Blocks, Lines, Role, Summary, Tables};
 use crate::steady::posterior::Posterior;
 use crate::steady::regression::Coefficients;
 use crate::steady::response::Augmented;
@@ -100,11 +100,31 @@ impl ChosenBlocks {
             }
         }
         moving.iter().for_each(|moving| moving.follow(lines, rest, &blocks.fitted, None));
-        let mut added_covariance = moving.map(|moving| {
-            let count = moving.columns.len();
-            (moving.columns, Matrix::zeros(count, count))
+        let added_covariance = moving.map(|moving| {
+            let mut total = Matrix::zeros(moving.columns.len(), moving.columns.len());
+            let chosen = summaries.iter().filter(|(at, _)| is_in(&blocks.each[*at]));
+            chosen
+                .flat_map(|(_, summary)| &summary.covariance_of_lines)
+                .for_each(|added| total.add(added));
+            (moving.columns, total)
         });
+        let rest = working.remainder(regression.targets, lines);
+        let rest = Augmented { targets: &rest, ..regression };
+        let tables = |blocks: &Blocks, at: usize| blocks.tables(&blocks.each[at], rest, None);
+        let trust = &posterior.average.trust;
+        let chosen = Self::described((source, working), trust, lines, (blocks, summaries), &tables);
+        Ok(Self { added_covariance, ..chosen })
+    }
 
+    /// From the `blocks` beside some `lines`, and their `summaries`, each after its position. The rows have this
+    /// `trust`, and `tables` gives those of what all but one block leave.
+    pub fn described(
+        (source, working): (&Source<'_, '_>, &Working),
+        trust: &[f64],
+        lines: &Coefficients,
+        (mut blocks, summaries): (Blocks, Vec<(usize, Summary)>),
+        tables: &dyn Fn(&Blocks, usize) -> Tables<'static>,
+    ) -> Self {
         let unit = working.y_units.scale;
         let in_units = |values: &[f64]| Vec::from_iter(values.iter().map(|value| unit * value));
         let mut levels = vec![LevelEffects::default(); source.data.factors.len()];
@@ -113,14 +133,8 @@ impl ChosenBlocks {
         for (at, summary) in summaries {
             blocks.each[at].merit.complexity = summary.complexity;
             let block = &blocks.each[at];
-            let is_in =
-                block.role != Role::Groups && block.values.iter().any(|&value| value != 0.0);
+            let is_in = is_in(block);
             degrees_of_freedom += if is_in { summary.degrees_of_freedom } else { 0.0 };
-            if let (true, Some((_, total)), Some(added)) =
-                (is_in, &mut added_covariance, &summary.covariance_of_lines)
-            {
-                total.add(added);
-            }
             let (effects, standard_errors) =
                 (in_units(&block.values), in_units(&summary.standard_errors));
             if let Role::Factor(at) = block.role {
@@ -133,15 +147,12 @@ impl ChosenBlocks {
         }
         let mut ends = Vec::new();
         if source.settings.additive {
-            let (rows, trust) = (&working.observations.rows, &posterior.average.trust);
+            let rows = &working.observations.rows;
             let mut support = Support::new(source.data.features(), rows, trust);
             shapes.iter_mut().for_each(|shape| shape.end_at(&mut support));
-            let rest = working.remainder(regression.targets, lines);
-            let rest = Augmented { targets: &rest, ..regression };
             let estimate = working.estimate(lines);
-            for (shape, block) in
-                shapes.iter_mut().zip(of_shapes.iter().map(|&at| &blocks.each[at]))
-            {
+            for (shape, at) in shapes.iter_mut().zip(of_shapes) {
+                let block = &blocks.each[at];
                 let (inner, outer) = (&block.sides.inner, block.sides.outer.as_ref());
                 let feature = inner.features.start;
                 let is_date = source.settings.terms.dates.contains(&feature);
@@ -151,7 +162,7 @@ impl ChosenBlocks {
                 };
                 let along = Along {
                     grid,
-                    tables: &blocks.tables(block, rest, None),
+                    tables: &tables(&blocks, at),
                     slope: if block.is_curve() { estimate.coef(feature) / unit } else { 0.0 },
                     is_date,
                     allowed: support.unrefuted(feature),
@@ -167,7 +178,7 @@ impl ChosenBlocks {
             let straight = optional.filter(is_straight).filter(|_| !source.response().saturates());
             ends.extend(straight.filter_map(|j| support.ends(j)));
         }
-        Ok(Self { blocks, levels, shapes, ends, degrees_of_freedom, added_covariance })
+        Self { blocks, levels, shapes, ends, degrees_of_freedom, added_covariance: None }
     }
 
     /// Lowers the probability of a block to the `most`, and widens its intervals by a `factor`.
@@ -187,4 +198,9 @@ impl ChosenBlocks {
         *probability = block.probability;
         errors.iter_mut().for_each(|error| *error *= factor);
     }
+}
+
+/// Whether a block is a term of the chosen model.
+fn is_in(block: &Block) -> bool {
+    block.role != Role::Groups && block.values.iter().any(|&value| value != 0.0)
 }

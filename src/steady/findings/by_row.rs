@@ -11,7 +11,6 @@ use crate::data::sample::Sample;
 use crate::linalg::dot;
 use crate::report::diagnostics::Diagnostics;
 use crate::robust::univariate::{normalized, root_mean_square};
-use crate::steady::filling::filling_doubts;
 use crate::steady::observations::WeightType;
 use crate::steady::regression::times;
 use crate::steady::response::FinalFit;
@@ -66,21 +65,37 @@ pub(super) fn spreads_by_row(
 
 /// The SD that the filled values of each row add to a model with these `lines`.
 fn imputation_sds(source: &Source<'_, '_>, analysis: &Analysis, lines: &Estimate) -> Vec<f64> {
+    let mut sds = vec![0.0_f64; source.data.y.len()];
+    for (filled, (_, sd)) in source.gaps.iter().zip(gap_sds(source, analysis, lines)) {
+        filled.rows.iter().for_each(|&row| sds[row] = sds[row].hypot(sd));
+    }
+    sds
+}
+
+/// Each feature that has gaps, with the SD that one of those adds to such a model.
+pub(crate) fn gap_sds(
+    source: &Source<'_, '_>,
+    analysis: &Analysis,
+    lines: &Estimate,
+) -> Vec<(usize, f64)> {
     let Analysis { working, posterior, chosen_blocks: ChosenBlocks { shapes, .. }, .. } = analysis;
     let straight = without_curves(lines, shapes);
-    let mut sds = filling_doubts(source.gaps, |j| straight.coef(j), source.data.y.len());
+    let mut sds = Vec::from_iter(
+        source
+            .gaps
+            .iter()
+            .map(|filled| (filled.feature, (straight.coef(filled.feature) * filled.error).abs())),
+    );
     let trusted = LazyCell::new(|| {
         let counts = times(working.counts(), &posterior.average.trust);
         Sample::counted(working.observations.rows.to_vec(), counts).thinned(MOST_ROWS)
     });
     for shape in shapes {
-        for filled in source.gaps.iter().filter(|filled| shape.columns().contains(&filled.feature))
-        {
+        for (feature, sd) in sds.iter_mut().filter(|gaps| shape.columns().contains(&gaps.0)) {
             let values = source.evaluate(&shape.with_line(lines), &trusted.rows);
             let spread =
                 root_mean_square(&values, &trusted.weights, dot(&values, &trusted.weights));
-            let sd = spread * source.unknown_share(filled.feature, &trusted);
-            filled.rows.iter().for_each(|&row| sds[row] = sds[row].hypot(sd));
+            *sd = sd.hypot(spread * source.unknown_share(*feature, &trusted));
         }
     }
     sds

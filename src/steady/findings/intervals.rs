@@ -35,6 +35,13 @@ impl Inference {
         Ok(Self::of_draws(analysis, &refitted_draws(working, posterior, sets)?))
     }
 
+    /// `None` unless the rows of the analysis are a sample.
+    pub fn of_whole_table(analysis: &Analysis) -> Option<Self> {
+        let (whole, columns) = (analysis.whole.as_ref()?, &analysis.projection.chosen().columns);
+        let draws = whole.draws.iter().map(|draw| analysis.working.estimate(draw)).collect();
+        Some(Self { draws, sandwich: Some((columns.clone(), whole.covariance.clone())) })
+    }
+
     pub fn of_draws(analysis: &Analysis, draws: &[Coefficients]) -> Self {
         let draws = draws.iter().map(|draw| analysis.working.estimate(draw)).collect();
         Self { draws, sandwich: Some(sandwich(analysis)) }

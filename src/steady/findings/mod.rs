@@ -14,7 +14,7 @@ mod intervals;
 mod kept;
 mod limits;
 pub(super) mod plain;
-mod projection;
+pub(super) mod projection;
 mod sandwich;
 mod segments;
 mod shapes;
@@ -46,8 +46,8 @@ use crate::report::diagnostics::Diagnostics;
 use crate::report::warning::Warning;
 use analysis::Analysis;
 use blocks::LevelEffects;
+pub(super) use by_row::{gap_sds, regular_rows, trust_by_row};
 use by_row::{held_out_loss, spreads_by_row};
-pub(super) use by_row::{regular_rows, trust_by_row};
 use effects::Reader;
 use evidence::{Inclusion, block_probabilities};
 pub(super) use forecasts::Forecasts;
@@ -125,10 +125,15 @@ impl Findings {
     ) -> Result<Self> {
         let (count, context) = (analyses.len(), setting.context);
         let trust = trust_by_row(source, &analyses[0]);
-        let inferences = match count {
-            1 => vec![Inference::new(&analyses[0])?],
-            _ => classes::centred(&mut analyses, &inclusion)?,
+        let of_whole_table = analyses.iter().map(Inference::of_whole_table).collect();
+        let inferences = match (of_whole_table, count) {
+            (Some(inferences), _) => inferences,
+            (None, 1) => vec![Inference::new(&analyses[0])?],
+            (None, _) => classes::inferences(&analyses, &inclusion)?,
         };
+        if count > 1 {
+            classes::take_out_mean(&mut analyses);
+        }
         let predictors = Analysis::predictors(&analyses, source, &Vec::from_iter(0..trust.len()))?;
         // The stated error is that of any forecasts. The scale of the errors is that within the range of
         // the dates, to which the widenings add. Labels have no such scale.
@@ -187,7 +192,8 @@ impl Findings {
         let terms = &source.settings.terms;
         let (x, average) = (source.data.features(), &posterior.average);
         let (whole, response) = (analysis.estimate()?, &*average.response);
-        let size = dot(working.counts(), &average.trust);
+        let in_sample = || dot(working.counts(), &average.trust);
+        let size = analysis.whole.as_ref().map_or_else(in_sample, |whole| whole.size);
         let spreads = spreads_by_row(source, analysis, (&whole, predictor), weight_type);
         let is_sparse_line = !source.settings.additive && ridge.is_none() && is_alone;
         let boxes = if is_sparse_line { segments::find(source, analysis)?.0 } else { Vec::new() };

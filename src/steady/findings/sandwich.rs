@@ -169,8 +169,9 @@ pub(super) fn level_errors(analysis: &Analysis) -> Vec<(usize, Vec<f64>)> {
     let Posterior { metric, average, ridge, .. } = posterior;
     let absorbed = &working.random[..metric.terms().len()];
     let is_listed = |term: &RandomTerm| term.factor.is_some() && !has_many_levels(term);
-    // On serial rows, the blocks' own errors have been widened.
-    let is_wanted = absorbed.iter().any(is_listed) && analysis.inflation.is_none();
+    // On serial rows the blocks' own errors have been widened, and a sample has too few rows.
+    let is_wanted =
+        absorbed.iter().any(is_listed) && analysis.inflation.is_none() && analysis.whole.is_none();
     let Some(intercepts) = metric.intercepts.as_ref().filter(|_| is_wanted) else {
         return Vec::new();
     };

@@ -1,5 +1,6 @@
 //! The posterior of a spike-and-slab regression, drawn by Gibbs sampling. Every finding is derived from it.
 
+mod known_noise;
 mod prior;
 pub(super) mod rivals;
 mod sampler;
@@ -11,7 +12,7 @@ use std::collections::BTreeSet;
 
 use super::block::Blocks;
 use super::progress::{WARM_UP, advance};
-use super::regression::{Coefficients, Metric};
+use super::regression::{Coefficients, Metric, times};
 use super::response::{Average, FirstFit};
 use super::source::Source;
 use super::start::{Start, shortlist};
@@ -96,7 +97,7 @@ pub(crate) struct Posterior {
     /// its effective number of coefficients.
     pub freedom: f64,
     /// The part of `freedom` by which the sampled models differ from their mean.
-    spread: f64,
+    pub spread: f64,
     /// What `freedom` would lose by more sweeps, judged by how the two halves of these differ.
     pub sampling_error: f64,
 }
@@ -132,7 +133,9 @@ impl Posterior {
                 let fitted = blocks.as_ref().map_or(&[][..], |blocks| &blocks.fitted);
                 let first = FirstFit { columns, trust, blocks: fitted, others };
                 let chain = source.response().chain(working, first);
-                let origin = Origin { terms, candidates, columns, trust, seed, blocks };
+                let capacity =
+                    source.response().capacity(&working.y, &times(working.counts(), trust));
+                let origin = Origin { terms, candidates, columns, capacity, seed, blocks };
                 let mut sampler = Sampler::new(source.response(), chain, working, origin);
                 let is_tall = candidates < working.y.len();
                 if source.settings.additive && is_tall && starts[at].shapes.is_none() {

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::linalg::{Factor, axpy, dot};
 use crate::steady::block::{Block, Blocks, Lines};
 use crate::steady::design::Terms;
-use crate::steady::regression::{ActiveSet, Coefficients, Partial, times};
+use crate::steady::regression::{ActiveSet, Coefficients, Partial};
 use crate::steady::response::{Augmented, Chain, Response, RowIntercepts, State};
 use crate::steady::working::Working;
 
@@ -68,7 +68,8 @@ pub(super) struct Origin<'a> {
     /// The optional terms, with those that the working data leave out.
     pub candidates: usize,
     pub columns: &'a [usize],
-    pub trust: &'a [f64],
+    /// The number of coefficients that could follow the noise of the trusted rows.
+    pub capacity: f64,
     pub seed: u64,
     /// Without any, there are only the random terms, and they begin at 0.
     pub blocks: Option<Blocks>,
@@ -93,13 +94,12 @@ impl<'a> Sampler<'a> {
         let variance = variance.min(effects.most_variance);
         let mut prior = Prior::new(working, from.terms, from.candidates, effects, variance);
         set.members[fixed..].iter().for_each(|&j| prior.enter(j, variance.recip()));
-        let capacity = response.capacity(&working.y, &times(working.counts(), from.trust));
-        let room = MOST_SHARE * (capacity - fixed as f64).max(4.0);
+        let room = MOST_SHARE * (from.capacity - fixed as f64).max(4.0);
         Self {
             variance: regression.variance,
             by_row: blocks.by_row(),
             blocks,
-            capacity,
+            capacity: from.capacity,
             credit: 0.0,
             have_blocks_moved: false,
             most: ((room + 1e-6) as usize).min(MOST_COLUMNS),

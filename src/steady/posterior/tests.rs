@@ -1,59 +1,19 @@
 //! The sampler against an enumeration of all sets of columns, and simulation-based calibration.
 
-use std::sync::Arc;
-
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Cauchy, ChiSquared, StudentT};
 
+use super::known_noise::KnownNoise;
 use super::sampler::{Origin, Sampler};
 use super::samplers::Samplers;
 use crate::data::distribution::{Distribution, logistic};
 use crate::linalg::{Design, Factor, Matrix, dot};
-use crate::model::noise::NoiseModel;
 use crate::steady::design::Terms;
 use crate::steady::regression::{Coefficients, Levels};
-use crate::steady::response::{
-    Augmented, Average, Chain, FirstFit, ResponseKind, RowIntercepts, State,
-};
+use crate::steady::response::{FirstFit, ResponseKind};
 use crate::steady::working::{RandomTerm, Working};
 use crate::testing::noise;
-
-/// Normal errors with the variance 1, which leave nothing to draw.
-struct KnownNoise<'a>(&'a Working);
-
-impl Chain for KnownNoise<'_> {
-    fn regression(&self) -> Augmented<'_> {
-        Augmented { targets: &self.0.y, weights: self.0.counts(), variance: 1.0 }
-    }
-
-    fn draw(&mut self, _: State<'_>, _: &mut ChaCha8Rng) -> bool {
-        false
-    }
-
-    fn revise(&mut self, _: &Coefficients, _: RowIntercepts<'_>) -> bool {
-        false
-    }
-
-    fn average(&mut self, mean: Coefficients, _: RowIntercepts<'_>) -> Average {
-        Average {
-            response: Arc::new(crate::steady::response::student::Student),
-            nuisance: Vec::new(),
-            fit: mean.linear(&self.0.design),
-            coefficients: mean,
-            targets: self.0.y.clone(),
-            weights: self.0.counts().to_vec(),
-            variance: 1.0,
-            trust: self.0.counts().to_vec(),
-            noise_deviance: self.0.size(),
-            means: None,
-            tail: 0.0,
-            skew: 0.0,
-            core_sd: 1.0,
-            noise: NoiseModel::default(),
-        }
-    }
-}
 
 /// The documented prior of one set of `size` among some `candidates`, if no set is below `least`.
 fn prior_of_set(size: usize, candidates: usize, least: usize) -> f64 {
@@ -119,7 +79,7 @@ fn inclusion_probabilities_match_an_enumeration_of_all_sets() {
         let terms =
             &Terms { dummies: std::iter::once(2..5).collect(), width: 5, ..Terms::default() };
         let from =
-            Origin { terms, candidates: 3, columns: &[], trust: &[1.0; 12], seed: 0, blocks: None };
+            Origin { terms, candidates: 3, columns: &[], capacity: 12.0, seed: 0, blocks: None };
         let chain = Box::new(KnownNoise(&working));
         let mut sampler =
             Samplers::new(vec![Sampler::new(ResponseKind::Student.model(), chain, &working, from)]);
@@ -161,7 +121,9 @@ fn assert_calibrated(
             Working { offsets: vec![offset; 40], ..Working::plain(x, draw(&etas, &mut rng)) };
 
         let (terms, trust) = (&Terms { width: 3, ..Terms::default() }, &[1.0; 40]);
-        let from = Origin { terms, candidates: 3, columns: &[0, 1, 2], trust, seed, blocks: None };
+        let capacity = response.capacity(&working.y, trust);
+        let from =
+            Origin { terms, candidates: 3, columns: &[0, 1, 2], capacity, seed, blocks: None };
         let chain = response
             .chain(&working, FirstFit { columns: from.columns, trust, blocks: &[], others: &[] });
         let mut sampler = Samplers::new(vec![Sampler::new(response, chain, &working, from)]);

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use ndarray::Array1;
 use rand::rngs::ChaCha8Rng;
 use rand_distr::{Distribution as _, Gamma};
+use serde::{Deserialize, Serialize};
 
 use crate::data::context::Context;
 use crate::data::cumulative::Thresholds;
@@ -29,6 +30,13 @@ const LONGEST_STEP: f64 = 8.0;
 
 /// A response with the shape that a fit has found for it, if it has one.
 pub(crate) type Fitted = Arc<dyn Response>;
+
+/// As [`Response::predictive`] and [`Response::thresholds`].
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Shape {
+    pub predictive: Option<Distribution>,
+    pub thresholds: Option<Thresholds>,
+}
 
 /// `eta` is the linear predictor with any offset, and both it and `y` are in working units.
 pub(crate) trait Response: Send + Sync {
@@ -57,6 +65,14 @@ pub(crate) trait Response: Send + Sync {
     fn thresholds(&self) -> Option<&Thresholds> {
         None
     }
+
+    /// What a fit has found for it, in a form that can be sent to another machine.
+    fn shape(&self) -> Shape {
+        Shape { predictive: self.predictive(), thresholds: self.thresholds().cloned() }
+    }
+
+    /// The response of its kind that has this `shape`.
+    fn with_shape(&self, shape: &Shape) -> Fitted;
 
     /// Whether the errors have an unknown scale in the units of `y`, which is then standardized.
     fn has_scale(&self) -> bool {
@@ -172,6 +188,11 @@ pub(crate) struct EffectPrior {
 }
 
 impl EffectPrior {
+    /// The precision that keeps a coefficient finite before any has been drawn. It `is_fixed` if it is in every model.
+    pub fn weak_ridge(self, is_fixed: bool) -> f64 {
+        if is_fixed { self.fixed_ridge } else { 4.0 / self.most_variance.min(1e6) }
+    }
+
     /// Of the log of a squared scale.
     pub fn log_density(self, variance: f64) -> f64 {
         match variance <= self.most_variance {

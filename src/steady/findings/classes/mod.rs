@@ -64,8 +64,8 @@ pub(super) fn match_probabilities(all: &mut [Analysis]) -> Result<()> {
     Ok(())
 }
 
-/// Takes their mean from the chosen models, and gives the inference for what is left.
-pub(super) fn centred(all: &mut [Analysis], inclusion: &Inclusion) -> Result<Vec<Inference>> {
+/// The inference for each chosen model against their mean.
+pub(super) fn inferences(all: &[Analysis], inclusion: &Inclusion) -> Result<Vec<Inference>> {
     // The doubt that matters is which columns belong at all, so each class is refitted on those of any.
     let refitted = |Analysis { working, posterior, .. }: &Analysis| {
         let fixed = posterior.average.response.effect_prior().fixed_ridge;
@@ -88,7 +88,11 @@ pub(super) fn centred(all: &mut [Analysis], inclusion: &Inclusion) -> Result<Vec
     let mut inferences = Vec::from_iter(all.iter().zip(draws).map(inference));
     let probabilities = Odds::new(&Vec::from_iter(all.iter().map(scores))).probabilities();
     covariance::make_joint(all, &probabilities, &mut inferences);
+    Ok(inferences)
+}
 
+/// Takes their mean from the chosen models.
+pub(super) fn take_out_mean(all: &mut [Analysis]) {
     Coefficients::centre(all.iter_mut().map(|analysis| analysis.projection.chosen_mut()).collect());
     let mut blocks = Vec::from_iter(all.iter_mut().map(|analysis| &mut analysis.chosen_blocks));
     for factor in 0..blocks[0].levels.len() {
@@ -102,7 +106,6 @@ pub(super) fn centred(all: &mut [Analysis], inclusion: &Inclusion) -> Result<Vec
             blocks.iter_mut().map(|of_class| &mut of_class.shapes[shape].surface.values).collect(),
         );
     }
-    Ok(inferences)
 }
 
 /// From the findings of each class against the rest to those of the whole model, in which all classes

@@ -5,16 +5,33 @@ use super::retest::{Regression, Retest};
 use crate::linalg::{axpy, dot};
 use crate::robust::univariate::{equal_weights, mad};
 use crate::steady::contamination::DOUBTED;
-use crate::steady::findings::analysis::Analysis;
+use crate::steady::findings::analysis::{Analysis, WholeLines};
 use crate::steady::findings::by_row::trust_by_row;
 use crate::steady::findings::sandwich::flatness;
 use crate::steady::posterior::Posterior;
-use crate::steady::regression::{sum_of_squares, times};
+use crate::steady::regression::{Metric, sum_of_squares, times};
 use crate::steady::response::newton::Likelihood;
 use crate::steady::source::Source;
 
 /// The noise has at least this share of the variance of the held-out errors.
 const LEAST_OF_HELD_OUT: f64 = 0.5;
+
+/// The regression for tests of these `columns` on a `whole` table.
+pub(super) fn of_whole_table(whole: &WholeLines, columns: &[usize]) -> Retest {
+    let mut retest = Retest::new(&Regression {
+        design: &whole.summary.design,
+        columns,
+        names: columns,
+        further: &[],
+        metric: &Metric::new(whole.summary.counts()),
+        targets: &whole.summary.y,
+        squares: whole.summary.counts(),
+        variance: 1.0,
+        freedom: whole.size,
+    });
+    retest.variances = columns.iter().map(|&column| whole.variance_ratios[column]).collect();
+    retest
+}
 
 /// The regression for tests of these `columns` of the working data, and of some `further` ones.
 pub(super) fn of_independent_rows(

@@ -8,12 +8,15 @@ use std::collections::BTreeSet;
 use statrs::function::erf::{erfc, erfc_inv};
 use statrs::function::gamma::checked_gamma_ur;
 
-use super::calibration::{held_out_excess, of_independent_rows, of_other_classes, saturation};
+use super::calibration::{
+    held_out_excess, of_independent_rows, of_other_classes, of_whole_table, saturation,
+};
 use super::retest::{Retest, Test, sweeps};
 use super::{serial, structure};
 use crate::data::distribution::logistic;
 use crate::error::Result;
 use crate::steady::findings::analysis::Analysis;
+use crate::steady::posterior::Draw;
 use crate::steady::source::Source;
 
 /// The variance of the moment prior in squared standard errors. Its modes are then 3.2 of those from 0.
@@ -51,16 +54,21 @@ impl Sceptic {
         columns: &[usize],
         held_out: (&[usize], &[f64]),
     ) -> Result<Self> {
-        let unexplained = held_out_excess(all, source, held_out);
         let sweeps = sweeps(&Vec::from_iter(all.iter().map(|one| &one.posterior.draws[..])));
-        let broad = structure::components(source, &all[0])?;
+        let of_whole = |analysis: &Analysis| {
+            let (draws, columns) = tested_models(analysis, &sweeps, columns);
+            let mut retest = of_whole_table(analysis.whole.as_ref()?, &columns);
+            Some(retest.set_models(&draws, &[], source.control).map(|()| retest))
+        };
+        if let Some(retests) = all.iter().map(of_whole).collect::<Option<Result<_>>>() {
+            return Ok(Self { retests: retests?, clear: 0.0, candidates: 1.0, components: 0 });
+        }
+        let unexplained = held_out_excess(all, source, held_out);
+        let broad = structure::broad_components(source, &all[0])?;
         let (mut retests, mut components) = (Vec::new(), 0);
         for class in 0..all.len() {
             let (nulls, analysis) = (of_other_classes(all, class), &mut all[class]);
-            let draws = Vec::from_iter(sweeps.iter().map(|&at| &analysis.posterior.draws[at]));
-            let fits = draws.iter().map(|draw| &draw.coefficients);
-            let drawn = fits.chain([analysis.projection.chosen()]).flat_map(|fit| &fit.columns);
-            let columns = Vec::from_iter(BTreeSet::from_iter(drawn.chain(columns).copied()));
+            let (draws, columns) = tested_models(analysis, &sweeps, columns);
             let series = serial::Series::new(source, analysis, &columns, &broad);
             let mut retest = match &series {
                 Some(series) => series.retest(&columns),
@@ -149,6 +157,19 @@ impl Sceptic {
         let chances = counted.clone().map(|test| logistic(odds.ln() + log_bayes_factor(test.best)));
         chances.sum::<f64>() / counted.count() as f64
     }
+}
+
+/// The draws of an `analysis` in some `sweeps`; and their columns, the chosen ones and some further `columns`.
+fn tested_models<'a>(
+    analysis: &'a Analysis,
+    sweeps: &[usize],
+    columns: &[usize],
+) -> (Vec<&'a Draw>, Vec<usize>) {
+    let draws = Vec::from_iter(sweeps.iter().map(|&at| &analysis.posterior.draws[at]));
+    let fits = draws.iter().map(|draw| &draw.coefficients);
+    let drawn = fits.chain([analysis.projection.chosen()]).flat_map(|fit| &fit.columns);
+    let columns = Vec::from_iter(BTreeSet::from_iter(drawn.chain(columns).copied()));
+    (draws, columns)
 }
 
 /// The p-value of a chi-squared `statistic` with one degree of freedom.

@@ -15,5 +15,6 @@ mod sets;
 mod structure;
 
 pub(in crate::steady) use inclusion::Inclusion;
-pub(super) use serial::Inflation;
+pub(crate) use serial::{Inflation, is_response_sorted};
 pub(super) use sets::block_probabilities;
+pub(crate) use structure::broad_components;

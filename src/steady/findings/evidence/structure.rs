@@ -30,7 +30,10 @@ const FARTHEST: f64 = 4.0;
 const LEAST_BREADTH: f64 = 0.1;
 
 /// The scores of the broad components, by row of the working data.
-pub(super) fn components(source: &Source<'_, '_>, analysis: &Analysis) -> Result<Vec<Vec<f64>>> {
+pub(crate) fn broad_components(
+    source: &Source<'_, '_>,
+    analysis: &Analysis,
+) -> Result<Vec<Vec<f64>>> {
     let (x, Analysis { working, posterior, .. }) = (source.data.features(), analysis);
     let all_rows = &working.observations.rows;
     let trusted = all_rows.iter().zip(&posterior.average.trust).filter(|row| *row.1 >= DOUBTED);

@@ -4,9 +4,11 @@ mod chain;
 mod diagnosis;
 mod search;
 
+use std::sync::Arc;
+
 use super::{
-    Chain, EffectPrior, FinalFit, FirstFit, OutlierModel, Response, least_unit, multinomial,
-    shortened,
+    Chain, EffectPrior, FinalFit, FirstFit, Fitted, OutlierModel, Response, Shape, least_unit,
+    multinomial, shortened,
 };
 use crate::data::dataset::{Dataset, require_two_classes};
 use crate::data::distribution::{Distribution, logistic, softplus};
@@ -38,6 +40,10 @@ impl Response for Bernoulli {
 
     fn predictors(&self, data: &Dataset<'_>) -> usize {
         multinomial::classes(data).unwrap_or(1)
+    }
+
+    fn with_shape(&self, _shape: &Shape) -> Fitted {
+        Arc::new(Self)
     }
 
     fn distribution(&self) -> Option<Distribution> {

@@ -13,8 +13,11 @@ mod search;
 #[cfg(test)]
 mod tests;
 
+use std::sync::Arc;
+
 use super::{
-    Chain, EffectPrior, FinalFit, FirstFit, OutlierModel, Response, least_unit, shortened,
+    Chain, EffectPrior, FinalFit, FirstFit, Fitted, OutlierModel, Response, Shape, least_unit,
+    shortened,
 };
 use crate::data::dataset::Dataset;
 use crate::data::distribution::{Distribution, Moments};
@@ -69,6 +72,12 @@ impl Response for LogLinear {
         require_values("y", "0 or between 1e-100 and 1e100", data.y, is_usable)?;
         let any = data.weighted_rows().iter().any(|&row| data.y[row] > 0.0);
         require(any, "y", "positive in some row that has weight", "only zeros")
+    }
+
+    fn with_shape(&self, shape: &Shape) -> Fitted {
+        let law = shape.predictive.unwrap_or(self.law);
+        let family = if self.family == Distribution::Poisson { self.family } else { law };
+        Arc::new(Self { family, law, inflation: 1.0 })
     }
 
     fn distribution(&self) -> Option<Distribution> {

@@ -7,10 +7,12 @@ mod mistakes;
 mod search;
 mod thresholds;
 
+use std::sync::Arc;
+
 use super::bernoulli::Bernoulli;
 use super::{
-    Chain, EffectPrior, FinalFit, FirstFit, OutlierModel, Response, least_unit, multinomial,
-    shortened,
+    Chain, EffectPrior, FinalFit, FirstFit, Fitted, OutlierModel, Response, Shape, least_unit,
+    multinomial, shortened,
 };
 use crate::data::cumulative::Thresholds;
 use crate::data::dataset::Dataset;
@@ -45,6 +47,10 @@ impl Response for Ordinal {
         let classes = multinomial::classes(data);
         require(classes.is_some(), "y", "of three grades or more", "fewer")?;
         multinomial::check(data, classes.unwrap_or(0), 1.0)
+    }
+
+    fn with_shape(&self, shape: &Shape) -> Fitted {
+        Arc::new(Self(shape.thresholds.clone().unwrap_or_default()))
     }
 
     fn distribution(&self) -> Option<Distribution> {

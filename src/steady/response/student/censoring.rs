@@ -8,9 +8,9 @@ use statrs::function::erf::{erfc, erfc_inv};
 
 use super::LEAST_SCALE;
 use super::stepwise::{Targets, stepwise};
-use crate::data::dataset::{Dataset, within_bound};
+use crate::data::dataset::{Dataset, require_sides, within_bound};
 use crate::data::probability::normal_hazard;
-use crate::error::{Result, require, require_length, require_values};
+use crate::error::{Result, require, require_length};
 use crate::linalg::{Factor, axpy, dot, weighted_gram};
 use crate::robust::univariate::{normalized, quantile};
 use crate::steady::regression::{ActiveSet, Coefficients, Metric, sum_of_squares, times};
@@ -29,8 +29,7 @@ const PLAUSIBLE: f64 = 2.5;
 pub(super) fn check(data: &Dataset<'_>) -> Result<()> {
     let Some(sides) = data.censored else { return Ok(()) };
     require_length("censored", data.y.len(), sides.len())?;
-    let expected = "-1 (the true value is at most y), 0 (it is y) or 1 (it is at least y)";
-    require_values("censored", expected, sides, |_, side| [-1.0, 0.0, 1.0].contains(&side))?;
+    require_sides(sides)?;
     let exact = data.weighted_rows().into_iter().filter(|&row| sides[row] == 0.0).count();
     let expected =
         format_args!("0 in at least {LEAST_EXACT} rows, since bounds alone give no scale");

@@ -28,6 +28,12 @@ pub(super) fn core_width(tail: f64) -> f64 {
     1.0 + 0.9 * tail
 }
 
+/// The one on offer that is nearest to a mean `tail`.
+pub(super) fn nearest_tail(tail: f64) -> f64 {
+    let all = TAILS.iter().map(|offer| offer.0.recip());
+    all.min_by(|a, b| (a - tail).abs().total_cmp(&(b - tail).abs())).unwrap_or(tail)
+}
+
 pub(super) struct Law {
     pub variance: f64,
     /// The side of the short tail of skewed errors, or 0 for those of Student's t.

@@ -12,13 +12,16 @@ mod mixture;
 mod regimes;
 mod scedasticity;
 mod separation;
+mod settled;
 mod stepwise;
 mod trimming;
 mod weibull;
 
+use std::sync::Arc;
+
 use ndarray::Array1;
 
-use super::{Chain, EffectPrior, FinalFit, FirstFit, OutlierModel, Response};
+use super::{Chain, EffectPrior, FinalFit, FirstFit, Fitted, OutlierModel, Response, Shape};
 use crate::data::dataset::{Dataset, require_linear};
 use crate::data::distribution::Distribution;
 use crate::data::sample::Sample;
@@ -31,6 +34,7 @@ use crate::steady::filling::within_errors;
 use crate::steady::regression::{ActiveSet, Metric, times};
 use crate::steady::working::Working;
 pub(crate) use density::Density;
+pub(crate) use settled::SettledErrors;
 
 /// In units of the response's spread, a smaller scale is an exact fit.
 const LEAST_SCALE: f64 = 1e-9;
@@ -50,6 +54,10 @@ impl Response for Student {
     fn check(&self, data: &Dataset<'_>) -> Result<()> {
         require_linear(data)?;
         censoring::check(data)
+    }
+
+    fn with_shape(&self, _shape: &Shape) -> Fitted {
+        Arc::new(Self)
     }
 
     fn distribution(&self) -> Option<Distribution> {

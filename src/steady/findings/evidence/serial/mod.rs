@@ -20,6 +20,7 @@ use crate::steady::regression::{ActiveSet, Metric, times};
 use crate::steady::source::Source;
 use autoregression::{Autoregression, autocorrelation};
 use part::Part;
+pub(crate) use sorting::is_response_sorted;
 use sorting::{is_sorted, within_cells};
 
 /// A longer table is read in stretches of consecutive rows, at even steps.

@@ -21,10 +21,14 @@ pub(super) fn is_sorted(y: &[f64], columns: &[Vec<f64>]) -> bool {
         let (along, against) = changes(steps);
         2.0 * (along + against) > steps.len() as f64 && autocorrelation(steps) > WANDERING
     };
-    let (along, against) = changes(&steps(y));
-    let is_response_sorted = against < MOST_AGAINST * (along + against)
-        || along + against < MOST_CHANGES * y.len() as f64;
-    (is_response_sorted || !keys.is_empty()) && !others.iter().any(wanders)
+    let is_by_response = is_response_sorted(changes(&steps(y)).into(), y.len() as f64);
+    (is_by_response || !keys.is_empty()) && !others.iter().any(wanders)
+}
+
+/// Given how often it `turns` each way from one of this many `rows` to the next.
+pub(crate) fn is_response_sorted(turns: [f64; 2], rows: f64) -> bool {
+    let changes = turns[0] + turns[1];
+    turns[0].min(turns[1]) < MOST_AGAINST * changes || changes < MOST_CHANGES * rows
 }
 
 /// The `residuals` less their mean in each run of rows with the same `fit`, if such runs are the rule. The

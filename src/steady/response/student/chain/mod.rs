@@ -29,7 +29,7 @@ use bounds::NearestNormal;
 
 /// An outlier is as likely as a normal error of this many SDs, wherever it is. Were that learnt, a
 /// long tail would pass for a crowd of outliers (Hennig 2004).
-const OUTLIER_DISTANCE: f64 = 4.0;
+pub(super) const OUTLIER_DISTANCE: f64 = 4.0;
 /// In SDs. No row pulls on the averaged fit as hard as a normal error beyond this would.
 const FARTHEST_REGULAR: f64 = 8.0;
 /// The noise is taken to be constant if a censored row counts for more than this.

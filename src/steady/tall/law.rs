@@ -1,0 +1,209 @@
+//! The likelihood of a row under the current model: its residual, and its slope and curvature in each
+//! linear predictor.
+
+use serde::{Deserialize, Serialize};
+
+use super::reader::Batch;
+use crate::data::cumulative::Thresholds;
+use crate::linalg::{Factor, Matrix, dot};
+use crate::model::noise::NoiseModel;
+use crate::robust::standardize::Units;
+use crate::steady::response::multinomial::Odds;
+use crate::steady::response::student::{SettledErrors, Student};
+use crate::steady::response::{Average, Fitted, Response, ResponseKind, Shape};
+use crate::steady::working::Working;
+
+/// A row that is not judged yet has its deviance treated as the square of a t variable with these degrees
+/// of freedom.
+const TAIL_FREEDOM: f64 = 10.0;
+/// The least curvature of a class.
+const LEAST_INFORMATION: f64 = 1e-8;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Law {
+    kind: ResponseKind,
+    shape: Shape,
+    /// Only amounts have these.
+    pub errors: Option<SettledErrors>,
+    noise: NoiseModel,
+    /// A row of this relative noise has the weight that its variance calls for.
+    pub usual_spread: f64,
+    y_units: Units,
+}
+
+/// What the rows of a batch say. All lists are by row, and have 0 for a row without a count.
+#[derive(Default)]
+pub(super) struct Slopes {
+    /// The probability that it follows the model, by its residual alone.
+    pub trust: Vec<f64>,
+    /// For amounts in working units, scaled to the noise of a typical row. Otherwise a deviance residual.
+    pub residuals: Vec<f64>,
+    /// The SD of an amount's error over a typical row's.
+    pub spreads: Vec<f64>,
+    /// By linear predictor, for one observation that is trusted.
+    pub scores: Vec<Vec<f64>>,
+    pub informations: Vec<Vec<f64>>,
+    /// The slope in two of the [`parameters`](Law::parameters), each after its position. Empty if there are none.
+    pub of_parameters: Vec<[(usize, f64); 2]>,
+}
+
+impl Law {
+    pub fn new(kind: ResponseKind, working: &Working, average: &Average) -> Self {
+        let has_scale = average.response.has_scale();
+        Self {
+            kind,
+            shape: average.response.shape(),
+            errors: has_scale.then(|| SettledErrors::new(working, average)),
+            noise: average.noise.clone(),
+            usual_spread: 1.0,
+            y_units: working.y_units,
+        }
+    }
+
+    pub fn response(&self) -> Fitted {
+        self.kind.model().with_shape(&self.shape)
+    }
+
+    /// What the passes estimate beside the effects: the log of the scale of amounts, or the thresholds
+    /// of grades. The effects depend on no other shape.
+    pub fn parameters(&self) -> Vec<f64> {
+        let thresholds = self.shape.thresholds.iter().flat_map(|thresholds| &thresholds.0);
+        self.errors.iter().map(|errors| errors.scale.ln()).chain(thresholds.copied()).collect()
+    }
+
+    /// Thresholds that are out of order are ignored.
+    pub fn set_parameters(&mut self, parameters: &[f64]) {
+        self.errors.iter_mut().for_each(|errors| errors.set_scale(parameters[0].exp()));
+        let thresholds = Thresholds(parameters.to_vec());
+        if self.shape.thresholds.is_some() && thresholds.is_valid() {
+            self.shape.thresholds = Some(thresholds);
+        }
+    }
+
+    /// One step of the parameters, from the sums of their `scores` and of the `products` of those (Berndt,
+    /// Hall, Hall and Hausman 1974).
+    pub fn step(&mut self, scores: &[f64], products: &[f64]) {
+        let count = scores.len();
+        let curvature = Matrix::from_fn(count, count, |i, l| products[i * count + l]);
+        let Some(factor) = Factor::new(&curvature, 1e-12).filter(|_| count > 0) else { return };
+        let mut step = factor.solve(scores);
+        if self.shape.thresholds.is_some() {
+            // What all thresholds have in common is left to the intercept.
+            let totals = Vec::from_iter(products.chunks(count).map(|row| row.iter().sum::<f64>()));
+            let common = dot(&totals, &step) / totals.iter().sum::<f64>();
+            step.iter_mut().for_each(|change| *change -= common);
+        }
+        let moved = self.parameters().into_iter().zip(step);
+        self.set_parameters(&Vec::from_iter(moved.map(|(at, by)| at + by.clamp(-1.0, 1.0))));
+    }
+
+    /// `etas` has the linear predictors without the offsets. The rows that `are_open` have effects that
+    /// are still unknown, so their loss has heavy tails and no cutoff.
+    pub fn slopes(&self, batch: &Batch, etas: &[Vec<f64>], are_open: &[bool]) -> Slopes {
+        let zeros = vec![0.0; batch.y.len()];
+        let mut slopes = Slopes {
+            trust: zeros.clone(),
+            residuals: zeros.clone(),
+            spreads: Vec::new(),
+            scores: vec![zeros.clone(); etas.len()],
+            informations: vec![zeros; etas.len()],
+            of_parameters: Vec::new(),
+        };
+        if !self.parameters().is_empty() {
+            slopes.of_parameters = vec![[(0, 0.0); 2]; batch.y.len()];
+        }
+        match (&self.errors, etas) {
+            (Some(errors), _) => self.of_amounts(errors, (batch, &etas[0], are_open), &mut slopes),
+            (None, [eta]) => self.of_means((batch, eta, are_open), &mut slopes),
+            _ => of_classes(batch, etas, &mut slopes),
+        }
+        slopes
+    }
+
+    /// By row of a `batch` with the linear predictor `eta`, the relative SD that the pattern of the noise gives.
+    pub fn spreads(&self, batch: &Batch, eta: &[f64]) -> Vec<f64> {
+        if self.noise.0.is_empty() {
+            return vec![1.0; eta.len()];
+        }
+        let Units { centre, scale } = self.y_units;
+        self.noise
+            .spreads(&batch.x.view(), &Vec::from_iter(eta.iter().map(|eta| centre + scale * eta)))
+    }
+
+    fn of_amounts(&self, errors: &SettledErrors, rows: Rows<'_>, slopes: &mut Slopes) {
+        let (batch, eta, are_open) = rows;
+        slopes.spreads = self.spreads(batch, eta);
+        let (of_row, unit) = (errors.slopes(), errors.scale.recip());
+        for (i, spread) in slopes.spreads.iter_mut().enumerate() {
+            let of_noise = *spread;
+            if batch.precisions[i] != 1.0 && batch.counts[i] > 0.0 || batch.gap_sds[i] > 0.0 {
+                let variance =
+                    if batch.counts[i] > 0.0 { batch.precisions[i].recip() } else { 1.0 };
+                *spread *= variance.sqrt().hypot(batch.gap_sds[i] * unit);
+            }
+            if batch.counts[i] == 0.0 {
+                continue;
+            }
+            let sharpness = spread.recip();
+            let residual = (batch.y[i] - eta[i]) * sharpness;
+            let mut row = of_row(residual, batch.sides[i]);
+            row.of_scale *= row.trust;
+            if are_open[i] {
+                let heavy = Student.heavy_tailed(
+                    residual,
+                    batch.sides[i],
+                    0.0,
+                    errors.core_sd().max(errors.scale),
+                );
+                (row.trust, row.score, row.information) = (1.0, heavy.0, heavy.1);
+            }
+            // As in the chain, each row's pull has the same bound whatever its noise.
+            let factor = sharpness * of_noise / self.usual_spread;
+            (slopes.trust[i], slopes.residuals[i]) = (row.trust, residual);
+            slopes.scores[0][i] = factor * row.score;
+            slopes.informations[0][i] = factor * sharpness * row.information;
+            slopes.of_parameters[i][0].1 = row.of_scale;
+        }
+    }
+
+    fn of_means(&self, (batch, eta, are_open): Rows<'_>, slopes: &mut Slopes) {
+        let (response, family) = (self.response(), self.shape.predictive.unwrap_or_default());
+        for i in (0..eta.len()).filter(|&i| batch.counts[i] > 0.0) {
+            let (y, eta) = (batch.y[i], eta[i] + batch.offsets[i]);
+            let (score, information) = response.score_and_information(y, eta);
+            let mut residual = match &self.shape.thresholds {
+                Some(thresholds) => {
+                    slopes.of_parameters[i] = thresholds.scores(y as usize, eta);
+                    thresholds.residual(y as usize, eta)
+                }
+                None => family.deviance_residual(y, eta, 1.0),
+            };
+            let mut share = batch.precisions[i];
+            share /= 1.0 + share * information * batch.gap_sds[i].powi(2);
+            residual *= share.sqrt();
+            if are_open[i] {
+                share *= TAIL_FREEDOM / (TAIL_FREEDOM + residual * residual);
+            }
+            (slopes.trust[i], slopes.residuals[i]) = (1.0, residual);
+            slopes.scores[0][i] = share * score;
+            slopes.informations[0][i] = share * information;
+        }
+    }
+}
+
+/// A batch, its linear predictor, and whether each row is open.
+type Rows<'a> = (&'a Batch, &'a [f64], &'a [bool]);
+
+fn of_classes(batch: &Batch, etas: &[Vec<f64>], slopes: &mut Slopes) {
+    for (class, chances) in Odds::new(etas).probabilities().into_iter().enumerate() {
+        for (i, chance) in chances.into_iter().enumerate().filter(|row| batch.counts[row.0] > 0.0) {
+            let is_label = batch.y[i] == class as f64;
+            slopes.scores[class][i] = f64::from(is_label) - chance;
+            slopes.informations[class][i] = (chance * (1.0 - chance)).max(LEAST_INFORMATION);
+            if is_label {
+                slopes.trust[i] = 1.0;
+                slopes.residuals[i] = (-2.0 * chance.max(f64::MIN_POSITIVE).ln()).sqrt();
+            }
+        }
+    }
+}
