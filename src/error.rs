@@ -132,3 +132,13 @@ pub(crate) fn require_rows(purpose: impl Display, needed: usize, found: usize) -
     }
     Err(Error::TooFewRows { purpose: purpose.to_string(), needed, found })
 }
+
+impl Error {
+    /// With any row that it names at another `position`.
+    pub(crate) fn renumbered(mut self, position: impl FnOnce(usize) -> usize) -> Self {
+        if let Self::Value { row, .. } | Self::Entry { row, .. } = &mut self {
+            *row = position(*row);
+        }
+        self
+    }
+}

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::linalg::dot;
 use crate::model::Model;
 use crate::model::fit_summary::Errors;
-use crate::model::record::{RowRecord, Rug, SuspectCells};
+use crate::model::record::{RowRecord, Rug};
 use crate::order::sort_by_value;
 use crate::report::diagnostics::Diagnostics;
 use crate::robust::univariate::{normalized, root_mean_square};
@@ -131,17 +131,6 @@ impl Training<'_, '_> {
             factor.codes.iter().filter(|&&code| code as usize == factor.count).count()
         });
         Ok(dense.chain(levels).sum())
-    }
-
-    pub fn suspect_cells(&self) -> SuspectCells {
-        let mut cells = self.suspects.to_vec();
-        cells.sort_unstable_by_key(|cell| (cell.row, cell.column));
-        SuspectCells {
-            row: cells.iter().map(|cell| cell.row).collect(),
-            column: cells.iter().map(|cell| self.model.table_column_of(cell.column)).collect(),
-            value: cells.iter().map(|cell| cell.value).collect(),
-            replacement: cells.iter().map(|cell| cell.replacement).collect(),
-        }
     }
 
     /// For each term of an additive model, where the rows lie in its columns. Rows with a gap or a

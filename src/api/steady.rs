@@ -43,6 +43,7 @@ fn fit_table(
         fit_intercept: settings.fit_intercept,
         additive: settings.additive,
         only_dummies: false,
+        census: None,
     };
     let Learnt { encodings, encoded, forced, dummies, notes } = learn(table, request, control)?;
     (settings.forced_features, settings.terms.dummies) = (forced, dummies);

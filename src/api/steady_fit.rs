@@ -6,8 +6,8 @@ use std::ops::Range;
 use ndarray::Array2;
 
 use super::description::{Training, nested};
-use super::ordered;
 use super::results::SteadyFit;
+use super::{ordered, tall};
 use crate::cells::decoded;
 use crate::control::Control;
 use crate::data::dataset::Dataset;
@@ -18,7 +18,7 @@ use crate::family::logistic::require_class_weights;
 use crate::model::fit_summary::{FitSummary, RowTotals, Selection};
 use crate::model::grades::Grades;
 use crate::model::predictor::{Domain, GapEffect, Predictor};
-use crate::model::record::RowRecord;
+use crate::model::record::{RowRecord, SuspectCells};
 use crate::model::{Contents, Model};
 use crate::report::warning::Warning;
 use crate::robust::univariate::{equal_weights, mean, root_mean_square};
@@ -26,6 +26,7 @@ use crate::steady::findings::blocks::LevelEffects;
 use crate::steady::findings::{Findings, PredictorFindings};
 use crate::steady::observations::WeightType;
 use crate::steady::settings::Settings;
+use crate::steady::tall::{Passes, WholeTable};
 use crate::steady::{self, Cells, FoldCluster, Outcome};
 
 /// What a default estimator is given.
@@ -42,36 +43,74 @@ pub(crate) struct Task<'a, 'data> {
     pub columns: Option<Vec<Encoding>>,
 }
 
+impl Task<'_, '_> {
+    /// Whether it may get a cumulative model, whose thresholds are intercepts.
+    pub fn has_grades(&self) -> bool {
+        self.ranks.len() > 2 && self.settings.fit_intercept
+    }
+
+    /// Checks the class weights, and has the settings know the columns.
+    fn prepared(mut self) -> Result<Self> {
+        let pairs = self.class_weights.windows(2);
+        pairs.into_iter().try_for_each(|pair| require_class_weights([pair[0], pair[1]]))?;
+        if let Some(columns) = &self.columns {
+            let texts = layout(columns).into_iter().zip(columns);
+            let texts = texts.filter(|column| matches!(column.1, Encoding::Levels { .. }));
+            self.settings.dummies = texts.map(|column| column.0).collect();
+            self.settings.terms.set_dates(columns);
+        }
+        Ok(self)
+    }
+}
+
 /// The model still has the levels of the columns that it does not use.
 pub(crate) fn fit(
     task: Task<'_, '_>,
     control: &Control,
     cluster: Option<FoldCluster<'_>>,
 ) -> Result<SteadyFit> {
-    // Thresholds are intercepts.
-    if task.ranks.len() > 2 && task.settings.fit_intercept {
+    if task.has_grades() {
         return ordered::fit(task, control, cluster);
     }
     let data = task.data;
-    fit_as_given(task, data, control, cluster)
+    tall::fit(&task, control)?.map_or_else(|| fit_as_given(task, data, control, cluster), Ok)
 }
 
 /// With the response that the settings name. The method reads the data as `coded` for that response.
 pub(super) fn fit_as_given(
-    Task { mut settings, class_weights, ranks, data, columns }: Task<'_, '_>,
+    task: Task<'_, '_>,
     coded: &Dataset<'_>,
     control: &Control,
     cluster: Option<FoldCluster<'_>>,
 ) -> Result<SteadyFit> {
-    class_weights.windows(2).try_for_each(|pair| require_class_weights([pair[0], pair[1]]))?;
-    if let Some(columns) = &columns {
-        let texts = layout(columns).into_iter().zip(columns);
-        let texts = texts.filter(|column| matches!(column.1, Encoding::Levels { .. }));
-        settings.dummies = texts.map(|column| column.0).collect();
-        settings.terms.set_dates(columns);
-    }
-    let Outcome { findings: mut found, evidence, controls, cells } =
-        steady::fit(settings, coded, control, cluster)?;
+    let task = task.prepared()?;
+    let outcome = steady::fit(task.settings.clone(), coded, None, control, cluster)?;
+    assembled(task, outcome)
+}
+
+/// The same where the data are a sample of a `whole` table. All that the fit has by row is of the sample.
+pub(super) fn fit_sample(
+    task: Task<'_, '_>,
+    coded: &Dataset<'_>,
+    whole: &WholeTable<'_>,
+    control: &Control,
+) -> Result<(SteadyFit, Passes)> {
+    let task = task.prepared()?;
+    let mut outcome = steady::fit(task.settings.clone(), coded, Some(whole), control, None)?;
+    let Some(passes) = outcome.passes.take() else { unreachable!("a whole table has had passes") };
+    let mut fit = assembled(task, outcome)?;
+    fit.model = fit.model.edited(|contents| {
+        let selection = contents.fit.iter_mut().flat_map(|fit| &mut fit.selection);
+        selection
+            .for_each(|selection| selection.totals.passes = Some((coded.y.len(), passes.count)));
+    });
+    Ok((fit, passes))
+}
+
+fn assembled(
+    Task { class_weights, ranks, data, columns, .. }: Task<'_, '_>,
+    Outcome { findings: mut found, evidence, controls, cells, .. }: Outcome,
+) -> Result<SteadyFit> {
     let decoded = decoded(data.features(), &cells.rules.codes);
     let data = &decoded.as_ref().map_or(data.reborrow(), |x| data.with_features(x));
     let mut by_class = std::mem::take(&mut found.predictors);
@@ -165,6 +204,14 @@ impl SteadyFit {
         self
     }
 
+    /// Has the warnings about a sample name its rows by their `positions` in the table.
+    pub(super) fn renumber_warnings(&mut self, positions: &[usize]) {
+        self.warnings
+            .iter_mut()
+            .filter_map(Warning::row_mut)
+            .for_each(|row| *row = positions[*row]);
+    }
+
     /// Fills the public fields that have an entry per coefficient.
     fn copy_from_model(&mut self) {
         let selection = self.model.contents().selection();
@@ -228,7 +275,7 @@ fn record(training: &Training<'_, '_>, found: &Findings) -> RowRecord {
     let date = found.kept.forecast.map(|forecast| forecast.0);
     RowRecord {
         relative_noise: spreads.map(<[f64]>::to_vec),
-        suspect_cells: training.suspect_cells(),
+        suspect_cells: SuspectCells::new(training.suspects, training.model),
         held_out: Some(training.held_out(held_out, linear, is_weighted, spreads, date)),
         rugs: training.rugs(),
         ..training.record()

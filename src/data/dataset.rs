@@ -173,9 +173,7 @@ impl<'a> Dataset<'a> {
         require_finite("y", self.y)?;
         if let Some(weights) = self.sample_weight {
             require_length("sample_weight", n, weights.len())?;
-            require_values("sample_weight", "between 0 and 1e100", weights, |_, w| {
-                (0.0..=1e100).contains(&w)
-            })?;
+            require_weights(weights)?;
             let used = weights.iter().filter(|&&weight| weight > 0.0).count();
             require(
                 used > 0,
@@ -203,6 +201,17 @@ pub(crate) fn within_bound(fit: f64, y: f64, side: f64) -> f64 {
 
 fn no_columns<'a>() -> ArrayView2<'a, f64> {
     ArrayView2::from(&[[0.0; 1]; 0])
+}
+
+pub(crate) fn require_weights(weights: ArrayView1<'_, f64>) -> Result<()> {
+    require_values("sample_weight", "between 0 and 1e100", weights, |_, w| {
+        (0.0..=1e100).contains(&w)
+    })
+}
+
+pub(crate) fn require_sides(sides: ArrayView1<'_, f64>) -> Result<()> {
+    let expected = "-1 (the true value is at most y), 0 (it is y) or 1 (it is at least y)";
+    require_values("censored", expected, sides, |_, side| [-1.0, 0.0, 1.0].contains(&side))
 }
 
 pub(crate) fn require_linear(data: &Dataset<'_>) -> Result<()> {

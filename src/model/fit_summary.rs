@@ -159,4 +159,7 @@ pub(crate) struct RowTotals {
     /// If the held-out rows were the latest: the column of their date, and by how many days they were ahead.
     #[serde(default)]
     pub forecast: Option<(usize, f64)>,
+    /// For a tall table: the rows of its sample, and the passes that have carried the fit over to all rows.
+    #[serde(default)]
+    pub passes: Option<(usize, usize)>,
 }

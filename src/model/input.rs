@@ -30,7 +30,8 @@ pub struct NewRows<'a> {
 enum Source<'a> {
     Double(ArrayView2<'a, f64>),
     Single(ArrayView2<'a, f32>),
-    Columns(&'a dyn Columns),
+    /// With the codes of each column that has many levels, if they are given.
+    Columns(&'a dyn Columns, &'a [&'a [u32]]),
     Table(&'a Table),
 }
 
@@ -45,7 +46,12 @@ impl<'a> NewRows<'a> {
     }
 
     pub(crate) fn of_columns(x: &'a dyn Columns) -> Self {
-        Self::of(Source::Columns(x))
+        Self::encoded(x, &[])
+    }
+
+    /// Features as a fit reads them, with the `codes` of each column that has many levels.
+    pub(crate) fn encoded(x: &'a dyn Columns, codes: &'a [&'a [u32]]) -> Self {
+        Self::of(Source::Columns(x, codes))
     }
 
     /// A known term of each row's linear predictor, such as its log exposure. Not for linear models.
@@ -100,6 +106,12 @@ impl<'a> Input<'a> {
         let mut input = Self { source: rows.source, encoded: Selected::default(), codes, unseen };
         match rows.source {
             Source::Table(table) => input.encode(model, table)?,
+            Source::Columns(_, codes @ [_, ..]) => {
+                let has_codes = |&column: &usize| model.contents.encoding(column).has_many_levels();
+                let of_column =
+                    |&column: &usize| codes[(0..column).filter(has_codes).count()].to_vec();
+                input.codes = model.usage.factors.iter().map(of_column).collect();
+            }
             _ => {
                 let expected = "a Table, since the model has a column of many levels";
                 require(model.usage.factors.is_empty(), "X", expected, "an array")?;
@@ -113,7 +125,7 @@ impl<'a> Input<'a> {
         match &self.source {
             Source::Double(x) => x,
             Source::Single(x) => x,
-            Source::Columns(x) => *x,
+            Source::Columns(x, _) => *x,
             Source::Table(_) => &self.encoded,
         }
     }

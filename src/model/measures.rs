@@ -1,6 +1,6 @@
-//! The measures behind Python's `score`, `deviance_residuals` and checks of the training table.
+//! The measures behind Python's `score` and `deviance_residuals`.
 
-use ndarray::{Array1, Array2, ArrayView1};
+use ndarray::{Array1, ArrayView1};
 
 use super::prediction::Prediction;
 use crate::data::dataset::Dataset;
@@ -45,22 +45,6 @@ impl Prediction<'_> {
         let null = mean(&|row| deviance(row, low + self.offset(row)));
         let left = mean(&|row| deviance(row, self.eta(row)));
         Ok(if null > 1e-12 { 1.0 - left / null } else { f64::from(left <= 1e-12) })
-    }
-
-    /// What the fit would have recorded as the fitted value of each row. With more than two classes
-    /// that depends on the label, so there is a column for each.
-    pub(crate) fn as_fitted(&self) -> Array2<f64> {
-        if self.model.distribution() != Some(Distribution::Binomial) {
-            return self.values().insert_axis(ndarray::Axis(1));
-        }
-        let log_weights = self.model.log_class_weights();
-        let classes = if self.model.contents.has_many_classes() { log_weights.len() } else { 1 };
-        let mut fitted = Array2::zeros((self.len(), classes));
-        for (row, mut fitted) in fitted.rows_mut().into_iter().enumerate() {
-            let logs = self.unweighted_log_probabilities(row, &log_weights);
-            fitted.assign(&logs.slice(ndarray::s![logs.len() - classes..]).exp());
-        }
-        fitted
     }
 
     fn checked_family(&self, y: ArrayView1<'_, f64>) -> Result<Distribution> {

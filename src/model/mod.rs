@@ -172,6 +172,13 @@ impl Model {
         Self::new(self.contents)
     }
 
+    /// This model of a sample, which has had weights of its own, for a table that `has_weights` or not.
+    pub(crate) fn with_weights(mut self, has_weights: bool) -> Self {
+        let selection = self.contents.fit.iter_mut().flat_map(|fit| &mut fit.selection);
+        selection.for_each(|selection| _ = selection.weight_type.take_if(|_| !has_weights));
+        self
+    }
+
     /// The intercept. More than two classes have [one each](Self::intercepts), and this is their
     /// mean, which is 0.
     pub fn intercept(&self) -> f64 {

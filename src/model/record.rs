@@ -6,12 +6,13 @@ use serde::{Deserialize, Serialize};
 
 use super::fit_summary::RowTotals;
 use super::held_out::HeldOut;
-use super::{Contents, extended};
+use super::{Contents, Model, extended};
+use crate::cells::SuspectCell;
 use crate::linalg::dot;
 use crate::order::sort_by_value;
 
 /// A row with a smaller weight counts for little.
-const DOUBTED: f64 = 0.5;
+pub(crate) const DOUBTED: f64 = 0.5;
 
 /// Each field is the Python attribute of its name. Lists by row skip the `dropped_rows`.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -46,6 +47,29 @@ pub(crate) struct RowRecord {
     /// By term of an additive model.
     #[serde(default)]
     pub rugs: Vec<Rug>,
+    /// If the table was split by rows. The lists by row are then those of an excerpt.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub excerpt: Option<Excerpt>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Excerpt {
+    /// The number of the rows in each partition.
+    pub lengths: Vec<usize>,
+    /// The ascending positions of its rows among all.
+    pub positions: Vec<usize>,
+}
+
+impl Excerpt {
+    /// Whether one that was read from a file suits a record of this many `rows`.
+    pub fn is_valid(&self, rows: usize) -> bool {
+        let total =
+            self.lengths.iter().try_fold(0_usize, |total, &length| total.checked_add(length));
+        self.positions.len() == rows
+            && self.positions.is_sorted_by(|a, b| a < b)
+            && total.is_some_and(|total| self.positions.iter().all(|&position| position < total))
+    }
 }
 
 /// The cells that were replaced, by their positions in the table as it was given.
@@ -83,6 +107,7 @@ impl RowRecord {
             held_out: self.held_out.as_ref().and_then(HeldOut::accuracy),
             miss_of_all: self.held_out.as_ref().and_then(|rows| Some(rows.misses(true)?[0])),
             forecast: None,
+            passes: None,
         }
     }
 
@@ -91,7 +116,7 @@ impl RowRecord {
         let noise = |row: usize| self.relative_noise.as_ref().map_or(1.0, |noise| noise[row]);
         let aside = (0..self.weights.len()).filter(|&row| self.weights[row] == 0.0);
         let nearest = aside.map(|row| (self.residuals[row] / noise(row)).abs()).reduce(f64::min)?;
-        format!("{:.1e}", nearest / sd).parse().ok().filter(|_| sd > 1e-7 * nearest)
+        to_two_digits(nearest, sd)
     }
 
     fn noise_range(&self) -> Option<[f64; 2]> {
@@ -113,7 +138,24 @@ impl RowRecord {
     }
 }
 
+/// A `residual` in units of an `sd`. `None` if that is of an exact fit.
+pub(crate) fn to_two_digits(residual: f64, sd: f64) -> Option<f64> {
+    format!("{:.1e}", residual / sd).parse().ok().filter(|_| sd > 1e-7 * residual)
+}
+
 impl SuspectCells {
+    /// From `cells` that are given by the features of a `model`.
+    pub fn new(cells: &[SuspectCell], model: &Model) -> Self {
+        let mut cells = cells.to_vec();
+        cells.sort_unstable_by_key(|cell| (cell.row, cell.column));
+        Self {
+            row: cells.iter().map(|cell| cell.row).collect(),
+            column: cells.iter().map(|cell| model.table_column_of(cell.column)).collect(),
+            value: cells.iter().map(|cell| cell.value).collect(),
+            replacement: cells.iter().map(|cell| cell.replacement).collect(),
+        }
+    }
+
     /// Most first, and among equals in the order in which they first occur.
     fn counts_by_column(&self) -> Vec<(usize, usize)> {
         let (mut counts, mut places) = (Vec::new(), std::collections::HashMap::new());

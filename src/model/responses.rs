@@ -1,9 +1,8 @@
 //! From linear predictors to responses, and how far given responses are from those.
 
-use ndarray::{Array1, ArrayView1, ArrayViewMut1};
+use ndarray::{Array1, Array2, ArrayView1, ArrayViewMut1};
 
 use super::Model;
-use super::fit_summary::Errors;
 use super::prediction::Prediction;
 use crate::data::dataset::within_bound;
 use crate::data::distribution::Distribution;
@@ -67,18 +66,37 @@ impl Prediction<'_> {
         y: ArrayView1<'_, f64>,
         sides: ArrayView1<'_, f64>,
     ) -> Result<Array1<bool>> {
+        let (residuals, noise) = self.residuals(y, sides)?;
+        self.flags(y, &residuals, &noise)
+    }
+
+    /// By row, its residual as a fit records it, and the SD of that over a typical row's.
+    pub(crate) fn residuals(
+        &self,
+        y: ArrayView1<'_, f64>,
+        sides: ArrayView1<'_, f64>,
+    ) -> Result<(Vec<f64>, Vec<f64>)> {
         require_length("y", self.len(), y.len())?;
         require_length("censored", self.len(), sides.len())?;
         let errors = self.model.require_errors("outlier flags")?;
-        let residuals = match self.model.predictive_distribution() {
-            None => self.scaled_residuals(errors, y, sides)?,
-            Some(family) => {
-                let expected = "absent unless the family is linear";
-                require(sides.iter().all(|&side| side == 0.0), "censored", expected, "values")?;
-                let log_weights = self.model.log_class_weights();
-                (0..y.len()).map(|row| self.residual(family, &log_weights, row, y[row])).collect()
-            }
+        let Some(family) = self.model.predictive_distribution() else {
+            return Ok((self.of_amounts(y, sides), self.relative_noise_at(errors.residual_sd)?));
         };
+        let expected = "absent unless the family is linear";
+        require(sides.iter().all(|&side| side == 0.0), "censored", expected, "values")?;
+        let log_weights = self.model.log_class_weights();
+        let residuals = (0..y.len()).map(|row| self.residual(family, &log_weights, row, y[row]));
+        Ok((residuals.collect(), vec![1.0; y.len()]))
+    }
+
+    /// Whether each row is an outlier, given its response, its residual and its relative `noise`.
+    pub(crate) fn flags(
+        &self,
+        y: ArrayView1<'_, f64>,
+        residuals: &[f64],
+        noise: &[f64],
+    ) -> Result<Array1<bool>> {
+        let errors = self.model.require_errors("outlier flags")?;
         // A bound may be the residual of a training row, which must not round to its far side.
         let [low, high] = errors.outlier_bounds;
         let (low, high) = (low - 1e-12 * low.abs(), high + 1e-12 * high.abs());
@@ -88,11 +106,28 @@ impl Prediction<'_> {
             rows.for_each(|&row| is_remote[row] = true);
             is_remote
         })?;
-        let is_outside = |row: usize| is_remote[row] || !(low..=high).contains(&residuals[row]);
+        let is_outside =
+            |row: usize| is_remote[row] || !(low..=high).contains(&(residuals[row] / noise[row]));
         let is_outlier = |row: usize| {
             !y[row].is_nan() && (is_outside(row) || self.is_doubted_by_a_class(row, y[row]))
         };
         Ok(Array1::from_shape_fn(y.len(), is_outlier))
+    }
+
+    /// What the fit would have recorded as the fitted value of each row. With more than two classes
+    /// that depends on the label, so there is a column for each.
+    pub(crate) fn as_fitted(&self) -> Array2<f64> {
+        if self.model.distribution() != Some(Distribution::Binomial) {
+            return self.values().insert_axis(ndarray::Axis(1));
+        }
+        let log_weights = self.model.log_class_weights();
+        let classes = if self.model.contents.has_many_classes() { log_weights.len() } else { 1 };
+        let mut fitted = Array2::zeros((self.len(), classes));
+        for (row, mut fitted) in fitted.rows_mut().into_iter().enumerate() {
+            let logs = self.unweighted_log_probabilities(row, &log_weights);
+            fitted.assign(&logs.slice(ndarray::s![logs.len() - classes..]).exp());
+        }
+        fitted
     }
 
     /// With more than two classes: whether the label looks wrong to any one class against the rest.
@@ -111,24 +146,18 @@ impl Prediction<'_> {
         })
     }
 
-    /// The residuals of a linear model, each scaled to the noise of a typical row.
-    fn scaled_residuals(
-        &self,
-        errors: &Errors,
-        y: ArrayView1<'_, f64>,
-        sides: ArrayView1<'_, f64>,
-    ) -> Result<Vec<f64>> {
+    /// The residuals of a linear model, on its own scale.
+    fn of_amounts(&self, y: ArrayView1<'_, f64>, sides: ArrayView1<'_, f64>) -> Vec<f64> {
         let additive = self.model.contents.additive();
         let scale = additive.map(|additive| additive.scale).unwrap_or_default();
-        let noise = self.relative_noise_at(errors.residual_sd)?;
         let residual = |(row, &eta): (usize, &f64)| {
             let side = match sides[row] {
                 0.0 => additive.map_or(0.0, |additive| additive.side_of(y[row])),
                 given => given,
             };
-            (within_bound(eta, scale.apply(y[row]), side) - eta) / noise[row]
+            within_bound(eta, scale.apply(y[row]), side) - eta
         };
-        Ok(self.linear[0].iter().enumerate().map(residual).collect())
+        self.linear[0].iter().enumerate().map(residual).collect()
     }
 
     /// By row, the SD of its error over a typical row's, which is `usual_sd`. Gaps add to it.

@@ -306,6 +306,9 @@ pub(super) fn row_attributes<'py>(py: Python<'py>, rows: RowRecord, model: &Mode
         "held_out_": rows.held_out.map(|found| held_out(py, found, contents.labels())).transpose()?,
         "rugs_": rows.rugs.iter().zip(model.terms()).map(rug).collect::<PyResult<Vec<_>>>()?,
     }?;
+    if let Some(excerpt) = &rows.excerpt {
+        attributes.set_item("excerpt", pythonize::pythonize(py, excerpt)?)?;
+    }
     rows.warnings
         .into_iter()
         .try_for_each(|warnings| attributes.set_item("warnings_", warnings))?;

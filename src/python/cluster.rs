@@ -39,12 +39,12 @@ pub(super) fn serve<'py, J: DeserializeOwned, O: Serialize>(
     Ok(PyBytes::new(py, &runtime.run(|control, _| encode(&run(decode(job)?, &data, control)?))?))
 }
 
-fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
+pub(super) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
     postcard::to_allocvec(value)
         .map_err(|error| Error::Degenerate(format!("cannot encode a job: {error}")))
 }
 
-fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+pub(super) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     postcard::from_bytes(bytes)
         .map_err(|error| Error::Degenerate(format!("cannot decode a job: {error}")))
 }

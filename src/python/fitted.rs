@@ -5,13 +5,16 @@ use pyo3::types::PyDict;
 
 use super::attributes::row_attributes;
 use super::model::Model;
+use super::table::census;
+use crate::data::table::learning::Census;
 use crate::model::record::RowRecord;
 use crate::{Error, Fit, SteadyFit, Warning};
 
 /// Each warning as whether it is about convergence, and its text.
 pub(super) type Messages = Vec<(bool, String)>;
 /// The model, its attributes by row, and its warnings.
-pub(super) type Fitted<'py> = PyResult<(Model, Bound<'py, PyDict>, Messages)>;
+pub(super) type Held<'py> = (Model, Bound<'py, PyDict>, Messages);
+pub(super) type Fitted<'py> = PyResult<Held<'py>>;
 
 /// What Python knows of the table beside its numbers.
 #[derive(FromPyObject)]
@@ -28,6 +31,9 @@ pub(super) struct About {
     /// The ascending positions of the rows that were left out before the fit.
     dropped_rows: Vec<usize>,
     notes: Vec<Note>,
+    /// If the table is a sample.
+    #[pyo3(from_py_with = census)]
+    pub census: Option<Census>,
 }
 
 /// A warning that was found before the fit.
@@ -54,20 +60,14 @@ impl About {
         row + low
     }
 
-    pub fn renumbered(&self, mut error: Error) -> Error {
-        if let Error::Value { row, .. } | Error::Entry { row, .. } = &mut error {
-            *row = self.given_row(*row);
-        }
-        error
+    pub fn renumbered(&self, error: Error) -> Error {
+        error.renumbered(|row| self.given_row(row))
     }
 
     /// Each as whether it is about convergence, and its text.
     pub fn texts(&self, warnings: &[Warning], names: Option<&[String]>) -> Messages {
         let text = |&(mut warning): &Warning| {
-            if let Warning::HeavyRow { row, .. } | Warning::DrawnToGroup { row, .. } = &mut warning
-            {
-                *row = self.given_row(*row);
-            }
+            warning.row_mut().into_iter().for_each(|row| *row = self.given_row(*row));
             (matches!(warning, Warning::NotConverged { .. }), warning.text(names))
         };
         warnings.iter().map(text).collect()

@@ -11,6 +11,7 @@ mod features;
 mod fitted;
 mod model;
 mod new_rows;
+mod partitions;
 mod runtime;
 mod statistics;
 mod steady;
@@ -29,6 +30,8 @@ mod _core {
     use super::estimators::{fit, fit_cubif, leverage_distances, path, run_job};
     #[pymodule_export]
     use super::model::{Model, held_out_figures};
+    #[pymodule_export]
+    use super::partitions::{Errand, add_answers, fit_partitions, has_strata, sampling_rates};
     #[pymodule_export]
     use super::statistics::{
         components, m_location, m_scale, mt_breakdown_bound, rho_constants, rho_values, tau_scale,

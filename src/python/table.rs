@@ -1,5 +1,7 @@
 //! Tables with text and gaps, and their encoding.
 
+use std::collections::BTreeMap;
+
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyInt, PyString};
@@ -13,7 +15,7 @@ use crate::api::steady::counts_of;
 use crate::data::table::calendar::{Cycles, Times};
 use crate::data::table::diagnosis::{Content, Diagnosis};
 use crate::data::table::encoding::{feature_names, layout};
-use crate::data::table::learning::{Learnt, Request, learn};
+use crate::data::table::learning::{Census, CountedColumn, Learnt, Request, learn};
 use crate::data::table::{Entry, Table, Values};
 use crate::error::require;
 use crate::steady::design::Terms;
@@ -106,6 +108,22 @@ pub(super) struct EncodedTable {
     notes: Vec<(usize, String, String)>,
 }
 
+/// From the number of the rows, the positions of the sampled ones, and some columns by their position. Each of those
+/// has its values, and their counts and positions.
+pub(super) fn census(given: &Bound<'_, PyAny>) -> PyResult<Option<Census>> {
+    type Counted<'py> = (Bound<'py, PyAny>, Vec<f64>, Bound<'py, PyAny>);
+    let given: Option<(usize, Bound<'_, PyAny>, BTreeMap<usize, Counted<'_>>)> = given.extract()?;
+    let Some((rows, sampled, counted)) = given else { return Ok(None) };
+    let mut columns = BTreeMap::new();
+    for (j, (entries, counts, firsts)) in counted {
+        columns.insert(
+            j,
+            CountedColumn { values: values(&entries)?, counts, positions: positions(&firsts)? },
+        );
+    }
+    Ok(Some(Census { rows, sampled: positions(&sampled)?, columns }))
+}
+
 #[pyfunction]
 pub(super) fn encode_table<'py>(
     given: &Bound<'py, PyAny>,
@@ -123,11 +141,12 @@ pub(super) fn encode_table<'py>(
         learn(
             &table,
             Request {
-                counts: counts.map(|own| own.reborrow()),
+                counts: counts.map(|counts| counts.reborrow()),
                 forced: &forced,
                 fit_intercept,
                 additive,
                 only_dummies,
+                census: about.census.as_ref(),
             },
             control,
         )
@@ -136,7 +155,10 @@ pub(super) fn encode_table<'py>(
     let names = feature_names(&encodings, &table.names);
     drop(table);
     let mut sources = vec![0; names.len()];
-    layout(&encodings).into_iter().enumerate().for_each(|(column, own)| sources[own].fill(column));
+    layout(&encodings)
+        .into_iter()
+        .enumerate()
+        .for_each(|(column, features)| sources[features].fill(column));
     let cycles = Cycles::new(&encodings);
     let in_table = sources.iter().map(|&column| cycles.source(column).0).collect();
     // Counts, dummies and single-precision columns lose nothing in half the memory.
@@ -150,7 +172,7 @@ pub(super) fn encode_table<'py>(
         encoding: pythonize::pythonize(py, &encodings)?.unbind(),
         x: x.unbind(),
         factors: factors
-            .map(|own| (own.codes.into_pyarray(py).unbind(), own.count, own.forced))
+            .map(|factor| (factor.codes.into_pyarray(py).unbind(), factor.count, factor.forced))
             .collect(),
         names,
         sources,

@@ -7,14 +7,14 @@ table of a default estimator is read where it is.
 import math
 import warnings
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import check_array, column_or_1d
 
 from .. import _core
-from .._types import Codes, Column, Floats, StoredFloats, Table
+from .._types import Codes, Column, Floats, Ints, StoredFloats, Table
 from . import frames
 
 # From this size on, a copy costs more than it saves.
@@ -44,6 +44,16 @@ class Note(TypedDict):
     column: int | None
 
 
+class Census(NamedTuple):
+    """What is known of a whole table, beside its sample."""
+
+    rows: int
+    # The position of each row of the sample.
+    sampled: Ints
+    # By position of a text column: its different entries, their counts, and the first row of each.
+    columns: dict[int, tuple[frames.Values, list[float], Ints]]
+
+
 @dataclass(frozen=True)
 class About:
     """What a fitted model is told of its table, beside the numbers."""
@@ -59,6 +69,7 @@ class About:
     class_ranks: list[int] = field(default_factory=list)
     dropped_rows: list[int] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+    census: Census | None = None
 
 
 class RowError(ValueError):
@@ -145,6 +156,9 @@ def as_stored(X: Table) -> Floats | sparse.csc_array:
 
 
 def _refuse_infinity(values: Floats, X: Table) -> None:
+    with np.errstate(all="ignore"):
+        if np.isfinite(values.sum()):
+            return
     extremes = [np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)]
     for j in np.flatnonzero(np.isinf(extremes).any(axis=0))[:1]:
         row = int(np.isinf(values[:, j]).argmax())

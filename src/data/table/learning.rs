@@ -33,6 +33,25 @@ pub(crate) struct Request<'a> {
     pub additive: bool,
     /// Whether a column with many levels gets dummies too.
     pub only_dummies: bool,
+    /// If the table is only a sample.
+    pub census: Option<&'a Census>,
+}
+
+/// What is known of a whole table, beside its sample.
+pub(crate) struct Census {
+    pub rows: usize,
+    /// The position of each row of the sample.
+    pub sampled: Vec<usize>,
+    /// By position, the text columns whose entries have been counted.
+    pub columns: BTreeMap<usize, CountedColumn>,
+}
+
+/// One row for each different entry.
+pub(crate) struct CountedColumn {
+    pub values: Values,
+    /// The number of the rows that have it, and the position of the first.
+    pub counts: Vec<f64>,
+    pub positions: Vec<usize>,
 }
 
 pub(crate) struct Learnt {
@@ -59,22 +78,32 @@ pub(crate) fn learn(table: &Table, request: Request<'_>, control: &Control) -> R
         .map_or(Ok(()), |counts| require_length("sample_weight", table.height, counts.len()))?;
     let (mut encodings, mut notes) = (Vec::new(), Vec::new());
     let mut of_cycles = Vec::new();
+    let sampled = request.census.map(|census| &census.sampled[..]);
+    let renumbered = |error: Error, positions: Option<&[usize]>| {
+        error.renumbered(|row| positions.map_or(row, |all| all[row]))
+    };
     for (j, (name, values)) in table.names.iter().zip(&table.columns).enumerate() {
         control.check()?;
-        let column = Column {
+        let mut column = Column {
             position: j,
-            rows: table.height,
+            rows: request.census.map_or(table.height, |census| census.rows),
             name,
-            request,
+            request: Request { counts: request.counts.map(ArrayView1::reborrow), ..request },
             forced: request.forced.contains(&j),
         };
-        let (encoding, note) = match column.dates(values)? {
+        let (mut values, mut in_table) = (values, sampled);
+        if let Some(counted) = request.census.and_then(|census| census.columns.get(&j)) {
+            column.request.counts = Some(ndarray::aview1(&counted.counts));
+            (values, in_table) = (&counted.values, Some(&counted.positions[..]));
+        }
+        let mut decided = || match column.dates(values)? {
             Some((encoding, cycles)) => {
                 of_cycles.extend(cycles);
-                (encoding, None)
+                Ok((encoding, None))
             }
-            None => column.decide(values, control)?,
+            None => column.decide(values, control),
         };
+        let (encoding, note) = decided().map_err(|error| renumbered(error, in_table))?;
         notes.extend(note);
         encodings.push(encoding);
     }
@@ -84,8 +113,9 @@ pub(crate) fn learn(table: &Table, request: Request<'_>, control: &Control) -> R
         let reasons = Vec::from_iter(notes.into_iter().map(|note| note.text)).join(". ");
         return Err(Error::Degenerate(format!("X has no column that can be used: {reasons}")));
     }
-    let (mut encoded, layout, mut forced) =
-        (encode(&encodings, table, control)?, layout(&encodings), Vec::new());
+    let mut encoded =
+        encode(&encodings, table, control).map_err(|error| renumbered(error, sampled))?;
+    let (layout, mut forced) = (layout(&encodings), Vec::new());
     for &j in request.forced {
         let own = layout[..table.names.len()].get(j).cloned().unwrap_or_default();
         require(

@@ -322,11 +322,15 @@ pub(super) fn check_rows(rows: &RowRecord, contents: &Contents) -> Result<()> {
     let suits =
         |holds, part: &str| check(holds, format_args!("rows.{part} does not suit the model"));
     let (count, flagged) =
-        contents.errors().map_or((0, 0), |errors| (errors.rows, errors.flagged_rows));
+        (rows.outliers.len(), rows.outliers.iter().filter(|&&flag| flag).count());
+    let are_all = |errors: &Errors| (errors.rows, errors.flagged_rows) == (count, flagged);
+    suits(
+        count > 0
+            && contents.errors().is_some_and(|errors| are_all(errors) || rows.excerpt.is_some()),
+        "outliers",
+    )?;
+    suits(rows.excerpt.iter().all(|excerpt| excerpt.is_valid(count)), "excerpt")?;
     let is_by_row = |values: &Vec<f64>| values.len() == count;
-    let is_flag = |&&outlier: &&bool| outlier;
-    suits(count > 0 && rows.outliers.len() == count, "outliers")?;
-    suits(rows.outliers.iter().filter(is_flag).count() == flagged, "outliers")?;
     suits(is_by_row(&rows.fitted_values), "fitted_values")?;
     suits(is_by_row(&rows.residuals), "residuals")?;
     suits(is_by_row(&rows.weights), "weights")?;

@@ -294,6 +294,14 @@ pub(crate) fn breakdown_for_ties(share: f64) -> f64 {
 }
 
 impl Warning {
+    /// The row that it names, if it names one.
+    pub(crate) fn row_mut(&mut self) -> Option<&mut usize> {
+        match self {
+            Self::HeavyRow { row, .. } | Self::DrawnToGroup { row, .. } => Some(row),
+            _ => None,
+        }
+    }
+
     /// The features that it names.
     pub(crate) fn features_mut(&mut self) -> Vec<&mut usize> {
         match self {
