@@ -6,6 +6,8 @@ from ._input.filled_table import FilledTable
 from ._input.frames import RawTable, Values
 from ._input.new_rows import Rows
 from ._parallel.runtime import Runtime
+from ._partitions.errands import Piece
+from ._partitions.fit import Whole
 from ._types import Bools, Codes, Floats, Ints, StoredFloats
 
 _Dict: TypeAlias = dict[str, Any]
@@ -33,6 +35,7 @@ class Totals(TypedDict):
     replaced_rows: int
     held_out: tuple[float, float] | None
     miss_of_all: float | None
+    passes: tuple[int, int] | None
     forecast: tuple[int, float] | None
 
 class EncodedTable:
@@ -137,6 +140,25 @@ def fit_steady(
     groups: list[int] | None,
     cluster: _Cluster,
 ) -> Fit: ...
+def has_strata(settings: _Dict) -> bool: ...
+def sampling_rates(settings: _Dict, sizes: list[int], columns: int) -> list[float]: ...
+def fit_partitions(
+    sample: Data,
+    about: About,
+    settings: _Dict,
+    columns: list[_Dict] | None,
+    runtime: Runtime,
+    whole: Whole,
+) -> tuple[Fit, list[int]]: ...
+
+class Errand:
+    def __init__(self, encoded: bytes) -> None: ...
+    @property
+    def needs_table(self) -> bool: ...
+    def add(self, piece: Piece) -> None: ...
+    def answer(self) -> bytes: ...
+
+def add_answers(answers: list[bytes]) -> bytes: ...
 def encode_table(
     given: RawTable,
     about: About,

@@ -38,6 +38,11 @@ class ByRow(Fitted[T]):
     def _absence(self, estimator: object) -> str:
         if "_model" not in vars(estimator):
             return super()._absence(estimator)
+        if "_excerpt" in vars(estimator):
+            return (
+                f"this {type(estimator).__name__} was fitted to partitions, so it has no "
+                f"{self.name}; predict and is_outlier give results by row, and report the worst rows"
+            )
         return (
             f"this {type(estimator).__name__} was stored without its training rows, so it has no "
             f"{self.name}; store it with to_json(include_rows=True)"

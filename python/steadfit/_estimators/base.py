@@ -4,6 +4,7 @@ A fitted estimator holds a model that Rust owns, and beside it the attributes by
 attribute is a copy of something in that model.
 """
 
+import sys
 from collections.abc import Callable, Collection
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
@@ -22,6 +23,7 @@ from .._results.summary import Summary
 from .._storage import json_format, pickles
 from .._types import Bools, Column, Floats, Table
 from .attributes import ByRow, Coefficients, Fitted, declared, parameters
+from .by_partition import by_partition
 from .docstrings import document
 
 T = TypeVar("T")
@@ -43,12 +45,15 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
     _row_attributes: ClassVar[tuple[str, ...]]
     # The families that its model can have.
     _families: ClassVar[Collection[str]] = ("linear",)
+    _takes_partitions: ClassVar[bool] = False
 
     fit_intercept: bool = True
     n_jobs: int | None = None
     verbose: int = 0
 
     _model = Fitted[_core.Model]()
+    # After a fit to partitions: the attributes by row of an excerpt of the table, for a report.
+    _excerpt = Fitted[dict[str, Any]]()
     coef_ = Coefficients[Floats]()
     intercept_ = Coefficients[float]()
     scale_ = Fitted[float]()
@@ -91,6 +96,7 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
         limits = self._frozen()._model.confidence_intervals(checks.share("level", level))
         return limits if len(limits) > 1 else limits[0]
 
+    @by_partition(lambda _: np.empty(0, bool))
     def is_outlier(
         self,
         X: Table,
@@ -191,7 +197,9 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
 
     def _hold_fit(self, model: _core.Model, rows: dict[str, Any], X: Table) -> None:
         """`_hold` for a fit to X, whose flagged rows Rust has given by position."""
-        self._hold(model, rows | {"outlier_labels_": row_labels(X, rows["outlier_labels_"])})
+        if "excerpt" not in rows:
+            rows = rows | {"outlier_labels_": row_labels(X, rows["outlier_labels_"])}
+        self._hold(model, rows)
 
     def _hold(self, model: _core.Model, rows: dict[str, Any] | None) -> None:
         """Become an estimator with this model, and with any attributes by row."""
@@ -203,10 +211,12 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
             raise ValueError(f"its family {model.family!r} is not that of its estimator")
         if model.totals() is None:
             found |= dict.fromkeys(self._row_attributes)
+        if rows and "excerpt" in rows:
+            rows = {"_excerpt": rows} | {key: rows[key] for key in rows.keys() & {"warnings_"}}
         found["coef_"].flags.writeable = found["intercept_"].flags.writeable = False
         found |= self._python_forms(found) | (rows or {})
         state.update({name: found[name] for name in self._attributes if name in found})
-        optional = {"feature_names_in_", *self._row_attributes}
+        optional = {"feature_names_in_", "_excerpt", *self._row_attributes}
         if absent := sorted(set(self._attributes) - set(state) - optional):
             raise ValueError(f"it is no model of a {type(self).__name__}, which has {absent[0]}")
 
@@ -241,7 +251,12 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
 def warned(answer: tuple[T, list[str]], stacklevel: int = 3) -> T:
     """The result of a model for some rows, once the caller's caller has had its warnings."""
     result, messages = answer
-    warn([(False, message) for message in messages], stacklevel)
+    if messages:
+        # A method may be called through `by_partition`.
+        stacklevel += (
+            sys._getframe(stacklevel - 1).f_globals.get("__name__") == by_partition.__module__
+        )
+        warn([(False, message) for message in messages], stacklevel)
     return result
 
 

@@ -14,6 +14,12 @@ from .._input.responses import gaps_in, without
 from .._types import Column, Floats, Table
 from .attributes import Fitted, parameters
 from .base import Estimator, warned
+from .by_partition import by_partition
+
+
+def _no_chances(fitted: "Classifier") -> Floats:
+    """The result of `predict_proba` for no rows."""
+    return np.empty((0, len(fitted.classes_)))
 
 
 @parameters
@@ -26,6 +32,7 @@ class Classifier(ClassifierMixin, Estimator):  # type: ignore[misc]
     class_weight_ = Fitted[Floats]()
     has_offset_ = Fitted[bool | None]()
 
+    @by_partition(lambda fitted: _no_chances(fitted) if len(fitted.classes_) > 2 else np.empty(0))
     def decision_function(self, X: Table, *, offset: Column = None) -> Floats:
         """For each row of X the log odds of ``classes_[1]``, or with more classes their scores."""
         fitted = self._frozen()
@@ -34,16 +41,19 @@ class Classifier(ClassifierMixin, Estimator):  # type: ignore[misc]
         scores = warned(fitted._model.scores(fitted._rows(X, offset)))
         return scores if scores.shape[1] > 1 else scores[:, 0]
 
+    @by_partition(_no_chances)
     def predict_proba(self, X: Table, *, offset: Column = None) -> Floats:
         """The probability of each of `classes_`, with one row per row of X."""
         fitted = self._frozen()
         return warned(fitted._model.probabilities(fitted._rows(X, offset)))
 
+    @by_partition(_no_chances)
     def predict_log_proba(self, X: Table, *, offset: Column = None) -> Floats:
         """The log of `predict_proba`, which stays finite far from the boundary."""
         fitted = self._frozen()
         return warned(fitted._model.log_probabilities(fitted._rows(X, offset)))
 
+    @by_partition(lambda fitted: fitted.classes_[:0])
     def predict(self, X: Table, *, offset: Column = None) -> NDArray[Any]:
         """The most probable label of each row of X."""
         fitted = self._frozen()

@@ -9,16 +9,18 @@ from sklearn.base import RegressorMixin
 
 from .. import _core
 from .._input import checks, labels
-from .._input.arrays import Note, as_column, as_stored, as_weights
+from .._input.arrays import Census, Note, as_column, as_stored, as_weights
+from .._input.frames import is_partitioned
 from .._input.responses import with_response
-from .._input.training_table import Encoded, Request, prepare
+from .._input.training_table import Encoded, Request, TrainingTable, prepare
 from .._parallel.cluster import active_cluster
-from .._parallel.runtime import running
+from .._parallel.runtime import Runtime, running
 from .._results import decisions
 from .._results.terms import labelled, public_term, terms_of
 from .._types import Column, Floats, Seed, Table
 from .attributes import ByRow, Fitted, parameters
 from .base import warned
+from .by_partition import by_partition
 from .classifier import Classifier
 from .raw import RawTableEstimator
 
@@ -29,6 +31,7 @@ FAMILIES = ("linear", "poisson", "negative_binomial", "gamma", "tweedie")
 class DefaultEstimator(RawTableEstimator):
     # Changes to the rules of src/steady/rules.rs, for the study that tests them.
     _rules: ClassVar[dict[str, float]] = {}
+    _takes_partitions = True
 
     forced_features: Sequence[int | str] | None = None
     weight_type: str = "auto"
@@ -78,27 +81,46 @@ class DefaultEstimator(RawTableEstimator):
     def _fit(self, response: str, X: Table, y: Column, **columns: Column) -> Self:
         """`response` is as Rust names it."""
         self._check_parameter_types()
+        draft = self._unfitted()
         with running(self.n_jobs, self.verbose) as runtime:
-            table = prepare(draft := self._unfitted(), X, y, columns, self._request(), runtime)
-            spellings = labels.spelling_notes(vars(draft).get("classes_", np.zeros(0)))
-            notes = [Note(text=text, examples="", column=None) for text in spellings]
-            about = replace(table.about, notes=table.about.notes + notes)
-            settings = {
-                "response": response,
-                "additive": self._is_additive,
-                "terms": table.terms,
-                "fit_intercept": bool(self.fit_intercept),
-                "forced_features": table.forced,
-                "weight_type": self.weight_type,
-                "seed": checks.seed(self.random_state),
-                "rules": self._rules,
-            }
-            cluster = active_cluster(table.data, runtime)
-            folds = cluster.run_folds if cluster else None
-            fit = _core.fit_steady(
-                table.data, about, settings, table.encoded.encoding, runtime, table.groups, folds
-            )
+            if is_partitioned(X):
+                from .._partitions import fit as on_partitions
+
+                fit = on_partitions.fit(draft, response, X, y, columns, runtime)
+            else:
+                table = draft._prepared(X, y, columns, runtime)
+                settings = self._settings(response, table.terms, table.forced)
+                cluster = active_cluster(table.data, runtime)
+                folds = cluster.run_folds if cluster else None
+                given = table.data, table.about, settings, table.encoded.encoding
+                fit = _core.fit_steady(*given, runtime, table.groups, folds)
         return self._adopt(draft, fit, X)
+
+    def _prepared(
+        self,
+        X: Table,
+        y: Column,
+        columns: dict[str, Column],
+        runtime: Runtime,
+        census: Census | None = None,
+    ) -> TrainingTable:
+        """A draft learns the names and any classes here. With a `census`, X is a sample."""
+        table = prepare(self, X, y, columns, replace(self._request(), census=census), runtime)
+        spellings = labels.spelling_notes(vars(self).get("classes_", np.zeros(0)))
+        notes = [Note(text=text, examples="", column=None) for text in spellings]
+        return replace(table, about=replace(table.about, notes=table.about.notes + notes))
+
+    def _settings(self, response: str, terms: dict[str, Any], forced: list[int]) -> dict[str, Any]:
+        return {
+            "response": response,
+            "additive": self._is_additive,
+            "terms": terms,
+            "fit_intercept": bool(self.fit_intercept),
+            "forced_features": forced,
+            "weight_type": self.weight_type,
+            "seed": checks.seed(self.random_state),
+            "rules": self._rules,
+        }
 
     def _python_forms(self, found: dict[str, Any]) -> dict[str, Any]:
         forms = super()._python_forms(found)
@@ -158,6 +180,7 @@ class DefaultRegressor(RegressorMixin, DefaultEstimator):  # type: ignore[misc]
         columns = {"groups": groups, "offset": offset, "censored": censored}
         return self._fit(response, X, y, sample_weight=sample_weight, **columns)
 
+    @by_partition()
     def predict(self, X: Table, *, offset: Column = None) -> Floats:
         """For the linear family the typical response of each row of X, and otherwise the mean.
 
@@ -166,6 +189,7 @@ class DefaultRegressor(RegressorMixin, DefaultEstimator):  # type: ignore[misc]
         fitted = self._frozen()
         return warned(fitted._model.values(fitted._rows(X, offset)))
 
+    @by_partition(lambda _: np.empty((0, 2)))
     def predict_interval(self, X: Table, level: float = 0.95, *, offset: Column = None) -> Floats:
         """Lower and upper limits for the response of each row, if that row is no outlier.
 

@@ -37,7 +37,12 @@ class RawTableEstimator(Estimator):
         """
         if not isinstance(path, str | PathLike | None):
             raise ValueError(f"path must be a file name or None, got a {type(path).__name__}")
-        page = render(self._frozen(), collected(X))
+        fitted = self._frozen()
+        if "_excerpt" in vars(fitted):
+            from .._partitions.excerpt import with_excerpt
+
+            fitted, X = with_excerpt(fitted, X)
+        page = render(fitted, collected(X))
         if path is not None:
             Path(path).expanduser().write_text(page, encoding="utf-8")
         return page

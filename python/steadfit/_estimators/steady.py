@@ -2,10 +2,19 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._types import Column, Floats, Table
 from .attributes import ByRow, Fitted
 from .base import public, warned
+from .by_partition import by_partition
 from .default import DefaultClassifier, DefaultEstimator, DefaultRegressor
+
+
+def _no_terms(fitted: "Additive") -> Floats:
+    """The result of `predict_terms` for no rows."""
+    predictors = np.size(fitted.intercept_)
+    return np.empty((0, len(fitted.terms_), predictors)[: 2 + (predictors > 1)])
 
 
 class Straight(DefaultEstimator):
@@ -23,6 +32,7 @@ class Additive(DefaultEstimator):
     terms_ = Fitted[list[dict[str, Any]]]()
     rugs_ = ByRow[list[dict[str, Floats]]]()
 
+    @by_partition(_no_terms)
     def predict_terms(self, X: Table) -> Floats:
         """What each of `terms_` adds to each row of X, with one column per term.
 
@@ -70,6 +80,7 @@ class SteadyGAMRegressor(Additive, DefaultRegressor):
 
     response_scale_ = Fitted[str]()
 
+    @by_partition()
     def predict_mean(self, X: Table, *, offset: Column = None) -> Floats:
         """The expected response of each row of X, if it is no outlier. These add up to totals.
 

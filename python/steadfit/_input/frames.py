@@ -1,5 +1,6 @@
 """Data frames of any library, through narwhals, and tables in the form that Rust encodes."""
 
+import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date, time, timedelta
@@ -10,6 +11,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
+from .. import _core
 from .._types import Column, Floats, Ints, StoredFloats, Table
 
 # NumPy has no such numbers.
@@ -34,12 +36,39 @@ def is_frame(X: Table) -> bool:
     return nw.dependencies.is_into_dataframe(X)
 
 
+def is_partitioned(X: Table) -> bool:
+    """Whether it is a frame, a series or an array of Dask."""
+    return type(X).__module__.startswith("dask") and hasattr(X, "npartitions")
+
+
 def collected(X: Table) -> Table:
-    """A lazy frame or a batch of Arrow records as a frame, and anything else as it is."""
+    """A lazy frame, an Arrow dataset or a batch of its records as a frame, and all else as it is."""
     if nw.dependencies.is_polars_lazyframe(X):
+        count = X.select(nw.dependencies.get_polars().len()).collect().item()
+        _require_room_for(count, X.collect_schema().len())
         return X.collect()
+    if isinstance(X, getattr(sys.modules.get("pyarrow.dataset"), "Dataset", ())):
+        _require_room_for(X.count_rows(), len(X.schema))
+        return X.to_table()
+    if is_partitioned(X) and hasattr(X, "columns"):
+        raise ValueError(
+            "a Dask frame can only be given to fit, report, is_outlier and the predictions of the "
+            "four default estimators, such as SteadyRegressor; here, call its compute() first"
+        )
     arrow = nw.dependencies.get_pyarrow()
     return arrow.Table.from_batches([X]) if arrow and isinstance(X, arrow.RecordBatch) else X
+
+
+def _require_room_for(rows: int, columns: int) -> None:
+    """For the table, and for the copy that is made of it."""
+    try:
+        _core.require_memory(2.0 * rows * columns)
+    except MemoryError:
+        raise MemoryError(
+            f"a table of {rows:,} rows and {columns:,} columns does not fit in the free memory. The "
+            "default estimators can read it in parts: install steadfit's dask extra, and pass "
+            "dask.dataframe.read_parquet(folder)"
+        ) from None
 
 
 def plain_column(values: Column) -> Column:
@@ -172,7 +201,12 @@ def raw_table(X: Table, names: list[str], poll: Callable[[], None] = lambda: Non
         # Narwhals does not know pandas' types with a zone from dateutil.
         if series.dtype == nw.Datetime or hasattr(getattr(series.to_native(), "dtype", None), "tz"):
             return _times(series)
-        return values(_objects(series), series.dtype in (nw.Categorical, nw.Enum), poll)
+        categorical, native = series.dtype in (nw.Categorical, nw.Enum), series.to_native()
+        # This is many times as fast as a look at each row.
+        if hasattr(native, "factorize") and (categorical or str(native.dtype).startswith("str")):
+            codes, entries = native.factorize(use_na_sentinel=False)
+            return list(map(entry, _polled(entries.tolist(), poll))), codes, categorical
+        return values(_objects(series), categorical, poll)
 
     return len(X), names, list(columns(X, read))
 

@@ -13,6 +13,7 @@ from .._types import Column, Table
 from . import checks, frames, labels
 from .arrays import (
     About,
+    Census,
     Data,
     Note,
     as_column,
@@ -52,6 +53,8 @@ class Request:
     forced_features: Collection[Any] | None = None
     only_dummies: bool = False
     learns: bool = True
+    # If the table is a sample.
+    census: Census | None = None
 
 
 @dataclass(frozen=True)
@@ -148,7 +151,7 @@ def _learnt(
     names = frames.column_names(X) or []
     return _core.encode_table(
         frames.raw_table(X, names, runtime.poll),
-        About(dropped_rows=dropped),
+        About(dropped_rows=dropped, census=request.census),
         None if weights is None else as_column(weights, "sample_weight", len(X)),
         request.weight_type,
         forced_columns(request.forced_features, names, len(names)),

@@ -75,7 +75,7 @@ class _DaskCluster(Cluster):
         self, function: Callable[[Any, Any], R], stage: str, tasks: Sequence[object]
     ) -> list[R]:
         results: list[R] = []
-        with _worker_thread_freed():
+        with worker_thread_freed():
             for _ in range(1 + _RESENDS):
                 # Dask cancels the tasks whose data are lost.
                 with suppress(CancelledError):
@@ -85,7 +85,7 @@ class _DaskCluster(Cluster):
                         function, [self._remote] * len(waiting), waiting
                     ) as futures:
                         for future in futures:
-                            results.append(self._result(future))
+                            results.append(awaited(future, self._runtime))
                             self._report(stage, len(results), len(tasks))
                     return results
                 self._remote = None
@@ -98,7 +98,7 @@ class _DaskCluster(Cluster):
         # gets a task. It also makes an adaptive cluster start its first worker.
         needs_probe = self._is_restricted or not self._client.nthreads()
         with self._submitted(_worker_address, [None] * needs_probe) as probes:
-            allowed = [self._result(probe) for probe in probes]
+            allowed = [awaited(probe, self._runtime) for probe in probes]
             place = {"workers": allowed} if self._is_restricted else {"broadcast": True}
             key = f"steadfit-data-{uuid.uuid4().hex}"
             self._remote = self._client.scatter({key: self._data}, **place)[key]
@@ -117,16 +117,18 @@ class _DaskCluster(Cluster):
             for future in futures:
                 future.release()
 
-    def _result(self, future: Any) -> Any:
-        self._runtime.poll()
-        while not future.done():
-            time.sleep(_POLL_SECONDS)
-            self._runtime.poll()
-        return future.result()
+
+def awaited(future: Any, runtime: Runtime) -> Any:
+    """The result of a Dask future, unless the fit is stopped first."""
+    runtime.poll()
+    while not future.done():
+        time.sleep(_POLL_SECONDS)
+        runtime.poll()
+    return future.result()
 
 
 @contextmanager
-def _worker_thread_freed() -> Iterator[None]:
+def worker_thread_freed() -> Iterator[None]:
     """A fit that is itself a task must not hold the thread that its own tasks wait for."""
     from distributed import rejoin, secede, threadpoolexecutor
 

@@ -21,11 +21,16 @@ def described(subject: Subject) -> Element:
         if subject.has_evidence:
             cause = "there were too few rows to test it on"
         return section(title, tag("p", f"That is unknown: {cause}."))
+    totals = totals_of(model)
     method = (
         "To test the model, it was fitted again without some rows, which it then had to predict. "
+    )
+    if totals["passes"] and not totals["forecast"]:
+        method = "To test the model, some rows were each predicted without their own pull on it. "
+    method += (
         f"These figures are from {counted(len(subject.held_out['actual']), 'such unseen row')}."
     )
-    if forecast := totals_of(model)["forecast"]:
+    if forecast := totals["forecast"]:
         method += f" They came after all the rows of their fit, by up to {duration(forecast[1])}."
     elif model._is_additive:
         method += " They can be a little too good, since all rows had a say in which curves to try."

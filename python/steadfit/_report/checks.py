@@ -9,6 +9,7 @@ import numpy as np
 
 from .._input.arrays import row_labels
 from .._input.frames import is_gap
+from .._results.decisions import totals_of
 from .._results.opening import counted, number, percent
 from .._results.rows import centred_residuals, worst_first
 from .._types import Ints
@@ -26,7 +27,8 @@ def described(subject: Subject) -> Element:
 
 def _rows(subject: Subject) -> list[Content]:
     model = subject.model
-    if not (count := len(subject.flagged)):
+    totals = totals_of(model)
+    if not (count := totals["flagged"]):
         return [tag("p", "No row stands out from the pattern of the others.")]
     rows = worst_first(model)[0][:_MOST]
     places = subject.fitted[rows]
@@ -35,7 +37,7 @@ def _rows(subject: Subject) -> list[Content]:
     columns = model._model.in_table([j for term in subject.terms for j in term.columns])
     columns = list(dict.fromkeys(columns))[:_COLUMNS]
     given = [list(map(_given, subject.given(j, places))) for j in columns]
-    labels = map(user_text, row_labels(subject.X, places.tolist()))
+    labels = map(user_text, subject.labels(places.tolist()))
     reasons = [
         tag("td.why", why, *_far_cells(far))
         for (*_, why), far in zip(explained, subject.far_columns(places), strict=True)
@@ -45,13 +47,18 @@ def _rows(subject: Subject) -> list[Content]:
         for label, own, why, *cells in zip(labels, explained, reasons, *given, strict=True)
     ]
     text = (
-        f"Flagged: {counted(count, 'row')} of {len(subject.fitted):,}, worst first. Such a row may "
+        f"Flagged: {counted(count, 'row')} of {totals['rows']:,}, worst first. Such a row may "
         "be a mistake, or a real case that the columns do not explain. Compare it with its source "
         "before you change it. " + _numbering(subject)
     )
     names = (user_text(subject.names[j]) for j in columns)
     header: list[Content] = ["Row", "Recorded", "Expected", "Why", *names]
-    return [tag("h3", "Rows"), tag("p", text), *_folded(header, lines, count, "outlier_labels_")]
+    where = (
+        "is_outlier flags all {:,}."
+        if subject.excerpt
+        else "The model has all {:,} in outlier_labels_."
+    )
+    return [tag("h3", "Rows"), tag("p", text), *_folded(header, lines, count, where)]
 
 
 def _far_cells(names: list[str]) -> list[Content]:
@@ -60,6 +67,8 @@ def _far_cells(names: list[str]) -> list[Content]:
 
 def _numbering(subject: Subject) -> str:
     count = len(subject.linear)
+    if subject.excerpt:
+        return "Partitions and the rows in each are numbered from 0."
     if row_labels(subject.X, [0, count - 1]) == [0, count - 1]:
         return "Rows are numbered from 0, so row 0 is line 2 of a file with a header."
     return "Rows are named by the index of the table."
@@ -103,7 +112,8 @@ def _cells(subject: Subject) -> list[Content]:
     cells = vars(subject.model).get("suspect_cells_", {"row": []})
     if not (count := len(cells["row"])):
         return []
-    labels = row_labels(subject.X, cells["row"][:_MOST].tolist())
+    count = max(count, sum(cells for _, cells in totals_of(subject.model)["replaced_cells"]))
+    labels = subject.labels(cells["row"][:_MOST].tolist())
     lines: list[list[Content]] = [
         [user_text(label), user_text(subject.names[column]), _given(value), number(replacement)]
         for label, column, value, replacement in zip(
@@ -116,7 +126,8 @@ def _cells(subject: Subject) -> list[Content]:
         "codes for “unknown”. Your table is unchanged."
     )
     header = "Row", "Column", "Recorded", "Used instead"
-    return [tag("h3", "Cells"), tag("p", text), *_folded(header, lines, count, "suspect_cells_")]
+    where = None if subject.excerpt else "The model has all {:,} in suspect_cells_."
+    return [tag("h3", "Cells"), tag("p", text), *_folded(header, lines, count, where)]
 
 
 def _gaps(subject: Subject) -> list[Content]:
@@ -145,12 +156,12 @@ def _given(value: Any) -> Content:
 
 
 def _folded(
-    header: Sequence[Content], lines: list[list[Content]], count: int, attribute: str
+    header: Sequence[Content], lines: list[list[Content]], count: int, where: str | None
 ) -> list[Content]:
-    """The first lines, and the others on request."""
+    """The first lines, and the others on request. `where` says where all `count` of them are."""
     more = tag("summary", f"{len(lines) - _SHOWN} more"), table(header, lines[_SHOWN:])
     return [
         table(header, lines[:_SHOWN]),
         tag("details", *more) if len(lines) > _SHOWN else None,
-        tag("p.aside", f"The model has all {count:,} in {attribute}.") if count > _MOST else None,
+        tag("p.aside", where.format(count)) if where and count > len(lines) else None,
     ]

@@ -1,11 +1,13 @@
 """A fitted model on the table that it was fitted to, in the terms that a report uses."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
 from .._input import frames
+from .._input.arrays import row_labels
 from .._results.opening import number, percent
 from .._results.rows import has_rows, training_rows
 from .._results.terms import class_labels, column_names, terms_of
@@ -29,6 +31,8 @@ class Subject:
         # A penalized fit gives no probability that a term is real.
         self.has_evidence = hasattr(model, "inclusion_probabilities_")
         self.held_out, self.outlier_responses = model.held_out_ or {}, model.outlier_responses_
+        # After a fit to partitions, X has only the rows of an excerpt of them.
+        self.excerpt = vars(model).get("excerpt")
         self.terms, self.classes = terms_of(model), class_labels(model)
         # These positions are among the rows of X.
         needed = "report needs the table that the model was fitted to"
@@ -38,6 +42,14 @@ class Subject:
         self.linear = model._model.scores(self.rows)[0]
         # The linear predictors of an average row.
         self.usual = model._model.average_row(self.linear[self.regular])
+
+    def labels(self, rows: list[int]) -> Sequence[int | str]:
+        """Of some rows of X."""
+        if not self.excerpt:
+            return row_labels(self.X, rows)
+        from .._partitions.rows import Layout
+
+        return Layout(self.excerpt["lengths"]).labels(np.array(self.excerpt["positions"])[rows])
 
     def outcomes(self, linear: Floats) -> Floats:
         """Responses or chances, from linear predictors along the last axis."""

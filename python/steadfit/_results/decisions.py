@@ -68,7 +68,8 @@ def _in_order(
 ) -> tuple[str, ...]:
     choices = *_choices(model), *_levels(model), *_ends(model)
     error = *error, *_forecasts(model)
-    return *_input(model), *_replicates(model), *rows, *choices, *error, *findings.described(model)
+    table = *_input(model), *_replicates(model), *_passes(model)
+    return *table, *rows, *choices, *error, *findings.described(model)
 
 
 def _ends(model: "DefaultEstimator") -> tuple[str, ...]:
@@ -244,9 +245,20 @@ def _log_loss(model: "DefaultClassifier") -> tuple[str, ...]:
     )
 
 
+def _passes(model: "DefaultEstimator") -> tuple[str, ...]:
+    if not (passes := totals_of(model)["passes"]):
+        return ()
+    return (
+        f"Passes: a sample of {passes[0]:,} rows gave the start and the rule for outliers. Then "
+        f"{passes[1]} passes over all rows gave the terms, their effects and their intervals.",
+    )
+
+
 def _held_out(model: "DefaultEstimator") -> str:
     if totals_of(model)["forecast"] and hasattr(model, "classes_"):
         return "fitting the earlier rows, and predicting the later ones"
+    if totals_of(model)["passes"]:
+        return "rows of the sample, each predicted without its own pull on the fit"
     if model._is_additive:
         return "choosing among the same candidate terms without some rows, and predicting those"
     return "repeating all of these decisions without some rows, and predicting those"

@@ -35,10 +35,14 @@ def to_json(estimator: "Estimator", include_rows: bool) -> str:
 
 
 def _row_record(estimator: "Estimator") -> dict[str, Any] | None:
-    if estimator.outliers_ is None:
-        return None
     names = (*estimator._row_attributes, "warnings_")
-    return {name.removesuffix("_"): values.plain(getattr(estimator, name)) for name in names}
+    if excerpt := vars(estimator).get("_excerpt"):
+        found = {name: (vars(estimator) | excerpt)[name] for name in (*names, "excerpt")}
+    elif estimator.outliers_ is None:
+        return None
+    else:
+        found = {name: getattr(estimator, name) for name in names}
+    return {name.removesuffix("_"): values.plain(value) for name, value in found.items()}
 
 
 def from_json(text: str | bytes) -> Any:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 _VERSION = 2
 _VERSION_KEY = "_steadfit_format"
 # These hold more than their copies in the model do.
-_KEPT = ("classes_", "feature_names_in_", "warnings_")
+_KEPT = ("classes_", "feature_names_in_", "warnings_", "_excerpt")
 
 
 def versioned(state: dict[str, Any]) -> dict[str, Any]:
