@@ -11,9 +11,11 @@ use super::sample::landmarks;
 use super::sieve::Sieve;
 use super::{SampleFit, WholeTable};
 use crate::data::columns::Column;
+use crate::data::dataset::ManyLevels;
 use crate::error::Result;
 use crate::linalg::dot;
 use crate::model::segment::Segment;
+use crate::robust::univariate::{mad, median, normalized};
 use crate::steady::block::{Block, Role};
 use crate::steady::findings::analysis::Analysis;
 use crate::steady::findings::gap_sds;
@@ -28,6 +30,8 @@ const FEW_COLUMNS: usize = 24;
 const KNOWN_FROM: usize = 8;
 /// The most features with such rare values that are tracked.
 const MOST_RARE: usize = 200;
+/// In robust SDs of the effects of the levels, the distance from which one is wild.
+const WILD: f64 = 4.0;
 
 impl<'a> TallFit<'a> {
     /// At the `analyses` of the sample. The `source` has a flag for each of the `segments` after its features.
@@ -59,9 +63,11 @@ impl<'a> TallFit<'a> {
             lines[0].len() <= FEW_COLUMNS || j == 0 || lines.iter().any(|lines| lines[j] != 0.0)
         };
         tracked.extend((0..working.design.columns()).filter(is_in));
-        // The pull of a label is bounded, and no single label is an outlier.
-        if source.response().saturates() {
-            open = OpenRows::default();
+        let mut terms = terms(analyses);
+        match source.response().saturates() {
+            // The pull of a label is bounded, and no single label is an outlier.
+            true => open = OpenRows::default(),
+            false => forget_wild_effects(&open, working, &mut lines[0], &mut terms),
         }
         let pass = Pass {
             reader: reader((&source, working), (sample, whole), first, segments)?,
@@ -82,7 +88,7 @@ impl<'a> TallFit<'a> {
             counts: counts.collect(),
             pass,
             lines,
-            terms: terms(analyses),
+            terms,
             selection: None,
             acceleration: Acceleration::default(),
         };
@@ -177,8 +183,34 @@ fn terms(analyses: &[Analysis]) -> Vec<Term> {
     terms
 }
 
+/// The one or two rows that the sample has of a rare level may be outliers, which its effect has then fitted.
+/// Passes could not leave that fit. So `open` levels that are far from all others begin among those, and the
+/// `lines` of open features at 0.
+fn forget_wild_effects(open: &OpenRows, working: &Working, lines: &mut [f64], terms: &mut [Term]) {
+    let features = Vec::from_iter(open.features.iter().map(|rare| rare.0));
+    working.optional_columns(&working.columns_of(&features)).for_each(|column| lines[column] = 0.0);
+    for (factor, levels) in &open.levels {
+        let mut blocks = terms.iter_mut().flat_map(|term| &mut term.blocks);
+        let Some(block) = blocks.find(|block| block.role == Role::Factor(*factor)) else {
+            continue;
+        };
+        let is_seen = block
+            .sides
+            .sums_by_node(working.counts())
+            .into_iter()
+            .map(|count| f64::from(count > 0.0));
+        let shares = normalized(Vec::from_iter(is_seen));
+        let usual = median(&block.values, &shares);
+        let reach = WILD * mad(&block.values, &shares, usual);
+        for &level in levels {
+            let effect = &mut block.values[level as usize];
+            *effect = if (*effect - usual).abs() > reach { usual } else { *effect };
+        }
+    }
+}
+
 fn open_rows(source: &Source<'_, '_>, working: &Working) -> OpenRows {
-    let of_factor = |(at, factor): (usize, &crate::data::dataset::ManyLevels)| {
+    let of_factor = |(at, factor): (usize, &ManyLevels)| {
         let mut sizes = vec![0; factor.count + 1];
         factor.codes.iter().for_each(|&code| sizes[code as usize] += 1);
         // Any gaps are among the landmarks.

@@ -149,13 +149,12 @@ impl Law {
             let mut row = of_row(residual, batch.sides[i]);
             row.of_scale *= row.trust;
             if are_open[i] {
-                let heavy = Student.heavy_tailed(
-                    residual,
-                    batch.sides[i],
-                    0.0,
-                    errors.core_sd().max(errors.scale),
-                );
-                (row.trust, row.score, row.information) = (1.0, heavy.0, heavy.1);
+                let sd = errors.core_sd().max(errors.scale);
+                let (score, information, _) =
+                    Student.heavy_tailed(residual, batch.sides[i], 0.0, sd);
+                // With this curvature, a level that is far from its rows moves to them and no further.
+                let reweighted = if batch.sides[i] == 0.0 { score / residual } else { 0.0 };
+                (row.trust, row.score, row.information) = (1.0, score, information.max(reweighted));
             }
             // As in the chain, each row's pull has the same bound whatever its noise.
             let factor = sharpness * of_noise / self.usual_spread;
