@@ -50,7 +50,9 @@ impl TallFit<'_> {
             let values = slots.iter().map(|&slot| self.lines[at][tracked[slot]]).collect();
             let chosen = Coefficients { columns: slots.clone(), values };
             let mut inflations = evidence.lines[at].inflations(sums.rows);
-            if is_response_sorted(sums.turns, sums.rows) {
+            let is_exact =
+                self.pass.law.errors.as_ref().is_some_and(|errors| errors.core_sd() == 0.0);
+            if is_exact || is_response_sorted(sums.turns, sums.rows) {
                 inflations.fill(1.0);
             }
             let whole = whole_lines(&summary, (evidence, at), &chosen, &inflations)?;

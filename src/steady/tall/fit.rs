@@ -9,7 +9,7 @@ use super::reader::Binning;
 use super::step::{Curvature, Part, SampleRows, Solver, Step};
 use crate::data::dataset::Dataset;
 use crate::error::Result;
-use crate::linalg::axpy;
+use crate::linalg::{Matrix, axpy};
 use crate::model::evidence::LIKELY;
 use crate::steady::block::{Block, Role, Tables};
 use crate::steady::design::Binned;
@@ -57,6 +57,9 @@ pub(super) struct Evidence {
     pub lines: Vec<LineSums>,
     /// By term and linear predictor, the tables of what all other terms leave.
     pub tables: Vec<Vec<Tables<'static>>>,
+    /// The slopes in the parameters of the law, and the products of those as their curvature (Berndt, Hall, Hall
+    /// and Hausman 1974).
+    of_parameters: (Vec<f64>, Matrix),
     pub sample: SampleRows,
     /// What a row with the count 1 counts for.
     pub unit: f64,
@@ -68,6 +71,7 @@ pub(super) struct Point {
     pub lines: Vec<Vec<f64>>,
     /// By term and linear predictor.
     blocks: Vec<Vec<Vec<f64>>>,
+    parameters: Vec<f64>,
     /// The squared length of the step in standard errors.
     pub length: f64,
 }
@@ -133,7 +137,11 @@ impl TallFit<'_> {
         };
         let of_lines =
             |(sums, lines): (_, &Vec<f64>)| LineSums::new(sums, unit, &self.pass.tracked, lines);
+        let [scores, products] = sums.of_parameters.each_ref().map(scaled);
+        let curvature =
+            Matrix::from_fn(scores.len(), scores.len(), |i, l| products[i * scores.len() + l]);
         Ok(Evidence {
+            of_parameters: (scores, curvature),
             size: sums.size / design_effect,
             lines: sums.by_predictor.iter().zip(&self.lines).map(of_lines).collect(),
             tables: self.terms.iter().enumerate().map(of_term).collect(),
@@ -145,7 +153,7 @@ impl TallFit<'_> {
     /// With this `information` in all.
     fn sample_rows(&self, information: f64) -> Result<SampleRows> {
         let judged = self.pass.judge(&self.sample, 0..self.sample.y.len())?;
-        let distinct = |by_row: &Vec<f64>| {
+        let distinct = |by_row: &Vec<f64>| -> Vec<f64> {
             self.working.observations.rows.iter().map(|&row| by_row[row]).collect()
         };
         let trust: Vec<f64> = distinct(&judged.slopes.trust);
@@ -157,7 +165,13 @@ impl TallFit<'_> {
         let weights = informations.iter().map(|by_row| times(by_row, &counts)).collect();
         let chances =
             || Odds::new(&Vec::from_iter(judged.etas.iter().map(distinct))).probabilities();
-        Ok(SampleRows { weights, classes: (informations.len() > 1).then(|| (chances(), counts)) })
+        let cross = self.pass.law.cross_curvatures(&judged.batch, &judged.etas, &judged.slopes);
+        let cross = cross.iter().map(|by_row| times(&distinct(by_row), &counts)).collect();
+        Ok(SampleRows {
+            weights,
+            cross,
+            classes: (informations.len() > 1).then(|| (chances(), counts)),
+        })
     }
 
     /// Has the variances of the blocks adapt, and decides which shapes are in. Returns whether any has come.
@@ -202,7 +216,7 @@ impl TallFit<'_> {
     pub fn step(&self, evidence: &Evidence) -> Result<Point> {
         let (design, columns, control) =
             (&*self.working.design, &self.pass.tracked, self.source.control);
-        let sample = &evidence.sample;
+        let (sample, old) = (&evidence.sample, self.pass.law.parameters());
         let mut parts = Vec::new();
         for (at, sums) in evidence.lines.iter().enumerate() {
             let (first, solver) = match &self.selection {
@@ -229,12 +243,18 @@ impl TallFit<'_> {
             let curvature = Curvature::Block { sides: &block.sides, weights: &tables.weights };
             Ok(Part::new((at, sample), curvature, &block.values, solver(&tables.scores), solver))
         })?);
+        let (scores, gram) = &evidence.of_parameters;
+        let solver = self.pass.law.solver(scores, gram);
+        let first = solver(scores).iter().zip(&old).map(|(step, old)| old + step).collect();
+        parts.push(Part::new((0, sample), Curvature::Parameters { gram }, &old, first, solver));
         let step = Step { parts, sample, control };
         let (mut values, length) = step.solve()?;
         if !self.source.response().has_scale() {
             step.shorten(&mut values, self.selection.is_none());
         }
-        let mut point = Point { length, ..self.point() };
+        let parameters = values.pop().into_iter().flatten().zip(&old);
+        let parameters = parameters.map(|(new, old)| new.clamp(old - 1.0, old + 1.0)).collect();
+        let mut point = Point { length, parameters, ..self.point() };
         for ((term, at), values) in blocks.zip(values.split_off(self.lines.len())) {
             point.blocks[term][at] = values;
         }
@@ -253,19 +273,17 @@ impl TallFit<'_> {
         Point {
             lines: self.lines.clone(),
             blocks: self.terms.iter().map(values).collect(),
+            parameters: self.pass.law.parameters(),
             length: 0.0,
         }
     }
 
-    /// Goes to a `point`, with a step of the law by the `sums` of the same pass. Earlier steps correct both.
-    pub fn go_to(&mut self, point: Point, sums: &Sums, evidence: &Evidence) {
-        let flat = |point: Point, parameters: Vec<f64>| {
-            let blocks = point.blocks.into_iter().flatten();
-            Vec::from_iter(point.lines.into_iter().chain(blocks).flatten().chain(parameters))
+    /// Goes to the `point` that some `evidence` has led to, as far as the earlier steps bear that out.
+    pub fn go_to(&mut self, point: Point, evidence: &Evidence) {
+        let flat = |Point { lines, blocks, parameters, .. }: Point| {
+            let parts = lines.into_iter().chain(blocks.into_iter().flatten());
+            Vec::from_iter(parts.flatten().chain(parameters))
         };
-        let old = flat(self.point(), self.pass.law.parameters());
-        let [scores, products] = &sums.of_parameters;
-        self.pass.law.step(scores, products);
         let mut weights =
             Vec::from_iter(evidence.lines.iter().flat_map(|sums| sums.variances.clone()));
         for (term, tables) in self.terms.iter().zip(&evidence.tables) {
@@ -276,10 +294,9 @@ impl TallFit<'_> {
                 }),
             );
         }
-        weights
-            .extend(products.iter().step_by(scores.len() + 1).map(|square| evidence.unit * square));
-        let new = flat(point, self.pass.law.parameters());
-        let mut values = self.acceleration.next(&old, new, &weights).into_iter();
+        weights.extend(Curvature::Parameters { gram: &evidence.of_parameters.1 }.masses());
+        let mut values =
+            self.acceleration.next(&flat(self.point()), flat(point), &weights).into_iter();
         let blocks = self.terms.iter_mut().flat_map(|term| &mut term.blocks);
         let all = self.lines.iter_mut().chain(blocks.map(|block| &mut block.values));
         all.flatten().zip(&mut values).for_each(|(value, new)| *value = new);

@@ -4,6 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::reader::Batch;
+use super::step::Solver;
 use crate::data::cumulative::Thresholds;
 use crate::linalg::{Factor, Matrix, dot};
 use crate::model::noise::NoiseModel;
@@ -16,6 +17,8 @@ use crate::steady::working::Working;
 /// A row that is not judged yet has its deviance treated as the square of a t variable with these degrees
 /// of freedom.
 const TAIL_FREEDOM: f64 = 10.0;
+/// The step of a numerical derivative in a parameter.
+const NUDGE: f64 = 1e-6;
 /// The least curvature of a class.
 const LEAST_INFORMATION: f64 = 1e-8;
 
@@ -38,8 +41,8 @@ pub(super) struct Slopes {
     pub trust: Vec<f64>,
     /// For amounts in working units, scaled to the noise of a typical row. Otherwise a deviance residual.
     pub residuals: Vec<f64>,
-    /// The SD of an amount's error over a typical row's.
-    pub spreads: Vec<f64>,
+    /// Whether it has been taken for open.
+    pub are_open: Vec<bool>,
     /// By linear predictor, for one observation that is trusted.
     pub scores: Vec<Vec<f64>>,
     pub informations: Vec<Vec<f64>>,
@@ -80,21 +83,43 @@ impl Law {
         }
     }
 
-    /// One step of the parameters, from the sums of their `scores` and of the `products` of those (Berndt,
-    /// Hall, Hall and Hausman 1974).
-    pub fn step(&mut self, scores: &[f64], products: &[f64]) {
-        let count = scores.len();
-        let curvature = Matrix::from_fn(count, count, |i, l| products[i * count + l]);
-        let Some(factor) = Factor::new(&curvature, 1e-12).filter(|_| count > 0) else { return };
-        let mut step = factor.solve(scores);
-        if self.shape.thresholds.is_some() {
-            // What all thresholds have in common is left to the intercept.
-            let totals = Vec::from_iter(products.chunks(count).map(|row| row.iter().sum::<f64>()));
-            let common = dot(&totals, &step) / totals.iter().sum::<f64>();
-            step.iter_mut().for_each(|change| *change -= common);
-        }
-        let moved = self.parameters().into_iter().zip(step);
-        self.set_parameters(&Vec::from_iter(moved.map(|(at, by)| at + by.clamp(-1.0, 1.0))));
+    /// From slopes in the parameters to their step, given their present `scores` and their `curvature`. What all
+    /// thresholds have in common is left to the intercept.
+    pub fn solver(&self, scores: &[f64], curvature: &Matrix) -> Solver<'static> {
+        let can_move = self.errors.as_ref().is_none_or(|errors| errors.can_follow(scores[0]));
+        let factor = Factor::new(curvature, 1e-12).filter(|_| can_move);
+        let has_thresholds = self.shape.thresholds.is_some();
+        let totals =
+            Vec::from_iter((0..curvature.ncols()).map(|l| curvature.column(l).iter().sum::<f64>()));
+        Box::new(move |scores| {
+            let Some(factor) = &factor else { return vec![0.0; scores.len()] };
+            let step = factor.solve(scores);
+            let common =
+                if has_thresholds { dot(&totals, &step) / totals.iter().sum::<f64>() } else { 0.0 };
+            step.into_iter().map(|change| change - common).collect()
+        })
+    }
+
+    /// For each parameter, how fast it lowers the slope of each row in its linear predictor. The rows have these
+    /// `slopes` now.
+    pub fn cross_curvatures(
+        &self,
+        batch: &Batch,
+        etas: &[Vec<f64>],
+        slopes: &Slopes,
+    ) -> Vec<Vec<f64>> {
+        let of_parameter = |at: usize| {
+            let (mut moved, mut parameters) = (self.clone(), self.parameters());
+            parameters[at] += NUDGE;
+            moved.set_parameters(&parameters);
+            let after = moved.slopes(batch, etas, &slopes.are_open).scores.swap_remove(0);
+            slopes.scores[0]
+                .iter()
+                .zip(after)
+                .map(|(before, after)| (before - after) / NUDGE)
+                .collect()
+        };
+        (0..self.parameters().len()).map(of_parameter).collect()
     }
 
     /// `etas` has the linear predictors without the offsets. The rows that `are_open` have effects that
@@ -104,7 +129,7 @@ impl Law {
         let mut slopes = Slopes {
             trust: zeros.clone(),
             residuals: zeros.clone(),
-            spreads: Vec::new(),
+            are_open: are_open.to_vec(),
             scores: vec![zeros.clone(); etas.len()],
             informations: vec![zeros; etas.len()],
             of_parameters: Vec::new(),
@@ -132,19 +157,11 @@ impl Law {
 
     fn of_amounts(&self, errors: &SettledErrors, rows: Rows<'_>, slopes: &mut Slopes) {
         let (batch, eta, are_open) = rows;
-        slopes.spreads = self.spreads(batch, eta);
         let (of_row, unit) = (errors.slopes(), errors.scale.recip());
-        for (i, spread) in slopes.spreads.iter_mut().enumerate() {
-            let of_noise = *spread;
-            if batch.precisions[i] != 1.0 && batch.counts[i] > 0.0 || batch.gap_sds[i] > 0.0 {
-                let variance =
-                    if batch.counts[i] > 0.0 { batch.precisions[i].recip() } else { 1.0 };
-                *spread *= variance.sqrt().hypot(batch.gap_sds[i] * unit);
-            }
-            if batch.counts[i] == 0.0 {
-                continue;
-            }
-            let sharpness = spread.recip();
+        let spreads = self.spreads(batch, eta).into_iter().enumerate();
+        for (i, of_noise) in spreads.filter(|row| batch.counts[row.0] > 0.0) {
+            let known_variance = batch.precisions[i].recip() + (batch.gap_sds[i] * unit).powi(2);
+            let sharpness = (of_noise * known_variance.sqrt()).recip();
             let residual = (batch.y[i] - eta[i]) * sharpness;
             let mut row = of_row(residual, batch.sides[i]);
             row.of_scale *= row.trust;

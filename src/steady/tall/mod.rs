@@ -184,7 +184,7 @@ impl TallFit<'_> {
                 point = self.step(&evidence)?;
                 is_settled = self.is_exact() || point.length < SETTLED * self.degrees_of_freedom();
             }
-            self.go_to(point, &sums, &evidence);
+            self.go_to(point, &evidence);
             self.drop_shapes(&mut evidence);
             if let Some(selection) = self.selection.take_if(|_| is_settled || number == MOST_PASSES)
             {

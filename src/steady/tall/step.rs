@@ -32,6 +32,8 @@ pub(super) struct SampleRows {
     pub weights: Vec<Vec<f64>>,
     /// With several classes: by class each row's probability, and what the row counts for.
     pub classes: Option<(Vec<Vec<f64>>, Vec<f64>)>,
+    /// By parameter of the law, each row's curvature between that and its linear predictor.
+    pub cross: Vec<Vec<f64>>,
 }
 
 impl SampleRows {
@@ -54,8 +56,19 @@ impl SampleRows {
 /// How a term meets the rows, and its curvature on the whole table.
 #[derive(Clone, Copy)]
 pub(super) enum Curvature<'a> {
-    Lines { design: &'a Design, columns: &'a [usize], gram: &'a Matrix },
-    Block { sides: &'a Sides, weights: &'a [f64] },
+    Lines {
+        design: &'a Design,
+        columns: &'a [usize],
+        gram: &'a Matrix,
+    },
+    Block {
+        sides: &'a Sides,
+        weights: &'a [f64],
+    },
+    /// Those of the law.
+    Parameters {
+        gram: &'a Matrix,
+    },
 }
 
 impl Curvature<'_> {
@@ -63,7 +76,7 @@ impl Curvature<'_> {
     pub fn times(&self, values: &[f64]) -> Vec<f64> {
         let mut sums = vec![0.0; values.len()];
         match *self {
-            Self::Lines { gram, .. } => {
+            Self::Lines { gram, .. } | Self::Parameters { gram } => {
                 values.iter().enumerate().for_each(|(l, &by)| axpy(by, gram.column(l), &mut sums));
             }
             Self::Block { sides, weights } => sides.add_product(weights, values, &mut sums),
@@ -74,7 +87,9 @@ impl Curvature<'_> {
     /// The weight of each line or node.
     pub fn masses(&self) -> Vec<f64> {
         match *self {
-            Self::Lines { gram, .. } => (0..gram.ncols()).map(|l| gram[(l, l)]).collect(),
+            Self::Lines { gram, .. } | Self::Parameters { gram } => {
+                (0..gram.ncols()).map(|l| gram[(l, l)]).collect()
+            }
             Self::Block { sides, .. } => self.times(&vec![1.0; sides.nodes().iter().product()]),
         }
     }
@@ -82,7 +97,7 @@ impl Curvature<'_> {
 
 pub(super) type Solver<'a> = Box<dyn Fn(&[f64]) -> Vec<f64> + Send + Sync + 'a>;
 
-/// The lines of one linear predictor, or one of its blocks.
+/// The lines of one linear predictor, one of its blocks, or the parameters of the law.
 pub(super) struct Part<'a> {
     predictor: usize,
     curvature: Curvature<'a>,
@@ -112,6 +127,7 @@ impl<'a> Part<'a> {
                 let usual = dot(weights, weights) / weights.iter().sum::<f64>();
                 (sides.sums_by_node(weights), LEAST_ROWS * usual)
             }
+            Curvature::Parameters { .. } => (exact.clone(), 0.0),
         };
         let is_known = |exact: f64, sampled: f64| {
             exact > least && sampled < MOST_RATIO * exact && exact < MOST_RATIO * sampled
@@ -141,14 +157,19 @@ impl<'a> Part<'a> {
         sampled
     }
 
-    /// `(H - D) values`, given what all parts together take from the slope of each row of the sample.
-    fn beyond_itself(&self, values: &[f64], by_row: &[f64]) -> Vec<f64> {
+    /// `(H - D) values`, given what all parts together take from the slope of each row of the sample. The
+    /// sample stands in for its own curvature too, unless it `is_alone` in its linear predictor.
+    fn beyond_itself(&self, values: &[f64], by_row: &[f64], is_alone: bool) -> Vec<f64> {
         let mut sums = match self.curvature {
             Curvature::Block { sides, .. } => sides.sums_by_node(by_row),
             Curvature::Lines { design, columns, .. } => {
                 columns.iter().map(|&j| dot(design.column(j), by_row)).collect()
             }
+            Curvature::Parameters { .. } => unreachable!("parameters are no sums over rows"),
         };
+        if is_alone {
+            return self.as_sampled(&sums);
+        }
         let mut rest = values.to_vec();
         axpy(-1.0, &self.as_sampled(values), &mut rest);
         let of_rest = self.curvature.times(&rest);
@@ -183,10 +204,6 @@ impl Step<'_> {
     pub fn solve(&self) -> Result<(Vectors, f64)> {
         // Each part first moves as if the others stood still. The rest makes up for what they share.
         let mut new = Vectors::from_iter(self.parts.iter().map(|part| part.first.clone()));
-        if self.parts.len() == 1 {
-            let change = self.changes(&new).swap_remove(0);
-            return Ok((new, dot(&change, &self.parts[0].curvature.times(&change))));
-        }
         let mut residual = self.shared(&self.changes(&new))?;
         residual.iter_mut().flatten().for_each(|entry| *entry = -*entry);
         let mut direction = self.preconditioned(&residual)?;
@@ -227,7 +244,7 @@ impl Step<'_> {
                         .iter()
                         .fold(0.0, |top: f64, x| top.max(x.abs()))
                         .min(MOST_REACH),
-                    Curvature::Lines { .. } => 0.0,
+                    _ => 0.0,
                 };
                 let step = reach * (values[at] - part.old[at]);
                 if step.abs() > 1.0 && values[at] != 0.0 {
@@ -252,6 +269,7 @@ impl Step<'_> {
     fn shared(&self, values: &Vectors) -> Result<Vectors> {
         let rows = self.sample.weights[0].len();
         let mut changes = vec![vec![0.0; rows]; self.sample.weights.len()];
+        let mut of_parameters = vec![0.0; rows];
         for (part, values) in self.parts.iter().zip(values) {
             let (sampled, eta) = (part.as_sampled(values), &mut changes[part.predictor]);
             match part.curvature {
@@ -259,11 +277,21 @@ impl Step<'_> {
                     design.accumulate(columns, &sampled, eta)
                 }
                 Curvature::Block { sides, .. } => sides.add_to(eta, &sampled, self.control),
+                Curvature::Parameters { .. } => {
+                    let each = sampled.into_iter().zip(&self.sample.cross);
+                    each.for_each(|(by, cross)| axpy(by, cross, &mut of_parameters));
+                }
             }
         }
-        let by_row = self.sample.times(changes);
-        self.control.map(self.parts.iter().zip(values), |(part, values)| {
-            Ok(part.beyond_itself(values, &by_row[part.predictor]))
+        let is_law = |part: &Part<'_>| matches!(part.curvature, Curvature::Parameters { .. });
+        let on_parameters =
+            Vec::from_iter(self.sample.cross.iter().map(|cross| dot(cross, &changes[0])));
+        let is_alone = self.parts.iter().filter(|part| !is_law(part)).count() == 1;
+        let mut by_row = if is_alone { vec![vec![0.0; rows]] } else { self.sample.times(changes) };
+        axpy(1.0, &of_parameters, &mut by_row[0]);
+        self.control.map(self.parts.iter().zip(values), |(part, values)| match is_law(part) {
+            true => Ok(on_parameters.clone()),
+            false => Ok(part.beyond_itself(values, &by_row[part.predictor], is_alone)),
         })
     }
 }

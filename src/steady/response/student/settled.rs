@@ -62,9 +62,15 @@ impl SettledErrors {
         self.scale = scale.clamp(self.scale_range.0, self.scale_range.1);
     }
 
+    /// Whether the scale may move in the direction of this `score`.
+    pub fn can_follow(&self, score: f64) -> bool {
+        let end = if score > 0.0 { self.scale_range.1 } else { self.scale_range.0 };
+        (self.scale / end).ln().abs() > 1e-9
+    }
+
     /// As [`Average::core_sd`].
     pub fn core_sd(&self) -> f64 {
-        if self.scale > 2.0 * LEAST_SCALE { self.scale * core_width(self.tail) } else { 0.0 }
+        if self.scale > 3.0 * LEAST_SCALE { self.scale * core_width(self.tail) } else { 0.0 }
     }
 
     /// The weight of a regular row with this `error`, or with this bound on a `side` of it, over that of a perfect fit.
