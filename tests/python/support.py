@@ -55,6 +55,10 @@ def linear(seed, n, p, effects, noise=1.0):
     return x, x @ coef + noise * rng.standard_normal(n), coef
 
 
+def rms(errors):
+    return np.sqrt(np.mean(np.square(errors)))
+
+
 def shared(relative):
     path = ROOT.parent / "shared" / relative
     if not path.exists():

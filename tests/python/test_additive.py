@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy import sparse, special
 from sklearn.feature_selection import SelectFromModel
 from steadfit import DataWarning, SteadyGAMClassifier, SteadyGAMRegressor, SteadyRegressor, plot
-from support import ROOT, assert_same_state, fitted_state
+from support import ROOT, assert_same_state, fitted_state, rms
 
 pytestmark = pytest.mark.filterwarnings("error::steadfit.DataWarning")
 
@@ -48,10 +48,6 @@ def close_figures():
 
 def kinds(model, least=0.1):
     return {(*own["columns"], own["kind"]) for own in model.terms_ if own["importance"] > least}
-
-
-def rms(values):
-    return np.sqrt(np.mean(np.square(values)))
 
 
 def test_each_kind_of_term_is_found_beside_outliers(fitted):

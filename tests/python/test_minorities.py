@@ -26,10 +26,6 @@ from steadfit import (
 pytestmark = pytest.mark.filterwarnings("error::steadfit.DataWarning")
 
 
-def rms(errors):
-    return np.sqrt(np.mean(np.square(errors)))
-
-
 def stored(model):
     return type(model).from_json(model.to_json()), pickle.loads(pickle.dumps(model))
 

@@ -8,13 +8,10 @@ import steadfit
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from steadfit import SteadyGAMRegressor, SteadyRegressor, plot
+from support import rms
 
 pytestmark = pytest.mark.filterwarnings("error::steadfit.DataWarning")
 ESTIMATORS = pytest.mark.parametrize("estimator", [SteadyRegressor, SteadyGAMRegressor])
-
-
-def rms(values):
-    return np.sqrt(np.mean(np.square(values)))
 
 
 def kinds(model):

@@ -13,13 +13,10 @@ import pyarrow as pa
 import pytest
 import steadfit
 from steadfit import DataWarning, SteadyClassifier, SteadyGAMRegressor, SteadyRegressor, plot
+from support import rms
 
 pytestmark = pytest.mark.filterwarnings("error::steadfit.DataWarning")
 BOTH = pytest.mark.parametrize("estimator", [SteadyRegressor, SteadyGAMRegressor])
-
-
-def rms(errors):
-    return float(np.sqrt(np.mean(np.square(errors))))
 
 
 def coverage(model, x, y):

@@ -37,7 +37,7 @@ class Piece:
     censored: Floats | None = None
 
 
-def of_partition(partition: Partition, number: int, errand: Errand) -> bytes:
+def answer(partition: Partition, number: int, errand: Errand) -> bytes:
     X, columns = as_frames(partition, number)
     first, work = int(errand.layout.starts[number]), _core.Errand(errand.encoded)
     try:

@@ -22,7 +22,7 @@ def with_excerpt(fitted: E, X: Table) -> tuple[E, Table]:
     """An estimator whose training rows are those of its excerpt, and those rows of X."""
     rows = vars(fitted)["_excerpt"]
     layout, positions = Layout(rows["excerpt"]["lengths"]), np.array(rows["excerpt"]["positions"])
-    if not is_partitioned(X) or X.npartitions != len(layout.lengths):
+    if not is_partitioned(X) or require_alike({"X": X})["X"].npartitions != len(layout.lengths):
         raise ValueError(
             f"{_NEEDED}, which was a Dask collection of {len(layout.lengths)} partitions"
         )

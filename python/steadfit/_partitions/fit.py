@@ -40,7 +40,7 @@ class Whole:
 
     def run(self, _: str, encoded: list[bytes]) -> list[bytes]:
         errand = errands.Errand(encoded[0], self.layout, self.classes)
-        return [reduced(self.parts, errands.of_partition, errand, _core.add_answers, self.runtime)]
+        return [reduced(self.parts, errands.answer, errand, _core.add_answers, self.runtime)]
 
 
 def fit(
