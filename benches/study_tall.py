@@ -1,7 +1,7 @@
 """The error of fits by passes, over that of a fit to all rows at once.
 
-Each design is fitted three ways: all rows at once, by passes in memory, and from 16 partitions with
-Dask's local scheduler. The error is the root mean square against the true linear predictor.
+Each design is fitted in memory with the passes switched off, and from 16 partitions with Dask's local
+scheduler. The error is the root mean square against the true linear predictor.
 
 Usage: study_tall.py [rows seeds [design ...]]
 """
@@ -75,11 +75,11 @@ def dense_lines(r: Random, rows: int) -> Design:
 
 
 def leverage(r: Random, rows: int) -> Design:
-    """A sixth of the rows, all in the first partitions, lie apart and four SDs off the model."""
+    """A sixth of the rows, all in the first partitions, lie apart and eight SDs off the model."""
     X = numbers(r, rows, 20)
-    X.iloc[: rows // 6, :3] += 6
+    X.iloc[: rows // 6, :3] += 10
     truth = lines(X)
-    y = truth + r.normal(size=rows) + 4 * (np.arange(rows) < rows // 6)
+    y = truth + r.normal(size=rows) + 8 * (np.arange(rows) < rows // 6)
     return Design(steadfit.SteadyRegressor(), X, y, truth)
 
 
@@ -201,7 +201,6 @@ def fitted(design: Design, way: str) -> tuple[float, float, int]:
     table = design.X.assign(y=design.y, **design.columns)[:-TEST_ROWS]
     if way == "partitions":
         table = dd.from_pandas(table, npartitions=16)
-    DefaultEstimator._rules = {"has_passes": way != "at once"}
     start, model = time.perf_counter(), design.model
     model.fit(table[list(design.X)], table["y"], **{name: table[name] for name in design.columns})
     seconds, new = time.perf_counter() - start, design.X[-TEST_ROWS:]
@@ -218,21 +217,12 @@ def fitted(design: Design, way: str) -> tuple[float, float, int]:
 
 
 def main(rows: int, names: list[str], seeds: int) -> None:
-    header(
-        "Design",
-        "Error at once",
-        "In memory",
-        "Partitions",
-        "Passes",
-        "Seconds at once",
-        "In memory",
-        "Partitions",
-    )
+    header("Design", "Error at once", "Partitions over that", "Passes", "Seconds at once", "Partitions")
     for name in names:
         runs = []
         for seed in range(seeds):
             design = DESIGNS[name](np.random.default_rng(seed), rows + TEST_ROWS)
-            runs.append([fitted(design, way) for way in ("at once", "in memory", "partitions")])
+            runs.append([fitted(design, way) for way in ("at once", "partitions")])
         errors, seconds, passes = np.transpose(runs, (2, 1, 0))
         errors = np.sqrt(np.mean(errors**2, axis=1))
         row(name, errors[0], *errors[1:] / errors[0], int(passes.max()), *seconds.mean(axis=1))
@@ -240,6 +230,7 @@ def main(rows: int, names: list[str], seeds: int) -> None:
 
 if __name__ == "__main__":
     print_hardware()
+    DefaultEstimator._rules = {"has_passes": False}
     with warnings.catch_warnings(action="ignore"):
         rows, seeds, *names = sys.argv[1:] or ["600000", "3"]
         main(int(rows), names or list(DESIGNS), int(seeds))

@@ -17,8 +17,10 @@ use crate::steady::observations::{WeightType, have_shared_features};
 use crate::steady::settings::Settings;
 use crate::steady::tall::WholeTable;
 use crate::steady::tall::pass::Pass;
-use crate::steady::tall::sample::{TALL_ROWS, landmarks};
+use crate::steady::tall::sample::landmarks;
 
+/// With fewer rows, a fit to all of them at once is about as quick.
+const TIMES_THE_SAMPLE: usize = 10;
 /// With fewer rows per column, a ridge may predict better, which only a fit to all rows tries.
 const ROWS_PER_COLUMN: usize = 400;
 /// If a larger share of the sample has the features of another row, the table has copies or replicates.
@@ -30,7 +32,7 @@ pub(super) fn fit(task: &Task<'_, '_>, control: &Control) -> Result<Option<Stead
     let is_forced = !task.settings.forced_features.is_empty()
         || data.factors.iter().any(|factor| factor.forced);
     let is_dense = (0..x.width()).all(|j| !matches!(x.feature(j), Column::Sparse { .. }));
-    let is_tall = x.height() > TALL_ROWS.max(ROWS_PER_COLUMN * x.width());
+    let is_tall = x.height() > (TIMES_THE_SAMPLE * task.settings.sample_rows()).max(ROWS_PER_COLUMN * x.width());
     if !(is_tall && is_dense && task.settings.rules.has_passes)
         || is_forced
         || data.groups.is_some()

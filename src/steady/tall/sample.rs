@@ -15,12 +15,12 @@ use crate::steady::regression::passes::ROW_BLOCK;
 use crate::steady::settings::Settings;
 
 /// The rows of the sample, for a linear model and for an additive one.
-const ROWS: [f64; 2] = [20_000.0, 100_000.0];
+const ROWS: [usize; 2] = [20_000, 100_000];
 /// A wide table has fewer, so that the sample keeps to this many cells.
 const MOST_CELLS: f64 = 5e6;
 const LEAST_ROWS: f64 = 5000.0;
 /// A table is tall from this many rows on, or from this many cells.
-pub(crate) const TALL_ROWS: usize = 200_000;
+const TALL_ROWS: f64 = 200_000.0;
 const TALL_CELLS: f64 = 2e7;
 /// Rare strata may take this share of the sample together.
 const SHARE_OF_RARE: f64 = 0.25;
@@ -37,6 +37,11 @@ impl Settings {
         !response.has_scale() && !has_precisions
     }
 
+    /// The rows of the sample of a table that is not wide.
+    pub fn sample_rows(&self) -> usize {
+        ROWS[usize::from(self.additive)]
+    }
+
     /// Those for a sample, whose weights also make up for its chances if it `is_stratified`.
     pub fn of_sample(&self, is_stratified: bool) -> Self {
         let weight_type = if is_stratified { WeightType::Sampling } else { self.weight_type };
@@ -47,9 +52,9 @@ impl Settings {
     /// has this many `columns`. All chances are 1 unless the table is tall.
     pub fn sampling_rates(&self, sizes: &[usize], columns: usize) -> Vec<f64> {
         let total = sizes.iter().sum::<usize>() as f64;
-        let rows = ROWS[usize::from(self.additive)].min(MOST_CELLS / columns as f64);
+        let rows = (self.sample_rows() as f64).min(MOST_CELLS / columns as f64);
         let rows = rows.max(LEAST_ROWS);
-        if total <= (TALL_ROWS as f64).min(TALL_CELLS / columns as f64).max(2.0 * rows) {
+        if total <= TALL_ROWS.min(TALL_CELLS / columns as f64).max(2.0 * rows) {
             return vec![1.0; sizes.len()];
         }
         let least = if self.has_strata() { SHARE_OF_RARE * rows / sizes.len() as f64 } else { 0.0 };
