@@ -32,7 +32,8 @@ pub(super) fn fit(task: &Task<'_, '_>, control: &Control) -> Result<Option<Stead
     let is_forced = !task.settings.forced_features.is_empty()
         || data.factors.iter().any(|factor| factor.forced);
     let is_dense = (0..x.width()).all(|j| !matches!(x.feature(j), Column::Sparse { .. }));
-    let is_tall = x.height() > (TIMES_THE_SAMPLE * task.settings.sample_rows()).max(ROWS_PER_COLUMN * x.width());
+    let is_tall = x.height()
+        > (TIMES_THE_SAMPLE * task.settings.sample_rows()).max(ROWS_PER_COLUMN * x.width());
     if !(is_tall && is_dense && task.settings.rules.has_passes)
         || is_forced
         || data.groups.is_some()

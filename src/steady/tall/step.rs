@@ -9,7 +9,8 @@
 //!
 //! where `B' W B` is the sample's curvature. The sample cannot speak for the *thin* nodes and lines, of which
 //! it has too few rows. `T` gives the thin nodes of a term their mean, and leaves the rest of them to `D`.
-//! An error in `H` costs passes, and does not move the point where they end.
+//! With many nodes per row, the sample overstates what the terms share, and steps overshoot. So `H` is shrunk
+//! towards `D` by that ratio. An error in `H` costs passes, and does not move the point where they end.
 
 use crate::control::Control;
 use crate::error::Result;
@@ -20,6 +21,8 @@ use crate::steady::regression::{sum_of_squares, times};
 /// The sample speaks for a node with this many of its rows, if it has their weight within this factor.
 const LEAST_ROWS: f64 = 16.0;
 const MOST_RATIO: f64 = 1.5;
+/// The most that the sample's curvature is shrunk.
+const MOST_SHRINKAGE: f64 = 0.25;
 /// The iterations end once this share of the first error is left, in squares.
 const TOLERANCE: f64 = 1e-4;
 const MOST_ITERATIONS: usize = 40;
@@ -289,9 +292,14 @@ impl Step<'_> {
         let is_alone = self.parts.iter().filter(|part| !is_law(part)).count() == 1;
         let mut by_row = if is_alone { vec![vec![0.0; rows]] } else { self.sample.times(changes) };
         axpy(1.0, &of_parameters, &mut by_row[0]);
-        self.control.map(self.parts.iter().zip(values), |(part, values)| match is_law(part) {
-            true => Ok(on_parameters.clone()),
-            false => Ok(part.beyond_itself(values, &by_row[part.predictor], is_alone)),
+        let sampled: usize = self.parts.iter().map(|part| part.old.len() - part.thin.len()).sum();
+        let kept = 1.0 - (sampled as f64 / rows as f64).min(MOST_SHRINKAGE);
+        self.control.map(self.parts.iter().zip(values), |(part, values)| {
+            let sums = match is_law(part) {
+                true => on_parameters.clone(),
+                false => part.beyond_itself(values, &by_row[part.predictor], is_alone),
+            };
+            Ok(sums.into_iter().map(|sum| kept * sum).collect())
         })
     }
 }
