@@ -1,7 +1,7 @@
 """Time and memory of fits to Parquet files on local Dask clusters, and to a tall table in memory.
 
-The files have 20 numbers, t(4) errors and 5% of wrong responses. XGBoost and LightGBM are timed if they
-are installed.
+The files have 20 numbers, t(4) errors and 5% of wrong responses. XGBoost and LightGBM are timed
+if they are installed.
 
 Usage: speed_partitions.py [memory] [rows] [peers]
 """
@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import dask.dataframe as dd
 import numpy as np
@@ -25,7 +26,7 @@ from distributed import Client
 from memory import isolated, megabytes, peak_growth
 from sklearn.linear_model import LassoCV
 from steadfit import SteadyGAMRegressor, SteadyRegressor
-from steadfit._partitions import fit as on_partitions
+from steadfit._partitions.graph import reduced
 from threadpoolctl import threadpool_limits
 
 FILE_ROWS = 250_000
@@ -63,21 +64,19 @@ def error(predict: Callable[[Any], Any]) -> float:
 
 
 def on_cluster(estimator: Any, folder: Path, rows: int, workers: int) -> list[Any]:
-    """The seconds, those in passes, their number, the peaks of the client and a worker, and the error."""
-    table, passes, reduced = files(folder, rows), [], on_partitions.reduced  # type: ignore[attr-defined]
+    """One row of the table that `scaling` prints."""
+    table, passes = files(folder, rows), []
 
     def recorded(*given: Any) -> Any:
         seconds, total = timed(lambda: reduced(*given), rounds=1)
         passes.append((seconds, len(pickle.dumps(given[2])), len(pickle.dumps(total))))
         return total
 
-    on_partitions.reduced = recorded  # type: ignore[attr-defined]
-    with cluster(workers) as client:
+    with cluster(workers) as client, patch("steadfit._partitions.fit.reduced", recorded):
         Path("/proc/self/clear_refs").write_text("5")
         seconds, model = timed(lambda: estimator().fit(table[COLUMNS], table["y"]), rounds=1)
         client_peak = megabytes("VmHWM")
         status = client.run(Path("/proc/self/status").read_text).values()
-    on_partitions.reduced = reduced  # type: ignore[attr-defined]
     worker_peak = max(int(text.partition("VmHWM:")[2].split()[0]) for text in status) / 1024
     of_passes, *sizes = np.transpose(passes)
     moved = [size[1:].max() / 1e3 for size in sizes]
@@ -118,7 +117,9 @@ def peers(folder: Path) -> None:
     for name, make in models.items():
         with cluster(2, "8GB"):
             start = time.perf_counter()
-            model = make().fit(table[COLUMNS], table["y"])
+            # The peers need the table in the workers' memory.
+            held = table if make is SteadyGAMRegressor else table.persist()
+            model = make().fit(held[COLUMNS], held["y"])
             seconds = time.perf_counter() - start
             predict = model.predict
             if hasattr(model, "to_local"):

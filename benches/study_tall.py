@@ -1,7 +1,7 @@
 """The error of fits by passes, over that of a fit to all rows at once.
 
-Each design is fitted in memory with the passes switched off, and from 16 partitions with Dask's local
-scheduler. The error is the root mean square against the true linear predictor.
+Each design is fitted in memory with the passes switched off, and from 16 partitions with Dask's
+local scheduler. The error is the root mean square against the true linear predictor.
 
 Usage: study_tall.py [rows seeds [design ...]]
 """
@@ -106,7 +106,7 @@ def censored(r: Random, rows: int) -> Design:
     X = numbers(r, rows, 20)
     truth, bound = lines(X), r.normal(size=rows)
     y = truth + r.normal(size=rows)
-    sides = {"censored": 1.0 * (y > bound)}
+    sides: dict[str, Any] = {"censored": 1.0 * (y > bound)}
     return Design(steadfit.SteadyRegressor(), X, np.minimum(y, bound), truth, sides)
 
 
@@ -135,7 +135,7 @@ def log_linear(family: str) -> Callable[[Random, int], Design]:
     def design(r: Random, rows: int) -> Design:
         X = numbers(r, rows, 20)
         truth = lines(X) / 2
-        draws = {
+        draws: dict[str, Callable[[], Any]] = {
             "negative_binomial": lambda: r.poisson(r.gamma(2, np.exp(truth) / 2)),
             "gamma": lambda: r.gamma(2, np.exp(truth) / 2),
             "tweedie": lambda: r.gamma(r.poisson(np.exp(truth / 2) / 2), 2 * np.exp(truth / 2)),
@@ -217,7 +217,9 @@ def fitted(design: Design, way: str) -> tuple[float, float, int]:
 
 
 def main(rows: int, names: list[str], seeds: int) -> None:
-    header("Design", "Error at once", "Partitions over that", "Passes", "Seconds at once", "Partitions")
+    header(
+        "Design", "Error at once", "Partitions over that", "Passes", "Seconds at once", "Partitions"
+    )
     for name in names:
         runs = []
         for seed in range(seeds):

@@ -22,6 +22,7 @@ from steadfit import (
     SteadyRegressor,
     plot,
 )
+from support import rms
 
 pytestmark = pytest.mark.filterwarnings("error::steadfit.DataWarning")
 

@@ -6,6 +6,7 @@ import re
 import threading
 import time
 import warnings
+from itertools import pairwise
 
 import dask
 import dask.array as da
@@ -47,7 +48,7 @@ COLUMNS = ["price", "rain", "noise", "shop"]
 def split(table, cuts=(0.1, 0.1, 0.15, 0.7)):
     """Unequal partitions, one of them empty, each with only its own categories."""
     ends = [0, *(int(cut * len(table)) for cut in cuts), len(table)]
-    parts = [table[a:b] for a, b in zip(ends, ends[1:], strict=False)]
+    parts = [table[a:b] for a, b in pairwise(ends)]
     texts = [name for name in ("shop",) if name in table]
     parts = [part.astype(dict.fromkeys(texts, "category")) for part in parts]
     return dd.from_delayed(list(map(dask.delayed, parts)), meta=parts[0][:0], verify_meta=False)

@@ -1,4 +1,4 @@
-"""Tall tables in memory, which are fitted by passes. Plain fits to the regular rows are the reference."""
+"""Tall tables in memory, fitted by passes. Plain fits to the regular rows are the reference."""
 
 import numpy as np
 import pandas as pd

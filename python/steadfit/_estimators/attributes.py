@@ -41,7 +41,8 @@ class ByRow(Fitted[T]):
         if "_excerpt" in vars(estimator):
             return (
                 f"this {type(estimator).__name__} was fitted to partitions, so it has no "
-                f"{self.name}; predict and is_outlier give results by row, and report the worst rows"
+                f"{self.name}; predict and is_outlier give results by row, and report lists the "
+                "worst rows"
             )
         return (
             f"this {type(estimator).__name__} was stored without its training rows, so it has no "

@@ -175,6 +175,9 @@ class DefaultRegressor(RegressorMixin, DefaultEstimator):  # type: ignore[misc]
         `offset` is added to the log of the mean, as the log of an exposure is. The linear family
         takes `censored` instead: -1 where the true value is at most y, 1 or True where it is at
         least y, and 0 where it is y.
+
+        X may be a Dask frame or array, with the other arguments split alike. It is then read
+        partition by partition, and takes no `groups`.
         """
         response = "student" if self.family == "linear" else self.family
         columns = {"groups": groups, "offset": offset, "censored": censored}
@@ -246,7 +249,8 @@ class DefaultClassifier(DefaultEstimator, Classifier):
 
         y has two labels or more. An ordered categorical, or a polars Enum, gets a cumulative logit
         model unless a row of coefficients per class predicts better. With two labels, `offset` is
-        added to the log odds. `sample_weight` and `groups` are as for `SteadyRegressor`.
+        added to the log odds. `sample_weight`, `groups` and Dask input are as for
+        `SteadyRegressor`.
         """
         columns = {"sample_weight": sample_weight, "groups": groups, "offset": offset}
         return self._fit("bernoulli", X, y, **columns)

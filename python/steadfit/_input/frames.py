@@ -42,12 +42,13 @@ def is_partitioned(X: Table) -> bool:
 
 
 def collected(X: Table) -> Table:
-    """A lazy frame, an Arrow dataset or a batch of its records as a frame, and all else as it is."""
+    """A lazy frame, an Arrow dataset or a record batch as a frame, and all else as it is."""
     if nw.dependencies.is_polars_lazyframe(X):
         count = X.select(nw.dependencies.get_polars().len()).collect().item()
         _require_room_for(count, X.collect_schema().len())
         return X.collect()
-    if isinstance(X, getattr(sys.modules.get("pyarrow.dataset"), "Dataset", ())):
+    datasets = sys.modules.get("pyarrow.dataset")
+    if datasets and isinstance(X, datasets.Dataset):
         _require_room_for(X.count_rows(), len(X.schema))
         return X.to_table()
     if is_partitioned(X) and hasattr(X, "columns"):
@@ -65,8 +66,8 @@ def _require_room_for(rows: int, columns: int) -> None:
         _core.require_memory(2.0 * rows * columns)
     except MemoryError:
         raise MemoryError(
-            f"a table of {rows:,} rows and {columns:,} columns does not fit in the free memory. The "
-            "default estimators can read it in parts: install steadfit's dask extra, and pass "
+            f"a table of {rows:,} rows and {columns:,} columns does not fit in the free memory. "
+            "The default estimators can read it in parts: install steadfit's dask extra, and pass "
             "dask.dataframe.read_parquet(folder)"
         ) from None
 

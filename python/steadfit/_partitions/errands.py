@@ -27,7 +27,7 @@ class Errand:
 
 @dataclass(frozen=True)
 class Piece:
-    """Consecutive rows, the first of which is at this `position` in the table. NaN in y is a gap."""
+    """Consecutive rows from this `position` in the table on. NaN in y is a gap."""
 
     x: Any
     y: Floats

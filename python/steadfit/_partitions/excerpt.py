@@ -35,7 +35,7 @@ def with_excerpt(fitted: E, X: Table) -> tuple[E, Table]:
             runtime,
         )
     copy = fitted._unfitted()
-    vars(copy).update(vars(fitted) | rows)
+    copy.__dict__.update(vars(fitted) | rows)
     return copy, as_given(frame.set_axis(layout.labels(positions)), X)
 
 

@@ -95,8 +95,9 @@ def _refuse_what_needs_all_rows(
         raise ValueError("this estimator requires y to be passed, but the target y is None")
     if columns.get("groups") is not None:
         raise ValueError(
-            "groups cannot be used on partitions, since the rows of a group may lie in several; make "
-            f"them a text column of X, which gives each group an effect of its own, or {remedy}"
+            "groups cannot be used on partitions, since the rows of a group may lie in several; "
+            "make them a text column of X, which gives each group an effect of its own, or "
+            f"{remedy}"
         )
     if draft.forced_features is not None and len(draft.forced_features):
         raise ValueError(

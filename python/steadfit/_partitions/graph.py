@@ -14,6 +14,8 @@ T = TypeVar("T")
 # The results of this many tasks are added in one.
 _FAN_IN = 8
 
+SPLIT_ALIKE = "they must be split alike, so take both from the same Dask frame"
+
 # One partition of each argument of a fit, by the name of that argument.
 Partition = dict[str, Any]
 
@@ -46,8 +48,8 @@ def require_alike(arguments: Mapping[str, Any]) -> dict[str, Any]:
             value = given[name] = value.rechunk({0: X.chunks[0]})
         if value.npartitions != X.npartitions:
             raise ValueError(
-                f"X has {X.npartitions} partitions and {name} has {value.npartitions}; they must be "
-                "split alike, so take both from the same Dask frame"
+                f"X has {X.npartitions} partitions and {name} has {value.npartitions}; "
+                f"{SPLIT_ALIKE}"
             )
     return given
 

@@ -61,7 +61,7 @@ def lazily(fitted: "Estimator", name: str, arguments: Mapping[str, Any], empty: 
     by_row = require_alike(by_row)
     # Each task gets a copy of the estimator, which needs no training row.
     model = fitted._unfitted()
-    vars(model).update(
+    model.__dict__.update(
         {
             key: value
             for key, value in vars(fitted).items()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._types import Ints
-from .graph import Partition
+from .graph import SPLIT_ALIKE, Partition
 
 
 @dataclass(frozen=True)
@@ -41,21 +41,24 @@ def as_frames(partition: Partition, number: int) -> tuple[Any, dict[str, Any]]:
     for name, values in columns.items():
         if np.ndim(values) and len(values) != len(X):
             raise ValueError(
-                f"partition {number} has {len(X)} rows in X and {len(values)} in {name}; they must be "
-                "split alike, so take both from the same Dask frame"
+                f"partition {number} has {len(X)} rows in X and {len(values)} in {name}; "
+                f"{SPLIT_ALIKE}"
             )
         are_indexed = hasattr(X, "iloc") and hasattr(values, "iloc")
         if are_indexed and not X.index.equals(values.index) and X.index.isin(values.index).all():
             raise ValueError(
-                f"partition {number} has the same index labels in X and {name} in different orders, "
-                "but rows are paired by position; take both from the same Dask frame"
+                f"partition {number} has the same index labels in X and {name} in different "
+                "orders, but rows are paired by position; take both from the same Dask frame"
             )
     frame = X if hasattr(X, "iloc") else pd.DataFrame(X, copy=False)
     return frame, {name: one_column(values, len(X)) for name, values in columns.items()}
 
 
 def taken(frame: Any, rows: Ints, first: int) -> Any:
-    """Some `rows` of a partition that begins at the position `first`. Categories may differ by partition."""
+    """Some `rows` of a partition that begins at the position `first`.
+
+    Categories become plain values, since they may differ by partition.
+    """
     part = frame.iloc[rows].set_axis(rows + first)
     for j, kind in enumerate(part.dtypes):
         if isinstance(kind, pd.CategoricalDtype):

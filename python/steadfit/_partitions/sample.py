@@ -42,7 +42,8 @@ class Sample:
     # By row: the chance in its stratum, and whether it was drawn by that chance.
     rates: Floats
     is_drawn: Bools
-    # By position of a text column, its entries with their "count" and their "first" row. None for too many.
+    # By position of a text column, its entries with their "count" and their "first" row.
+    # None where the entries are too many.
     entries: dict[int, Any]
 
     def census(self, rows: int, X: Any) -> Census:
@@ -119,7 +120,7 @@ def _landmarks(X: Any, y: Any) -> Ints:
 
 
 def _factorized(column: Any) -> tuple[Ints, Any]:
-    """By row the position of its entry, or -1 for a gap; and the entries in the order of their first rows."""
+    """By row the position of its entry, or -1 for a gap; and the entries as they first appear."""
     try:
         codes, entries = pd.factorize(column)
     except TypeError:  # Lists and the like have no hash.

@@ -78,8 +78,8 @@ def _added(surveys: list[Survey]) -> Survey:
     sizes = sum((part.sizes for part in surveys), Counter[Any]())
     if len(sizes) > _MOST_LABELS:
         raise ValueError(
-            f"y has over {_MOST_LABELS} different labels, which is the most that a classifier takes; "
-            "use SteadyRegressor for amounts"
+            f"y has over {_MOST_LABELS} different labels, which is the most that a classifier "
+            "takes; use SteadyRegressor for amounts"
         )
     return Survey(
         Layout([length for part in surveys for length in part.layout.lengths]),

@@ -87,9 +87,9 @@ impl LineSums {
     /// The same for a step in which all but any intercept go to some `values`, and stay there.
     pub fn held(&self, working: &Working, values: &[f64]) -> (Vec<f64>, Solver<'_>) {
         let (mut first, count) = (values.to_vec(), usize::from(working.has_intercept()));
-        for at in 0..count {
-            let taken = dot(self.gram.column(at), values) - dot(self.gram.column(at), &self.old);
-            first[at] += (self.scores[at] - taken) / self.gram[(at, at)];
+        if working.has_intercept() {
+            let taken = dot(self.gram.column(0), values) - dot(self.gram.column(0), &self.old);
+            first[0] += (self.scores[0] - taken) / self.gram[(0, 0)];
         }
         let solver = move |scores: &[f64]| {
             let mut values = vec![0.0; scores.len()];
