@@ -168,6 +168,17 @@ def test_tables_whose_evidence_needs_all_rows_get_no_passes(trait):
     assert passes(model.fit(x, y, groups=groups if trait == "groups" else None)) == 0
 
 
+@pytest.mark.parametrize("bearing", [0, 0.1])
+def test_ancestry_takes_all_rows_only_if_it_bears_on_the_response(bearing):
+    rng, x, _ = table(11, 100)
+    ancestry = rng.standard_normal(ROWS)
+    x += np.outer(ancestry, rng.normal(0, 0.4, 100))
+    y = x[:, 0] + bearing * ancestry + rng.standard_normal(ROWS)
+    model = steadfit.SteadyRegressor().fit(x, y)
+    assert model.discoveries() == [0]
+    assert (passes(model) == 0) == (bearing > 0)
+
+
 def test_an_error_names_its_row_in_the_whole_table():
     rng, x, signal = table(11, 4)
     y = rng.poisson(np.exp(signal)).astype(float)

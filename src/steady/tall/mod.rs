@@ -18,7 +18,7 @@ mod sieve;
 mod step;
 
 use super::findings::analysis::Analysis;
-use super::findings::evidence::broad_components;
+use super::findings::evidence::{LEAST_BREADTH, broad_components};
 use super::growth::catalogue::Catalogue;
 use super::holdout::Plan;
 use super::observations::{WeightType, Weighting};
@@ -77,8 +77,8 @@ pub(crate) struct Passes {
     /// The pass of the final model, which judges the rows.
     pub last: Pass,
     pub count: usize,
-    /// Whether consecutive rows are alike, or the columns have a broad structure. A fit to all rows at once then
-    /// allows for more in its evidence.
+    /// Whether consecutive rows are alike, or a broad structure of the columns may bear on the response. A fit to
+    /// all rows at once then allows for more in its evidence.
     pub needs_all_rows: bool,
 }
 
@@ -133,11 +133,17 @@ fn finish(
     segments: &[Segment],
     count: usize,
 ) -> Result<Refined> {
+    let in_sample = chosen.1[0].estimate()?.features;
     let mut analyses = fit.analyses(source, chosen, (sums, evidence), segments)?;
     Analysis::share_shapes(&mut analyses);
     let held_out = fit.held_out(source, &analyses, evidence)?;
     let is_serial = analyses.iter().any(|analysis| analysis.inflation.is_some());
-    let needs_all_rows = is_serial || !broad_components(source, &analyses[0])?.is_empty();
+    // A broad structure that bears on the response makes many columns its stand-ins, and more with more rows.
+    let lines = analyses[0].estimate()?.features;
+    let may_stand_in = lines.len() as f64 > LEAST_BREADTH * source.data.features().width() as f64
+        || lines.iter().any(|line| !in_sample.contains(line));
+    let needs_all_rows =
+        is_serial || (may_stand_in && !broad_components(source, &analyses[0])?.is_empty());
     Ok(Refined { analyses, held_out, passes: Passes { last: fit.pass, count, needs_all_rows } })
 }
 

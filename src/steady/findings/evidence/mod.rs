@@ -17,4 +17,4 @@ mod structure;
 pub(in crate::steady) use inclusion::Inclusion;
 pub(crate) use serial::{Inflation, is_response_sorted};
 pub(super) use sets::block_probabilities;
-pub(crate) use structure::broad_components;
+pub(crate) use structure::{LEAST_BREADTH, broad_components};

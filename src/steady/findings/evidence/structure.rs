@@ -27,7 +27,7 @@ const ROUNDS: usize = 4;
 const FARTHEST: f64 = 4.0;
 /// A component is broad if its loadings are spread over this share of the columns. Normal loadings are
 /// spread over a third.
-const LEAST_BREADTH: f64 = 0.1;
+pub(crate) const LEAST_BREADTH: f64 = 0.1;
 
 /// The scores of the broad components, by row of the working data.
 pub(crate) fn broad_components(
