@@ -49,6 +49,15 @@ def test_amounts_get_least_squares_on_the_regular_rows():
 
 
 @pytest.mark.usefixtures("leverage_box")
+def test_many_weak_effects_are_estimated_as_well_as_by_least_squares():
+    rng, x, _ = table(12, 90)
+    effects = rng.normal(0, 0.006, 90)
+    y = x @ effects + rng.standard_normal(ROWS)
+    model = steadfit.SteadyRegressor().fit(x, y)
+    assert passes(model) > 0
+    assert rms(model.coef_ - effects) < 1.1 * rms(np.linalg.lstsq(x, y, rcond=None)[0] - effects)
+
+
 def test_a_far_cluster_near_the_fit_stays_aside_in_all_rows():
     rng, x, signal = table(1)
     y, is_bad = signal + rng.standard_normal(ROWS), rng.random(ROWS) < 0.1

@@ -26,6 +26,10 @@ const ADAPTING_STEPS: usize = 3;
 /// The most tracked lines, and the most that one pass adds to a model with few.
 const MOST_TRACKED: usize = 1200;
 const NEWLY_TRACKED: usize = 30;
+/// A line without an effect has a squared z statistic above this one time in twelve. All lines are tracked if
+/// this share of them is tracked or above that.
+pub(super) const PROMISING: f64 = 3.0;
+const DENSE: f64 = 0.35;
 /// More observations than this would be lost in rounding.
 const MOST_COUNT: f64 = 1e12;
 /// The scores are taken to have at least this share of the variance that the likelihood expects.
@@ -315,8 +319,14 @@ impl TallFit<'_> {
         self.working.columns_of(&curved).into_iter().for_each(|column| statistics[column] = 1e30);
         let tracked = &mut self.pass.tracked;
         tracked.iter().for_each(|&column| statistics[column] = 0.0);
-        let room =
-            (NEWLY_TRACKED + 2 * tracked.len()).min(MOST_TRACKED.saturating_sub(tracked.len()));
+        // Where many lines have an effect, the weak ones together matter too.
+        let promising = statistics.iter().filter(|&&square| square > PROMISING).count();
+        let is_dense = (promising + tracked.len()) as f64 > DENSE * statistics.len() as f64;
+        let (least, room) = match is_dense {
+            true => (0.0, MOST_TRACKED),
+            false => (least, NEWLY_TRACKED + 2 * tracked.len()),
+        };
+        let room = room.min(MOST_TRACKED.saturating_sub(tracked.len()));
         let further =
             highest(statistics.into_iter().enumerate().filter(|line| line.1 > least), room);
         tracked.extend(&further);

@@ -41,7 +41,7 @@ const MOST_PASSES: usize = 9;
 const OPEN_PASSES: usize = 3;
 const GROWING_PASSES: usize = 5;
 /// The squared z statistic from which a line is tracked: after the first pass, and after a later one.
-const TRACKED_FROM: [f64; 2] = [3.0, 9.0];
+const TRACKED_FROM: [f64; 2] = [fit::PROMISING, 9.0];
 /// The passes end with a step whose squared length is below this share of the degrees of freedom, which is what
 /// the noise of the whole table leaves in doubt. A step on the exact curvature leaves far less of its length.
 const SETTLED: f64 = 0.25;
