@@ -24,6 +24,7 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
-      - run: rustup toolchain install stable --profile minimal --component clippy,rustfmt && rustup default stable
+      # A fixed release, since each new clippy has new warnings.
+      - run: rustup toolchain install 1.95.0 --profile minimal --component clippy,rustfmt && rustup default 1.95.0
       # The reference data are not in the repository, and with CI set their tests would fail.
       - run: env -u CI make ${{ matrix.targets }}
