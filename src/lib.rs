@@ -89,6 +89,7 @@ pub use report::diagnostics::Diagnostics;
 pub use report::warning::{FeatureList, Warning};
 pub use robust::standardize::Scaling;
 pub use solver::PenaltyShape;
+pub use steady::constraints::Monotone;
 pub use steady::observations::WeightType;
 pub use tune::criterion::{Average, Criterion};
 pub use tune::options::Tuning;

@@ -1,5 +1,7 @@
 //! The builders of the default estimators.
 
+use std::collections::BTreeSet;
+
 use ndarray::ArrayView1;
 
 use super::estimator::control_setters;
@@ -11,6 +13,7 @@ use crate::data::table::Table;
 use crate::data::table::learning::{Learnt, Request, learn};
 use crate::error::Result;
 use crate::report::warning::Warning;
+use crate::steady::constraints::Monotone;
 use crate::steady::observations::WeightType;
 use crate::steady::response::ResponseKind;
 use crate::steady::settings::Settings;
@@ -199,6 +202,38 @@ builder! {
     /// [`SteadyClassifier`] with the curves and pairs of [`SteadyGamRegressor`], in the log odds.
     SteadyGamClassifier, Bernoulli, true
 }
+
+macro_rules! constraints {
+    ($($name:ident),*) => {$(
+        impl $name {
+            /// Columns of numbers, by position, in which the whole prediction is monotone: with any pairs, and
+            /// beyond the data. More than two classes have to be ordered.
+            pub fn monotonic_cst(mut self, columns: impl Into<Vec<(usize, Monotone)>>) -> Self {
+                self.settings.constraints.monotone = columns.into();
+                self
+            }
+
+            /// Sets of columns, by position. Two columns may interact only if they are in the same set, or
+            /// both in none.
+            pub fn interaction_cst(
+                mut self,
+                sets: impl IntoIterator<Item = impl IntoIterator<Item = usize>>,
+            ) -> Self {
+                let sets = Vec::from_iter(sets.into_iter().map(BTreeSet::from_iter));
+                self.settings.constraints.interactions = Some(sets).filter(|sets| !sets.is_empty());
+                self
+            }
+
+            /// Allows no pair, and no segment of several columns.
+            pub fn no_interactions(mut self) -> Self {
+                self.settings.constraints.interactions = Some(Vec::new());
+                self
+            }
+        }
+    )*};
+}
+
+constraints!(SteadyGamRegressor, SteadyGamClassifier);
 
 macro_rules! class_weights {
     ($($name:ident),*) => {$(

@@ -13,7 +13,7 @@ use crate::control::Control;
 use crate::data::dataset::Dataset;
 use crate::data::distribution::Distribution;
 use crate::data::table::encoding::{Encoding, layout};
-use crate::error::{Result, require_length};
+use crate::error::{Result, require, require_length};
 use crate::family::logistic::require_class_weights;
 use crate::model::fit_summary::{FitSummary, RowTotals, Selection};
 use crate::model::grades::Grades;
@@ -58,6 +58,17 @@ impl Task<'_, '_> {
             let texts = texts.filter(|column| matches!(column.1, Encoding::Levels { .. }));
             self.settings.dummies = texts.map(|column| column.0).collect();
             self.settings.terms.set_dates(columns);
+        }
+        if !self.settings.constraints.is_empty() {
+            let numbers = vec![Encoding::Number; self.data.features().width()];
+            let constraints =
+                self.settings.constraints.by_feature(self.columns.as_ref().unwrap_or(&numbers))?;
+            let forced = &self.settings.forced_features;
+            let is_apart = constraints.monotone.iter().all(|entry| !forced.contains(&entry.0));
+            let expected =
+                "about other columns than forced_features, whose effects are left as they are";
+            require(is_apart, "monotonic_cst", expected, "a column in both")?;
+            self.settings.constraints = constraints;
         }
         Ok(self)
     }

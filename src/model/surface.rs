@@ -43,9 +43,12 @@ impl Nodes {
         self.rows.push(first..self.weights.len());
     }
 
+    fn of_row(&self, row: usize) -> &[(usize, f64)] {
+        &self.weights[self.rows[row].clone()]
+    }
+
     fn interpolate(&self, row: usize, value: impl Fn(usize) -> f64) -> f64 {
-        let weights = self.weights[self.rows[row].clone()].iter();
-        weights.fold(0.0, |total, &(node, weight)| total + weight * value(node))
+        self.of_row(row).iter().fold(0.0, |total, &(node, weight)| total + weight * value(node))
     }
 }
 
@@ -152,6 +155,25 @@ impl Surface {
             }));
         }
         found
+    }
+
+    /// By node, its part of the `weights` of some `rows`.
+    pub fn masses(&self, table: Rows<'_>, rows: &[usize], weights: &[f64]) -> Vec<f64> {
+        let (mut masses, stride) =
+            (vec![0.0; self.values.len()], self.axes.get(1).map_or(1, Axis::nodes));
+        for batch in ranges(rows.len(), ROW_BATCH) {
+            let each = self.axes.iter().map(|axis| axis.nodes_of(table, &rows[batch.clone()]));
+            let nodes = Vec::from_iter(each);
+            for (i, weight) in weights[batch].iter().enumerate() {
+                let seconds = nodes.get(1).map_or(&[(0, 1.0)][..], |second| second.of_row(i));
+                for (a, share) in nodes[0].of_row(i) {
+                    seconds
+                        .iter()
+                        .for_each(|(b, by)| masses[a * stride + b] += weight * share * by);
+                }
+            }
+        }
+        masses
     }
 
     /// Any `values` by node at one `point`, which has a number or the position of a level for each axis.

@@ -42,6 +42,8 @@ pub(super) struct Imputation {
     pub flagged: Vec<usize>,
     /// Whether the response speaks against the far cells, but too weakly to replace them.
     pub in_doubt: bool,
+    /// The monotone columns. They are not cleaned and fill no other column, since either could turn their effect.
+    monotone: Vec<usize>,
 }
 
 /// Which cells the data have shown to be faults.
@@ -94,7 +96,8 @@ impl Imputation {
             true => ends::of_far_columns(source.data.features(), learning.0),
             false => Vec::new(),
         };
-        Ok(Self { columns, cleaning, ends, flagged, in_doubt })
+        let monotone = source.settings.constraints.monotone.iter().map(|entry| entry.0).collect();
+        Ok(Self { columns, cleaning, ends, flagged, in_doubt, monotone })
     }
 
     pub fn is_empty(&self) -> bool {
@@ -120,9 +123,13 @@ impl Imputation {
             Some(
                 self.cleaning
                     .as_ref()
-                    .filter(|cleaning| faulty(j) && !cleaning.spared.contains(&j))?
+                    .filter(|cleaning| faulty(j) && !cleaning.spared.contains(&j))
+                    .filter(|_| !self.monotone.contains(&j))?
                     .cutoff,
             )
+        };
+        let may_link = |target: usize, link: Option<usize>| {
+            may_link(target, link) && link.is_none_or(|link| !self.monotone.contains(&link))
         };
         training.rules(columns, Some(LEAST_CORRELATION), cutoff, may_link)
     }

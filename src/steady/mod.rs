@@ -6,6 +6,7 @@
 
 mod block;
 mod cells;
+pub(crate) mod constraints;
 mod contamination;
 mod controls;
 pub(crate) mod design;
@@ -207,9 +208,10 @@ fn fit_as_read(
         Some(_) => None,
     };
     let ratio = plain.as_ref().map(|plain| plain.ratio);
-    // A ridge would shrink the effects of forced features.
-    let is_forced =
-        !settings.forced_features.is_empty() || data.factors.iter().any(|factor| factor.forced);
+    // A ridge would shrink the effects of forced features, and follow no monotone constraint.
+    let is_forced = !(settings.forced_features.is_empty()
+        && settings.constraints.monotone.is_empty())
+        || data.factors.iter().any(|factor| factor.forced);
     let may_replace = !is_forced && plain.as_ref().is_none_or(|plain| !plain.only_beats_folds);
     if let Some(plain) = plain.filter(|_| may_replace) {
         chosen

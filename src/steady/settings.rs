@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::constraints::Constraints;
 use super::design::Terms;
 use super::observations::WeightType;
 use super::response::ResponseKind;
@@ -39,6 +40,8 @@ pub(crate) struct Settings {
     /// Features that are in no model.
     #[serde(default)]
     pub withheld: Range<usize>,
+    #[serde(default)]
+    pub constraints: Constraints,
     pub weight_type: WeightType,
     pub seed: u64,
     #[serde(default)]
@@ -58,6 +61,7 @@ impl Settings {
             controls: Vec::new(),
             control_shapes: Vec::new(),
             withheld: 0..0,
+            constraints: Constraints::default(),
             weight_type: WeightType::Auto,
             seed: 0,
             rules: Rules::default(),
@@ -86,6 +90,9 @@ impl Settings {
         let (with_gaps, response) = (data.check_with_gaps()?, self.response.model());
         response.check(data)?;
         self.predictors = response.predictors(data);
+        let is_free = self.predictors == 1 || self.constraints.monotone.is_empty();
+        let expected = "absent with more than two classes that have no order";
+        require(is_free, "monotonic_cst", expected, format_args!("{} classes", self.predictors))?;
         if self.weight_type == WeightType::Precision && !response.takes_precisions() {
             self.weight_type = WeightType::Sampling;
         }

@@ -73,9 +73,17 @@ impl Source<'_, '_> {
 
     /// A curve or a pair on some `rows` of the data.
     pub fn evaluate(&self, surface: &Surface, rows: &[usize]) -> Vec<f64> {
-        let factor = |feature: usize| self.settings.terms.factor_at(feature);
-        let codes = |feature: usize| Some(&self.data.factors[factor(feature)?].codes[..]);
-        surface.at(Rows { x: self.data.features(), codes: &codes }, rows)
+        surface.at(Rows { x: self.data.features(), codes: &|j| self.codes(j) }, rows)
+    }
+
+    /// By node of a curve or a pair, its part of the `weights` of some `rows` of the data.
+    pub fn masses(&self, surface: &Surface, rows: &[usize], weights: &[f64]) -> Vec<f64> {
+        surface.masses(Rows { x: self.data.features(), codes: &|j| self.codes(j) }, rows, weights)
+    }
+
+    /// By row, the level of any coded factor that is named by this `feature` of a model.
+    fn codes(&self, feature: usize) -> Option<&[u32]> {
+        Some(&self.data.factors[self.settings.terms.factor_at(feature)?].codes[..])
     }
 
     /// The share of a feature's SD on a `sample` that stays unknown where a gap in it is filled.

@@ -89,7 +89,7 @@ class DefaultEstimator(RawTableEstimator):
                 fit = on_partitions.fit(draft, response, X, y, columns, runtime)
             else:
                 table = draft._prepared(X, y, columns, runtime)
-                settings = self._settings(response, table.terms, table.forced)
+                settings = draft._settings(response, table)
                 cluster = active_cluster(table.data, runtime)
                 folds = cluster.run_folds if cluster else None
                 given = table.data, table.about, settings, table.encoded.encoding
@@ -110,13 +110,14 @@ class DefaultEstimator(RawTableEstimator):
         notes = [Note(text=text, examples="", column=None) for text in spellings]
         return replace(table, about=replace(table.about, notes=table.about.notes + notes))
 
-    def _settings(self, response: str, terms: dict[str, Any], forced: list[int]) -> dict[str, Any]:
+    def _settings(self, response: str, table: TrainingTable | None) -> dict[str, Any]:
+        """Without a `table`, these say nothing of its columns."""
         return {
             "response": response,
             "additive": self._is_additive,
-            "terms": terms,
+            "terms": table.terms if table else {},
             "fit_intercept": bool(self.fit_intercept),
-            "forced_features": forced,
+            "forced_features": table.forced if table else [],
             "weight_type": self.weight_type,
             "seed": checks.seed(self.random_state),
             "rules": self._rules,

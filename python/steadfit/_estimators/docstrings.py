@@ -13,6 +13,16 @@ PARAMETERS = {
         "Columns, by position or name, that are always in the model and are not shrunk. Those that "
         "predict them are kept too, as `controls_`, so that their effects hold after selection.",
     ),
+    "monotonic_cst": (
+        "dict or list of int",
+        "Columns of numbers, by name or position, each with 1 if the prediction never falls as it "
+        "rises, or -1 if it never rises. That holds with any pairs, and beyond the data.",
+    ),
+    "interaction_cst": (
+        "str or list of sets",
+        "`'no_interactions'`, or sets of columns. Two columns may then interact only if they are "
+        "in the same set, or both in none.",
+    ),
     "weight_type": (
         "str",
         'What `sample_weight` is. "frequency": a number of identical rows. "sampling": the inverse '

@@ -1,11 +1,14 @@
 """The four default estimators."""
 
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from .._input import checks, constraints
+from .._input.training_table import TrainingTable
 from .._types import Column, Floats, Table
-from .attributes import ByRow, Fitted
+from .attributes import ByRow, Fitted, parameters
 from .base import public, warned
 from .by_partition import by_partition
 from .default import DefaultClassifier, DefaultEstimator, DefaultRegressor
@@ -24,10 +27,14 @@ class Straight(DefaultEstimator):
     posterior_ = Fitted[dict[str, Any] | None]()
 
 
+@parameters
 class Additive(DefaultEstimator):
     """A model with curves and pairs."""
 
     _is_additive = True
+
+    monotonic_cst: Mapping[Any, int] | Sequence[int] | None = None
+    interaction_cst: str | Sequence[Collection[int | str]] | None = None
 
     terms_ = Fitted[list[dict[str, Any]]]()
     rugs_ = ByRow[list[dict[str, Floats]]]()
@@ -39,10 +46,19 @@ class Additive(DefaultEstimator):
         With `intercept_` they add up to the prediction on the model's scale: that of
         `response_scale_`, or for a classifier the log odds. More than two classes add a last axis.
         """
-        fitted = self._frozen()
-        rows = fitted._rows(X, offset=0 if fitted.has_offset_ else None)
-        values = warned(fitted._model.term_values(rows))
+        values = self._frozen()._term_values(X)
         return values if values.shape[2] > 1 else values[..., 0]
+
+    def _check_parameter_types(self) -> None:
+        super()._check_parameter_types()
+        self._checked_parameters(
+            monotonic_cst=checks.optional(constraints.directions),
+            interaction_cst=checks.optional(constraints.column_sets),
+        )
+
+    def _settings(self, response: str, table: TrainingTable | None) -> dict[str, Any]:
+        limits = constraints.for_rust(self, table.encoded) if table else {}
+        return super()._settings(response, table) | {"constraints": limits}
 
 
 @public

@@ -110,7 +110,7 @@ def features(name: str, value: Any) -> list[int | str]:
     ]
 
 
-def _entries(name: str, value: Any, expected: str) -> list[Any]:
+def per_feature(name: str, value: Any, expected: str) -> list[Any]:
     """One per feature, in the order of the columns."""
     listed = hasattr(value, "__len__") and getattr(value, "ndim", 1) == 1
     if not listed or isinstance(value, str | bytes | Mapping | Set):
@@ -123,14 +123,14 @@ def flags(name: str, value: Any) -> dict[str, Any]:
     expected = "True, False or one of these per feature"
     if isinstance(value, bool | np.bool_):
         return {"all": bool(value)}
-    if not is_mask(entries := _entries(name, value, expected)):
+    if not is_mask(entries := per_feature(name, value, expected)):
         raise invalid(name, expected, value)
     return {"each": list(map(bool, entries))}
 
 
 def group_codes(name: str, value: Any) -> list[int]:
     """Labels as the numbers from 0 on."""
-    labels, codes = _entries(name, value, "a list with one label per feature"), dict[Any, int]()
+    labels, codes = per_feature(name, value, "a list with one label per feature"), dict[Any, int]()
     for position, label in enumerate(labels):
         if not (isinstance(label, str) or (isinstance(label, Real) and label == label)):
             expected = "one text or number per feature, a new one for a feature that stands alone"

@@ -126,11 +126,16 @@ def forced_columns(given: Collection[Any] | None, names: list[str], count: int) 
     forced = checks.features("forced_features", given)
     if checks.is_mask(given) and len(given) != count:
         raise ValueError(f"forced_features has {len(given)} flags for {count} columns")
-    for name in forced:
+    return positions("forced_features", forced, names)
+
+
+def positions(parameter: str, columns: list[int | str], names: list[str]) -> list[int]:
+    """Of some `columns` that a `parameter` gives by position or by name."""
+    for name in columns:
         if isinstance(name, str) and name not in names:
             known = "no such column" if names else "no column names"
-            raise ValueError(f"forced_features names {name!r}, but X has {known}")
-    return [names.index(j) if isinstance(j, str) else j for j in forced]
+            raise ValueError(f"{parameter} names {name!r}, but X has {known}")
+    return [names.index(j) if isinstance(j, str) else j for j in columns]
 
 
 def _dropped_note(X: Table, dropped: list[int]) -> Note:

@@ -54,7 +54,7 @@ def fit(
     """The attributes by row are those of an excerpt, which they name."""
     _refuse_what_needs_all_rows(draft, response, y, columns)
     arguments = require_alike({"X": X, "y": y} | columns)
-    settings = draft._settings(response, {}, [])
+    settings = draft._settings(response, None)
     by = "label" if response == "bernoulli" else "sign" * _core.has_strata(settings)
     _report(runtime, 0)
     counted = survey(arguments["y"], arguments.get("sample_weight"), by, runtime)
@@ -71,7 +71,7 @@ def fit(
 
     positions, is_stratified = drawn.X.index.to_numpy(), len(set(rates)) > 1
     table = _prepared(draft, (arguments["X"], y), counted, drawn, plan, runtime)
-    settings = draft._settings(response, table.terms, table.forced)
+    settings = draft._settings(response, table)
     given = table.data, table.about, settings, table.encoded.encoding, runtime
     if plan.takes_all:
         model, rows, messages = _core.fit_steady(*given, None, None)

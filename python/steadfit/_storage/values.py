@@ -20,6 +20,8 @@ def encode(value: Any) -> Any:
         return [encode(entry) for entry in value]
     if isinstance(value, tuple):
         return {"tuple": encode(list(value))}
+    if isinstance(value, set | frozenset):
+        return {"set": encode(sorted(value, key=repr))}
     if isinstance(value, dict) and not all(isinstance(key, str) for key in value):
         return {"pairs": encode([list(pair) for pair in value.items()])}
     if isinstance(value, dict):
@@ -46,6 +48,8 @@ def decode(value: Any) -> Any:
             return float(name)
         case [("tuple", list(entries))]:
             return tuple(decode(entries))
+        case [("set", list(entries))]:
+            return set(decode(entries))
         case [("dict", dict(entries))]:
             return {key: decode(entry) for key, entry in entries.items()}
         case [("pairs", list(entries))]:

@@ -70,7 +70,8 @@ impl Analysis {
         if !source.settings.additive {
             return Self::from_starts(source, starts, effort);
         }
-        let boxes = sharp_boxes(source, &starts[0]);
+        let mut boxes = sharp_boxes(source, &starts[0]);
+        boxes.retain(|segment| source.settings.constraints.allows(segment, &source.settings.terms));
         let mut all = match boxes.is_empty() {
             true => Self::from_starts(source, starts, effort)?,
             false => vec![Self::with_boxes(source, observations, boxes, effort)?],
@@ -79,6 +80,7 @@ impl Analysis {
             let (found, explained) = segments::find(source, analysis)?;
             explained.into_iter().for_each(|i| analysis.posterior.average.trust[i] = 1.0);
             (analysis.segment_probabilities, analysis.segments) = (vec![1.0; found.len()], found);
+            analysis.constrain(source)?;
         }
         Ok(all)
     }

@@ -13,6 +13,7 @@ mod forecasts;
 mod intervals;
 mod kept;
 mod limits;
+mod monotone;
 pub(super) mod plain;
 pub(super) mod projection;
 mod sandwich;

@@ -121,7 +121,7 @@ impl Shape {
 }
 
 /// Ascending, and far enough apart to divide by their distance.
-fn distinct(mut knots: Vec<f64>) -> Vec<f64> {
+pub(super) fn distinct(mut knots: Vec<f64>) -> Vec<f64> {
     knots.sort_unstable_by(f64::total_cmp);
     knots.dedup_by(|next, last| !(*next - *last).is_normal());
     knots

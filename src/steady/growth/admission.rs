@@ -43,10 +43,11 @@ pub(crate) fn is_finer(pair: &Block, nodes: [usize; 2]) -> bool {
     (pair.values.len() + 1..=MOST_NODES).contains(&(nodes[0] * nodes[1]))
 }
 
-/// Whether two entries are a date and its time of year. A few years of dates fill only a thin spiral in
-/// their plane, so they get no pair.
-pub(crate) fn is_spiral(catalogue: &Catalogue<'_>, pair: [usize; 2]) -> bool {
+/// Whether two entries may have a pair. A few years of dates fill only a thin spiral in the plane of the date
+/// and its time of year, so those two get none.
+pub(crate) fn may_pair(catalogue: &Catalogue<'_>, pair: [usize; 2]) -> bool {
     let columns = pair.map(|entry| catalogue.column(entry));
     let mut cycles = catalogue.source.settings.terms.cycles.iter();
-    cycles.any(|term| term.cycle == Cycle::Year && columns == [term.date, term.feature])
+    !cycles.any(|term| term.cycle == Cycle::Year && columns == [term.date, term.feature])
+        && catalogue.source.settings.constraints.may_interact(&columns)
 }

@@ -136,6 +136,7 @@ fn finish(
     let in_sample = chosen.1[0].estimate()?.features;
     let mut analyses = fit.analyses(source, chosen, (sums, evidence), segments)?;
     Analysis::share_shapes(&mut analyses);
+    analyses.iter_mut().try_for_each(|analysis| analysis.constrain(source))?;
     let held_out = fit.held_out(source, &analyses, evidence)?;
     let is_serial = analyses.iter().any(|analysis| analysis.inflation.is_some());
     // A broad structure that bears on the response makes many columns its stand-ins, and more with more rows.

@@ -9,7 +9,7 @@ use super::pass::Sums;
 use crate::steady::block::{Block, Role};
 use crate::steady::design::Binned;
 use crate::steady::growth::admission::{
-    RESOLUTIONS, TRIALS, is_finer, is_spiral, is_used_up, log_prior_odds, promise,
+    RESOLUTIONS, TRIALS, is_finer, is_used_up, log_prior_odds, may_pair, promise,
 };
 use crate::steady::growth::catalogue::Catalogue;
 use crate::steady::growth::screening::Side;
@@ -70,7 +70,7 @@ impl TallFit<'_> {
         let pairs = entries.iter().flat_map(|&b| entries.range(..b).map(move |&a| [a, b]));
         Screening(
             pairs
-                .filter(|pair| !present.contains(&pair[..]) && !is_spiral(catalogue, *pair))
+                .filter(|pair| !present.contains(&pair[..]) && may_pair(catalogue, *pair))
                 .collect(),
         )
     }

@@ -118,7 +118,8 @@ impl<'a, 'data> Subject<'a, 'data> {
             conditions.push(narrower);
         }
         conditions.sort_by_key(|condition| (condition.feature, !condition.is_above));
-        Ok(Some((Segment { conditions, ..segment }, rows)))
+        let (segment, settings) = (Segment { conditions, ..segment }, self.source.settings);
+        Ok(settings.constraints.allows(&segment, &settings.terms).then_some((segment, rows)))
     }
 
     /// Gives a `segment` its effect beside the `earlier` ones. If that is worth the `cost`, and most of its

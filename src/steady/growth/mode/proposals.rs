@@ -8,8 +8,8 @@ use crate::model::evidence::LIKELY;
 use crate::steady::block::{Block, Role, Sides};
 use crate::steady::design::Binned;
 use crate::steady::growth::admission::{
-    FITTED_VARIANCES, LEAST_GAIN, RESOLUTIONS, TRIAL_STEPS, TRIALS, is_finer, is_spiral,
-    is_used_up, log_prior_odds, promise,
+    FITTED_VARIANCES, LEAST_GAIN, RESOLUTIONS, TRIAL_STEPS, TRIALS, is_finer, is_used_up,
+    log_prior_odds, may_pair, promise,
 };
 use crate::steady::growth::catalogue::Catalogue;
 use crate::steady::growth::jumps::Steep;
@@ -236,7 +236,7 @@ impl Mode<'_> {
                 |at: usize| Vec::from_iter((0..at).map(|earlier| [entries[earlier], entries[at]]));
             (0..entries.len()).flat_map(with_earlier).collect()
         });
-        pairs.retain(|pair| !present.contains(&pair[..]) && !is_spiral(catalogue, *pair));
+        pairs.retain(|pair| !present.contains(&pair[..]) && may_pair(catalogue, *pair));
         let statistics = self.scores().of_pairs(catalogue, &pairs)?;
         let best = highest(statistics.iter().copied().enumerate(), RETESTED);
         self.memory.promising_pairs = Some(best.iter().map(|&at| pairs[at]).collect());
