@@ -10,8 +10,10 @@ use crate::data::dataset::Dataset;
 use crate::error::Result;
 use crate::linalg::dot;
 use crate::model::Model;
+use crate::model::additive::{Effect, TermKind};
 use crate::model::fit_summary::Errors;
 use crate::model::record::{RowRecord, Rug};
+use crate::model::surface::locate;
 use crate::order::sort_by_value;
 use crate::report::diagnostics::Diagnostics;
 use crate::robust::univariate::{normalized, root_mean_square};
@@ -20,6 +22,9 @@ use crate::robust::univariate::{normalized, root_mean_square};
 const SPREAD_ROWS: usize = 1000;
 /// The most regular and flagged rows of a rug.
 const RUG_ROWS: [usize; 2] = [200, 100];
+
+/// Until its table has been reviewed, the rows of a sample count for this many parts together.
+pub(super) const SAMPLE_PARTS: f64 = 1e12;
 
 pub(crate) fn nested(matrix: &Array2<f64>) -> Vec<Vec<f64>> {
     matrix.rows().into_iter().map(|row| row.to_vec()).collect()
@@ -165,6 +170,38 @@ impl Training<'_, '_> {
         terms.map(|term| rug(&term.features)).collect()
     }
 
+    /// By term and node, the rows that are nearest to that node. A row with a gap there is at no node. If the
+    /// data are a sample, its rows count by their weights.
+    pub fn node_rows(&self, is_sample: bool) -> Vec<Vec<usize>> {
+        let (rows, x) = (self.data.weighted_rows(), self.data.features());
+        let total: f64 = rows.iter().map(|&row| self.data.weight_of(row)).sum();
+        let count = |row: usize| match is_sample {
+            true => SAMPLE_PARTS * (self.data.weight_of(row) / total),
+            false => 1.0,
+        };
+        let of_term = |effect: &Effect| {
+            let axes = self.model.nodes_of(effect);
+            // By row its node, which a gap makes NaN.
+            let mut places = vec![0.0; x.height()];
+            for (nodes, &feature) in axes.iter().zip(&effect.features) {
+                let values = self.column_values(self.model.column_of(feature));
+                for (row, (place, value)) in places.iter_mut().zip(values).enumerate() {
+                    let node = match &effect.segment {
+                        Some(segment) => f64::from(segment.contains(x, row)),
+                        None if effect.kind == TermKind::Gap => f64::from(value.is_nan()),
+                        None => nearest(nodes, value),
+                    };
+                    *place = *place * nodes.len() as f64 + node;
+                }
+            }
+            let mut counts = vec![0.0; axes.iter().map(Vec::len).product()];
+            let known = rows.iter().filter(|&&row| !places[row].is_nan());
+            known.for_each(|&row| counts[places[row] as usize] += count(row));
+            counts.into_iter().map(|count| count as usize).collect()
+        };
+        self.model.effects()[0].iter().map(of_term).collect()
+    }
+
     fn is_flagged(&self, row: usize) -> bool {
         self.diagnostics.outliers[row]
     }
@@ -196,6 +233,12 @@ impl Training<'_, '_> {
         }
         values
     }
+}
+
+/// The position of the nearest among two or more ascending `nodes`, or NaN for a gap.
+fn nearest(nodes: &[f64], value: f64) -> f64 {
+    let (below, share) = locate(nodes, value);
+    below as f64 + share.round()
 }
 
 /// A constant has exactly 0, and no square overflows.

@@ -6,6 +6,7 @@ use std::ops::Range;
 use ndarray::{Array1, s};
 use serde::{Deserialize, Serialize};
 
+use super::description::SAMPLE_PARTS;
 use crate::cells::SuspectCell;
 use crate::control::Control;
 use crate::data::dataset::Dataset;
@@ -89,6 +90,9 @@ impl Tally {
             let (Some(errors), Some(selection)) = (&mut fit.errors, &mut fit.selection) else {
                 return;
             };
+            for counts in &mut selection.node_rows {
+                scale_counts(counts, self.rows as f64 / SAMPLE_PARTS);
+            }
             (errors.rows, errors.flagged_rows) = (self.rows, self.flagged);
             errors.sample_size = self.weight.max(self.rows as f64);
             (selection.filled_cells, selection.censored_rows) = (self.filled_cells, self.censored);
@@ -102,6 +106,16 @@ impl Tally {
             totals.replaced_cells = self.replaced_cells.clone().into_iter().collect();
             totals.replaced_cells.sort_by_key(|column| std::cmp::Reverse(column.1));
         })
+    }
+}
+
+/// Multiplies some `counts` by a `factor`, and rounds them so that their total is kept.
+fn scale_counts(counts: &mut [usize], factor: f64) {
+    let (mut total, mut given) = (0.0, 0);
+    for count in counts {
+        total += *count as f64 * factor;
+        *count = total.round() as usize - given;
+        given += *count;
     }
 }
 

@@ -96,7 +96,7 @@ pub(super) fn fit_as_given(
 ) -> Result<SteadyFit> {
     let task = task.prepared()?;
     let outcome = steady::fit(task.settings.clone(), coded, None, control, cluster)?;
-    assembled(task, outcome)
+    assembled(task, outcome, false)
 }
 
 /// The same where the data are a sample of a `whole` table. All that the fit has by row is of the sample.
@@ -109,7 +109,7 @@ pub(super) fn fit_sample(
     let task = task.prepared()?;
     let mut outcome = steady::fit(task.settings.clone(), coded, Some(whole), control, None)?;
     let Some(passes) = outcome.passes.take() else { unreachable!("a whole table has had passes") };
-    let mut fit = assembled(task, outcome)?;
+    let mut fit = assembled(task, outcome, true)?;
     fit.model = fit.model.edited(|contents| {
         let selection = contents.fit.iter_mut().flat_map(|fit| &mut fit.selection);
         selection
@@ -121,6 +121,7 @@ pub(super) fn fit_sample(
 fn assembled(
     Task { class_weights, ranks, data, columns, .. }: Task<'_, '_>,
     Outcome { findings: mut found, evidence, controls, cells, .. }: Outcome,
+    is_sample: bool,
 ) -> Result<SteadyFit> {
     let decoded = decoded(data.features(), &cells.rules.codes);
     let data = &decoded.as_ref().map_or(data.reborrow(), |x| data.with_features(x));
@@ -176,7 +177,7 @@ fn assembled(
         suspects: &cells.suspects,
     };
     let rows = record(&training, &found);
-    let model = described(&training, &found, &rows, &controls)?;
+    let model = described(&training, &found, &rows, &controls, is_sample)?;
     let mut fit = SteadyFit {
         model,
         controls,
@@ -276,6 +277,7 @@ fn selection(found: &Findings, data: &Dataset<'_>, is_straight: bool) -> Selecti
         draws: is_straight.then(|| found.kept.draws.clone()),
         steps: is_straight.then(|| found.kept.steps.clone()),
         totals: RowTotals::default(),
+        node_rows: Vec::new(),
     }
 }
 
@@ -299,6 +301,7 @@ fn described(
     found: &Findings,
     rows: &RowRecord,
     controls: &[usize],
+    is_sample: bool,
 ) -> Result<Model> {
     let mut contents = training.model.contents().clone();
     let on_path = found.kept.steps.iter().flat_map(|step| step.fit.features.iter().copied());
@@ -320,7 +323,12 @@ fn described(
         selection.controls = controls.to_vec();
         selection.totals = totals;
     }
-    Ok(Model::new(contents))
+    let model = Model::new(contents);
+    let node_rows = Training { model: &model, ..*training }.node_rows(is_sample);
+    Ok(model.edited(|contents| {
+        let selection = contents.fit.as_mut().and_then(|fit| fit.selection.as_mut());
+        selection.into_iter().for_each(|selection| selection.node_rows.clone_from(&node_rows));
+    }))
 }
 
 /// The levels of the factors join the features, in `found` too.

@@ -92,6 +92,9 @@ pub(crate) struct Selection {
     pub draws: Option<Vec<SparseFit>>,
     pub steps: Option<Vec<Step>>,
     pub totals: RowTotals,
+    /// By term and node, the training rows that are nearest to that node.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub node_rows: Vec<Vec<usize>>,
 }
 
 /// An intercept, and the nonzero coefficients with their ascending features.

@@ -4,6 +4,7 @@ use ndarray::{Array2, ArrayView1, ArrayView2};
 
 use super::Model;
 use super::additive::{Effect, TermKind};
+use super::surface::Axis;
 use crate::data::table::calendar::Cycle;
 use crate::data::table::encoding::Encoding;
 use crate::error::{Result, require, require_length, require_values};
@@ -50,18 +51,41 @@ impl Model {
 
     /// Where to draw a line or a curve when no training row is known: over the middle third of the values
     /// that are not far, which is the training range.
-    #[cfg(feature = "python")]
-    pub(crate) fn usual_range(&self, term: usize) -> (f64, f64) {
-        let feature = self.effects()[0].get(term).map(|effect| effect.features[0]);
-        let limits =
-            self.contents.domain().limits.iter().find(|limits| Some(limits.feature) == feature);
+    pub(crate) fn usual_range(&self, effect: &Effect) -> (f64, f64) {
+        let limits = self
+            .contents
+            .domain()
+            .limits
+            .iter()
+            .find(|limits| limits.feature == effect.features[0]);
         let middle_third = |low: f64, high: f64| (low / 1.5 + high / 3.0, low / 3.0 + high / 1.5);
         let (low, high) = limits.map_or((0.0, 1.0), |limits| middle_third(limits.low, limits.high));
-        let range = match self.knots(term).first().map(Vec::as_slice) {
+        let range = match effect.surface.as_ref().map(|surface| surface.axes[0].knots()) {
             Some(&[first, .., last]) => (low.max(first), high.min(last)),
             _ => (low, high),
         };
         if (range.1 - range.0).is_normal() && range.0 < range.1 { range } else { (0.0, 1.0) }
+    }
+
+    /// For each column of a term, the two or more points that determine it: its knots, the positions of its levels,
+    /// or the ends of its line. A gap and a segment have 0 and 1.
+    pub(crate) fn nodes_of(&self, effect: &Effect) -> Vec<Vec<f64>> {
+        if let Some(surface) = &effect.surface {
+            return surface.axes.iter().map(Axis::points).collect();
+        }
+        let (first, column) = (effect.features[0], self.column_of(effect.features[0]));
+        if matches!(effect.kind, TermKind::Gap | TermKind::Segment) {
+            return vec![vec![0.0, 1.0]];
+        }
+        let levels = self.levels(column).len();
+        if levels > 1 {
+            return vec![(0..levels).map(|level| level as f64).collect()];
+        }
+        let (low, high) = self.usual_range(effect);
+        let ends = self.contents.domain().ends.iter().find(|ends| ends.0 == first);
+        let within = ends.map(|ends| (low.max(ends.1), high.min(ends.2)));
+        let (low, high) = within.filter(|range| range.0 < range.1).unwrap_or((low, high));
+        vec![vec![low, high]]
     }
 
     /// The term at this position among the [`terms`](Self::terms). Each row of `points` has a value for

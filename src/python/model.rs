@@ -189,7 +189,26 @@ impl Model {
     }
 
     fn usual_range(&self, term: usize) -> (f64, f64) {
-        self.0.usual_range(term)
+        self.0.effects()[0].get(term).map_or((0.0, 1.0), |effect| self.0.usual_range(effect))
+    }
+
+    /// By term: the nodes of each of its columns, and by node any count of the training rows.
+    fn term_nodes(&self) -> Vec<TermNodes<'_>> {
+        let counts = self.0.contents().selection().map_or(&[][..], |found| &found.node_rows);
+        let of_term = |(term, effect)| {
+            let axes = self.0.nodes_of(effect);
+            let nodes: usize = axes.iter().map(Vec::len).product();
+            (axes, counts.get(term).filter(|counts: &&Vec<usize>| counts.len() == nodes))
+        };
+        self.0.effects()[0].iter().enumerate().map(of_term).collect()
+    }
+
+    /// From the attribute `held_out_`: under the log link, the share of the deviance that the model explains with
+    /// its standard error; and the tenths of the predictions.
+    fn lift(&self, held_out: &Bound<'_, PyAny>) -> PyResult<Lift> {
+        let held_out: HeldOut = parse(held_out)?;
+        let family = self.0.distribution().filter(|family| !family.has_trials());
+        Ok((family.and_then(|family| held_out.explained_deviance(family)), held_out.tenths()))
     }
 
     /// The effects and any standard errors.
@@ -364,5 +383,9 @@ pub(super) fn held_out_figures(held_out: &Bound<'_, PyAny>) -> PyResult<HeldOutF
     let held_out: HeldOut = parse(held_out)?;
     Ok((held_out.misses(true), held_out.by_class(), held_out.accuracy()))
 }
+
+type TermNodes<'a> = (Vec<Vec<f64>>, Option<&'a Vec<usize>>);
+
+type Lift = (Option<[f64; 2]>, Vec<[f64; 3]>);
 
 type HeldOutFigures = (Option<[f64; 2]>, Vec<(usize, [f64; 4])>, Option<[f64; 2]>);

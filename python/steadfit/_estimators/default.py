@@ -15,7 +15,7 @@ from .._input.responses import with_response
 from .._input.training_table import Encoded, Request, TrainingTable, prepare
 from .._parallel.cluster import active_cluster
 from .._parallel.runtime import Runtime, running
-from .._results import decisions
+from .._results import decisions, effects
 from .._results.terms import labelled, public_term, terms_of
 from .._types import Column, Floats, Seed, Table
 from .attributes import ByRow, Fitted, parameters
@@ -67,6 +67,31 @@ class DefaultEstimator(RawTableEstimator):
         fitted = self._frozen()
         sets = fitted._model.credible_sets(checks.share("level", level))
         return [labelled(fitted, columns) for columns in sets]
+
+    def effects_table(self, level: float = 0.95) -> dict[str, list[Any]]:
+        """The model as a dict of columns, with a row for each level or knot of each term.
+
+        `term` is the name, and `value` the level or the number, or for a pair a tuple of two.
+        `effect` is what the term adds to `intercept_` there, on the model's scale. It is linear
+        between knots. `lower` and `upper` are its confidence interval at this `level`, which a pair
+        lacks. `rows` counts the training rows that are nearest to that value. Under a log or logit
+        link, `ratio` is the exponential of the effect. More than two classes add `class`.
+        """
+        return effects.effects_table(self._frozen(), checks.share("level", level))
+
+    def explain(self, X: Table) -> dict[str, Floats]:
+        """What `"intercept"` and each term, by name, add to the prediction for each row of X.
+
+        The parts add up to the prediction on the model's scale, without any offset. With more than
+        two classes, each part has a column per class.
+        """
+        fitted = self._frozen()
+        return effects.parts_by_row(fitted, fitted._term_values(X))
+
+    def _term_values(self, X: Table) -> Floats:
+        """By row, term and linear predictor."""
+        rows = self._rows(X, offset=0 if self.has_offset_ else None)
+        return warned(self._model.term_values(rows))
 
     def _check_parameter_types(self) -> None:
         self._checked_parameters(

@@ -24,6 +24,11 @@ def unit_of(fitted: "Estimator", column: int) -> str | None:
     return "date" if is_date else cycles_of(fitted).get(column)
 
 
+def moment(days: float) -> np.datetime64:
+    """From days since 1970, to the minute."""
+    return np.datetime64(round(days * _MINUTES_PER_DAY), "m")
+
+
 def written(unit: str, value: float, spread: float = 0.0) -> str:
     """Days since 1970, months since the new year or hours, beside others within this `spread`."""
     if unit == "year":
@@ -31,8 +36,7 @@ def written(unit: str, value: float, spread: float = 0.0) -> str:
         return f"{1 + int(30 * (value - month))} {_MONTHS[month]}"
     if unit == "day":
         return "{:02}:{:02}".format(*divmod(round(60 * value), 60))
-    minute = np.datetime64(round(value * _MINUTES_PER_DAY), "m")
-    return str(minute.astype("M8[m]" if spread < _FEW_DAYS else "M8[D]")).replace("T", " ")
+    return str(moment(value).astype("M8[m]" if spread < _FEW_DAYS else "M8[D]")).replace("T", " ")
 
 
 def mark(axis: "Axis", unit: str | None) -> None:
