@@ -69,7 +69,7 @@ def opening(fitted: "Estimator") -> str:
     if totals:
         count, rows = totals["flagged"], counted(totals["rows"], "row")
         verb = "do not fit and are" if count > 1 else "does not fit and is"
-        flagged = f"{count:,} of {rows} {verb} flagged for checking."
+        flagged = f"Of its {rows}, {count:,} {verb} flagged for checking."
         sentences.append(flagged if count else f"None of its {rows} is flagged as an outlier.")
     if fitted.warnings_:
         sentences.append(f"Read the {counted(len(fitted.warnings_), 'warning')} before you use it.")
