@@ -77,6 +77,59 @@ impl HeldOut {
         (0..chances.first().map_or(0, Vec::len)).filter_map(of_class).collect()
     }
 
+    /// The share of the constant's deviance that a model of this `family` explains, and the standard error of that.
+    #[cfg(feature = "python")]
+    pub fn explained_deviance(&self, family: crate::Distribution) -> Option<[f64; 2]> {
+        use crate::linalg::dot;
+
+        let Predicted::Amounts(predicted) = &self.predicted else { return None };
+        let deviances = |means: &[f64]| {
+            let rows = self.actual.iter().zip(means);
+            Vec::from_iter(rows.map(|(&y, mean)| family.half_deviance(y, mean.ln(), 1.0)))
+        };
+        let (of_constant, shares) = (deviances(self.constant.as_ref()?), self.shares(false));
+        let gains =
+            Vec::from_iter(of_constant.iter().zip(deviances(predicted)).map(|(a, b)| a - b));
+        let (gain, total) = (dot(&gains, &shares), dot(&of_constant, &shares));
+        let parts = gains.iter().zip(&shares).map(|(of_row, share)| share * (of_row - gain));
+        let found = [gain / total, parts.fold(0.0, f64::hypot) / total];
+        found.iter().all(|figure| figure.is_finite()).then_some(found)
+    }
+
+    /// The rows in up to ten groups, from the lowest predicted rate to the highest, of which a constant expects the
+    /// same total. For each: the means of its predictions, its responses and the constant. Of two classes, the
+    /// response is whether the label is the second.
+    #[cfg(feature = "python")]
+    pub fn tenths(&self) -> Vec<[f64; 3]> {
+        use crate::linalg::dot;
+
+        let shares = self.shares(self.constant.is_none());
+        let (predicted, constant) = match (&self.predicted, &self.constant) {
+            (Predicted::Amounts(means), Some(constant)) => (means.clone(), constant.clone()),
+            (Predicted::Chances(chances), _) if chances.iter().all(|row| row.len() == 2) => (
+                chances.iter().map(|row| row[1]).collect(),
+                vec![dot(&self.actual, &shares); shares.len()],
+            ),
+            _ => return Vec::new(),
+        };
+        let mut rows = Vec::from_iter((0..shares.len()).filter(|&i| shares[i] * constant[i] > 0.0));
+        // In single precision, so that rates which differ by rounding alone stay together.
+        let rate = |row: usize| f64::from((predicted[row] / constant[row]) as f32);
+        crate::order::sort_by_value(&mut rows, |&row| rate(row));
+        let (mut sums, mut below, total) = ([[0.0; 4]; 10], 0.0, dot(&constant, &shares));
+        for tied in rows.chunk_by(|&a, &b| rate(a) == rate(b)) {
+            let part = tied.iter().map(|&row| shares[row] * constant[row] / total).sum::<f64>();
+            let sums = &mut sums[((10.0 * (below + part / 2.0)) as usize).min(9)];
+            below += part;
+            for &row in tied {
+                let values = [predicted[row], self.actual[row], constant[row], 1.0];
+                sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += shares[row] * value);
+            }
+        }
+        let filled = sums.into_iter().filter(|sums| sums[3] > 0.0);
+        filled.map(|sums| [0, 1, 2].map(|at| sums[at] / sums[3])).collect()
+    }
+
     /// Weights that sum to 1. Without `flagged_too` the flagged rows have none, unless all are flagged.
     pub fn shares(&self, flagged_too: bool) -> Vec<f64> {
         let keeps_all = flagged_too || self.flagged.iter().all(|&flagged| flagged);

@@ -15,6 +15,7 @@ from cases import problem
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse, special
+from sklearn.metrics import mean_poisson_deviance
 from steadfit import (
     SteadyClassifier,
     SteadyGAMClassifier,
@@ -22,6 +23,7 @@ from steadfit import (
     SteadyRegressor,
     _core,
 )
+from steadfit._report.scored_rows import scored
 from steadfit._results.decisions import totals_of
 from steadfit._results.opening import number
 from steadfit._storage.values import plain
@@ -132,7 +134,7 @@ def test_the_constant_of_counts_knows_their_exposure():
     model = SteadyRegressor(family="poisson").fit(x, rng.poisson(exposure), offset=np.log(exposure))
     own, constant = totals_of(model)["held_out"]
     assert own == pytest.approx(constant, rel=0.02)
-    assert "no better than that guess" in model.report(x)
+    assert "predicts no better" in model.report(x)
 
 
 def test_rows_are_named_with_their_values_and_the_reason(damaged):
@@ -290,3 +292,44 @@ def test_a_browser_shows_it_whole_with_no_network_and_no_script(case, browser, t
         assert (HOSTILE in page.inner_text("h1")) == (case is hostile)
         assert (HOSTILE in page.locator("h3").all_inner_texts()) == (case is hostile)
         page.close()
+
+
+@pytest.mark.parametrize("is_useful", [True, False])
+def test_rare_claims_are_judged_by_their_deviance_and_by_tenths(is_useful):
+    rng = np.random.default_rng(0)
+    x, offset = rng.standard_normal((2, 30_000, 2)), np.log(rng.uniform(0.1, 1, (2, 30_000)))
+    slopes = np.array([[0.5], [0.5 * is_useful]])
+    y = rng.poisson(0.08 * np.exp(slopes * x[..., 0] + offset))
+    model = SteadyRegressor(family="poisson").fit(x[0], y[0], offset=offset[0])
+    page = text(model.report(x[0], test=(x[1], y[1], offset[1])))
+    held_out, tested = page.split("How well it predicts your test rows")
+    assert "predicts better" in held_out
+    assert ("predicts no better" in tested) != is_useful
+
+    rows = scored(model, (x[1], y[1], offset[1]))
+    (explained, _), tenths = model._model.lift(plain(rows))
+    assert explained == pytest.approx(d2(y[1], rows["predicted"], rows["constant"]))
+    table = pd.DataFrame(rows)
+    table = table.iloc[np.argsort(table["predicted"] / table["constant"])]
+    groups = table.groupby((9.9999 * table["constant"].cumsum() / y[1].sum()).astype(int))
+    np.testing.assert_allclose(
+        tenths, groups[["predicted", "actual", "constant"]].mean(), rtol=0.02
+    )
+
+
+def d2(y, predicted, constant):
+    return 1 - mean_poisson_deviance(y, predicted) / mean_poisson_deviance(y, constant)
+
+
+@pytest.mark.parametrize("kind", ["linear", "two", "three"])
+def test_the_users_test_rows_are_scored(kind):
+    (x, signal), (new, of_new) = shops(), shops(seed=1)
+    model, truth = estimator(kind, False).fit(x, response(kind, signal)), response(kind, of_new, 1)
+    tested = text(model.report(x, test=(new, truth))).partition("your test rows")[2]
+    if kind == "linear":
+        assert number(np.abs(truth - model.predict(new)).mean()) in tested
+    else:
+        assert f"{model.score(new, truth):.0%}" in tested
+    assert ("Lift" in tested) == (kind == "two")
+    with pytest.raises(ValueError, match="test"):
+        model.report(x, test=(new, truth[1:]))

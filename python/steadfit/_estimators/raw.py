@@ -28,12 +28,21 @@ class RawTableEstimator(Estimator):
     training_offset_ = ByRow[Floats | None]()
     held_out_ = ByRow[dict[str, Any] | None]()
 
-    def report(self, X: Table, path: str | PathLike[str] | None = None) -> str:
+    def report(
+        self,
+        X: Table,
+        path: str | PathLike[str] | None = None,
+        *,
+        test: tuple[Any, ...] | None = None,
+    ) -> str:
         """The fit as one HTML page for a reader who is no statistician. A notebook shows it.
 
         It says how well the model predicts unseen rows, what matters, which rows and cells to
         check, and what the fit warned of. X is the table that it was fitted to. The page is also
         written to any `path`. It needs no network, and its curves need matplotlib.
+
+        `test` adds a section on rows of your own: `(X_new, y_new)`, or for a model with an offset
+        `(X_new, y_new, offset_new)`.
         """
         if not isinstance(path, str | PathLike | None):
             raise ValueError(f"path must be a file name or None, got a {type(path).__name__}")
@@ -42,7 +51,7 @@ class RawTableEstimator(Estimator):
             from .._partitions.excerpt import with_excerpt
 
             fitted, X = with_excerpt(fitted, X)
-        page = render(fitted, collected(X))
+        page = render(fitted, collected(X), test)
         if path is not None:
             Path(path).expanduser().write_text(page, encoding="utf-8")
         return page

@@ -1,5 +1,6 @@
 """How well the model predicts rows that it has not seen."""
 
+from typing import Any
 from xml.etree.ElementTree import Element
 
 from .. import _core
@@ -12,6 +13,8 @@ from .subject import Subject
 
 # A gain over the constant below this share is too small to rely on.
 _LEAST_GAIN = 0.03
+# So is a gain in deviance of fewer standard errors.
+_LEAST_Z = 1.5
 
 
 def described(subject: Subject) -> Element:
@@ -38,12 +41,64 @@ def described(subject: Subject) -> Element:
         method += " They can be a little too good, since the same rows chose the penalty."
     if getattr(model, "n_censored_", 0):
         method += " Rows whose value is only a bound are left out."
-    parts = (_of_classes if subject.classes else _of_amounts)(subject, *accuracy)
-    return section(title, *parts, tag("p.aside", method))
+    return section(title, *_figures(subject, subject.held_out, accuracy), tag("p.aside", method))
 
 
-def _of_amounts(subject: Subject, miss: float, constant: float) -> list[Content]:
-    rows = subject.held_out
+def on_test_rows(subject: Subject, rows: dict[str, Any]) -> Element:
+    """The user's `rows` have the form of `held_out_`."""
+    accuracy = _core.held_out_figures(plain(rows))[2] or []
+    method = f"These figures are from all {counted(len(rows['actual']), 'test row')} with a value."
+    title = "How well it predicts your test rows"
+    return section(title, *_figures(subject, rows, accuracy), tag("p.aside", method))
+
+
+def _figures(subject: Subject, rows: dict[str, Any], accuracy: list[float]) -> list[Content]:
+    """Each kind of response has its own measure."""
+    explained, tenths = subject.model._model.lift(plain(rows))
+    if subject.classes:
+        return [*_of_classes(subject, rows, *accuracy), *_by_tenths(subject, tenths)]
+    if explained:
+        return [_of_means(rows, *explained), *_by_tenths(subject, tenths)]
+    return _of_amounts(subject, rows, *accuracy)
+
+
+def _of_means(rows: dict[str, Any], explained: float, error: float) -> Element:
+    """A mean of mostly zeros misses nearly every row, so the absolute error says little of it."""
+    text = "The model predicts no better than one rate for all rows, or too little to rely on."
+    if explained > _LEAST_Z * error:
+        text = (
+            f"The model predicts better than one rate for all rows. It explains "
+            f"{percent(explained)} of their deviance, give or take {percent(error)}. The deviance "
+            "is the usual measure of error for such values, and most of it is chance where events "
+            "are rare."
+        )
+    if rows["flagged"].any():
+        text += f" This leaves out {counted(int(rows['flagged'].sum()), 'row')} with a gross error."
+    return tag("p", text)
+
+
+def _by_tenths(subject: Subject, tenths: list[list[float]]) -> list[Content]:
+    if len(tenths) < 2:
+        return []
+    lines: list[list[Content]] = [
+        [str(at), *map(subject.outcome_text, (predicted, actual)), f"{actual / constant:.2f}"]
+        for at, (predicted, actual, constant) in enumerate(tenths, 1)
+    ]
+    of_what = subject.outcome_name() if subject.classes else subject.response_name()
+    text = (
+        " per row. The model is calibrated if the two agree. The lift is the recorded rate over "
+        "that of all rows, and the more it rises, the better the model tells the rows apart."
+    )
+    start = "The rows are grouped in tenths, from the lowest predicted rate, with the average "
+    return [
+        tag("p", start, of_what, text),
+        table(("Group", "Predicted", "Recorded", "Lift"), lines),
+    ]
+
+
+def _of_amounts(
+    subject: Subject, rows: dict[str, Any], miss: float, constant: float
+) -> list[Content]:
     widest, gain = max(miss, constant) or 1, 1 - miss / constant if constant else 0
     verdict = "The model predicts no better than that guess, or too little to rely on."
     if gain > _LEAST_GAIN:
@@ -73,10 +128,12 @@ def _of_amounts(subject: Subject, miss: float, constant: float) -> list[Content]
     return [tag("div.cards", figures, picture)]
 
 
-def _of_classes(subject: Subject, right: float, constant: float) -> list[Content]:
+def _of_classes(
+    subject: Subject, rows: dict[str, Any], right: float, constant: float
+) -> list[Content]:
     lines: list[list[Content]] = [
         [user_text(subject.classes[at]), *map(percent, figures)]
-        for at, figures in _core.held_out_figures(plain(subject.held_out))[1]
+        for at, figures in _core.held_out_figures(plain(rows))[1]
     ]
     header = "Class", "Share of rows", "Recognized", "Chance given to its rows", "To other rows"
     return [

@@ -10,6 +10,7 @@ from .._results.opening import opening
 from .._types import Table
 from . import accuracy, checks, effects
 from .markup import Content, section, tag
+from .scored_rows import scored
 from .subject import Subject
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ class Page(str):
         return str, (str(self),)
 
 
-def render(model: "RawTableEstimator", X: Table) -> Page:
+def render(model: "RawTableEstimator", X: Table, test: tuple[Any, ...] | None) -> Page:
     subject = Subject(model, X)
     title = tag(
         "h1", "What predicts ", "the " * (not model.response_name_), subject.response_name()
@@ -45,6 +46,7 @@ def render(model: "RawTableEstimator", X: Table) -> Page:
         tag("p.lead", opening(model)),
         _warnings(model.warnings_),
         accuracy.described(subject),
+        None if test is None else accuracy.on_test_rows(subject, scored(model, test)),
         effects.described(subject),
         checks.described(subject),
         _details(model),

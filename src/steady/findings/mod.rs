@@ -56,8 +56,9 @@ use intervals::{Inference, Uncertainty, standard_errors};
 pub(crate) use kept::Kept;
 use shapes::{Shape, without_curves};
 
-/// The most held-out predictions that a fit keeps.
-const MOST_HELD_OUT: usize = 2000;
+/// The held-out predictions that a fit keeps: as a rule, and at most where it takes more to have these events.
+const HELD_OUT: (usize, usize) = (2000, 50_000);
+const HELD_OUT_EVENTS: usize = 500;
 /// The rows on which terms are compared.
 const MOST_ROWS: usize = 5000;
 
@@ -142,7 +143,7 @@ impl Findings {
         let stated = forecasts.unwrap_or((rows, held_out));
         let are_labels = source.response().distribution() == Some(Distribution::Binomial);
         let (rows, held_out) = if are_labels { stated } else { (rows, held_out) };
-        let shown = even_steps(stated.0.len(), MOST_HELD_OUT);
+        let shown = even_steps(stated.0.len(), rows_to_keep(source, stated.0));
         let kept = (
             shown.clone().map(|at| stated.0[at]).collect(),
             shown.flat_map(|at| &stated.1[at * count..][..count]).copied().collect(),
@@ -370,4 +371,15 @@ impl Findings {
         features.dedup();
         features
     }
+}
+
+/// How many of some held-out `rows` it takes to judge a fit. An event is a count above 0, or the rarer label.
+fn rows_to_keep(source: &Source<'_, '_>, rows: &[usize]) -> usize {
+    let positive = rows.iter().filter(|&&row| source.data.y[row] > 0.0).count();
+    let events = match source.response().distribution() {
+        None => rows.len(),
+        Some(Distribution::Binomial) => positive.min(rows.len() - positive),
+        Some(_) => positive,
+    };
+    (rows.len() * HELD_OUT_EVENTS / events.max(1)).clamp(HELD_OUT.0, HELD_OUT.1)
 }
