@@ -1,4 +1,10 @@
-"""SteadyRegressor beside ElasticNetCV on the diabetes data, with some training rows corrupted."""
+"""From a real table with planted faults to a fit and its report, beside a plain fit.
+
+The table is the diabetes study of Efron, Hastie, Johnstone and Tibshirani (2004), which comes with
+scikit-learn. The response is how far the disease has progressed after a year.
+"""
+
+from pathlib import Path
 
 import numpy as np
 from sklearn.datasets import load_diabetes
@@ -7,28 +13,31 @@ from sklearn.metrics import root_mean_squared_error
 from sklearn.model_selection import train_test_split
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from steadfit import SteadyRegressor
+from steadfit import SteadyGAMRegressor
+
+FAULTS = 30
 
 
 def main() -> None:
-    diabetes = load_diabetes(scaled=False)
-    names = np.array(diabetes.feature_names)
-    x, x_test, y, y_test = train_test_split(diabetes.data, diabetes.target, random_state=0)
-    corrupted = np.sort(np.random.default_rng(0).choice(len(y), 30, replace=False))
-    x[corrupted, 2] *= 2.2  # Body mass in the wrong unit,
-    y[corrupted] = -99  # and a code for "missing" in place of the response.
+    X, y = load_diabetes(scaled=False, as_frame=True, return_X_y=True)
+    X, X_test, y, y_test = train_test_split(X, y.rename("progression"), random_state=0)
+    faulty = np.random.default_rng(0).choice(X.index, FAULTS, replace=False)
+    X.loc[faulty, "bmi"] *= 2.2  # The body mass is in the wrong unit,
+    y.loc[faulty] = -99  # and a code for "missing" stands in place of the response.
 
-    robust = SteadyRegressor().fit(x, y)
-    classical = make_pipeline(StandardScaler(), ElasticNetCV(l1_ratio=0.75)).fit(x, y)
+    model = SteadyGAMRegressor().fit(X, y)
+    plain = make_pipeline(StandardScaler(), ElasticNetCV(l1_ratio=0.75)).fit(X, y)
 
-    print("Corrupted rows:", *corrupted)
-    print("Flagged rows:  ", *robust.outlier_labels_, "\n")
-    for label, model, coef in [
-        ("SteadyRegressor", robust, robust.coef_),
-        ("ElasticNetCV", classical, classical[-1].coef_),
-    ]:
-        error = root_mean_squared_error(y_test, model.predict(x_test))
-        print(f"{label:16} test RMSE {error:5.1f}   features:", *names[coef != 0])
+    print(model.summary().opening, "\n")
+    found = len(set(faulty) & set(model.outlier_labels_))
+    print(f"The flagged rows include {found} of the {FAULTS} with a planted fault.\n")
+    for name, fitted in ("SteadyGAMRegressor", model), ("ElasticNetCV", plain):
+        error = root_mean_squared_error(y_test, fitted.predict(X_test))
+        print(f"{name:20} misses {len(y_test)} clean test rows by {error:.1f} (root mean square)")
+
+    path = Path("report.html").resolve()
+    model.report(X, path, test=(X_test, y_test))
+    print(f"\nOpen {path} in a browser.")
 
 
 if __name__ == "__main__":
