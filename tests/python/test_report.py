@@ -333,3 +333,15 @@ def test_the_users_test_rows_are_scored(kind):
     assert ("Lift" in tested) == (kind == "two")
     with pytest.raises(ValueError, match="test"):
         model.report(x, test=(new, truth[1:]))
+
+
+def test_a_caption_has_an_effect_at_the_end_and_levels_have_their_rows_and_intervals():
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame({"age": np.where(rng.random(6000) < 0.08, 0, rng.integers(1, 17, 6000))})
+    x["fuel"] = rng.choice(["diesel", "petrol"], len(x))
+    y = rng.poisson(np.where(x["age"] == 0, 3, 1) * np.where(x["fuel"] == "diesel", 2, 1))
+    page = text(SteadyGAMRegressor(family="poisson").fit(x, y).report(x))
+    assert "As age goes from 0 to" in page
+    count = (x["fuel"] == "diesel").sum()
+    low, high = re.search(rf"diesel +{count:,} rows, likely ([\d.]+) to (\d\.\d\d?)", page).groups()
+    assert float(low) < 2 * 3 ** (x["age"] == 0).mean() < float(high) < 1.2 * float(low)

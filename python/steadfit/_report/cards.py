@@ -1,13 +1,13 @@
 """One term as a picture and a sentence: the prediction for an average row as its column varies."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from .._plots.compression import shown_range
 from .._results import calendar
-from .._results.opening import number, percent
+from .._results.opening import counted, number, percent
 from .._results.terms import Term, features_of, forced, is_listed
 from .._types import Floats
 from . import pictures
@@ -17,6 +17,14 @@ from .subject import Subject
 _MOST_LEVELS = 10
 _MOST_CELLS = 5
 _RUG = 150
+# A caption leaves out the first of these shares of the rows at each end that keeps this share of a
+# curve's movement.
+_TAILS = 0.1, 0.05, 0.01
+_LEAST_SHOWN = 0.6
+
+# From points to the effects against an average row, and the half widths of their intervals. Both
+# have a row per point, and a column per linear predictor.
+_Shape = Callable[[Floats], tuple[Floats, Floats | None]]
 
 
 def title(subject: Subject, term: Term) -> Element:
@@ -47,11 +55,7 @@ def _certainty(subject: Subject, term: Term) -> Content:
     return tag("p.aside", f"{verdict} (probability {chance}).")
 
 
-def _shape(subject: Subject, term: Term) -> Callable[[Floats], tuple[Floats, Floats | None]]:
-    """From points to the effects against an average row, and the half widths of their intervals.
-
-    Both have a row per point, and a column per linear predictor.
-    """
+def _shape(subject: Subject, term: Term) -> _Shape:
     fitted, at, means = subject.model, subject.terms.index(term), None
     if not fitted._is_additive:
         features = features_of(fitted, term.columns[0])
@@ -88,8 +92,12 @@ def _curve(subject: Subject, term: Term) -> list[Content]:
     bands = None
     if margins is not None and len(subject.usual) == 1:
         bands = subject.outcomes(subject.usual + effects + np.multiply.outer([-1, 1], margins))
-    if np.ptp(usual := np.quantile(values, [0.1, 0.9], method="nearest")):
-        ends = usual
+    for tail in _TAILS:
+        usual = np.quantile(values, [tail, 1 - tail], method="nearest")
+        if np.ptp(usual):
+            ends = usual
+            if term.kind == "line" or _shows_most(shape, values, ends):
+                break
     sentence = _movement(subject, term, ends, shape(np.linspace(ends[0], ends[1], 21))[0])
     rug = values[:: 1 + len(values) // _RUG]
     legend = [
@@ -106,6 +114,13 @@ def _curve(subject: Subject, term: Term) -> list[Content]:
     # A count of rooms has no step below 1.
     spread = max(float(np.ptp(ends)), 2.0 * bool(np.all(ends % 1 == 0)))
     return [picture, sentence, _rate(subject, term, features[0], spread)]
+
+
+def _shows_most(shape: _Shape, values: Floats, ends: Floats) -> bool:
+    """Whether a curve makes most of its movement over the `values` between these `ends`."""
+    points = np.quantile(values, np.linspace(_TAILS[-1], 1 - _TAILS[-1], 99), method="nearest")
+    between, whole = (np.ptp(shape(x)[0], axis=0).max() for x in (np.clip(points, *ends), points))
+    return bool(between >= _LEAST_SHOWN * whole)
 
 
 def _written(subject: Subject, column: int, values: Floats) -> list[str]:
@@ -150,8 +165,17 @@ def _rate(subject: Subject, term: Term, feature: int, spread: float) -> Content:
 
 def _levels(subject: Subject, term: Term) -> list[Content]:
     names = subject.model._model.levels(term.columns[0])
-    effects = _shape(subject, term)(np.arange(len(names), dtype=float))[0]
-    return _bars(subject, names, effects, bool(calendar.unit_of(subject.model, term.columns[0])))
+    effects, margins = _shape(subject, term)(np.arange(len(names), dtype=float))
+    counts = subject.model._model.term_nodes()[subject.terms.index(term)][1]
+    notes = [[counted(count, "row")] for count in counts] if counts else [[] for _ in names]
+    if margins is not None and len(subject.usual) == 1:
+        limits = subject.outcomes(subject.usual + effects + np.multiply.outer([-1, 1], margins))
+        spread = float(np.ptp(limits))
+        for note, low, high in zip(notes, *limits[..., 0], strict=True):
+            if low != high:
+                note.append(" to ".join(subject.outcome_text(end, spread) for end in (low, high)))
+    in_order = bool(calendar.unit_of(subject.model, term.columns[0]))
+    return _bars(subject, names, effects, in_order, [", likely ".join(note) for note in notes])
 
 
 def _gap(subject: Subject, term: Term) -> list[Content]:
@@ -172,7 +196,11 @@ def _segment(subject: Subject, term: Term) -> list[Content]:
 
 
 def _bars(
-    subject: Subject, names: list[str], effects: Floats, in_order: bool = False
+    subject: Subject,
+    names: list[str],
+    effects: Floats,
+    in_order: bool = False,
+    notes: Sequence[str] = (),
 ) -> list[Content]:
     """Each starts from the prediction for an average row. The steps of a cycle stay `in_order`."""
     outcomes = subject.outcomes(subject.usual + effects)
@@ -184,7 +212,7 @@ def _bars(
     width = max(values.max(), usual) - low or 1
     bars = [
         bar(
-            user_text(names[at]),
+            tag("span", user_text(names[at]), tag("small", " ", notes[at]) if any(notes) else None),
             ((usual - low) / width, (values[at] - low) / width),
             subject.outcome_text(values[at], spread),
             "lower" * int(values[at] < usual),
