@@ -111,7 +111,7 @@ def test_effects_are_in_the_units_of_the_columns(additive):
     assert (low, high) == pytest.approx(x.area.quantile([0.1, 0.9]).tolist(), abs=2)
     averages = [model.predict(x.assign(area=own)).mean() for own in (low, high)]
     assert (first, last) == pytest.approx(averages, abs=0.06)
-    south = float(re.search(r"south(\d\.\d+)", found)[1])
+    south = float(re.search(r"south +[\d,]+ rows, likely \S+ to \S+ +(\d\.\d+)", found)[1])
     assert south == pytest.approx(model.predict(x.assign(region="south")).mean(), abs=0.06)
     rate = re.search(r"Each 10 more changes it by (\S+)", found)[1]
     assert float(rate) == pytest.approx(10 * np.diff(averages)[0] / (high - low), abs=0.001)

@@ -48,7 +48,11 @@ def test_a_model_answers_and_prints_as_it_did(name, form):
     why = re.compile(r" No model on the path beat a constant\. The first to enter .*?'\.")
     title, opening, rest = str(model.summary()).split("\n\n", 2)
     before = then["text"].split("\n\n", 2)
-    assert why.sub("", opening.replace("\n", " ")) == before[1].replace("\n", " ")
+    # No sentence begins with a number any more.
+    expected_opening = re.sub(
+        r"(\d+) of (\d+ rows) (do|does) not", r"Of its \2, \1 \3 not", before[1].replace("\n", " ")
+    )
+    assert why.sub("", opening.replace("\n", " ")) == expected_opening
     assert [title, rest] == before[::2]
     assert repr(clone(model)) == repr(model)
 
