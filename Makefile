@@ -38,7 +38,7 @@ lint: build .venv/test-group .venv/lint-group
 	$(BIN)/python .ci/notices.py --check
 
 acceptance: build .venv/test-group
-	$(BIN)/pytest -q -p no:cacheprovider ../shared/acceptance $(addprefix ../shared/targets/,test_faults.py test_steady.py test_glm.py test_penalties.py test_tables.py test_default.py test_raw.py test_additive.py test_responses.py test_findings.py test_papers.py test_misreads.py test_stored.py test_shapes.py test_minorities.py test_guarantees.py test_ordinary.py test_tuned.py test_partitions.py test_control.py)
+	$(BIN)/pytest -q -n auto -p no:cacheprovider ../shared/acceptance $(addprefix ../shared/targets/,test_faults.py test_steady.py test_glm.py test_penalties.py test_tables.py test_default.py test_raw.py test_additive.py test_responses.py test_findings.py test_papers.py test_misreads.py test_stored.py test_shapes.py test_minorities.py test_guarantees.py test_ordinary.py test_tuned.py test_partitions.py test_control.py)
 
 package-check: build
 	PYTHON=$(abspath $(BIN)/python) bash .ci/package-check
