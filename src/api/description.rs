@@ -170,8 +170,8 @@ impl Training<'_, '_> {
         terms.map(|term| rug(&term.features)).collect()
     }
 
-    /// By term and node, the rows that are nearest to that node. A row with a gap there is at no node. If the
-    /// data are a sample, its rows count by their weights.
+    /// For each term, the number of training rows at each level or nearest to each knot. A row with a gap in the
+    /// term's columns is not counted. If the data are a sample, its rows count by their weights.
     pub fn node_rows(&self, is_sample: bool) -> Vec<Vec<usize>> {
         let (rows, x) = (self.data.weighted_rows(), self.data.features());
         let total: f64 = rows.iter().map(|&row| self.data.weight_of(row)).sum();
@@ -181,7 +181,7 @@ impl Training<'_, '_> {
         };
         let of_term = |effect: &Effect| {
             let axes = self.model.nodes_of(effect);
-            // By row its node, which a gap makes NaN.
+            // The position of each row's node among those of the term, or NaN for a row with a gap.
             let mut places = vec![0.0; x.height()];
             for (nodes, &feature) in axes.iter().zip(&effect.features) {
                 let values = self.column_values(self.model.column_of(feature));

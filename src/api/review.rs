@@ -47,7 +47,7 @@ pub(crate) struct Tally {
     nearest_set_aside: Option<f64>,
     filled_cells: usize,
     replaced_rows: usize,
-    /// By column of the table.
+    /// The number of replaced cells in each column of the table.
     replaced_cells: BTreeMap<usize, usize>,
 }
 

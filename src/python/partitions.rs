@@ -46,7 +46,7 @@ pub(super) struct Whole {
     is_stratified: bool,
 }
 
-/// The fit, the positions of the rows of its excerpt, and the number of the rows without a response.
+/// The fit, and the positions of the rows of its excerpt.
 #[pyfunction]
 pub(super) fn fit_partitions<'py>(
     sample: Arrays<'py>,

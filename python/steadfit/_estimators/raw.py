@@ -41,7 +41,7 @@ class RawTableEstimator(Estimator):
         check, and what the fit warned of. X is the table that it was fitted to. The page is also
         written to any `path`. It needs no network, and its curves need matplotlib.
 
-        `test` adds a section on rows of your own: `(X_new, y_new)`, or for a model with an offset
+        `test` adds a section that scores test rows: `(X_new, y_new)`, or for a model with an offset
         `(X_new, y_new, offset_new)`.
         """
         if not isinstance(path, str | PathLike | None):

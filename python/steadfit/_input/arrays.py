@@ -50,7 +50,7 @@ class Census(NamedTuple):
     rows: int
     # The position of each row of the sample.
     sampled: Ints
-    # By position of a text column: its different entries, their counts, and the first row of each.
+    # For each text column: its distinct texts, and the count and the first row of each text.
     columns: dict[int, tuple[frames.Values, list[float], Ints]]
 
 

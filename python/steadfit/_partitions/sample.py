@@ -39,11 +39,11 @@ class Sample:
     # Both are indexed by position. The second has y and the like.
     X: Any
     columns: Any
-    # By row: the chance in its stratum, and whether it was drawn by that chance.
+    # Each row's chance to be drawn, and whether the row was drawn or is only a landmark.
     rates: Floats
     is_drawn: Bools
-    # By position of a text column, its entries with their "count" and their "first" row.
-    # None where the entries are too many.
+    # For each text column, a frame of its distinct texts with the "count" and the "first" row of
+    # each text. A column with too many texts has None.
     entries: dict[int, Any]
 
     def census(self, rows: int, X: Any) -> Census:
