@@ -35,8 +35,16 @@ class Totals(TypedDict):
     replaced_rows: int
     held_out: tuple[float, float] | None
     miss_of_all: float | None
+    explained_deviance: tuple[float, float] | None
     passes: tuple[int, int] | None
     forecast: tuple[int, float] | None
+
+class HeldOutFigures(TypedDict):
+    accuracy: list[float] | None
+    misses_of_all: list[float] | None
+    explained_deviance: list[float] | None
+    by_class: list[tuple[int, list[float]]]
+    tenths: list[list[float]]
 
 class EncodedTable:
     encoding: list[_Dict]
@@ -81,7 +89,7 @@ class Model:
     def levels(self, column: int) -> list[str]: ...
     def knots(self, term: int) -> list[list[float]]: ...
     def term_nodes(self) -> list[tuple[list[list[float]], list[int] | None]]: ...
-    def lift(self, held_out: _Dict) -> tuple[list[float] | None, list[list[float]]]: ...
+    def held_out_figures(self, rows: _Dict) -> HeldOutFigures: ...
     def usual_range(self, term: int) -> tuple[float, float]: ...
     def shape(
         self, term: int, points: Floats, means: list[float] | None = None
@@ -114,9 +122,6 @@ class Model:
         self, rows: Rows, y: Floats, weights: Floats
     ) -> tuple[float, list[str]]: ...
 
-def held_out_figures(
-    held_out: _Dict,
-) -> tuple[list[float] | None, list[tuple[int, list[float]]], list[float] | None]: ...
 def fit(data: Data, about: About, settings: _Dict, runtime: Runtime, alpha: float) -> Fit: ...
 def fit_cubif(data: Data, about: About, settings: _Dict, runtime: Runtime) -> Fit: ...
 def path(

@@ -159,6 +159,9 @@ pub(crate) struct RowTotals {
     /// The model's mean absolute error on all held-out rows.
     #[serde(default)]
     pub miss_of_all: Option<f64>,
+    /// Under the log link: the share of the held-out deviance that the model explains, and its standard error.
+    #[serde(default)]
+    pub explained_deviance: Option<[f64; 2]>,
     /// If the held-out rows were the latest: the column of their date, and by how many days they were ahead.
     #[serde(default)]
     pub forecast: Option<(usize, f64)>,

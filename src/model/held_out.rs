@@ -4,6 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::extended;
 use super::responses::likeliest;
+use crate::data::distribution::Distribution;
+use crate::linalg::dot;
 use crate::robust::univariate::normalized;
 
 /// Each list has an entry per held-out row.
@@ -77,11 +79,10 @@ impl HeldOut {
         (0..chances.first().map_or(0, Vec::len)).filter_map(of_class).collect()
     }
 
-    /// The share of the constant's deviance that a model of this `family` explains, and the standard error of that.
-    #[cfg(feature = "python")]
-    pub fn explained_deviance(&self, family: crate::Distribution) -> Option<[f64; 2]> {
-        use crate::linalg::dot;
-
+    /// Under the log link: the share of the constant's deviance that a model of this `family` explains, and
+    /// the standard error of that share.
+    pub fn explained_deviance(&self, family: Option<Distribution>) -> Option<[f64; 2]> {
+        let family = family.filter(|family| !family.has_trials())?;
         let Predicted::Amounts(predicted) = &self.predicted else { return None };
         let deviances = |means: &[f64]| {
             let rows = self.actual.iter().zip(means);
@@ -101,8 +102,6 @@ impl HeldOut {
     /// response is whether the label is the second.
     #[cfg(feature = "python")]
     pub fn tenths(&self) -> Vec<[f64; 3]> {
-        use crate::linalg::dot;
-
         let shares = self.shares(self.constant.is_none());
         let (predicted, constant) = match (&self.predicted, &self.constant) {
             (Predicted::Amounts(means), Some(constant)) => (means.clone(), constant.clone()),

@@ -106,6 +106,8 @@ impl RowRecord {
             replaced_rows: BTreeSet::from_iter(&self.suspect_cells.row).len(),
             held_out: self.held_out.as_ref().and_then(HeldOut::accuracy),
             miss_of_all: self.held_out.as_ref().and_then(|rows| Some(rows.misses(true)?[0])),
+            explained_deviance: (self.held_out.as_ref())
+                .and_then(|rows| rows.explained_deviance(contents.distribution)),
             forecast: None,
             passes: None,
         }

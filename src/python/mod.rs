@@ -29,7 +29,7 @@ mod _core {
     #[pymodule_export]
     use super::estimators::{fit, fit_cubif, leverage_distances, path, run_job};
     #[pymodule_export]
-    use super::model::{Model, held_out_figures};
+    use super::model::Model;
     #[pymodule_export]
     use super::partitions::{Errand, add_answers, fit_partitions, has_strata, sampling_rates};
     #[pymodule_export]

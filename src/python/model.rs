@@ -7,7 +7,7 @@ use pyo3::types::PyDict;
 
 use super::aligned::{Aligned1, Aligned2};
 use super::attributes::{model_attributes, row_attributes};
-use super::convert::{parse, view};
+use super::convert::{dict, parse, view};
 use super::new_rows::Rows;
 use crate::error::{Error, require};
 use crate::model::additive::Effect;
@@ -203,12 +203,17 @@ impl Model {
         self.0.effects()[0].iter().enumerate().map(of_term).collect()
     }
 
-    /// From the attribute `held_out_`: under the log link, the share of the deviance that the model explains with
-    /// its standard error; and the tenths of the predictions.
-    fn lift(&self, held_out: &Bound<'_, PyAny>) -> PyResult<Lift> {
-        let held_out: HeldOut = parse(held_out)?;
-        let family = self.0.distribution().filter(|family| !family.has_trials());
-        Ok((family.and_then(|family| held_out.explained_deviance(family)), held_out.tenths()))
+    /// How well the model predicted some `rows`, which have the form of the attribute `held_out_`.
+    fn held_out_figures<'py>(&self, rows: &Bound<'py, PyAny>) -> PyResult<Dict<'py>> {
+        let held_out: HeldOut = parse(rows)?;
+        dict!(
+            rows.py(),
+            "accuracy": held_out.accuracy(),
+            "misses_of_all": held_out.misses(true),
+            "explained_deviance": held_out.explained_deviance(self.0.distribution()),
+            "by_class": held_out.by_class(),
+            "tenths": held_out.tenths(),
+        )
     }
 
     /// The effects and any standard errors.
@@ -376,16 +381,4 @@ impl Model {
     }
 }
 
-/// From the attribute `held_out_`: the mean absolute errors of the model and of a constant on all rows,
-/// flagged or not; and for each class its position and its figures.
-#[pyfunction]
-pub(super) fn held_out_figures(held_out: &Bound<'_, PyAny>) -> PyResult<HeldOutFigures> {
-    let held_out: HeldOut = parse(held_out)?;
-    Ok((held_out.misses(true), held_out.by_class(), held_out.accuracy()))
-}
-
 type TermNodes<'a> = (Vec<Vec<f64>>, Option<&'a Vec<usize>>);
-
-type Lift = (Option<[f64; 2]>, Vec<[f64; 3]>);
-
-type HeldOutFigures = (Option<[f64; 2]>, Vec<(usize, [f64; 4])>, Option<[f64; 2]>);

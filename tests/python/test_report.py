@@ -21,7 +21,6 @@ from steadfit import (
     SteadyGAMClassifier,
     SteadyGAMRegressor,
     SteadyRegressor,
-    _core,
 )
 from steadfit._report.scored_rows import scored
 from steadfit._results.decisions import totals_of
@@ -96,7 +95,7 @@ def test_every_default_reports_what_new_rows_then_show(kind, additive):
         constant = truth.mean() if kind == "poisson" else np.median(truth)
         misses = np.abs(truth - model.predict(new)).mean(), np.abs(truth - constant).mean()
         expected = pytest.approx(misses, rel=0.12)
-        assert _core.held_out_figures(plain(model.held_out_))[0] == expected
+        assert model._model.held_out_figures(plain(model.held_out_))["misses_of_all"] == expected
 
 
 @pytest.mark.parametrize("additive", [False, True])
@@ -307,7 +306,8 @@ def test_rare_claims_are_judged_by_their_deviance_and_by_tenths(is_useful):
     assert ("predicts no better" in tested) != is_useful
 
     rows = scored(model, (x[1], y[1], offset[1]))
-    (explained, _), tenths = model._model.lift(plain(rows))
+    figures = model._model.held_out_figures(plain(rows))
+    (explained, _), tenths = figures["explained_deviance"], figures["tenths"]
     assert explained == pytest.approx(d2(y[1], rows["predicted"], rows["constant"]))
     table = pd.DataFrame(rows)
     table = table.iloc[np.argsort(table["predicted"] / table["constant"])]
@@ -315,6 +315,32 @@ def test_rare_claims_are_judged_by_their_deviance_and_by_tenths(is_useful):
     np.testing.assert_allclose(
         tenths, groups[["predicted", "actual", "constant"]].mean(), rtol=0.02
     )
+
+
+@pytest.mark.parametrize("rows", [30_000, 400_000])
+def test_the_opening_has_the_deviance_that_the_true_rates_of_rare_claims_explain(rows):
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((rows, 2))
+    y = rng.poisson(rates := 0.04 * np.exp(0.5 * x[:, 0]))
+    model = SteadyRegressor(family="poisson").fit(x, y)
+    explained, error = totals_of(model)["explained_deviance"]
+    assert explained == pytest.approx(d2(y, rates, np.full(rows, y.mean())), abs=3 * error)
+    assert np.count_nonzero(model.held_out_["actual"]) > 250
+    opening = steadfit.from_json(model.to_json()).summary().opening
+    assert f"explains {explained:.1%} of the deviance" in opening
+    assert "misses" not in opening
+
+
+def test_test_rows_of_proportions_are_scored_with_their_trials():
+    rng = np.random.default_rng(0)
+    x, trials = rng.standard_normal((2, 300, 3)), rng.integers(5, 40, (2, 300))
+    y = rng.binomial(trials, 1 / (1 + np.exp(-x[..., 0])))
+    model = steadfit.MTNetCV(family="binomial").fit(x[0], y[0], trials=trials[0])
+    tested = text(model.report(x[0], test=(x[1], y[1], None, trials[1]))).split("test rows")[1]
+    assert number(np.abs(y[1] - model.predict(x[1], trials=trials[1])).mean()) in tested
+    assert number(np.abs(y[1] - trials[1] * y[1].sum() / trials[1].sum()).mean()) in tested
+    with pytest.raises(ValueError, match="trials"):
+        model.report(x[0], test=(x[1], y[1]))
 
 
 def d2(y, predicted, constant):

@@ -42,7 +42,7 @@ class RawTableEstimator(Estimator):
         written to any `path`. It needs no network, and its curves need matplotlib.
 
         `test` adds a section that scores test rows: `(X_new, y_new)`, or for a model with an offset
-        `(X_new, y_new, offset_new)`.
+        `(X_new, y_new, offset_new)`. Proportions have their trials in the fourth place.
         """
         if not isinstance(path, str | PathLike | None):
             raise ValueError(f"path must be a file name or None, got a {type(path).__name__}")

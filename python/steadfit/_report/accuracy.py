@@ -1,25 +1,25 @@
 """How well the model predicts rows that it has not seen."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from xml.etree.ElementTree import Element
 
-from .. import _core
 from .._results.decisions import totals_of
-from .._results.opening import counted, duration, number, percent
+from .._results.opening import counted, deviance_verdict, duration, number, percent
 from .._storage.values import plain
 from . import pictures
 from .markup import Content, bar, section, table, tag, user_text
 from .subject import Subject
 
+if TYPE_CHECKING:
+    from .._core import HeldOutFigures
+
 # A gain over the constant below this share is too small to rely on.
 _LEAST_GAIN = 0.03
-# So is a gain in deviance of fewer standard errors.
-_LEAST_Z = 1.5
 
 
 def described(subject: Subject) -> Element:
     model, title = subject.model, "How well it predicts"
-    if not (subject.held_out and (accuracy := _core.held_out_figures(plain(subject.held_out))[2])):
+    if not (subject.held_out and (figures := _figures(subject, subject.held_out))):
         cause = "this fit was not tested on unseen rows"
         if subject.has_evidence:
             cause = "there were too few rows to test it on"
@@ -41,37 +41,34 @@ def described(subject: Subject) -> Element:
         method += " They can be a little too good, since the same rows chose the penalty."
     if getattr(model, "n_censored_", 0):
         method += " Rows whose value is only a bound are left out."
-    return section(title, *_figures(subject, subject.held_out, accuracy), tag("p.aside", method))
+    return section(title, *figures, tag("p.aside", method))
 
 
 def on_test_rows(subject: Subject, rows: dict[str, Any]) -> Element:
     """The user's `rows` have the form of `held_out_`."""
-    accuracy = _core.held_out_figures(plain(rows))[2] or []
     method = f"These figures are from all {counted(len(rows['actual']), 'test row')} with a value."
     title = "How well it predicts your test rows"
-    return section(title, *_figures(subject, rows, accuracy), tag("p.aside", method))
+    return section(title, *_figures(subject, rows), tag("p.aside", method))
 
 
-def _figures(subject: Subject, rows: dict[str, Any], accuracy: list[float]) -> list[Content]:
-    """Each kind of response has its own measure."""
-    explained, tenths = subject.model._model.lift(plain(rows))
+def _figures(subject: Subject, rows: dict[str, Any]) -> list[Content]:
+    """Each kind of response has its own measure. Nothing is returned if there are no rows."""
+    figures = subject.model._model.held_out_figures(plain(rows))
+    if not (accuracy := figures["accuracy"]):
+        return []
     if subject.classes:
-        return [*_of_classes(subject, rows, *accuracy), *_by_tenths(subject, tenths)]
-    if explained:
-        return [_of_means(rows, *explained), *_by_tenths(subject, tenths)]
-    return _of_amounts(subject, rows, *accuracy)
+        return [*_of_classes(subject, figures, *accuracy), *_by_tenths(subject, figures["tenths"])]
+    if explained := figures["explained_deviance"]:
+        return [_of_means(rows, *explained), *_by_tenths(subject, figures["tenths"])]
+    return _of_amounts(subject, rows, figures, *accuracy)
 
 
 def _of_means(rows: dict[str, Any], explained: float, error: float) -> Element:
-    """A mean of mostly zeros misses nearly every row, so the absolute error says little of it."""
-    text = "The model predicts no better than one rate for all rows, or too little to rely on."
-    if explained > _LEAST_Z * error:
-        text = (
-            f"The model predicts better than one rate for all rows. It explains "
-            f"{percent(explained)} of their deviance, give or take {percent(error)}. The deviance "
-            "is the usual measure of error for such values, and most of it is chance where events "
-            "are rare."
-        )
+    text = (
+        f"The model {deviance_verdict(explained, error)}. The deviance is the usual measure of "
+        "error for such values. Where events are rare, most of it is chance, so that even a good "
+        "model explains only a few percent."
+    )
     if rows["flagged"].any():
         text += f" This leaves out {counted(int(rows['flagged'].sum()), 'row')} with a gross error."
     return tag("p", text)
@@ -97,21 +94,21 @@ def _by_tenths(subject: Subject, tenths: list[list[float]]) -> list[Content]:
 
 
 def _of_amounts(
-    subject: Subject, rows: dict[str, Any], miss: float, constant: float
+    subject: Subject, rows: dict[str, Any], figures: "HeldOutFigures", miss: float, constant: float
 ) -> list[Content]:
     widest, gain = max(miss, constant) or 1, 1 - miss / constant if constant else 0
     verdict = "The model predicts no better than that guess, or too little to rely on."
     if gain > _LEAST_GAIN:
         verdict = f"The misses of the model are {percent(gain)} smaller."
     if rows["flagged"].any():
-        with_flagged = " and ".join(map(number, _core.held_out_figures(plain(rows))[0] or []))
+        with_flagged = " and ".join(map(number, figures["misses_of_all"] or []))
         verdict += (
             f" This leaves out {counted(int(rows['flagged'].sum()), 'unseen row')} with a gross "
             f"error. With all rows the two misses are {with_flagged}, so expect those if new rows "
             "have such errors too."
         )
     usual = "median" if subject.model._model.family == "linear" else "average"
-    figures = tag(
+    bars = tag(
         "div",
         tag("p", "The average miss in ", subject.response_name(), ", where less is better:"),
         bar("This model", (0, miss / widest), number(miss)),
@@ -125,15 +122,15 @@ def _of_amounts(
         tag("span", "Recorded ", subject.response_name()),
         "The recorded values of unseen rows against their predictions",
     )
-    return [tag("div.cards", figures, picture)]
+    return [tag("div.cards", bars, picture)]
 
 
 def _of_classes(
-    subject: Subject, rows: dict[str, Any], right: float, constant: float
+    subject: Subject, figures: "HeldOutFigures", right: float, constant: float
 ) -> list[Content]:
     lines: list[list[Content]] = [
-        [user_text(subject.classes[at]), *map(percent, figures)]
-        for at, figures in _core.held_out_figures(plain(rows))[1]
+        [user_text(subject.classes[at]), *map(percent, shares)]
+        for at, shares in figures["by_class"]
     ]
     header = "Class", "Share of rows", "Recognized", "Chance given to its rows", "To other rows"
     return [

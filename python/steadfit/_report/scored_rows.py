@@ -7,18 +7,22 @@ import numpy as np
 from .._input import labels
 from .._input.arrays import as_column
 from .._input.responses import with_response
+from .._types import Column, Floats
 
 if TYPE_CHECKING:
     from .._estimators.raw import RawTableEstimator
 
 
 def scored(fitted: "RawTableEstimator", test: tuple[Any, ...]) -> dict[str, Any]:
-    """The constant is the best one for these rows."""
-    if not isinstance(test, tuple | list) or len(test) not in (2, 3):
-        raise ValueError("test must be (X_new, y_new) or (X_new, y_new, offset_new)")
-    model, (X, y, offset) = cast("Any", fitted), (*test, None)[:3]
-    X, y, offset = with_response(X, y, offset)
-    options = {} if offset is None else {"offset": offset}
+    """The constant guess is the best one for these rows."""
+    if not isinstance(test, tuple | list) or not 2 <= len(test) <= 4:
+        raise ValueError("test must be (X_new, y_new), followed by any offset and any trials")
+    model = cast("Any", fitted)
+    X, y, offset, trials = with_response(*(*test, None, None)[:4])
+    if trials is not None and model._model.family != "binomial":
+        raise ValueError("test has trials, which only a model of proportions takes")
+    given = {"offset": offset, "trials": trials}
+    options = {name: values for name, values in given.items() if values is not None}
     if hasattr(model, "classes_"):
         predicted, constant = model.predict_proba(X, **options), None
         actual = labels.positions(y, model.classes_)
@@ -27,11 +31,7 @@ def scored(fitted: "RawTableEstimator", test: tuple[Any, ...]) -> dict[str, Any]
     else:
         predicted = model.predict(X, **options)
         actual = as_column(y, "the y of test", len(predicted))
-        constant = np.full(len(actual), np.median(actual))
-        if model._model.family != "linear":
-            logs = np.zeros(len(actual)) + (0 if offset is None else np.ravel(offset))
-            exposures = np.exp(logs - logs.max())
-            constant = exposures * actual.sum() / exposures.sum()
+        constant = _constant_guess(model._model.family, actual, offset, trials)
     return {
         "actual": actual.astype(np.float64),
         "weight": np.ones(len(actual)),
@@ -39,3 +39,19 @@ def scored(fitted: "RawTableEstimator", test: tuple[Any, ...]) -> dict[str, Any]
         "predicted": predicted,
         "constant": constant,
     }
+
+
+def _constant_guess(family: str, actual: Floats, offset: Column, trials: Column) -> Floats:
+    """The median, or for a model of the mean one rate for all exposures or trials."""
+    if family == "linear":
+        return np.full(len(actual), np.median(actual))
+    exposures = np.ones(len(actual))
+    if family == "binomial":
+        exposures *= 1 if trials is None else np.ravel(trials)
+        if np.any(actual > exposures):
+            raise ValueError(
+                "the y of test has more successes than trials; pass test=(X, y, None, trials)"
+            )
+    elif offset is not None:
+        exposures *= np.exp(np.ravel(offset) - np.max(offset))
+    return np.asarray(exposures * actual.sum() / exposures.sum())

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 _NAMED = 3
 _FIRST_ON_PATH = 5
+# A gain in deviance of fewer standard errors is too small to rely on.
+_LEAST_Z = 1.5
 
 
 def number(value: float, spread: float = 0.0) -> str:
@@ -64,6 +66,8 @@ def opening(fitted: "Estimator") -> str:
         unseen = f"rows up to {duration(totals['forecast'][1])} ahead"
     if totals and totals["held_out"] and hasattr(fitted, "classes_"):
         sentences.append(_right_labels(unseen, *totals["held_out"]))
+    elif totals and totals["explained_deviance"]:
+        sentences.append(f"On {unseen} it {deviance_verdict(*totals['explained_deviance'])}.")
     elif totals and totals["held_out"]:
         sentences.append(_misses(unseen, *totals["held_out"], totals["miss_of_all"]))
     if totals:
@@ -99,6 +103,19 @@ def _right_labels(unseen: str, of_model: float, of_constant: float) -> str:
     return (
         f"On {unseen} it gets {percent(of_model)} of the labels right, where always "
         f"guessing the commonest gets {percent(of_constant)}."
+    )
+
+
+def deviance_verdict(explained: float, error: float) -> str:
+    """What a model of the mean does, as the end of a sentence.
+
+    A mean of mostly zeros misses nearly every row, so the absolute error says little about it.
+    """
+    if explained <= _LEAST_Z * error:
+        return "predicts no better than one average for all rows, or too little to rely on"
+    return (
+        f"predicts better than one average for all rows, and explains {percent(explained)} of the "
+        f"deviance, give or take {percent(error)}"
     )
 
 

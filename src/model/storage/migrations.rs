@@ -45,8 +45,11 @@ pub(super) fn read(text: &str) -> Result<(Contents, Option<RowRecord>)> {
         .map_err(|error| Error::Format(error.to_string()))?;
     let (mut contents, rows) = document.checked()?;
     // Its summary stays as it was.
-    let totals =
-        rows.as_ref().map(|rows| RowTotals { miss_of_all: None, ..rows.totals(&contents) });
+    let totals = rows.as_ref().map(|rows| RowTotals {
+        miss_of_all: None,
+        explained_deviance: None,
+        ..rows.totals(&contents)
+    });
     if let Some(selection) = contents.fit.as_mut().and_then(|fit| fit.selection.as_mut()) {
         selection.totals = totals.unwrap_or_default();
     }

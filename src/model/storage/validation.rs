@@ -314,6 +314,7 @@ fn are_totals(totals: &RowTotals, sizes: &Sizes) -> bool {
         .chain(&totals.constant_log_loss)
         .chain(&totals.miss_of_all);
     numbers.all(|&number| number >= 0.0)
+        && totals.explained_deviance.is_none_or(|[share, error]| share <= 1.0 && error >= 0.0)
         && totals.replaced_cells.iter().all(|cells| cells.0 < sizes.columns)
         && totals.forecast.is_none_or(|(column, days)| column < sizes.columns && days > 0.0)
 }

@@ -1,14 +1,19 @@
 //! What a fit keeps of its posterior and of its held-out rows.
 
 use super::analysis::Analysis;
+use crate::data::distribution::Distribution;
 use crate::data::estimate::Estimate;
 use crate::data::sample::even_steps;
 use crate::model::fit_summary::{SparseFit, Step};
 use crate::model::noise::NoiseModel;
+use crate::steady::source::Source;
 
 /// The most models of the projection, and the most draws.
 const MOST_STEPS: usize = 50;
 const MOST_DRAWS: usize = 200;
+/// A fit keeps as many held-out rows as it takes to have this many events, within the range below.
+const HELD_OUT_EVENTS: usize = 500;
+const HELD_OUT_ROWS: (usize, usize) = (2000, 50_000);
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Kept {
@@ -60,4 +65,15 @@ impl Kept {
             class_bounds: Vec::new(),
         }
     }
+}
+
+/// How many of some held-out `rows` it takes to judge a fit. An event is a count above 0, or the rarer label.
+pub(crate) fn rows_to_keep(source: &Source<'_, '_>, rows: &[usize]) -> usize {
+    let positive = rows.iter().filter(|&&row| source.data.y[row] > 0.0).count();
+    let events = match source.response().distribution() {
+        None => rows.len(),
+        Some(Distribution::Binomial) => positive.min(rows.len() - positive),
+        Some(_) => positive,
+    };
+    (rows.len() * HELD_OUT_EVENTS / events.max(1)).clamp(HELD_OUT_ROWS.0, HELD_OUT_ROWS.1)
 }

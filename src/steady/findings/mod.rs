@@ -54,11 +54,9 @@ use evidence::{Inclusion, block_probabilities};
 pub(super) use forecasts::Forecasts;
 use intervals::{Inference, Uncertainty, standard_errors};
 pub(crate) use kept::Kept;
+pub(super) use kept::rows_to_keep;
 use shapes::{Shape, without_curves};
 
-/// The held-out predictions that a fit keeps: as a rule, and at most where it takes more to have these events.
-const HELD_OUT: (usize, usize) = (2000, 50_000);
-const HELD_OUT_EVENTS: usize = 500;
 /// The rows on which terms are compared.
 const MOST_ROWS: usize = 5000;
 
@@ -371,15 +369,4 @@ impl Findings {
         features.dedup();
         features
     }
-}
-
-/// How many of some held-out `rows` it takes to judge a fit. An event is a count above 0, or the rarer label.
-fn rows_to_keep(source: &Source<'_, '_>, rows: &[usize]) -> usize {
-    let positive = rows.iter().filter(|&&row| source.data.y[row] > 0.0).count();
-    let events = match source.response().distribution() {
-        None => rows.len(),
-        Some(Distribution::Binomial) => positive.min(rows.len() - positive),
-        Some(_) => positive,
-    };
-    (rows.len() * HELD_OUT_EVENTS / events.max(1)).clamp(HELD_OUT.0, HELD_OUT.1)
 }

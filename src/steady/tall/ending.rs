@@ -14,14 +14,13 @@ use crate::steady::block::Tables;
 use crate::steady::findings::analysis::{Analysis, WholeLines};
 use crate::steady::findings::blocks::ChosenBlocks;
 use crate::steady::findings::evidence::{Inflation, is_response_sorted};
+use crate::steady::findings::rows_to_keep;
 use crate::steady::posterior::Posterior;
 use crate::steady::regression::Coefficients;
 use crate::steady::response::Average;
 use crate::steady::source::Source;
 
-/// The rows of the sample whose errors stand for those of unseen rows.
-const HELD_OUT: usize = 2000;
-/// The most leverage of one of those rows.
+/// The most leverage of a row of the sample whose error stands for that of an unseen row.
 const MOST_LEVERAGE: f64 = 0.999;
 
 impl TallFit<'_> {
@@ -135,10 +134,10 @@ impl TallFit<'_> {
         analyses: &[Analysis],
         evidence: &Evidence,
     ) -> Result<(Vec<usize>, Vec<f64>)> {
-        let drawn = Vec::from_iter((0..self.counts.len()).filter(|&i| self.counts[i] > 0.0));
-        let rows =
-            even_steps(drawn.len(), HELD_OUT).map(|at| self.working.observations.rows[drawn[at]]);
-        let (rows, unit) = (Vec::from_iter(rows), self.working.y_units.scale);
+        let drawn = self.working.observations.rows.iter().zip(&self.counts);
+        let drawn = Vec::from_iter(drawn.filter(|(_, count)| **count > 0.0).map(|(&row, _)| row));
+        let kept = even_steps(drawn.len(), rows_to_keep(source, &drawn));
+        let (rows, unit) = (Vec::from_iter(kept.map(|at| drawn[at])), self.working.y_units.scale);
         let (predictors, slopes) = (
             Analysis::predictors(analyses, source, &rows)?,
             self.pass.judge(&self.sample, 0..self.sample.y.len())?.slopes,
