@@ -3,7 +3,9 @@
 import io
 import itertools
 import json
+import os
 import pickle
+import warnings
 from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
@@ -11,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import steadfit
+from matplotlib import font_manager
 from matplotlib.text import Text
 from sklearn.compose import make_column_transformer
 from sklearn.exceptions import NotFittedError
@@ -228,3 +231,14 @@ def test_the_cell_map_refuses_another_table():
     x, y = data()
     with pytest.raises(ValueError, match="training data"):
         plot.cell_map(steadfit.SteadyRegressor().fit(x, y), np.vstack([x, x]))
+
+
+def test_east_asian_names_have_glyphs_where_a_font_has_them():
+    if "Noto Sans CJK JP" not in font_manager.get_font_names():
+        assert not os.environ.get("CI"), "CI needs the package fonts-noto-cjk"
+        pytest.skip("no East Asian font is installed")
+    x, y = data(p=3)
+    model = steadfit.SteadyGAMRegressor().fit(pd.DataFrame(x, columns=["面積", "ねん", "서울"]), y)
+    with warnings.catch_warnings(action="error"):
+        for figure in plot.effects(model), plot.inclusion(model).figure:
+            figure.savefig(io.BytesIO())

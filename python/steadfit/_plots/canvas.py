@@ -12,10 +12,30 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 GUIDE: dict[str, Any] = {"color": "0.4", "linestyle": "--", "linewidth": 0.9}
-# Names and labels are the user's text, never a formula.
-LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 _LONGEST_NAME = 30
+# Matplotlib's default font has no Chinese, Japanese or Korean. These fonts come with Linux, macOS
+# and Windows.
+_EAST_ASIAN_FONTS = (
+    "Noto Sans CJK JP",
+    "WenQuanYi Zen Hei",
+    "Hiragino Sans",
+    "Hiragino Sans GB",
+    "Apple SD Gothic Neo",
+    "Yu Gothic",
+    "Microsoft YaHei",
+    "Malgun Gothic",
+)
+
+
+def literal() -> dict[str, Any]:
+    """The style of the user's text, which is never a formula and may be in any script."""
+    from matplotlib import font_manager, rcParams
+
+    installed = set(font_manager.get_font_names())
+    fallbacks = [name for name in _EAST_ASIAN_FONTS if name in installed]
+    fonts = [*rcParams["font.family"], *fallbacks]
+    return {"parse_math": False, "usetex": False, "fontfamily": fonts}
 
 
 def new_figure(size: tuple[float, float] | None = None) -> "Figure":

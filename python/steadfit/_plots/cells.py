@@ -8,7 +8,7 @@ from .._input import checks
 from .._input.arrays import row_labels
 from .._input.frames import collected
 from .._types import Floats, Ints, Table
-from .canvas import LITERAL, axes, shortened
+from .canvas import axes, literal, shortened
 from .subject import Subject
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def cell_map(
     grid[_places(rows[seen], top), _places(columns[seen], left)] = shades[seen]
     edges = np.arange(len(left) + 1) - 0.5, np.arange(len(top) + 1) - 0.5
     ax.pcolormesh(*edges, grid, cmap="RdBu_r", vmin=-1.1, vmax=1.1, edgecolors="white", lw=0.5)
-    names, style = subject.column_names(), {"fontsize": "small", **LITERAL}
+    names, style = subject.column_names(), {"fontsize": "small", **literal()}
     ax.set_xticks(range(len(left)), [shortened(names[j]) for j in left], rotation=90, **style)
     ax.set_yticks(range(len(top)), map(shortened, row_labels(X, top.tolist())), **style)
     # A few cells should not swell to fill the axes.

@@ -11,7 +11,7 @@ from .._results import calendar
 from .._results.decisions import SCALES
 from .._results.terms import term_name, terms_of
 from .._types import Floats
-from .canvas import GUIDE, LITERAL, new_figure, shortened
+from .canvas import GUIDE, literal, new_figure, shortened
 from .compression import shown_range
 from .pairs import draw_pair
 from .subject import Series, Subject, class_legend
@@ -69,7 +69,7 @@ def effects(
         if kind == "pair":
             most = draw_pair(ax, subject, at, columns, rug)
             if len(series) > 1:
-                ax.set_title(f"{series[most].label}: {ax.get_title()}", size="small", **LITERAL)
+                ax.set_title(f"{series[most].label}: {ax.get_title()}", size="small", **literal())
         elif kind in ("line", "curve"):
             _draw_curves(panel, rug, fitted._model.usual_range(at))
         elif conditions:
@@ -80,7 +80,7 @@ def effects(
     class_legend(figure, series, loc="outside lower center", ncols=min(len(series), 6))
     shown = f"; the largest {count} of {len(terms)} terms" * (len(terms) > count)
     title = f"Effects on {_scale(fitted)}, with {100 * level:g}% intervals{shown}"
-    figure.suptitle(title if listed else "no term was chosen", size="medium", **LITERAL)
+    figure.suptitle(title if listed else "no term was chosen", size="medium", **literal())
     return figure
 
 
@@ -90,8 +90,8 @@ def importances(model: Any, ax: "Axes", most: int = 20) -> "Axes":
     terms, names = terms_of(subject.model)[:most][::-1], subject.column_names()
     labels = [f"{shortened(term_name(names, term))} ({term.kind})" for term in terms]
     ax.barh(range(len(terms)), [term.importance for term in terms], color="C0")
-    ax.set_yticks(range(len(terms)), labels, fontsize="small", **LITERAL)
-    ax.set_xlabel(f"SD of the effect on {_scale(subject.model)}", **LITERAL)
+    ax.set_yticks(range(len(terms)), labels, fontsize="small", **literal())
+    ax.set_xlabel(f"SD of the effect on {_scale(subject.model)}", **literal())
     return ax
 
 
@@ -125,7 +125,7 @@ def _draw_curves(panel: _Panel, rug: dict[str, Floats], usual: tuple[float, floa
     ticks: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "linewidth": 0.8}
     ax.vlines(np.clip(regular, x[0], x[-1]), 0, 0.04, color="0.2", alpha=0.35, **ticks)
     ax.vlines(np.clip(flagged, x[0], x[-1]), 0.96, 1, color="C3", label="flagged", **ticks)
-    ax.set_xlabel(panel.name, **LITERAL)
+    ax.set_xlabel(panel.name, **literal())
     ax.locator_params(axis="x", nbins=5)
     calendar.mark(ax.xaxis, panel.unit)
 
@@ -145,8 +145,8 @@ def _draw_levels(panel: _Panel, levels: list[str] | None, flag: str = "is missin
             ax.hlines(places + line.shift, values - margin, values + margin, color=line.color)
         ax.plot(values, places + line.shift, "o", color=line.color, markersize=4)
     ax.axvline(0, **GUIDE)
-    ax.set_yticks(places, [shortened(names[at]) for at in shown], fontsize="x-small", **LITERAL)
+    ax.set_yticks(places, [shortened(names[at]) for at in shown], fontsize="x-small", **literal())
     ax.set_ylim(-0.7, len(shown) - 0.3)
     some = f" ({len(shown)} of {len(names)} levels)" * (len(shown) < len(names))
-    ax.set_xlabel(panel.name + some, **LITERAL)
+    ax.set_xlabel(panel.name + some, **literal())
     ax.locator_params(axis="x", nbins=5)

@@ -7,7 +7,7 @@ import numpy as np
 from .._input import checks
 from .._results.terms import largest_coefs
 from .._types import Ints
-from .canvas import GUIDE, LITERAL, axes, shortened
+from .canvas import GUIDE, axes, literal, shortened
 from .subject import PER_UNIT, Subject, class_legend
 
 if TYPE_CHECKING:
@@ -82,4 +82,4 @@ def selection_frequencies(
 def _name_lines(ax: "Axes", subject: Subject, features: Ints) -> None:
     names = subject.feature_names()
     labels = [shortened(names[j]) for j in features]
-    ax.set_yticks(range(len(features)), labels, fontsize="small", **LITERAL)
+    ax.set_yticks(range(len(features)), labels, fontsize="small", **literal())

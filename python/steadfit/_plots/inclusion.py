@@ -6,7 +6,7 @@ import numpy as np
 
 from .._input import checks
 from .._results.terms import forced
-from .canvas import LITERAL, axes, legend_on_top, shortened
+from .canvas import axes, legend_on_top, literal, shortened
 from .subject import Subject
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def inclusion(
     ax.set_xlabel(f"column; each {100 * level:g}% credible set has a colour")
     if len(names) <= _MOST_TICKS:
         ax.set_xticks(
-            range(len(names)), map(shortened, names), rotation=90, fontsize="small", **LITERAL
+            range(len(names)), map(shortened, names), rotation=90, fontsize="small", **literal()
         )
     else:
         labels = {

@@ -16,7 +16,7 @@ from matplotlib.transforms import Bbox
 from sklearn.isotonic import isotonic_regression
 
 from .._types import Floats
-from .canvas import LITERAL, make_room, shortened
+from .canvas import literal, make_room, shortened
 
 # Distances are in points.
 _GAPS = (4, 12, 22, 34, 50)
@@ -41,7 +41,7 @@ class _Labels(Artist):
                 fontsize="small",
                 arrowprops={"arrowstyle": "-", "color": "0.6", "lw": 0.5, "shrinkA": 1, **leader},
                 in_layout=False,
-                **LITERAL,
+                **literal(),
             )
             for point, name in zip(points, names, strict=True)
         ]

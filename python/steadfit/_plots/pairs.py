@@ -6,7 +6,7 @@ import numpy as np
 
 from .._results import calendar
 from .._types import Floats
-from .canvas import LITERAL, shortened
+from .canvas import literal, shortened
 from .compression import shown_range
 from .subject import Subject
 
@@ -50,7 +50,7 @@ def _side(
     axis: "Axis", subject: Subject, column: int, knots: list[float], rows: Floats, regular: int
 ) -> tuple[Floats, Floats, Floats]:
     """The edges of the cells, the value that each stands for, and the places of `rows`."""
-    axis.set_label_text(shortened(subject.column_names()[column]), **LITERAL)
+    axis.set_label_text(shortened(subject.column_names()[column]), **literal())
     names = subject.model._model.levels(column)
     if not names and len(knots) > 2:
         known = rows[:regular] if regular and np.ptp(rows[:regular]) else np.array(knots)
@@ -68,7 +68,7 @@ def _side(
         {"rotation": 40, "ha": "right"} if axis is axis.axes.xaxis and len(shown) > 2 else {}
     )
     labels = [shortened(names[at]) for at in shown]
-    axis.set_ticks(range(len(shown)), labels, fontsize="x-small", **turned, **LITERAL)
+    axis.set_ticks(range(len(shown)), labels, fontsize="x-small", **turned, **literal())
     places = np.full(len(names), np.nan)
     places[shown] = range(len(shown))
     jitter = np.random.default_rng(column).uniform(-0.3, 0.3, len(codes))

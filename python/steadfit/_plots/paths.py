@@ -8,7 +8,7 @@ from .. import _core
 from .._input import checks
 from .._results.path import RegularizationPath
 from .._types import Floats, Ints
-from .canvas import GUIDE, LITERAL, axes, legend_on_top
+from .canvas import GUIDE, axes, legend_on_top, literal
 from .compression import compress
 from .subject import PER_UNIT, Subject
 
@@ -91,7 +91,7 @@ def tuning_curve(model: Any, *, ax: "Axes | None" = None) -> "Axes":
     centred = model._model.family == "linear" and getattr(model, "quantile", 0.5) == 0.5
     default = "tau" if centred else "loss"
     name = getattr(model.criterion, "__name__", model.criterion or default)
-    ax.set_ylabel(f"criterion ({name})", **LITERAL)
+    ax.set_ylabel(f"criterion ({name})", **literal())
     if finite.any():
         # Small penalties can give scores that dwarf those from the empty model to the best.
         ordinary = max(scores[finite][0], np.median(scores[finite]))

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._input.frames import collected
 from .._results.terms import class_labels, column_names, feature_names
 from .._types import Floats, Table
-from .canvas import LITERAL, shortened
+from .canvas import literal, shortened
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def class_legend(owner: Any, series: list[Series], **place: Any) -> None:
         handles = [Line2D([], [], color=own.color, marker="o", markersize=4) for own in series]
         legend = owner.legend(handles, [own.label for own in series], fontsize="small", **place)
         for text in legend.get_texts():
-            text.set(**LITERAL)
+            text.set(**literal())
 
 
 PER_UNIT = "coefficient, per unit of its feature"
