@@ -183,6 +183,20 @@ def test_the_table_and_the_parts_give_the_predictions(estimator):
         np.testing.assert_allclose(read, parts[name], atol=0.01)
 
 
+@pytest.mark.parametrize("estimator", [SteadyRegressor, SteadyGAMRegressor])
+def test_the_interval_against_a_base_level_is_that_of_a_glm(estimator):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"fuel": rng.choice(["diesel", "petrol"], 8000, p=[0.2, 0.8])})
+    X["fleet"] = 1.0 * (rng.random(len(X)) < 0.9)
+    dummies = np.column_stack([X["fuel"] == "petrol", X["fleet"]])
+    y = rng.poisson(np.exp(dummies @ [0.5, -0.4]))
+    table = pd.DataFrame(estimator(family="poisson").fit(X, y).effects_table()).set_index("term")
+    limits = sm.GLM(y, sm.add_constant(dummies), sm.families.Poisson()).fit().conf_int()[1:]
+    for name, expected in zip(X, limits, strict=True):
+        found = table.loc[name, ["lower", "upper"]].to_numpy()
+        np.testing.assert_allclose(found, [[0, 0], expected], atol=0.01)
+
+
 def test_pairs_dates_gaps_and_classes_have_their_rows_in_the_table():
     rng, X, truth = contrary(0)
     X["day"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(np.arange(len(X)) // 10, "D")

@@ -74,8 +74,10 @@ class DefaultEstimator(RawTableEstimator):
         `term` is the name, and `value` the level or the number, or for a pair a tuple of two.
         `effect` is what the term adds to `intercept_` there, on the model's scale. It is linear
         between knots. `lower` and `upper` are its confidence interval at this `level`, which a pair
-        lacks. `rows` counts the training rows that are nearest to that value. Under a log or logit
-        link, `ratio` is the exponential of the effect. More than two classes add `class`.
+        lacks. The interval is for the difference from the average row, or from the first of two
+        values if the effect there is 0. `rows` counts the training rows that are nearest to the
+        value. Under a log or logit link, `ratio` is the exponential of the effect. More than two
+        classes add `class`.
         """
         return effects.effects_table(self._frozen(), checks.share("level", level))
 

@@ -38,7 +38,11 @@ def effects_table(fitted: "DefaultEstimator", level: float) -> dict[str, list[An
     terms = zip(terms_of(fitted), _term_names(fitted), model.term_nodes(), strict=True)
     for at, (term, name, (axes, rows)) in enumerate(terms):
         points = np.array(list(itertools.product(*axes)), dtype=np.float64)
-        effects, errors = model.shape(at, points, [0.0] * predictors)[0], model.shape(at, points)[1]
+        effects, errors = model.shape(at, points, [0.0] * predictors)
+        # The errors are against a first value that is a base, and else against the average row.
+        has_base = len(points) == 2 and not effects[0].any()
+        if not has_base:
+            errors = model.shape(at, points)[1]
         for series, effect in enumerate(effects.T):
             table["term"] += [name] * len(points)
             if predictors > 1:
