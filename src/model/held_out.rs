@@ -99,19 +99,29 @@ impl HeldOut {
 
     /// The rows in up to ten groups, from the lowest predicted rate to the highest, of which a constant expects the
     /// same total. For each: the means of its predictions, its responses and the constant. Of two classes, the
-    /// response is whether the label is the second.
+    /// response is whether the label is the second. Of more, it is whether the likeliest label is right, and the
+    /// constant is the share of the commonest label.
     #[cfg(feature = "python")]
     pub fn tenths(&self) -> Vec<[f64; 3]> {
         let shares = self.shares(self.constant.is_none());
-        let (predicted, constant) = match (&self.predicted, &self.constant) {
-            (Predicted::Amounts(means), Some(constant)) => (means.clone(), constant.clone()),
-            (Predicted::Chances(chances), _) if chances.iter().all(|row| row.len() == 2) => (
-                chances.iter().map(|row| row[1]).collect(),
-                vec![dot(&self.actual, &shares); shares.len()],
-            ),
+        let (mut actual, count) = (self.actual.clone(), shares.len());
+        let (predicted, constant) = match (&self.predicted, &self.constant, self.accuracy()) {
+            (Predicted::Amounts(means), Some(constant), _) => (means.clone(), constant.clone()),
+            (Predicted::Chances(chances), ..) if chances.iter().all(|row| row.len() == 2) => {
+                (chances.iter().map(|row| row[1]).collect(), vec![dot(&actual, &shares); count])
+            }
+            (Predicted::Chances(chances), _, Some([_, commonest])) => {
+                let mut highest = Vec::new();
+                for (row, label) in chances.iter().zip(&mut actual) {
+                    let guess = likeliest(row.iter().copied());
+                    highest.push(row[guess]);
+                    *label = f64::from(guess == *label as usize);
+                }
+                (highest, vec![commonest; count])
+            }
             _ => return Vec::new(),
         };
-        let mut rows = Vec::from_iter((0..shares.len()).filter(|&i| shares[i] * constant[i] > 0.0));
+        let mut rows = Vec::from_iter((0..count).filter(|&i| shares[i] * constant[i] > 0.0));
         // In single precision, so that rates which differ by rounding alone stay together.
         let rate = |row: usize| f64::from((predicted[row] / constant[row]) as f32);
         crate::order::sort_by_value(&mut rows, |&row| rate(row));
@@ -121,7 +131,7 @@ impl HeldOut {
             let sums = &mut sums[((10.0 * (below + part / 2.0)) as usize).min(9)];
             below += part;
             for &row in tied {
-                let values = [predicted[row], self.actual[row], constant[row], 1.0];
+                let values = [predicted[row], actual[row], constant[row], 1.0];
                 sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += shares[row] * value);
             }
         }

@@ -356,9 +356,30 @@ def test_the_users_test_rows_are_scored(kind):
         assert number(np.abs(truth - model.predict(new)).mean()) in tested
     else:
         assert f"{model.score(new, truth):.0%}" in tested
-    assert ("Lift" in tested) == (kind == "two")
+    assert ("Lift" in tested) == (kind != "linear")
     with pytest.raises(ValueError, match="test"):
         model.report(x, test=(new, truth[1:]))
+
+
+def test_the_tenths_of_three_classes_are_those_of_the_likeliest_label():
+    (x, signal), (new, of_new) = shops(), shops(seed=1)
+    model = SteadyClassifier().fit(x, response("three", signal))
+    truth = response("three", of_new, 1)
+    tenths = model._model.held_out_figures(plain(scored(model, (new, truth))))["tenths"]
+    rows = pd.DataFrame({"chance": model.predict_proba(new).max(axis=1)})
+    rows["right"] = model.predict(new) == np.asarray(truth)
+    expected = rows.groupby(pd.qcut(rows["chance"], 10), observed=True).mean()
+    np.testing.assert_allclose(np.array(tenths)[:, :2], expected, atol=0.02)
+
+
+@pytest.mark.parametrize("build", [SteadyGAMRegressor, SteadyRegressor])
+def test_the_bars_of_flags_and_levels_have_their_rows(build):
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame({"offer": rng.random(500) < 0.2, "shop": rng.choice(list("abc"), 500)})
+    y = 3 * x["offer"] + 2 * (x["shop"] == "a") + rng.normal(size=500)
+    page = text(build().fit(x, y).report(x))
+    for count in [*x["offer"].value_counts(), *x["shop"].value_counts()]:
+        assert f" {count} rows" in page
 
 
 def test_a_caption_has_an_effect_at_the_end_and_levels_have_their_rows_and_intervals():

@@ -81,16 +81,19 @@ def _by_tenths(subject: Subject, tenths: list[list[float]]) -> list[Content]:
         [str(at), *map(subject.outcome_text, (predicted, actual)), f"{actual / constant:.2f}"]
         for at, (predicted, actual, constant) in enumerate(tenths, 1)
     ]
-    of_what = subject.outcome_name() if subject.classes else subject.response_name()
-    text = (
+    explanation: list[Content] = [
+        "The rows are grouped in tenths, from the lowest predicted rate, with the average ",
+        subject.outcome_name() if subject.classes else subject.response_name(),
         " per row. The model is calibrated if the two agree. The lift is the recorded rate over "
-        "that of all rows, and the more it rises, the better the model tells the rows apart."
-    )
-    start = "The rows are grouped in tenths, from the lowest predicted rate, with the average "
-    return [
-        tag("p", start, of_what, text),
-        table(("Group", "Predicted", "Recorded", "Lift"), lines),
+        "that of all rows, and the more it rises, the better the model tells the rows apart.",
     ]
+    if len(subject.classes) > 2:
+        explanation = [
+            "The rows are grouped in tenths by the chance that the model gives to their likeliest "
+            "label. The model is calibrated if that label is recorded as often as predicted. The "
+            "lift compares it with always guessing the commonest label."
+        ]
+    return [tag("p", *explanation), table(("Group", "Predicted", "Recorded", "Lift"), lines)]
 
 
 def _of_amounts(

@@ -82,9 +82,10 @@ def _spread(subject: Subject, outcomes: Floats) -> tuple[int, float]:
 def _curve(subject: Subject, term: Term) -> list[Content]:
     features, shape = features_of(subject.model, term.columns[0]), _shape(subject, term)
     values = np.sort(subject.values(features)[:, 0])
-    if len(distinct := np.unique(values)) == 2:
-        effects = shape(distinct)[0]
-        return _bars(subject, _written(subject, term.columns[0], distinct), effects)
+    if len(distinct := np.unique(values)) == 2 and term.kind == "line":
+        effects, margins = shape(distinct)
+        names = _written(subject, term.columns[0], distinct)
+        return _bars(subject, names, effects, notes=_notes(subject, term, effects, margins))
     x = np.linspace(*shown_range(values), 61)
     effects, margins = shape(x)
     lines, ends = subject.outcomes(subject.usual + effects), values[[0, -1]]
@@ -132,7 +133,7 @@ def _movement(subject: Subject, term: Term, ends: Floats, effects: Floats) -> El
     outcomes = subject.outcomes(subject.usual + effects)
     series, spread = _spread(subject, outcomes)
     line = outcomes[:, series]
-    first, last = (subject.outcome_text(own, spread) for own in line[[0, -1]])
+    first, last = (subject.outcome_text(end, spread) for end in line[[0, -1]])
     turns = {"a high": line.max() - line[[0, -1]].max(), "a low": line[[0, -1]].min() - line.min()}
     turn, text = max(turns, key=turns.__getitem__), f"goes from {first} to {last}"
     if turns[turn] > 0.2 * spread:
@@ -157,25 +158,35 @@ def _rate(subject: Subject, term: Term, feature: int, spread: float) -> Content:
     figures = change + np.array([0, -margin, margin])
     if scale == "log":
         figures = 100 * np.expm1(np.minimum(figures, 300))
-    own, low, high = ("+" * int(own > 0) + number(own) + "%" * (scale == "log") for own in figures)
+    unit = "%" * (scale == "log")
+    best, low, high = ("+" * int(figure > 0) + number(figure) + unit for figure in figures)
     interval = f" (likely between {low} and {high})" if margin else ""
-    more = "day(s) later" if calendar.unit_of(model, term.columns[0]) else "more"
-    return tag("p", f"Each {number(step)} {more} changes it by {own}{interval}.")
+    more = "more"
+    if calendar.unit_of(model, term.columns[0]):
+        more = "day later" if step == 1 else "days later"
+    return tag("p", f"Each {number(step)} {more} changes it by {best}{interval}.")
 
 
 def _levels(subject: Subject, term: Term) -> list[Content]:
     names = subject.model._model.levels(term.columns[0])
     effects, margins = _shape(subject, term)(np.arange(len(names), dtype=float))
+    notes = _notes(subject, term, effects, margins)
+    in_order = bool(calendar.unit_of(subject.model, term.columns[0]))
+    return _bars(subject, names, effects, in_order, notes)
+
+
+def _notes(subject: Subject, term: Term, effects: Floats, margins: Floats | None) -> list[str]:
+    """For each bar, its rows and the interval of its prediction, as far as they are known."""
     counts = subject.model._model.term_nodes()[subject.terms.index(term)][1]
-    notes = [[counted(count, "row")] for count in counts] if counts else [[] for _ in names]
+    notes = [[counted(count, "row")] for count in counts] if counts else [[] for _ in effects]
     if margins is not None and len(subject.usual) == 1:
         limits = subject.outcomes(subject.usual + effects + np.multiply.outer([-1, 1], margins))
         spread = float(np.ptp(limits))
         for note, low, high in zip(notes, *limits[..., 0], strict=True):
             if low != high:
-                note.append(" to ".join(subject.outcome_text(end, spread) for end in (low, high)))
-    in_order = bool(calendar.unit_of(subject.model, term.columns[0]))
-    return _bars(subject, names, effects, in_order, [", likely ".join(note) for note in notes])
+                ends = (subject.outcome_text(end, spread) for end in (low, high))
+                note.append("likely " + " to ".join(ends))
+    return [", ".join(note) for note in notes]
 
 
 def _gap(subject: Subject, term: Term) -> list[Content]:
@@ -244,7 +255,7 @@ def _pair(subject: Subject, term: Term) -> list[Content]:
         text = "+" * int(change > unit / 2) + number(round(change / unit) * unit)
         return tag("td", text, style=f"background:{colour}")
 
-    rows = ([user_text(name), *map(shaded, own)] for name, own in zip(side, changes, strict=True))
+    rows = ([user_text(name), *map(shaded, row)] for name, row in zip(side, changes, strict=True))
     first, second = (user_text(subject.names[j]) for j in term.columns)
     points = ", in percentage points" if subject.classes else None
     return [

@@ -43,8 +43,8 @@ def _rows(subject: Subject) -> list[Content]:
         for (*_, why), far in zip(explained, subject.far_columns(places), strict=True)
     ]
     lines: list[list[Content]] = [
-        [label, *own[:2], why, *cells]
-        for label, own, why, *cells in zip(labels, explained, reasons, *given, strict=True)
+        [label, *values[:2], why, *cells]
+        for label, values, why, *cells in zip(labels, explained, reasons, *given, strict=True)
     ]
     text = (
         f"Flagged: {counted(count, 'row')} of {totals['rows']:,}, worst first. Such a row may "
@@ -151,8 +151,8 @@ def _given(value: Any) -> Content:
         return tag("i", "missing")
     if not isinstance(value, Real) or isinstance(value, bool):
         return user_text(value)
-    own = float(value)
-    return f"{round(own, 2):,.15g}" if abs(own) >= 1e4 else f"{own:.6g}"
+    amount = float(value)
+    return f"{round(amount, 2):,.15g}" if abs(amount) >= 1e4 else f"{amount:.6g}"
 
 
 def _folded(

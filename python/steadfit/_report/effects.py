@@ -26,12 +26,12 @@ def described(subject: Subject) -> Element:
     others = [cards.title(subject, term) for term in terms[_MOST_RANKED:]]
     smaller = (
         tag("summary", f"{len(others):,} smaller ones"),
-        tag("ol", *(tag("li", own) for own in others), start=str(_MOST_RANKED + 1)),
+        tag("ol", *(tag("li", name) for name in others), start=str(_MOST_RANKED + 1)),
     )
     reading = (
         "Each panel shows the prediction for an average row, as one column changes and the others "
-        "stay as they are. A shaded band is the range in which the effect is likely to lie (95%), "
-        "and ticks show where the rows are. These are associations, and need not be causes."
+        "stay as they are. Any shaded band is the range in which the effect is likely to lie "
+        "(95%), and ticks show where the rows are. These are associations, and need not be causes."
     )
     if not pictures.can_draw():
         reading += " The curves are drawn once matplotlib is installed."
@@ -55,7 +55,7 @@ def _findings(subject: Subject) -> list[Content]:
     def named(columns: list[int]) -> list[Content]:
         return listed([subject.names[j] for j in columns], _MOST_NAMED)
 
-    sets = [own for own in model.credible_sets(LEVEL) if len(own) > 1]
+    sets = [columns for columns in model.credible_sets(LEVEL) if len(columns) > 1]
     sure = set(model.discoveries(FDR)).difference(*sets)
     # A column whose gaps alone have an effect is named as its panel is.
     discoveries: dict[int, str] = {}
@@ -67,7 +67,7 @@ def _findings(subject: Subject) -> list[Content]:
         names = listed(list(discoveries.values()), _MOST_NAMED)
         text = f". On average, at most one in {1 / FDR:.0f} of such findings is a fluke."
         found.append(tag("p", tag("b", "Worth reporting: "), *names, text))
-    for own in sets[:_MOST_SETS]:
+    for columns in sets[:_MOST_SETS]:
         text = f". With {LEVEL:.0%} probability one of them matters, but the data cannot say which."
-        found.append(tag("p", tag("b", "Too alike to tell apart: "), *named(own), text))
+        found.append(tag("p", tag("b", "Too alike to tell apart: "), *named(columns), text))
     return found
