@@ -303,6 +303,9 @@ def test_rare_claims_are_judged_by_their_deviance_and_by_tenths(is_useful):
     page = text(model.report(x[0], test=(x[1], y[1], offset[1])))
     held_out, tested = page.split("How well it predicts your test rows")
     assert "predicts better" in held_out
+    assert f"add up to {model.predict(x[1], offset=offset[1]).sum() / y[1].sum():.0%}" in tested
+    with pytest.raises(ValueError, match="offset_new"):
+        model.report(x[0], test=(x[1], y[1]))
     assert ("predicts no better" in tested) != is_useful
 
     rows = scored(model, (x[1], y[1], offset[1]))

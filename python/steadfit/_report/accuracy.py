@@ -66,9 +66,13 @@ def _figures(subject: Subject, rows: dict[str, Any]) -> list[Content]:
 def _of_means(rows: dict[str, Any], explained: float, error: float) -> Element:
     text = (
         f"The model {deviance_verdict(explained, error)}. The deviance is the usual measure of "
-        "error for such values. Where events are rare, most of it is chance, so that even a good "
-        "model explains only a few percent."
+        "error for such values. Where events are rare, most of the deviance is chance, so even a "
+        "good model explains only a few percent."
     )
+    weights = rows["weight"] * ~rows["flagged"]
+    if recorded := weights @ rows["actual"]:
+        share = weights @ rows["predicted"] / recorded
+        text += f" The predictions add up to {share:.0%} of the recorded total."
     if rows["flagged"].any():
         text += f" This leaves out {counted(int(rows['flagged'].sum()), 'row')} with a gross error."
     return tag("p", text)
@@ -82,10 +86,13 @@ def _by_tenths(subject: Subject, tenths: list[list[float]]) -> list[Content]:
         for at, (predicted, actual, constant) in enumerate(tenths, 1)
     ]
     explanation: list[Content] = [
-        "The rows are grouped in tenths, from the lowest predicted rate, with the average ",
+        "The rows are sorted by their predicted rate, and grouped in tenths",
+        " of their exposure" * bool(getattr(subject.model, "has_offset_", False)),
+        ". The table has the average ",
         subject.outcome_name() if subject.classes else subject.response_name(),
-        " per row. The model is calibrated if the two agree. The lift is the recorded rate over "
-        "that of all rows, and the more it rises, the better the model tells the rows apart.",
+        " per row. The model is calibrated if the predicted and the recorded averages agree. The "
+        "lift is the group's recorded rate over that of all rows. The more the lift rises, the "
+        "better the model tells the rows apart.",
     ]
     if len(subject.classes) > 2:
         explanation = [
@@ -131,9 +138,12 @@ def _of_amounts(
 def _of_classes(
     subject: Subject, figures: "HeldOutFigures", right: float, constant: float
 ) -> list[Content]:
+    by_class = dict(figures["by_class"])
+    order = subject.model._model.grades or range(len(subject.classes))
     lines: list[list[Content]] = [
-        [user_text(subject.classes[at]), *map(percent, shares)]
-        for at, shares in figures["by_class"]
+        [user_text(subject.classes[at]), *map(percent, by_class[at])]
+        for at in order
+        if at in by_class
     ]
     header = "Class", "Share of rows", "Recognized", "Chance given to its rows", "To other rows"
     return [

@@ -21,6 +21,11 @@ def scored(fitted: "RawTableEstimator", test: tuple[Any, ...]) -> dict[str, Any]
     X, y, offset, trials = with_response(*(*test, None, None)[:4])
     if trials is not None and model._model.family != "binomial":
         raise ValueError("test has trials, which only a model of proportions takes")
+    if offset is None and getattr(model, "has_offset_", False):
+        raise ValueError(
+            "the model has an offset, so test must be (X_new, y_new, offset_new); the offset is "
+            "the logarithm of an exposure"
+        )
     given = {"offset": offset, "trials": trials}
     options = {name: values for name, values in given.items() if values is not None}
     if hasattr(model, "classes_"):
