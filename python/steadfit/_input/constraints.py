@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .._estimators.steady import Additive
 
 _DIRECTIONS = {1: "increasing", -1: "decreasing"}
+_UNORDERED = "levels", "many_levels", "date"
 
 
 def directions(name: str, value: Any) -> dict[int | str, str]:
@@ -44,15 +45,22 @@ def for_rust(draft: "Additive", encoded: Encoded) -> dict[str, Any]:
             raise ValueError(f"monotonic_cst has {len(given)} entries for {count} columns")
         by_column = directions("monotonic_cst", given)
         columns = positions("monotonic_cst", list(by_column), names)
-        for name, encoding in zip(names, encoded.encoding or [], strict=False):
-            if names.index(name) in columns and encoding["kind"] in (
-                "levels",
-                "many_levels",
-                "date",
-            ):
+        given_forced = [] if draft.forced_features is None else draft.forced_features
+        forced = positions(
+            "forced_features", checks.features("forced_features", given_forced), names
+        )
+        for column, given_as in zip(columns, by_column, strict=True):
+            name = names[column] if 0 <= column < len(names) else given_as
+            encodings = (encoded.encoding or [])[column : column + 1]
+            if any(encoding["kind"] in _UNORDERED for encoding in encodings):
                 raise ValueError(
                     f"monotonic_cst is for columns of numbers, and {name!r} has text or dates; "
                     "convert it to numbers in the order that you mean"
+                )
+            if column in forced:
+                raise ValueError(
+                    f"{name!r} is in both monotonic_cst and forced_features; take it out of one, "
+                    "since a forced effect is left as the data have it"
                 )
         found["monotone"] = list(zip(columns, by_column.values(), strict=True))
     if draft.interaction_cst is not None:

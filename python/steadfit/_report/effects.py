@@ -2,6 +2,7 @@
 
 from xml.etree.ElementTree import Element
 
+from .._results import constraints
 from .._results.findings import FDR, LEVEL
 from . import cards, pictures
 from .markup import Content, bar, listed, section, tag
@@ -15,9 +16,10 @@ _MOST_SETS = 5
 
 def described(subject: Subject) -> Element:
     title, terms = "What matters", subject.terms
+    rules = [tag("p", text) for text in constraints.described(subject.model)]
     if not terms:
         text = "No column predicts clearly better than a constant. More rows may show weak effects."
-        return section(title, tag("p", text), *_findings(subject))
+        return section(title, tag("p", text), *rules, *_findings(subject))
     sizes = [term.importance / (terms[0].importance or 1) for term in terms[:_MOST_RANKED]]
     ranking = [
         bar(cards.title(subject, term), (0, size), f"{100 * size:.0f}")
@@ -40,6 +42,7 @@ def described(subject: Subject) -> Element:
         tag("p", "How far each moves the predictions, with the largest as 100:"),
         *ranking,
         tag("details", *smaller) if others else None,
+        *rules,
         *_findings(subject),
         tag("p", reading),
         tag("div.cards", *(cards.card(subject, at) for at in range(len(terms))[:_MOST_CARDS])),

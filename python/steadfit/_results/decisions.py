@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Bools
-from . import calendar, findings
+from . import calendar, constraints, findings
 from .opening import duration
 from .terms import column_names, feature_names, grade_labels, is_listed, terms_of, used_features
 
@@ -66,7 +66,7 @@ def totals_of(model: "Estimator") -> "Totals":
 def _in_order(
     model: "DefaultEstimator", rows: tuple[str, ...], error: tuple[str, ...]
 ) -> tuple[str, ...]:
-    choices = *_choices(model), *_levels(model), *_ends(model)
+    choices = *_choices(model), *constraints.described(model), *_levels(model), *_ends(model)
     error = *error, *_forecasts(model)
     table = *_input(model), *_replicates(model), *_passes(model)
     return *table, *rows, *choices, *error, *findings.described(model)

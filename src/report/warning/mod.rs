@@ -170,6 +170,12 @@ pub enum Warning {
         /// The share of the remaining deviance that a curve in it would explain.
         share: f64,
     },
+    /// The data clearly show that a monotone column acts in the other direction.
+    #[non_exhaustive]
+    AgainstConstraint {
+        /// The feature of that column.
+        feature: usize,
+    },
     /// Nearly all flagged rows have the same value of a feature.
     #[non_exhaustive]
     OutliersAtOneLevel {
@@ -315,6 +321,7 @@ impl Warning {
             }
             Self::UnequalNoise { feature, .. }
             | Self::Curved { feature, .. }
+            | Self::AgainstConstraint { feature }
             | Self::OutliersAtOneLevel { feature, .. }
             | Self::GapsInConfounder { feature, .. }
             | Self::Confounded { feature, .. } => vec![feature],

@@ -197,6 +197,11 @@ impl Warning {
                 feature_name(feature, names),
                 percent(share)
             ),
+            Self::AgainstConstraint { feature } => format!(
+                "the data clearly show an effect of {} in the direction that monotonic_cst forbids, \
+                 so the model leaves that effect out; check the sign of the constraint",
+                feature_name(feature, names)
+            ),
             Self::OutliersAtOneLevel { feature, value, share } => format!(
                 "nearly all flagged rows have the value {value} in {}, and they are {} of such rows. \
                  They may be a real subgroup, such as those who respond to a treatment, which the \

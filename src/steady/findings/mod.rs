@@ -235,7 +235,8 @@ impl Findings {
         let (mut diagnostics, of_response) = response.diagnose(&fit);
         let mut warnings =
             checks::warnings(source, (&fit, analysis), &diagnostics, &boxes, of_response)?;
-        // That warning is about the stated error, which forecasts put right.
+        warnings.extend(analysis.constraint_warnings(source));
+        // The warning of serial rows is about the stated error, which forecasts put right.
         warnings.retain(|warning| {
             forecasts.is_none() || !matches!(warning, Warning::SerialDependence { .. })
         });

@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::linalg::{Factor, axpy, dot, weighted_gram};
 use crate::model::predictor::Ends;
 use crate::model::surface::{Axis, Surface};
+use crate::report::warning::Warning;
 use crate::steady::regression::times;
 use crate::steady::source::Source;
 
@@ -19,6 +20,8 @@ const ROUNDS: usize = 4;
 const LEAST_SHARE: f64 = 1e-9;
 /// The share of its curvature by which a line is held where it is, so that dependent lines have a solution.
 const HOLD: f64 = 1e-6;
+/// A slope of this many standard errors against its constraint is no chance.
+const CLEAR_SLOPE: f64 = 4.0;
 
 /// The weight of the rows at each node of a surface.
 type Masses<'a> = &'a dyn Fn(&Surface) -> Vec<f64>;
@@ -74,6 +77,22 @@ impl Analysis {
         axpy(-1.0, &self.predictor_with(source, &rows, &[])?, &mut lost);
         self.make_up_for(&lost, &free);
         Ok(())
+    }
+
+    /// One for each monotone column whose line, before the projection, clearly goes the other way.
+    pub fn constraint_warnings(&self, source: &Source<'_, '_>) -> Vec<Warning> {
+        let average = &self.posterior.average;
+        let total: f64 = average.weights.iter().sum();
+        let against = |(line, slope): (usize, f64)| {
+            let feature = self.working.feature(line)?;
+            let sign = source.settings.constraints.direction(feature)?.sign();
+            let values = self.working.design.column(line);
+            let squares = dot(&times(values, &average.weights), values)
+                - dot(values, &average.weights).powi(2) / total;
+            let statistic = sign * slope * (squares / average.variance).sqrt();
+            (statistic < -CLEAR_SLOPE).then_some(Warning::AgainstConstraint { feature })
+        };
+        average.coefficients.iter().filter_map(against).collect()
     }
 
     /// Has the chosen lines at the `free` positions take up what the linear predictor has `lost` in each row.
