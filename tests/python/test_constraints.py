@@ -1,5 +1,9 @@
 """Constraints on a GAM, and the tables of effects."""
 
+import html
+import io
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -169,11 +173,13 @@ def test_the_table_and_the_parts_give_the_predictions(estimator):
         linear = np.log(model.predict(X))
     parts, table = model.explain(X), pd.DataFrame(model.effects_table())
     np.testing.assert_allclose(sum(parts.values()), linear, atol=1e-9)
-    assert set(parts) == {"intercept", *X} == {"intercept", *table["term"]}
+    assert set(parts) == {"intercept", *X} == set(table["term"])
     np.testing.assert_allclose(table["ratio"], np.exp(table["effect"]))
     assert ((table["lower"] <= table["effect"]) & (table["effect"] <= table["upper"])).all()
     for name, term in table.groupby("term"):
-        if name == "x":
+        if name == "intercept":
+            read = term["effect"].item()
+        elif name == "x":
             read = np.interp(X["x"], term["value"].astype(float), term["effect"])
             assert term["rows"].sum() == len(X)
         else:
@@ -195,6 +201,42 @@ def test_the_interval_against_a_base_level_is_that_of_a_glm(estimator):
     for name, expected in zip(X, limits, strict=True):
         found = table.loc[name, ["lower", "upper"]].to_numpy()
         np.testing.assert_allclose(found, [[0, 0], expected], atol=0.01)
+
+
+@pytest.mark.parametrize("estimator", [SteadyRegressor, SteadyGAMRegressor])
+def test_the_saved_table_alone_rates_policies_beyond_the_data_and_without_a_postcode(estimator):
+    rng, rows = np.random.default_rng(0), 20_000
+    X = pd.DataFrame({"bonus": rng.integers(0, 23, rows), "age": rng.integers(19, 90, rows)})
+    code = rng.integers(150, size=rows)
+    X["postcode"] = pd.Series([f"PC {number}" for number in code]).mask(code < 8)
+    by_code = np.where(np.arange(150) < 8, 0.6, rng.normal(0, 0.3, 150))
+    y = rng.poisson(np.exp(0.05 * X["bonus"] - 0.01 * X["age"] + by_code[code]))
+    model = estimator(family="poisson").fit(X, y)
+    table = pd.read_csv(io.StringIO(pd.DataFrame(model.effects_table()).to_csv()))
+    terms, new = dict(iter(table.groupby("term"))), X.assign(bonus=2 * X["bonus"], age=X["age"] - 9)
+    if "postcode is missing" in terms:
+        new = new.dropna()
+    levels = terms["postcode"].set_index("value")["effect"]
+    total = terms["intercept"]["effect"].item() + new["postcode"].fillna("(missing)").map(levels)
+    for name in "bonus", "age":
+        total += np.interp(new[name], terms[name]["value"].astype(float), terms[name]["effect"])
+    np.testing.assert_allclose(np.exp(total), model.predict(new), rtol=1e-9)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_constraints_are_stated_and_one_against_the_data_gets_a_warning(sign):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(3000, 3)), columns=["bonus", "age", "noise"])
+    y = rng.poisson(np.exp(0.3 * X["bonus"] - 0.2 * X["age"]))
+    options = {"monotonic_cst": {"bonus": sign, "noise": 1}, "interaction_cst": "no_interactions"}
+    with warnings.catch_warnings(action="ignore"):
+        model = SteadyGAMRegressor(family="poisson", **options).fit(X, y)
+    against = [text for text in model.warnings_ if "monotonic_cst" in text]
+    assert ["'bonus'" in text for text in against] == [True] * (sign < 0)
+    rule = f"never {'lowers' if sign > 0 else 'raises'} the prediction in 'bonus'"
+    for text in " ".join(str(model.summary()).split()), html.unescape(model.report(X)):
+        assert rule in text
+        assert "no columns interact" in text
 
 
 def test_pairs_dates_gaps_and_classes_have_their_rows_in_the_table():

@@ -64,7 +64,7 @@ def test_a_model_reports_and_is_refitted(name, form):
     if name in CASES:
         _, x, y, given = problem(name, n=300)
         assert "What matters" in model.report(x)
-        assert {"intercept", *model.effects_table()["term"]} == set(model.explain(x))
+        assert set(model.effects_table()["term"]) == set(model.explain(x))
     refitted = model.fit(x, y, **given)
     np.testing.assert_array_equal(refitted.coef_, clone(model).fit(x, y, **given).coef_)
 

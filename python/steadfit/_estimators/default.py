@@ -71,13 +71,15 @@ class DefaultEstimator(RawTableEstimator):
     def effects_table(self, level: float = 0.95) -> dict[str, list[Any]]:
         """The model as a dict of columns, with a row for each level or knot of each term.
 
-        `term` is the name, and `value` the level or the number, or for a pair a tuple of two.
-        `effect` is what the term adds to `intercept_` there, on the model's scale. It is linear
-        between knots. `lower` and `upper` are its confidence interval at this `level`, which a pair
-        lacks. The interval is for the difference from the average row, or from the first of two
-        values if the effect there is 0. `rows` counts the training rows that are nearest to the
-        value. Under a log or logit link, `ratio` is the exponential of the effect. More than two
-        classes add `class`.
+        `term` is the name, and `value` the level or the number, or for a pair a tuple of two. The
+        first row is the `"intercept"`. `effect` is what the term adds to the intercept at that
+        value, on the model's scale, and is linear between knots. Under a log or logit link, `ratio`
+        is the exponential of the effect. More than two classes add `class`.
+
+        `lower` and `upper` are the confidence interval at this `level`, which a pair lacks. A line
+        that starts at 0, and a column of two levels, have it against their first value. Other terms
+        have it against the average row. `rows` counts the training rows that are nearest to a
+        value. The outer knots have no rows, and say how a term goes on beyond the data.
         """
         return effects.effects_table(self._frozen(), checks.share("level", level))
 
