@@ -151,7 +151,8 @@ impl Model {
         let text = |Unseen { column, rows, example }: &Unseen| {
             format!(
                 "column {} has levels that the fit has not seen, such as {}, in {} row(s). They count as \
-                 a rare or an average level, and get wider intervals; check their spelling, or refit",
+                 the pool of rare levels if there is one, or else as an average level, and get wider \
+                 intervals; check their spelling, or refit",
                 quoted(&self.column_name(*column)),
                 quoted(example),
                 rows.len()

@@ -29,7 +29,8 @@ ATTRIBUTES = {
     "thresholds_": (
         "ndarray of shape (n_classes - 1,) or None",
         "For ordered labels with a cumulative logit model, from the lowest grade up. The log odds "
-        "of a grade above each are the one row of `coef_` times X, plus `intercept_`, less it.",
+        "of a grade above each are the one row of `coef_` times X, plus `intercept_`, less that "
+        "threshold.",
     ),
     "objective_": ("float", "The minimum found, on the standardized scale if `standardize`."),
     "n_iter_": ("int", "Newton steps on the last leg to that minimum."),
@@ -146,8 +147,9 @@ ATTRIBUTES = {
     "training_offset_": ("ndarray of shape (n_samples,) or None", "The `offset` of the fit."),
     "held_out_": (
         "dict of ndarray, or None",
-        "For up to 2,000 uncensored rows: the actual y, what was predicted by a fit without that "
-        "row, its weight, and whether it is flagged. A regressor flags only the gross errors that "
+        "For up to 2,000 uncensored rows, or more where events are rare: the actual y, what was "
+        "predicted by a fit without that row, "
+        " its weight, and whether it is flagged. A regressor flags only the gross errors that "
         "its stated error leaves out, and adds a constant guess. A classifier has positions in "
         "`classes_`, and predicts the probability of each. With a date in the model these are the "
         "latest rows, each predicted from earlier ones. None in an older stored model.",

@@ -10,18 +10,19 @@ from .attribute_docs import ATTRIBUTES
 PARAMETERS = {
     "forced_features": (
         "list of int or str",
-        "Columns, by position or name, that are always in the model and are not shrunk. Those that "
-        "predict them are kept too, as `controls_`, so that their effects hold after selection.",
+        "Columns, by position or name, that are always in the model and are not shrunk. Other "
+        "columns that predict a forced column are kept too, as `controls_`, so that the forced "
+        "effect holds after selection.",
     ),
     "monotonic_cst": (
         "dict or list of int",
-        "Columns of numbers, by name or position, each with 1 if the prediction never falls as it "
-        "rises, or -1 if it never rises. That holds with any pairs, and beyond the data.",
+        "Columns of numbers, by name or position, each with 1 if a higher value never lowers the "
+        "prediction, or -1 if it never raises it. That holds with any pairs, and beyond the data.",
     ),
     "interaction_cst": (
         "str or list of sets",
         "`'no_interactions'`, or sets of columns. Two columns may then interact only if they are "
-        "in the same set, or both in none.",
+        "in the same set, or both in none. A column in a set by itself interacts with no other.",
     ),
     "weight_type": (
         "str",
@@ -33,8 +34,8 @@ PARAMETERS = {
     "class_weight": (
         'dict or "balanced"',
         'A weight for each label; "balanced" gives all classes the same total. Only their ratios '
-        "matter. A default estimator multiplies its predicted odds by those, and the "
-        "others weight the rows of their loss, to about the same effect.",
+        "matter. A default estimator multiplies its predicted odds by the weights, and the "
+        "other estimators weight the rows of their loss, to about the same effect.",
     ),
     "alpha": ("float", "The penalty; 0 gives the unpenalized estimator."),
     "alphas": (
@@ -203,13 +204,14 @@ _OWN_MEANINGS = {
         '"negative_binomial" for counts, "gamma" for positive amounts, and "tweedie" for amounts '
         "with zeros.",
         "shape_": "The estimated shape of the gamma or negative binomial family. A poisson fit "
-        "has the latter's if its counts are overdispersed.",
+        "to overdispersed counts has a negative binomial shape too. Its coefficients remain "
+        "Poisson ones, and the shape serves its outlier flags and prediction intervals.",
         "outliers_": "Whether each residual is outside `outlier_bounds_`; with the log link, "
         "whether its weight is below a half.",
         "outlier_bounds_": "3 times `residual_sd_` either way, and for each row times its "
         "`relative_noise_`. With the log link, the range of the unflagged residuals.",
         "prediction_scale_": "The SD of the errors on regular rows that were held out. With the "
-        "log link, their size over that in the fit.",
+        "log link, the size of the held-out residuals over the size of the fitted ones.",
     },
     "DefaultClassifier": {
         "weights_": "The probability that each label follows the model, or 0 if it is set aside.",

@@ -113,7 +113,10 @@ impl Model {
         // A parsed value takes up to about 24 times the bytes of its text.
         require_memory(3.0 * text.len() as f64)?;
         let text = text.trim_start_matches('\u{feff}').trim_start();
-        check(text.starts_with('{'), "it is not a JSON object")?;
+        check(
+            text.starts_with('{'),
+            "it is not a JSON object (pass the text of the file, not its name)",
+        )?;
         let Header { format, version } = serde_json::from_str(text).map_err(|error| {
             let cause = if error.is_eof() { "it is truncated: " } else { "" };
             Error::Format(format!("{cause}{error}"))
