@@ -44,6 +44,9 @@ impl Analysis {
         }
         self.segments.retain(|segment| constraints.allows(segment, &source.settings.terms));
         self.segment_probabilities.truncate(self.segments.len());
+        if constraints.monotone.is_empty() {
+            return Ok(());
+        }
         let (rows, lines) = (self.working.observations.rows.clone(), self.estimate()?);
         let before = self.predictor_with(source, &rows, &[])?;
         let weights = &self.posterior.average.weights;
