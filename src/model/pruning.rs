@@ -139,7 +139,10 @@ impl Pruning {
         }
         if let Some(tuning) = &mut fit.tuning {
             tuning.path.iter_mut().for_each(|point| point.fit = self.sparse_fit(&point.fit));
-            tuning.penalty_weights.iter_mut().for_each(|own| *own = self.by_feature(own));
+            tuning
+                .penalty_weights
+                .iter_mut()
+                .for_each(|weights| *weights = self.by_feature(weights));
         }
         let Some(selection) = &mut fit.selection else { return };
         selection.inclusion_probabilities = self.by_feature(&selection.inclusion_probabilities);

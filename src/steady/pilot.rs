@@ -81,7 +81,11 @@ impl Pilot {
         let count = source.data.y.len();
         let by_row = |judged: &Observations, trust: &[f64]| {
             let mut regular = vec![true; count];
-            judged.rows.iter().zip(trust).for_each(|(&row, &own)| regular[row] = own >= DOUBTED);
+            judged
+                .rows
+                .iter()
+                .zip(trust)
+                .for_each(|(&row, &trust)| regular[row] = trust >= DOUBTED);
             regular
         };
         let weighting = Weighting::new((WeightType::Frequency, false), source.data, &context.whole);

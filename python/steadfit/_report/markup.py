@@ -42,8 +42,10 @@ def section(title: str, *content: Content) -> Element:
 
 def table(header: Sequence[Content], rows: Iterable[Sequence[Content]]) -> Element:
     """It scrolls sideways where the page is too narrow for it."""
-    body = (tag("tr", *(own if _is_cell(own) else tag("td", own) for own in row)) for row in rows)
-    head = tag("thead", tag("tr", *(tag("th", own, scope="col") for own in header)))
+    body = (
+        tag("tr", *(cell if _is_cell(cell) else tag("td", cell) for cell in row)) for row in rows
+    )
+    head = tag("thead", tag("tr", *(tag("th", name, scope="col") for name in header)))
     return tag("div.scrolls", tag("table", head, tag("tbody", *body)), tabindex="0")
 
 
@@ -53,7 +55,7 @@ def _is_cell(content: Content) -> bool:
 
 def bar(label: Content, span: tuple[float, float], value: str, look: str = "") -> Element:
     """`span` is where it starts and ends, as shares of the width."""
-    start, end = sorted(min(max(own, 0.0), 1.0) for own in span)
+    start, end = sorted(min(max(share, 0.0), 1.0) for share in span)
     place = f"margin-left:{start:.1%};width:{end - start:.1%}"
     fill = tag(f"span.{look}" if look else "span", style=place)
     return tag("div.bar", tag("span", label), tag("span.track", fill), tag("span.value", value))
