@@ -8,7 +8,7 @@ use crate::error::{Result, require, require_values};
 use crate::linalg::dot;
 use crate::model::grades::is_order;
 use crate::model::held_out::Predicted;
-use crate::robust::univariate::root_mean_square;
+use crate::robust::univariate::{normalized, root_mean_square};
 use crate::steady::FoldCluster;
 use crate::steady::response::ResponseKind;
 use crate::steady::settings::Settings;
@@ -37,11 +37,12 @@ pub(super) fn fit(
         return Ok(cumulative);
     }
     let multinomial = fit_as_given(task.clone(), data, control, cluster)?;
-    Ok(if is_clearly_better(&multinomial, &cumulative) { multinomial } else { cumulative })
+    Ok(if is_clearly_better(&multinomial, &cumulative, data) { multinomial } else { cumulative })
 }
 
-fn is_clearly_better(multinomial: &SteadyFit, cumulative: &SteadyFit) -> bool {
-    let (Some(first), Some(second)) = (HeldOutLoss::of(multinomial), HeldOutLoss::of(cumulative))
+fn is_clearly_better(multinomial: &SteadyFit, cumulative: &SteadyFit, data: &Dataset<'_>) -> bool {
+    let (Some(first), Some(second)) =
+        (HeldOutLoss::of(multinomial, data), HeldOutLoss::of(cumulative, data))
     else {
         return false;
     };
@@ -54,21 +55,26 @@ struct HeldOutLoss {
 }
 
 impl HeldOutLoss {
-    /// The log loss before any class weights.
-    fn of(fit: &SteadyFit) -> Option<Self> {
+    /// The log loss before any class weights. On a large table two fits hold out different rows, and that would
+    /// decide a comparison. So the mean is the loss on all rows, plus what the held-out rows lose by being unseen.
+    fn of(fit: &SteadyFit, data: &Dataset<'_>) -> Option<Self> {
         let held_out = fit.rows.held_out.as_ref().filter(|rows| !rows.actual.is_empty())?;
         let Predicted::Chances(chances) = &held_out.predicted else { return None };
         let weights = fit.model.log_class_weights().exp();
-        let loss = |(chances, &class): (&Vec<f64>, &f64)| {
+        let loss =
+            |&chance: &f64| -((1.0 - ARBITRARY) * chance + ARBITRARY / weights.len() as f64).ln();
+        let of_unseen = |(chances, &class): (&Vec<f64>, &f64)| {
             let odds = ndarray::aview1(chances).to_owned() / &weights;
-            let chance = odds[class as usize] / odds.sum();
-            -((1.0 - ARBITRARY) * chance + ARBITRARY / chances.len() as f64).ln()
+            loss(&(odds[class as usize] / odds.sum()))
         };
-        let losses = Vec::from_iter(chances.iter().zip(&held_out.actual).map(loss));
+        let losses = Vec::from_iter(chances.iter().zip(&held_out.actual).map(of_unseen));
         let shares = held_out.shares(true);
-        let mean = dot(&losses, &shares);
+        let unseen = dot(&losses, &shares);
+        let seen = dot(&Vec::from_iter(fit.fitted_of_held_out.iter().map(loss)), &shares);
+        let row_shares = normalized(Vec::from_iter((0..data.y.len()).map(|i| data.weight_of(i))));
+        let of_all = dot(&Vec::from_iter(fit.diagnostics.fitted.iter().map(loss)), &row_shares);
         let standard_error =
-            root_mean_square(&losses, &shares, mean) * dot(&shares, &shares).sqrt();
-        Some(Self { mean, standard_error })
+            root_mean_square(&losses, &shares, unseen) * dot(&shares, &shares).sqrt();
+        Some(Self { mean: of_all + unseen - seen, standard_error })
     }
 }

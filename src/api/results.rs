@@ -172,6 +172,8 @@ pub struct SteadyFit {
     pub weight_type: WeightType,
     pub(crate) draws: Vec<SparseFit>,
     pub(crate) rows: RowRecord,
+    /// The fitted values of the held-out rows, under the fit that has seen them.
+    pub(crate) fitted_of_held_out: Vec<f64>,
 }
 
 impl SteadyFit {

@@ -178,6 +178,8 @@ fn assembled(
     };
     let rows = record(&training, &found);
     let model = described(&training, &found, &rows, &controls, is_sample)?;
+    let fitted_of_held_out =
+        found.kept.held_out.0.iter().map(|&row| found.diagnostics.fitted[row]).collect();
     let mut fit = SteadyFit {
         model,
         controls,
@@ -195,6 +197,7 @@ fn assembled(
         weight_type: found.weight_type,
         draws: found.kept.draws,
         rows,
+        fitted_of_held_out,
     };
     fit.copy_from_model();
     Ok(fit)

@@ -136,3 +136,9 @@ def test_a_model_of_grades_is_stored_shown_and_drawn(estimator):
     document["domain"]["grades"]["thresholds"].reverse()
     with pytest.raises(ValueError, match="ascending thresholds"):
         steadfit.from_json(json.dumps(document))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_order_is_kept_whichever_rows_of_a_large_table_are_held_out(seed):
+    x, grades, _ = graded(20_000)
+    assert SteadyClassifier(random_state=seed).fit(x, labelled(grades)).thresholds_ is not None
