@@ -5,7 +5,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from . import checks
-from .training_table import Encoded, positions
+from .training_table import Encoded, forced_columns, positions
 
 if TYPE_CHECKING:
     from .._estimators.steady import Additive
@@ -15,7 +15,7 @@ _UNORDERED = "levels", "many_levels", "date"
 
 
 def directions(name: str, value: Any) -> dict[int | str, str]:
-    """By column, without those that are free."""
+    """The direction of each monotone column. A column that is given as 0 is left out."""
     expected = "a dict from columns to 1, -1 or 0, or a list with one of these for each column"
     if isinstance(value, Mapping):
         entries = list(value.values())
@@ -45,10 +45,7 @@ def for_rust(draft: "Additive", encoded: Encoded) -> dict[str, Any]:
             raise ValueError(f"monotonic_cst has {len(given)} entries for {count} columns")
         by_column = directions("monotonic_cst", given)
         columns = positions("monotonic_cst", list(by_column), names)
-        given_forced = [] if draft.forced_features is None else draft.forced_features
-        forced = positions(
-            "forced_features", checks.features("forced_features", given_forced), names
-        )
+        forced = forced_columns(draft.forced_features, names, count)
         for column, given_as in zip(columns, by_column, strict=True):
             name = names[column] if 0 <= column < len(names) else given_as
             encodings = (encoded.encoding or [])[column : column + 1]
