@@ -12,7 +12,7 @@ from .terms import Term, class_labels, column_names, features_of, term_name, ter
 if TYPE_CHECKING:
     from .._estimators.default import DefaultEstimator
 
-# No ratio overflows.
+# An effect is capped at this logarithm, so that its ratio cannot overflow.
 _MOST_LOG = 700
 
 
@@ -34,7 +34,7 @@ def _term_names(fitted: "DefaultEstimator") -> list[str]:
 
 
 def parts_by_row(fitted: "DefaultEstimator", values: Floats) -> dict[str, Floats]:
-    """From `values` by row, term and linear predictor."""
+    """The result of `explain`. The axes of `values` are the rows, terms and linear predictors."""
     intercepts = np.tile(np.ravel(fitted.intercept_), (len(values), 1))
     parts = {"intercept": intercepts} | {
         name: values[:, at] for at, name in enumerate(_term_names(fitted))
@@ -45,8 +45,12 @@ def parts_by_row(fitted: "DefaultEstimator", values: Floats) -> dict[str, Floats
 def effects_table(fitted: "DefaultEstimator", level: float) -> dict[str, list[Any]]:
     model, predictors = fitted._model, np.size(fitted.intercept_)
     parts = [_of_intercept(fitted)]
-    for at, (term, name) in enumerate(zip(terms_of(fitted), _term_names(fitted), strict=True)):
-        parts += [_of_term(fitted, at, term, name), *_of_gap_level(fitted, term, name)]
+    terms, names, nodes = terms_of(fitted), _term_names(fitted), model.term_nodes()
+    with_gap_term = {term.columns[0] for term in terms if term.kind == "gap"}
+    for at, (term, name) in enumerate(zip(terms, names, strict=True)):
+        parts.append(_of_term(fitted, at, term, name, *nodes[at]))
+        if fitted._is_additive and term.kind == "factor" and term.columns[0] not in with_gap_term:
+            parts += _of_gap_level(fitted, term.columns[0], name)
     keys = "term", *["class"] * (predictors > 1), "value", "effect", "lower", "upper", "rows"
     table: dict[str, list[Any]] = {key: [] for key in keys}
     for part, series in itertools.product(parts, range(predictors)):
@@ -76,9 +80,16 @@ def _of_intercept(fitted: "DefaultEstimator") -> _Part:
     return _Part("intercept", [None], np.reshape(fitted.intercept_, (1, -1)), errors, rows)
 
 
-def _of_term(fitted: "DefaultEstimator", at: int, term: Term, name: str) -> _Part:
+def _of_term(
+    fitted: "DefaultEstimator",
+    at: int,
+    term: Term,
+    name: str,
+    axes: list[list[float]],
+    rows: list[int] | None,
+) -> _Part:
+    """`axes` has the term's nodes in each of its columns, and `rows` the count at each node."""
     model, zeros = fitted._model, [0.0] * np.size(fitted.intercept_)
-    axes, rows = model.term_nodes()[at]
     # The errors are against a first value whose effect is 0, and else against the average row.
     has_base = term.kind in ("line", "factor") and axes[0] == [0, axes[0][1]]
     if term.kind == "line" and axes[0] != [0, 1]:
@@ -105,14 +116,11 @@ def _continued(fitted: "DefaultEstimator", at: int, term: Term, nodes: list[floa
     return sorted(found)
 
 
-def _of_gap_level(fitted: "DefaultEstimator", term: Term, name: str) -> list[_Part]:
+def _of_gap_level(fitted: "DefaultEstimator", column: int, name: str) -> list[_Part]:
     """In a GAM, a gap in a text column without dummies is one more level."""
-    gaps, column = fitted.gap_effects_, term.columns[0]
-    if not fitted._is_additive or term.kind != "factor":
-        return []
+    gaps = fitted.gap_effects_
     found = gaps["column"] == column
-    has_term = any(other.kind == "gap" and other.columns == [column] for other in terms_of(fitted))
-    if has_term or found.sum() != np.size(fitted.intercept_):
+    if found.sum() != np.size(fitted.intercept_):
         return []
     effects, errors = (gaps[key][found][np.newaxis] for key in ("effect", "standard_error"))
     return [_Part(name, ["(missing)"], effects, errors, None)]
