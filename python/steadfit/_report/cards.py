@@ -17,8 +17,8 @@ from .subject import Subject
 _MOST_LEVELS = 10
 _MOST_CELLS = 5
 _RUG = 150
-# A caption leaves out the first of these shares of the rows at each end that keeps this share of a
-# curve's movement.
+# A caption describes a curve without a tail of the rows at each end. It takes the first of these
+# tails that leaves at least the share `_LEAST_SHOWN` of the curve's movement.
 _TAILS = 0.1, 0.05, 0.01
 _LEAST_SHOWN = 0.6
 
@@ -73,6 +73,13 @@ def _shape(subject: Subject, term: Term) -> _Shape:
     return shape
 
 
+def _limits(subject: Subject, effects: Floats, margins: Floats | None) -> Floats | None:
+    """The lower and the upper limits of the outcomes. More than two classes have none."""
+    if margins is None or len(subject.usual) > 1:
+        return None
+    return subject.outcomes(subject.usual + effects + np.multiply.outer([-1, 1], margins))
+
+
 def _spread(subject: Subject, outcomes: Floats) -> tuple[int, float]:
     """The series that moves most, and by how much."""
     moves = np.ptp(outcomes.reshape(-1, len(subject.usual)), axis=0)
@@ -90,9 +97,7 @@ def _curve(subject: Subject, term: Term) -> list[Content]:
     effects, margins = shape(x)
     lines, ends = subject.outcomes(subject.usual + effects), values[[0, -1]]
     shown = np.sort(np.argsort(-np.ptp(lines, axis=0))[: len(pictures.COLOURS)])
-    bands = None
-    if margins is not None and len(subject.usual) == 1:
-        bands = subject.outcomes(subject.usual + effects + np.multiply.outer([-1, 1], margins))
+    bands = _limits(subject, effects, margins)
     for tail in _TAILS:
         usual = np.quantile(values, [tail, 1 - tail], method="nearest")
         if np.ptp(usual):
@@ -179,8 +184,7 @@ def _notes(subject: Subject, term: Term, effects: Floats, margins: Floats | None
     """For each bar, its rows and the interval of its prediction, as far as they are known."""
     counts = subject.model._model.term_nodes()[subject.terms.index(term)][1]
     notes = [[counted(count, "row")] for count in counts] if counts else [[] for _ in effects]
-    if margins is not None and len(subject.usual) == 1:
-        limits = subject.outcomes(subject.usual + effects + np.multiply.outer([-1, 1], margins))
+    if (limits := _limits(subject, effects, margins)) is not None:
         spread = float(np.ptp(limits))
         for note, low, high in zip(notes, *limits[..., 0], strict=True):
             if low != high:
