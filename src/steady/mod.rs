@@ -209,10 +209,11 @@ fn fit_as_read(
     };
     let ratio = plain.as_ref().map(|plain| plain.ratio);
     // A ridge would shrink the effects of forced features, and follow no monotone constraint.
-    let is_forced = !(settings.forced_features.is_empty()
-        && settings.constraints.monotone.is_empty())
-        || data.factors.iter().any(|factor| factor.forced);
-    let may_replace = !is_forced && plain.as_ref().is_none_or(|plain| !plain.only_beats_folds);
+    let is_forced =
+        !settings.forced_features.is_empty() || data.factors.iter().any(|factor| factor.forced);
+    let is_monotone = !settings.constraints.monotone.is_empty();
+    let may_replace =
+        !is_forced && !is_monotone && plain.as_ref().is_none_or(|plain| !plain.only_beats_folds);
     if let Some(plain) = plain.filter(|_| may_replace) {
         chosen
             .iter_mut()
