@@ -19,9 +19,11 @@ use crate::steady::tall::WholeTable;
 use crate::steady::tall::pass::Pass;
 use crate::steady::tall::sample::landmarks;
 
-/// With fewer rows, a fit to all of them at once is about as quick.
+/// A table is fitted by passes only if it has this many times the rows of its sample. A shorter table is
+/// fitted about as quickly with all rows at once.
 const TIMES_THE_SAMPLE: usize = 10;
-/// With fewer rows per column, a ridge may predict better, which only a fit to all rows tries.
+/// The table also needs this many rows per column. With fewer, a ridge may predict better, and only a fit to
+/// all rows at once tries a ridge.
 const ROWS_PER_COLUMN: usize = 400;
 /// If a larger share of the sample has the features of another row, the table has copies or replicates.
 const MOST_SHARED: f64 = 0.001;

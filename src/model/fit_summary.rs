@@ -92,7 +92,7 @@ pub(crate) struct Selection {
     pub draws: Option<Vec<SparseFit>>,
     pub steps: Option<Vec<Step>>,
     pub totals: RowTotals,
-    /// By term and node, the training rows that are nearest to that node.
+    /// For each term, the number of training rows at each level or nearest to each knot.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub node_rows: Vec<Vec<usize>>,
 }

@@ -157,7 +157,7 @@ impl Surface {
         found
     }
 
-    /// By node, its part of the `weights` of some `rows`.
+    /// The total weight of some `rows` at each node. A row's weight is shared among the nodes around the row.
     pub fn masses(&self, table: Rows<'_>, rows: &[usize], weights: &[f64]) -> Vec<f64> {
         let (mut masses, stride) =
             (vec![0.0; self.values.len()], self.axes.get(1).map_or(1, Axis::nodes));

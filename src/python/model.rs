@@ -192,7 +192,8 @@ impl Model {
         self.0.effects()[0].get(term).map_or((0.0, 1.0), |effect| self.0.usual_range(effect))
     }
 
-    /// By term: the nodes of each of its columns, and by node any count of the training rows.
+    /// For each term: the knots or the levels of its columns, and the number of training rows at each, if the
+    /// model has stored those numbers.
     fn term_nodes(&self) -> Vec<TermNodes<'_>> {
         let counts = self.0.contents().selection().map_or(&[][..], |found| &found.node_rows);
         let of_term = |(term, effect)| {

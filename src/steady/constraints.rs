@@ -14,9 +14,9 @@ use crate::model::segment::{Condition, Segment};
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Monotone {
-    /// They never fall.
+    /// The predictions never fall.
     Increasing,
-    /// They never rise.
+    /// The predictions never rise.
     Decreasing,
 }
 

@@ -76,12 +76,12 @@ impl Source<'_, '_> {
         surface.at(Rows { x: self.data.features(), codes: &|j| self.codes(j) }, rows)
     }
 
-    /// By node of a curve or a pair, its part of the `weights` of some `rows` of the data.
+    /// The total weight of some `rows` of the data at each node of a curve or a pair.
     pub fn masses(&self, surface: &Surface, rows: &[usize], weights: &[f64]) -> Vec<f64> {
         surface.masses(Rows { x: self.data.features(), codes: &|j| self.codes(j) }, rows, weights)
     }
 
-    /// By row, the level of any coded factor that is named by this `feature` of a model.
+    /// The level of each row, if this `feature` of a model stands for a factor without dummies.
     fn codes(&self, feature: usize) -> Option<&[u32]> {
         Some(&self.data.factors[self.settings.terms.factor_at(feature)?].codes[..])
     }

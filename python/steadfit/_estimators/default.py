@@ -93,7 +93,7 @@ class DefaultEstimator(RawTableEstimator):
         return effects.parts_by_row(fitted, fitted._term_values(X))
 
     def _term_values(self, X: Table) -> Floats:
-        """By row, term and linear predictor."""
+        """What each term adds. The axes are the rows, the terms and the linear predictors."""
         rows = self._rows(X, offset=0 if self.has_offset_ else None)
         return warned(self._model.term_values(rows))
 
@@ -140,7 +140,7 @@ class DefaultEstimator(RawTableEstimator):
         return replace(table, about=replace(table.about, notes=table.about.notes + notes))
 
     def _settings(self, response: str, table: TrainingTable | None) -> dict[str, Any]:
-        """Without a `table`, these say nothing of its columns."""
+        """The settings for Rust. Without a `table`, they leave out all that names a column."""
         return {
             "response": response,
             "additive": self._is_additive,

@@ -130,7 +130,7 @@ def forced_columns(given: Collection[Any] | None, names: list[str], count: int) 
 
 
 def positions(parameter: str, columns: list[int | str], names: list[str]) -> list[int]:
-    """Of some `columns` that a `parameter` gives by position or by name."""
+    """The positions of some `columns` that a `parameter` gives by position or by name."""
     for name in columns:
         if isinstance(name, str) and name not in names:
             known = "no such column" if names else "no column names"

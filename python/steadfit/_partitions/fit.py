@@ -96,7 +96,7 @@ def _refuse_what_needs_all_rows(
     if columns.get("groups") is not None:
         raise ValueError(
             "groups cannot be used on partitions, since the rows of a group may lie in several; "
-            "make them a text column of X, which gives each group an effect of its own, or "
+            "put the group labels in a text column of X, which gives each group an effect, or "
             f"{remedy}"
         )
     if draft.forced_features is not None and len(draft.forced_features):

@@ -120,7 +120,7 @@ def _landmarks(X: Any, y: Any) -> Ints:
 
 
 def _factorized(column: Any) -> tuple[Ints, Any]:
-    """By row the position of its entry, or -1 for a gap; and the entries as they first appear."""
+    """The code of each row, with -1 for a gap, and the column's entries as they first appear."""
     try:
         codes, entries = pd.factorize(column)
     except TypeError:  # Lists and the like have no hash.

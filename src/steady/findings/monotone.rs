@@ -31,7 +31,7 @@ struct Column {
     feature: usize,
     /// 1 if it is increasing, and -1 if it is decreasing.
     sign: f64,
-    /// Of its line, in the user's units.
+    /// The slope of the column's line, in the user's units.
     slope: f64,
 }
 
@@ -82,7 +82,7 @@ impl Analysis {
         Ok(())
     }
 
-    /// One for each monotone column whose line, before the projection, clearly goes the other way.
+    /// A warning for each monotone column whose line, before the projection, clearly goes the other way.
     pub fn constraint_warnings(&self, source: &Source<'_, '_>) -> Vec<Warning> {
         let average = &self.posterior.average;
         let total: f64 = average.weights.iter().sum();
@@ -135,7 +135,7 @@ impl Column {
         }
     }
 
-    /// Its main effect and its pairs, unless their sum is monotone already.
+    /// The slopes of the column's main effect and of its pairs, or `None` if their sum is monotone already.
     fn violation(&self, shapes: &[Shape], ends: &[Ends]) -> Option<Slopes> {
         let axes = shapes.iter().flat_map(|shape| &shape.surface.axes);
         let mine = axes.filter(|axis| axis.features().start == self.feature);
@@ -209,7 +209,7 @@ impl Column {
         slopes.pairs[0].store(values, shapes);
     }
 
-    /// By knot, the function that begins at 0 and has these `rises` in its direction.
+    /// The values at the knots of a function that begins at 0, and moves by these `rises` in the column's direction.
     fn running(&self, rises: impl Iterator<Item = f64>) -> Vec<f64> {
         let mut values = vec![0.0];
         rises.for_each(|rise| values.push(values[values.len() - 1] + self.sign * rise));
@@ -217,9 +217,9 @@ impl Column {
     }
 }
 
-/// How the terms of a column move on the pieces between all of its knots, in its direction.
+/// How the terms of a monotone column move in the column's direction. A *piece* is the stretch between two knots.
 struct Slopes {
-    /// Of its line and its curve.
+    /// How far the column's line and curve together rise on each piece.
     rises: Vec<f64>,
     pairs: Vec<Pair>,
 }
@@ -233,16 +233,16 @@ impl Slopes {
 
 /// A pair with the monotone column as its second axis, on all knots of that column.
 struct Pair {
-    /// Among the shapes.
+    /// The position of the pair among the shapes.
     position: usize,
     is_transposed: bool,
     surface: Surface,
-    /// By piece, the most that any section falls.
+    /// For each piece, the most that the pair falls at any value of its other column.
     falls: Vec<f64>,
 }
 
 impl Pair {
-    /// Puts it back among the `shapes`, with other `values`.
+    /// Puts the pair back among the `shapes`, with other `values`.
     fn store(&self, values: Vec<f64>, shapes: &mut [Shape]) {
         let surface = &mut shapes[self.position].surface;
         *surface = Surface { axes: self.surface.axes.clone(), values };

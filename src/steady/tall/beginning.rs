@@ -30,7 +30,7 @@ const FEW_COLUMNS: usize = 24;
 const KNOWN_FROM: usize = 8;
 /// The most features with such rare values that are tracked.
 const MOST_RARE: usize = 200;
-/// In robust SDs of the effects of the levels, the distance from which one is wild.
+/// A level's effect is wild if it is this many robust SDs from the median effect of all levels.
 const WILD: f64 = 4.0;
 
 impl<'a> TallFit<'a> {

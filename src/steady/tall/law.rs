@@ -41,7 +41,7 @@ pub(super) struct Slopes {
     pub trust: Vec<f64>,
     /// For amounts in working units, scaled to the noise of a typical row. Otherwise a deviance residual.
     pub residuals: Vec<f64>,
-    /// Whether it has been taken for open.
+    /// Whether each row was treated as open: it belongs to a rare level or value, and so is not yet judged.
     pub are_open: Vec<bool>,
     /// By linear predictor, for one observation that is trusted.
     pub scores: Vec<Vec<f64>>,

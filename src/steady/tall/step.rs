@@ -35,7 +35,7 @@ pub(super) struct SampleRows {
     pub weights: Vec<Vec<f64>>,
     /// With several classes: by class each row's probability, and what the row counts for.
     pub classes: Option<(Vec<Vec<f64>>, Vec<f64>)>,
-    /// By parameter of the law, each row's curvature between that and its linear predictor.
+    /// For each parameter of the law, the mixed curvature of each row in that parameter and in its linear predictor.
     pub cross: Vec<Vec<f64>>,
 }
 
@@ -68,7 +68,7 @@ pub(super) enum Curvature<'a> {
         sides: &'a Sides,
         weights: &'a [f64],
     },
-    /// Those of the law.
+    /// The parameters of the law.
     Parameters {
         gram: &'a Matrix,
     },
